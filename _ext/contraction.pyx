@@ -1,0 +1,105 @@
+"""Contract each piece of a graph to one vertex."""
+
+from cython.parallel cimport prange, threadid
+
+from .graph cimport Graph, GraphBuilder, merge_edge
+from .types cimport offset_t, vertex_t
+
+import numpy as np
+
+cdef enum:
+    # Places at the end of a chunk's region: one that `merge_edge` may clear, and
+    # two that collect the edges inside a piece and those to no piece.
+    SPARE_PLACES = 3
+
+
+cdef void group_members(
+    const vertex_t[::1] piece_of, vertex_t[::1] offsets, vertex_t[::1] members
+) noexcept nogil:
+    """Counting sort. Piece p gets members[offsets[p + 1]:offsets[p + 2]]."""
+    cdef Py_ssize_t vertex, group
+    for vertex in range(piece_of.shape[0]):
+        offsets[piece_of[vertex] + 3] += 1
+    for group in range(1, offsets.shape[0]):
+        offsets[group] += offsets[group - 1]
+    for vertex in range(piece_of.shape[0]):
+        group = piece_of[vertex] + 2
+        members[offsets[group]] = vertex
+        offsets[group] += 1
+
+
+cdef GraphBuilder plan_chunks(
+    Graph graph, const vertex_t[::1] offsets, const vertex_t[::1] members, int team
+):
+    """Split the pieces into chunks whose members have equally many edges."""
+    cdef vertex_t[::1] bounds = np.zeros(graph.chunks + 1, np.int32)
+    cdef offset_t[::1] regions = np.zeros(graph.chunks + 1, np.int64)
+    cdef Py_ssize_t count = offsets.shape[0] - 3, chunk, piece = 0, member
+    cdef offset_t edges = 0, goal
+    with nogil:
+        member = offsets[1]
+        for chunk in range(1, graph.chunks + 1):
+            goal = graph.entries * chunk // graph.chunks + 1
+            while member < offsets[count + 1] and edges < goal:
+                edges += graph.starts[members[member] + 1] - graph.starts[members[member]]
+                member += 1
+            while offsets[piece + 1] < member:
+                piece += 1
+            while member < offsets[piece + 1]:
+                edges += graph.starts[members[member] + 1] - graph.starts[members[member]]
+                member += 1
+            bounds[chunk], regions[chunk] = piece, edges + SPARE_PLACES * chunk
+        bounds[graph.chunks] = count
+    return GraphBuilder(bounds, regions, team)
+
+
+cdef void contract_chunk(
+    Graph graph,
+    const vertex_t[::1] piece_of,
+    const vertex_t[::1] offsets,
+    const vertex_t[::1] members,
+    GraphBuilder built,
+    vertex_t[::1] neighbours,
+    double[::1] weights,
+    offset_t[::1] place_of,
+    Py_ssize_t chunk,
+) noexcept nogil:
+    cdef offset_t inside = built.regions[chunk + 1] - 1, outside = inside - 1
+    cdef offset_t start, end = built.regions[chunk], edge
+    cdef vertex_t piece, target, no_piece = place_of.shape[0] - 1
+    cdef Py_ssize_t member, vertex
+    cdef double ground
+    place_of[no_piece] = outside
+    for piece in range(built.bounds[chunk], built.bounds[chunk + 1]):
+        start, ground = end, 0
+        place_of[piece] = inside
+        weights[inside] = weights[outside] = 0
+        for member in range(offsets[piece + 1], offsets[piece + 2]):
+            vertex = members[member]
+            ground += graph.ground[vertex]
+            for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+                target = piece_of[graph.neighbours[edge]]
+                end = merge_edge(
+                    neighbours, weights, place_of, start, end,
+                    no_piece if target < 0 else target, graph.weights[edge],
+                )
+        place_of[piece] = -1
+        built.ground[piece] = ground + weights[outside]
+        built.starts[piece + 1] = end
+
+
+def contract(Graph graph, Py_ssize_t count, const vertex_t[::1] piece_of, int workers):
+    """The graph of the pieces. Vertices of piece -1 merge with the ground."""
+    cdef vertex_t[::1] offsets = np.zeros(count + 3, np.int32)
+    cdef vertex_t[::1] members = np.empty(graph.size, np.int32)
+    cdef int team = graph.team(workers)
+    cdef Py_ssize_t chunk
+    with nogil:
+        group_members(piece_of, offsets, members)
+    cdef GraphBuilder built = plan_chunks(graph, offsets, members, team)
+    for chunk in prange(graph.chunks, nogil=True, schedule="static", num_threads=team):
+        contract_chunk(
+            graph, piece_of, offsets, members,
+            built, built.neighbours, built.weights, built.places[threadid()], chunk,
+        )
+    return built.finish()

@@ -1,0 +1,119 @@
+"""One pass down and up the levels: a fixed, symmetric, positive map."""
+
+cimport cython
+from cython.parallel cimport prange
+from libc.string cimport memset
+
+from .toggles cimport blend_outflow, collect_excess, toggle_backward, toggle_forward
+
+import numpy as np
+
+
+@cython.final
+cdef class Cycle:
+    """The vectors that one caller needs to run a level and all those below it.
+
+    Levels are shared and never written to. A cycle serves one caller at a time.
+    """
+
+    def __init__(self, level, Py_ssize_t length, int workers):
+        self.pivots, self.position = level.pivots, level.position
+        self.base, self.core, self.transfer = level.base, level.core, level.transfer
+        self.linear, self.quadratic = level.linear, level.quadratic
+        self.supply, self.potentials = np.zeros(length), np.zeros(length)
+        self.team = 1
+        if self.core is not None:
+            self.team = self.core.team(workers)
+            self.swept = np.zeros(self.core.length)
+            self.partial_sums = np.zeros(self.core.chunks)
+        if self.transfer is not None:
+            self.below = Cycle(level.below, self.transfer.length, workers)
+
+    def apply(self, const double[::1] supply, double[::1] result):
+        """Write the cycle's estimate of the potentials for `supply` to `result`."""
+        with nogil:
+            self.load(supply)
+            self.solve()
+            self.store(self.potentials, result)
+
+    cdef void load(self, const double[::1] supply) noexcept nogil:
+        cdef Py_ssize_t vertex
+        # Padding rows may hold NaN from an earlier supply.
+        for vertex in range(
+            self.position.shape[0] - self.pivots.count, self.pivots.first
+        ):
+            self.supply[vertex] = 0
+        for vertex in prange(self.position.shape[0], num_threads=self.team):
+            self.supply[self.position[vertex]] = supply[vertex]
+
+    cdef void store(self, const double[::1] potentials, double[::1] result) noexcept nogil:
+        cdef Py_ssize_t vertex
+        for vertex in prange(self.position.shape[0], num_threads=self.team):
+            result[vertex] = potentials[self.position[vertex]]
+
+    cdef void solve(self) noexcept nogil:
+        """Estimate `potentials` from `supply`, which is used up.
+
+        With B for one visit, two visits give B (linear - quadratic A B) supply.
+        """
+        cdef Py_ssize_t chunk
+        self.pivots.push_supply(self.supply)
+        if self.core is None:
+            self.base.solve(self.supply, self.potentials)
+        else:
+            self.visit()
+            if self.quadratic != 0:
+                for chunk in prange(self.core.chunks, num_threads=self.team):
+                    blend_outflow(
+                        self.core, chunk, self.potentials,
+                        -self.quadratic, self.linear, self.supply,
+                    )
+                self.visit()
+        self.pivots.back_substitute(self.supply, self.potentials)
+
+    cdef double visit(self) noexcept nogil:
+        """Toggle forward, shift the pieces, toggle back. Returns supply . potentials."""
+        cdef Py_ssize_t chunk
+        for chunk in prange(self.core.chunks, num_threads=self.team):
+            self.begin_chunk(chunk)
+        if self.below is not None:
+            self.correct()
+        for chunk in prange(self.core.chunks, num_threads=self.team):
+            self.partial_sums[chunk] = toggle_backward(
+                self.core, chunk, self.supply, self.swept, self.potentials
+            )
+        return self.total()
+
+    cdef void begin_chunk(self, Py_ssize_t chunk) noexcept nogil:
+        """Toggle forward, and clear this chunk's share of the supply below."""
+        cdef Py_ssize_t first, last
+        toggle_forward(self.core, chunk, self.supply, self.swept)
+        if self.below is not None:
+            first = self.transfer.length * chunk // self.core.chunks
+            last = self.transfer.length * (chunk + 1) // self.core.chunks
+            memset(&self.below.supply[first], 0, (last - first) * sizeof(double))
+
+    cdef void correct(self) noexcept nogil:
+        """The paper's recursive step: solve for the pieces' shifts, and add them."""
+        cdef Py_ssize_t chunk
+        cdef double factor = self.below.linear if self.below.quadratic == 0 else 1
+        for chunk in prange(self.core.chunks, num_threads=self.team):
+            collect_excess(
+                self.core, chunk, self.swept, self.transfer.slots, self.below.supply
+            )
+        self.transfer.gather_spills(self.below.supply)
+        self.below.solve()
+        self.transfer.scatter_spills(self.below.potentials)
+        for chunk in prange(self.core.chunks, num_threads=self.team):
+            self.transfer.shift_pieces(
+                self.core.bounds[chunk], self.core.bounds[chunk + 1],
+                self.below.potentials, factor, self.swept,
+            )
+
+    cdef double total(self) noexcept nogil:
+        """Add the chunks' sums in a fixed order, whatever threads made them."""
+        cdef Py_ssize_t chunk
+        cdef double result = 0
+        for chunk in range(self.core.chunks):
+            result += self.partial_sums[chunk]
+        return result

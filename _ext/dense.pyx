@@ -1,0 +1,75 @@
+"""The base case: Gaussian elimination of a small graph."""
+
+cimport cython
+
+from .graph cimport Graph
+from .types cimport offset_t
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+
+@cython.final
+cdef class DenseFactor:
+    """L D Lᵀ, with each pivot formed as a sum of weights and never by subtraction.
+
+    So it is accurate over any range of weights, and the last pivot of a floating
+    component is exactly zero. That vertex gets potential 0.
+    """
+
+    def __init__(self, Graph graph):
+        cdef Py_ssize_t vertex
+        cdef offset_t edge
+        cdef bint definite
+        cdef double[::1] ground = np.array(graph.ground)
+        self.size = graph.size
+        self.shares = np.zeros((graph.size, graph.size))
+        self.inverse_pivots = np.zeros(graph.size)
+        with nogil:
+            for vertex in range(graph.size):
+                for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+                    self.shares[vertex, graph.neighbours[edge]] = graph.weights[edge]
+            definite = self.factor(ground)
+        if not definite:
+            raise LinAlgError("a pivot is not positive")
+
+    cdef bint factor(self, double[::1] ground) noexcept nogil:
+        """Turn weights into shares of the pivot, mirrored so both solves read rows."""
+        cdef double[:, ::1] table = self.shares
+        cdef Py_ssize_t size = self.size, vertex, other, far
+        cdef double pivot, share
+        cdef bint coupled
+        for vertex in range(size):
+            pivot, coupled = ground[vertex], False
+            for other in range(vertex + 1, size):
+                pivot += table[vertex, other]
+                coupled |= table[vertex, other] != 0
+            if pivot < 0 or (pivot == 0 and coupled):
+                return False
+            self.inverse_pivots[vertex] = 1 / pivot if pivot > 0 else 0
+            for other in range(vertex + 1, size):
+                share = table[vertex, other] / pivot if coupled else 0
+                if share != 0:
+                    ground[other] += share * ground[vertex]
+                    for far in range(other + 1, size):
+                        table[other, far] += share * table[vertex, far]
+                table[vertex, other] = table[other, vertex] = share
+        return True
+
+    cdef void solve(
+        self, const double[::1] supply, double[::1] potentials
+    ) noexcept nogil:
+        cdef double[:, ::1] table = self.shares
+        cdef Py_ssize_t size = self.size, vertex, other
+        cdef double value
+        for vertex in range(size):
+            potentials[vertex] = supply[vertex]
+        for vertex in range(size):
+            value = potentials[vertex]
+            for other in range(vertex + 1, size):
+                potentials[other] += table[vertex, other] * value
+            potentials[vertex] = value * self.inverse_pivots[vertex]
+        for vertex in range(size - 1, 0, -1):
+            value = potentials[vertex]
+            for other in range(vertex):
+                potentials[other] += table[vertex, other] * value

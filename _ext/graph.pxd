@@ -1,0 +1,50 @@
+from .types cimport offset_t, vertex_t
+
+
+cdef class Graph:
+    cdef readonly Py_ssize_t size, entries, chunks
+    cdef const offset_t[::1] starts
+    cdef const vertex_t[::1] neighbours
+    cdef const double[::1] weights
+    cdef const double[::1] ground
+    cdef const vertex_t[::1] bounds
+
+    cdef int team(self, int workers) noexcept nogil
+
+
+cdef class GraphBuilder:
+    cdef const vertex_t[::1] bounds
+    cdef offset_t[::1] regions
+    cdef offset_t[::1] starts
+    cdef vertex_t[::1] neighbours
+    cdef double[::1] weights
+    cdef double[::1] ground
+    cdef offset_t[:, ::1] places
+
+    cdef Graph finish(self)
+
+
+cdef Py_ssize_t count_chunks(offset_t entries, Py_ssize_t size) noexcept nogil
+
+
+cdef inline offset_t merge_edge(
+    vertex_t[::1] neighbours,
+    double[::1] weights,
+    offset_t[::1] place_of,
+    offset_t row_start,
+    offset_t row_end,
+    vertex_t target,
+    double weight,
+) noexcept nogil:
+    """Add an edge to the row being built, and return the row's new end.
+
+    No branch asks whether the row has the target yet: it could not be predicted.
+    """
+    cdef offset_t place = place_of[target]
+    cdef bint is_new = place < row_start
+    place = row_end if is_new else place
+    place_of[target] = place
+    weights[row_end] = 0
+    neighbours[place] = target
+    weights[place] += weight
+    return row_end + is_new

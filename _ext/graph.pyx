@@ -1,0 +1,145 @@
+"""The weighted graph with ground conductances that every kernel works on."""
+
+cimport cython
+from libc.string cimport memmove
+
+import numpy as np
+
+cdef enum:
+    # A vertex costs a kernel about as much as this many entries.
+    VERTEX_WORK = 3
+    # Below this much work, waking a second thread costs more than it saves.
+    THREADED_WORK = 40000
+    # Edges between chunks slow convergence, so chunks grow only as sqrt(work).
+    WORK_PER_DOUBLING = 4
+    MAX_CHUNKS = 128
+    # Chunks start on whole cache lines of a float64 vector.
+    CHUNK_ALIGNMENT = 8
+
+
+cdef Py_ssize_t count_chunks(offset_t entries, Py_ssize_t size) noexcept nogil:
+    """Threads share out chunks. The count depends on the problem alone."""
+    cdef offset_t work = entries + VERTEX_WORK * size
+    cdef Py_ssize_t chunks = 2
+    if work < THREADED_WORK:
+        return 1
+    work //= 4 * THREADED_WORK
+    while work >= WORK_PER_DOUBLING and chunks < MAX_CHUNKS:
+        work //= WORK_PER_DOUBLING
+        chunks *= 2
+    return chunks
+
+
+cdef vertex_t[::1] split_rows(const offset_t[::1] starts, Py_ssize_t chunks):
+    """Bounds of consecutive ranges of rows that hold equal work."""
+    cdef Py_ssize_t size = starts.shape[0] - 1, chunk, low, high, middle
+    cdef offset_t share = (starts[size] + VERTEX_WORK * size) // chunks
+    cdef vertex_t[::1] bounds = np.empty(chunks + 1, np.int32)
+    for chunk in range(chunks):
+        low, high = 0, size
+        while low < high:
+            middle = (low + high) // 2
+            if starts[middle] + VERTEX_WORK * middle < share * chunk:
+                low = middle + 1
+            else:
+                high = middle
+        bounds[chunk] = low - low % CHUNK_ALIGNMENT
+    bounds[chunks] = size
+    return bounds
+
+
+@cython.final
+cdef class Graph:
+    """Adjacency lists with both directions of each edge, no loops and no repeats.
+
+    It stands for the matrix with entries -weight off the diagonal and row sums
+    `ground`. The diagonal is never stored: forming it from weights loses nothing,
+    whereas taking weights from it cancels. The arrays are trusted and not copied.
+    """
+
+    def __init__(self, starts, neighbours, weights, ground):
+        self.starts = starts
+        self.neighbours = neighbours
+        self.weights = weights
+        self.ground = ground
+        self.size = self.ground.shape[0]
+        self.entries = self.starts[self.size]
+        self.chunks = count_chunks(self.entries, self.size)
+        self.bounds = split_rows(self.starts, self.chunks)
+
+    cdef int team(self, int workers) noexcept nogil:
+        return min(workers, self.chunks)
+
+    def arrays(self):
+        """Read-only views of (starts, neighbours, weights, ground)."""
+        return (
+            np.asarray(self.starts),
+            np.asarray(self.neighbours)[:self.entries],
+            np.asarray(self.weights)[:self.entries],
+            np.asarray(self.ground),
+        )
+
+    def crossing_share(self):
+        """The share of edges that join two chunks, from a sample of the rows."""
+        cdef Py_ssize_t chunk, vertex, first, last
+        cdef Py_ssize_t stride = (self.size // 2048) | 1  # odd, to miss no parity
+        cdef offset_t edge, seen = 0, crossing = 0
+        with nogil:
+            for chunk in range(self.chunks):
+                first, last = self.bounds[chunk], self.bounds[chunk + 1]
+                vertex = first
+                while vertex < last:
+                    for edge in range(self.starts[vertex], self.starts[vertex + 1]):
+                        crossing += not first <= self.neighbours[edge] < last
+                        seen += 1
+                    vertex += stride
+        return crossing / <double>max(seen, 1)
+
+
+@cython.final
+cdef class GraphBuilder:
+    """Collects rows whose lengths are not known beforehand, a chunk at a time.
+
+    Chunk c writes its rows from regions[c] on, and the end of row v to
+    starts[v + 1]. Each thread has a row of `places` for `merge_edge`, and must take
+    its chunks in rising order, so that an old place is always before the row.
+    """
+
+    def __init__(self, bounds, regions, int team):
+        self.bounds = bounds
+        self.regions = regions
+        cdef Py_ssize_t chunks = self.bounds.shape[0] - 1
+        cdef Py_ssize_t size = self.bounds[chunks]
+        self.starts = np.empty(size + 1, np.int64)
+        self.neighbours = np.empty(self.regions[chunks], np.int32)
+        self.weights = np.empty(self.regions[chunks])
+        self.ground = np.empty(size)
+        self.places = np.full((team, size + 1), -1, np.int64)
+
+    cdef Graph finish(self):
+        """Close the gaps between the chunks."""
+        cdef Py_ssize_t chunk, vertex, first, last
+        cdef offset_t source, count, end = 0
+        with nogil:
+            self.starts[0] = 0
+            for chunk in range(self.bounds.shape[0] - 1):
+                first, last = self.bounds[chunk], self.bounds[chunk + 1]
+                if first == last:
+                    continue
+                source = self.regions[chunk]
+                count = self.starts[last] - source
+                if source != end:
+                    memmove(
+                        &self.neighbours[end],
+                        &self.neighbours[source],
+                        count * sizeof(vertex_t),
+                    )
+                    memmove(
+                        &self.weights[end],
+                        &self.weights[source],
+                        count * sizeof(double),
+                    )
+                    for vertex in range(first, last):
+                        self.starts[vertex + 1] -= source - end
+                end += count
+        return Graph(self.starts, self.neighbours, self.weights, self.ground)

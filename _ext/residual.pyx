@@ -1,0 +1,78 @@
+"""The true residual, on which convergence is judged."""
+
+from cython.parallel cimport prange
+from libc.math cimport fabs, sqrt
+
+from .graph cimport Graph
+from .types cimport offset_t
+
+import numpy as np
+
+cdef enum:  # what each chunk reports
+    SQUARES = 0
+    TERM_SQUARES = 1
+    LARGEST_SCALED = 2
+    LARGEST_POTENTIAL = 3
+    REPORTS = 4
+
+
+cdef void residual_chunk(
+    Graph graph,
+    Py_ssize_t chunk,
+    const double[::1] magnitudes,
+    const double[::1] leaks,
+    const double[::1] supply,
+    const double[::1] potentials,
+    double[::1] residual,
+    double[:, ::1] reports,
+) noexcept nogil:
+    cdef Py_ssize_t vertex
+    cdef offset_t edge
+    cdef double own, rest, term, squares = 0, terms = 0, scaled = 0, largest = 0
+    for vertex in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
+        own = potentials[vertex]
+        rest = supply[vertex] - graph.ground[vertex] * own
+        for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+            rest -= graph.weights[edge] * (own - potentials[graph.neighbours[edge]])
+        residual[vertex] = rest
+        if fabs(rest) > scaled * magnitudes[vertex] and magnitudes[vertex] > 0:
+            scaled = fabs(rest) / magnitudes[vertex]
+        if leaks.shape[0]:
+            rest -= leaks[vertex] * own
+        term = magnitudes[vertex] * own
+        squares += rest * rest
+        terms += term * term
+        largest = max(largest, fabs(own))
+    reports[chunk, SQUARES], reports[chunk, TERM_SQUARES] = squares, terms
+    reports[chunk, LARGEST_SCALED], reports[chunk, LARGEST_POTENTIAL] = scaled, largest
+
+
+def true_residual(
+    Graph graph,
+    const double[::1] magnitudes,
+    const double[::1] leaks,
+    const double[::1] supply,
+    const double[::1] potentials,
+    double[::1] residual,
+    int workers,
+):
+    """Write supply - A potentials, formed edge by edge, and return four measures.
+
+    `magnitudes` are the 1-norms of A's rows. `leaks`, which may be empty, are row sums
+    that the graph leaves out; they count in the first measure only. The measures are
+    |residual|, |magnitudes * potentials|, max |residual / magnitudes| and
+    max |potentials|.
+    """
+    cdef double[:, ::1] reports = np.empty((graph.chunks, REPORTS))
+    cdef Py_ssize_t chunk
+    cdef double squares = 0, terms = 0, scaled = 0, largest = 0
+    for chunk in prange(graph.chunks, nogil=True, num_threads=graph.team(workers)):
+        residual_chunk(
+            graph, chunk, magnitudes, leaks, supply, potentials, residual, reports
+        )
+    for chunk in range(graph.chunks):
+        squares += reports[chunk, SQUARES]
+        terms += reports[chunk, TERM_SQUARES]
+        scaled = max(scaled, reports[chunk, LARGEST_SCALED])
+        largest = max(largest, reports[chunk, LARGEST_POTENTIAL])
+    return sqrt(squares), sqrt(terms), scaled, largest

@@ -1,0 +1,1 @@
+"""Compiled kernels. Their Cython sources are in _ext/ at the top of the project."""

@@ -1,0 +1,187 @@
+"""Turn what a caller passes into checked arrays, leaving the originals untouched."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator
+
+from ._errors import UnsupportedMatrixError
+from ._ext.matrix import Survey, survey
+from ._types import Floats, Matrix
+
+# Vertices are int32, and a level's vectors have slots for up to twice as many.
+MAX_VERTICES = 2**30 - 2**16
+
+
+@dataclass
+class Rows:
+    """A square matrix in canonical CSR form. The arrays may be the caller's own."""
+
+    indptr: NDArray[Any]
+    indices: NDArray[Any]
+    data: Floats
+    survey: Survey
+
+    @property
+    def size(self) -> int:
+        return len(self.indptr) - 1
+
+    def as_sparse(self) -> sp.csr_array:
+        arrays = (self.data, self.indices, self.indptr)
+        return sp.csr_array(arrays, shape=(self.size, self.size))
+
+    def place(self, entry: int) -> tuple[int, int]:
+        """The row and column of a stored entry."""
+        row = np.searchsorted(self.indptr, entry, side="right") - 1
+        return int(row), int(self.indices[entry])
+
+
+def as_matrix(A: Matrix) -> Matrix:
+    """A as a square sparse or dense array of numbers, without copying it."""
+    if isinstance(A, LinearOperator) or callable(A):
+        raise TypeError(
+            f"A is a {type(A).__name__}, which has no entries to read; pass a sparse "
+            "or dense matrix (from csgraph.laplacian, use form='array')"
+        )
+    if not sp.issparse(A):
+        A = np.asarray(A)
+    if A.dtype.kind not in "biufc":
+        raise TypeError(f"A must hold numbers, but has dtype {A.dtype}")
+    if len(A.shape) != 2 or A.shape[0] != A.shape[1]:
+        raise ValueError(f"A must be a square matrix, but has shape {A.shape}")
+    if A.shape[0] > MAX_VERTICES:
+        raise ValueError(f"A has {A.shape[0]:,} rows; the limit is {MAX_VERTICES:,}")
+    return A
+
+
+def floating_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The floating type that `spsolve` gives to a matrix of this type."""
+    return np.promote_types(dtype, np.float32)
+
+
+def read_rows(A: Matrix, threads: int) -> Rows:
+    """Check every index and value of a matrix from `as_matrix`."""
+    A = _compressed(A)
+    rows = _surveyed(A.indptr, A.indices, A.data.real, A.shape[0], threads)
+    if not rows.survey.indices_valid:
+        raise ValueError(_describe_bad_index(rows, A.format))
+    if not rows.survey.finite:
+        entry = int(np.argmin(np.isfinite(rows.data)))
+        row, column = rows.place(entry)[:: 1 if A.format == "csr" else -1]
+        raise ValueError(f"A[{row}, {column}] is {rows.data[entry]}; it must be finite")
+    if A.dtype.kind == "c":
+        _require_real(A)
+    # The columns of a symmetric matrix are its rows, so CSC needs no conversion.
+    transpose = A.format == "csc" and not rows.survey.symmetric
+    if rows.survey.canonical and not transpose:
+        return rows
+    tidy = rows.as_sparse().copy()
+    tidy.sum_duplicates()
+    return read_rows(tidy.T.tocsr() if A.format == "csc" else tidy, threads)
+
+
+def _compressed(A: Matrix) -> Matrix:
+    """A as CSR or CSC. SciPy's conversions trust their indices, so check those."""
+    if not sp.issparse(A):
+        return sp.csr_array(A.astype(np.result_type(A.dtype, np.float64), copy=False))
+    if A.format in ("csr", "csc"):
+        return A
+    check_indices(A, "A")
+    return A.tocsr()
+
+
+def check_indices(matrix: Matrix, name: str) -> None:
+    """Raise ValueError unless a sparse matrix's index arrays fit its shape."""
+    try:
+        if matrix.format == "coo":
+            coordinates = getattr(matrix, "coords", None) or (matrix.row, matrix.col)
+            type(matrix)((matrix.data, coordinates), shape=matrix.shape)
+        elif matrix.format in ("csr", "csc", "bsr"):
+            arrays = (matrix.data, matrix.indices, matrix.indptr)
+            type(matrix)(arrays, shape=matrix.shape, copy=True).check_format()
+        elif matrix.format == "dia":
+            type(matrix)((matrix.data, matrix.offsets), shape=matrix.shape)
+        elif matrix.format == "lil":
+            lengths = [len(row) for row in matrix.rows]
+            if lengths != [len(row) for row in matrix.data]:
+                raise ValueError("its rows and data differ in length")
+    except ValueError as error:
+        raise ValueError(f"{name} has corrupt index arrays: {error}") from None
+
+
+def _surveyed(
+    indptr: NDArray[Any],
+    indices: NDArray[Any],
+    data: NDArray[Any],
+    size: int,
+    threads: int,
+) -> Rows:
+    if indptr.dtype.kind not in "iu" or indices.dtype.kind not in "iu":
+        raise ValueError("A has corrupt index arrays: they must hold integers")
+    if indptr.shape != (size + 1,):
+        raise ValueError(
+            f"A has corrupt index arrays: indptr has shape {indptr.shape}, "
+            f"not ({size + 1},)"
+        )
+    count = int(indptr[-1])
+    if indices.ndim != 1 or data.ndim != 1 or not 0 <= count <= min(map(len, (indices, data))):
+        raise ValueError(
+            f"A has corrupt index arrays: indptr ends at {count}, but indices has "
+            f"shape {indices.shape} and data has shape {data.shape}"
+        )
+    index_type = np.int32 if indptr.dtype == indices.dtype == np.int32 else np.int64
+    indptr = np.ascontiguousarray(indptr, index_type)
+    indices = np.ascontiguousarray(indices[:count], index_type)
+    data = np.ascontiguousarray(data[:count], np.float64)
+    return Rows(indptr, indices, data, survey(indptr, indices, data, threads))
+
+
+def _describe_bad_index(rows: Rows, layout: str) -> str:
+    line = "row" if layout == "csr" else "column"
+    falls = np.flatnonzero(rows.indptr[1:] < rows.indptr[:-1])
+    if rows.indptr[0] != 0:
+        cause = f"indptr starts at {rows.indptr[0]}, not 0"
+    elif len(falls):
+        cause = f"indptr falls at {line} {falls[0]}"
+    else:
+        entry = int(np.argmax((rows.indices < 0) | (rows.indices >= rows.size)))
+        number, index = rows.place(entry)
+        cause = f"{line} {number} holds index {index}, outside 0 to {rows.size - 1}"
+    return f"A has corrupt index arrays: {cause}"
+
+
+def _require_real(A: Matrix) -> None:
+    entries = A.tocoo(copy=True)
+    for faulty, error, rule in (
+        (~np.isfinite(entries.data), ValueError, "it must be finite"),
+        (entries.data.imag != 0, UnsupportedMatrixError, "the matrix is complex"),
+    ):
+        if faulty.any():
+            k = np.argmax(faulty)
+            raise error(
+                f"A[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}; {rule}"
+            )
+
+
+def read_vectors(vectors: Matrix, size: int, name: str) -> NDArray[Any]:
+    """A finite dense array of shape (size,) or (size, k). It may be the caller's."""
+    if sp.issparse(vectors):
+        check_indices(vectors, name)
+        vectors = vectors.toarray()
+    array = np.asarray(vectors)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must hold numbers, but has dtype {array.dtype}")
+    if array.ndim not in (1, 2) or array.shape[0] != size:
+        raise ValueError(
+            f"{name} must have shape ({size},) or ({size}, k) to match A, "
+            f"but has shape {array.shape}"
+        )
+    finite = np.isfinite(array)
+    if not finite.all():
+        place = np.unravel_index(np.argmin(finite), array.shape)
+        index = ", ".join(map(str, place))
+        raise ValueError(f"{name}[{index}] is {array[place]}; it must be finite")
+    return array

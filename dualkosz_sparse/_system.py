@@ -1,0 +1,122 @@
+"""The reduction from a checked matrix to a weighted graph with ground conductances."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ._errors import UnsupportedMatrixError
+from ._ext.components import NullSpace, find_floating, label_components
+from ._ext.graph import Graph
+from ._ext.matrix import read_edges
+from ._ext.residual import true_residual
+from ._input import Rows, read_rows
+from ._types import Floats
+
+# Mirrored entries may differ by this share of their diagonals: a few float32 roundings.
+SYMMETRY_SLACK = 1e-6
+# Entries within this many binary orders of 1 can be squared and summed as they are.
+SAFE_EXPONENT = 128
+
+
+class Measures(NamedTuple):
+    """What a residual says about the potentials that it came from."""
+
+    norm: float
+    term_norm: float  # of the terms that cancel in A x; rounding is eps times this
+    largest_scaled: float  # the largest residual over its row's 1-norm
+    largest_potential: float
+
+
+class GraphSystem:
+    """A matrix, divided by 2**exponent, as a graph. It owns all its arrays.
+
+    `graph` is symmetric and has no ground on floating components: methods work on it.
+    `residual` answers for the caller's matrix, which can differ by rounding.
+    """
+
+    def __init__(self, rows: Rows, single_precision: bool, threads: int) -> None:
+        self.size = rows.size
+        self.exponent = _binary_exponent(rows.survey.largest)
+        *edges, row_sums, self.magnitudes = self._read(rows, threads)
+        self._as_given = self.graph = Graph(*edges, row_sums)
+        ground = row_sums
+        if not rows.survey.symmetric:
+            *edges, ground, _ = self._read(_symmetrised(rows, threads), threads)
+            self.graph = Graph(*edges, ground)
+        _require_positive_diagonal(rows, row_sums, self.magnitudes)
+
+        count, self.labels = label_components(self.graph, threads)
+        floats, rough = find_floating(
+            self._as_given, self.magnitudes, self.labels, count, single_precision
+        )
+        self.null_space = NullSpace(self.labels, floats)
+        self._leaks = np.empty(0)
+        if floats.any() and (row_sums.any() or ground.any()):
+            floating = floats[self.labels] if not floats.all() else np.True_
+            if rough:  # too large to pass over: refinement must see these row sums
+                ground = np.where(floating, 0.0, ground)
+                self.graph = Graph(*edges, ground)
+            else:
+                self._leaks = np.where(floating, row_sums, 0.0)
+                np.copyto(row_sums, 0.0, where=floating)
+                np.copyto(ground, 0.0, where=floating)
+
+    def _read(self, rows: Rows, threads: int) -> tuple[np.ndarray, ...]:
+        scale = math.ldexp(1.0, -self.exponent)
+        return read_edges(
+            rows.indptr, rows.indices, rows.data, rows.survey, scale, threads
+        )
+
+    def residual(
+        self, supply: Floats, potentials: Floats, out: Floats, threads: int
+    ) -> Measures:
+        """Write supply - A potentials to `out`, and measure it."""
+        return Measures(
+            *true_residual(
+                self._as_given,
+                self.magnitudes,
+                self._leaks,
+                supply,
+                potentials,
+                out,
+                threads,
+            )
+        )
+
+
+def _binary_exponent(largest: float) -> int:
+    exponent = math.frexp(largest)[1]
+    return 0 if abs(exponent) <= SAFE_EXPONENT else max(exponent, -1022)
+
+
+def _symmetrised(rows: Rows, threads: int) -> Rows:
+    matrix = rows.as_sparse()
+    gaps = sp.coo_array(matrix - matrix.T)
+    roots = np.sqrt(np.abs(matrix.diagonal()))
+    excess = np.abs(gaps.data) - SYMMETRY_SLACK * roots[gaps.row] * roots[gaps.col]
+    if (excess > 0).any():
+        worst = np.argmax(excess)
+        row, column = int(gaps.row[worst]), int(gaps.col[worst])
+        raise UnsupportedMatrixError(
+            f"A is not symmetric: A[{row}, {column}] is {matrix[row, column]:.17g}, "
+            f"but A[{column}, {row}] is {matrix[column, row]:.17g}"
+        )
+    return read_rows(matrix * 0.5 + matrix.T * 0.5, threads)
+
+
+def _require_positive_diagonal(rows: Rows, row_sums: Floats, magnitudes: Floats) -> None:
+    diagonal = rows.as_sparse().diagonal()
+    faulty = (diagonal <= 0) & (magnitudes > 0)
+    if faulty.any():
+        row = int(np.argmax(faulty))
+        hint = ""
+        if not diagonal.any() and (rows.data >= 0).all():
+            hint = (
+                "; it looks like an adjacency matrix, whose Laplacian is "
+                "scipy.sparse.csgraph.laplacian(A)"
+            )
+        raise UnsupportedMatrixError(
+            f"A is not positive semidefinite: A[{row}, {row}] is {diagonal[row]:g}{hint}"
+        )

@@ -1,0 +1,103 @@
+"""Generated test problems: Laplacians of many kinds of graph, from a size and a seed.
+
+>>> from dualkosz_sparse import gallery
+>>> A = gallery.generate("grid2d", 10_000)
+>>> A.shape
+(10000, 10000)
+>>> b = gallery.right_hand_side(A)
+"""
+
+import operator
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._input import as_matrix, floating_dtype, read_rows
+from .._system import GraphSystem
+from .._types import Floats, Matrix, Seed
+from . import _chimeras, _grids, _networks
+from ._edges import Edges, spread_weights
+
+__all__ = ["generate", "names", "right_hand_side"]
+
+_Maker = Callable[[int, np.random.Generator], "Edges | sp.csr_array"]
+
+
+def _grid_families(dimensions: int) -> dict[str, _Maker]:
+    def anisotropic(axis: int) -> _Maker:
+        return lambda size, rng: _grids.lattice(size, dimensions, axis)
+
+    name = f"grid{dimensions}d"
+    return {
+        name: lambda size, rng: _grids.lattice(size, dimensions),
+        f"{name}-dirichlet": lambda size, rng: _grids.dirichlet(size, dimensions),
+        **{
+            f"{name}-anisotropic-{letter}": anisotropic(dimensions - 1 - axis)
+            for axis, letter in enumerate("xyz"[:dimensions])
+        },
+        f"{name}-random": lambda size, rng: _grids.rough(size, dimensions, rng),
+        f"{name}-checkerboard": lambda size, rng: _grids.checkerboard(size, dimensions),
+    }
+
+
+_FAMILIES: dict[str, _Maker] = {
+    **_grid_families(2),
+    **_grid_families(3),
+    "image": _grids.image,
+    "delaunay": _networks.delaunay,
+    "knn": _networks.nearest_neighbours,
+    "percolation": _grids.percolation,
+    "small-world": _networks.small_world,
+    "power-law": _networks.power_law,
+    "expander": _networks.expander,
+    "expander-weighted": lambda size, rng: spread_weights(
+        _networks.expander(size, rng), 8, rng
+    ),
+    "clique-star": lambda size, rng: _networks.clique_star(size),
+    "path": lambda size, rng: _networks.path(size),
+    "tree": _networks.tree,
+    "chimera": _chimeras.chimera,
+}
+
+
+def names() -> list[str]:
+    """The families that `generate` knows."""
+    return list(_FAMILIES)
+
+
+def generate(name: str, size: int, seed: Seed = 0) -> sp.csr_array:
+    """The system matrix of a graph from the named family.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`.
+    size : int
+        About how many vertices. Grids round to a square or a cube.
+    seed : int or anything that `numpy.random.default_rng` takes
+        The same name, size and seed give the same matrix.
+
+    Returns
+    -------
+    scipy.sparse.csr_array
+        A singular Laplacian, or a grounded one for the ``-dirichlet`` families.
+    """
+    if name not in _FAMILIES:
+        raise ValueError(f"no family is named {name!r}; there are {', '.join(_FAMILIES)}")
+    if operator.index(size) < 1:
+        raise ValueError(f"size must be at least 1, got {size}")
+    made = _FAMILIES[name](size, np.random.default_rng(seed))
+    return made.laplacian() if isinstance(made, Edges) else made
+
+
+def right_hand_side(A: Matrix, seed: Seed = 0) -> Floats:
+    """A Gaussian b that sums to zero on each floating component of A.
+
+    It excites every mode. ``A @ random`` does not, which flatters iterative solvers.
+    """
+    A = as_matrix(A)
+    system = GraphSystem(read_rows(A, 1), floating_dtype(A.dtype) == np.float32, 1)
+    b = np.random.default_rng(seed).standard_normal(system.size)
+    system.null_space.remove(b)
+    return b

@@ -1,0 +1,116 @@
+"""Compile the Cython sources in _ext/ to dualkosz_sparse._ext.*.
+
+Environment switches:
+    DUALKOSZ_OPENMP=0       build without threads even where OpenMP works
+    DUALKOSZ_BOUNDSCHECK=1  check every array access in the kernels
+"""
+
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+PACKAGE = "dualkosz_sparse._ext"
+# Cython's memoryview support is compiled once, into this module.
+SHARED_MODULE = f"{PACKAGE}._cyutility"
+BOUNDSCHECK = os.environ.get("DUALKOSZ_BOUNDSCHECK") == "1"
+OPENMP = os.environ.get("DUALKOSZ_OPENMP") != "0"
+# Each variant has its own folder, so that none picks up another's objects.
+BUILD = Path("build") / (
+    ("checked" if BOUNDSCHECK else "release") + ("" if OPENMP else "-serial")
+)
+
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": BOUNDSCHECK,
+    "initializedcheck": BOUNDSCHECK,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+}
+
+OPENMP_PROBE = """
+#include <omp.h>
+int probe(void) {
+    int total = 0;
+#pragma omp parallel reduction(+:total)
+    total += omp_get_thread_num();
+    return total;
+}
+int main(void) { return probe() < 0; }
+"""
+
+
+class BuildWithOpenMP(build_ext):
+    """Adds the first set of OpenMP flags that compiles and links, if any does."""
+
+    def build_extensions(self) -> None:
+        msvc = self.compiler.compiler_type == "msvc"
+        compile_flags, link_flags = self.openmp_flags(msvc)
+        for extension in self.extensions:
+            extension.extra_compile_args = compile_flags + (
+                [] if msvc else ["-O3", "-g0"]
+            )
+            extension.extra_link_args = link_flags
+        self.parallel = self.parallel or os.cpu_count()
+        super().build_extensions()
+
+    def openmp_flags(self, msvc: bool) -> tuple[list[str], list[str]]:
+        candidates = [(["/openmp"], [])] if msvc else [(["-fopenmp"], ["-fopenmp"])]
+        if sys.platform == "darwin":
+            candidates.append((["-Xpreprocessor", "-fopenmp"], ["-lomp"]))
+        for flags in candidates if OPENMP else []:
+            if self.builds_probe(*flags):
+                return flags
+        print("Building without OpenMP: the solver will use one thread.")
+        return [], []
+
+    def builds_probe(self, compile_flags: list[str], link_flags: list[str]) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder) / "probe.c"
+            source.write_text(OPENMP_PROBE)
+            try:
+                objects = self.compiler.compile(
+                    [str(source)], output_dir=folder, extra_postargs=compile_flags
+                )
+                self.compiler.link_executable(
+                    objects, "probe", output_dir=folder, extra_postargs=link_flags
+                )
+            except (CompileError, LinkError):
+                return False
+        return True
+
+
+def extensions() -> list[Extension]:
+    # Cython resolves cimports by folder, so the sources are staged under the
+    # package path that they compile to.
+    root = BUILD / "cython"
+    staged = root.joinpath(*PACKAGE.split("."))
+    shutil.copytree("_ext", staged, dirs_exist_ok=True)
+    for folder in (staged, staged.parent):
+        if not (folder / "__init__.py").exists():
+            (folder / "__init__.py").touch()
+    modules = [
+        Extension(f"{PACKAGE}.{source.stem}", [(staged / source.name).as_posix()])
+        for source in sorted(Path("_ext").glob("*.pyx"))
+    ]
+    modules.append(Extension(SHARED_MODULE, [(staged / "_cyutility.c").as_posix()]))
+    return cythonize(
+        modules,
+        include_path=[str(root)],
+        compiler_directives=DIRECTIVES,
+        shared_utility_qualified_name=SHARED_MODULE,
+    )
+
+
+setup(
+    ext_modules=extensions(),
+    cmdclass={"build_ext": BuildWithOpenMP},
+    options={"build": {"build_base": str(BUILD)}},
+)
