@@ -9,7 +9,8 @@ from .cycle cimport Cycle
 from .toggles cimport turn_direction
 
 import numpy as np
-from numpy.linalg import LinAlgError
+
+from .graph import Indefinite
 
 # Past this fall in the energy norm, the recurred residual is mostly rounding, and
 # the caller must restart from the true one.
@@ -72,7 +73,7 @@ cdef class ConjugateGradients:
                     with gil:
                         PyErr_CheckSignals()
         if self.indefinite:
-            raise LinAlgError("the iteration met a direction of negative energy")
+            raise Indefinite("the iteration met a direction of negative energy")
         return count
 
     def correction(self, double[::1] result):

@@ -186,11 +186,15 @@ cdef class NullSpace:
         self.counts = counts
         self.runs = np.asarray(runs)[:run].copy()
 
-    def remove(self, double[::1] vector):
-        """Subtract each floating component's mean in place, and return the means."""
+    def remove(self, double[::1] vector, const double[::1] new_means=None):
+        """Shift each floating component to mean zero, or to a new mean, in place.
+
+        Returns the old means.
+        """
         result = np.zeros(self.dimension)
         cdef double[::1] means = result
-        cdef Py_ssize_t run, component
+        cdef Py_ssize_t run, component, vertex
+        cdef double shift
         with nogil:
             for run in range(self.runs.shape[0]):
                 means[self.runs[run, 2]] += sum_range(
@@ -198,23 +202,14 @@ cdef class NullSpace:
                 )
             for component in range(self.dimension):
                 means[component] /= self.counts[component]
-            self.shift(vector, means, -1)
+            for run in range(self.runs.shape[0]):
+                component = self.runs[run, 2]
+                shift = means[component]
+                if new_means is not None:
+                    shift -= new_means[component]
+                for vertex in range(self.runs[run, 0], self.runs[run, 1]):
+                    vector[vertex] -= shift
         return result
-
-    def add(self, double[::1] vector, const double[::1] constants):
-        """Add one constant to each floating component, in place."""
-        with nogil:
-            self.shift(vector, constants, 1)
-
-    cdef void shift(
-        self, double[::1] vector, const double[::1] constants, double sign
-    ) noexcept nogil:
-        cdef Py_ssize_t run, vertex
-        cdef double constant
-        for run in range(self.runs.shape[0]):
-            constant = sign * constants[self.runs[run, 2]]
-            for vertex in range(self.runs[run, 0], self.runs[run, 1]):
-                vector[vertex] += constant
 
     def maxima(self, const double[::1] vector):
         """The largest magnitude on each floating component."""

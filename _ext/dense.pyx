@@ -6,7 +6,8 @@ from .graph cimport Graph
 from .types cimport offset_t
 
 import numpy as np
-from numpy.linalg import LinAlgError
+
+from .graph import Indefinite
 
 
 @cython.final
@@ -31,7 +32,7 @@ cdef class DenseFactor:
                     self.shares[vertex, graph.neighbours[edge]] = graph.weights[edge]
             definite = self.factor(ground)
         if not definite:
-            raise LinAlgError("a pivot is not positive")
+            raise Indefinite("a pivot is not positive")
 
     cdef bint factor(self, double[::1] ground) noexcept nogil:
         """Turn weights into shares of the pivot, mirrored so both solves read rows."""

@@ -7,7 +7,8 @@ from .graph cimport Graph, GraphBuilder, merge_edge
 from .types cimport offset_t, vertex_t
 
 import numpy as np
-from numpy.linalg import LinAlgError
+
+from .graph import Indefinite
 
 cdef enum:
     MAX_DEGREE = 3
@@ -131,7 +132,7 @@ def eliminate(
             bounds[chunk + 1] = count
             regions[chunk + 1] = (MAX_DEGREE - 1) * edges + chunk + 1
     if unusable:
-        raise LinAlgError("a pivot is not positive")
+        raise Indefinite("a pivot is not positive")
     cdef GraphBuilder built = GraphBuilder(bounds, regions, team)
     for chunk in prange(graph.chunks, nogil=True, schedule="static", num_threads=team):
         complement_chunk(

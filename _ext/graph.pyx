@@ -17,6 +17,10 @@ cdef enum:
     CHUNK_ALIGNMENT = 8
 
 
+class Indefinite(ArithmeticError):
+    """A kernel found that the graph's matrix has a negative direction."""
+
+
 cdef Py_ssize_t count_chunks(offset_t entries, Py_ssize_t size) noexcept nogil:
     """Threads share out chunks. The count depends on the problem alone."""
     cdef offset_t work = entries + VERTEX_WORK * size

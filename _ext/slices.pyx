@@ -8,7 +8,8 @@ from .graph cimport Graph
 from .types cimport offset_t, vertex_t
 
 import numpy as np
-from numpy.linalg import LinAlgError
+
+from .graph import Indefinite
 
 # Neighbours across chunks are toggled at the same time, which overshoots. A vertex
 # with more than this share of its diagonal across is damped, so sweeps still converge.
@@ -58,7 +59,7 @@ cdef class SlicedGraph:
                     end += self.starts[kind, index]
                     self.starts[kind, index] = end
         if unusable:
-            raise LinAlgError("a diagonal entry is not positive")
+            raise Indefinite("a diagonal entry is not positive")
         self.stored = end
         self.columns = np.empty(end, np.int32)
         self.weights = np.empty(end, f"f{sizeof(weight_t)}")

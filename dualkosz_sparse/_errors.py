@@ -3,9 +3,13 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 
 from scipy.sparse.linalg import MatrixRankWarning
+
+from ._ext.graph import Indefinite
 
 
 class ConvergenceWarning(UserWarning):
@@ -22,6 +26,16 @@ class FallbackWarning(UserWarning):
 
 class UnsupportedMatrixError(ValueError):
     """The matrix is well formed, but is not a system that these methods solve."""
+
+
+@contextmanager
+def explain_indefinite() -> Iterator[None]:
+    """Turn a kernel's finding into the error that callers know."""
+    try:
+        yield
+    except Indefinite as finding:
+        message = f"A is not positive semidefinite: {finding}"
+        raise UnsupportedMatrixError(message) from None
 
 
 def warn(message: str, category: type[Warning]) -> None:

@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from ._errors import ConvergenceWarning, UnbalancedSupplyWarning, warn
+from ._refine import Outcome
 from ._types import Floats
 
 
@@ -36,3 +40,44 @@ class SolveInfo:
     certificate: None = None
     setup_time: float
     solve_time: float
+
+
+def summarise(
+    outcomes: list[Outcome], method: str, setup_time: float, solve_time: float
+) -> SolveInfo:
+    """Merge the columns' outcomes, and give one warning for each kind of trouble."""
+    unbalanced = [outcome for outcome in outcomes if outcome.imbalance]
+    if unbalanced:
+        warn(
+            f"{_name(unbalanced)} {unbalanced[0].imbalance}; no exact solution exists, "
+            "so the least-squares solution of least norm is returned",
+            UnbalancedSupplyWarning,
+        )
+    failed = [outcome for outcome in outcomes if outcome.shortfall]
+    if failed:
+        warn(
+            f"the solve for {_name(failed)} did not converge: {failed[0].shortfall}, "
+            f"at a relative residual of {failed[0].residuals[-1]:.2e} after "
+            f"{failed[0].iterations:,} iterations",
+            ConvergenceWarning,
+        )
+    residuals = np.zeros(max((len(o.residuals) for o in outcomes), default=1))
+    for outcome in outcomes:
+        # A column that has finished keeps its last residual.
+        padding = outcome.residuals[-1:] * (len(residuals) - len(outcome.residuals))
+        np.maximum(residuals, outcome.residuals + padding, out=residuals)
+    return SolveInfo(
+        converged=not failed,
+        iterations=max((outcome.iterations for outcome in outcomes), default=0),
+        residual=float(residuals[-1]),
+        residuals=residuals,
+        method=method,
+        setup_time=setup_time,
+        solve_time=solve_time,
+    )
+
+
+def _name(outcomes: list[Outcome]) -> str:
+    columns = list(dict.fromkeys(outcome.column for outcome in outcomes))
+    first = "b" if columns[0] is None else f"b[:, {columns[0]}]"
+    return first if len(columns) == 1 else f"{first} (and {len(columns) - 1} more)"

@@ -185,3 +185,13 @@ def read_vectors(vectors: Matrix, size: int, name: str) -> NDArray[Any]:
         index = ", ".join(map(str, place))
         raise ValueError(f"{name}[{index}] is {array[place]}; it must be finite")
     return array
+
+
+def read_guess(x0: Matrix, b: NDArray[Any]) -> NDArray[Any]:
+    """x0 in the shape of b. A single vector may come as (n,) or (n, 1)."""
+    guess = read_vectors(x0, len(b), "x0")
+    if guess.size != b.size:
+        raise ValueError(f"x0 must have b's shape {b.shape}, but has {guess.shape}")
+    if guess.dtype.kind == "c" and b.dtype.kind != "c":
+        raise ValueError("x0 is complex, but b is real")
+    return guess.reshape(b.shape)

@@ -1,17 +1,20 @@
 """Solve for one right-hand side, in rounds that each start from the true residual."""
 
 import math
+import numbers
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._method import Goal, Workspace
 from ._system import GraphSystem, Measures
 from ._types import Floats
 
 EPS = float(np.finfo(np.float64).eps)
-# A round aims a little under the tolerance, as its own residual is an estimate.
+# The first round aims a little under the tolerance, as its residual is an estimate.
 AIM = 0.95
 # Rounding x to float64 leaves a residual near 0.1 eps |terms|. No round aims lower.
 FLOOR_SHARE = 0.03 * EPS
@@ -19,8 +22,10 @@ FLOOR_SHARE = 0.03 * EPS
 STALL = 0.5
 # With no tolerance: the backward error of a good direct solve, ...
 DIRECT_RESIDUAL = 16 * EPS
-# ... and a last correction this small, as a residual can hide a large error.
+# ... and a last correction this small, since a residual can hide a large error.
 DIRECT_CORRECTION = 1e-10
+# Roundings that each entry of b may carry before an imbalance counts as meant.
+BALANCE_ROUNDINGS = 8
 
 
 @dataclass(frozen=True)
@@ -31,16 +36,34 @@ class Limits:
     atol: float
     maxiter: int
 
+    @classmethod
+    def checked(
+        cls, rtol: float | None, atol: float, maxiter: int | None, default_maxiter: int
+    ) -> "Limits":
+        for name, value in (("rtol", 0.0 if rtol is None else rtol), ("atol", atol)):
+            if not isinstance(value, numbers.Real):
+                raise TypeError(f"{name} must be a number, got {value!r}")
+            if not 0 <= value < math.inf:
+                raise ValueError(f"{name} must be finite and at least 0, got {value}")
+        if maxiter is None:
+            maxiter = default_maxiter
+        elif not isinstance(maxiter, numbers.Integral):
+            raise TypeError(f"maxiter must be an integer or None, got {maxiter!r}")
+        elif maxiter < 0:
+            raise ValueError(f"maxiter must be at least 0, got {maxiter}")
+        rtol = None if rtol is None else float(rtol)
+        return cls(rtol, float(atol), min(int(maxiter), 2**62))
+
 
 @dataclass
 class Outcome:
     """How one right-hand side ended. Residuals are relative to it."""
 
-    potentials: Floats
-    iterations: int = 0
-    residuals: list[float] = field(default_factory=lambda: [0.0])
+    iterations: int
+    residuals: list[float]
     shortfall: str | None = None  # why it did not converge
     imbalance: str | None = None  # where no exact solution exists
+    column: int | None = None
 
 
 def norm(vector: Floats) -> float:
@@ -48,44 +71,57 @@ def norm(vector: Floats) -> float:
     return math.sqrt(np.einsum("i,i", vector, vector))
 
 
+def rescale(vector: NDArray[Any], exponent: int, out: NDArray[Any]) -> NDArray[Any]:
+    """out = vector * 2**exponent, where overflow gives inf quietly."""
+    with np.errstate(over="ignore", under="ignore"):
+        if abs(exponent) < 1000:  # much faster than ldexp, but the factor must exist
+            return np.multiply(vector, 2.0**exponent, out=out, dtype=np.float64)
+        return np.ldexp(vector.astype(np.float64), exponent, out=out)
+
+
+def _ldexp(value: float, exponent: int) -> float:
+    try:
+        return math.ldexp(value, exponent)
+    except OverflowError:
+        return math.copysign(math.inf, value)
+
+
 class Refinement:
-    """One solve. The supply is scaled to about 1, so no unit under- or overflows."""
+    """Solves one supply at a time, scaled to about 1 so that no unit overflows."""
 
     def __init__(
-        self, system: GraphSystem, workspace: Workspace, limits: Limits, threads: int
-    ) -> None:
-        self.system, self.workspace = system, workspace
-        self.limits, self.threads = limits, threads
-
-    def solve(
         self,
-        b: Floats,
-        x0: Floats | None,
-        precision: float,
+        system: GraphSystem,
+        workspace: Workspace,
+        limits: Limits,
+        threads: int,
         callback: Callable[[Floats], object] | None,
-    ) -> Outcome:
-        """`precision` is the machine epsilon of the type that b came in."""
-        system = self.system
-        largest = max(b.max(initial=0), -b.min(initial=0))
+    ) -> None:
+        self.system, self.workspace, self.limits = system, workspace, limits
+        self.threads, self.callback = threads, callback
+        vectors = np.empty((4, system.size))
+        self.supply, self.potentials, self.residual, self.correction = vectors
+
+    def solve(self, b: NDArray[Any], x0: Floats | None, x: NDArray[Any]) -> Outcome:
+        """Write the solution to x, which may be of a narrower type than float64."""
+        largest = max(float(b.max(initial=0)), -float(b.min(initial=0)))
         if largest == 0:
-            return Outcome(np.zeros(system.size))
+            x[:] = 0
+            return Outcome(0, [0.0])
         exponent = math.frexp(largest)[1]
-        self.unit = exponent - system.exponent
-        self.supply = np.ldexp(b, -exponent)
-        supply_norm = norm(self.supply)
+        self.unit = exponent - self.system.exponent
+        supply_norm = norm(rescale(b, -exponent, self.supply))
+        precision = max(EPS, float(np.finfo(b.dtype).eps)) if b.dtype.kind == "f" else EPS
         imbalance, unreachable = self._balance(precision, exponent)
         self.tolerance = max(
             (self.limits.rtol or 0.0) * supply_norm, _ldexp(self.limits.atol, -exponent)
         )
-        self.callback = callback
         self._begin(x0)
         shortfall = self._iterate()
-        residuals = (np.hypot(self.norms, unreachable) / supply_norm).tolist()
-        with np.errstate(over="ignore"):
-            x = np.ldexp(self.potentials, self.unit, out=self.potentials)
-        if math.isinf(_ldexp(self.measures.largest_potential, self.unit)):
-            shortfall = "the solution is too large for float64"
-        return Outcome(x, self.iterations, residuals, shortfall, imbalance)
+        rescale(self.potentials, self.unit, x)
+        shortfall = self._check_rounded(x) or shortfall
+        residuals = [math.hypot(n, unreachable) / supply_norm for n in self.norms]
+        return Outcome(self.iterations, residuals, shortfall, imbalance)
 
     def _balance(self, precision: float, exponent: int) -> tuple[str | None, float]:
         """Remove what no potentials can meet. Returns a complaint, and its norm."""
@@ -94,104 +130,105 @@ class Refinement:
             return None, 0.0
         means = null_space.remove(self.supply)
         totals = means * null_space.sizes
-        allowed = 8 * precision * np.maximum(null_space.sizes, 16)
+        unreachable = math.sqrt((means * totals).sum())
+        allowed = BALANCE_ROUNDINGS * precision * np.sqrt(null_space.sizes)
+        allowed *= math.hypot(norm(self.supply), unreachable)
         unbalanced = np.flatnonzero(np.abs(totals) > allowed)
-        unreachable = math.sqrt(float((means * totals).sum()))
         if not len(unbalanced):
             return None, unreachable
         null_space.remove(self.supply)  # what rounding left of a large mean
         worst = unbalanced[np.argmax(np.abs(totals[unbalanced]))]
         vertex = np.argmax(self.system.labels == null_space.components[worst])
-        others = f" (and on {len(unbalanced) - 1} more)" if len(unbalanced) > 1 else ""
+        others = f", and on {len(unbalanced) - 1} more" if len(unbalanced) > 1 else ""
         return (
             f"sums to {_ldexp(totals[worst], exponent):.3g}, not 0, on the floating "
-            f"component of {int(null_space.sizes[worst]):,} vertices that holds "
+            f"component of size {int(null_space.sizes[worst]):,} that holds "
             f"vertex {vertex}{others}"
         ), unreachable
 
     def _begin(self, x0: Floats | None) -> None:
         self.iterations = 0
-        self.potentials = np.zeros(self.system.size)
-        self.residual = self.supply.copy()
-        self.measures = Measures(norm(self.supply), 0.0, math.inf, 0.0)
+        supply_norm = norm(self.supply)
         if x0 is not None:
-            with np.errstate(over="ignore"):
-                guess = np.ldexp(x0, -self.unit)
-            self.system.null_space.remove(guess)
-            residual = np.empty_like(guess)
-            measures = self.system.residual(self.supply, guess, residual, self.threads)
-            # A guess so far off that it swamps b would only cost rounds.
-            if measures.norm * EPS < self.measures.norm:
-                self.potentials, self.residual, self.measures = guess, residual, measures
+            self.system.null_space.remove(rescale(x0, -self.unit, self.potentials))
+            self._measure()
+        # A guess so far off that it swamps b would only cost rounds.
+        if x0 is None or not self.measures.norm * EPS < supply_norm:
+            self.potentials[:] = 0
+            self.residual[:] = self.supply
+            self.measures = Measures(supply_norm, 0.0, math.inf, 0.0)
         self.norms = [self.measures.norm]
+
+    def _measure(self) -> None:
+        self.measures = self.system.residual(
+            self.supply, self.potentials, self.residual, self.threads
+        )
 
     def _iterate(self) -> str | None:
         """Run rounds until done. Returns why it fell short, if it did."""
-        direct = self.limits.rtol is None
-        last_change = math.inf
+        change, stalled = math.inf, False
         while not self.measures.norm <= self.tolerance:
-            if self.iterations >= self.limits.maxiter:
-                return f"maxiter = {self.limits.maxiter} was reached"
-            before = self.measures
-            change = self._round()
             now = self.measures
+            settled = change <= DIRECT_CORRECTION * now.largest_potential
+            if self.limits.rtol is None and settled and (
+                stalled or now.largest_scaled <= DIRECT_RESIDUAL * now.largest_potential
+            ):
+                break
+            if self.iterations >= self.limits.maxiter:
+                return f"maxiter = {self.limits.maxiter:,} was reached"
+            if stalled:
+                at_floor = now.norm <= DIRECT_RESIDUAL * now.term_norm
+                return "the rounding floor was reached" if at_floor else "it stalled"
+            last_change, change = change, self._round()
             if not math.isfinite(change):
                 return "the iteration overflowed"
-            if direct:
-                scale = now.largest_potential
-                if (
-                    now.largest_scaled <= DIRECT_RESIDUAL * scale
-                    and change <= DIRECT_CORRECTION * scale
-                ):
-                    break
+            if self.limits.rtol is None:
                 stalled = change >= STALL * last_change
             else:
-                stalled = now.norm >= STALL * before.norm
-            last_change = change
-            if stalled and now.norm > self.tolerance and self.iterations < self.limits.maxiter:
-                if direct and change <= DIRECT_CORRECTION * now.largest_potential:
-                    break
-                if now.norm <= DIRECT_RESIDUAL * now.term_norm:
-                    return "the rounding floor was reached"
-                return "the iteration stalled"
+                stalled = self.measures.norm >= STALL * now.norm
         return None
+
+    def _goal(self) -> Goal:
+        iterations = self.limits.maxiter - self.iterations
+        aim = (STALL if self.iterations else AIM) * self.tolerance
+        if self.limits.rtol is None:
+            return Goal(aim, DIRECT_RESIDUAL * self.measures.largest_potential, iterations)
+        return Goal(max(aim, FLOOR_SHARE * self.measures.term_norm), 0.0, iterations)
 
     def _round(self) -> float:
         """Add one correction, and return its largest entry."""
-        system, measures = self.system, self.measures
-        iterations = self.limits.maxiter - self.iterations
-        if self.limits.rtol is None:
-            move = DIRECT_RESIDUAL * measures.largest_potential
-            goal = Goal(AIM * self.tolerance, move, iterations)
-        else:
-            aim = AIM * self.tolerance if not self.iterations else STALL * self.tolerance
-            goal = Goal(max(aim, FLOOR_SHARE * measures.term_norm), 0.0, iterations)
-        if measures.largest_potential:
-            system.null_space.remove(self.residual)
-        correction = np.empty(system.size)
-        observe = (lambda: self._report(correction)) if self.callback else None
-        progress = self.workspace.correct(self.residual, goal, correction, observe)
+        null_space, correction = self.system.null_space, self.correction
+        if self.measures.largest_potential:
+            null_space.remove(self.residual)
+        observe = self._report if self.callback else None
+        progress = self.workspace.correct(self.residual, self._goal(), correction, observe)
         self.iterations += progress.iterations
-        self.norms += progress.norms[:-1]
-        system.null_space.remove(correction)
+        null_space.remove(correction)
         change = float(max(correction.max(), -correction.min()))
         if math.isfinite(change):
             self.potentials += correction
-            self.measures = system.residual(
-                self.supply, self.potentials, self.residual, self.threads
-            )
-        self.norms.append(self.measures.norm)
+            self._measure()
+        self.norms += [*progress.norms[:-1], self.measures.norm]
         return change
 
-    def _report(self, correction: Floats) -> None:
+    def _report(self) -> None:
         assert self.callback is not None
-        current = self.potentials + correction
+        current = self.potentials + self.correction
         self.system.null_space.remove(current)
-        self.callback(np.ldexp(current, self.unit))
+        self.callback(rescale(current, self.unit, current))
 
-
-def _ldexp(value: float, exponent: int) -> float:
-    try:
-        return math.ldexp(value, exponent)
-    except OverflowError:
-        return math.copysign(math.inf, value)
+    def _check_rounded(self, x: NDArray[Any]) -> str | None:
+        """Judge the answer again if storing it in x lost range or digits."""
+        largest = _ldexp(self.measures.largest_potential, self.unit)
+        limits = np.finfo(x.dtype if x.itemsize < 8 else np.float64)
+        too_small = largest < float(limits.tiny) and self.measures.largest_potential > 0
+        if largest > float(limits.max) or too_small:
+            self.norms[-1] = math.inf
+            return f"the solution is outside the range of {limits.dtype}"
+        if x.itemsize < 8:
+            rescale(x, -self.unit, self.potentials)
+            self._measure()
+            self.norms[-1] = self.measures.norm
+            if self.limits.rtol is not None and self.measures.norm > self.tolerance:
+                return f"the rounding floor of {limits.dtype} was reached"
+        return None

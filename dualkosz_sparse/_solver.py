@@ -1,37 +1,60 @@
 """`DualKOSZ`: set up once, solve many times."""
 
-import math
-import operator
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from ._errors import (
-    ConvergenceWarning,
-    UnbalancedSupplyWarning,
-    UnsupportedMatrixError,
-    warn,
-)
-from ._info import SolveInfo
-from ._input import as_matrix, floating_dtype, read_rows, read_vectors
-from ._method import Method
-from ._multilevel import Multilevel
+from ._columns import precondition_columns, solve_columns
+from ._errors import explain_indefinite
+from ._info import SolveInfo, summarise
+from ._input import as_matrix, floating_dtype, read_guess, read_rows, read_vectors
+from ._methods import choose_method
 from ._operators import SymmetricOperator
-from ._refine import Limits, Outcome, Refinement
+from ._refine import Limits, Refinement
 from ._system import GraphSystem
 from ._threads import check_workers, thread_count
-from ._types import Floats, Matrix, Seed
+from ._types import Matrix, Seed
 
-METHODS: dict[str, Callable[..., Method]] = {"multilevel": Multilevel}
+Callback = Callable[[NDArray[Any]], object]
 
 
 class DualKOSZ:
+    """A solver for one graph-Laplacian matrix and any number of right-hand sides.
+
+    Parameters
+    ----------
+    A : sparse or dense matrix, shape (n, n)
+        A Laplacian, a grounded Laplacian or a cotangent Laplacian, connected or not.
+        It is copied, so it may change afterwards.
+    method : str
+        The algorithm: ``"multilevel"``.
+    rng : int or anything that `numpy.random.default_rng` takes
+        The source of a method's random choices. ``"multilevel"`` makes none.
+    workers : int, optional
+        Threads. The default follows ``OMP_NUM_THREADS``, and -1 means all cores.
+        Results are the same, bit for bit, for any count.
+    **options
+        The method's own options. ``"multilevel"`` has none.
+
+    Raises
+    ------
+    ValueError
+        If A is not square, not finite, or has corrupt index arrays.
+    UnsupportedMatrixError
+        If A is complex, not symmetric, or not positive semidefinite.
+
+    Examples
+    --------
+    >>> from dualkosz_sparse import DualKOSZ
+    >>> path = [[1, -1, 0], [-1, 2, -1], [0, -1, 1]]
+    >>> DualKOSZ(path).solve([1, 0, -1]).round(12) + 0
+    array([ 1.,  0., -1.])
+    """
+
     def __init__(
         self,
         A: Matrix,
@@ -42,19 +65,109 @@ class DualKOSZ:
         **options: Any,
     ) -> None:
         started = time.perf_counter()
+        build = choose_method(method, rng, options)
         self._method_name = method
         self._workers = check_workers(workers)
         threads = thread_count(self._workers)
         A = as_matrix(A)
         self._dtype = floating_dtype(A.dtype)
-        self._system = GraphSystem(read_rows(A, threads), self._dtype == np.float32, threads)
-        self._method = METHODS[method](self._system.graph, rng, threads, **options)
+        single_precision = np.finfo(self._dtype).bits == 32
+        self._system = GraphSystem(read_rows(A, threads), single_precision, threads)
+        with explain_indefinite():
+            self._method = build(self._system.graph, threads)
         self._setup_time = time.perf_counter() - started
 
-    def solve(self, b, *, rtol=None, atol=0.0, maxiter=1000, full_output=False):
-        threads = thread_count(self._workers)
-        with self._method.workspace(threads) as workspace:
-            return Refinement(self._system, workspace, Limits(rtol, atol, maxiter), threads).solve(b, None, 2e-16, None)
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of A."""
+        return self._system.size, self._system.size
 
-    def __repr__(self):
-        return self._method.describe()
+    @overload
+    def solve(
+        self, b: Matrix, *, full_output: Literal[False] = False, **limits: Any
+    ) -> NDArray[Any]: ...
+
+    @overload
+    def solve(
+        self, b: Matrix, *, full_output: Literal[True], **limits: Any
+    ) -> tuple[NDArray[Any], SolveInfo]: ...
+
+    def solve(  # type: ignore[misc]
+        self,
+        b: Matrix,
+        *,
+        x0: Matrix = None,
+        rtol: float | None = None,
+        atol: float = 0.0,
+        maxiter: int | None = None,
+        callback: Callback | None = None,
+        full_output: bool = False,
+    ) -> NDArray[Any] | tuple[NDArray[Any], SolveInfo]:
+        """Solve ``A @ x = b``. On a floating component, x has mean zero.
+
+        Parameters
+        ----------
+        b : array_like, shape (n,) or (n, k)
+            One or many right-hand sides.
+        x0 : array_like, optional
+            A first guess, shaped as b.
+        rtol, atol : float
+            Stop once ``norm(b - A @ x) <= max(rtol * norm(b), atol)``, judged on the
+            true residual. With ``rtol=None``, go on until x is as good as a direct
+            solve's, or until `atol` is met.
+        maxiter : int, optional
+            The most iterations for each right-hand side.
+        callback : callable, optional
+            Called as ``callback(x)`` after each iteration, column by column.
+        full_output : bool
+            Whether to return ``(x, SolveInfo)``.
+
+        Returns
+        -------
+        x : ndarray
+            Shaped as b, in the type that `spsolve` would give.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If `maxiter` or the rounding floor is reached short of the tolerance.
+        UnbalancedSupplyWarning
+            If b does not sum to zero on a floating component. Then x is the
+            least-squares solution of least norm.
+        """
+        started = time.perf_counter()
+        limits = Limits.checked(rtol, atol, maxiter, self._method.default_maxiter)
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be callable, got {callback!r}")
+        b = read_vectors(b, self._system.size, "b")
+        x0 = None if x0 is None else read_guess(x0, b)
+        dtype = np.promote_types(self._dtype, b.dtype)
+        threads = thread_count(self._workers)
+        with self._method.workspace(threads) as workspace, explain_indefinite():
+            refinement = Refinement(self._system, workspace, limits, threads, callback)
+            x, outcomes = solve_columns(refinement, b, x0, dtype)
+        info = summarise(
+            outcomes, self._method_name, self._setup_time, time.perf_counter() - started
+        )
+        return (x, info) if full_output else x
+
+    def aspreconditioner(self) -> LinearOperator:
+        """One fixed, linear, symmetric, positive estimate of A's inverse, for ``M=``."""
+        return SymmetricOperator(self._precondition, self._system.size, self._dtype)
+
+    def asinverse(self) -> LinearOperator:
+        """An operator that solves, as ``eigsh(OPinv=)`` needs."""
+        return SymmetricOperator(self.solve, self._system.size, self._dtype)
+
+    def _precondition(self, vectors: NDArray[Any]) -> NDArray[Any]:
+        dtype = np.promote_types(self._dtype, vectors.dtype)
+        with self._method.workspace(thread_count(self._workers)) as workspace:
+            return precondition_columns(self._system, workspace, vectors, dtype)
+
+    def __repr__(self) -> str:
+        graph, floating = self._system.graph, self._system.null_space.dimension
+        return (
+            f"DualKOSZ(method={self._method_name!r}): {graph.size:,} vertices, "
+            f"{graph.entries // 2:,} edges, floating components: {floating:,}\n"
+            f"{self._method.describe()}"
+        )

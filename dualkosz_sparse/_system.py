@@ -1,6 +1,7 @@
 """The reduction from a checked matrix to a weighted graph with ground conductances."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,12 @@ class GraphSystem:
         return read_edges(
             rows.indptr, rows.indices, rows.data, rows.survey, scale, threads
         )
+
+    @cached_property
+    def null_gains(self) -> Floats:
+        """For each floating component, about the least eigenvalue of the inverse."""
+        largest = self.null_space.maxima(self.magnitudes)
+        return 1 / np.where(largest > 0, largest, self.magnitudes.max() or 1.0)
 
     def residual(
         self, supply: Floats, potentials: Floats, out: Floats, threads: int

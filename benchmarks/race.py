@@ -1,0 +1,167 @@
+"""Race dualkosz against the installed peers: set-up plus solve to a true residual.
+
+python benchmarks/race.py --folder matrices/ --output race.json
+python benchmarks/race.py --report race.json
+"""
+
+import argparse
+import json
+import math
+import os
+import platform
+import statistics
+import tempfile
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import problems
+import scipy.sparse as sp
+from entrants import ENTRANTS, OURS
+from heat import run_heat, save_system
+from scipy.sparse.csgraph import connected_components
+
+from dualkosz_sparse import ConvergenceWarning, dualkosz_solve, gallery
+
+RTOL = 1e-8
+# Peers stop on their own estimate of the residual. A miss by this much still counts.
+LENIENCY = 10
+
+Run = dict[str, Any]
+
+
+def grounded(A: sp.csr_array, b: np.ndarray) -> tuple[sp.csr_array, np.ndarray] | None:
+    """The system without the heaviest vertex of each floating component, if any."""
+    count, labels = connected_components(A, directed=False)
+    diagonal = A.diagonal()
+    leaks = np.abs(A @ np.ones(len(b))) > 1e-12 * diagonal
+    floats = np.bincount(labels, leaks, count) == 0
+    if not floats.any():
+        return None
+    heaviest = np.empty(count, np.intp)
+    order = np.argsort(diagonal, kind="stable")
+    heaviest[labels[order]] = order
+    kept = np.setdiff1d(np.arange(len(b)), heaviest[floats])
+    return A[kept][:, kept], b[kept]
+
+
+def seconds(run: Run | None) -> float:
+    return run["setup"] + run["solve"] if run and "failure" not in run else math.inf
+
+
+def race(A: sp.csr_array, names: list[str], threads: int, limit: float) -> Run:
+    b = gallery.right_hand_side(A)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        floor = problems.rounding_floor(A, dualkosz_solve(A, b, rtol=RTOL, workers=1), b)
+    runs = {}
+    with tempfile.TemporaryDirectory() as folder:
+        stems = dict.fromkeys(["as given", "grounded"], Path(folder, "given"))
+        save_system(stems["as given"], A, b)
+        if (reduced := grounded(A, b)) is not None:
+            stems["grounded"] = Path(folder, "grounded")
+            save_system(stems["grounded"], *reduced)
+        for name in names:
+            forms = {stems[form]: form for form in reversed(ENTRANTS[name].forms)}
+            heats = []
+            for stem, form in forms.items():
+                run = run_heat(name, stem, RTOL, threads, limit) | {"form": form}
+                allowed = max(RTOL, floor) * (1 if name == OURS else LENIENCY)
+                if "failure" not in run and not run["residual"] <= allowed:
+                    run["failure"] = "inexact"
+                heats.append(run)
+            runs[name] = min(heats, key=seconds)
+    return {"vertices": A.shape[0], "nonzeros": A.nnz, "floor": floor, "runs": runs}
+
+
+def table_head(names: list[str]) -> str:
+    cells = ["problem", "nonzeros", "iterations", *names]
+    return f"{_row(cells)}\n|{'-' * 24}|" + f"{'-' * 12}:|" * (len(cells) - 1)
+
+
+def table_row(problem: str, result: Run) -> str:
+    runs = result["runs"]
+    times = [run.get("failure") or f"{1e3 * seconds(run):,.1f}" for run in runs.values()]
+    iterations = str(runs[OURS].get("iterations", ""))
+    return _row([problem, f"{result['nonzeros']:,}", iterations, *times])
+
+
+def _row(cells: list[str]) -> str:
+    return f"| {cells[0]:22} | " + " | ".join(f"{cell:>11}" for cell in cells[1:]) + " |"
+
+
+def summary(results: dict[str, Run], names: list[str]) -> str:
+    peers = [name for name in names if name != OURS]
+    groups = {name: [name] for name in peers}
+    if {"pyamg-rs", "pyamg-sa"} <= set(peers):
+        groups["the better pyamg"] = ["pyamg-rs", "pyamg-sa"]
+    if len(peers) > 1:
+        groups["the fastest peer"] = peers
+    lines = [
+        f"| {'peer':18} | solved | its time / ours | lowest | we lose on |",
+        f"|{'-' * 20}|-------:|----------------:|-------:|-----------:|",
+    ]
+    for title, members in groups.items():
+        ratios = []
+        for result in results.values():
+            theirs = min(seconds(result["runs"][name]) for name in members)
+            if math.isfinite(theirs):
+                # A problem that we fail counts as a heavy loss, not as missing.
+                ratios.append(max(theirs / seconds(result["runs"][OURS]), 1e-3))
+        if ratios:
+            lines.append(
+                f"| {title:18} | {len(ratios):6} | "
+                f"{statistics.geometric_mean(ratios):15.1f} | {min(ratios):6.2f} | "
+                f"{sum(ratio < 1 for ratio in ratios):10} |"
+            )
+    return "\n".join(lines)
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    problems.add_arguments(parser)
+    peers = [name for name in ENTRANTS if name != OURS]
+    parser.add_argument("--peers", nargs="*", choices=peers, default=peers)
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--limit", type=float, default=10, help="seconds for one run")
+    parser.add_argument("--output", type=Path, help="write every measurement as JSON")
+    parser.add_argument("--report", type=Path, help="print an earlier --output again")
+    return parser.parse_args()
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    if arguments.report:
+        record = json.loads(arguments.report.read_text())
+    else:
+        names = [name for name in [OURS, *arguments.peers] if ENTRANTS[name].installed]
+        for name in sorted(set(arguments.peers) - set(names)):
+            print(f"{name} is not installed, and is skipped.")
+        record = {
+            "machine": f"{platform.machine()}, {os.cpu_count()} cores",
+            "python": platform.python_version(),
+            "threads": arguments.threads,
+            "limit": arguments.limit,
+            "versions": {name: version(ENTRANTS[name].distribution) for name in names},
+            "results": {},
+        }
+    names, results = list(record["versions"]), record["results"]
+    print(f"Milliseconds for set-up plus solve, to a true residual of {RTOL:g}.\n")
+    print(table_head(names))
+    for problem, result in results.items():
+        print(table_row(problem, result))
+    pending = {} if arguments.report else problems.select(arguments)
+    for problem, load in pending.items():
+        results[problem] = race(load(), names, arguments.threads, arguments.limit)
+        print(table_row(problem, results[problem]), flush=True)
+        if arguments.output:
+            arguments.output.write_text(json.dumps(record, indent=1) + "\n")
+    print(f"\n{summary(results, names)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,124 @@
+"""The functions that stand where SciPy's stood."""
+
+import time
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from ._errors import UnsupportedMatrixError
+from ._fallback import solve_with_superlu
+from ._input import as_matrix, read_vectors
+from ._solver import Callback, DualKOSZ
+from ._types import Matrix, Seed
+
+
+def dualkosz_solve(
+    A: Matrix,
+    b: Matrix,
+    permc_spec: str | None = None,
+    use_umfpack: bool = True,
+    *,
+    x0: Matrix = None,
+    rtol: float | None = None,
+    atol: float = 0.0,
+    maxiter: int | None = None,
+    method: str = "multilevel",
+    callback: Callback | None = None,
+    fallback: bool = True,
+    rng: Seed = 0,
+    workers: int | None = None,
+    full_output: bool = False,
+    **options: Any,
+) -> Any:
+    """Solve ``A @ x = b`` for a graph Laplacian, in place of SciPy's `spsolve`.
+
+    Parameters
+    ----------
+    A : sparse or dense matrix, shape (n, n)
+        A Laplacian, a grounded Laplacian or a cotangent Laplacian, connected or not.
+    b : array_like or sparse matrix, shape (n,) or (n, k)
+        One or many right-hand sides.
+    permc_spec, use_umfpack
+        Passed to `spsolve` in a fallback, and otherwise unused.
+    x0, rtol, atol, maxiter, callback, full_output
+        As in `DualKOSZ.solve`. By default, x is as good as a direct solve's.
+    method, rng, workers, **options
+        As in `DualKOSZ`.
+    fallback : bool
+        What a complex, nonsymmetric or indefinite matrix gets: `spsolve` and a
+        `FallbackWarning` if true, an `UnsupportedMatrixError` if false.
+
+    Returns
+    -------
+    x : ndarray or sparse matrix
+        Shaped and typed as `spsolve` returns it. On a component whose rows sum to
+        zero, x has mean zero. With `full_output`, ``(x, SolveInfo)``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dualkosz_sparse import dualkosz_solve, gallery
+    >>> A = gallery.generate("grid2d", 10_000)
+    >>> b = gallery.right_hand_side(A)
+    >>> x = dualkosz_solve(A, b, rtol=1e-8)
+    >>> bool(np.linalg.norm(b - A @ x) <= 1e-8 * np.linalg.norm(b))
+    True
+    """
+    started = time.perf_counter()
+    A = as_matrix(A)
+    supplies = read_vectors(b, A.shape[0], "b")
+    try:
+        x, info = DualKOSZ(A, method=method, rng=rng, workers=workers, **options).solve(
+            supplies,
+            x0=x0,
+            rtol=rtol,
+            atol=atol,
+            maxiter=maxiter,
+            callback=callback,
+            full_output=True,
+        )
+    except UnsupportedMatrixError as error:
+        if not fallback:
+            raise
+        x, info = solve_with_superlu(
+            A, supplies, permc_spec, use_umfpack, rtol, atol, str(error), started
+        )
+    if x.ndim == 2 and x.shape[1] == 1:
+        x = np.ravel(x)
+    elif x.ndim == 2 and sp.issparse(b):
+        x = _sparse_class(A)(x)
+    return (x, info) if full_output else x
+
+
+def _sparse_class(A: Matrix) -> Any:
+    """spsolve keeps CSR and CSC, and turns everything else into a CSC array."""
+    return type(A) if sp.issparse(A) and A.format in ("csr", "csc") else sp.csc_array
+
+
+def dualkosz_preconditioner(
+    A: Matrix,
+    *,
+    method: str = "multilevel",
+    rng: Seed = 0,
+    workers: int | None = None,
+    **options: Any,
+) -> LinearOperator:
+    """One fixed, linear, symmetric, positive estimate of A's inverse.
+
+    It serves as ``M=`` in SciPy's `cg`, `minres` and `lobpcg`, for a singular A too.
+    The arguments are those of `DualKOSZ`.
+
+    Examples
+    --------
+    >>> from scipy.sparse.linalg import cg
+    >>> from dualkosz_sparse import dualkosz_preconditioner, gallery
+    >>> A = gallery.generate("grid2d-random", 10_000)
+    >>> b = gallery.right_hand_side(A)
+    >>> x, code = cg(A, b, rtol=1e-8, maxiter=45, M=dualkosz_preconditioner(A))
+    >>> code
+    0
+    """
+    solver = DualKOSZ(A, method=method, rng=rng, workers=workers, **options)
+    return solver.aspreconditioner()

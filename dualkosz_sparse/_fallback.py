@@ -1,0 +1,47 @@
+"""The announced hand-over to SciPy, for matrices outside our reach."""
+
+import time
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.linalg import spsolve
+
+from ._errors import FallbackWarning, warn
+from ._info import SolveInfo, summarise
+from ._input import floating_dtype
+from ._refine import Outcome
+from ._types import Matrix
+
+
+def solve_with_superlu(
+    A: Matrix,
+    b: NDArray[Any],
+    permc_spec: str | None,
+    use_umfpack: bool,
+    rtol: float | None,
+    atol: float,
+    cause: str,
+    started: float,
+) -> tuple[NDArray[Any], SolveInfo]:
+    warn(f"{cause}; using scipy.sparse.linalg.spsolve instead", FallbackWarning)
+    handed_over = time.perf_counter()
+    dtype = np.promote_types(floating_dtype(A.dtype), b.dtype)
+    # A copy, since spsolve sorts and sums the entries in place.
+    matrix = sp.csc_array(A.astype(dtype), copy=True)
+    x = spsolve(matrix, b.astype(dtype), permc_spec, use_umfpack).reshape(b.shape)
+    with np.errstate(all="ignore"):  # a singular matrix gives NaN
+        misses = np.atleast_1d(np.linalg.norm(b - matrix @ x, axis=0))
+    sizes = np.atleast_1d(np.linalg.norm(b, axis=0))
+    # Without a tolerance, only an answer that has lost half its digits has failed.
+    rtol = np.sqrt(np.finfo(dtype).eps) if rtol is None else rtol
+    outcomes = []
+    for column, (miss, size) in enumerate(zip(misses, sizes, strict=True)):
+        outcome = Outcome(0, [float(miss / size) if size else float(miss)])
+        outcome.column = column if b.ndim == 2 else None
+        if not miss <= max(rtol * size, atol):
+            outcome.shortfall = "spsolve's answer is inaccurate"
+        outcomes.append(outcome)
+    times = handed_over - started, time.perf_counter() - handed_over
+    return x, summarise(outcomes, "superlu", *times)
