@@ -26,6 +26,9 @@ BUILD = Path("build") / (
     ("checked" if BOUNDSCHECK else "release") + ("" if OPENMP else "-serial")
 )
 
+# Python's own -fwrapv stops the compiler from simplifying index arithmetic.
+UNIX_FLAGS = ["-O3", "-g0", "-fno-wrapv"]
+
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": BOUNDSCHECK,
@@ -54,9 +57,7 @@ class BuildWithOpenMP(build_ext):
         msvc = self.compiler.compiler_type == "msvc"
         compile_flags, link_flags = self.openmp_flags(msvc)
         for extension in self.extensions:
-            extension.extra_compile_args = compile_flags + (
-                [] if msvc else ["-O3", "-g0"]
-            )
+            extension.extra_compile_args = compile_flags + ([] if msvc else UNIX_FLAGS)
             extension.extra_link_args = link_flags
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
@@ -97,7 +98,11 @@ def extensions() -> list[Extension]:
         if not (folder / "__init__.py").exists():
             (folder / "__init__.py").touch()
     modules = [
-        Extension(f"{PACKAGE}.{source.stem}", [(staged / source.name).as_posix()])
+        Extension(
+            f"{PACKAGE}.{source.stem}",
+            [(staged / source.name).as_posix()],
+            depends=[(staged / "lanes.h").as_posix()],
+        )
         for source in sorted(Path("_ext").glob("*.pyx"))
     ]
     modules.append(Extension(SHARED_MODULE, [(staged / "_cyutility.c").as_posix()]))

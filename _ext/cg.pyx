@@ -3,9 +3,21 @@
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange
-from libc.math cimport fabs, isfinite, sqrt
+from libc.math cimport isfinite, sqrt
 
 from .cycle cimport Cycle
+from .lanes cimport (
+    Lanes,
+    add_product,
+    largest_lane,
+    load,
+    maximum,
+    repeat,
+    store,
+    subtract,
+    sum_lanes,
+)
+from .slices cimport LANES
 from .toggles cimport turn_direction
 
 import numpy as np
@@ -109,25 +121,18 @@ cdef class ConjugateGradients:
         return usable and energy > DEEPEST_REDUCTION ** 2 * self.first_energy
 
     cdef void move_chunk(self, Py_ssize_t chunk, double length) noexcept nogil:
-        """Step along the direction, two rows at a time to overlap the sums."""
         cdef double[::1] residual = self.cycle.supply, solution = self.solution
         cdef double[::1] direction = self.direction, outflow = self.outflow
-        cdef double squares[2]
-        cdef double largest[2]
-        cdef double move, rest
-        cdef Py_ssize_t pair, row
-        cdef int lane
-        squares[0] = squares[1] = largest[0] = largest[1] = 0
-        for pair in range(
-            self.cycle.core.bounds[chunk] // 2, self.cycle.core.bounds[chunk + 1] // 2
-        ):
-            for lane in range(2):
-                row = 2 * pair + lane
-                move = length * direction[row]
-                rest = residual[row] - length * outflow[row]
-                solution[row] += move
-                residual[row] = rest
-                squares[lane] += rest * rest
-                largest[lane] = max(largest[lane], fabs(move))
-        self.cycle.partial_sums[chunk] = squares[0] + squares[1]
-        self.largest_moves[chunk] = max(largest[0], largest[1])
+        cdef Lanes squares = repeat(0), largest = repeat(0), along, rest
+        cdef Py_ssize_t row = self.cycle.core.bounds[chunk]
+        cdef Py_ssize_t end = self.cycle.core.bounds[chunk + 1]
+        while row < end:
+            along = load(&direction[row])
+            rest = add_product(load(&residual[row]), repeat(-length), load(&outflow[row]))
+            store(&solution[row], add_product(load(&solution[row]), repeat(length), along))
+            store(&residual[row], rest)
+            squares = add_product(squares, rest, rest)
+            largest = maximum(largest, maximum(along, subtract(repeat(0), along)))
+            row += LANES
+        self.cycle.partial_sums[chunk] = sum_lanes(squares)
+        self.largest_moves[chunk] = length * largest_lane(largest)

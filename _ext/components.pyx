@@ -87,7 +87,7 @@ cdef inline int grade_row(double row_sum, double diagonal, offset_t degree) noex
 
 def find_floating(
     Graph graph,
-    const double[::1] magnitudes,
+    const double[::1] diagonal,
     const vertex_t[::1] labels,
     Py_ssize_t count,
     bint single_precision,
@@ -112,7 +112,7 @@ def find_floating(
             if graph.ground[vertex] != 0:
                 grade = grade_row(
                     graph.ground[vertex],
-                    magnitudes[vertex] / 2,
+                    diagonal[vertex],
                     graph.starts[vertex + 1] - graph.starts[vertex],
                 )
                 if grade > grades[labels[vertex]]:
@@ -122,7 +122,7 @@ def find_floating(
             label = labels[vertex]
             sums[label, 0] += graph.ground[vertex]
             sums[label, 1] += fabs(graph.ground[vertex])
-            sums[label, 2] += magnitudes[vertex] / 2
+            sums[label, 2] += diagonal[vertex]
         rough = False
         for label in range(count):
             floats[label] = grades[label] == DOUBLE_ROUNDING
@@ -186,15 +186,11 @@ cdef class NullSpace:
         self.counts = counts
         self.runs = np.asarray(runs)[:run].copy()
 
-    def remove(self, double[::1] vector, const double[::1] new_means=None):
-        """Shift each floating component to mean zero, or to a new mean, in place.
-
-        Returns the old means.
-        """
+    def means(self, const double[::1] vector):
+        """The mean on each floating component."""
         result = np.zeros(self.dimension)
         cdef double[::1] means = result
-        cdef Py_ssize_t run, component, vertex
-        cdef double shift
+        cdef Py_ssize_t run, component
         with nogil:
             for run in range(self.runs.shape[0]):
                 means[self.runs[run, 2]] += sum_range(
@@ -202,14 +198,23 @@ cdef class NullSpace:
                 )
             for component in range(self.dimension):
                 means[component] /= self.counts[component]
+        return result
+
+    def remove(self, double[::1] vector, new_means=None):
+        """Shift each floating component to mean zero, or to a new mean, in place.
+
+        Returns the old means.
+        """
+        means = self.means(vector)
+        cdef const double[::1] shifts = means if new_means is None else means - new_means
+        cdef Py_ssize_t run, vertex
+        cdef double shift
+        with nogil:
             for run in range(self.runs.shape[0]):
-                component = self.runs[run, 2]
-                shift = means[component]
-                if new_means is not None:
-                    shift -= new_means[component]
+                shift = shifts[self.runs[run, 2]]
                 for vertex in range(self.runs[run, 0], self.runs[run, 1]):
                     vector[vertex] -= shift
-        return result
+        return means
 
     def maxima(self, const double[::1] vector):
         """The largest magnitude on each floating component."""

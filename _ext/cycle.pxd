@@ -12,7 +12,7 @@ cdef class Cycle:
     cdef Transfer transfer
     cdef Cycle below
     cdef const vertex_t[::1] position
-    cdef double linear, quadratic
+    cdef double step_sum, step_product, gain
     cdef int team
     cdef double[::1] supply, potentials, swept, partial_sums
 

@@ -4,7 +4,9 @@ cimport cython
 from cython.parallel cimport prange
 from libc.string cimport memset
 
-from .toggles cimport blend_outflow, collect_excess, toggle_backward, toggle_forward
+from .toggles cimport collect_excess, subtract_outflow, toggle_backward, toggle_forward
+
+from math import prod
 
 import numpy as np
 
@@ -19,7 +21,9 @@ cdef class Cycle:
     def __init__(self, level, Py_ssize_t length, int workers):
         self.pivots, self.position = level.pivots, level.position
         self.base, self.core, self.transfer = level.base, level.core, level.transfer
-        self.linear, self.quadratic = level.linear, level.quadratic
+        self.step_sum = sum(level.steps)
+        self.step_product = prod(level.steps) if len(level.steps) == 2 else 0
+        self.gain = level.gain
         self.supply, self.potentials = np.zeros(length), np.zeros(length)
         self.team = 1
         if self.core is not None:
@@ -54,7 +58,7 @@ cdef class Cycle:
     cdef void solve(self) noexcept nogil:
         """Estimate `potentials` from `supply`, which is used up.
 
-        With B for one visit, two visits give B (linear - quadratic A B) supply.
+        With B for a visit, steps s and t give B ((s + t) b - s t A B b).
         """
         cdef Py_ssize_t chunk
         self.pivots.push_supply(self.supply)
@@ -62,11 +66,11 @@ cdef class Cycle:
             self.base.solve(self.supply, self.potentials)
         else:
             self.visit()
-            if self.quadratic != 0:
+            if self.step_product != 0:
                 for chunk in prange(self.core.chunks, num_threads=self.team):
-                    blend_outflow(
+                    subtract_outflow(
                         self.core, chunk, self.potentials,
-                        -self.quadratic, self.linear, self.supply,
+                        self.step_product, self.step_sum, self.supply,
                     )
                 self.visit()
         self.pivots.back_substitute(self.supply, self.potentials)
@@ -96,7 +100,6 @@ cdef class Cycle:
     cdef void correct(self) noexcept nogil:
         """The paper's recursive step: solve for the pieces' shifts, and add them."""
         cdef Py_ssize_t chunk
-        cdef double factor = self.below.linear if self.below.quadratic == 0 else 1
         for chunk in prange(self.core.chunks, num_threads=self.team):
             collect_excess(
                 self.core, chunk, self.swept, self.transfer.slots, self.below.supply
@@ -107,7 +110,7 @@ cdef class Cycle:
         for chunk in prange(self.core.chunks, num_threads=self.team):
             self.transfer.shift_pieces(
                 self.core.bounds[chunk], self.core.bounds[chunk + 1],
-                self.below.potentials, factor, self.swept,
+                self.below.potentials, self.below.gain, self.swept,
             )
 
     cdef double total(self) noexcept nogil:

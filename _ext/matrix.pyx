@@ -2,13 +2,11 @@
 
 cimport cython
 from cython.parallel cimport prange
-from libc.float cimport DBL_MAX
-from libc.math cimport fabs
+from libc.math cimport isfinite
 from libc.stdint cimport int32_t, int64_t, uint64_t
-from libc.string cimport memcpy
 
 from .graph cimport count_chunks
-from .types cimport offset_t, vertex_t
+from .types cimport bits_of, from_bits, offset_t, vertex_t
 
 import numpy as np
 
@@ -18,8 +16,11 @@ ctypedef fused index_t:
 
 cdef enum:
     BAD_INDEX = 1
-    NOT_FINITE = 2
-    NOT_CANONICAL = 4
+    NOT_CANONICAL = 2
+
+# Arbitrary odd multipliers for the checksum.
+cdef uint64_t MIX_SUM = 0x9E3779B97F4A7C15ULL, MIX_PRODUCT = 0xC2B2AE3D27D4EB4FULL
+cdef uint64_t MIX_BITS = 0xD6E8FEB86659FD93ULL
 
 
 @cython.final
@@ -31,15 +32,6 @@ cdef class Survey:
     cdef offset_t[::1] edge_offsets  # off-diagonal nonzeros before each chunk
 
 
-cdef inline uint64_t fingerprint(uint64_t low, uint64_t high, double value) noexcept nogil:
-    cdef uint64_t bits
-    memcpy(&bits, &value, sizeof(bits))
-    bits += (low << 32 | high) * 0x9E3779B97F4A7C15ULL
-    bits = (bits ^ bits >> 32) * 0xD6E8FEB86659FD93ULL
-    bits = (bits ^ bits >> 32) * 0xD6E8FEB86659FD93ULL
-    return bits ^ bits >> 32
-
-
 cdef int survey_rows(
     const index_t[::1] indptr,
     const index_t[::1] indices,
@@ -48,31 +40,37 @@ cdef int survey_rows(
     Py_ssize_t last,
     offset_t* edges,
     uint64_t* asymmetry,
-    double* largest,
+    uint64_t* largest,
 ) noexcept nogil:
+    """Symmetry is tested with no transpose, by a checksum in which mirror images cancel.
+
+    Each entry adds (column - row) times a hash of its value and its unordered place.
+    """
     cdef int64_t size = indptr.shape[0] - 1, row, column, previous
     cdef offset_t entry, count = 0
-    cdef uint64_t balance = 0, mark
-    cdef double value, top = 0
-    cdef bint bad_index = False, not_finite = False, unordered = False, is_edge
+    cdef uint64_t balance = 0, top = 0, bits, slope, intercept
+    cdef int faults = 0
     for row in range(first, last):
         if not 0 <= indptr[row] <= indptr[row + 1] <= indices.shape[0]:
             return BAD_INDEX
         previous = -1
+        intercept = <uint64_t>row * MIX_SUM
+        slope = <uint64_t>row * MIX_PRODUCT + MIX_SUM
         for entry in range(indptr[row], indptr[row + 1]):
-            column, value = indices[entry], data[entry]
-            bad_index |= <uint64_t>column >= <uint64_t>size
-            unordered |= column <= previous
+            column, bits = indices[entry], bits_of(data[entry])
+            if <uint64_t>column >= <uint64_t>size:
+                return BAD_INDEX
+            if column <= previous:
+                faults = NOT_CANONICAL
             previous = column
-            not_finite |= not fabs(value) <= DBL_MAX
-            top = max(top, fabs(value))
-            is_edge = (column != row) & (value != 0)
-            count += is_edge
-            # Mirrored entries cancel, which tests symmetry with no transpose.
-            mark = fingerprint(min(row, column), max(row, column), value)
-            balance += mark * <uint64_t>(is_edge * (2 * (column > row) - 1))
-    edges[0], asymmetry[0], largest[0] = count, balance, top
-    return BAD_INDEX * bad_index | NOT_FINITE * not_finite | NOT_CANONICAL * unordered
+            if bits << 1:  # not a stored zero of either sign
+                top = max(top, bits << 1)
+                count += column != row
+                bits += slope * <uint64_t>column + intercept
+                bits = (bits ^ bits >> 32) * MIX_BITS
+                balance += (bits ^ bits >> 29) * <uint64_t>(column - row)
+    edges[0], asymmetry[0], largest[0] = count, balance, top >> 1
+    return faults
 
 
 def survey(
@@ -86,9 +84,9 @@ def survey(
     cdef Py_ssize_t chunks = count_chunks(indices.shape[0], size)
     cdef offset_t[::1] edges = np.zeros(chunks + 1, np.int64)
     cdef uint64_t[::1] asymmetry = np.zeros(chunks, np.uint64)
-    cdef double[::1] largest = np.zeros(chunks)
+    cdef uint64_t[::1] largest = np.zeros(chunks, np.uint64)
     cdef int faults = 0
-    cdef uint64_t balance = 0
+    cdef uint64_t balance = 0, top = 0  # diagonal order as their bits, NaN last
     for chunk in prange(chunks, nogil=True, num_threads=min(workers, chunks)):
         faults |= survey_rows(
             indptr, indices, data,
@@ -99,9 +97,10 @@ def survey(
     for chunk in range(chunks):
         edges[chunk + 1] += edges[chunk]
         balance += asymmetry[chunk]
-        found.largest = max(found.largest, largest[chunk])
+        top = max(top, largest[chunk])
+    found.largest = from_bits(top)
     found.indices_valid = indptr[0] == 0 and not faults & BAD_INDEX
-    found.finite = not faults & NOT_FINITE
+    found.finite = isfinite(found.largest)
     found.canonical = not faults & NOT_CANONICAL
     found.symmetric = balance == 0
     found.edge_offsets = edges
@@ -116,34 +115,30 @@ cdef void read_rows(
     Py_ssize_t first,
     Py_ssize_t last,
     offset_t end,
-    offset_t limit,
     offset_t[::1] starts,
     vertex_t[::1] neighbours,
     double[::1] weights,
     double[::1] row_sums,
-    double[::1] magnitudes,
+    double[::1] diagonal,
 ) noexcept nogil:
     cdef Py_ssize_t row
     cdef offset_t entry
-    cdef double value, total, lost, magnitude, rounded, absorbed
+    cdef double weight, own, total, lost, rounded, absorbed, minus_scale = -scale
     for row in range(first, last):
-        total = lost = magnitude = 0
+        own = total = lost = 0
         for entry in range(indptr[row], indptr[row + 1]):
-            value = data[entry] * scale
-            # Knuth's two-sum: the row sum is nearly all cancellation.
-            rounded = total + value
-            absorbed = rounded - total
-            lost += (total - (rounded - absorbed)) + (value - absorbed)
-            total = rounded
-            magnitude += fabs(value)
-            # Write first and keep or not, since the diagonal's place is erratic.
-            if end < limit:
-                neighbours[end] = <vertex_t>indices[entry]
-                weights[end] = -value
-                end += (indices[entry] != row) & (data[entry] != 0)
-        starts[row + 1] = end
-        row_sums[row] = total + lost
-        magnitudes[row] = magnitude
+            if indices[entry] == row:
+                own = data[entry] * scale
+            elif bits_of(data[entry]) << 1:
+                weight = data[entry] * minus_scale
+                neighbours[end], weights[end] = <vertex_t>indices[entry], weight
+                end += 1
+                # Knuth's two-sum, since the row sum is nearly all cancellation.
+                rounded = total + weight
+                absorbed = rounded - total
+                lost += (total - (rounded - absorbed)) + (weight - absorbed)
+                total = rounded
+        starts[row + 1], diagonal[row], row_sums[row] = end, own, (own - total) - lost
 
 
 def read_edges(
@@ -154,7 +149,7 @@ def read_edges(
     double scale,
     int workers,
 ):
-    """Of the scaled matrix: (starts, neighbours, weights, row sums, row 1-norms)."""
+    """Of the scaled matrix: (starts, neighbours, weights, row sums, diagonal)."""
     cdef Py_ssize_t size = indptr.shape[0] - 1, chunk
     cdef offset_t[::1] offsets = found.edge_offsets
     cdef Py_ssize_t chunks = offsets.shape[0] - 1
@@ -167,13 +162,12 @@ def read_edges(
     )
     cdef offset_t[::1] starts = arrays[0]
     cdef vertex_t[::1] neighbours = arrays[1]
-    cdef double[::1] weights = arrays[2], row_sums = arrays[3], magnitudes = arrays[4]
+    cdef double[::1] weights = arrays[2], row_sums = arrays[3], diagonal = arrays[4]
     starts[0] = 0
     for chunk in prange(chunks, nogil=True, num_threads=min(workers, chunks)):
         read_rows(
             indptr, indices, data, scale,
             size * chunk // chunks, size * (chunk + 1) // chunks,
-            offsets[chunk], offsets[chunk + 1],
-            starts, neighbours, weights, row_sums, magnitudes,
+            offsets[chunk], starts, neighbours, weights, row_sums, diagonal,
         )
     return arrays

@@ -6,7 +6,7 @@ can be worked side by side, with little padding and few mispredicted branches.
 """
 
 from cython.parallel cimport prange
-from libc.stdint cimport uint8_t, uint16_t
+from libc.stdint cimport uint8_t, uint16_t, uint32_t
 from libc.string cimport memset
 
 from .graph cimport Graph
@@ -34,40 +34,52 @@ cdef inline uint16_t long_row_key(offset_t degree) noexcept nogil:
     return LAST_COLOUR << 12 | exponent << 7 | degree
 
 
+cdef void colour_window(
+    Graph graph, vertex_t first, vertex_t last, uint8_t* colours
+) noexcept nogil:
+    """Greedily. Entry WINDOW of `colours` stands for all vertices outside."""
+    cdef const vertex_t[::1] neighbours = graph.neighbours
+    cdef vertex_t vertex
+    cdef uint32_t taken, colour, window = WINDOW
+    cdef offset_t edge
+    memset(colours, UNCOLOURED, WINDOW + 1)
+    for vertex in range(first, last):
+        if graph.starts[vertex + 1] - graph.starts[vertex] > SHORT_ROW:
+            continue
+        taken = colour = 0
+        for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+            taken |= 1 << colours[min(<uint32_t>(neighbours[edge] - first), window)]
+        while taken >> colour & 1 and colour < LAST_COLOUR - 1:
+            colour += 1
+        colours[vertex - first] = colour
+
+
 cdef void key_rows(
     Graph graph, Py_ssize_t chunk, vertex_t first, vertex_t last, uint16_t* keys
 ) noexcept nogil:
-    """Colour one window greedily. Entry WINDOW of each table absorbs outsiders."""
+    cdef const vertex_t[::1] neighbours = graph.neighbours
     cdef uint8_t colours[WINDOW + 1]
-    cdef uint16_t earlier[WINDOW + 1]
     cdef vertex_t chunk_first = graph.bounds[chunk], chunk_last = graph.bounds[chunk + 1]
     cdef vertex_t vertex, neighbour
-    cdef unsigned int row, other, taken, colour, before, crossing
-    cdef offset_t edge, start, end
-    memset(colours, UNCOLOURED, sizeof(colours))
-    memset(earlier, 0, sizeof(earlier))
+    cdef int colour, earlier, crossing
+    cdef offset_t edge, degree
+    colour_window(graph, first, last, colours)
     for vertex in range(first, last):
-        row, start, end = vertex - first, graph.starts[vertex], graph.starts[vertex + 1]
-        if end - start > SHORT_ROW:
-            keys[row] = long_row_key(end - start)
+        degree = graph.starts[vertex + 1] - graph.starts[vertex]
+        if degree > SHORT_ROW:
+            keys[vertex - first] = long_row_key(degree)
             continue
-        taken = before = crossing = colour = 0
-        for edge in range(start, end):
-            neighbour = graph.neighbours[edge]
-            taken |= 1 << colours[min(<unsigned int>(neighbour - first), WINDOW)]
-            before += (chunk_first <= neighbour) & (neighbour < first)
-            crossing += (neighbour < chunk_first) | (neighbour >= chunk_last)
-        while taken >> colour & 1 and colour < LAST_COLOUR - 1:
-            colour += 1
-        colours[row] = colour
-        for edge in range(start, end):
-            other = min(<unsigned int>(graph.neighbours[edge] - first), WINDOW)
-            before += colours[other] < colour
-            earlier[other] += (colour < colours[other]) & (colours[other] < UNCOLOURED)
-        earlier[row] = before
-        keys[row] = colour << 12 | min(crossing, MAX_CROSSING) << 10 | (end - start) << 5
-    for row in range(<unsigned int>(last - first)):
-        keys[row] |= earlier[row]
+        colour, earlier, crossing = colours[vertex - first], 0, 0
+        for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+            neighbour = neighbours[edge]
+            if <uint32_t>(neighbour - first) < <uint32_t>(last - first):
+                earlier += colours[neighbour - first] < colour
+            else:
+                earlier += (chunk_first <= neighbour) & (neighbour < first)
+                crossing += (neighbour < chunk_first) | (neighbour >= chunk_last)
+        keys[vertex - first] = (
+            colour << 12 | min(crossing, MAX_CROSSING) << 10 | degree << 5 | earlier
+        )
 
 
 cdef void sort_by_byte(

@@ -11,25 +11,31 @@ from cython.parallel cimport prange
 from .graph cimport Graph
 from .types cimport offset_t, vertex_t
 
-import os
 import numpy as np
 
-cdef double STRONG_SHARE = float(os.environ.get("STRONG", 0.5))
-cdef double VOLUME_SHARE = float(os.environ.get("VSHARE", 0.2))
-cdef double DOUBLE_TIE = float(os.environ.get("TIE", 1.5))
-cdef double MAX_LOAD = float(os.environ.get("LOAD", 10))
-cdef double GROUNDED_SHARE = float(os.environ.get("GSHARE", 0.5))
-cdef double HUB_FACTOR = float(os.environ.get("HUB", 2))
-cdef double LOCAL_CROSSING = float(os.environ.get("LOCAL", 0.15))
-cdef int SMALL_PIECE = int(os.environ.get("SMALL", 4))
-cdef int FULL_PIECE = int(os.environ.get("FULL", 8))
+# A vertex hangs only on an edge that weighs this share of its strongest.
+cdef double STRONG_SHARE = 0.75
+# Or on several edges into one piece that together weigh this many times its strongest.
+cdef double CORNER_TIE = 1.25
+# A second ring may load the edge above it with this many times its weight in volume.
+cdef double MAX_LOAD = 10
+# Toggles alone settle a vertex that has this share of its volume on the ground.
+cdef double GROUNDED_SHARE = 0.5
+# Vertices of this many times the mean degree become roots first, so no tree runs
+# through one by a single edge.
+cdef double HUB_FACTOR = 2
+# Chunks are cut on their own, in parallel, only if few edges are lost that way.
+cdef double LOCAL_CROSSING = 0.15
 
 cdef enum:
-    CAPACITY = 32
+    FULL_PIECE = 8  # no corner is added to this many: a 2 x 2 x 2 box
+    MAX_CANDIDATES = 64  # corners weighed for one piece
+
+cdef enum:  # a vertex's state, where it is not a root's number
     NO_PIECE = -1
     FREE = -2
-    # Free, and worth another try as a root, since it has edges to other chunks.
-    DEFERRED = -3
+    DEFERRED = -3  # free, and to be tried as a root again: it has edges to other chunks
+    MARKED = -4  # and below: a candidate corner, by its number
 
 
 cdef struct Piece:
@@ -37,213 +43,191 @@ cdef struct Piece:
     vertex_t first  # only vertices in [first, last) may be touched
     vertex_t last
     int size
-    vertex_t members[CAPACITY]
-    int parents[CAPACITY]
-    double spare[CAPACITY]  # volume that the edge to the parent can still carry
-
-
-cdef struct Vertex:
-    double strongest
-    double volume
-    double tie  # weight of the edges to the piece of `tied_to`
-    vertex_t tied_to
+    vertex_t members[FULL_PIECE]
 
 
 @cython.final
 cdef class Cutter:
-    cdef Graph graph
-    cdef vertex_t[::1] root_of
-    cdef vertex_t[::1] tied_to
-    cdef double[::1] strongest, volume, tie
+    cdef const offset_t[::1] starts
+    cdef const vertex_t[::1] neighbours
+    cdef const double[::1] weights, ground
+    cdef vertex_t[::1] state
+    cdef double[::1] strongest
 
     def __init__(self, Graph graph):
-        self.graph = graph
-        self.root_of = np.empty(graph.size, np.int32)
-        self.tied_to = np.empty(graph.size, np.int32)
+        self.starts, self.neighbours = graph.starts, graph.neighbours
+        self.weights, self.ground = graph.weights, graph.ground
+        self.state = np.empty(graph.size, np.int32)
         self.strongest = np.empty(graph.size)
-        self.volume = np.empty(graph.size)
-        self.tie = np.empty(graph.size)
 
-    cdef void measure(self, Py_ssize_t chunk) noexcept nogil:
+    cdef void measure(self, vertex_t first, vertex_t last) noexcept nogil:
         cdef Py_ssize_t vertex
         cdef offset_t edge
-        cdef double strongest, volume
-        for vertex in range(self.graph.bounds[chunk], self.graph.bounds[chunk + 1]):
-            strongest, volume = 0, self.graph.ground[vertex]
-            for edge in range(self.graph.starts[vertex], self.graph.starts[vertex + 1]):
-                strongest = max(strongest, self.graph.weights[edge])
-                volume += self.graph.weights[edge]
-            self.strongest[vertex], self.volume[vertex] = strongest, volume
-            self.tied_to[vertex] = -1
-            if strongest == 0 or self.graph.ground[vertex] >= GROUNDED_SHARE * volume:
-                self.root_of[vertex] = NO_PIECE
-            else:
-                self.root_of[vertex] = FREE
+        cdef double strongest, ground
+        for vertex in range(first, last):
+            strongest, ground = 0, self.ground[vertex]
+            for edge in range(self.starts[vertex], self.starts[vertex + 1]):
+                strongest = max(strongest, self.weights[edge])
+            self.strongest[vertex] = strongest
+            self.state[vertex] = FREE
+            if strongest == 0 or (
+                ground != 0 and ground >= GROUNDED_SHARE * self.volume(vertex)
+            ):
+                self.state[vertex] = NO_PIECE
+
+    cdef inline double volume(self, vertex_t vertex) noexcept nogil:
+        cdef double total = self.ground[vertex]
+        cdef offset_t edge
+        for edge in range(self.starts[vertex], self.starts[vertex + 1]):
+            total += self.weights[edge]
+        return total
 
     cdef inline bint is_free(self, Piece* piece, vertex_t vertex) noexcept nogil:
-        return piece.first <= vertex < piece.last and self.root_of[vertex] <= FREE
+        return piece.first <= vertex < piece.last and self.state[vertex] <= FREE
 
-    cdef inline bint holds(self, vertex_t vertex, double weight) noexcept nogil:
-        """Whether an edge is strong enough for the vertex to hang on."""
-        return weight >= min(
-            STRONG_SHARE * self.strongest[vertex], VOLUME_SHARE * self.volume[vertex]
-        )
+    cdef inline bint holds(self, vertex_t vertex, offset_t edge) noexcept nogil:
+        return self.weights[edge] >= STRONG_SHARE * self.strongest[vertex]
 
-    cdef inline void attach(
-        self, Piece* piece, vertex_t vertex, int parent, double weight
-    ) noexcept nogil:
-        self.root_of[vertex] = piece.root
-        if piece.size < CAPACITY:
+    cdef inline void attach(self, Piece* piece, vertex_t vertex) noexcept nogil:
+        self.state[vertex] = piece.root
+        if piece.size < FULL_PIECE:
             piece.members[piece.size] = vertex
-            piece.parents[piece.size] = parent
-            piece.spare[piece.size] = MAX_LOAD * weight - self.volume[vertex]
             piece.size += 1
-            while parent > 0:
-                piece.spare[parent] -= self.volume[vertex]
-                parent = piece.parents[parent]
-
-    cdef inline bint can_carry(
-        self, Piece* piece, int member, double volume
-    ) noexcept nogil:
-        while member > 0:
-            if piece.spare[member] < volume:
-                return False
-            member = piece.parents[member]
-        return True
 
     cdef void grow(self, vertex_t root, vertex_t first, vertex_t last) noexcept nogil:
         """Make a piece around a free root, unless no neighbour would hang on it."""
         cdef Piece piece
         cdef offset_t edge
         cdef vertex_t neighbour
+        cdef double link = 0
         cdef bint crosses = False
         piece.root, piece.first, piece.last, piece.size = root, first, last, 1
-        for edge in range(self.graph.starts[root], self.graph.starts[root + 1]):
-            neighbour = self.graph.neighbours[edge]
-            crosses |= not first <= neighbour < last
-            if self.is_free(&piece, neighbour) and self.holds(
-                neighbour, self.graph.weights[edge]
-            ):
-                self.attach(&piece, neighbour, 0, self.graph.weights[edge])
+        for edge in range(self.starts[root], self.starts[root + 1]):
+            neighbour = self.neighbours[edge]
+            crosses |= (neighbour < first) | (neighbour >= last)
+            if self.is_free(&piece, neighbour) and self.holds(neighbour, edge):
+                self.attach(&piece, neighbour)
+                link = self.weights[edge]
         if piece.size == 1:
-            self.root_of[root] = DEFERRED if crosses else FREE
+            self.state[root] = DEFERRED if crosses else FREE
             return
-        self.root_of[root] = root
-        if piece.size > 2:
+        self.state[root] = root
+        if piece.size == 2:
+            self.extend_pair(&piece, link)
+        else:
             self.fill_corners(&piece)
-        self.extend(&piece)
+
+    cdef inline void extend_pair(self, Piece* piece, double link) noexcept nogil:
+        """Pairs would coarsen too slowly: add a second ring, as far as `link` carries."""
+        cdef vertex_t partner = piece.members[1], neighbour
+        cdef double spare = MAX_LOAD * link - self.volume(partner), volume
+        cdef offset_t edge
+        for edge in range(self.starts[partner], self.starts[partner + 1]):
+            neighbour = self.neighbours[edge]
+            if spare > 0 and self.is_free(piece, neighbour) and self.holds(neighbour, edge):
+                volume = self.volume(neighbour)
+                if volume <= spare:
+                    self.attach(piece, neighbour)
+                    spare -= volume
 
     cdef inline void fill_corners(self, Piece* piece) noexcept nogil:
         """Take vertices tied by several edges. On a grid this completes a box."""
-        cdef int member = 1
+        cdef vertex_t candidates[MAX_CANDIDATES]
+        cdef vertex_t old_states[MAX_CANDIDATES]
+        cdef double ties[MAX_CANDIDATES]
+        cdef int member = 1, count = 0, number
         cdef vertex_t vertex, neighbour
         cdef offset_t edge
         while member < piece.size < FULL_PIECE:
             vertex = piece.members[member]
-            for edge in range(self.graph.starts[vertex], self.graph.starts[vertex + 1]):
-                neighbour = self.graph.neighbours[edge]
+            member += 1
+            for edge in range(self.starts[vertex], self.starts[vertex + 1]):
+                neighbour = self.neighbours[edge]
                 if not self.is_free(piece, neighbour):
                     continue
-                if self.tied_to[neighbour] != piece.root:
-                    self.tied_to[neighbour] = piece.root
-                    self.tie[neighbour] = self.graph.weights[edge]
-                    continue
-                self.tie[neighbour] += self.graph.weights[edge]
-                if (
-                    self.tie[neighbour] >= DOUBLE_TIE * self.strongest[neighbour]
-                    and piece.size < FULL_PIECE
-                ):
-                    self.attach(piece, neighbour, member, self.tie[neighbour])
-            member += 1
-
-    cdef inline void extend(self, Piece* piece) noexcept nogil:
-        """Enlarge a small piece along strong edges, as far as its tree can carry."""
-        cdef int member = 1
-        cdef vertex_t vertex, neighbour
-        cdef offset_t edge
-        while member < piece.size < SMALL_PIECE:
-            vertex = piece.members[member]
-            for edge in range(self.graph.starts[vertex], self.graph.starts[vertex + 1]):
-                neighbour = self.graph.neighbours[edge]
-                if (
-                    self.is_free(piece, neighbour)
-                    and self.holds(neighbour, self.graph.weights[edge])
-                    and self.can_carry(piece, member, self.volume[neighbour])
-                ):
-                    self.attach(piece, neighbour, member, self.graph.weights[edge])
-            member += 1
+                number = MARKED - self.state[neighbour]
+                if number >= 0:
+                    ties[number] += self.weights[edge]
+                    if (
+                        ties[number] >= CORNER_TIE * self.strongest[neighbour]
+                        and piece.size < FULL_PIECE
+                    ):
+                        self.attach(piece, neighbour)
+                elif count < MAX_CANDIDATES:
+                    candidates[count], ties[count] = neighbour, self.weights[edge]
+                    old_states[count] = self.state[neighbour]
+                    self.state[neighbour] = MARKED - count
+                    count += 1
+        for number in range(count):
+            vertex = candidates[number]
+            self.state[vertex] = old_states[number] if self.state[vertex] < 0 else piece.root
 
     cdef void grow_all(self, vertex_t first, vertex_t last, int state) noexcept nogil:
         cdef vertex_t vertex
         for vertex in range(first, last):
-            if self.root_of[vertex] == state:
+            if self.state[vertex] == state:
                 self.grow(vertex, first, last)
 
-    cdef void place_leftovers(self, Py_ssize_t chunk) noexcept nogil:
-        """Write each vertex's final root to `tied_to`."""
+    cdef void find_roots(
+        self, vertex_t first, vertex_t last, vertex_t[::1] root_of
+    ) noexcept nogil:
+        """A leftover joins its strongest neighbour's piece, or else stays alone."""
         cdef vertex_t vertex, root
         cdef offset_t edge
         cdef double best
-        for vertex in range(self.graph.bounds[chunk], self.graph.bounds[chunk + 1]):
-            root = self.root_of[vertex]
+        for vertex in range(first, last):
+            root = self.state[vertex]
             if root <= FREE:
-                root, best = vertex, 0
-                for edge in range(
-                    self.graph.starts[vertex], self.graph.starts[vertex + 1]
-                ):
-                    if (
-                        self.graph.weights[edge] > best
-                        and self.root_of[self.graph.neighbours[edge]] >= 0
-                    ):
-                        best = self.graph.weights[edge]
-                        root = self.root_of[self.graph.neighbours[edge]]
-                if not self.holds(vertex, best):
-                    root = vertex
-            self.tied_to[vertex] = root
-
-    cdef vertex_t number_pieces(self) noexcept nogil:
-        """Write each vertex's piece to `root_of`, numbered in order of the roots."""
-        cdef vertex_t vertex, root, count = 0
-        for vertex in range(self.graph.size):
-            self.root_of[vertex] = count
-            count += self.tied_to[vertex] == vertex
-        for vertex in range(self.graph.size):
-            root = self.tied_to[vertex]
-            self.root_of[vertex] = self.root_of[root] if root >= 0 else NO_PIECE
-        return count
+                root, best = vertex, STRONG_SHARE * self.strongest[vertex]
+                for edge in range(self.starts[vertex], self.starts[vertex + 1]):
+                    if self.weights[edge] > best and self.state[self.neighbours[edge]] >= 0:
+                        root, best = self.state[self.neighbours[edge]], self.weights[edge]
+            root_of[vertex] = root
 
 
 cdef vertex_t[::1] hubs_by_falling_degree(Graph graph):
     cdef vertex_t[::1] found = np.empty(graph.size + 1, np.int32)
-    cdef double threshold = HUB_FACTOR * graph.entries / max(graph.size, 1)
+    cdef offset_t most = <offset_t>(HUB_FACTOR * graph.entries / max(graph.size, 1))
     cdef Py_ssize_t vertex, count = 0
     with nogil:
         for vertex in range(graph.size):
             found[count] = vertex
-            count += graph.starts[vertex + 1] - graph.starts[vertex] > threshold
+            count += graph.starts[vertex + 1] - graph.starts[vertex] > most
     hubs, starts = np.asarray(found)[:count], np.asarray(graph.starts)
+    if count < 2:
+        return hubs
     degree_class = np.frexp(starts[hubs + 1] - starts[hubs])[1].astype(np.int8)
     return hubs[np.argsort(-degree_class, kind="stable")]
 
 
 def cut_into_pieces(Graph graph, int workers):
-    """(count, piece of each vertex), with -1 where the ground holds the vertex."""
+    """(count, piece of each vertex), with -1 where the ground holds the vertex.
+
+    Pieces are numbered in order of their roots, which keeps neighbours close.
+    """
+    result = np.empty(graph.size, np.int32)
+    cdef vertex_t[::1] piece_of = result, hubs = hubs_by_falling_degree(graph)
     cdef Cutter cutter = Cutter(graph)
-    cdef vertex_t[::1] hubs = hubs_by_falling_degree(graph)
+    cdef vertex_t[::1] number = cutter.state  # reused once the roots are known
     cdef bint local = graph.crossing_share() <= LOCAL_CROSSING
     cdef int team = graph.team(workers)
-    cdef Py_ssize_t chunk, hub, count
+    cdef Py_ssize_t chunk, hub, vertex, count = 0
     with nogil:
         for chunk in prange(graph.chunks, num_threads=team):
-            cutter.measure(chunk)
+            cutter.measure(graph.bounds[chunk], graph.bounds[chunk + 1])
         for hub in range(hubs.shape[0]):
-            if cutter.root_of[hubs[hub]] == FREE:
+            if cutter.state[hubs[hub]] == FREE:
                 cutter.grow(hubs[hub], 0, graph.size)
         if local:
             for chunk in prange(graph.chunks, num_threads=team):
                 cutter.grow_all(graph.bounds[chunk], graph.bounds[chunk + 1], FREE)
         cutter.grow_all(0, graph.size, DEFERRED if local else FREE)
         for chunk in prange(graph.chunks, num_threads=team):
-            cutter.place_leftovers(chunk)
-        count = cutter.number_pieces()
-    return count, np.asarray(cutter.root_of)
+            cutter.find_roots(graph.bounds[chunk], graph.bounds[chunk + 1], piece_of)
+        for vertex in range(graph.size):
+            number[vertex] = count
+            count += piece_of[vertex] == vertex
+        for vertex in prange(graph.size, num_threads=team):
+            if piece_of[vertex] != NO_PIECE:
+                piece_of[vertex] = number[piece_of[vertex]]
+    return count, result

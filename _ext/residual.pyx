@@ -19,7 +19,7 @@ cdef enum:  # what each chunk reports
 cdef void residual_chunk(
     Graph graph,
     Py_ssize_t chunk,
-    const double[::1] magnitudes,
+    const double[::1] diagonal,
     const double[::1] leaks,
     const double[::1] supply,
     const double[::1] potentials,
@@ -35,11 +35,11 @@ cdef void residual_chunk(
         for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
             rest -= graph.weights[edge] * (own - potentials[graph.neighbours[edge]])
         residual[vertex] = rest
-        if fabs(rest) > scaled * magnitudes[vertex] and magnitudes[vertex] > 0:
-            scaled = fabs(rest) / magnitudes[vertex]
+        if fabs(rest) > scaled * diagonal[vertex] and diagonal[vertex] > 0:
+            scaled = fabs(rest) / diagonal[vertex]
         if leaks.shape[0]:
             rest -= leaks[vertex] * own
-        term = magnitudes[vertex] * own
+        term = diagonal[vertex] * own
         squares += rest * rest
         terms += term * term
         largest = max(largest, fabs(own))
@@ -49,7 +49,7 @@ cdef void residual_chunk(
 
 def true_residual(
     Graph graph,
-    const double[::1] magnitudes,
+    const double[::1] diagonal,
     const double[::1] leaks,
     const double[::1] supply,
     const double[::1] potentials,
@@ -58,9 +58,9 @@ def true_residual(
 ):
     """Write supply - A potentials, formed edge by edge, and return four measures.
 
-    `magnitudes` are the 1-norms of A's rows. `leaks`, which may be empty, are row sums
+    `leaks`, which may be empty, are row sums
     that the graph leaves out; they count in the first measure only. The measures are
-    |residual|, |magnitudes * potentials|, max |residual / magnitudes| and
+    |residual|, |diagonal * potentials|, max |residual / diagonal| and
     max |potentials|.
     """
     cdef double[:, ::1] reports = np.empty((graph.chunks, REPORTS))
@@ -68,7 +68,7 @@ def true_residual(
     cdef double squares = 0, terms = 0, scaled = 0, largest = 0
     for chunk in prange(graph.chunks, nogil=True, num_threads=graph.team(workers)):
         residual_chunk(
-            graph, chunk, magnitudes, leaks, supply, potentials, residual, reports
+            graph, chunk, diagonal, leaks, supply, potentials, residual, reports
         )
     for chunk in range(graph.chunks):
         squares += reports[chunk, SQUARES]

@@ -3,9 +3,10 @@
 cimport cython
 from cython.parallel cimport prange
 from libc.math cimport fabs
+from libc.stdint cimport uint32_t, uint64_t
 
 from .graph cimport Graph
-from .types cimport offset_t, vertex_t
+from .types cimport bits_of, from_bits, offset_t, vertex_t
 
 import numpy as np
 
@@ -15,22 +16,136 @@ from .graph import Indefinite
 # with more than this share of its diagonal across is damped, so sweeps still converge.
 cdef double UNDAMPED_SHARE = 0.5
 
+cdef enum:
+    # After the rows comes a place that is always zero, for padding to point at. It
+    # has a cache line to itself, since every thread reads it.
+    ZERO_OFFSET = 8
+    MARGIN = 16
 
-cdef inline int kind_of(
-    vertex_t column, vertex_t chunk_start, vertex_t slice_start, vertex_t chunk_end
+cdef enum:  # what measuring can find
+    NEGATIVE_DIAGONAL = 1
+    HAS_GROUND = 2
+    HAS_TAILS = 4
+
+
+cdef inline double head_of(double value) noexcept nogil:
+    """The value as sweeps see it."""
+    return from_bits(bits_of(value) >> 32 << 32)
+
+
+cdef inline bint within(vertex_t column, vertex_t first, uint32_t count) noexcept nogil:
+    return <uint32_t>(column - first) < count
+
+
+cdef int measure_chunk(
+    SlicedGraph sliced,
+    Graph graph,
+    const vertex_t[::1] order,
+    const vertex_t[::1] position,
+    Py_ssize_t chunk,
 ) noexcept nogil:
-    cdef bint earlier = (chunk_start <= column) & (column < slice_start)
-    cdef bint later = (slice_start + LANES <= column) & (column < chunk_end)
-    return ACROSS - (ACROSS - EARLIER) * earlier - (ACROSS - LATER) * later
+    """Find the slices' lengths and the diagonals. Damping waits in `ground`."""
+    cdef const vertex_t[::1] neighbours = graph.neighbours
+    cdef const double[::1] weights = graph.weights
+    cdef vertex_t first = sliced.bounds[chunk], last = sliced.bounds[chunk + 1]
+    cdef vertex_t start, column
+    cdef Py_ssize_t index, row, vertex
+    cdef offset_t edge, earlier, across, later, most_earlier, most_later, most_across
+    cdef double diagonal, weight_across, damping
+    cdef uint32_t tails = 0
+    cdef int found = 0
+    for index in range(first // LANES, last // LANES):
+        start = LANES * index
+        most_earlier = most_later = most_across = 0
+        for row in range(start, start + LANES):
+            sliced.ground[row] = sliced.inverse_diagonal[row] = 0
+            if row >= graph.size:
+                continue
+            vertex = order[row]
+            diagonal, weight_across = graph.ground[vertex], 0
+            found |= HAS_GROUND * (diagonal != 0)
+            earlier = later = across = 0
+            for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+                column = position[neighbours[edge]]
+                if within(column, first, start - first):
+                    earlier += 1
+                elif within(column, start + LANES, last - start - LANES):
+                    later += 1
+                else:
+                    across += 1
+                    weight_across += fabs(weights[edge])
+                diagonal += head_of(weights[edge])
+                tails |= <uint32_t>bits_of(weights[edge])
+            damping = head_of(max(0, weight_across - UNDAMPED_SHARE * diagonal) / 2)
+            found |= NEGATIVE_DIAGONAL * (diagonal < 0)
+            if diagonal > 0:
+                sliced.ground[row] = damping
+                sliced.inverse_diagonal[row] = 1 / (diagonal + damping)
+            most_earlier = max(most_earlier, earlier)
+            most_later = max(most_later, later)
+            most_across = max(most_across, across + (damping > 0))
+        sliced.starts[KINDS * (index + 1) + EARLIER] = LANES * most_earlier
+        sliced.starts[KINDS * (index + 1) + LATER] = LANES * most_later
+        sliced.starts[KINDS * (index + 1) + ACROSS] = LANES * most_across
+    return found | HAS_TAILS * (tails != 0)
+
+
+cdef void fill_chunk(
+    SlicedGraph sliced,
+    Graph graph,
+    const vertex_t[::1] order,
+    const vertex_t[::1] position,
+    Py_ssize_t chunk,
+) noexcept nogil:
+    cdef const vertex_t[::1] neighbours = graph.neighbours
+    cdef const double[::1] weights = graph.weights
+    cdef vertex_t[::1] columns = sliced.columns
+    cdef uint32_t[::1] heads = sliced.heads, tails = sliced.tails
+    cdef vertex_t first = sliced.bounds[chunk], last = sliced.bounds[chunk + 1]
+    cdef vertex_t zero = sliced.rows + ZERO_OFFSET, start, column
+    cdef Py_ssize_t index, row, vertex
+    cdef offset_t edge, place, earlier, later, across
+    cdef uint64_t bits
+    cdef int kind
+    for kind in range(KINDS):
+        for place in range(
+            sliced.starts[KINDS * (first // LANES) + kind], sliced.starts[KINDS * (last // LANES) + kind]
+        ):
+            columns[place], heads[place] = zero, 0
+    for row in range(first, min(last, graph.size)):
+        index, vertex = row // LANES, order[row]
+        start = LANES * index
+        earlier = sliced.starts[KINDS * index + EARLIER] + row - start
+        later = sliced.starts[KINDS * index + LATER] + row - start
+        across = sliced.starts[KINDS * index + ACROSS] + row - start
+        if sliced.ground[row] > 0:
+            columns[across], heads[across] = row, bits_of(sliced.ground[row]) >> 32
+            across += LANES
+        sliced.ground[row] = graph.ground[vertex]
+        for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+            column, bits = position[neighbours[edge]], bits_of(weights[edge])
+            if within(column, first, start - first):
+                place, earlier = earlier, earlier + LANES
+            elif within(column, start + LANES, last - start - LANES):
+                place, later = later, later + LANES
+            else:
+                place, across = across, across + LANES
+            columns[place], heads[place] = column, bits >> 32
+            if tails.shape[0]:
+                tails[place] = <uint32_t>bits
 
 
 @cython.final
 cdef class SlicedGraph:
     """A graph in sweep order, with its three kinds of edge stored apart.
 
-    The edges of kind k of slice s lie in starts[k, s]:starts[k, s + 1], with the four
+    The edges of kind k of slice s begin at starts[KINDS * s + k], with the four
     rows interleaved and padded to equal length. Damping is stored as a loop of kind
     ACROSS, which raises the diagonal and leaves the matrix as it is.
+
+    Sweeps read only the head of a weight, its leading 32 bits: as small as a float32,
+    but with the whole range of a float64. Diagonals are sums of heads, so the sweeps
+    see a true Laplacian within 1e-6 of the graph. With `exact`, the tails are kept too.
     """
 
     def __init__(
@@ -38,116 +153,40 @@ cdef class SlicedGraph:
         Graph graph,
         const vertex_t[::1] order,
         const vertex_t[::1] position,
+        bint exact,
         int workers,
     ):
         cdef Py_ssize_t slices = (graph.size + LANES - 1) // LANES, chunk, kind, index
-        cdef int unusable = 0, team = graph.team(workers)
+        cdef int found = 0, team = graph.team(workers)
         cdef offset_t end = 0
         self.rows, self.length = LANES * slices, LANES * slices + MARGIN
         self.chunks, self.entries = graph.chunks, graph.entries
         self.bounds = np.array(graph.bounds)
         self.bounds[self.chunks] = self.rows
-        self.starts = np.empty((KINDS, slices + 1), np.int64)
+        self.starts = np.empty(KINDS * (slices + 1), np.int64)
         self.ground = np.empty(self.rows)
         self.inverse_diagonal = np.empty(self.rows)
         with nogil:
             for chunk in prange(self.chunks, num_threads=team):
-                unusable |= self.measure_chunk(graph, order, position, chunk)
+                found |= measure_chunk(self, graph, order, position, chunk)
             for kind in range(KINDS):
-                self.starts[kind, 0] = end
+                self.starts[kind] = end
                 for index in range(1, slices + 1):
-                    end += self.starts[kind, index]
-                    self.starts[kind, index] = end
-        if unusable:
-            raise Indefinite("a diagonal entry is not positive")
+                    end += self.starts[KINDS * index + kind]
+                    self.starts[KINDS * index + kind] = end
+        if found & NEGATIVE_DIAGONAL:
+            raise Indefinite("a set of vertices has negative energy")
         self.stored = end
         self.columns = np.empty(end, np.int32)
-        self.weights = np.empty(end, f"f{sizeof(weight_t)}")
+        self.heads = np.empty(end, np.uint32)
+        self.tails = np.zeros(end if exact and found & HAS_TAILS else 0, np.uint32)
         for chunk in prange(self.chunks, nogil=True, num_threads=team):
-            self.fill_chunk(graph, order, position, chunk)
+            fill_chunk(self, graph, order, position, chunk)
+        if not found & HAS_GROUND:
+            self.ground = np.empty(0)
 
     cdef int team(self, int workers) noexcept nogil:
         return min(workers, self.chunks)
 
-    cdef bint measure_chunk(
-        self,
-        Graph graph,
-        const vertex_t[::1] order,
-        const vertex_t[::1] position,
-        Py_ssize_t chunk,
-    ) noexcept nogil:
-        """Find slice lengths and diagonals, and leave the damping in `ground`."""
-        cdef vertex_t first = self.bounds[chunk], last = self.bounds[chunk + 1]
-        cdef Py_ssize_t index, row, vertex
-        cdef offset_t edge, earlier, later, across, most_earlier, most_later, most_across
-        cdef double diagonal, weight, weight_across, damping
-        cdef int kind
-        cdef bint unusable = False
-        for index in range(first // LANES, last // LANES):
-            most_earlier = most_later = most_across = 0
-            for row in range(LANES * index, LANES * index + LANES):
-                self.ground[row] = self.inverse_diagonal[row] = 0
-                if row >= graph.size:
-                    continue
-                vertex = order[row]
-                diagonal, weight_across = graph.ground[vertex], 0
-                earlier = later = 0
-                for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                    kind = kind_of(
-                        position[graph.neighbours[edge]], first, LANES * index, last
-                    )
-                    weight = <weight_t>graph.weights[edge]
-                    diagonal += weight
-                    weight_across += fabs(weight) * (kind == ACROSS)
-                    earlier += kind == EARLIER
-                    later += kind == LATER
-                across = graph.starts[vertex + 1] - graph.starts[vertex] - earlier - later
-                unusable |= diagonal < 0
-                damping = <weight_t>max(0, (weight_across - UNDAMPED_SHARE * diagonal) / 2)
-                if diagonal > 0:
-                    self.ground[row] = damping
-                    self.inverse_diagonal[row] = 1 / (diagonal + damping)
-                most_earlier = max(most_earlier, earlier)
-                most_later = max(most_later, later)
-                most_across = max(most_across, across + (damping > 0))
-            self.starts[EARLIER, index + 1] = LANES * most_earlier
-            self.starts[LATER, index + 1] = LANES * most_later
-            self.starts[ACROSS, index + 1] = LANES * most_across
-        return unusable
-
-    cdef void fill_chunk(
-        self,
-        Graph graph,
-        const vertex_t[::1] order,
-        const vertex_t[::1] position,
-        Py_ssize_t chunk,
-    ) noexcept nogil:
-        cdef vertex_t[::1] columns = self.columns
-        cdef weight_t[::1] weights = self.weights
-        cdef vertex_t first = self.bounds[chunk], last = self.bounds[chunk + 1], column
-        cdef vertex_t zero = self.rows + ZERO_OFFSET
-        cdef Py_ssize_t row, vertex, index
-        cdef offset_t places[KINDS]
-        cdef offset_t edge, place
-        cdef int kind
-        for row in range(first, last):
-            index = row // LANES
-            for kind in range(KINDS):
-                places[kind] = self.starts[kind, index] + row % LANES
-            if self.ground[row] > 0:
-                columns[places[ACROSS]], weights[places[ACROSS]] = row, self.ground[row]
-                places[ACROSS] += LANES
-            if row < graph.size:
-                vertex = order[row]
-                self.ground[row] = graph.ground[vertex]
-                for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                    column = position[graph.neighbours[edge]]
-                    kind = kind_of(column, first, LANES * index, last)
-                    place = places[kind]
-                    places[kind] = place + LANES
-                    columns[place], weights[place] = column, graph.weights[edge]
-            for kind in range(KINDS):
-                place = places[kind]
-                while place < self.starts[kind, index + 1]:
-                    columns[place], weights[place] = zero, 0
-                    place += LANES
+    def chunk_bounds(self):
+        return np.array(self.bounds)

@@ -22,13 +22,13 @@ cdef double toggle_backward(
     double[::1] after,
 ) noexcept nogil
 
-cdef void blend_outflow(
+cdef void subtract_outflow(
     SlicedGraph graph,
     Py_ssize_t chunk,
     const double[::1] potentials,
     double outflow_factor,
-    double kept_factor,
-    double[::1] result,
+    double supply_factor,
+    double[::1] supply,
 ) noexcept nogil
 
 cdef double turn_direction(

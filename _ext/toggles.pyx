@@ -5,64 +5,97 @@ A chunk sees other chunks' potentials as they were before the sweep, so the resu
 does not depend on which thread takes which chunk, or when.
 """
 
-from .slices cimport ACROSS, EARLIER, LANES, LATER, SlicedGraph
+from libc.stdint cimport uint32_t
+
+from .lanes cimport (
+    Lanes,
+    add_product,
+    gather,
+    join,
+    load,
+    multiply,
+    repeat,
+    store,
+    subtract,
+    sum_lanes,
+    widen,
+)
+from .slices cimport ACROSS, EARLIER, KINDS, LANES, LATER, SlicedGraph
 from .types cimport offset_t, vertex_t
 
 
-cdef inline void add_pull(
-    SlicedGraph graph,
-    int kind,
-    Py_ssize_t index,
-    const double[::1] potentials,
-    double* sums,
+# The arrays of a SlicedGraph, copied to locals so that they stay in registers.
+cdef struct Edges:
+    const offset_t* starts
+    const vertex_t* columns
+    const uint32_t* heads
+    const uint32_t* tails  # or NULL
+    const double* ground  # or NULL
+
+
+cdef inline Edges edges_of(SlicedGraph graph) noexcept nogil:
+    cdef Edges edges
+    edges.starts = &graph.starts[0]
+    edges.columns = &graph.columns[0] if graph.stored else NULL
+    edges.heads = &graph.heads[0] if graph.stored else NULL
+    edges.tails = &graph.tails[0] if graph.tails.shape[0] else NULL
+    edges.ground = &graph.ground[0] if graph.ground.shape[0] else NULL
+    return edges
+
+
+cdef inline bint has_edges(Edges edges, int kind, Py_ssize_t index) noexcept nogil:
+    return edges.starts[KINDS * index + kind] < edges.starts[KINDS * (index + 1) + kind]
+
+
+cdef inline Lanes add_pull(
+    Lanes total, Edges edges, int kind, Py_ssize_t index, const double[::1] potentials
 ) noexcept nogil:
     """Add weight * neighbour's potential over one kind of edge of a slice."""
-    cdef offset_t place = graph.starts[kind, index], end = graph.starts[kind, index + 1]
-    cdef int lane
+    cdef offset_t place = edges.starts[KINDS * index + kind]
+    cdef offset_t end = edges.starts[KINDS * (index + 1) + kind]
     while place < end:
-        for lane in range(LANES):
-            sums[lane] += (
-                graph.weights[place + lane] * potentials[graph.columns[place + lane]]
-            )
+        total = add_product(
+            total, widen(&edges.heads[place]), gather(potentials, &edges.columns[place])
+        )
         place += LANES
+    return total
 
 
-cdef inline void find_outflow(
-    SlicedGraph graph, Py_ssize_t index, const double[::1] potentials, double* sums
+cdef inline Lanes outflow_of(
+    Edges edges, Py_ssize_t index, const double[::1] potentials, bint exact
 ) noexcept nogil:
     """A slice of A x, edge by edge: a large shared potential then cancels exactly."""
-    cdef double own[LANES]
+    cdef Lanes own = load(&potentials[LANES * index]), total = repeat(0), weights
     cdef offset_t place, end
-    cdef int lane, kind
-    for lane in range(LANES):
-        own[lane] = potentials[LANES * index + lane]
-        sums[lane] = graph.ground[LANES * index + lane] * own[lane]
-    for kind in range(ACROSS + 1):
-        place, end = graph.starts[kind, index], graph.starts[kind, index + 1]
+    cdef Py_ssize_t kind
+    if edges.ground:
+        total = multiply(own, load(&edges.ground[LANES * index]))
+    for kind in range(KINDS):
+        place = edges.starts[KINDS * index + kind]
+        end = edges.starts[KINDS * (index + 1) + kind]
         while place < end:
-            for lane in range(LANES):
-                sums[lane] += graph.weights[place + lane] * (
-                    own[lane] - potentials[graph.columns[place + lane]]
-                )
+            if exact:
+                weights = join(&edges.heads[place], &edges.tails[place])
+            else:
+                weights = widen(&edges.heads[place])
+            total = add_product(
+                total, weights, subtract(own, gather(potentials, &edges.columns[place]))
+            )
             place += LANES
+    return total
 
 
 cdef void toggle_forward(
     SlicedGraph graph, Py_ssize_t chunk, const double[::1] supply, double[::1] potentials
 ) noexcept nogil:
     """Sweep from zero potentials, so that only earlier neighbours pull."""
-    cdef double sums[LANES]
+    cdef Lanes pull
+    cdef Edges edges = edges_of(graph)
     cdef Py_ssize_t index, row
-    cdef int lane
     for index in range(graph.bounds[chunk] // LANES, graph.bounds[chunk + 1] // LANES):
         row = LANES * index
-        for lane in range(LANES):
-            sums[lane] = supply[row + lane]
-        add_pull(graph, EARLIER, index, potentials, sums)
-        for lane in range(LANES):
-            sums[lane] *= graph.inverse_diagonal[row + lane]
-        for lane in range(LANES):
-            potentials[row + lane] = sums[lane]
+        pull = add_pull(load(&supply[row]), edges, EARLIER, index, potentials)
+        store(&potentials[row], multiply(pull, load(&graph.inverse_diagonal[row])))
 
 
 cdef void collect_excess(
@@ -76,16 +109,18 @@ cdef void collect_excess(
 
     That is the pull of the neighbours that the sweep had not yet reached.
     """
-    cdef double sums[LANES]
+    cdef double excess[LANES]
+    cdef Lanes pull
+    cdef Edges edges = edges_of(graph)
     cdef Py_ssize_t index
     cdef int lane
     for index in range(graph.bounds[chunk] // LANES, graph.bounds[chunk + 1] // LANES):
+        if not (has_edges(edges, LATER, index) or has_edges(edges, ACROSS, index)):
+            continue  # half of all slices, on a grid
+        pull = add_pull(repeat(0), edges, LATER, index, potentials)
+        store(excess, add_pull(pull, edges, ACROSS, index, potentials))
         for lane in range(LANES):
-            sums[lane] = 0
-        add_pull(graph, LATER, index, potentials, sums)
-        add_pull(graph, ACROSS, index, potentials, sums)
-        for lane in range(LANES):
-            totals[slots[LANES * index + lane]] += sums[lane]
+            totals[slots[LANES * index + lane]] += excess[lane]
 
 
 cdef double toggle_backward(
@@ -96,48 +131,39 @@ cdef double toggle_backward(
     double[::1] after,
 ) noexcept nogil:
     """The mirror image of the forward sweep. Returns supply . after."""
-    cdef double sums[LANES]
-    cdef double products[LANES]
+    cdef Lanes own_supply, pull, potential, products = repeat(0)
+    cdef Edges edges = edges_of(graph)
     cdef Py_ssize_t index, row
-    cdef int lane
-    for lane in range(LANES):
-        products[lane] = 0
     for index in range(
         graph.bounds[chunk + 1] // LANES - 1, graph.bounds[chunk] // LANES - 1, -1
     ):
         row = LANES * index
-        for lane in range(LANES):
-            sums[lane] = supply[row + lane]
-        add_pull(graph, EARLIER, index, before, sums)
-        add_pull(graph, ACROSS, index, before, sums)
-        add_pull(graph, LATER, index, after, sums)
-        for lane in range(LANES):
-            sums[lane] *= graph.inverse_diagonal[row + lane]
-            products[lane] += sums[lane] * supply[row + lane]
-        for lane in range(LANES):
-            after[row + lane] = sums[lane]
-    return (products[0] + products[1]) + (products[2] + products[3])
+        own_supply = load(&supply[row])
+        pull = add_pull(own_supply, edges, EARLIER, index, before)
+        pull = add_pull(pull, edges, ACROSS, index, before)
+        pull = add_pull(pull, edges, LATER, index, after)
+        potential = multiply(pull, load(&graph.inverse_diagonal[row]))
+        store(&after[row], potential)
+        products = add_product(products, potential, own_supply)
+    return sum_lanes(products)
 
 
-cdef void blend_outflow(
+cdef void subtract_outflow(
     SlicedGraph graph,
     Py_ssize_t chunk,
     const double[::1] potentials,
     double outflow_factor,
-    double kept_factor,
-    double[::1] result,
+    double supply_factor,
+    double[::1] supply,
 ) noexcept nogil:
-    """result = kept_factor * result + outflow_factor * A potentials."""
-    cdef double sums[LANES]
-    cdef Py_ssize_t index, row
-    cdef int lane
+    """supply = supply_factor * supply - outflow_factor * A potentials."""
+    cdef Lanes outflow, kept
+    cdef Edges edges = edges_of(graph)
+    cdef Py_ssize_t index
     for index in range(graph.bounds[chunk] // LANES, graph.bounds[chunk + 1] // LANES):
-        row = LANES * index
-        find_outflow(graph, index, potentials, sums)
-        for lane in range(LANES):
-            result[row + lane] = (
-                kept_factor * result[row + lane] + outflow_factor * sums[lane]
-            )
+        outflow = outflow_of(edges, index, potentials, False)
+        kept = multiply(repeat(supply_factor), load(&supply[LANES * index]))
+        store(&supply[LANES * index], add_product(kept, repeat(-outflow_factor), outflow))
 
 
 cdef double turn_direction(
@@ -152,22 +178,18 @@ cdef double turn_direction(
 
     Returns direction . outflow.
     """
-    cdef double sums[LANES]
-    cdef double turned[LANES]
-    cdef double products[LANES]
+    cdef Lanes turned, flow, kept = repeat(kept_factor), products = repeat(0)
+    cdef Edges edges = edges_of(graph)
     cdef Py_ssize_t index, row
-    cdef int lane
-    for lane in range(LANES):
-        products[lane] = 0
     for index in range(graph.bounds[chunk] // LANES, graph.bounds[chunk + 1] // LANES):
         row = LANES * index
-        find_outflow(graph, index, potentials, sums)
-        for lane in range(LANES):
-            turned[lane] = potentials[row + lane] + kept_factor * direction[row + lane]
-            sums[lane] += kept_factor * outflow[row + lane]
-            products[lane] += turned[lane] * sums[lane]
-        for lane in range(LANES):
-            direction[row + lane] = turned[lane]
-        for lane in range(LANES):
-            outflow[row + lane] = sums[lane]
-    return (products[0] + products[1]) + (products[2] + products[3])
+        if edges.tails:
+            flow = outflow_of(edges, index, potentials, True)
+        else:
+            flow = outflow_of(edges, index, potentials, False)
+        flow = add_product(flow, kept, load(&outflow[row]))
+        turned = add_product(load(&potentials[row]), kept, load(&direction[row]))
+        store(&direction[row], turned)
+        store(&outflow[row], flow)
+        products = add_product(products, turned, flow)
+    return sum_lanes(products)

@@ -2,7 +2,8 @@
 
 cimport cython
 
-from .slices cimport SlicedGraph
+from .lanes cimport add_product, gather, load, repeat, store
+from .slices cimport LANES, SlicedGraph
 from .types cimport vertex_t
 
 import numpy as np
@@ -33,6 +34,7 @@ cdef class Transfer:
         cdef vertex_t[::1] targets = np.empty(size, np.int32)
         cdef vertex_t[:, ::1] claims = np.full((pieces, 2), -1, np.int32)  # chunk, slot
         cdef Py_ssize_t chunk, row, piece, spills = 0
+        self.first_unused = length_below
         self.first_spill = length_below + CACHE_LINE * (graph.chunks + 1)
         with nogil:
             for chunk in range(graph.chunks):
@@ -72,6 +74,20 @@ cdef class Transfer:
         double[::1] potentials,
     ) noexcept nogil:
         """Add each piece's shift, the paper's Δ, to the potentials of its members."""
-        cdef Py_ssize_t row
-        for row in range(first, last):
-            potentials[row] += factor * shifts[self.slots[row]]
+        cdef const vertex_t[::1] slots = self.slots
+        cdef Py_ssize_t row = first
+        while row < last:
+            store(
+                &potentials[row],
+                add_product(
+                    load(&potentials[row]), repeat(factor), gather(shifts, &slots[row])
+                ),
+            )
+            row += LANES
+
+    def targets(self):
+        """The position below of each row's piece, or -1."""
+        slots = np.asarray(self.slots)
+        table = np.r_[np.arange(self.first_spill), self.spill_targets]
+        table[self.first_unused:self.first_spill] = -1
+        return table[slots]

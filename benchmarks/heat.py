@@ -61,7 +61,9 @@ def run_heat(
     if not runs:
         if child.returncode == 1:
             return {"failure": "error", "detail": complaint}
-        return {"failure": "timeout" if child.returncode == -9 or timed_out else "crash"}
+        return {
+            "failure": "timeout" if child.returncode == -9 or timed_out else "crash"
+        }
     best = min(runs, key=lambda run: run["setup"] + run["solve"])
     return best | {"peak_bytes": runs[0]["peak_bytes"]}
 

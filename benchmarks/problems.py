@@ -18,7 +18,10 @@ CLIQUE_STAR_NONZEROS_PER_VERTEX = 6
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--size", type=int, default=250_000, help="gallery vertices; 0 skips the gallery"
+        "--size",
+        type=int,
+        default=250_000,
+        help="gallery vertices; 0 skips the gallery",
     )
     parser.add_argument(
         "--folder", type=Path, action="append", default=[], help="add its .npz matrices"

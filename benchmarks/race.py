@@ -55,7 +55,9 @@ def race(A: sp.csr_array, names: list[str], threads: int, limit: float) -> Run:
     b = gallery.right_hand_side(A)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        floor = problems.rounding_floor(A, dualkosz_solve(A, b, rtol=RTOL, workers=1), b)
+        floor = problems.rounding_floor(
+            A, dualkosz_solve(A, b, rtol=RTOL, workers=1), b
+        )
     runs = {}
     with tempfile.TemporaryDirectory() as folder:
         stems = dict.fromkeys(["as given", "grounded"], Path(folder, "given"))
@@ -83,13 +85,17 @@ def table_head(names: list[str]) -> str:
 
 def table_row(problem: str, result: Run) -> str:
     runs = result["runs"]
-    times = [run.get("failure") or f"{1e3 * seconds(run):,.1f}" for run in runs.values()]
+    times = [
+        run.get("failure") or f"{1e3 * seconds(run):,.1f}" for run in runs.values()
+    ]
     iterations = str(runs[OURS].get("iterations", ""))
     return _row([problem, f"{result['nonzeros']:,}", iterations, *times])
 
 
 def _row(cells: list[str]) -> str:
-    return f"| {cells[0]:22} | " + " | ".join(f"{cell:>11}" for cell in cells[1:]) + " |"
+    return (
+        f"| {cells[0]:22} | " + " | ".join(f"{cell:>11}" for cell in cells[1:]) + " |"
+    )
 
 
 def summary(results: dict[str, Run], names: list[str]) -> str:

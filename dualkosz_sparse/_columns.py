@@ -44,7 +44,10 @@ def solve_columns(
 
 
 def precondition_columns(
-    system: GraphSystem, workspace: Workspace, vectors: NDArray[Any], dtype: np.dtype[Any]
+    system: GraphSystem,
+    workspace: Workspace,
+    vectors: NDArray[Any],
+    dtype: np.dtype[Any],
 ) -> NDArray[Any]:
     vectors = vectors.toarray() if sp.issparse(vectors) else np.asarray(vectors)
     if vectors.shape[0] != system.size:
@@ -52,7 +55,9 @@ def precondition_columns(
     is_complex = dtype.kind == "c"
     result = np.empty(vectors.shape, dtype, order="F")
     for supply, target in zip(
-        _real_columns(vectors, is_complex), _real_columns(result, is_complex), strict=True
+        _real_columns(vectors, is_complex),
+        _real_columns(result, is_complex),
+        strict=True,
     ):
         out = target if dtype == np.float64 else np.empty(system.size)
         if system.null_space.dimension:

@@ -1,7 +1,8 @@
 """Set-up of the multilevel method: eliminate, cut, contract, and repeat."""
 
-import os
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,127 +17,152 @@ from ._ext.slices import SlicedGraph
 from ._ext.transfer import Transfer
 from ._types import Floats, Vertices
 
-
-def T(name, default):
-    return float(os.environ.get(name, default))
-
-
-ELIMINATION_SHARE = T("ELIM", 0.1)
-SCATTERED_SHARE = T("SCAT", 0.15)
-SMALLEST_BASE = 48
-LARGEST_BASE = 400
+# A round of elimination rebuilds the graph, so it must remove this share of it.
+FIRST_ROUND_SHARE = 0.1
+# Later rounds mostly halve chains, which contraction handles worst, so they need less.
+LATER_ROUND_SHARE = 0.04
+# With this share of the edges between chunks, the numbering is not local.
+SCATTERED_SHARE = 0.15
+# The base case is as large as a few passes over the top level can pay for, in range.
+BASE_SIZES = (48, 400)
+# A guard: each level is normally under half the size of the one above.
 MAX_LEVELS = 40
-OVERCORRECTION = T("OVER", 1.6)
-SINGLE = T("SINGLE", 1.0)
-MARGIN = T("MARGIN", 1.25)
-DECAY = T("DECAY", 0.75)
-EXACT = T("EXACT", 1.4)
+
+# A vertex costs a visit about as much as this many stored edges.
 VERTEX_WORK = 4
+# All visits to a level may cost this share of those to the level above.
+WORK_DECAY = 0.75
+# Moving pieces rigidly overstates the energy, so their shifts are enlarged up to this.
+OVERCORRECTION = 1.35
+# Two visits are tuned for eigenvalues down to this share of the largest.
+SPECTRUM_FLOOR = 0.12
 
 
 @dataclass
 class Level:
-    """One graph of the hierarchy: eliminated vertices, and the core that is left."""
+    """One graph of the hierarchy: eliminated vertices, and the core that is left.
+
+    A level's vectors hold the core and then the eliminated vertices. The core is
+    either swept (`core`) or, if small, factored (`base`).
+    """
 
     position: Vertices  # of each vertex in the level's vectors
     length: int  # of those vectors
     entries: int
     pivots: Pivots
-    base: DenseFactor | None = None
-    core: SlicedGraph | None = None
+    base: DenseFactor | None
+    core: SlicedGraph | None
     transfer: Transfer | None = None
     below: "Level | None" = None
-    # The level above receives linear * B b, or B (linear - quadratic * A B) b.
-    linear: float = 1.0
-    quadratic: float = 0.0
+    steps: tuple[float, ...] = (1.0,)  # x += step * visit(b - A x), once or twice
+    gain: float = 1.0  # multiplies the result on its way up
+
+
+class Reduced(NamedTuple):
+    """A graph after elimination. Names are the vertices' numbers before it."""
+
+    graph: Graph
+    names: Vertices
+    eliminated: Vertices
+    neighbours: Vertices
+    factors: Floats
 
 
 def build_levels(graph: Graph, threads: int) -> list[Level]:
-    base_size = int(np.clip(np.cbrt(4.0 * graph.entries), SMALLEST_BASE, LARGEST_BASE))
-    levels: list[Level] = []
-    link = None
-    while True:
-        size, entries = graph.size, graph.entries
-        graph, names, eliminated, neighbours, factors = _eliminate_low_degrees(
-            graph, base_size, threads
-        )
-        position = np.empty(size, np.int32)
-        base = core = None
-        if graph.size <= base_size:
-            base = DenseFactor(graph)
-            first = graph.size
-            position[names] = np.arange(first, dtype=np.int32)
-        else:
-            if not levels and graph.crossing_share() > SCATTERED_SHARE:
-                local_order = breadth_first_order(graph)
-                if local_order is not None:
-                    graph, names = relabel(graph, local_order, threads), names[local_order]
-            order, core_position = sweep_order(graph, threads)
-            core = SlicedGraph(graph, order, core_position, threads)
-            first = core.length
-            position[names] = core_position
-        length = first + len(eliminated)
-        position[eliminated] = np.arange(first, length, dtype=np.int32)
-        pivots = Pivots(neighbours, factors, position, first)
-        level = Level(position, length, entries, pivots, base, core)
-        if link is not None:
-            levels[-1].transfer = Transfer(*link, position, length)
-            levels[-1].below = level
-        levels.append(level)
-        if core is None or len(levels) == MAX_LEVELS:
-            break
+    base_size = max(
+        BASE_SIZES[0], min(int((4 * graph.entries) ** (1 / 3)), BASE_SIZES[1])
+    )
+    level, graph, order = _build_level(graph, base_size, True, threads)
+    levels = [level]
+    while level.core is not None and len(levels) < MAX_LEVELS:
         count, piece_of = cut_into_pieces(graph, threads)
-        if count == 0:
+        if count == 0:  # the ground holds every vertex
             break
         graph = contract(graph, count, piece_of, threads)
-        link = (core, order, piece_of)
+        below, graph, order_below = _build_level(graph, base_size, False, threads)
+        level.transfer = Transfer(
+            level.core, order, piece_of, below.position, below.length
+        )
+        level.below = below
+        level, order = below, order_below
+        levels.append(level)
     _plan_visits(levels)
     return levels
 
 
-def _eliminate_low_degrees(
-    graph: Graph, base_size: int, threads: int
-) -> tuple[Graph, Vertices, Vertices, Vertices, Floats]:
+def _build_level(
+    graph: Graph, base_size: int, is_top: bool, threads: int
+) -> tuple[Level, Graph, Vertices]:
+    """The level, the graph of its core, and that graph's vertices in sweep order."""
+    size, entries = graph.size, graph.entries
+    reduced = _eliminate_low_degrees(graph, base_size, threads)
+    graph, names = reduced.graph, reduced.names
+    base = core = None
+    if graph.size <= base_size:
+        base, first_pivot = DenseFactor(graph), graph.size
+        order = position = np.arange(graph.size, dtype=np.int32)
+    else:
+        # Lower levels inherit the top's locality.
+        if is_top and graph.crossing_share() > SCATTERED_SHARE:
+            local = breadth_first_order(graph)
+            if local is not None:
+                graph, names = relabel(graph, local, threads), names[local]
+        order, position = sweep_order(graph, threads)
+        core = SlicedGraph(graph, order, position, is_top, threads)
+        first_pivot = core.length
+    length = first_pivot + len(reduced.eliminated)
+    if len(reduced.eliminated) or names is not reduced.names:
+        core_position, position = position, np.empty(size, np.int32)
+        position[names] = core_position
+        position[reduced.eliminated] = np.arange(first_pivot, length, dtype=np.int32)
+    pivots = Pivots(reduced.neighbours, reduced.factors, position, first_pivot)
+    return Level(position, length, entries, pivots, base, core), graph, order
+
+
+def _eliminate_low_degrees(graph: Graph, base_size: int, threads: int) -> Reduced:
     names = np.arange(graph.size, dtype=np.int32)
-    eliminated = np.empty(graph.size, np.int32)
-    neighbours = np.empty((graph.size, 3), np.int32)
-    factors = np.empty((graph.size, 4))
-    count = 0
+    rounds = [(np.empty(0, np.int32), np.empty((0, 3), np.int32), np.empty((0, 4)))]
+    share = FIRST_ROUND_SHARE
     while graph.size > base_size:
         chosen = choose_low_degree(graph)
-        if len(chosen) < ELIMINATION_SHARE * graph.size:
+        if len(chosen) < share * graph.size:
             break
-        rows = slice(count, count + len(chosen))
-        eliminated[rows] = names[chosen]
-        graph, names = eliminate(
-            graph, chosen, names, neighbours[rows], factors[rows], threads
+        neighbours, factors = (
+            np.empty((len(chosen), 3), np.int32),
+            np.empty((len(chosen), 4)),
         )
-        count = rows.stop
-    return graph, names, eliminated[:count], neighbours[:count], factors[:count]
-
-
-def _work(level: Level) -> float:
-    if level.core is None:
-        return level.base.size**2 / 4
-    return level.core.entries + VERTEX_WORK * level.core.rows
+        rounds.append((names[chosen], neighbours, factors))
+        graph, names = eliminate(graph, chosen, names, neighbours, factors, threads)
+        share = LATER_ROUND_SHARE
+    return Reduced(graph, names, *map(np.concatenate, zip(*rounds, strict=True)))
 
 
 def _plan_visits(levels: list[Level]) -> None:
-    allowance, visits = _work(levels[0]), 1
-    twice = [False]
-    for level in levels[1:]:
-        allowance *= DECAY
-        twice.append(level.core is not None and 2 * visits * _work(level) <= allowance)
+    """Visit a level twice where work allows, and keep the whole cycle positive.
+
+    `bound` is a proved bound on the eigenvalues of (cycle * matrix) at each level.
+    Two Chebyshev steps are positive up to it, and never multiply it further.
+    """
+    works = [
+        level.core.entries + VERTEX_WORK * level.core.rows if level.core else math.inf
+        for level in levels
+    ]
+    visits, twice = 1, [False]
+    for depth in range(1, len(levels)):
+        twice.append(2 * visits * works[depth] <= WORK_DECAY**depth * works[0])
         visits *= 1 + twice[-1]
     bound = 1.0
-    for level, doubled in zip(levels[:0:-1], twice[:0:-1]):
-        if level.core is None:
-            level.linear = bound = EXACT
-        elif doubled:
-            middle = MARGIN * bound / 2
-            level.linear = 2 * OVERCORRECTION / middle
-            level.quadratic = OVERCORRECTION / middle**2
-            bound = OVERCORRECTION
-        else:
-            level.linear = SINGLE
-            bound *= SINGLE
+    for depth in range(len(levels) - 1, 0, -1):
+        level = levels[depth]
+        if level.base is not None:
+            level.gain = bound = OVERCORRECTION
+        elif twice[depth]:
+            middle, reach = (
+                bound * (1 + SPECTRUM_FLOOR) / 2,
+                bound * (1 - SPECTRUM_FLOOR) / 2,
+            )
+            level.steps = tuple(
+                1 / (middle + s * reach / math.sqrt(2)) for s in (1, -1)
+            )
+            ripple = reach**2 / (2 * middle**2 - reach**2)
+            level.gain, bound = OVERCORRECTION / (1 + ripple), OVERCORRECTION

@@ -127,7 +127,11 @@ def _surveyed(
             f"not ({size + 1},)"
         )
     count = int(indptr[-1])
-    if indices.ndim != 1 or data.ndim != 1 or not 0 <= count <= min(map(len, (indices, data))):
+    if (
+        indices.ndim != 1
+        or data.ndim != 1
+        or not 0 <= count <= min(map(len, (indices, data)))
+    ):
         raise ValueError(
             f"A has corrupt index arrays: indptr ends at {count}, but indices has "
             f"shape {indices.shape} and data has shape {data.shape}"

@@ -26,7 +26,9 @@ def choose_method(
         parameters = inspect.signature(METHODS[name]).parameters.values()
         offered = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
         if option not in offered:
-            listing = f"its options are {', '.join(offered)}" if offered else "it has none"
+            listing = (
+                f"its options are {', '.join(offered)}" if offered else "it has none"
+            )
             raise TypeError(f"method {name!r} has no option {option!r}; {listing}")
     generator = np.random.default_rng(rng)
     return lambda graph, threads: METHODS[name](graph, generator, threads, **options)

@@ -75,8 +75,7 @@ class Multilevel:
             if level.core is None:
                 step = "solved exactly"
             else:
-                step = "visited twice" if level.quadratic else "visited once"
-                step += f" pad {level.core.stored / max(1,level.core.entries):.2f} chunks {level.core.chunks} core edges {level.core.entries//2}"
+                step = "visited twice" if len(level.steps) > 1 else "visited once"
             lines.append(
                 f"{depth:5} {len(level.position):10,} {level.entries // 2:10,} "
                 f"{level.pivots.count:11,}  {step}"

@@ -16,12 +16,12 @@ from ._types import Floats
 EPS = float(np.finfo(np.float64).eps)
 # The first round aims a little under the tolerance, as its residual is an estimate.
 AIM = 0.95
-# Rounding x to float64 leaves a residual near 0.1 eps |terms|. No round aims lower.
-FLOOR_SHARE = 0.03 * EPS
+# Rounding x to float64 leaves a residual near 0.2 eps |terms|. No round aims lower.
+FLOOR_SHARE = 0.06 * EPS
 # A round that does not shrink the residual, or the correction, by this has stalled.
 STALL = 0.5
 # With no tolerance: the backward error of a good direct solve, ...
-DIRECT_RESIDUAL = 16 * EPS
+DIRECT_RESIDUAL = 32 * EPS
 # ... and a last correction this small, since a residual can hide a large error.
 DIRECT_CORRECTION = 1e-10
 # Roundings that each entry of b may carry before an imbalance counts as meant.
@@ -111,7 +111,9 @@ class Refinement:
         exponent = math.frexp(largest)[1]
         self.unit = exponent - self.system.exponent
         supply_norm = norm(rescale(b, -exponent, self.supply))
-        precision = max(EPS, float(np.finfo(b.dtype).eps)) if b.dtype.kind == "f" else EPS
+        precision = (
+            max(EPS, float(np.finfo(b.dtype).eps)) if b.dtype.kind == "f" else EPS
+        )
         imbalance, unreachable = self._balance(precision, exponent)
         self.tolerance = max(
             (self.limits.rtol or 0.0) * supply_norm, _ldexp(self.limits.atol, -exponent)
@@ -170,8 +172,13 @@ class Refinement:
         while not self.measures.norm <= self.tolerance:
             now = self.measures
             settled = change <= DIRECT_CORRECTION * now.largest_potential
-            if self.limits.rtol is None and settled and (
-                stalled or now.largest_scaled <= DIRECT_RESIDUAL * now.largest_potential
+            if (
+                self.limits.rtol is None
+                and settled
+                and (
+                    stalled
+                    or now.largest_scaled <= DIRECT_RESIDUAL * now.largest_potential
+                )
             ):
                 break
             if self.iterations >= self.limits.maxiter:
@@ -192,18 +199,24 @@ class Refinement:
         iterations = self.limits.maxiter - self.iterations
         aim = (STALL if self.iterations else AIM) * self.tolerance
         if self.limits.rtol is None:
-            return Goal(aim, DIRECT_RESIDUAL * self.measures.largest_potential, iterations)
+            return Goal(
+                aim, DIRECT_RESIDUAL * self.measures.largest_potential, iterations
+            )
         return Goal(max(aim, FLOOR_SHARE * self.measures.term_norm), 0.0, iterations)
 
     def _round(self) -> float:
         """Add one correction, and return its largest entry."""
         null_space, correction = self.system.null_space, self.correction
+        drift = None
         if self.measures.largest_potential:
             null_space.remove(self.residual)
+            drift = -null_space.means(self.potentials)  # left by rounding
         observe = self._report if self.callback else None
-        progress = self.workspace.correct(self.residual, self._goal(), correction, observe)
+        progress = self.workspace.correct(
+            self.residual, self._goal(), correction, observe
+        )
         self.iterations += progress.iterations
-        null_space.remove(correction)
+        null_space.remove(correction, drift)
         change = float(max(correction.max(), -correction.min()))
         if math.isfinite(change):
             self.potentials += correction

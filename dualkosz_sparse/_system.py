@@ -13,7 +13,7 @@ from ._ext.graph import Graph
 from ._ext.matrix import read_edges
 from ._ext.residual import true_residual
 from ._input import Rows, read_rows
-from ._types import Floats
+from ._types import Floats, Offsets
 
 # Mirrored entries may differ by this share of their diagonals: a few float32 roundings.
 SYMMETRY_SLACK = 1e-6
@@ -25,8 +25,8 @@ class Measures(NamedTuple):
     """What a residual says about the potentials that it came from."""
 
     norm: float
-    term_norm: float  # of the terms that cancel in A x; rounding is eps times this
-    largest_scaled: float  # the largest residual over its row's 1-norm
+    term_norm: float  # of diagonal * potentials, the terms that cancel in A x
+    largest_scaled: float  # the largest residual over its diagonal entry
     largest_potential: float
 
 
@@ -40,17 +40,17 @@ class GraphSystem:
     def __init__(self, rows: Rows, single_precision: bool, threads: int) -> None:
         self.size = rows.size
         self.exponent = _binary_exponent(rows.survey.largest)
-        *edges, row_sums, self.magnitudes = self._read(rows, threads)
+        *edges, row_sums, self.diagonal = self._read(rows, threads)
         self._as_given = self.graph = Graph(*edges, row_sums)
         ground = row_sums
         if not rows.survey.symmetric:
             *edges, ground, _ = self._read(_symmetrised(rows, threads), threads)
             self.graph = Graph(*edges, ground)
-        _require_positive_diagonal(rows, row_sums, self.magnitudes)
+        _require_positive_diagonal(rows, self.diagonal, edges[0])
 
         count, self.labels = label_components(self.graph, threads)
         floats, rough = find_floating(
-            self._as_given, self.magnitudes, self.labels, count, single_precision
+            self._as_given, self.diagonal, self.labels, count, single_precision
         )
         self.null_space = NullSpace(self.labels, floats)
         self._leaks = np.empty(0)
@@ -73,8 +73,8 @@ class GraphSystem:
     @cached_property
     def null_gains(self) -> Floats:
         """For each floating component, about the least eigenvalue of the inverse."""
-        largest = self.null_space.maxima(self.magnitudes)
-        return 1 / np.where(largest > 0, largest, self.magnitudes.max() or 1.0)
+        largest = self.null_space.maxima(self.diagonal)
+        return 1 / np.where(largest > 0, largest, self.diagonal.max() or 1.0)
 
     def residual(
         self, supply: Floats, potentials: Floats, out: Floats, threads: int
@@ -83,7 +83,7 @@ class GraphSystem:
         return Measures(
             *true_residual(
                 self._as_given,
-                self.magnitudes,
+                self.diagonal,
                 self._leaks,
                 supply,
                 potentials,
@@ -113,11 +113,14 @@ def _symmetrised(rows: Rows, threads: int) -> Rows:
     return read_rows(matrix * 0.5 + matrix.T * 0.5, threads)
 
 
-def _require_positive_diagonal(rows: Rows, row_sums: Floats, magnitudes: Floats) -> None:
-    diagonal = rows.as_sparse().diagonal()
-    faulty = (diagonal <= 0) & (magnitudes > 0)
-    if faulty.any():
-        row = int(np.argmax(faulty))
+def _require_positive_diagonal(rows: Rows, diagonal: Floats, starts: Offsets) -> None:
+    suspects = np.flatnonzero(diagonal <= 0)
+    faulty = suspects[
+        (diagonal[suspects] < 0) | (starts[suspects + 1] > starts[suspects])
+    ]
+    if len(faulty):
+        row = int(faulty[0])
+        diagonal = rows.as_sparse().diagonal()  # in the caller's units
         hint = ""
         if not diagonal.any() and (rows.data >= 0).all():
             hint = (

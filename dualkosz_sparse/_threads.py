@@ -15,7 +15,9 @@ def check_workers(workers: int | None) -> int | None:
     try:
         count = operator.index(workers)
     except TypeError:
-        raise TypeError(f"workers must be an integer or None, got {workers!r}") from None
+        raise TypeError(
+            f"workers must be an integer or None, got {workers!r}"
+        ) from None
     cores = os.cpu_count() or 1
     if count == 0 or count < -cores:
         raise ValueError(

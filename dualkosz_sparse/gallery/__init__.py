@@ -84,7 +84,9 @@ def generate(name: str, size: int, seed: Seed = 0) -> sp.csr_array:
         A singular Laplacian, or a grounded one for the ``-dirichlet`` families.
     """
     if name not in _FAMILIES:
-        raise ValueError(f"no family is named {name!r}; there are {', '.join(_FAMILIES)}")
+        raise ValueError(
+            f"no family is named {name!r}; there are {', '.join(_FAMILIES)}"
+        )
     if operator.index(size) < 1:
         raise ValueError(f"size must be at least 1, got {size}")
     made = _FAMILIES[name](size, np.random.default_rng(seed))

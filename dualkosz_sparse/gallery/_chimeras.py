@@ -20,7 +20,11 @@ def chimera(size: int, rng: np.random.Generator) -> Edges:
 
 
 def _mixture(size: int, rng: np.random.Generator, depth: int) -> Edges:
-    if size < SMALLEST_MIXTURE or depth == 0 or (depth < MAX_DEPTH and rng.random() < 0.3):
+    if (
+        size < SMALLEST_MIXTURE
+        or depth == 0
+        or (depth < MAX_DEPTH and rng.random() < 0.3)
+    ):
         return _ingredient(size, rng)
     operation = rng.choice(["join", "product", "necklace"])
     if operation == "join":
@@ -30,7 +34,11 @@ def _mixture(size: int, rng: np.random.Generator, depth: int) -> Edges:
         )
     outer = _mixture(max(2, round(size ** rng.uniform(0.1, 0.9))), rng, depth - 1)
     inner = _mixture(max(2, round(size / outer.size)), rng, depth - 1)
-    return _product(outer, inner) if operation == "product" else _necklace(outer, inner, rng)
+    return (
+        _product(outer, inner)
+        if operation == "product"
+        else _necklace(outer, inner, rng)
+    )
 
 
 def _ingredient(size: int, rng: np.random.Generator) -> Edges:

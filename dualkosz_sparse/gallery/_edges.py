@@ -28,7 +28,9 @@ class Edges(NamedTuple):
         upper = sp.csr_array((self.weights[proper], (low, high)), shape=shape)
         adjacency = upper + upper.T
         diagonal = adjacency @ np.ones(self.size) + (0 if ground is None else ground)
-        return sp.csr_array(sp.dia_array((diagonal[None], [0]), shape=shape) - adjacency)
+        return sp.csr_array(
+            sp.dia_array((diagonal[None], [0]), shape=shape) - adjacency
+        )
 
 
 def unweighted(size: int, tails: Indices, heads: Indices) -> Edges:

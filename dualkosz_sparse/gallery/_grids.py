@@ -29,9 +29,14 @@ def lattice(size: int, dimensions: int, strong_axis: int | None = None) -> Edges
     for axis in range(dimensions):
         tails.append(numbers.take(range(side - 1), axis).ravel())
         heads.append(tails[-1] + side ** (dimensions - 1 - axis))
-        weights.append(np.full(len(tails[-1]), ANISOTROPY if axis == strong_axis else 1.0))
+        weights.append(
+            np.full(len(tails[-1]), ANISOTROPY if axis == strong_axis else 1.0)
+        )
     return Edges(
-        numbers.size, np.concatenate(tails), np.concatenate(heads), np.concatenate(weights)
+        numbers.size,
+        np.concatenate(tails),
+        np.concatenate(heads),
+        np.concatenate(weights),
     )
 
 

@@ -19,7 +19,9 @@ def path(size: int) -> Edges:
 def tree(size: int, rng: np.random.Generator) -> Edges:
     """Each vertex hangs on a random earlier one."""
     children = np.arange(1, size)
-    return unweighted(size, children, (rng.random(size - 1) * children).astype(np.int64))
+    return unweighted(
+        size, children, (rng.random(size - 1) * children).astype(np.int64)
+    )
 
 
 def delaunay(size: int, rng: np.random.Generator) -> Edges:

@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+SOURCES := pyproject.toml setup.py $(wildcard _ext/*)
+
+.PHONY: demo test test-checked test-install lint bench clean
+
+demo: $(VENV)/.built $(VENV)/.pyamg
+	$(BIN)/python benchmarks/demo.py
+
+test: $(VENV)/.built
+	$(BIN)/python -m pytest
+
+# The same tests, on kernels that check every array access.
+test-checked: $(VENV)/.built
+	rm -rf build/checked-site
+	DUALKOSZ_BOUNDSCHECK=1 $(BIN)/pip install -q --no-deps --target build/checked-site .
+	cd build/checked-site && DUALKOSZ_BOUNDSCHECK=1 ../../$(BIN)/python -m pytest ../../tests
+
+# Install from an sdist, a wheel and a git URL, and solve outside the checkout.
+test-install: $(VENV)/.built
+	$(BIN)/python tests/check_install.py
+
+lint: $(VENV)/.built $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint _ext/*.pyx _ext/*.pxd
+	$(BIN)/mypy
+
+bench: $(VENV)/.built $(VENV)/.peers
+	$(BIN)/python benchmarks/race.py $(ARGS)
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info dualkosz_sparse/_ext/*.so
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.built: $(SOURCES) | $(BIN)/pip
+	$(BIN)/pip install -q -e '.[test]'
+	touch $@
+
+# One stamp for each extra. The package itself is built already.
+$(VENV)/.pyamg $(VENV)/.peers $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(VENV)/.built
+	$(BIN)/pip install -q 'dualkosz-sparse[$*]'
+	touch $@

@@ -1,0 +1,81 @@
+/* Four float64 values worked side by side: in SSE2, which every x86-64 has, or else
+ * in plain C. Both give the same results. */
+#ifndef DUALKOSZ_LANES_H
+#define DUALKOSZ_LANES_H
+
+#include <stdint.h>
+#include <string.h>
+
+#if (defined(__SSE2__) || defined(_M_X64)) && !defined(DUALKOSZ_PLAIN_LANES)
+#include <emmintrin.h>
+
+typedef struct { __m128d low, high; } Lanes;
+
+static inline Lanes lanes_of(double a, double b, double c, double d) {
+    return (Lanes){_mm_set_pd(b, a), _mm_set_pd(d, c)};
+}
+static inline Lanes lanes_load(const double *from) {
+    return (Lanes){_mm_loadu_pd(from), _mm_loadu_pd(from + 2)};
+}
+static inline void lanes_store(double *to, Lanes value) {
+    _mm_storeu_pd(to, value.low);
+    _mm_storeu_pd(to + 2, value.high);
+}
+static inline Lanes lanes_interleave(__m128i heads, __m128i tails) {
+    return (Lanes){_mm_castsi128_pd(_mm_unpacklo_epi32(tails, heads)),
+                   _mm_castsi128_pd(_mm_unpackhi_epi32(tails, heads))};
+}
+static inline Lanes lanes_widen(const uint32_t *heads) {
+    return lanes_interleave(_mm_loadu_si128((const __m128i *)heads), _mm_setzero_si128());
+}
+static inline Lanes lanes_join(const uint32_t *heads, const uint32_t *tails) {
+    return lanes_interleave(_mm_loadu_si128((const __m128i *)heads),
+                            _mm_loadu_si128((const __m128i *)tails));
+}
+#define LANES_OPERATION(name, intrinsic, expression) \
+    static inline Lanes name(Lanes x, Lanes y) { \
+        return (Lanes){intrinsic(x.low, y.low), intrinsic(x.high, y.high)}; \
+    }
+
+#else
+
+typedef struct { double lane[4]; } Lanes;
+
+static inline Lanes lanes_of(double a, double b, double c, double d) {
+    return (Lanes){{a, b, c, d}};
+}
+static inline Lanes lanes_load(const double *from) {
+    return lanes_of(from[0], from[1], from[2], from[3]);
+}
+static inline void lanes_store(double *to, Lanes value) {
+    memcpy(to, value.lane, sizeof value.lane);
+}
+static inline Lanes lanes_join(const uint32_t *heads, const uint32_t *tails) {
+    Lanes result;
+    for (int k = 0; k < 4; k++) {
+        uint64_t bits = (uint64_t)heads[k] << 32 | tails[k];
+        memcpy(&result.lane[k], &bits, sizeof bits);
+    }
+    return result;
+}
+static inline Lanes lanes_widen(const uint32_t *heads) {
+    const uint32_t zeros[4] = {0, 0, 0, 0};
+    return lanes_join(heads, zeros);
+}
+#define LANES_OPERATION(name, intrinsic, expression) \
+    static inline Lanes name(Lanes x, Lanes y) { \
+        for (int k = 0; k < 4; k++) { \
+            double a = x.lane[k], b = y.lane[k]; \
+            x.lane[k] = expression; \
+        } \
+        return x; \
+    }
+
+#endif
+
+LANES_OPERATION(lanes_add, _mm_add_pd, a + b)
+LANES_OPERATION(lanes_subtract, _mm_sub_pd, a - b)
+LANES_OPERATION(lanes_multiply, _mm_mul_pd, a * b)
+LANES_OPERATION(lanes_maximum, _mm_max_pd, a > b ? a : b)
+
+#endif

@@ -1,0 +1,45 @@
+from libc.stdint cimport uint32_t
+
+from .types cimport vertex_t
+
+
+cdef extern from "lanes.h" nogil:
+    ctypedef struct Lanes:
+        pass
+
+    Lanes lanes "lanes_of" (double a, double b, double c, double d)
+    Lanes load "lanes_load" (const double* source)
+    void store "lanes_store" (double* target, Lanes value)
+    # A float64 from its leading 32 bits alone, or from both halves.
+    Lanes widen "lanes_widen" (const uint32_t* heads)
+    Lanes join "lanes_join" (const uint32_t* heads, const uint32_t* tails)
+    Lanes add "lanes_add" (Lanes x, Lanes y)
+    Lanes subtract "lanes_subtract" (Lanes x, Lanes y)
+    Lanes multiply "lanes_multiply" (Lanes x, Lanes y)
+    Lanes maximum "lanes_maximum" (Lanes x, Lanes y)
+
+
+cdef inline Lanes repeat(double value) noexcept nogil:
+    return lanes(value, value, value, value)
+
+
+cdef inline Lanes gather(const double[::1] vector, const vertex_t* places) noexcept nogil:
+    return lanes(
+        vector[places[0]], vector[places[1]], vector[places[2]], vector[places[3]]
+    )
+
+
+cdef inline Lanes add_product(Lanes total, Lanes x, Lanes y) noexcept nogil:
+    return add(total, multiply(x, y))
+
+
+cdef inline double sum_lanes(Lanes value) noexcept nogil:
+    cdef double parts[4]
+    store(parts, value)
+    return (parts[0] + parts[1]) + (parts[2] + parts[3])
+
+
+cdef inline double largest_lane(Lanes value) noexcept nogil:
+    cdef double parts[4]
+    store(parts, value)
+    return max(parts[0], parts[1], parts[2], parts[3])

@@ -1,0 +1,6 @@
+from .._hierarchy import Level
+from .._types import Floats
+
+class Cycle:
+    def __init__(self, level: Level, length: int, workers: int) -> None: ...
+    def apply(self, supply: Floats, result: Floats) -> None: ...

@@ -1,0 +1,19 @@
+from .._types import Floats, Vertices
+from .graph import Graph
+
+def choose_low_degree(graph: Graph) -> Vertices: ...
+def eliminate(
+    graph: Graph,
+    chosen: Vertices,
+    names: Vertices,
+    neighbours: Vertices,
+    factors: Floats,
+    workers: int,
+) -> tuple[Graph, Vertices]: ...
+
+class Pivots:
+    count: int
+    first: int
+    def __init__(
+        self, neighbours: Vertices, factors: Floats, position: Vertices, first: int
+    ) -> None: ...

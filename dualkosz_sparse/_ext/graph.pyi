@@ -1,0 +1,13 @@
+from .._types import Floats, Offsets, Vertices
+
+class Indefinite(ArithmeticError): ...
+
+class Graph:
+    size: int
+    entries: int
+    chunks: int
+    def __init__(
+        self, starts: Offsets, neighbours: Vertices, weights: Floats, ground: Floats
+    ) -> None: ...
+    def arrays(self) -> tuple[Offsets, Vertices, Floats, Floats]: ...
+    def crossing_share(self) -> float: ...

@@ -1,0 +1,4 @@
+from .._types import Vertices
+from .graph import Graph
+
+def sweep_order(graph: Graph, workers: int) -> tuple[Vertices, Vertices]: ...

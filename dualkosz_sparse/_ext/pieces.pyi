@@ -1,0 +1,4 @@
+from .._types import Vertices
+from .graph import Graph
+
+def cut_into_pieces(graph: Graph, workers: int) -> tuple[int, Vertices]: ...

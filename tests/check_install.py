@@ -1,0 +1,57 @@
+"""Install from an sdist, a wheel and a git URL, and solve outside the checkout.
+
+`make test-install` runs this. The sdist is built without OpenMP, to cover that too.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+PROJECT = Path(__file__).resolve().parent.parent
+SOLVE = """
+import sys
+import numpy as np
+import dualkosz_sparse
+from dualkosz_sparse._ext import openmp
+
+assert dualkosz_sparse.__file__.startswith(sys.argv[1]), dualkosz_sparse.__file__
+assert not (openmp.ENABLED and sys.argv[2] == "0")
+A = dualkosz_sparse.gallery.generate("grid2d-random", 40_000)
+b = dualkosz_sparse.gallery.right_hand_side(A)
+x = dualkosz_sparse.dualkosz_solve(A, b, rtol=1e-9, workers=2)
+residual = np.linalg.norm(b - A @ x) / np.linalg.norm(b)
+assert residual <= 1e-8, residual
+print(f"residual {residual:.1e}, OpenMP {'on' if openmp.ENABLED else 'off'}")
+"""
+
+
+def python(*arguments, cwd, **environment):
+    command = [sys.executable, *map(str, arguments)]
+    subprocess.run(command, cwd=cwd, env=os.environ | environment, check=True)
+
+
+def install_and_solve(title, source, folder, openmp="1"):
+    site = folder / title
+    install = ["-m", "pip", "install", "-q", "--no-deps", "--no-cache-dir"]
+    python(*install, "--target", site, source, cwd=folder, DUALKOSZ_OPENMP=openmp)
+    top_level = {path.name.partition("-")[0] for path in site.iterdir()}
+    assert top_level == {"dualkosz_sparse"}, top_level
+    assert (site / "dualkosz_sparse" / "_ext" / "graph.pyi").exists()
+    print(f"{title}: ", end="", flush=True)
+    python("-c", SOLVE, site, openmp, cwd=folder, PYTHONPATH=str(site))
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        build = ["-m", "build", "--outdir", folder, PROJECT]
+        subprocess.run([sys.executable, *build], check=True, stdout=subprocess.DEVNULL)
+        install_and_solve("wheel", next(folder.glob("*.whl")), folder)
+        install_and_solve("sdist", next(folder.glob("*.tar.gz")), folder, openmp="0")
+        install_and_solve("git", f"git+{PROJECT.as_uri()}", folder)
+
+
+if __name__ == "__main__":
+    main()
