@@ -124,12 +124,13 @@ cdef class ConjugateGradients:
         cdef double[::1] residual = self.cycle.supply, solution = self.solution
         cdef double[::1] direction = self.direction, outflow = self.outflow
         cdef Lanes squares = repeat(0), largest = repeat(0), along, rest
+        cdef Lanes forward = repeat(length), back = repeat(-length)
         cdef Py_ssize_t row = self.cycle.core.bounds[chunk]
         cdef Py_ssize_t end = self.cycle.core.bounds[chunk + 1]
         while row < end:
             along = load(&direction[row])
-            rest = add_product(load(&residual[row]), repeat(-length), load(&outflow[row]))
-            store(&solution[row], add_product(load(&solution[row]), repeat(length), along))
+            rest = add_product(load(&residual[row]), back, load(&outflow[row]))
+            store(&solution[row], add_product(load(&solution[row]), forward, along))
             store(&residual[row], rest)
             squares = add_product(squares, rest, rest)
             largest = maximum(largest, maximum(along, subtract(repeat(0), along)))

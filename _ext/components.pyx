@@ -6,7 +6,7 @@ from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport uint8_t
 
-from .graph cimport Graph
+from .graph cimport Graph, degree_of
 from .types cimport offset_t, vertex_t
 
 import numpy as np
@@ -77,7 +77,9 @@ def label_components(Graph graph, int workers):
     return count, result
 
 
-cdef inline int grade_row(double row_sum, double diagonal, offset_t degree) noexcept nogil:
+cdef inline int grade_row(
+    double row_sum, double diagonal, offset_t degree
+) noexcept nogil:
     if fabs(row_sum) <= DBL_EPSILON * (SPARE_ROUNDINGS + degree) * diagonal:
         return DOUBLE_ROUNDING
     if fabs(row_sum) <= FLT_EPSILON * (SPARE_ROUNDINGS + sqrt(degree)) * diagonal:
@@ -113,7 +115,7 @@ def find_floating(
                 grade = grade_row(
                     graph.ground[vertex],
                     diagonal[vertex],
-                    graph.starts[vertex + 1] - graph.starts[vertex],
+                    degree_of(graph, vertex),
                 )
                 if grade > grades[labels[vertex]]:
                     grades[labels[vertex]] = grade
@@ -127,7 +129,8 @@ def find_floating(
         for label in range(count):
             floats[label] = grades[label] == DOUBLE_ROUNDING
             if grades[label] == SINGLE_ROUNDING:
-                net, gross, volume = fabs(sums[label, 0]), sums[label, 1], sums[label, 2]
+                net, gross = fabs(sums[label, 0]), sums[label, 1]
+                volume = sums[label, 2]
                 floats[label] = net <= gross / 2 or (
                     single_precision and net <= FLT_EPSILON * volume / 2
                 )
@@ -206,7 +209,7 @@ cdef class NullSpace:
         Returns the old means.
         """
         means = self.means(vector)
-        cdef const double[::1] shifts = means if new_means is None else means - new_means
+        cdef double[::1] shifts = means if new_means is None else means - new_means
         cdef Py_ssize_t run, vertex
         cdef double shift
         with nogil:

@@ -2,7 +2,7 @@
 
 from cython.parallel cimport prange, threadid
 
-from .graph cimport Graph, GraphBuilder, merge_edge
+from .graph cimport Graph, GraphBuilder, degree_of, merge_edge
 from .types cimport offset_t, vertex_t
 
 import numpy as np
@@ -41,12 +41,12 @@ cdef GraphBuilder plan_chunks(
         for chunk in range(1, graph.chunks + 1):
             goal = graph.entries * chunk // graph.chunks + 1
             while member < offsets[count + 1] and edges < goal:
-                edges += graph.starts[members[member] + 1] - graph.starts[members[member]]
+                edges += degree_of(graph, members[member])
                 member += 1
             while offsets[piece + 1] < member:
                 piece += 1
             while member < offsets[piece + 1]:
-                edges += graph.starts[members[member] + 1] - graph.starts[members[member]]
+                edges += degree_of(graph, members[member])
                 member += 1
             bounds[chunk], regions[chunk] = piece, edges + SPARE_PLACES * chunk
         bounds[graph.chunks] = count

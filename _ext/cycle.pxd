@@ -17,7 +17,9 @@ cdef class Cycle:
     cdef double[::1] supply, potentials, swept, partial_sums
 
     cdef void load(self, const double[::1] supply) noexcept nogil
-    cdef void store(self, const double[::1] potentials, double[::1] result) noexcept nogil
+    cdef void store(
+        self, const double[::1] potentials, double[::1] result
+    ) noexcept nogil
     cdef void solve(self) noexcept nogil
     cdef double visit(self) noexcept nogil
     cdef void begin_chunk(self, Py_ssize_t chunk) noexcept nogil

@@ -50,7 +50,9 @@ cdef class Cycle:
         for vertex in prange(self.position.shape[0], num_threads=self.team):
             self.supply[self.position[vertex]] = supply[vertex]
 
-    cdef void store(self, const double[::1] potentials, double[::1] result) noexcept nogil:
+    cdef void store(
+        self, const double[::1] potentials, double[::1] result
+    ) noexcept nogil:
         cdef Py_ssize_t vertex
         for vertex in prange(self.position.shape[0], num_threads=self.team):
             result[vertex] = potentials[self.position[vertex]]
@@ -76,7 +78,7 @@ cdef class Cycle:
         self.pivots.back_substitute(self.supply, self.potentials)
 
     cdef double visit(self) noexcept nogil:
-        """Toggle forward, shift the pieces, toggle back. Returns supply . potentials."""
+        """Toggle, shift the pieces, toggle back. Returns supply . potentials."""
         cdef Py_ssize_t chunk
         for chunk in prange(self.core.chunks, num_threads=self.team):
             self.begin_chunk(chunk)

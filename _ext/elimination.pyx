@@ -3,7 +3,7 @@
 cimport cython
 from cython.parallel cimport prange, threadid
 
-from .graph cimport Graph, GraphBuilder, merge_edge
+from .graph cimport Graph, GraphBuilder, degree_of, merge_edge
 from .types cimport offset_t, vertex_t
 
 import numpy as np
@@ -23,9 +23,7 @@ def choose_low_degree(Graph graph):
     cdef offset_t edge
     with nogil:
         for vertex in range(graph.size):
-            if (graph.starts[vertex + 1] - graph.starts[vertex] <= MAX_DEGREE) & (
-                not blocked[vertex]
-            ):
+            if (degree_of(graph, vertex) <= MAX_DEGREE) & (not blocked[vertex]):
                 chosen[count] = vertex
                 count += 1
                 for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
@@ -122,13 +120,15 @@ def eliminate(
     with nogil:
         for row in prange(chosen.shape[0], num_threads=team):
             new_label[chosen[row]] = ~row
-            unusable |= record_pivot(graph, names, chosen[row], row, neighbours, factors)
+            unusable |= record_pivot(
+                graph, names, chosen[row], row, neighbours, factors
+            )
         for chunk in range(graph.chunks):
             for vertex in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
                 if new_label[vertex] == 0:
                     new_label[vertex], kept[count] = count, names[vertex]
                     count += 1
-                    edges += graph.starts[vertex + 1] - graph.starts[vertex]
+                    edges += degree_of(graph, vertex)
             bounds[chunk + 1] = count
             regions[chunk + 1] = (MAX_DEGREE - 1) * edges + chunk + 1
     if unusable:

@@ -12,6 +12,10 @@ cdef class Graph:
     cdef int team(self, int workers) noexcept nogil
 
 
+cdef inline offset_t degree_of(Graph graph, Py_ssize_t vertex) noexcept nogil:
+    return graph.starts[vertex + 1] - graph.starts[vertex]
+
+
 cdef class GraphBuilder:
     cdef const vertex_t[::1] bounds
     cdef offset_t[::1] regions

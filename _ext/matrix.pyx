@@ -42,7 +42,7 @@ cdef int survey_rows(
     uint64_t* asymmetry,
     uint64_t* largest,
 ) noexcept nogil:
-    """Symmetry is tested with no transpose, by a checksum in which mirror images cancel.
+    """Tests symmetry with no transpose, by a checksum in which mirror images cancel.
 
     Each entry adds (column - row) times a hash of its value and its unordered place.
     """

@@ -9,7 +9,7 @@ from cython.parallel cimport prange
 from libc.stdint cimport uint8_t, uint16_t, uint32_t
 from libc.string cimport memset
 
-from .graph cimport Graph
+from .graph cimport Graph, degree_of
 from .types cimport offset_t, vertex_t
 
 import numpy as np
@@ -44,7 +44,7 @@ cdef void colour_window(
     cdef offset_t edge
     memset(colours, UNCOLOURED, WINDOW + 1)
     for vertex in range(first, last):
-        if graph.starts[vertex + 1] - graph.starts[vertex] > SHORT_ROW:
+        if degree_of(graph, vertex) > SHORT_ROW:
             continue
         taken = colour = 0
         for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
@@ -59,13 +59,13 @@ cdef void key_rows(
 ) noexcept nogil:
     cdef const vertex_t[::1] neighbours = graph.neighbours
     cdef uint8_t colours[WINDOW + 1]
-    cdef vertex_t chunk_first = graph.bounds[chunk], chunk_last = graph.bounds[chunk + 1]
-    cdef vertex_t vertex, neighbour
+    cdef vertex_t chunk_first = graph.bounds[chunk]
+    cdef vertex_t chunk_last = graph.bounds[chunk + 1], vertex, neighbour
     cdef int colour, earlier, crossing
     cdef offset_t edge, degree
     colour_window(graph, first, last, colours)
     for vertex in range(first, last):
-        degree = graph.starts[vertex + 1] - graph.starts[vertex]
+        degree = degree_of(graph, vertex)
         if degree > SHORT_ROW:
             keys[vertex - first] = long_row_key(degree)
             continue

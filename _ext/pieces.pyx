@@ -8,7 +8,7 @@ volume (weighted degree) than its own weight, which is what every rule here keep
 cimport cython
 from cython.parallel cimport prange
 
-from .graph cimport Graph
+from .graph cimport Graph, degree_of
 from .types cimport offset_t, vertex_t
 
 import numpy as np
@@ -118,13 +118,13 @@ cdef class Cutter:
             self.fill_corners(&piece)
 
     cdef inline void extend_pair(self, Piece* piece, double link) noexcept nogil:
-        """Pairs would coarsen too slowly: add a second ring, as far as `link` carries."""
+        """Pairs coarsen too slowly: add a second ring, as far as `link` carries."""
         cdef vertex_t partner = piece.members[1], neighbour
         cdef double spare = MAX_LOAD * link - self.volume(partner), volume
         cdef offset_t edge
         for edge in range(self.starts[partner], self.starts[partner + 1]):
             neighbour = self.neighbours[edge]
-            if spare > 0 and self.is_free(piece, neighbour) and self.holds(neighbour, edge):
+            if self.is_free(piece, neighbour) and self.holds(neighbour, edge):
                 volume = self.volume(neighbour)
                 if volume <= spare:
                     self.attach(piece, neighbour)
@@ -160,7 +160,8 @@ cdef class Cutter:
                     count += 1
         for number in range(count):
             vertex = candidates[number]
-            self.state[vertex] = old_states[number] if self.state[vertex] < 0 else piece.root
+            if self.state[vertex] < 0:
+                self.state[vertex] = old_states[number]
 
     cdef void grow_all(self, vertex_t first, vertex_t last, int state) noexcept nogil:
         cdef vertex_t vertex
@@ -172,7 +173,7 @@ cdef class Cutter:
         self, vertex_t first, vertex_t last, vertex_t[::1] root_of
     ) noexcept nogil:
         """A leftover joins its strongest neighbour's piece, or else stays alone."""
-        cdef vertex_t vertex, root
+        cdef vertex_t vertex, root, candidate
         cdef offset_t edge
         cdef double best
         for vertex in range(first, last):
@@ -180,8 +181,9 @@ cdef class Cutter:
             if root <= FREE:
                 root, best = vertex, STRONG_SHARE * self.strongest[vertex]
                 for edge in range(self.starts[vertex], self.starts[vertex + 1]):
-                    if self.weights[edge] > best and self.state[self.neighbours[edge]] >= 0:
-                        root, best = self.state[self.neighbours[edge]], self.weights[edge]
+                    candidate = self.state[self.neighbours[edge]]
+                    if self.weights[edge] > best and candidate >= 0:
+                        root, best = candidate, self.weights[edge]
             root_of[vertex] = root
 
 
@@ -192,7 +194,7 @@ cdef vertex_t[::1] hubs_by_falling_degree(Graph graph):
     with nogil:
         for vertex in range(graph.size):
             found[count] = vertex
-            count += graph.starts[vertex + 1] - graph.starts[vertex] > most
+            count += degree_of(graph, vertex) > most
     hubs, starts = np.asarray(found)[:count], np.asarray(graph.starts)
     if count < 2:
         return hubs

@@ -2,7 +2,7 @@
 
 from cython.parallel cimport prange
 
-from .graph cimport Graph
+from .graph cimport Graph, degree_of
 from .types cimport offset_t, vertex_t
 
 import numpy as np
@@ -48,7 +48,7 @@ def relabel(Graph graph, const vertex_t[::1] order, int workers):
         for new in range(graph.size):
             old = order[new]
             new_label[old] = new
-            starts[new + 1] = starts[new] + graph.starts[old + 1] - graph.starts[old]
+            starts[new + 1] = starts[new] + degree_of(graph, old)
         for new in prange(graph.size, num_threads=graph.team(workers)):
             old = order[new]
             ground[new] = graph.ground[old]

@@ -109,7 +109,8 @@ cdef void fill_chunk(
     cdef int kind
     for kind in range(KINDS):
         for place in range(
-            sliced.starts[KINDS * (first // LANES) + kind], sliced.starts[KINDS * (last // LANES) + kind]
+            sliced.starts[KINDS * (first // LANES) + kind],
+            sliced.starts[KINDS * (last // LANES) + kind],
         ):
             columns[place], heads[place] = zero, 0
     for row in range(first, min(last, graph.size)):

@@ -3,7 +3,10 @@ from .types cimport vertex_t
 
 
 cdef void toggle_forward(
-    SlicedGraph graph, Py_ssize_t chunk, const double[::1] supply, double[::1] potentials
+    SlicedGraph graph,
+    Py_ssize_t chunk,
+    const double[::1] supply,
+    double[::1] potentials,
 ) noexcept nogil
 
 cdef void collect_excess(

@@ -86,7 +86,10 @@ cdef inline Lanes outflow_of(
 
 
 cdef void toggle_forward(
-    SlicedGraph graph, Py_ssize_t chunk, const double[::1] supply, double[::1] potentials
+    SlicedGraph graph,
+    Py_ssize_t chunk,
+    const double[::1] supply,
+    double[::1] potentials,
 ) noexcept nogil:
     """Sweep from zero potentials, so that only earlier neighbours pull."""
     cdef Lanes pull
@@ -163,7 +166,8 @@ cdef void subtract_outflow(
     for index in range(graph.bounds[chunk] // LANES, graph.bounds[chunk + 1] // LANES):
         outflow = outflow_of(edges, index, potentials, False)
         kept = multiply(repeat(supply_factor), load(&supply[LANES * index]))
-        store(&supply[LANES * index], add_product(kept, repeat(-outflow_factor), outflow))
+        kept = add_product(kept, repeat(-outflow_factor), outflow)
+        store(&supply[LANES * index], kept)
 
 
 cdef double turn_direction(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ._method import Workspace
 from ._refine import Outcome, Refinement
 from ._system import GraphSystem
-from ._types import Floats
+from ._types import Floats, Matrix
 
 
 def _real_columns(block: NDArray[Any], is_complex: bool) -> Iterator[NDArray[Any]]:
@@ -46,7 +46,7 @@ def solve_columns(
 def precondition_columns(
     system: GraphSystem,
     workspace: Workspace,
-    vectors: NDArray[Any],
+    vectors: Matrix,
     dtype: np.dtype[Any],
 ) -> NDArray[Any]:
     vectors = vectors.toarray() if sp.issparse(vectors) else np.asarray(vectors)

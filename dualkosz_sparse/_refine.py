@@ -75,8 +75,10 @@ def rescale(vector: NDArray[Any], exponent: int, out: NDArray[Any]) -> NDArray[A
     """out = vector * 2**exponent, where overflow gives inf quietly."""
     with np.errstate(over="ignore", under="ignore"):
         if abs(exponent) < 1000:  # much faster than ldexp, but the factor must exist
-            return np.multiply(vector, 2.0**exponent, out=out, dtype=np.float64)
-        return np.ldexp(vector.astype(np.float64), exponent, out=out)
+            np.multiply(vector, 2.0**exponent, out=out, dtype=np.float64)
+        else:
+            np.ldexp(vector.astype(np.float64), exponent, out=out)
+    return out
 
 
 def _ldexp(value: float, exponent: int) -> float:
@@ -88,6 +90,9 @@ def _ldexp(value: float, exponent: int) -> float:
 
 class Refinement:
     """Solves one supply at a time, scaled to about 1 so that no unit overflows."""
+
+    measures: Measures  # of the current potentials
+    norms: list[float]
 
     def __init__(
         self,

@@ -152,7 +152,7 @@ class DualKOSZ:
         return (x, info) if full_output else x
 
     def aspreconditioner(self) -> LinearOperator:
-        """One fixed, linear, symmetric, positive estimate of A's inverse, for ``M=``."""
+        """A fixed, linear, symmetric, positive estimate of A's inverse, for ``M=``."""
         return SymmetricOperator(self._precondition, self._system.size, self._dtype)
 
     def asinverse(self) -> LinearOperator:
@@ -161,7 +161,8 @@ class DualKOSZ:
 
     def _precondition(self, vectors: NDArray[Any]) -> NDArray[Any]:
         dtype = np.promote_types(self._dtype, vectors.dtype)
-        with self._method.workspace(thread_count(self._workers)) as workspace:
+        threads = thread_count(self._workers, beside_blas=True)
+        with self._method.workspace(threads) as workspace:
             return precondition_columns(self._system, workspace, vectors, dtype)
 
     def __repr__(self) -> str:

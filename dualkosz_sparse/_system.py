@@ -13,7 +13,7 @@ from ._ext.graph import Graph
 from ._ext.matrix import read_edges
 from ._ext.residual import true_residual
 from ._input import Rows, read_rows
-from ._types import Floats, Offsets
+from ._types import Floats, Offsets, Vertices
 
 # Mirrored entries may differ by this share of their diagonals: a few float32 roundings.
 SYMMETRY_SLACK = 1e-6
@@ -40,11 +40,11 @@ class GraphSystem:
     def __init__(self, rows: Rows, single_precision: bool, threads: int) -> None:
         self.size = rows.size
         self.exponent = _binary_exponent(rows.survey.largest)
-        *edges, row_sums, self.diagonal = self._read(rows, threads)
+        edges, row_sums, self.diagonal = self._read(rows, threads)
         self._as_given = self.graph = Graph(*edges, row_sums)
         ground = row_sums
         if not rows.survey.symmetric:
-            *edges, ground, _ = self._read(_symmetrised(rows, threads), threads)
+            edges, ground, _ = self._read(_symmetrised(rows, threads), threads)
             self.graph = Graph(*edges, ground)
         _require_positive_diagonal(rows, self.diagonal, edges[0])
 
@@ -64,11 +64,14 @@ class GraphSystem:
                 np.copyto(row_sums, 0.0, where=floating)
                 np.copyto(ground, 0.0, where=floating)
 
-    def _read(self, rows: Rows, threads: int) -> tuple[np.ndarray, ...]:
+    def _read(
+        self, rows: Rows, threads: int
+    ) -> tuple[tuple[Offsets, Vertices, Floats], Floats, Floats]:
         scale = math.ldexp(1.0, -self.exponent)
-        return read_edges(
+        starts, neighbours, weights, row_sums, diagonal = read_edges(
             rows.indptr, rows.indices, rows.data, rows.survey, scale, threads
         )
+        return (starts, neighbours, weights), row_sums, diagonal
 
     @cached_property
     def null_gains(self) -> Floats:
@@ -128,5 +131,6 @@ def _require_positive_diagonal(rows: Rows, diagonal: Floats, starts: Offsets) ->
                 "scipy.sparse.csgraph.laplacian(A)"
             )
         raise UnsupportedMatrixError(
-            f"A is not positive semidefinite: A[{row}, {row}] is {diagonal[row]:g}{hint}"
+            "A is not positive semidefinite: "
+            f"A[{row}, {row}] is {diagonal[row]:g}{hint}"
         )

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support import problem, residual
 
-from dualkosz_sparse import DualKOSZ, gallery
+from dualkosz_sparse import DualKOSZ, _threads, gallery
 from dualkosz_sparse._ext import openmp
 
 needs_openmp = pytest.mark.skipif(not openmp.ENABLED, reason="built without OpenMP")
@@ -66,6 +66,16 @@ DualKOSZ(A, workers={workers}).solve(b, rtol=0.1)
 print(1 + len(os.listdir("/proc/self/task")) - before)
 """
     assert int(run_script(script, OMP_NUM_THREADS=str(setting))) == expected
+
+
+@needs_openmp
+def test_the_preconditioner_leaves_cores_to_blas(monkeypatch):
+    monkeypatch.setattr(_threads, "_cores", lambda: 8)
+    monkeypatch.setattr(openmp, "max_threads", lambda: 6)
+    for blas, expected in (("8", 1), ("5", 4), ("1", 6)):
+        monkeypatch.setenv("OPENBLAS_NUM_THREADS", blas)
+        assert _threads.thread_count(None, beside_blas=True) == expected
+        assert _threads.thread_count(3, beside_blas=True) == 3
 
 
 def test_one_solver_serves_several_python_threads():

@@ -60,10 +60,8 @@ def _ingredient(size: int, rng: np.random.Generator) -> Edges:
 
 
 def _union(size: int, *parts: tuple[Indices, Indices, np.ndarray]) -> Edges:
-    tails, heads, weights = (
-        np.concatenate([part[field].ravel() for part in parts]) for field in range(3)
-    )
-    return Edges(size, tails, heads, weights)
+    fields = zip(*parts, strict=True)
+    return Edges(size, *(np.concatenate(arrays, axis=None) for arrays in fields))
 
 
 def _join(left: Edges, right: Edges, rng: np.random.Generator) -> Edges:
@@ -84,7 +82,7 @@ def _copies(inner: Edges, count: int) -> tuple[Indices, Indices, np.ndarray]:
 
 
 def _linked_copies(outer: Edges, inner: Edges, starts: Indices, ends: Indices) -> Edges:
-    """A copy of `inner` for each vertex of `outer`, and links along each of its edges."""
+    """A copy of `inner` for each vertex of `outer`, linked along its edges."""
     tails = inner.size * outer.tails[:, None] + starts
     heads = inner.size * outer.heads[:, None] + ends
     links = (tails, heads, outer.weights.repeat(tails.shape[1]))

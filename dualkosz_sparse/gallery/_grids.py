@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from scipy import ndimage
 from scipy.sparse.csgraph import connected_components
 
-from ._edges import Edges, spread_weights
+from ._edges import Edges, spread_weights, unweighted
 
 ANISOTROPY = 1e3
 CHECKERBOARD_CONTRAST = 1e6
@@ -43,7 +43,8 @@ def lattice(size: int, dimensions: int, strong_axis: int | None = None) -> Edges
 def dirichlet(size: int, dimensions: int) -> sp.csr_array:
     graph = lattice(size, dimensions)
     ends = np.concatenate([graph.tails, graph.heads])
-    return graph.laplacian(2.0 * dimensions - np.bincount(ends, minlength=graph.size))
+    missing = 2 * dimensions - np.bincount(ends, minlength=graph.size)
+    return graph.laplacian(missing.astype(np.float64))
 
 
 def rough(size: int, dimensions: int, rng: np.random.Generator) -> Edges:
@@ -72,7 +73,8 @@ def percolation(size: int, rng: np.random.Generator) -> Edges:
     """The largest cluster of a square lattice with nearly half its bonds removed."""
     graph = lattice(round(size / PERCOLATION_CLUSTER_SHARE), 2)
     is_open = rng.random(len(graph.weights)) < PERCOLATION_BONDS
-    graph = Edges(graph.size, *(array[is_open] for array in graph[1:]))
+    tails, heads = graph.tails[is_open], graph.heads[is_open]
+    graph = unweighted(graph.size, tails, heads)
     labels = connected_components(graph.laplacian(), directed=False)[1]
     inside = labels == np.bincount(labels).argmax()
     number, kept = np.cumsum(inside) - 1, inside[graph.tails]
