@@ -26,8 +26,9 @@ BUILD = Path("build") / (
     ("checked" if BOUNDSCHECK else "release") + ("" if OPENMP else "-serial")
 )
 
-# Python's own -fwrapv stops the compiler from simplifying index arithmetic.
-UNIX_FLAGS = ["-O3", "-g0", "-fno-wrapv"]
+# Python's own -fwrapv stops the compiler from simplifying index arithmetic. Fused
+# multiply-adds would break the exact sums that the certificate rests on.
+UNIX_FLAGS = ["-O3", "-g0", "-fno-wrapv", "-ffp-contract=off"]
 
 DIRECTIVES = {
     "language_level": 3,

@@ -34,6 +34,13 @@ cdef class DenseFactor:
         if not definite:
             raise Indefinite("a pivot is not positive")
 
+    @staticmethod
+    cdef DenseFactor with_room(Py_ssize_t size):
+        """For a caller that sets `size` and the weights itself, again and again."""
+        cdef DenseFactor base = DenseFactor.__new__(DenseFactor)
+        base.shares, base.inverse_pivots = np.zeros((size, size)), np.zeros(size)
+        return base
+
     cdef bint factor(self, double[::1] ground) noexcept nogil:
         """Turn weights into shares of the pivot, mirrored so both solves read rows."""
         cdef double[:, ::1] table = self.shares
@@ -74,3 +81,10 @@ cdef class DenseFactor:
             value = potentials[vertex]
             for other in range(vertex):
                 potentials[other] += table[vertex, other] * value
+
+    def potentials(self, const double[::1] supply):
+        result = np.empty(self.size)
+        cdef double[::1] potentials = result
+        with nogil:
+            self.solve(supply, potentials)
+        return result

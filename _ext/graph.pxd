@@ -16,6 +16,18 @@ cdef inline offset_t degree_of(Graph graph, Py_ssize_t vertex) noexcept nogil:
     return graph.starts[vertex + 1] - graph.starts[vertex]
 
 
+cdef inline double unmet_at(
+    Graph graph, Py_ssize_t vertex, double supply, const double[::1] potentials
+) noexcept nogil:
+    """The residual, edge by edge: a large shared potential then cancels exactly."""
+    cdef double own = potentials[vertex]
+    cdef offset_t edge
+    supply -= graph.ground[vertex] * own
+    for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+        supply -= graph.weights[edge] * (own - potentials[graph.neighbours[edge]])
+    return supply
+
+
 cdef class GraphBuilder:
     cdef const vertex_t[::1] bounds
     cdef offset_t[::1] regions

@@ -6,7 +6,7 @@ from libc.math cimport isfinite
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from .graph cimport count_chunks
-from .types cimport bits_of, from_bits, offset_t, vertex_t
+from .types cimport bits_of, from_bits, offset_t, two_sum, vertex_t
 
 import numpy as np
 
@@ -123,7 +123,7 @@ cdef void read_rows(
 ) noexcept nogil:
     cdef Py_ssize_t row
     cdef offset_t entry
-    cdef double weight, own, total, lost, rounded, absorbed, minus_scale = -scale
+    cdef double weight, own, total, lost, minus_scale = -scale
     for row in range(first, last):
         own = total = lost = 0
         for entry in range(indptr[row], indptr[row + 1]):
@@ -133,11 +133,7 @@ cdef void read_rows(
                 weight = data[entry] * minus_scale
                 neighbours[end], weights[end] = <vertex_t>indices[entry], weight
                 end += 1
-                # Knuth's two-sum, since the row sum is nearly all cancellation.
-                rounded = total + weight
-                absorbed = rounded - total
-                lost += (total - (rounded - absorbed)) + (weight - absorbed)
-                total = rounded
+                total = two_sum(total, weight, &lost)  # the row sum cancels
         starts[row + 1], diagonal[row], row_sums[row] = end, own, (own - total) - lost
 
 

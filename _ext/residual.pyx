@@ -3,8 +3,7 @@
 from cython.parallel cimport prange
 from libc.math cimport fabs, sqrt
 
-from .graph cimport Graph
-from .types cimport offset_t
+from .graph cimport Graph, unmet_at
 
 import numpy as np
 
@@ -14,6 +13,17 @@ cdef enum:  # what each chunk reports
     LARGEST_SCALED = 2
     LARGEST_POTENTIAL = 3
     REPORTS = 4
+
+
+def residual(Graph graph, const double[::1] supply, const double[::1] potentials):
+    """supply - A potentials, formed edge by edge."""
+    result = np.empty(graph.size)
+    cdef double[::1] unmet = result
+    cdef Py_ssize_t vertex
+    with nogil:
+        for vertex in range(graph.size):
+            unmet[vertex] = unmet_at(graph, vertex, supply[vertex], potentials)
+    return result
 
 
 cdef void residual_chunk(
@@ -27,13 +37,10 @@ cdef void residual_chunk(
     double[:, ::1] reports,
 ) noexcept nogil:
     cdef Py_ssize_t vertex
-    cdef offset_t edge
     cdef double own, rest, term, squares = 0, terms = 0, scaled = 0, largest = 0
     for vertex in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
         own = potentials[vertex]
-        rest = supply[vertex] - graph.ground[vertex] * own
-        for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-            rest -= graph.weights[edge] * (own - potentials[graph.neighbours[edge]])
+        rest = unmet_at(graph, vertex, supply[vertex], potentials)
         residual[vertex] = rest
         if fabs(rest) > scaled * diagonal[vertex] and diagonal[vertex] > 0:
             scaled = fabs(rest) / diagonal[vertex]

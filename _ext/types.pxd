@@ -15,3 +15,10 @@ cdef inline double from_bits(uint64_t bits) noexcept nogil:
     cdef double value
     memcpy(&value, &bits, sizeof(value))
     return value
+
+
+cdef inline double two_sum(double total, double term, double* lost) noexcept nogil:
+    """The rounded sum. What rounding took from it is added to `lost` (Knuth)."""
+    cdef double rounded = total + term, absorbed = rounded - total
+    lost[0] += (total - (rounded - absorbed)) + (term - absorbed)
+    return rounded

@@ -5,12 +5,16 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from ._api import dualkosz_preconditioner, dualkosz_solve
+from ._certificate import Certificate, certify
+from ._electrical import ElectricalFlow, effective_resistance, electrical_flow
 from ._errors import (
     ConvergenceWarning,
     FallbackWarning,
+    SlowMethodWarning,
     UnbalancedSupplyWarning,
     UnsupportedMatrixError,
 )
+from ._graph_tools import SpanningTree, TreeFlow, low_stretch_tree, sparsify
 from ._info import SolveInfo
 from ._solver import DualKOSZ
 
@@ -20,15 +24,25 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Certificate",
     "ConvergenceWarning",
     "DualKOSZ",
+    "ElectricalFlow",
     "FallbackWarning",
+    "SlowMethodWarning",
     "SolveInfo",
+    "SpanningTree",
+    "TreeFlow",
     "UnbalancedSupplyWarning",
     "UnsupportedMatrixError",
+    "certify",
     "dualkosz_preconditioner",
     "dualkosz_solve",
+    "effective_resistance",
+    "electrical_flow",
     "gallery",
+    "low_stretch_tree",
+    "sparsify",
 ]
 
 

@@ -70,15 +70,12 @@ def dualkosz_solve(
     A = as_matrix(A)
     supplies = read_vectors(b, A.shape[0], "b")
     try:
-        x, info = DualKOSZ(A, method=method, rng=rng, workers=workers, **options).solve(
-            supplies,
-            x0=x0,
-            rtol=rtol,
-            atol=atol,
-            maxiter=maxiter,
-            callback=callback,
-            full_output=True,
-        )
+        solver = DualKOSZ(A, method=method, rng=rng, workers=workers, **options)
+        limits = {"rtol": rtol, "atol": atol, "maxiter": maxiter, "callback": callback}
+        if full_output:
+            x, info = solver.solve(supplies, x0=x0, full_output=True, **limits)
+        else:
+            x = solver.solve(supplies, x0=x0, full_output=False, **limits)
     except UnsupportedMatrixError as error:
         if not fallback:
             raise

@@ -13,7 +13,7 @@ from ._system import GraphSystem
 from ._types import Floats, Matrix
 
 
-def _real_columns(block: NDArray[Any], is_complex: bool) -> Iterator[NDArray[Any]]:
+def real_columns(block: NDArray[Any], is_complex: bool) -> Iterator[NDArray[Any]]:
     """Views of each column, or of its real and then its imaginary part."""
     for column in block.T if block.ndim == 2 else [block]:
         yield from (column.real, column.imag) if is_complex else (column,)
@@ -31,10 +31,10 @@ def solve_columns(
 ) -> tuple[NDArray[Any], list[Outcome]]:
     is_complex = dtype.kind == "c"
     x = np.empty(b.shape, dtype, order="F")
-    guesses = None if x0 is None else _real_columns(x0, is_complex)
+    guesses = None if x0 is None else real_columns(x0, is_complex)
     outcomes = []
     for index, (supply, target) in enumerate(
-        zip(_real_columns(b, is_complex), _real_columns(x, is_complex), strict=True)
+        zip(real_columns(b, is_complex), real_columns(x, is_complex), strict=True)
     ):
         guess = None if guesses is None else _as_floats(next(guesses))
         outcome = refinement.solve(supply, guess, target)
@@ -55,8 +55,8 @@ def precondition_columns(
     is_complex = dtype.kind == "c"
     result = np.empty(vectors.shape, dtype, order="F")
     for supply, target in zip(
-        _real_columns(vectors, is_complex),
-        _real_columns(result, is_complex),
+        real_columns(vectors, is_complex),
+        real_columns(result, is_complex),
         strict=True,
     ):
         out = target if dtype == np.float64 else np.empty(system.size)

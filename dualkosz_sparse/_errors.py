@@ -24,6 +24,10 @@ class FallbackWarning(UserWarning):
     """The matrix is outside the method's reach, and SciPy's `spsolve` took over."""
 
 
+class SlowMethodWarning(UserWarning):
+    """One of the paper's methods was chosen for a graph on which it may take hours."""
+
+
 class UnsupportedMatrixError(ValueError):
     """The matrix is well formed, but is not a system that these methods solve."""
 

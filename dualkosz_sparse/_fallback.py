@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import spsolve
 
 from ._errors import FallbackWarning, warn
-from ._info import SolveInfo, summarise
+from ._info import SolveInfo, summarise, warn_of_trouble
 from ._input import floating_dtype
 from ._refine import Outcome
 from ._types import Matrix
@@ -44,4 +44,5 @@ def solve_with_superlu(
             outcome.shortfall = "spsolve's answer is inaccurate"
         outcomes.append(outcome)
     times = handed_over - started, time.perf_counter() - handed_over
-    return x, summarise(outcomes, "superlu", *times)
+    warn_of_trouble(outcomes)
+    return x, summarise(outcomes, "superlu", *times, None)

@@ -191,11 +191,9 @@ def read_vectors(vectors: Matrix, size: int, name: str) -> NDArray[Any]:
     return array
 
 
-def read_guess(x0: Matrix, b: NDArray[Any]) -> NDArray[Any]:
-    """x0 in the shape of b. A single vector may come as (n,) or (n, 1)."""
-    guess = read_vectors(x0, len(b), "x0")
+def read_guess(x: Matrix, b: NDArray[Any], name: str) -> NDArray[Any]:
+    """Potentials in the shape of b. A single vector may come as (n,) or (n, 1)."""
+    guess = read_vectors(x, len(b), name)
     if guess.size != b.size:
-        raise ValueError(f"x0 must have b's shape {b.shape}, but has {guess.shape}")
-    if guess.dtype.kind == "c" and b.dtype.kind != "c":
-        raise ValueError("x0 is complex, but b is real")
+        raise ValueError(f"{name} must have b's shape {b.shape}, but has {guess.shape}")
     return guess.reshape(b.shape)

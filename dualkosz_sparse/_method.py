@@ -25,6 +25,9 @@ class Progress(NamedTuple):
 class Workspace(Protocol):
     """A method's vectors, for one caller at a time. Supplies arrive balanced."""
 
+    def restart(self) -> None:
+        """Begin a new right-hand side, so that its answer depends on no other."""
+
     def correct(
         self,
         residual: Floats,
@@ -34,7 +37,7 @@ class Workspace(Protocol):
     ) -> Progress:
         """Iterate from zero towards A out = residual.
 
-        `observe` is called after each iteration, with `out` up to date.
+        `observe` is called at each look at the residual, with `out` up to date.
         """
 
     def precondition(self, supply: Floats, out: Floats) -> None:
@@ -47,6 +50,9 @@ class Method(Protocol):
     default_maxiter: int
 
     def workspace(self, threads: int) -> AbstractContextManager[Workspace]: ...
+
+    def prepare_preconditioner(self) -> None:
+        """Build what `precondition` needs beyond the set-up, or refuse."""
 
     def describe(self) -> str:
         """A table of what set-up built."""

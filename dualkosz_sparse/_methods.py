@@ -9,10 +9,24 @@ import numpy as np
 from ._ext.graph import Graph
 from ._method import Method
 from ._multilevel import Multilevel
+from ._paper.algorithm import Algorithm
+from ._paper.driver import PaperMethod
+from ._paper.kosz import CycleToggling
+from ._paper.recursive import Recursive
+from ._paper.toggle import Batched, Toggle
 from ._types import Seed
 
-# Each is called as (graph, rng, threads, **options), its options keyword-only.
-METHODS: dict[str, Callable[..., Method]] = {"multilevel": Multilevel}
+# Options are the keyword-only arguments of each.
+PAPER_ALGORITHMS: dict[str, Callable[..., Algorithm]] = {
+    "toggle": Toggle,
+    "batched": Batched,
+    "recursive": Recursive,
+    "kosz": CycleToggling,
+}
+METHODS: dict[str, Callable[..., object]] = {
+    "multilevel": Multilevel,
+    **PAPER_ALGORITHMS,
+}
 
 
 def choose_method(
@@ -31,4 +45,8 @@ def choose_method(
             )
             raise TypeError(f"method {name!r} has no option {option!r}; {listing}")
     generator = np.random.default_rng(rng)
-    return lambda graph, threads: METHODS[name](graph, generator, threads, **options)
+    if name not in PAPER_ALGORITHMS:
+        return Multilevel
+    return lambda graph, _: PaperMethod(
+        PAPER_ALGORITHMS[name], graph, generator, options
+    )

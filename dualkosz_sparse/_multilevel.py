@@ -26,6 +26,9 @@ class MultilevelWorkspace:
     def _iteration(self) -> ConjugateGradients:
         return ConjugateGradients(self._cycle)
 
+    def restart(self) -> None:
+        """Nothing carries over from one round to the next."""
+
     def correct(
         self,
         residual: Floats,
@@ -53,7 +56,7 @@ class Multilevel:
     # Some twenty times what a hard graph needs.
     default_maxiter = 1000
 
-    def __init__(self, graph: Graph, rng: np.random.Generator, threads: int) -> None:
+    def __init__(self, graph: Graph, threads: int) -> None:
         self.levels = build_levels(graph, threads)
         self._idle: list[MultilevelWorkspace] = []
 
@@ -68,6 +71,9 @@ class Multilevel:
             workspace = MultilevelWorkspace(self.levels[0], threads)
         yield workspace
         self._idle.append(workspace)
+
+    def prepare_preconditioner(self) -> None:
+        """The cycle is the preconditioner."""
 
     def describe(self) -> str:
         lines = ["level   vertices      edges  eliminated  then"]

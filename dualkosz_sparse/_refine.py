@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._method import Goal, Workspace
+from ._scaling import EPS, exponent_of, ldexp, rescale
 from ._system import GraphSystem, Measures
 from ._types import Floats
 
-EPS = float(np.finfo(np.float64).eps)
 # The first round aims a little under the tolerance, as its residual is an estimate.
 AIM = 0.95
 # Rounding x to float64 leaves a residual near 0.2 eps |terms|. No round aims lower.
@@ -71,23 +71,6 @@ def norm(vector: Floats) -> float:
     return math.sqrt(np.einsum("i,i", vector, vector))
 
 
-def rescale(vector: NDArray[Any], exponent: int, out: NDArray[Any]) -> NDArray[Any]:
-    """out = vector * 2**exponent, where overflow gives inf quietly."""
-    with np.errstate(over="ignore", under="ignore"):
-        if abs(exponent) < 1000:  # much faster than ldexp, but the factor must exist
-            np.multiply(vector, 2.0**exponent, out=out, dtype=np.float64)
-        else:
-            np.ldexp(vector.astype(np.float64), exponent, out=out)
-    return out
-
-
-def _ldexp(value: float, exponent: int) -> float:
-    try:
-        return math.ldexp(value, exponent)
-    except OverflowError:
-        return math.copysign(math.inf, value)
-
-
 class Refinement:
     """Solves one supply at a time, scaled to about 1 so that no unit overflows."""
 
@@ -109,11 +92,10 @@ class Refinement:
 
     def solve(self, b: NDArray[Any], x0: Floats | None, x: NDArray[Any]) -> Outcome:
         """Write the solution to x, which may be of a narrower type than float64."""
-        largest = max(float(b.max(initial=0)), -float(b.min(initial=0)))
-        if largest == 0:
+        if not b.any():
             x[:] = 0
             return Outcome(0, [0.0])
-        exponent = math.frexp(largest)[1]
+        exponent = exponent_of(b)
         self.unit = exponent - self.system.exponent
         supply_norm = norm(rescale(b, -exponent, self.supply))
         precision = (
@@ -121,7 +103,7 @@ class Refinement:
         )
         imbalance, unreachable = self._balance(precision, exponent)
         self.tolerance = max(
-            (self.limits.rtol or 0.0) * supply_norm, _ldexp(self.limits.atol, -exponent)
+            (self.limits.rtol or 0.0) * supply_norm, ldexp(self.limits.atol, -exponent)
         )
         self._begin(x0)
         shortfall = self._iterate()
@@ -148,13 +130,14 @@ class Refinement:
         vertex = np.argmax(self.system.labels == null_space.components[worst])
         others = f", and on {len(unbalanced) - 1} more" if len(unbalanced) > 1 else ""
         return (
-            f"sums to {_ldexp(totals[worst], exponent):.3g}, not 0, on the floating "
+            f"sums to {ldexp(totals[worst], exponent):.3g}, not 0, on the floating "
             f"component of size {int(null_space.sizes[worst]):,} that holds "
             f"vertex {vertex}{others}"
         ), unreachable
 
     def _begin(self, x0: Floats | None) -> None:
         self.iterations = 0
+        self.workspace.restart()
         supply_norm = norm(self.supply)
         if x0 is not None:
             self.system.null_space.remove(rescale(x0, -self.unit, self.potentials))
@@ -237,7 +220,7 @@ class Refinement:
 
     def _check_rounded(self, x: NDArray[Any]) -> str | None:
         """Judge the answer again if storing it in x lost range or digits."""
-        largest = _ldexp(self.measures.largest_potential, self.unit)
+        largest = ldexp(self.measures.largest_potential, self.unit)
         limits = np.finfo(x.dtype if x.itemsize < 8 else np.float64)
         too_small = largest < float(limits.tiny) and self.measures.largest_potential > 0
         if largest > float(limits.max) or too_small:

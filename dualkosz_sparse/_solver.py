@@ -2,20 +2,22 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
+from ._certificate import Certificate, Certifier
 from ._columns import precondition_columns, solve_columns
-from ._errors import explain_indefinite
-from ._info import SolveInfo, summarise
-from ._input import as_matrix, floating_dtype, read_guess, read_rows, read_vectors
+from ._errors import UnsupportedMatrixError, explain_indefinite
+from ._info import SolveInfo, summarise, warn_of_trouble
+from ._input import read_guess, read_vectors
 from ._methods import choose_method
 from ._operators import SymmetricOperator
 from ._refine import Limits, Refinement
-from ._system import GraphSystem
+from ._system import GraphSystem, read_system
 from ._threads import check_workers, thread_count
 from ._types import Matrix, Seed
 
@@ -31,14 +33,16 @@ class DualKOSZ:
         A Laplacian, a grounded Laplacian or a cotangent Laplacian, connected or not.
         It is copied, so it may change afterwards.
     method : str
-        The algorithm: ``"multilevel"``.
+        ``"multilevel"``, or one of the paper's, which are far slower: ``"toggle"``,
+        ``"batched"``, ``"recursive"`` or ``"kosz"``.
     rng : int or anything that `numpy.random.default_rng` takes
         The source of a method's random choices. ``"multilevel"`` makes none.
     workers : int, optional
         Threads. The default follows ``OMP_NUM_THREADS``, and -1 means all cores.
         Results are the same, bit for bit, for any count.
     **options
-        The method's own options. ``"multilevel"`` has none.
+        The method's own options: `table_bytes` for ``"toggle"``; `block_size` for
+        ``"batched"``; `d` or `delta`, `gamma`, `epsilon` and `n0` for ``"recursive"``.
 
     Raises
     ------
@@ -69,10 +73,8 @@ class DualKOSZ:
         self._method_name = method
         self._workers = check_workers(workers)
         threads = thread_count(self._workers)
-        A = as_matrix(A)
-        self._dtype = floating_dtype(A.dtype)
-        single_precision = np.finfo(self._dtype).bits == 32
-        self._system = GraphSystem(read_rows(A, threads), single_precision, threads)
+        self._system = read_system(A, threads)
+        self._dtype = self._system.dtype
         with explain_indefinite():
             self._method = build(self._system.graph, threads)
         self._setup_time = time.perf_counter() - started
@@ -116,9 +118,11 @@ class DualKOSZ:
             true residual. With ``rtol=None``, go on until x is as good as a direct
             solve's, or until `atol` is met.
         maxiter : int, optional
-            The most iterations for each right-hand side.
+            The most iterations for each right-hand side. They are toggles for
+            ``"toggle"``, ``"batched"`` and ``"kosz"``, and rounds for ``"recursive"``.
         callback : callable, optional
-            Called as ``callback(x)`` after each iteration, column by column.
+            Called as ``callback(x)`` after each iteration, column by column. Methods
+            that count toggles call it only when they look at the residual.
         full_output : bool
             Whether to return ``(x, SolveInfo)``.
 
@@ -140,19 +144,24 @@ class DualKOSZ:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable, got {callback!r}")
         b = read_vectors(b, self._system.size, "b")
-        x0 = None if x0 is None else read_guess(x0, b)
+        x0 = None if x0 is None else read_guess(x0, b, "x0")
         dtype = np.promote_types(self._dtype, b.dtype)
+        if x0 is not None and x0.dtype.kind == "c" and dtype.kind != "c":
+            raise ValueError("x0 is complex, but A and b are real")
         threads = thread_count(self._workers)
         with self._method.workspace(threads) as workspace, explain_indefinite():
             refinement = Refinement(self._system, workspace, limits, threads, callback)
             x, outcomes = solve_columns(refinement, b, x0, dtype)
-        info = summarise(
-            outcomes, self._method_name, self._setup_time, time.perf_counter() - started
-        )
-        return (x, info) if full_output else x
+        warn_of_trouble(outcomes)
+        if not full_output:
+            return x
+        prove = partial(_certificate, self._system, x.copy(), b.copy(), self._workers)
+        times = self._setup_time, time.perf_counter() - started
+        return x, summarise(outcomes, self._method_name, *times, prove)
 
     def aspreconditioner(self) -> LinearOperator:
         """A fixed, linear, symmetric, positive estimate of A's inverse, for ``M=``."""
+        self._method.prepare_preconditioner()
         return SymmetricOperator(self._precondition, self._system.size, self._dtype)
 
     def asinverse(self) -> LinearOperator:
@@ -172,3 +181,13 @@ class DualKOSZ:
             f"{graph.entries // 2:,} edges, floating components: {floating:,}\n"
             f"{self._method.describe()}"
         )
+
+
+def _certificate(
+    system: GraphSystem, x: NDArray[Any], b: NDArray[Any], workers: int | None
+) -> Certificate | None:
+    try:
+        certifier = Certifier(system, thread_count(workers))
+    except UnsupportedMatrixError:
+        return None
+    return certifier.certify(x, b)

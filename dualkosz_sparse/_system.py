@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,9 +11,9 @@ from ._errors import UnsupportedMatrixError
 from ._ext.components import NullSpace, find_floating, label_components
 from ._ext.graph import Graph
 from ._ext.matrix import read_edges
-from ._ext.residual import true_residual
-from ._input import Rows, read_rows
-from ._types import Floats, Offsets, Vertices
+from ._ext.residual import residual, true_residual
+from ._input import Rows, as_matrix, floating_dtype, read_rows
+from ._types import Floats, Matrix, Offsets, Vertices
 
 # Mirrored entries may differ by this share of their diagonals: a few float32 roundings.
 SYMMETRY_SLACK = 1e-6
@@ -37,18 +37,21 @@ class GraphSystem:
     `residual` answers for the caller's matrix, which can differ by rounding.
     """
 
-    def __init__(self, rows: Rows, single_precision: bool, threads: int) -> None:
-        self.size = rows.size
+    def __init__(self, rows: Rows, dtype: np.dtype[Any], threads: int) -> None:
+        self.size, self.dtype = rows.size, dtype
         self.exponent = _binary_exponent(rows.survey.largest)
         edges, row_sums, self.diagonal = self._read(rows, threads)
         self._as_given = self.graph = Graph(*edges, row_sums)
-        ground = row_sums
+        ground, self._asymmetry = row_sums, np.empty(0)
         if not rows.survey.symmetric:
-            edges, ground, _ = self._read(_symmetrised(rows, threads), threads)
+            symmetric, asymmetry = _symmetrised(rows, threads)
+            self._asymmetry = np.ldexp(asymmetry, -self.exponent)
+            edges, ground, _ = self._read(symmetric, threads)
             self.graph = Graph(*edges, ground)
         _require_positive_diagonal(rows, self.diagonal, edges[0])
 
         count, self.labels = label_components(self.graph, threads)
+        single_precision = np.finfo(dtype).bits == 32
         floats, rough = find_floating(
             self._as_given, self.diagonal, self.labels, count, single_precision
         )
@@ -95,13 +98,44 @@ class GraphSystem:
             )
         )
 
+    def residual_slack(self, supply: Floats, potentials: Floats) -> Floats:
+        """How far each residual is from that of `graph`. Empty if they are equal."""
+        if self._as_given is self.graph:
+            return np.empty(0)
+        given = residual(self._as_given, supply, potentials)
+        return np.abs(given - residual(self.graph, supply, potentials))
+
+    def deficits(self) -> Floats:
+        """A diagonal that covers negative grounds and the asymmetry of the matrix."""
+        deficits: Floats = np.maximum(-self.graph.arrays()[3], 0)
+        if len(self._asymmetry):
+            grounded = ~np.isin(self.labels, self.null_space.components)
+            deficits += self._asymmetry * grounded
+        return deficits
+
+    def require_positive_weights(self, consequence: str) -> None:
+        starts, neighbours, weights, _ = self.graph.arrays()
+        if weights.min(initial=0) < 0:
+            entry = int(np.argmin(weights))
+            row = np.searchsorted(starts, entry, side="right") - 1
+            raise UnsupportedMatrixError(
+                f"{consequence}: A[{row}, {neighbours[entry]}] is positive, "
+                "which is an edge of negative weight"
+            )
+
+
+def read_system(A: Matrix, threads: int) -> GraphSystem:
+    A = as_matrix(A)
+    return GraphSystem(read_rows(A, threads), floating_dtype(A.dtype), threads)
+
 
 def _binary_exponent(largest: float) -> int:
     exponent = math.frexp(largest)[1]
     return 0 if abs(exponent) <= SAFE_EXPONENT else max(exponent, -1022)
 
 
-def _symmetrised(rows: Rows, threads: int) -> Rows:
+def _symmetrised(rows: Rows, threads: int) -> tuple[Rows, Floats]:
+    """(A + Aᵀ) / 2, and the 1-norm of each row of A - Aᵀ."""
     matrix = rows.as_sparse()
     gaps = sp.coo_array(matrix - matrix.T)
     roots = np.sqrt(np.abs(matrix.diagonal()))
@@ -113,7 +147,8 @@ def _symmetrised(rows: Rows, threads: int) -> Rows:
             f"A is not symmetric: A[{row}, {column}] is {matrix[row, column]:.17g}, "
             f"but A[{column}, {row}] is {matrix[column, row]:.17g}"
         )
-    return read_rows(matrix * 0.5 + matrix.T * 0.5, threads)
+    asymmetry = abs(gaps).tocsr() @ np.ones(rows.size)
+    return read_rows(matrix * 0.5 + matrix.T * 0.5, threads), asymmetry
 
 
 def _require_positive_diagonal(rows: Rows, diagonal: Floats, starts: Offsets) -> None:

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Vertices: TypeAlias = NDArray[np.int32]
 Offsets: TypeAlias = NDArray[np.int64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
 # A SciPy sparse array or matrix, or anything that NumPy reads as an array.
 Matrix: TypeAlias = Any
 # Whatever numpy.random.default_rng takes.

@@ -13,8 +13,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from .._input import as_matrix, floating_dtype, read_rows
-from .._system import GraphSystem
+from .._system import read_system
 from .._types import Floats, Matrix, Seed
 from . import _chimeras, _grids, _networks
 from ._edges import Edges, spread_weights
@@ -98,8 +97,7 @@ def right_hand_side(A: Matrix, seed: Seed = 0) -> Floats:
 
     It excites every mode. ``A @ random`` does not, which flatters iterative solvers.
     """
-    A = as_matrix(A)
-    system = GraphSystem(read_rows(A, 1), floating_dtype(A.dtype) == np.float32, 1)
+    system = read_system(A, 1)
     b = np.random.default_rng(seed).standard_normal(system.size)
     system.null_space.remove(b)
     return b

@@ -1,0 +1,67 @@
+"""Negative weights, which the paper does not allow, by flexible conjugate gradients.
+
+The paper's algorithm solves roughly on the positive edges, and that preconditions the
+true matrix.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from .._ext.graph import Graph, Indefinite
+from .._ext.residual import residual
+from .._method import Goal, Progress
+from .._types import Floats
+
+# The gap to which each inner solve runs, as a share of its energy.
+INNER_GAP = 1e-2
+# The inner solves are random, so each direction is made conjugate to many before it.
+REMEMBERED = 30
+# Past this fall in energy, the caller must restart from the true residual.
+DEEPEST_REDUCTION = 1e-20
+
+InnerSolve = Callable[[Floats, Goal, Floats, None, float], Progress]
+
+
+def correct_signed(
+    graph: Graph,
+    inner: InnerSolve,
+    supply: Floats,
+    goal: Goal,
+    out: Floats,
+    observe: Callable[[], None] | None,
+) -> Progress:
+    out[:] = 0
+    unmet, nothing = supply, np.zeros_like(supply)
+    earlier: deque[tuple[Floats, Floats, float]] = deque(maxlen=REMEMBERED)
+    iterations, norms, total_gain = 0, [], 0.0
+    while True:
+        direction = np.empty_like(supply)
+        budget = Goal(0.0, 0.0, goal.iterations - iterations)
+        iterations += max(
+            1, inner(unmet, budget, direction, None, INNER_GAP).iterations
+        )
+        for old, old_outflow, old_curvature in earlier:
+            direction -= (direction @ old_outflow) / old_curvature * old
+        outflow = -residual(graph, nothing, direction)
+        curvature = float(direction @ outflow)
+        if curvature < 0:
+            raise Indefinite("the iteration met a direction of negative energy")
+        length = float(direction @ unmet) / curvature if curvature > 0 else 0.0
+        out += length * direction
+        unmet = residual(graph, supply, out)
+        norms.append(math.sqrt(unmet @ unmet))
+        if observe:
+            observe()
+        earlier.append((direction, outflow, curvature))
+        gain = length**2 * curvature
+        total_gain += gain
+        if (
+            iterations >= goal.iterations
+            or not norms[-1] > goal.norm
+            or abs(length) * np.abs(direction).max() <= goal.move
+            or gain <= DEEPEST_REDUCTION * total_gain
+        ):
+            return Progress(iterations, norms)

@@ -1,0 +1,33 @@
+"""Exact changes of unit, by powers of two, so that nothing under- or overflows."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+EPS = float(np.finfo(np.float64).eps)
+
+
+def exponent_of(vector: NDArray[Any]) -> int:
+    """The power of two just above the largest magnitude."""
+    return math.frexp(max(float(vector.max(initial=0)), -float(vector.min(initial=0))))[
+        1
+    ]
+
+
+def rescale(vector: NDArray[Any], exponent: int, out: NDArray[Any]) -> NDArray[Any]:
+    """out = vector * 2**exponent, where overflow gives inf quietly."""
+    with np.errstate(over="ignore", under="ignore"):
+        if abs(exponent) < 1000:  # much faster than ldexp, but the factor must exist
+            np.multiply(vector, 2.0**exponent, out=out, dtype=np.float64)
+        else:
+            np.ldexp(vector.astype(np.float64), exponent, out=out)
+    return out
+
+
+def ldexp(value: float, exponent: int) -> float:
+    try:
+        return math.ldexp(value, exponent)
+    except OverflowError:
+        return math.copysign(math.inf, value)
