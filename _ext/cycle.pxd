@@ -22,6 +22,4 @@ cdef class Cycle:
     ) noexcept nogil
     cdef void solve(self) noexcept nogil
     cdef double visit(self) noexcept nogil
-    cdef void begin_chunk(self, Py_ssize_t chunk) noexcept nogil
-    cdef void correct(self) noexcept nogil
     cdef double total(self) noexcept nogil

@@ -62,58 +62,27 @@ cdef class Cycle:
 
         With B for a visit, steps s and t give B ((s + t) b - s t A B b).
         """
-        cdef Py_ssize_t chunk
         self.pivots.push_supply(self.supply)
         if self.core is None:
             self.base.solve(self.supply, self.potentials)
         else:
             self.visit()
             if self.step_product != 0:
-                for chunk in prange(self.core.chunks, num_threads=self.team):
-                    subtract_outflow(
-                        self.core, chunk, self.potentials,
-                        self.step_product, self.step_sum, self.supply,
-                    )
+                each_chunk(self, blend_supply)
                 self.visit()
         self.pivots.back_substitute(self.supply, self.potentials)
 
     cdef double visit(self) noexcept nogil:
         """Toggle, shift the pieces, toggle back. Returns supply . potentials."""
-        cdef Py_ssize_t chunk
-        for chunk in prange(self.core.chunks, num_threads=self.team):
-            self.begin_chunk(chunk)
-        if self.below is not None:
-            self.correct()
-        for chunk in prange(self.core.chunks, num_threads=self.team):
-            self.partial_sums[chunk] = toggle_backward(
-                self.core, chunk, self.supply, self.swept, self.potentials
-            )
+        each_chunk(self, sweep_forward)
+        if self.below is not None:  # the paper's recursive step
+            each_chunk(self, send_excess_down)
+            self.transfer.gather_spills(self.below.supply)
+            self.below.solve()
+            self.transfer.scatter_spills(self.below.potentials)
+            each_chunk(self, shift_pieces)
+        each_chunk(self, sweep_backward)
         return self.total()
-
-    cdef void begin_chunk(self, Py_ssize_t chunk) noexcept nogil:
-        """Toggle forward, and clear this chunk's share of the supply below."""
-        cdef Py_ssize_t first, last
-        toggle_forward(self.core, chunk, self.supply, self.swept)
-        if self.below is not None:
-            first = self.transfer.length * chunk // self.core.chunks
-            last = self.transfer.length * (chunk + 1) // self.core.chunks
-            memset(&self.below.supply[first], 0, (last - first) * sizeof(double))
-
-    cdef void correct(self) noexcept nogil:
-        """The paper's recursive step: solve for the pieces' shifts, and add them."""
-        cdef Py_ssize_t chunk
-        for chunk in prange(self.core.chunks, num_threads=self.team):
-            collect_excess(
-                self.core, chunk, self.swept, self.transfer.slots, self.below.supply
-            )
-        self.transfer.gather_spills(self.below.supply)
-        self.below.solve()
-        self.transfer.scatter_spills(self.below.potentials)
-        for chunk in prange(self.core.chunks, num_threads=self.team):
-            self.transfer.shift_pieces(
-                self.core.bounds[chunk], self.core.bounds[chunk + 1],
-                self.below.potentials, self.below.gain, self.swept,
-            )
 
     cdef double total(self) noexcept nogil:
         """Add the chunks' sums in a fixed order, whatever threads made them."""
@@ -122,3 +91,52 @@ cdef class Cycle:
         for chunk in range(self.core.chunks):
             result += self.partial_sums[chunk]
         return result
+
+
+ctypedef void (*ChunkStep)(Cycle, Py_ssize_t) noexcept nogil
+
+
+cdef void each_chunk(Cycle cycle, ChunkStep step) noexcept nogil:
+    cdef Py_ssize_t chunk
+    if cycle.team > 1:
+        for chunk in prange(cycle.core.chunks, num_threads=cycle.team):
+            step(cycle, chunk)
+    else:  # even a team of one costs a system call, and small levels run very often
+        for chunk in range(cycle.core.chunks):
+            step(cycle, chunk)
+
+
+cdef void sweep_forward(Cycle cycle, Py_ssize_t chunk) noexcept nogil:
+    """Also clears this chunk's share of the supply below."""
+    cdef Py_ssize_t first, last
+    toggle_forward(cycle.core, chunk, cycle.supply, cycle.swept)
+    if cycle.below is not None:
+        first = cycle.transfer.length * chunk // cycle.core.chunks
+        last = cycle.transfer.length * (chunk + 1) // cycle.core.chunks
+        memset(&cycle.below.supply[first], 0, (last - first) * sizeof(double))
+
+
+cdef void send_excess_down(Cycle cycle, Py_ssize_t chunk) noexcept nogil:
+    collect_excess(
+        cycle.core, chunk, cycle.swept, cycle.transfer.slots, cycle.below.supply
+    )
+
+
+cdef void shift_pieces(Cycle cycle, Py_ssize_t chunk) noexcept nogil:
+    cycle.transfer.shift_pieces(
+        cycle.core.bounds[chunk], cycle.core.bounds[chunk + 1],
+        cycle.below.potentials, cycle.below.gain, cycle.swept,
+    )
+
+
+cdef void sweep_backward(Cycle cycle, Py_ssize_t chunk) noexcept nogil:
+    cycle.partial_sums[chunk] = toggle_backward(
+        cycle.core, chunk, cycle.supply, cycle.swept, cycle.potentials
+    )
+
+
+cdef void blend_supply(Cycle cycle, Py_ssize_t chunk) noexcept nogil:
+    subtract_outflow(
+        cycle.core, chunk, cycle.potentials,
+        cycle.step_product, cycle.step_sum, cycle.supply,
+    )

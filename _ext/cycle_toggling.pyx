@@ -1,4 +1,4 @@
-"""Cycle toggling (KOSZ) at O(log n) a step, on a separator decomposition of the tree."""
+"""Cycle toggling (KOSZ) at O(log n) a step, on a separator decomposition."""
 
 cimport cython
 
@@ -21,7 +21,7 @@ cdef struct Spine:  # the path from a part's separator up to its top
 
 @cython.final
 cdef class Decomposition:
-    """Splits each part of the tree at a separator into parts of at most half its size."""
+    """Splits each part of the tree at a separator, into parts at most half as large."""
 
     cdef readonly Py_ssize_t levels
     cdef Part[:, ::1] parts
@@ -126,7 +126,9 @@ cdef inline double drop_from(const Part* part, Spine[::1] spines) noexcept nogil
     return total
 
 
-cdef inline void send_up(const Part* part, double amount, Spine[::1] spines) noexcept nogil:
+cdef inline void send_up(
+    const Part* part, double amount, Spine[::1] spines
+) noexcept nogil:
     while part.separator >= 0:
         spines[part.separator].drop += amount * part.shared
         spines[part.separator].flow += amount * part.below

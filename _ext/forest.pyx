@@ -59,7 +59,8 @@ cdef class HeavyForest:
         self.parent = np.full(graph.size, -1, np.int32)
         self.link = np.zeros(graph.size)
         cdef short[::1] ranks = np.zeros(graph.size, np.short)
-        cdef offset_t[:, ::1] cells = np.empty((graph.entries + graph.size, 2), np.int64)
+        cdef Py_ssize_t most_pushes = graph.entries + graph.size
+        cdef offset_t[:, ::1] cells = np.empty((most_pushes, 2), np.int64)
         cdef Queues queues
         cdef Py_ssize_t count, waiting = 0, seed = 0
         cdef vertex_t vertex, neighbour
@@ -88,7 +89,8 @@ cdef class HeavyForest:
                     self.floating_roots += 1
                 self.order[count], ranks[vertex] = vertex, TAKEN
                 for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                    neighbour, rank = graph.neighbours[edge], class_of(graph.weights[edge])
+                    neighbour = graph.neighbours[edge]
+                    rank = class_of(graph.weights[edge])
                     if rank > ranks[neighbour]:
                         waiting += ranks[neighbour] == 0
                         ranks[neighbour] = rank

@@ -10,6 +10,37 @@ import numpy as np
 # A frontier this wide, as a share of the vertices, shows that no order is local.
 cdef double WIDEST_FRONTIER = 0.25
 
+cdef extern from * nogil:
+    """
+    #ifdef __GNUC__
+    #define prefetch(address) __builtin_prefetch(address)
+    #else
+    #define prefetch(address) ((void)(address))
+    #endif
+    """
+    void prefetch(const void* address)
+
+cdef enum:
+    LOOKAHEAD = 8  # rows; the graph is scattered, so each would be a cache miss
+
+
+cdef inline void prefetch_rows(
+    Graph graph,
+    const vertex_t[::1] order,
+    Py_ssize_t index,
+    Py_ssize_t end,
+    bint weights,
+) noexcept nogil:
+    cdef offset_t start
+    if index + 2 * LOOKAHEAD < end:
+        prefetch(&graph.starts[order[index + 2 * LOOKAHEAD]])
+        start = graph.starts[order[index + LOOKAHEAD]]
+        if start < graph.entries:
+            prefetch(&graph.neighbours[start])
+            if weights:
+                prefetch(&graph.weights[start])
+                prefetch(&graph.ground[order[index + LOOKAHEAD]])
+
 
 def breadth_first_order(Graph graph):
     """The vertices in breadth-first order, or None if that would not be local."""
@@ -25,6 +56,7 @@ def breadth_first_order(Graph graph):
                     seed += 1
                 queue[tail], seen[seed] = seed, True
                 tail += 1
+            prefetch_rows(graph, queue, head, tail, False)
             vertex = queue[head]
             head += 1
             for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
@@ -50,6 +82,7 @@ def relabel(Graph graph, const vertex_t[::1] order, int workers):
             new_label[old] = new
             starts[new + 1] = starts[new] + degree_of(graph, old)
         for new in prange(graph.size, num_threads=graph.team(workers)):
+            prefetch_rows(graph, order, new, graph.size, True)
             old = order[new]
             ground[new] = graph.ground[old]
             shift = graph.starts[old] - starts[new]

@@ -20,7 +20,7 @@ from entrants import ENTRANTS
 from problems import true_residual
 
 RUNS = 3
-REPEAT_BELOW_SECONDS = 2.0  # noise matters little to a longer run
+REPEAT_BELOW_SECONDS = 1.0  # noise matters little to a longer run
 
 
 def save_system(stem: Path, A: sp.csr_array, b: np.ndarray) -> None:

@@ -133,7 +133,7 @@ def parse_arguments() -> argparse.Namespace:
     peers = [name for name in ENTRANTS if name != OURS]
     parser.add_argument("--peers", nargs="*", choices=peers, default=peers)
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--limit", type=float, default=10, help="seconds for one run")
+    parser.add_argument("--limit", type=float, default=5, help="seconds for one run")
     parser.add_argument("--output", type=Path, help="write every measurement as JSON")
     parser.add_argument("--report", type=Path, help="print an earlier --output again")
     return parser.parse_args()

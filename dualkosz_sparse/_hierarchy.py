@@ -23,7 +23,7 @@ FIRST_ROUND_SHARE = 0.1
 LATER_ROUND_SHARE = 0.04
 # With this share of the edges between chunks, the numbering is not local.
 SCATTERED_SHARE = 0.15
-# The base case is as large as a few passes over the top level can pay for, in range.
+# The base case is as large as one pass over the top level can pay for, within these.
 BASE_SIZES = (48, 400)
 # A guard: each level is normally under half the size of the one above.
 MAX_LEVELS = 40
@@ -69,9 +69,7 @@ class Reduced(NamedTuple):
 
 
 def build_levels(graph: Graph, threads: int) -> list[Level]:
-    base_size = max(
-        BASE_SIZES[0], min(int((4 * graph.entries) ** (1 / 3)), BASE_SIZES[1])
-    )
+    base_size = max(BASE_SIZES[0], min(int(graph.entries ** (1 / 3)), BASE_SIZES[1]))
     level, graph, order = _build_level(graph, base_size, True, threads)
     levels = [level]
     while level.core is not None and len(levels) < MAX_LEVELS:

@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -87,8 +88,7 @@ class Refinement:
     ) -> None:
         self.system, self.workspace, self.limits = system, workspace, limits
         self.threads, self.callback = threads, callback
-        vectors = np.empty((4, system.size))
-        self.supply, self.potentials, self.residual, self.correction = vectors
+        self.supply, self.residual = np.empty((2, system.size))
 
     def solve(self, b: NDArray[Any], x0: Floats | None, x: NDArray[Any]) -> Outcome:
         """Write the solution to x, which may be of a narrower type than float64."""
@@ -105,6 +105,8 @@ class Refinement:
         self.tolerance = max(
             (self.limits.rtol or 0.0) * supply_norm, ldexp(self.limits.atol, -exponent)
         )
+        in_place = x.dtype == np.float64 and x.flags.contiguous
+        self.potentials = x if in_place else np.empty(len(x))
         self._begin(x0)
         shortfall = self._iterate()
         rescale(self.potentials, self.unit, x)
@@ -145,7 +147,6 @@ class Refinement:
         # A guess so far off that it swamps b would only cost rounds.
         if x0 is None or not self.measures.norm * EPS < supply_norm:
             self.potentials[:] = 0
-            self.residual[:] = self.supply
             self.measures = Measures(supply_norm, 0.0, math.inf, 0.0)
         self.norms = [self.measures.norm]
 
@@ -172,7 +173,7 @@ class Refinement:
             if self.iterations >= self.limits.maxiter:
                 return f"maxiter = {self.limits.maxiter:,} was reached"
             if stalled:
-                at_floor = now.norm <= DIRECT_RESIDUAL * now.term_norm
+                at_floor = now.norm <= DIRECT_RESIDUAL * now.term_norm < math.inf
                 return "the rounding floor was reached" if at_floor else "it stalled"
             last_change, change = change, self._round()
             if not math.isfinite(change):
@@ -194,27 +195,30 @@ class Refinement:
 
     def _round(self) -> float:
         """Add one correction, and return its largest entry."""
-        null_space, correction = self.system.null_space, self.correction
-        drift = None
+        null_space, potentials = self.system.null_space, self.potentials
+        # From zero, the residual is the supply and the correction is the answer.
+        residual, correction, drift = self.supply, potentials, None
         if self.measures.largest_potential:
-            null_space.remove(self.residual)
-            drift = -null_space.means(self.potentials)  # left by rounding
-        observe = self._report if self.callback else None
-        progress = self.workspace.correct(
-            self.residual, self._goal(), correction, observe
-        )
+            residual, correction = self.residual, np.empty_like(potentials)
+            null_space.remove(residual)
+            drift = -null_space.means(potentials)  # left by rounding
+        observe = partial(self._report, correction) if self.callback else None
+        progress = self.workspace.correct(residual, self._goal(), correction, observe)
         self.iterations += progress.iterations
         null_space.remove(correction, drift)
         change = float(max(correction.max(), -correction.min()))
         if math.isfinite(change):
-            self.potentials += correction
+            if correction is not potentials:
+                potentials += correction
             self._measure()
+        else:
+            correction[:] = 0
         self.norms += [*progress.norms[:-1], self.measures.norm]
         return change
 
-    def _report(self) -> None:
+    def _report(self, correction: Floats) -> None:
         assert self.callback is not None
-        current = self.potentials + self.correction
+        current = correction + (0 if correction is self.potentials else self.potentials)
         self.system.null_space.remove(current)
         self.callback(rescale(current, self.unit, current))
 

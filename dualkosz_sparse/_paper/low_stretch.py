@@ -1,4 +1,4 @@
-"""A low-stretch spanning forest, by repeated clustering as in Alon, Karp, Peleg, West."""
+"""A low-stretch spanning forest, by repeated clustering in the style of AKPW."""
 
 import numpy as np
 

@@ -52,7 +52,7 @@ class Network:
         return residual(self.graph, supply, potentials)
 
     def contract(self, cuts: Vertices) -> tuple[Graph, Tree, Vertices]:
-        """Contract every tree edge but the cuts': (H, its tree, each vertex's piece)."""
+        """Contract all other tree edges: (H, its tree, each vertex's piece)."""
         piece_of, tree = self.tree.split(cuts)
         return contract(self.graph, tree.size, piece_of, 1), tree, piece_of
 

@@ -14,7 +14,7 @@ from .algorithm import Advance, LinearMap, check_count, check_fraction
 from .network import Network, dual_value, piece_supplies
 from .sparsifier import sparsify_graph
 
-# d over n. More would need fewer rounds, but more levels, and each level multiplies work.
+# d over n. More would need fewer rounds but more levels, each of which multiplies work.
 CUT_SHARE = 0.3
 # At most this, so that every level is smaller than the one above.
 MAX_CUT_SHARE = 0.5
@@ -196,8 +196,9 @@ class Recursive:
         return (
             f"d = {self.cuts_per_round(self.network.graph):,}, gamma = {self.gamma:g}, "
             f"epsilon = {self.epsilon:g}, n0 = {self.n0:,}\n"
-            f"so far: {self.tally.depth} levels deep, {self.tally.dropped_edges:,} edges "
-            f"dropped, {self.tally.reverted_rounds:,} rounds reverted"
+            f"so far: {self.tally.depth} levels deep, "
+            f"{self.tally.dropped_edges:,} edges dropped, "
+            f"{self.tally.reverted_rounds:,} rounds reverted"
         )
 
 

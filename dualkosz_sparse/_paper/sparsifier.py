@@ -1,4 +1,4 @@
-"""Spectral sparsification by bundles of spanners (Koutis; Kyng et al.), with no solver."""
+"""Spectral sparsification by bundles of spanners, which calls no solver."""
 
 import math
 
