@@ -60,7 +60,7 @@ def sparsify(A: Matrix, gamma: float, *, rng: Seed = 0) -> sp.csr_array:
     """A Laplacian S with fewer edges, and (1 - gamma) A <= S <= (1 + gamma) A.
 
     Bundles of spanners are kept whole, and the other edges are sampled. The bound holds
-    with high probability. A graph with under about ``4 ln(n) / gamma**2`` neighbours
+    with high probability. A graph with under about ``6 ln(n) / gamma**2`` neighbours
     for each vertex comes back unchanged. Ground conductances are kept.
     """
     gamma, generator = check_fraction("gamma", gamma), np.random.default_rng(rng)

@@ -19,7 +19,7 @@ CUT_SHARE = 0.3
 # At most this, so that every level is smaller than the one above.
 MAX_CUT_SHARE = 0.5
 # At the paper's 1/100 no real graph loses an edge. The revert step covers the risk.
-GAMMA = 0.75
+GAMMA = 0.85
 # Tighter calls do not save rounds above, and looser ones lose too much of each.
 EPSILON = 0.2
 # Dense elimination of this many vertices costs less than building their tree.
