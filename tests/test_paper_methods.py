@@ -123,7 +123,7 @@ def test_toggle_and_batched_return_the_same_x(name, maxiter):
 
 
 def test_recursive_goes_two_levels_deep_and_drops_edges_at_its_defaults():
-    A = random_graph(0, 700, degree=12, decades=0.5, connected=True)
+    A = random_graph(0, 800, degree=40, decades=0.5, connected=True)
     b = gallery.right_hand_side(A)
     solver = DualKOSZ(A, method="recursive")
     assert residual(A, solver.solve(b, rtol=1e-3), b) <= 1e-3
