@@ -7,7 +7,7 @@ from libc.math cimport fabs, sqrt
 from libc.stdint cimport uint8_t
 
 from .graph cimport Graph, degree_of
-from .types cimport offset_t, vertex_t
+from .types cimport offset_t, two_sum, vertex_t
 
 import numpy as np
 
@@ -77,10 +77,25 @@ def label_components(Graph graph, int workers):
     return count, result
 
 
+cdef bint adds_exactly(Graph graph, Py_ssize_t vertex) noexcept nogil:
+    cdef double total = 0, lost = 0
+    cdef offset_t edge
+    for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+        total = two_sum(total, graph.weights[edge], &lost)
+        if lost != 0:
+            return False
+    return True
+
+
 cdef inline int grade_row(
-    double row_sum, double diagonal, offset_t degree
+    Graph graph, Py_ssize_t vertex, double diagonal
 ) noexcept nogil:
-    if fabs(row_sum) <= DBL_EPSILON * (SPARE_ROUNDINGS + degree) * diagonal:
+    cdef double row_sum = graph.ground[vertex], unit = DBL_EPSILON * diagonal
+    cdef offset_t degree = degree_of(graph, vertex)
+    if fabs(row_sum) <= unit * SPARE_ROUNDINGS or (
+        fabs(row_sum) <= unit * (SPARE_ROUNDINGS + degree)
+        and not adds_exactly(graph, vertex)
+    ):
         return DOUBLE_ROUNDING
     if fabs(row_sum) <= FLT_EPSILON * (SPARE_ROUNDINGS + sqrt(degree)) * diagonal:
         return SINGLE_ROUNDING
@@ -112,11 +127,7 @@ def find_floating(
     with nogil:
         for vertex in range(graph.size):
             if graph.ground[vertex] != 0:
-                grade = grade_row(
-                    graph.ground[vertex],
-                    diagonal[vertex],
-                    degree_of(graph, vertex),
-                )
+                grade = grade_row(graph, vertex, diagonal[vertex])
                 if grade > grades[labels[vertex]]:
                     grades[labels[vertex]] = grade
                     rough |= grade == SINGLE_ROUNDING

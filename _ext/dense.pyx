@@ -3,7 +3,7 @@
 cimport cython
 
 from .graph cimport Graph
-from .types cimport offset_t
+from .types cimport inverse_pivot, offset_t
 
 import numpy as np
 
@@ -54,7 +54,7 @@ cdef class DenseFactor:
                 coupled |= table[vertex, other] != 0
             if pivot < 0 or (pivot == 0 and coupled):
                 return False
-            self.inverse_pivots[vertex] = 1 / pivot if pivot > 0 else 0
+            self.inverse_pivots[vertex] = inverse_pivot(pivot)
             for other in range(vertex + 1, size):
                 share = table[vertex, other] / pivot if coupled else 0
                 if share != 0:

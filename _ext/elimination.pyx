@@ -4,7 +4,7 @@ cimport cython
 from cython.parallel cimport prange, threadid
 
 from .graph cimport Graph, GraphBuilder, degree_of, merge_edge
-from .types cimport offset_t, vertex_t
+from .types cimport inverse_pivot, offset_t, vertex_t
 
 import numpy as np
 
@@ -52,8 +52,7 @@ cdef inline bint record_pivot(
     for k in range(degree if pivot > 0 else 0):
         neighbours[row, k] = names[graph.neighbours[start + k]]
         factors[row, k] = graph.weights[start + k] / pivot
-    # The last vertex of a floating component has pivot 0 and gets potential 0.
-    factors[row, MAX_DEGREE] = 1 / pivot if pivot > 0 else 0
+    factors[row, MAX_DEGREE] = inverse_pivot(pivot)
     return pivot < 0 or (pivot == 0 and coupled)
 
 

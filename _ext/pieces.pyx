@@ -29,6 +29,7 @@ cdef double LOCAL_CROSSING = 0.15
 
 cdef enum:
     FULL_PIECE = 8  # no corner is added to this many: a 2 x 2 x 2 box
+    RING_DEGREE = 64  # no hub is weighed for a second ring, pair after pair
     MAX_CANDIDATES = 64  # corners weighed for one piece
 
 cdef enum:  # a vertex's state, where it is not a root's number
@@ -124,7 +125,11 @@ cdef class Cutter:
         cdef offset_t edge
         for edge in range(self.starts[partner], self.starts[partner + 1]):
             neighbour = self.neighbours[edge]
-            if self.is_free(piece, neighbour) and self.holds(neighbour, edge):
+            if (
+                self.is_free(piece, neighbour)
+                and self.holds(neighbour, edge)
+                and self.starts[neighbour + 1] - self.starts[neighbour] <= RING_DEGREE
+            ):
                 volume = self.volume(neighbour)
                 if volume <= spare:
                     self.attach(piece, neighbour)

@@ -6,7 +6,7 @@ from libc.math cimport fabs
 from libc.stdint cimport uint32_t, uint64_t
 
 from .graph cimport Graph
-from .types cimport bits_of, from_bits, offset_t, vertex_t
+from .types cimport bits_of, from_bits, inverse_pivot, offset_t, vertex_t
 
 import numpy as np
 
@@ -80,7 +80,7 @@ cdef int measure_chunk(
             found |= NEGATIVE_DIAGONAL * (diagonal < 0)
             if diagonal > 0:
                 sliced.ground[row] = damping
-                sliced.inverse_diagonal[row] = 1 / (diagonal + damping)
+                sliced.inverse_diagonal[row] = inverse_pivot(diagonal + damping)
             most_earlier = max(most_earlier, earlier)
             most_later = max(most_later, later)
             most_across = max(most_across, across + (damping > 0))

@@ -1,3 +1,4 @@
+from libc.float cimport DBL_MIN
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
@@ -22,3 +23,8 @@ cdef inline double two_sum(double total, double term, double* lost) noexcept nog
     cdef double rounded = total + term, absorbed = rounded - total
     lost[0] += (total - (rounded - absorbed)) + (term - absorbed)
     return rounded
+
+
+cdef inline double inverse_pivot(double pivot) noexcept nogil:
+    """0 for the last vertex of a floating component, and finite for a subnormal."""
+    return 1 / max(pivot, DBL_MIN) if pivot > 0 else 0

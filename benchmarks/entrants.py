@@ -29,7 +29,9 @@ class Entrant:
     # component, off the clock.
     forms: tuple[str, ...] = ("as given",)
     layout: type = sp.csr_array
-    threaded_blas: bool = False  # otherwise its threads would fight OpenMP's
+    # Elsewhere BLAS gets one thread, or its threads would fight OpenMP's. Such an
+    # entrant is also run on one thread, which is often faster.
+    threaded_blas: bool = False
 
     @property
     def installed(self) -> bool:
@@ -102,7 +104,7 @@ def cholmod(module: Any, A: Any) -> Solve:
 BOTH = ("as given", "grounded")
 ENTRANTS = {
     OURS: Entrant("dualkosz_sparse", "dualkosz-sparse", dualkosz),
-    "spsolve": Entrant("scipy", "scipy", superlu, ("grounded",), sp.csc_array, True),
+    "spsolve": Entrant("scipy", "scipy", superlu, ("grounded",), sp.csc_array),
     "jacobi-cg": Entrant("scipy", "scipy", jacobi),
     "pyamg-rs": Entrant("pyamg", "pyamg", partial(pyamg, "ruge_stuben_solver"), BOTH),
     "pyamg-sa": Entrant(

@@ -34,6 +34,7 @@ def run_heat(
     """The fastest of a few runs, or {"failure": why}. Memory is the first run's."""
     blas = str(threads if ENTRANTS[name].threaded_blas else 1)
     settings = {"OMP_NUM_THREADS": str(threads), "RAYON_NUM_THREADS": str(threads)}
+    settings["OMP_THREAD_LIMIT"] = str(threads)  # CHOLMOD asks for four regardless
     settings |= {"OPENBLAS_NUM_THREADS": blas, "MKL_NUM_THREADS": blas}
     command = [sys.executable, __file__, name, str(stem), str(rtol)]
     with (

@@ -5,6 +5,7 @@ python benchmarks/race.py --report race.json
 """
 
 import argparse
+import itertools
 import json
 import math
 import os
@@ -68,8 +69,10 @@ def race(A: sp.csr_array, names: list[str], threads: int, limit: float) -> Run:
         for name in names:
             forms = {stems[form]: form for form in reversed(ENTRANTS[name].forms)}
             heats = []
-            for stem, form in forms.items():
-                run = run_heat(name, stem, RTOL, threads, limit) | {"form": form}
+            counts = {1, threads} if ENTRANTS[name].threaded_blas else {threads}
+            for (stem, form), count in itertools.product(forms.items(), counts):
+                run = run_heat(name, stem, RTOL, count, limit)
+                run |= {"form": form, "threads": count}
                 allowed = max(RTOL, floor) * (1 if name == OURS else LENIENCY)
                 if "failure" not in run and not run["residual"] <= allowed:
                     run["failure"] = "inexact"

@@ -150,6 +150,7 @@ class Certifier:
             return error / least
         null_space = self.system.null_space
         null_space.remove(potentials)
+        null_space.remove(potentials)  # what rounding left of a large mean
         rounding = (
             EPS * (len(supply) + 16) * np.abs(supply).sum() * np.abs(potentials).max()
         )

@@ -102,6 +102,9 @@ def check_indices(matrix: Matrix, name: str) -> None:
         elif matrix.format in ("csr", "csc", "bsr"):
             arrays = (matrix.data, matrix.indices, matrix.indptr)
             type(matrix)(arrays, shape=matrix.shape, copy=True).check_format()
+            # SciPy skips this check when indptr ends at 0.
+            if (matrix.indptr[1:] < matrix.indptr[:-1]).any():
+                raise ValueError("indptr falls")
         elif matrix.format == "dia":
             type(matrix)((matrix.data, matrix.offsets), shape=matrix.shape)
         elif matrix.format == "lil":

@@ -25,6 +25,8 @@ STALL = 0.5
 DIRECT_RESIDUAL = 32 * EPS
 # ... and a last correction this small, since a residual can hide a large error.
 DIRECT_CORRECTION = 1e-10
+# Row sums rounded in float32, or over a hub's many edges, leave a higher floor.
+STALLED_RESIDUAL = 1e-6
 # Roundings that each entry of b may carry before an imbalance counts as meant.
 BALANCE_ROUNDINGS = 8
 
@@ -72,6 +74,16 @@ def norm(vector: Floats) -> float:
     return math.sqrt(np.einsum("i,i", vector, vector))
 
 
+def _as_good_as_direct(now: Measures, change: float, stalled: bool) -> bool:
+    """Scaled residuals watch the light rows, and the norm watches the heavy ones."""
+    allowed = STALLED_RESIDUAL if stalled else DIRECT_RESIDUAL
+    return (
+        change <= DIRECT_CORRECTION * now.largest_potential
+        and now.largest_scaled <= allowed * now.largest_potential
+        and now.norm <= allowed * now.term_norm
+    )
+
+
 class Refinement:
     """Solves one supply at a time, scaled to about 1 so that no unit overflows."""
 
@@ -102,17 +114,31 @@ class Refinement:
             max(EPS, float(np.finfo(b.dtype).eps)) if b.dtype.kind == "f" else EPS
         )
         imbalance, unreachable = self._balance(precision, exponent)
-        self.tolerance = max(
-            (self.limits.rtol or 0.0) * supply_norm, ldexp(self.limits.atol, -exponent)
+        # Rounding in b gives no warning of its own, so it counts against the tolerance.
+        floor = self._set_tolerance(
+            supply_norm, exponent, 0 if imbalance else unreachable
         )
         in_place = x.dtype == np.float64 and x.flags.contiguous
         self.potentials = x if in_place else np.empty(len(x))
         self._begin(x0)
         shortfall = self._iterate()
         rescale(self.potentials, self.unit, x)
-        shortfall = self._check_rounded(x) or shortfall
+        shortfall = self._check_rounded(x) or floor or shortfall
         residuals = [math.hypot(n, unreachable) / supply_norm for n in self.norms]
         return Outcome(self.iterations, residuals, shortfall, imbalance)
+
+    def _set_tolerance(
+        self, supply_norm: float, exponent: int, spent: float
+    ) -> str | None:
+        """Returns a complaint if what is spent already leaves nothing."""
+        rtol, atol = self.limits.rtol, ldexp(self.limits.atol, -exponent)
+        self.tolerance = max((rtol or 0.0) * supply_norm, atol)
+        if spent > self.tolerance:
+            self.tolerance = 0.0
+            return None if rtol is None else "the rounding floor of b was reached"
+        if spent:
+            self.tolerance *= math.sqrt(1 - (spent / self.tolerance) ** 2)
+        return None
 
     def _balance(self, precision: float, exponent: int) -> tuple[str | None, float]:
         """Remove what no potentials can meet. Returns a complaint, and its norm."""
@@ -160,15 +186,7 @@ class Refinement:
         change, stalled = math.inf, False
         while not self.measures.norm <= self.tolerance:
             now = self.measures
-            settled = change <= DIRECT_CORRECTION * now.largest_potential
-            if (
-                self.limits.rtol is None
-                and settled
-                and (
-                    stalled
-                    or now.largest_scaled <= DIRECT_RESIDUAL * now.largest_potential
-                )
-            ):
+            if self.limits.rtol is None and _as_good_as_direct(now, change, stalled):
                 break
             if self.iterations >= self.limits.maxiter:
                 return f"maxiter = {self.limits.maxiter:,} was reached"
@@ -178,20 +196,20 @@ class Refinement:
             last_change, change = change, self._round()
             if not math.isfinite(change):
                 return "the iteration overflowed"
+            stalled = self.measures.norm >= STALL * now.norm
             if self.limits.rtol is None:
-                stalled = change >= STALL * last_change
-            else:
-                stalled = self.measures.norm >= STALL * now.norm
+                stalled &= change >= STALL * last_change
         return None
 
     def _goal(self) -> Goal:
         iterations = self.limits.maxiter - self.iterations
         aim = (STALL if self.iterations else AIM) * self.tolerance
-        if self.limits.rtol is None:
-            return Goal(
-                aim, DIRECT_RESIDUAL * self.measures.largest_potential, iterations
-            )
-        return Goal(max(aim, FLOOR_SHARE * self.measures.term_norm), 0.0, iterations)
+        now = self.measures
+        if self.limits.rtol is not None:
+            return Goal(max(aim, FLOOR_SHARE * now.term_norm), 0.0, iterations)
+        if now.norm > DIRECT_RESIDUAL * now.term_norm:
+            return Goal(max(aim, EPS * now.term_norm), 0.0, iterations)
+        return Goal(aim, DIRECT_RESIDUAL * now.largest_potential, iterations)
 
     def _round(self) -> float:
         """Add one correction, and return its largest entry."""

@@ -39,7 +39,7 @@ class GraphSystem:
 
     def __init__(self, rows: Rows, dtype: np.dtype[Any], threads: int) -> None:
         self.size, self.dtype = rows.size, dtype
-        self.exponent = _binary_exponent(rows.survey.largest)
+        self.exponent = _binary_exponent(rows)
         edges, row_sums, self.diagonal = self._read(rows, threads)
         self._as_given = self.graph = Graph(*edges, row_sums)
         ground, self._asymmetry = row_sums, np.empty(0)
@@ -129,9 +129,17 @@ def read_system(A: Matrix, threads: int) -> GraphSystem:
     return GraphSystem(read_rows(A, threads), floating_dtype(A.dtype), threads)
 
 
-def _binary_exponent(largest: float) -> int:
-    exponent = math.frexp(largest)[1]
-    return 0 if abs(exponent) <= SAFE_EXPONENT else max(exponent, -1022)
+def _binary_exponent(rows: Rows) -> int:
+    exponent = math.frexp(rows.survey.largest)[1]
+    if abs(exponent) <= SAFE_EXPONENT:
+        return 0
+    smallest = np.abs(rows.data[rows.data != 0]).min()
+    if exponent > 0 and math.ldexp(smallest, -exponent) < np.finfo(np.float64).tiny:
+        raise UnsupportedMatrixError(
+            f"A's entries run from {smallest:.1e} to {rows.survey.largest:.1e}, "
+            "a ratio that float64 cannot hold"
+        )
+    return max(exponent, -1022)
 
 
 def _symmetrised(rows: Rows, threads: int) -> tuple[Rows, Floats]:

@@ -188,3 +188,8 @@ def test_effective_resistance_through_the_ground_and_bad_pairs():
         effective_resistance(A, [0, 1])
     with pytest.raises(TypeError, match="integers"):
         effective_resistance(A, [[0.5, 1]])
+
+
+def test_a_huge_offset_and_an_unbalanced_supply_do_not_flatter_x():
+    certificate = certify([[1, -1], [-1, 1]], [2.0**52 + 1, 2.0**52], [1000.1, 999.9])
+    assert certificate.energy_error >= 8.99  # the true drop is 0.1, and x has 1

@@ -238,3 +238,16 @@ def test_a_failed_fallback_is_not_called_converged():
     with pytest.warns(ConvergenceWarning, match="spsolve"):
         info = dualkosz_solve([[1, 2], [0, 0]], [1, 1], full_output=True)[1]
     assert not info.converged
+
+
+def test_a_falling_indptr_that_ends_at_zero():
+    supply = sp.csr_array((2, 1))
+    supply.indptr[1] = 10**8
+    with pytest.raises(ValueError, match="b has corrupt index arrays"):
+        dualkosz_solve(np.eye(2), supply)
+
+
+def test_entries_too_far_apart_to_scale_fall_back():
+    with pytest.warns(FallbackWarning, match="ratio that float64 cannot hold"):
+        x = dualkosz_solve(diagonal([1e300, 1e-30]), [1, 1])
+    assert x == pytest.approx([1e-300, 1e30], rel=1e-14, abs=0)

@@ -210,3 +210,9 @@ def test_no_edges_at_all(method):
     assert_close(
         dualkosz_solve(diagonal([2, 4]), [1, 1], method=method), [0.5, 0.25], 1e-15
     )
+
+
+@pytest.mark.parametrize("method", DUAL)
+def test_preconditioner_of_a_graph_with_no_edges(method):
+    M = dualkosz_preconditioner(sp.csr_array((200, 200)), method=method)
+    assert (M @ np.ones(200) > 0).all()

@@ -198,3 +198,15 @@ def test_repr_is_a_table_of_levels():
     assert sizes[0] == 10_000
     assert len(sizes) > 2
     assert sizes == sorted(sizes, reverse=True)
+
+
+def test_a_vertex_that_hangs_on_a_subnormal_weight():
+    A = laplacian(3, [0, 1], [1, 2], [1, 1e-310])
+    assert_close(dualkosz_solve(A, [3, -3, 0]), np.array([2.0, -1, -1]), 1e-12)
+
+
+def test_a_small_ground_at_a_hub_is_not_mistaken_for_rounding():
+    leaves, ground = np.arange(1, 2**16 + 1), np.zeros(2**16 + 1)
+    ground[0] = 2.0**-22
+    A = laplacian(len(ground), 0 * leaves, leaves, np.ones(len(leaves)), ground)
+    assert_close(dualkosz_solve(A, ground), np.ones(len(ground)), 1e-12)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from support import assert_close, problem, reference_solution, residual, rounding_floor
 
 from dualkosz_sparse import ConvergenceWarning, DualKOSZ, dualkosz_solve
@@ -116,3 +117,25 @@ def test_an_error_in_the_callback_leaves_the_solver_usable(system):
     with pytest.raises(ZeroDivisionError):
         solver.solve(b, callback=lambda x: 1 / 0)
     assert np.array_equal(solver.solve(b), dualkosz_solve(A, b))
+
+
+def test_an_unsolvable_system_is_not_called_converged():
+    with pytest.warns(ConvergenceWarning):
+        assert not dualkosz_solve([[1, 1], [1, 1]], [1, 0], full_output=True)[
+            1
+        ].converged
+
+
+@pytest.mark.parametrize("weak", [1e-20, 1e-40, 1e-100])
+def test_a_huge_potential_elsewhere_does_not_end_the_default_solve(weak):
+    grid, b = problem("grid2d-dirichlet", 2500)
+    x = dualkosz_solve(sp.block_diag([grid, [[weak]]]), np.r_[b, 1])
+    assert_close(x[:-1], reference_solution(grid, b), 1e-10)
+    assert x[-1] == pytest.approx(1 / weak, rel=1e-13)
+
+
+def test_rounding_in_b_counts_against_the_tolerance():
+    path, b = [[1.0, -1, 0], [-1, 2, -1], [0, -1, 1]], np.float32([0.1, 0.2, -0.3])
+    assert dualkosz_solve(path, b, full_output=True)[1].converged
+    with pytest.warns(ConvergenceWarning, match="rounding floor of b"):
+        dualkosz_solve(path, b, rtol=1e-12)

@@ -23,6 +23,8 @@ class Sampler:
         self.total = float(weights.sum())
 
     def draw(self, count: int, rng: np.random.Generator) -> Indices:
+        if not self.total:
+            return self._choices  # empty: there is nothing to draw
         points = rng.random(count) * self.total
         return self._choices[np.searchsorted(self._bounds[:-1], points, "right")]
 
