@@ -29,6 +29,8 @@ DIRECT_CORRECTION = 1e-10
 STALLED_RESIDUAL = 1e-6
 # Roundings that each entry of b may carry before an imbalance counts as meant.
 BALANCE_ROUNDINGS = 8
+# With no tolerance, no imbalance that leaves a larger residual passes as rounding.
+SILENT_IMBALANCE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,11 @@ class Refinement:
         rescale(self.potentials, self.unit, x)
         shortfall = self._check_rounded(x) or floor or shortfall
         residuals = [math.hypot(n, unreachable) / supply_norm for n in self.norms]
+        # A b formed as A @ x carries the rounding of terms far larger than itself.
+        if unreachable <= BALANCE_ROUNDINGS * EPS * self.measures.term_norm and (
+            residuals[-1] <= (self.limits.rtol or SILENT_IMBALANCE)
+        ):
+            imbalance = None
         return Outcome(self.iterations, residuals, shortfall, imbalance)
 
     def _set_tolerance(

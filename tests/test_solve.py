@@ -171,6 +171,13 @@ def test_unbalanced_supply_gives_least_squares_and_names_the_component():
     assert info.residual == pytest.approx(residual(A, x, b))
 
 
+def test_rounding_in_a_manufactured_supply_is_removed_silently():
+    A = gallery.generate("path", 3000) * 0.1
+    exact = np.cos(np.pi * (np.arange(3000) + 0.5) / 3000)
+    b = A @ exact + 1e-18  # as little as one rounding in each hundredth row
+    assert_close(dualkosz_solve(A, b), exact, 1e-9)
+
+
 def test_many_right_hand_sides_equal_the_single_ones():
     A = gallery.generate("delaunay", 3000)
     B = np.column_stack([gallery.right_hand_side(A, seed) for seed in range(4)])
