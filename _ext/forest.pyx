@@ -3,13 +3,14 @@
 cimport cython
 
 from .graph cimport Graph
-from .types cimport bits_of, offset_t, vertex_t
+from .types cimport bits_of, offset_t, prefetch, vertex_t
 
 import numpy as np
 
 cdef enum:
     CLASSES = 2049  # 0 for no edge, then one for each binary exponent
     TAKEN = CLASSES
+    LOOKAHEAD = 8
 
 
 cdef struct Queues:  # one first-in, first-out list for each class of weight
@@ -36,12 +37,21 @@ cdef inline void push(
     queues.top = max(queues.top, rank)
 
 
-cdef inline vertex_t pop(Queues* queues, offset_t[:, ::1] cells) noexcept nogil:
-    cdef offset_t cell
+cdef inline vertex_t pop(
+    Queues* queues, offset_t[:, ::1] cells, Graph graph
+) noexcept nogil:
+    cdef offset_t cell, start
     while queues.first[queues.top] < 0:
         queues.top -= 1
     cell = queues.first[queues.top]
     queues.first[queues.top] = cells[cell, 1]
+    # Among equal weights the next cells come next, so fetch their rows early.
+    if cell + 2 * LOOKAHEAD < queues.used:
+        prefetch(&graph.starts[cells[cell + 2 * LOOKAHEAD, 0]])
+        start = graph.starts[cells[cell + LOOKAHEAD, 0]]
+        if start < graph.entries:
+            prefetch(&graph.neighbours[start])
+            prefetch(&graph.weights[start])
     return cells[cell, 0]
 
 
@@ -79,9 +89,9 @@ cdef class HeavyForest:
             for count in range(graph.size):
                 if waiting:
                     waiting -= 1
-                    vertex = pop(&queues, cells)
+                    vertex = pop(&queues, cells, graph)
                     while ranks[vertex] == TAKEN:
-                        vertex = pop(&queues, cells)
+                        vertex = pop(&queues, cells, graph)
                 else:
                     while ranks[seed] == TAKEN:
                         seed += 1

@@ -3,22 +3,12 @@
 from cython.parallel cimport prange
 
 from .graph cimport Graph, degree_of
-from .types cimport offset_t, vertex_t
+from .types cimport offset_t, prefetch, vertex_t
 
 import numpy as np
 
 # A frontier this wide, as a share of the vertices, shows that no order is local.
 cdef double WIDEST_FRONTIER = 0.25
-
-cdef extern from * nogil:
-    """
-    #ifdef __GNUC__
-    #define prefetch(address) __builtin_prefetch(address)
-    #else
-    #define prefetch(address) ((void)(address))
-    #endif
-    """
-    void prefetch(const void* address)
 
 cdef enum:
     LOOKAHEAD = 8  # rows; the graph is scattered, so each would be a cache miss

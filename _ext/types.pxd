@@ -5,6 +5,16 @@ from libc.string cimport memcpy
 ctypedef int32_t vertex_t
 ctypedef int64_t offset_t  # a place in an array of edges
 
+cdef extern from * nogil:
+    """
+    #ifdef __GNUC__
+    #define prefetch(address) __builtin_prefetch(address)
+    #else
+    #define prefetch(address) ((void)(address))
+    #endif
+    """
+    void prefetch(const void* address)
+
 
 cdef inline uint64_t bits_of(double value) noexcept nogil:
     cdef uint64_t bits

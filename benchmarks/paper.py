@@ -95,11 +95,11 @@ def energy_norm(A: sp.csr_array, x: np.ndarray) -> float:
     return math.sqrt(-upper.data @ (x[upper.row] - x[upper.col]) ** 2 + ground @ x**2)
 
 
-def certificate_quality(size: int) -> None:
+def certificate_quality(size: int, names: list[str]) -> None:
     print(
         "\n| graph | energy_error / true error | certify / solve time |\n|---|--:|--:|"
     )
-    for name in gallery.names():
+    for name in names:
         A = gallery.generate(name, problems.vertices(name, size))
         b = gallery.right_hand_side(A)
         solving, x = timed(partial(dualkosz_solve, A, b, rtol=1e-8), 3)
@@ -107,10 +107,9 @@ def certificate_quality(size: int) -> None:
         exact = dualkosz_solve(A, b)
         x = dualkosz_solve(A, b, rtol=RTOL)
         error = energy_norm(A, x - exact) / energy_norm(A, exact)
-        # Elimination alone solves a tree, and leaves no error to compare with.
-        tightness = (
-            f"{certify(A, x, b).energy_error / error:.1f}" if error > 1e-13 else "-"
-        )
+        tightness = "-"  # where x is about as good as the answer it is compared with
+        if error > 10 * certify(A, exact, b).energy_error:
+            tightness = f"{certify(A, x, b).energy_error / error:.1f}"
         print(f"| {name} | {tightness} | {proving / solving:.2f} |", flush=True)
 
 
@@ -181,7 +180,7 @@ def main() -> None:
         plot_gap(arguments.plots / "gap.png")
         plot_scaling(arguments.plots / "scaling.png")
     if arguments.size:
-        certificate_quality(arguments.size)
+        certificate_quality(arguments.size, gallery.names())
 
 
 if __name__ == "__main__":
