@@ -24,7 +24,7 @@ test-install: $(VENV)/.built
 lint: $(VENV)/.built $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint _ext/*.pyx _ext/*.pxd
+	PATH="$(BIN):$$PATH" $(BIN)/cython-lint _ext/*.pyx _ext/*.pxd
 	$(BIN)/mypy
 
 bench: $(VENV)/.built $(VENV)/.peers

@@ -146,7 +146,7 @@ def plot_gap(file: Path, seeds: int = 10, epochs: int = 20) -> None:
 
 
 def plot_scaling(file: Path) -> None:
-    figure, panel = plt.subplots(figsize=(7.5, 4.6), layout="tight")
+    figure, panel = plt.subplots(figsize=(9.5, 4.6), layout="tight")
     print("\nFitted exponents of time against edges, on 2-D grids")
     for method, (claim, sizes) in SCALING.items():
         grids = [gallery.generate("grid2d", size) for size in sizes]
@@ -157,7 +157,9 @@ def plot_scaling(file: Path) -> None:
         print(f"  {label}", flush=True)
         panel.loglog(edges, times, "o-", label=label)
     panel.set(xlabel="edges m", ylabel=f"seconds to a residual of {RTOL:g}")
-    panel.legend(title="exponent of m", fontsize="small")
+    panel.legend(
+        title="exponent of m", fontsize="small", loc="upper left", bbox_to_anchor=(1, 1)
+    )
     figure.savefig(file, dpi=90)
 
 
