@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard _ext/*)
 
-.PHONY: demo test test-checked test-install lint bench clean
+.PHONY: demo test test-checked test-sanitized test-install lint bench clean
 
 demo: $(VENV)/.built $(VENV)/.pyamg
 	$(BIN)/python benchmarks/demo.py
@@ -16,6 +16,15 @@ test-checked: $(VENV)/.built
 	rm -rf build/checked-site
 	DUALKOSZ_BOUNDSCHECK=1 $(BIN)/pip install -q --no-deps --target build/checked-site .
 	cd build/checked-site && DUALKOSZ_BOUNDSCHECK=1 ../../$(BIN)/python -m pytest ../../tests
+
+# Python is not built with the sanitizer, so its runtime is loaded first. CPython
+# frees little at exit, so leaks are left to benchmarks/limits.py.
+test-sanitized: $(VENV)/.built
+	rm -rf build/sanitized-site
+	DUALKOSZ_SANITIZE=1 $(BIN)/pip install -q --no-deps --target build/sanitized-site .
+	cd build/sanitized-site && ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
+		../../$(BIN)/python -m pytest --capture=sys ../../tests
 
 # Install from an sdist, a wheel and a git URL, and solve outside the checkout.
 test-install: $(VENV)/.built

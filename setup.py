@@ -3,6 +3,7 @@
 Environment switches:
     DUALKOSZ_OPENMP=0       build without threads even where OpenMP works
     DUALKOSZ_BOUNDSCHECK=1  check every array access in the kernels
+    DUALKOSZ_SANITIZE=1     build with AddressSanitizer and UBSan
 """
 
 import os
@@ -21,14 +22,15 @@ PACKAGE = "dualkosz_sparse._ext"
 SHARED_MODULE = f"{PACKAGE}._cyutility"
 BOUNDSCHECK = os.environ.get("DUALKOSZ_BOUNDSCHECK") == "1"
 OPENMP = os.environ.get("DUALKOSZ_OPENMP") != "0"
+SANITIZE = os.environ.get("DUALKOSZ_SANITIZE") == "1"
 # Each variant has its own folder, so that none picks up another's objects.
-BUILD = Path("build") / (
-    ("checked" if BOUNDSCHECK else "release") + ("" if OPENMP else "-serial")
-)
+VARIANTS = {"checked": BOUNDSCHECK, "sanitized": SANITIZE, "serial": not OPENMP}
+BUILD = Path("build", "-".join(filter(VARIANTS.get, VARIANTS)) or "release")
 
 # Python's own -fwrapv stops the compiler from simplifying index arithmetic. Fused
 # multiply-adds would break the exact sums that the certificate rests on.
 UNIX_FLAGS = ["-O3", "-g0", "-fno-wrapv", "-ffp-contract=off"]
+SANITIZER_FLAGS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 
 DIRECTIVES = {
     "language_level": 3,
@@ -59,7 +61,9 @@ class BuildWithOpenMP(build_ext):
         compile_flags, link_flags = self.openmp_flags(msvc)
         for extension in self.extensions:
             extension.extra_compile_args = compile_flags + ([] if msvc else UNIX_FLAGS)
-            extension.extra_link_args = link_flags
+            extension.extra_link_args = link_flags + SANITIZER_FLAGS * SANITIZE
+            if SANITIZE:
+                extension.extra_compile_args += [*SANITIZER_FLAGS, "-O1", "-g"]
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 

@@ -113,16 +113,16 @@ def find_floating(
 
     A component floats if its rows sum to zero up to float64 rounding. It also does
     if they miss by float32 rounding in a way that a small shift would not: the
-    misses cancel, or the matrix is float32 and they are under half a unit on
-    average. `rough` says that some component floats only in this second way.
+    misses cancel, or the matrix is float32 and they average half a unit, or a little
+    more over few rows. `rough` says that some component floats only in this way.
     """
     result = np.empty(count, np.bool_)
     cdef uint8_t[::1] floats = result.view(np.uint8)
     cdef uint8_t[::1] grades = np.zeros(count, np.uint8)
-    cdef double[:, ::1] sums = np.zeros((count, 3))
+    cdef double[:, ::1] sums = np.zeros((count, 4))
     cdef Py_ssize_t vertex, label
     cdef int grade
-    cdef double net, gross, volume
+    cdef double net, gross, unit
     cdef bint rough = False
     with nogil:
         for vertex in range(graph.size):
@@ -136,14 +136,15 @@ def find_floating(
             sums[label, 0] += graph.ground[vertex]
             sums[label, 1] += fabs(graph.ground[vertex])
             sums[label, 2] += diagonal[vertex]
+            sums[label, 3] += 1
         rough = False
         for label in range(count):
             floats[label] = grades[label] == DOUBLE_ROUNDING
             if grades[label] == SINGLE_ROUNDING:
                 net, gross = fabs(sums[label, 0]), sums[label, 1]
-                volume = sums[label, 2]
+                unit = FLT_EPSILON * sums[label, 2]
                 floats[label] = net <= gross / 2 or (
-                    single_precision and net <= FLT_EPSILON * volume / 2
+                    single_precision and net <= unit * (0.5 + 2 / sqrt(sums[label, 3]))
                 )
                 rough |= floats[label]
     return result, rough

@@ -1,4 +1,4 @@
-"""A spanning forest of nearly greatest weight, in O(m), for the certificate."""
+"""A spanning forest of nearly greatest weight, in O(m)."""
 
 cimport cython
 
@@ -122,6 +122,18 @@ cdef class HeavyForest:
                 vertex = self.order[index]
                 if self.parent[vertex] >= 0:
                     flows[self.parent[vertex]] += flows[vertex]
+        return result
+
+    def products(self, const double[::1] factors):
+        """For each vertex, the product of `factors` on the way down from its root."""
+        result = np.ones(self.order.shape[0])
+        cdef double[::1] products = result
+        cdef Py_ssize_t index, vertex
+        with nogil:
+            for index in range(self.order.shape[0]):
+                vertex = self.order[index]
+                if self.parent[vertex] >= 0:
+                    products[vertex] = products[self.parent[vertex]] * factors[vertex]
         return result
 
     def drops(self, const double[::1] flows):

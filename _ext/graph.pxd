@@ -1,5 +1,8 @@
 from .types cimport offset_t, vertex_t
 
+cdef enum:
+    MAX_CHUNKS = 128
+
 
 cdef class Graph:
     cdef readonly Py_ssize_t size, entries, chunks

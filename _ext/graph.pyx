@@ -12,7 +12,6 @@ cdef enum:
     THREADED_WORK = 40000
     # Edges between chunks slow convergence, so chunks grow only as sqrt(work).
     WORK_PER_DOUBLING = 4
-    MAX_CHUNKS = 128
     # Chunks start on whole cache lines of a float64 vector.
     CHUNK_ALIGNMENT = 8
 

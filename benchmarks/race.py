@@ -17,12 +17,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import problems
 import scipy.sparse as sp
 from entrants import ENTRANTS, OURS
 from heat import run_heat, save_system
-from scipy.sparse.csgraph import connected_components
 
 from dualkosz_sparse import ConvergenceWarning, dualkosz_solve, gallery
 
@@ -31,21 +29,6 @@ RTOL = 1e-8
 LENIENCY = 10
 
 Run = dict[str, Any]
-
-
-def grounded(A: sp.csr_array, b: np.ndarray) -> tuple[sp.csr_array, np.ndarray] | None:
-    """The system without the heaviest vertex of each floating component, if any."""
-    count, labels = connected_components(A, directed=False)
-    diagonal = A.diagonal()
-    leaks = np.abs(A @ np.ones(len(b))) > 1e-12 * diagonal
-    floats = np.bincount(labels, leaks, count) == 0
-    if not floats.any():
-        return None
-    heaviest = np.empty(count, np.intp)
-    order = np.argsort(diagonal, kind="stable")
-    heaviest[labels[order]] = order
-    kept = np.setdiff1d(np.arange(len(b)), heaviest[floats])
-    return A[kept][:, kept], b[kept]
 
 
 def seconds(run: Run | None) -> float:
@@ -63,9 +46,9 @@ def race(A: sp.csr_array, names: list[str], threads: int, limit: float) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         stems = dict.fromkeys(["as given", "grounded"], Path(folder, "given"))
         save_system(stems["as given"], A, b)
-        if (reduced := grounded(A, b)) is not None:
+        if len(kept := problems.grounded_rows(A)) < len(b):
             stems["grounded"] = Path(folder, "grounded")
-            save_system(stems["grounded"], *reduced)
+            save_system(stems["grounded"], A[kept][:, kept], b[kept])
         for name in names:
             forms = {stems[form]: form for form in reversed(ENTRANTS[name].forms)}
             heats = []

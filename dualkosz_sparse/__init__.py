@@ -14,12 +14,15 @@ from ._errors import (
     UnbalancedSupplyWarning,
     UnsupportedMatrixError,
 )
+from ._factorized import factorized
 from ._graph_tools import SpanningTree, TreeFlow, low_stretch_tree, sparsify
 from ._info import SolveInfo
 from ._solver import DualKOSZ
 
 if TYPE_CHECKING:
     from . import gallery
+
+DualKOSZ.__module__ = __name__  # pickles name the public place, which stays
 
 __version__ = "0.1.0"
 
@@ -40,6 +43,7 @@ __all__ = [
     "dualkosz_solve",
     "effective_resistance",
     "electrical_flow",
+    "factorized",
     "gallery",
     "low_stretch_tree",
     "sparsify",

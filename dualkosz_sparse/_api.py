@@ -37,7 +37,7 @@ def dualkosz_solve(
     Parameters
     ----------
     A : sparse or dense matrix, shape (n, n)
-        A Laplacian, a grounded Laplacian or a cotangent Laplacian, connected or not.
+        A Laplacian, connected or not, or one of the relatives that `DualKOSZ` takes.
     b : array_like or sparse matrix, shape (n,) or (n, k)
         One or many right-hand sides.
     permc_spec, use_umfpack
@@ -47,7 +47,7 @@ def dualkosz_solve(
     method, rng, workers, **options
         As in `DualKOSZ`.
     fallback : bool
-        What a complex, nonsymmetric or indefinite matrix gets: `spsolve` and a
+        What a matrix outside our reach gets: `spsolve` and a
         `FallbackWarning` if true, an `UnsupportedMatrixError` if false.
 
     Returns

@@ -11,9 +11,12 @@ from ._columns import real_columns
 from ._errors import UnsupportedMatrixError
 from ._ext.certificate import tree_sums
 from ._ext.forest import HeavyForest
+from ._ext.rows import row_sums
+from ._given import read_given
 from ._input import read_guess, read_vectors
-from ._scaling import EPS, exponent_of, ldexp, rescale
-from ._system import GraphSystem, read_system
+from ._reduction import reduce_to_graph
+from ._scaling import EPS, exponent_of, ldexp, norm, rescale
+from ._system import Restated, System, require_positive_weights
 from ._threads import thread_count
 from ._types import Floats, Matrix
 
@@ -31,9 +34,10 @@ class Certificate:
     Attributes
     ----------
     energy_error : float
-        Bounds ``‖x - x*‖_A / ‖x*‖_A``.
+        Bounds ``‖x - x*‖_A / ‖x*‖_A``. For a negated or nonsymmetric A, the norm is
+        that of the symmetric positive matrix that it reduces to.
     max_error : float
-        Bounds ``max|x - x*|``, up to a constant on each floating component.
+        Bounds ``max|x - x*|``, up to a null vector of A.
     """
 
     energy_error: float
@@ -60,25 +64,25 @@ def certify(A: Matrix, x: Matrix, b: Matrix) -> Certificate:
     0.001
     """
     threads = thread_count(None)
-    system = read_system(A, threads)
+    system = reduce_to_graph(read_given(A, threads), threads)
     b = read_vectors(b, system.size, "b")
     x = read_guess(x, b, "x")
-    return Certifier(system, threads).certify(x, b)
+    return Certifier(system).certify(x, b, threads)
 
 
 class Certifier:
     """What bounds need from the matrix alone. The forest T has T <= A - deficits."""
 
-    def __init__(self, system: GraphSystem, threads: int) -> None:
-        system.require_positive_weights("no error bound holds")
-        self.system, self.threads = system, threads
+    def __init__(self, system: System) -> None:
+        require_positive_weights(system.graph, "no error bound holds")
+        self.system = system
         self.forest = HeavyForest(system.graph)
-        if self.forest.floating_roots != system.null_space.dimension:
+        if self.forest.floating_roots != system.graph_nulls.dimension:
             raise UnsupportedMatrixError(
                 "no error bound holds: a component of A neither floats nor has a "
                 "positive row sum"
             )
-        depths = self.forest.drops(np.ones(system.size))
+        depths = self.forest.drops(np.ones(system.graph.size))
         self.diameter = 2 * float(depths.max(initial=0))
         # A row sum below zero takes this share, at most, from the energy of any
         # potentials, or adds it to their maximum.
@@ -90,37 +94,47 @@ class Certifier:
             )
             self.max_gain = float(np.einsum("i,i", deficits, depths))
         if not self.energy_loss < 0.9:
-            row = int(np.argmax(deficits * depths))
+            row = int(np.argmax((deficits * depths)[: system.size]))
             raise UnsupportedMatrixError(
                 f"no error bound holds: A is not diagonally dominant, as in row {row}"
             )
 
-    def certify(self, x: NDArray[Any], b: NDArray[Any]) -> Certificate:
-        is_complex = "c" in (x.dtype.kind, b.dtype.kind)
-        columns = zip(
+    def certify(self, x: NDArray[Any], b: NDArray[Any], threads: int) -> Certificate:
+        system, is_complex = self.system, "c" in (x.dtype.kind, b.dtype.kind)
+        b = system.given.without_infinite_rows(b)
+        energy_error = max_error = 0.0
+        for guess, column in zip(
             real_columns(x, is_complex), real_columns(b, is_complex), strict=True
-        )
+        ):
+            exponent = exponent_of(guess) + system.exponent
+            exponent = system.supply_exponent(column) if column.any() else exponent
+            unit = exponent - system.exponent
+            supply = rescale(column, -exponent, np.empty(system.size))
+            potentials = rescale(guess, -unit, np.empty(system.size))
+            relative, largest = self.bound(supply, potentials, threads)
+            energy_error = max(energy_error, relative)
+            max_error = max(max_error, ldexp(largest, unit))
+        return Certificate(energy_error, max_error * (1 + is_complex) ** 0.5)
+
+    def bound(
+        self, supply: Floats, potentials: Floats, threads: int
+    ) -> tuple[float, float]:
+        """The two bounds, in the system's own units."""
         with np.errstate(all="ignore"):
-            bounds = np.array([(0.0, 0.0), *(self._bound(*pair) for pair in columns)])
-        energy_error, max_error = np.where(np.isnan(bounds), math.inf, bounds).max(
-            axis=0
-        )
-        return Certificate(
-            float(energy_error), float(max_error) * (1 + is_complex) ** 0.5
+            restated = self.system.restate(supply, potentials, threads)
+            relative, largest = map(float, self._bound_on_graph(restated, threads))
+        return (
+            math.inf if math.isnan(relative) else relative,
+            math.inf if math.isnan(largest) else largest,
         )
 
-    def _bound(self, x: NDArray[Any], b: NDArray[Any]) -> tuple[float, float]:
-        system = self.system
-        exponent = exponent_of(b) if b.any() else exponent_of(x) + system.exponent
-        unit = exponent - system.exponent
-        supply = rescale(b, -exponent, np.empty(system.size))
-        potentials = rescale(x, -unit, np.empty(system.size))
-        doubt = system.residual_slack(supply, potentials)
+    def _bound_on_graph(self, restated: Restated, threads: int) -> tuple[float, float]:
+        graph, (supply, potentials, doubt, rounding, gain) = self.system.graph, restated
         squares, absolutes, energy, variation = tree_sums(
-            system.graph, self.forest, supply, potentials, doubt, self.threads
+            graph, self.forest, supply, potentials, doubt, threads
         )
         # Long sums of positive terms, and the depths, are off by at most this factor.
-        inflation = 1 + EPS * (system.size + system.graph.entries + 16)
+        inflation = 1 + EPS * (graph.size + graph.entries + 16)
         intact = 1 - self.energy_loss * inflation
         size = math.sqrt(max(energy, 0)) * inflation
         # The energy norm of the residual, under A without its deficits.
@@ -131,8 +145,13 @@ class Certifier:
             routed = (absolutes + FLOW_ROUNDING * variation) / (1 - self.max_gain)
             max_error = min(max_error, routed)
         error = unmet / math.sqrt(intact)
+        if rounding:  # the energy of any vector is at most twice its diagonal's
+            starts, _, weights, ground = graph.arrays()
+            diagonal = row_sums(starts, -weights, np.abs(ground))
+            error += 2 * rounding * norm(np.sqrt(diagonal) * potentials)
+            max_error += rounding * np.abs(potentials).max()
         relative = self._relative(error, size, inflation / intact, supply, potentials)
-        return relative * inflation, ldexp(max_error * inflation, unit)
+        return relative * inflation, max_error * inflation * gain
 
     def _relative(
         self,
@@ -148,7 +167,7 @@ class Certifier:
         least = size / spread**2 - error  # of ‖x*‖, by the triangle inequality
         if error <= least / 100:
             return error / least
-        null_space = self.system.null_space
+        null_space, potentials = self.system.graph_nulls, potentials.copy()
         null_space.remove(potentials)
         null_space.remove(potentials)  # what rounding left of a large mean
         rounding = (

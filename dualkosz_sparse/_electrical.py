@@ -13,6 +13,7 @@ from ._input import read_vectors
 from ._paper.edges import EdgeList
 from ._scaling import exponent_of, ldexp
 from ._solver import DualKOSZ
+from ._system import require_positive_weights
 from ._types import Floats, Matrix
 
 SOLVE_OPTIONS = ("x0", "rtol", "atol", "maxiter", "callback")
@@ -62,7 +63,8 @@ def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlo
     }
     solver = DualKOSZ(A, **solve_options)
     system = solver._system
-    system.require_positive_weights("no flow of least energy exists")
+    system.require_graph("no flow of least energy exists")
+    require_positive_weights(system.graph, "no flow of least energy exists")
     b = read_vectors(b, system.size, "b")
     if b.size != system.size or b.dtype.kind == "c":
         raise ValueError(
@@ -70,6 +72,7 @@ def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlo
         )
     x = solver.solve(b.ravel(), **limits).real.astype(np.float64)
 
+    b = system.given.without_infinite_rows(b)
     exponent = exponent_of(b)
     supply = np.ldexp(b.ravel().astype(np.float64), -exponent)
     system.null_space.remove(supply)
@@ -127,6 +130,7 @@ def effective_resistance(A: Matrix, pairs: Matrix) -> Floats:
     """
     solver = DualKOSZ(A)
     system = solver._system
+    system.require_graph("resistances are not defined")
     distinct, copies = np.unique(
         np.sort(_read_pairs(pairs, system.size), axis=1), axis=0, return_inverse=True
     )

@@ -15,6 +15,15 @@ from ._refine import Outcome
 from ._types import Matrix
 
 
+def for_superlu(A: Matrix, dtype: np.dtype[Any]) -> sp.csc_array:
+    """A copy, as SciPy tidies entries in place, with the indices that SuperLU takes."""
+    matrix = sp.csc_array(A.astype(dtype), copy=True)
+    if matrix.nnz <= np.iinfo(np.intc).max:
+        matrix.indices = matrix.indices.astype(np.intc, copy=False)
+        matrix.indptr = matrix.indptr.astype(np.intc, copy=False)
+    return matrix
+
+
 def solve_with_superlu(
     A: Matrix,
     b: NDArray[Any],
@@ -28,11 +37,12 @@ def solve_with_superlu(
     warn(f"{cause}; using scipy.sparse.linalg.spsolve instead", FallbackWarning)
     handed_over = time.perf_counter()
     dtype = np.promote_types(floating_dtype(A.dtype), b.dtype)
-    # A copy, since spsolve sorts and sums the entries in place.
-    matrix = sp.csc_array(A.astype(dtype), copy=True)
+    matrix = for_superlu(A, dtype)
     x = spsolve(matrix, b.astype(dtype), permc_spec, use_umfpack).reshape(b.shape)
     with np.errstate(all="ignore"):  # a singular matrix gives NaN
-        misses = np.atleast_1d(np.linalg.norm(b - matrix @ x, axis=0))
+        unmet = b - matrix @ x
+        unmet[np.isinf(matrix.diagonal())] = 0
+        misses = np.atleast_1d(np.linalg.norm(unmet, axis=0))
     sizes = np.atleast_1d(np.linalg.norm(b, axis=0))
     # Without a tolerance, only an answer that has lost half its digits has failed.
     rtol = np.sqrt(np.finfo(dtype).eps) if rtol is None else rtol

@@ -10,13 +10,15 @@ import scipy.sparse as sp
 from ._ext.relabel import relabel
 from ._ext.tree import root_forest
 from ._ext.treeflow import CutFlows, interaction_table
+from ._given import read_given
 from ._input import read_vectors
 from ._paper.algorithm import check_fraction
 from ._paper.edges import EdgeList
 from ._paper.network import Network
 from ._paper.sparsifier import sparsify_graph
 from ._paper.toggle import TABLE_BYTES
-from ._system import GraphSystem, read_system
+from ._reduction import read_graph
+from ._system import require_positive_weights
 from ._threads import thread_count
 from ._types import Floats, Matrix, Seed, Vertices
 
@@ -28,11 +30,14 @@ class SpanningTree(NamedTuple):
     total_stretch: float
 
 
-def _read_edges(A: Matrix, purpose: str) -> tuple[GraphSystem, EdgeList]:
-    system = read_system(A, thread_count(None))
-    system.require_positive_weights(purpose)
-    edges = EdgeList.of(system.graph)
-    return system, edges.select(edges.weights > 0)
+def _read_edges(A: Matrix, purpose: str) -> tuple[EdgeList, Floats, int]:
+    """(edges, ground conductances, exponent): both are over 2**exponent."""
+    threads = thread_count(None)
+    given = read_given(A, threads)
+    graph = read_graph(given, threads)
+    require_positive_weights(graph, purpose)
+    edges = EdgeList.of(graph)
+    return edges.select(edges.weights > 0), graph.arrays()[3], given.exponent
 
 
 def low_stretch_tree(A: Matrix, *, rng: Seed = 0) -> SpanningTree:
@@ -49,9 +54,9 @@ def low_stretch_tree(A: Matrix, *, rng: Seed = 0) -> SpanningTree:
     4.0
     """
     np.random.default_rng(rng)
-    system, edges = _read_edges(A, "stretch is not defined")
-    network = Network(edges.graph(system.size))
-    parent = np.empty(system.size, np.int32)
+    edges, ground, _ = _read_edges(A, "stretch is not defined")
+    network = Network(edges.graph(len(ground)))
+    parent = np.empty(len(ground), np.int32)
     parent[network.order] = np.append(network.order, -1)[network.tree.arrays()[0]]
     return SpanningTree(parent, network.stretch)
 
@@ -64,14 +69,14 @@ def sparsify(A: Matrix, gamma: float, *, rng: Seed = 0) -> sp.csr_array:
     for each vertex comes back unchanged. Ground conductances are kept.
     """
     gamma, generator = check_fraction("gamma", gamma), np.random.default_rng(rng)
-    system, edges = _read_edges(A, "it cannot be sparsified")
-    graph = sparsify_graph(edges.graph(system.size), gamma, generator)
+    edges, ground, exponent = _read_edges(A, "it cannot be sparsified")
+    size, shape = len(ground), (len(ground),) * 2
+    graph = sparsify_graph(edges.graph(size), gamma, generator)
     starts, neighbours, weights, _ = graph.arrays()
-    shape = (system.size, system.size)
     kept = sp.csr_array((weights, neighbours, starts), shape=shape, copy=True)
-    diagonal = kept @ np.ones(system.size) + system.graph.arrays()[3]
+    diagonal = kept @ np.ones(size) + ground
     result = sp.csr_array(sp.dia_array((diagonal[None], [0]), shape=shape) - kept)
-    result.data = np.ldexp(result.data, system.exponent)
+    result.data = np.ldexp(result.data, exponent)
     result.sort_indices()
     return result
 
@@ -103,8 +108,8 @@ class TreeFlow:
     """
 
     def __init__(self, A: Matrix, parent: Matrix = None, b: Matrix = None) -> None:
-        system, edges = _read_edges(A, "flows are not defined")
-        size = system.size
+        edges, ground, exponent = _read_edges(A, "flows are not defined")
+        size = len(ground)
         parent = (
             low_stretch_tree(A).parent if parent is None else _read_parent(parent, size)
         )
@@ -119,7 +124,7 @@ class TreeFlow:
         if tree.size < size:
             vertex = np.setdiff1d(np.arange(size), order)[0]
             raise ValueError(f"parent has a cycle: vertex {vertex} reaches no root")
-        edges = edges._replace(weights=np.ldexp(edges.weights, system.exponent))
+        edges = edges._replace(weights=np.ldexp(edges.weights, exponent))
         graph = relabel(edges.graph(size), order, 1)
         table = interaction_table(graph, tree) if 8 * size**2 <= TABLE_BYTES else None
         self._flows = CutFlows(graph, tree, table, supply[order].astype(np.float64))

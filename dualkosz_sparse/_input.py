@@ -14,6 +14,8 @@ from ._types import Floats, Matrix
 
 # Vertices are int32, and a level's vectors have slots for up to twice as many.
 MAX_VERTICES = 2**30 - 2**16
+# Offsets are int64. Set-up multiplies them by small factors, which must not overflow.
+MAX_NONZEROS = 2**48
 
 
 @dataclass
@@ -54,6 +56,9 @@ def as_matrix(A: Matrix) -> Matrix:
         raise ValueError(f"A must be a square matrix, but has shape {A.shape}")
     if A.shape[0] > MAX_VERTICES:
         raise ValueError(f"A has {A.shape[0]:,} rows; the limit is {MAX_VERTICES:,}")
+    stored = A.data.size if sp.issparse(A) and A.format != "dok" else A.size
+    if stored > MAX_NONZEROS:
+        raise ValueError(f"A stores {stored:,} entries; the limit is {MAX_NONZEROS:,}")
     return A
 
 
@@ -63,15 +68,16 @@ def floating_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 
 def read_rows(A: Matrix, threads: int) -> Rows:
-    """Check every index and value of a matrix from `as_matrix`."""
+    """Check every index and value of a matrix from `as_matrix`.
+
+    Only diagonal entries may be infinite.
+    """
     A = _compressed(A)
     rows = _surveyed(A.indptr, A.indices, A.data.real, A.shape[0], threads)
     if not rows.survey.indices_valid:
         raise ValueError(_describe_bad_index(rows, A.format))
     if not rows.survey.finite:
-        entry = int(np.argmin(np.isfinite(rows.data)))
-        row, column = rows.place(entry)[:: 1 if A.format == "csr" else -1]
-        raise ValueError(f"A[{row}, {column}] is {rows.data[entry]}; it must be finite")
+        _require_finite(rows, A.format)
     if A.dtype.kind == "c":
         _require_real(A)
     # The columns of a symmetric matrix are its rows, so CSC needs no conversion.
@@ -160,10 +166,20 @@ def _describe_bad_index(rows: Rows, layout: str) -> str:
     return f"A has corrupt index arrays: {cause}"
 
 
+def _require_finite(rows: Rows, layout: str) -> None:
+    entries = np.flatnonzero(~np.isfinite(rows.data))
+    lines = np.searchsorted(rows.indptr, entries, side="right") - 1
+    faulty = entries[np.isnan(rows.data[entries]) | (rows.indices[entries] != lines)]
+    if len(faulty):
+        row, column = rows.place(faulty[0])[:: 1 if layout == "csr" else -1]
+        value = rows.data[faulty[0]]
+        raise ValueError(f"A[{row}, {column}] is {value}; it must be finite")
+
+
 def _require_real(A: Matrix) -> None:
     entries = A.tocoo(copy=True)
     for faulty, error, rule in (
-        (~np.isfinite(entries.data), ValueError, "it must be finite"),
+        (~np.isfinite(entries.data.imag), ValueError, "it must be finite"),
         (entries.data.imag != 0, UnsupportedMatrixError, "the matrix is complex"),
     ):
         if faulty.any():

@@ -15,6 +15,15 @@ class Goal(NamedTuple):
     iterations: int
 
 
+class Round(NamedTuple):
+    """The arguments of `Workspace.correct`."""
+
+    residual: Floats
+    goal: Goal
+    out: Floats
+    observe: Callable[[], None] | None
+
+
 class Progress(NamedTuple):
     """What a round did."""
 
@@ -48,6 +57,8 @@ class Method(Protocol):
     """A graph prepared for solving. It does not change after set-up."""
 
     default_maxiter: int
+    # Whether a small last move shows a small error, as long as weights are alike.
+    is_steady: bool
 
     def workspace(self, threads: int) -> AbstractContextManager[Workspace]: ...
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,20 @@ METHODS: dict[str, Callable[..., object]] = {
 }
 
 
+def draw_seed(rng: Seed) -> int:
+    """The one number that all of a solver's random choices follow from."""
+    if type(rng) is int:
+        return _seed_of(rng)
+    return int(np.random.default_rng(rng).integers(2**63))
+
+
+@lru_cache(maxsize=8)  # making a generator takes as long as a tiny solve
+def _seed_of(number: int) -> int:
+    return draw_seed(np.random.default_rng(number))
+
+
 def choose_method(
-    name: str, rng: Seed, options: dict[str, Any]
+    name: str, seed: int, options: dict[str, Any]
 ) -> Callable[[Graph, int], Method]:
     """Check a method's name and options, and return its set-up function."""
     if not isinstance(name, str) or name not in METHODS:
@@ -44,9 +57,6 @@ def choose_method(
                 f"its options are {', '.join(offered)}" if offered else "it has none"
             )
             raise TypeError(f"method {name!r} has no option {option!r}; {listing}")
-    generator = np.random.default_rng(rng)
     if name not in PAPER_ALGORITHMS:
         return Multilevel
-    return lambda graph, _: PaperMethod(
-        PAPER_ALGORITHMS[name], graph, generator, options
-    )
+    return lambda graph, _: PaperMethod(PAPER_ALGORITHMS[name], graph, seed, options)

@@ -55,6 +55,7 @@ class MultilevelWorkspace:
 class Multilevel:
     # Some twenty times what a hard graph needs.
     default_maxiter = 1000
+    is_steady = True
 
     def __init__(self, graph: Graph, threads: int) -> None:
         self.levels = build_levels(graph, threads)

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 
-class SymmetricOperator(LinearOperator):
-    """A real symmetric map, given by a function that keeps the shape of its input."""
+class Operator(LinearOperator):
+    """A real map, given by a function that keeps the shape of its input."""
 
     def __init__(
         self,
@@ -23,7 +23,11 @@ class SymmetricOperator(LinearOperator):
     def _matmat(self, block: NDArray[Any]) -> NDArray[Any]:
         return self._apply(block)
 
-    _matvec = _rmatvec = _rmatmat = _matmat
+    _matvec = _matmat
+
+
+class SymmetricOperator(Operator):
+    _rmatvec = _rmatmat = Operator._matmat
 
     def _adjoint(self) -> "SymmetricOperator":
         return self

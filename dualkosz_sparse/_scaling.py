@@ -11,9 +11,8 @@ EPS = float(np.finfo(np.float64).eps)
 
 def exponent_of(vector: NDArray[Any]) -> int:
     """The power of two just above the largest magnitude."""
-    return math.frexp(max(float(vector.max(initial=0)), -float(vector.min(initial=0))))[
-        1
-    ]
+    largest = max(float(vector.max(initial=0)), -float(vector.min(initial=0)))
+    return math.frexp(largest)[1]
 
 
 def rescale(vector: NDArray[Any], exponent: int, out: NDArray[Any]) -> NDArray[Any]:
@@ -24,6 +23,16 @@ def rescale(vector: NDArray[Any], exponent: int, out: NDArray[Any]) -> NDArray[A
         else:
             np.ldexp(vector.astype(np.float64), exponent, out=out)
     return out
+
+
+def norm(vector: NDArray[np.float64]) -> float:
+    # BLAS would wake its own threads, which then compete with ours.
+    squares = float(np.einsum("i,i", vector, vector))
+    if 1e-200 < squares < 1e200 or not vector.any():
+        return math.sqrt(squares)
+    exponent = exponent_of(vector)
+    scaled = rescale(vector, -exponent, np.empty_like(vector))
+    return ldexp(math.sqrt(np.einsum("i,i", scaled, scaled)), exponent)
 
 
 def ldexp(value: float, exponent: int) -> float:

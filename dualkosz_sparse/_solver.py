@@ -1,8 +1,9 @@
 """`DualKOSZ`: set up once, solve many times."""
 
+import math
 import time
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -10,16 +11,24 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from ._certificate import Certificate, Certifier
-from ._columns import precondition_columns, solve_columns
+from ._columns import solve_columns
 from ._errors import UnsupportedMatrixError, explain_indefinite
+from ._given import Given, read_given
 from ._info import SolveInfo, summarise, warn_of_trouble
 from ._input import read_guess, read_vectors
-from ._methods import choose_method
-from ._operators import SymmetricOperator
-from ._refine import Limits, Refinement
-from ._system import GraphSystem, read_system
+from ._methods import choose_method, draw_seed
+from ._operators import Operator, SymmetricOperator
+from ._pickling import Recipe, pack, unpack
+from ._preconditioner import Preconditioner
+from ._reduction import reduce_to_graph
+from ._refine import Task
+from ._stopping import check_limits
+from ._system import System
 from ._threads import check_workers, thread_count
-from ._types import Matrix, Seed
+from ._types import Floats, Matrix, Seed
+
+# Over this range of weights, a cluster's error can hide behind a weak tie.
+HIGH_CONTRAST = 1e8
 
 Callback = Callable[[NDArray[Any]], object]
 
@@ -27,10 +36,13 @@ Callback = Callable[[NDArray[Any]], object]
 class DualKOSZ:
     """A solver for one graph-Laplacian matrix and any number of right-hand sides.
 
+    Many threads may use it at once. It pickles as its matrix and its options.
+
     Parameters
     ----------
     A : sparse or dense matrix, shape (n, n)
-        A Laplacian, a grounded Laplacian or a cotangent Laplacian, connected or not.
+        A Laplacian, connected or not, or a relative: grounded, cotangent, negated,
+        normalised, row-scaled, signed, or with rows that fix an unknown.
         It is copied, so it may change afterwards.
     method : str
         ``"multilevel"``, or one of the paper's, which are far slower: ``"toggle"``,
@@ -49,7 +61,8 @@ class DualKOSZ:
     ValueError
         If A is not square, not finite, or has corrupt index arrays.
     UnsupportedMatrixError
-        If A is complex, not symmetric, or not positive semidefinite.
+        If A is complex, indefinite, or neither symmetric nor a scaling of a symmetric
+        matrix. Some of these only `solve` finds.
 
     Examples
     --------
@@ -69,15 +82,25 @@ class DualKOSZ:
         **options: Any,
     ) -> None:
         started = time.perf_counter()
-        build = choose_method(method, rng, options)
-        self._method_name = method
-        self._workers = check_workers(workers)
-        threads = thread_count(self._workers)
-        self._system = read_system(A, threads)
-        self._dtype = self._system.dtype
+        recipe = Recipe(method, draw_seed(rng), check_workers(workers), options)
+        choose_method(method, recipe.seed, options)  # refuse before reading A
+        self._set_up(read_given(A, thread_count(recipe.workers)), recipe, started)
+
+    def _set_up(self, given: Given, recipe: Recipe, started: float) -> None:
+        build = choose_method(recipe.method, recipe.seed, recipe.options)
+        threads = thread_count(recipe.workers)
+        self._recipe, self._dtype = recipe, given.dtype
+        self._system = reduce_to_graph(given, threads)
         with explain_indefinite():
             self._method = build(self._system.graph, threads)
         self._setup_time = time.perf_counter() - started
+
+    def __getstate__(self) -> dict[str, Any]:
+        return pack(self._system.given, self._recipe)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        started = time.perf_counter()
+        self._set_up(*unpack(state), started)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -140,7 +163,7 @@ class DualKOSZ:
             least-squares solution of least norm.
         """
         started = time.perf_counter()
-        limits = Limits.checked(rtol, atol, maxiter, self._method.default_maxiter)
+        limits = check_limits(rtol, atol, maxiter, self._method.default_maxiter)
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable, got {callback!r}")
         b = read_vectors(b, self._system.size, "b")
@@ -148,46 +171,67 @@ class DualKOSZ:
         dtype = np.promote_types(self._dtype, b.dtype)
         if x0 is not None and x0.dtype.kind == "c" and dtype.kind != "c":
             raise ValueError("x0 is complex, but A and b are real")
-        threads = thread_count(self._workers)
+        system, (method, _, workers, _) = self._system, self._recipe
+        threads = thread_count(workers)
+        is_wary = not self._method.is_steady or (
+            system.given.largest_weight > HIGH_CONTRAST * system.given.smallest_weight
+        )
+        task = Task(system, limits, threads, callback, self._prove if is_wary else None)
         with self._method.workspace(threads) as workspace, explain_indefinite():
-            refinement = Refinement(self._system, workspace, limits, threads, callback)
-            x, outcomes = solve_columns(refinement, b, x0, dtype)
+            x, outcomes = solve_columns(task, system.adapt(workspace), b, x0, dtype)
         warn_of_trouble(outcomes)
         if not full_output:
             return x
-        prove = partial(_certificate, self._system, x.copy(), b.copy(), self._workers)
+        prove = partial(_certificate, system, x.copy(), b.copy(), workers)
         times = self._setup_time, time.perf_counter() - started
-        return x, summarise(outcomes, self._method_name, *times, prove)
+        return x, summarise(outcomes, method, *times, prove)
+
+    @cached_property
+    def _certifier(self) -> Certifier | None:
+        return _make_certifier(self._system)
+
+    def _prove(self, supply: Floats, potentials: Floats) -> float:
+        if self._certifier is None:
+            return math.inf
+        threads = thread_count(self._recipe.workers)
+        return self._certifier.bound(supply, potentials, threads)[1]
 
     def aspreconditioner(self) -> LinearOperator:
-        """A fixed, linear, symmetric, positive estimate of A's inverse, for ``M=``."""
-        self._method.prepare_preconditioner()
-        return SymmetricOperator(self._precondition, self._system.size, self._dtype)
+        """A fixed, linear, symmetric, positive estimate of A's inverse, for ``M=``.
+
+        A must be symmetric. If it is negated, this estimates the inverse of -A.
+        """
+        if not self._system.is_symmetric:
+            raise UnsupportedMatrixError(
+                "A is not symmetric, so no symmetric preconditioner fits it; "
+                "dualkosz_solve and DualKOSZ.solve do take it"
+            )
+        apply = Preconditioner(self._system, self._method, self._recipe.workers)
+        return SymmetricOperator(apply, self._system.size, self._dtype)
 
     def asinverse(self) -> LinearOperator:
         """An operator that solves, as ``eigsh(OPinv=)`` needs."""
-        return SymmetricOperator(self.solve, self._system.size, self._dtype)
-
-    def _precondition(self, vectors: NDArray[Any]) -> NDArray[Any]:
-        dtype = np.promote_types(self._dtype, vectors.dtype)
-        threads = thread_count(self._workers, beside_blas=True)
-        with self._method.workspace(threads) as workspace:
-            return precondition_columns(self._system, workspace, vectors, dtype)
+        kind = SymmetricOperator if self._system.is_symmetric else Operator
+        return kind(self.solve, self._system.size, self._dtype)
 
     def __repr__(self) -> str:
         graph, floating = self._system.graph, self._system.null_space.dimension
         return (
-            f"DualKOSZ(method={self._method_name!r}): {graph.size:,} vertices, "
+            f"DualKOSZ(method={self._recipe.method!r}): {graph.size:,} vertices, "
             f"{graph.entries // 2:,} edges, floating components: {floating:,}\n"
             f"{self._method.describe()}"
         )
 
 
-def _certificate(
-    system: GraphSystem, x: NDArray[Any], b: NDArray[Any], workers: int | None
-) -> Certificate | None:
+def _make_certifier(system: System) -> Certifier | None:
     try:
-        certifier = Certifier(system, thread_count(workers))
+        return Certifier(system)
     except UnsupportedMatrixError:
         return None
-    return certifier.certify(x, b)
+
+
+def _certificate(
+    system: System, x: NDArray[Any], b: NDArray[Any], workers: int | None
+) -> Certificate | None:
+    certifier = _make_certifier(system)
+    return certifier.certify(x, b, thread_count(workers)) if certifier else None

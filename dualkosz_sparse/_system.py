@@ -1,179 +1,146 @@
-"""The reduction from a checked matrix to a weighted graph with ground conductances."""
+"""A linear system, and the graph with ground conductances on which it is solved."""
 
-import math
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from ._errors import UnsupportedMatrixError
 from ._ext.components import NullSpace, find_floating, label_components
 from ._ext.graph import Graph
-from ._ext.matrix import read_edges
-from ._ext.residual import residual, true_residual
-from ._input import Rows, as_matrix, floating_dtype, read_rows
-from ._types import Floats, Matrix, Offsets, Vertices
-
-# Mirrored entries may differ by this share of their diagonals: a few float32 roundings.
-SYMMETRY_SLACK = 1e-6
-# Entries within this many binary orders of 1 can be squared and summed as they are.
-SAFE_EXPONENT = 128
+from ._ext.matrix import Trait
+from ._ext.residual import Equations, Summation
+from ._given import HEADROOM, Given
+from ._method import Workspace
+from ._scaling import exponent_of
+from ._types import Floats, Indices, Mask, Vertices
 
 
 class Measures(NamedTuple):
-    """What a residual says about the potentials that it came from."""
+    """What a residual says. The first three leave the held rows out."""
 
     norm: float
     term_norm: float  # of diagonal * potentials, the terms that cancel in A x
     largest_scaled: float  # the largest residual over its diagonal entry
     largest_potential: float
+    held_norm: float
 
 
-class GraphSystem:
-    """A matrix, divided by 2**exponent, as a graph. It owns all its arrays.
+class Restated(NamedTuple):
+    """A supply and potentials on the graph, with the error that the caller's have."""
 
-    `graph` is symmetric and has no ground on floating components: methods work on it.
-    `residual` answers for the caller's matrix, which can differ by rounding.
+    supply: Floats
+    potentials: Floats
+    doubt: Floats  # how far each supply may be off; empty if none is
+    rounding: float  # the share by which each potential may be off
+    gain: float  # the most by which an error grows on its way back to the caller
+
+
+class Nulls(Protocol):
+    """One null vector for each floating component, with a mean square of 1 there."""
+
+    dimension: int
+    components: Indices
+    sizes: Floats
+
+    def means(self, vector: Floats) -> Floats: ...
+
+    def remove(self, vector: Floats, new_means: Floats | None = None) -> Floats: ...
+
+
+class Components(NamedTuple):
+    labels: Vertices
+    floats: Mask  # for each label
+    rough: bool  # whether some component floats only up to float32 rounding
+
+
+def find_components(
+    graph: Graph, diagonal: Floats, single_precision: bool, threads: int
+) -> Components:
+    count, labels = label_components(graph, threads)
+    return Components(
+        labels, *find_floating(graph, diagonal, labels, count, single_precision)
+    )
+
+
+class System:
+    """A matrix that is a graph as it stands. `ReducedSystem` covers all others.
+
+    Methods work on `graph`, which is symmetric and has no ground on its floating
+    components. `measure` answers for the caller's matrix.
     """
 
-    def __init__(self, rows: Rows, dtype: np.dtype[Any], threads: int) -> None:
-        self.size, self.dtype = rows.size, dtype
-        self.exponent = _binary_exponent(rows)
-        edges, row_sums, self.diagonal = self._read(rows, threads)
-        self._as_given = self.graph = Graph(*edges, row_sums)
-        ground, self._asymmetry = row_sums, np.empty(0)
-        if not rows.survey.symmetric:
-            symmetric, asymmetry = _symmetrised(rows, threads)
-            self._asymmetry = np.ldexp(asymmetry, -self.exponent)
-            edges, ground, _ = self._read(symmetric, threads)
-            self.graph = Graph(*edges, ground)
-        _require_positive_diagonal(rows, self.diagonal, edges[0])
+    is_graph = True  # whether `graph` is the matrix, up to rounding
+    is_symmetric = True
 
-        count, self.labels = label_components(self.graph, threads)
-        single_precision = np.finfo(dtype).bits == 32
-        floats, rough = find_floating(
-            self._as_given, self.diagonal, self.labels, count, single_precision
-        )
-        self.null_space = NullSpace(self.labels, floats)
-        self._leaks = np.empty(0)
-        if floats.any() and (row_sums.any() or ground.any()):
-            floating = floats[self.labels] if not floats.all() else np.True_
-            if rough:  # too large to pass over: refinement must see these row sums
-                ground = np.where(floating, 0.0, ground)
-                self.graph = Graph(*edges, ground)
-            else:
-                self._leaks = np.where(floating, row_sums, 0.0)
-                np.copyto(row_sums, 0.0, where=floating)
-                np.copyto(ground, 0.0, where=floating)
+    def __init__(self, given: Given, components: Components) -> None:
+        self.given, self.size, self.exponent = given, given.graph.size, given.exponent
+        self.graph, self.labels = given.graph, components.labels
+        self.graph_nulls = NullSpace(components.labels, components.floats)
+        self.constants = self.graph_nulls  # on the caller's floating components
+        # Potentials are free along the first, and supplies must avoid the second.
+        self.null_space: Nulls = self.graph_nulls
+        self.left_null_space: Nulls = self.graph_nulls
+        # Whether a failure to converge is the matrix's fault.
+        self.may_be_out_of_reach = bool(given.traits & Trait.NEGATIVE_WEIGHT)
+        self.held = given.self_determined()
+        leaks = None
+        if self.graph_nulls.dimension and given.sums.any():
+            floats = components.floats
+            floating = np.True_ if floats.all() else floats[self.labels]
+            leaks = np.where(floating, given.sums, 0.0)
+            np.copyto(given.sums, 0.0, where=floating)
+        self.equations = Equations(given.graph, given.diagonal, leaks, self.held)
 
-    def _read(
-        self, rows: Rows, threads: int
-    ) -> tuple[tuple[Offsets, Vertices, Floats], Floats, Floats]:
-        scale = math.ldexp(1.0, -self.exponent)
-        starts, neighbours, weights, row_sums, diagonal = read_edges(
-            rows.indptr, rows.indices, rows.data, rows.survey, scale, threads
-        )
-        return (starts, neighbours, weights), row_sums, diagonal
+    def supply_exponent(self, b: NDArray[Any]) -> int:
+        """A held row counts by the supply that it passes on, which may be far less."""
+        if self.held is None:
+            return exponent_of(b)
+        felt = b.astype(np.float64)
+        with np.errstate(all="ignore"):
+            shares = self.given.largest_weight / np.abs(self.given.diagonal[self.held])
+            felt[self.held] *= np.minimum(shares, 1)
+        return max(exponent_of(felt if felt.any() else b), exponent_of(b) - HEADROOM)
 
-    @cached_property
-    def null_gains(self) -> Floats:
-        """For each floating component, about the least eigenvalue of the inverse."""
-        largest = self.null_space.maxima(self.diagonal)
-        return 1 / np.where(largest > 0, largest, self.diagonal.max() or 1.0)
-
-    def residual(
-        self, supply: Floats, potentials: Floats, out: Floats, threads: int
+    def measure(
+        self,
+        supply: Floats,
+        potentials: Floats,
+        out: Floats,
+        careful: bool,
+        threads: int,
     ) -> Measures:
         """Write supply - A potentials to `out`, and measure it."""
+        summation = Summation.CAREFUL if careful else Summation.QUICK
         return Measures(
-            *true_residual(
-                self._as_given,
-                self.diagonal,
-                self._leaks,
-                supply,
-                potentials,
-                out,
-                threads,
-            )
+            *self.equations.measure(supply, potentials, out, summation, threads)
         )
 
-    def residual_slack(self, supply: Floats, potentials: Floats) -> Floats:
-        """How far each residual is from that of `graph`. Empty if they are equal."""
-        if self._as_given is self.graph:
-            return np.empty(0)
-        given = residual(self._as_given, supply, potentials)
-        return np.abs(given - residual(self.graph, supply, potentials))
+    def adapt(self, workspace: Workspace) -> Workspace:
+        """A workspace for this system, from one for its graph."""
+        return workspace
+
+    def restate(self, supply: Floats, potentials: Floats, threads: int) -> Restated:
+        return Restated(supply, potentials, np.empty(0), 0.0, 1.0)
 
     def deficits(self) -> Floats:
-        """A diagonal that covers negative grounds and the asymmetry of the matrix."""
-        deficits: Floats = np.maximum(-self.graph.arrays()[3], 0)
-        if len(self._asymmetry):
-            grounded = ~np.isin(self.labels, self.null_space.components)
-            deficits += self._asymmetry * grounded
-        return deficits
+        """A diagonal that covers what the matrix lacks of the graph's positive part."""
+        return np.maximum(-self.graph.arrays()[3], 0)
 
-    def require_positive_weights(self, consequence: str) -> None:
-        starts, neighbours, weights, _ = self.graph.arrays()
-        if weights.min(initial=0) < 0:
-            entry = int(np.argmin(weights))
-            row = np.searchsorted(starts, entry, side="right") - 1
+    def require_graph(self, consequence: str) -> None:
+        if not self.is_graph:
+            require_positive_weights(self.given.graph, consequence)
             raise UnsupportedMatrixError(
-                f"{consequence}: A[{row}, {neighbours[entry]}] is positive, "
-                "which is an edge of negative weight"
+                f"{consequence}: A is not a Laplacian or a grounded Laplacian"
             )
 
 
-def read_system(A: Matrix, threads: int) -> GraphSystem:
-    A = as_matrix(A)
-    return GraphSystem(read_rows(A, threads), floating_dtype(A.dtype), threads)
-
-
-def _binary_exponent(rows: Rows) -> int:
-    exponent = math.frexp(rows.survey.largest)[1]
-    if abs(exponent) <= SAFE_EXPONENT:
-        return 0
-    smallest = np.abs(rows.data[rows.data != 0]).min()
-    if exponent > 0 and math.ldexp(smallest, -exponent) < np.finfo(np.float64).tiny:
+def require_positive_weights(graph: Graph, consequence: str) -> None:
+    starts, neighbours, weights, _ = graph.arrays()
+    if weights.min(initial=0) < 0:
+        entry = int(np.argmin(weights))
+        row = np.searchsorted(starts, entry, side="right") - 1
         raise UnsupportedMatrixError(
-            f"A's entries run from {smallest:.1e} to {rows.survey.largest:.1e}, "
-            "a ratio that float64 cannot hold"
-        )
-    return max(exponent, -1022)
-
-
-def _symmetrised(rows: Rows, threads: int) -> tuple[Rows, Floats]:
-    """(A + Aᵀ) / 2, and the 1-norm of each row of A - Aᵀ."""
-    matrix = rows.as_sparse()
-    gaps = sp.coo_array(matrix - matrix.T)
-    roots = np.sqrt(np.abs(matrix.diagonal()))
-    excess = np.abs(gaps.data) - SYMMETRY_SLACK * roots[gaps.row] * roots[gaps.col]
-    if (excess > 0).any():
-        worst = np.argmax(excess)
-        row, column = int(gaps.row[worst]), int(gaps.col[worst])
-        raise UnsupportedMatrixError(
-            f"A is not symmetric: A[{row}, {column}] is {matrix[row, column]:.17g}, "
-            f"but A[{column}, {row}] is {matrix[column, row]:.17g}"
-        )
-    asymmetry = abs(gaps).tocsr() @ np.ones(rows.size)
-    return read_rows(matrix * 0.5 + matrix.T * 0.5, threads), asymmetry
-
-
-def _require_positive_diagonal(rows: Rows, diagonal: Floats, starts: Offsets) -> None:
-    suspects = np.flatnonzero(diagonal <= 0)
-    faulty = suspects[
-        (diagonal[suspects] < 0) | (starts[suspects + 1] > starts[suspects])
-    ]
-    if len(faulty):
-        row = int(faulty[0])
-        diagonal = rows.as_sparse().diagonal()  # in the caller's units
-        hint = ""
-        if not diagonal.any() and (rows.data >= 0).all():
-            hint = (
-                "; it looks like an adjacency matrix, whose Laplacian is "
-                "scipy.sparse.csgraph.laplacian(A)"
-            )
-        raise UnsupportedMatrixError(
-            "A is not positive semidefinite: "
-            f"A[{row}, {row}] is {diagonal[row]:g}{hint}"
+            f"{consequence}: the edge at A[{row}, {neighbours[entry]}] has a "
+            "negative weight"
         )

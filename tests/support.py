@@ -1,5 +1,7 @@
 """Graphs and independent answers that the tests share."""
 
+from itertools import permutations
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
@@ -56,6 +58,24 @@ def cotangent_laplacian(size, slivers=False):
     u, v = points[tails] - points[apex], points[heads] - points[apex]
     cotangents = (u * v).sum(axis=1) / np.linalg.norm(np.cross(u, v), axis=1)
     return laplacian(side**2, tails, heads, cotangents / 2)
+
+
+def tetrahedral_laplacian(size):
+    """Linear elements on a jittered lattice of cubes, each cut into six."""
+    side, rng = round(size ** (1 / 3)), np.random.default_rng(0)
+    lattice = np.indices((side,) * 3).reshape(3, -1).T
+    points = lattice + rng.uniform(-0.2, 0.2, lattice.shape)
+    corners = np.flatnonzero((lattice < side - 1).all(axis=1))
+    paths = [np.cumsum((0, *steps)) for steps in permutations([1, side, side**2])]
+    cells = np.concatenate([corners[:, None] + path for path in paths])
+    frames = np.concatenate([np.ones((len(cells), 4, 1)), points[cells]], axis=2)
+    gradients, volumes = np.linalg.inv(frames)[:, 1:], abs(np.linalg.det(frames)) / 6
+    first, second = np.triu_indices(4, 1)
+    weights = (
+        -(gradients[..., first] * gradients[..., second]).sum(1) * volumes[:, None]
+    )
+    tails, heads = cells[:, first].ravel(), cells[:, second].ravel()
+    return laplacian(side**3, tails, heads, weights.ravel())
 
 
 def floating_components(A):

@@ -22,6 +22,7 @@ from support import (
 
 from dualkosz_sparse import (
     ConvergenceWarning,
+    DualKOSZ,
     UnsupportedMatrixError,
     certify,
     dualkosz_solve,
@@ -29,14 +30,13 @@ from dualkosz_sparse import (
     electrical_flow,
     gallery,
 )
-from dualkosz_sparse._system import read_system
 
 exactly = np.vectorize(Fraction, otypes=[object])
 
 
 def exact_solution(A, b):
     """(matrix, solution, floating components) in rationals."""
-    system, matrix, supply = read_system(A, 1), exactly(A.toarray()), exactly(b)
+    system, matrix, supply = DualKOSZ(A)._system, exactly(A.toarray()), exactly(b)
     floating = [
         np.flatnonzero(system.labels == c) for c in system.null_space.components
     ]
@@ -136,7 +136,7 @@ def test_slack_in_dominance_and_symmetry_is_accounted_for():
 def test_where_no_bound_holds_certify_says_why():
     grid = gallery.generate("grid2d-dirichlet", 400)
     for A, why in (
-        (cotangent_laplacian(400), r"A\[\d+, \d+\] is positive.*negative weight"),
+        (cotangent_laplacian(400), r"A\[\d+, \d+\] has a negative weight"),
         (grid - diagonal(np.full(400, 0.04)), "not diagonally dominant"),
     ):
         b = gallery.right_hand_side(A)

@@ -1,16 +1,19 @@
 """The examples in the README, the manual and the docstrings run."""
 
 import doctest
-import importlib
 import re
 from pathlib import Path
 
 import pytest
 
+import dualkosz_sparse
+
 PROJECT = Path(__file__).resolve().parent.parent
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/usage.md", "docs/paper.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/usage.md", "docs/spsolve.md", "docs/paper.md"]
+)
 def test_code_blocks(page):
     blocks = re.findall(
         r"```python\n(.*?)```", (PROJECT / page).read_text("utf-8"), re.S
@@ -19,14 +22,13 @@ def test_code_blocks(page):
     exec("\n".join(blocks), {})
 
 
-@pytest.mark.parametrize(
-    "module",
-    ["_api", "_solver", "_certificate", "_electrical", "_graph_tools", "gallery"],
-)
-def test_docstrings(module):
-    results = doctest.testmod(importlib.import_module(f"dualkosz_sparse.{module}"))
-    assert results.attempted > 0
-    assert results.failed == 0
+@pytest.mark.parametrize("name", dualkosz_sparse.__all__)
+def test_docstrings(name):
+    finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner()
+    documented = getattr(dualkosz_sparse, name)
+    assert documented.__doc__
+    for examples in finder.find(documented, globs={}):
+        assert runner.run(examples).failed == 0
 
 
 def test_the_map_of_the_paper_names_real_tests():

@@ -170,7 +170,7 @@ def test_any_changed_index_is_refused(array, place, value):
     if getattr(A, array)[place] == value:
         value += 1
     getattr(A, array)[place] = value
-    with pytest.raises(ValueError, match=r"corrupt|not symmetric"):
+    with pytest.raises(ValueError, match=r"corrupt|not symmetric|\] is 0"):
         DualKOSZ(A)
 
 
@@ -203,9 +203,9 @@ def test_things_that_hold_no_numbers(system):
 
 
 OUT_OF_REACH = {
-    "not symmetric": lambda A: A + sp.triu(A, 1) * 0.1,
+    "not symmetric": lambda A: A + sp.triu(A, 2) @ diagonal(np.arange(SIZE) % 3 / 9),
     "complex": lambda A: A + 1j * diagonal(np.ones(SIZE)),
-    "not positive semidefinite": lambda A: A - diagonal(np.full(SIZE, 1.3)),
+    "indefinite": lambda A: A - diagonal(np.full(SIZE, 1.3)),
     "adjacency": lambda A: abs(sp.diags([1.0, 1.0], [-1, 1], shape=A.shape)),
 }
 
@@ -225,9 +225,9 @@ def test_a_matrix_out_of_reach_falls_back_aloud_or_raises(system, cause):
 
 
 def test_indefiniteness_that_only_the_iteration_meets():
-    A, b = problem("grid2d-dirichlet", 2500)
-    lowest = 4 - 4 * np.cos(np.pi / 51)
-    solver = DualKOSZ(A - diagonal(np.full(2500, 1.2 * lowest)))
+    A, b = problem("grid2d", 90_000)
+    A[0, 0] += 1  # now the lowest eigenvalue is about 2e-6
+    solver = DualKOSZ(A - diagonal(1e-6 * 0.99 * A.diagonal()))
     with pytest.raises(UnsupportedMatrixError, match="negative energy"):
         solver.solve(b)
 

@@ -29,7 +29,8 @@ from dualkosz_sparse._ext.matrix import read_edges, survey
 from dualkosz_sparse._ext.ordering import sweep_order
 from dualkosz_sparse._ext.pieces import cut_into_pieces
 from dualkosz_sparse._ext.relabel import breadth_first_order, relabel
-from dualkosz_sparse._ext.residual import true_residual
+from dualkosz_sparse._ext.residual import Equations, Summation
+from dualkosz_sparse._ext.rows import mirror_weights
 from dualkosz_sparse._hierarchy import build_levels
 
 THREADS = 2
@@ -63,9 +64,11 @@ def assert_no_loops_or_repeats(graph):
 def check_reading(A):
     found = survey(A.indptr, A.indices, A.data, THREADS)
     assert found.indices_valid and found.finite and found.symmetric
-    assert found.largest == np.abs(A.data).max(initial=0)
-    starts, neighbours, weights, row_sums, own = read_edges(
-        A.indptr, A.indices, A.data, found, 2.0, THREADS
+    assert max(found.largest_weight, found.largest_diagonal) == np.abs(A.data).max(
+        initial=0
+    )
+    starts, neighbours, weights, row_sums, own, _ = read_edges(
+        A.indptr, A.indices, A.data, found, 2.0, np.inf, THREADS
     )
     edges = sp.csr_array((weights, neighbours, starts), shape=A.shape)
     assert (diagonal(own) - edges != 2 * A).nnz == 0
@@ -139,18 +142,32 @@ def check_orders(A):
 def check_residual(A):
     b, x, leaks = np.random.default_rng(0).standard_normal((3, A.shape[0]))
     residual, own = np.empty_like(b), A.diagonal()
-    measures = true_residual(twins.to_graph(A), own, leaks, b, x, residual, THREADS)
-    assert_close(residual, b - A @ x, 1e-13)
+    equations, unmet = Equations(twins.to_graph(A), own, leaks), b - A @ x
     expected = (
-        np.linalg.norm(b - A @ x - leaks * x),
+        np.linalg.norm(unmet - leaks * x),
         np.linalg.norm(own * x),
-        np.abs(residual[own > 0] / own[own > 0]).max(initial=0),
+        np.abs(unmet[own > 0] / own[own > 0]).max(initial=0),
         np.abs(x).max(),
+        0,
     )
-    assert measures == pytest.approx(expected, rel=1e-12)
+    for summation in Summation:
+        measures = equations.measure(b, x, residual, summation, THREADS)
+        assert_close(residual, unmet, 1e-13)
+        assert measures == pytest.approx(expected, rel=1e-12)
+
+
+def check_mirroring(A):
+    skewed = sp.csr_array(A + sp.triu(A, 1))
+    skewed.sort_indices()
+    starts, heads = skewed.indptr.astype(np.int64), skewed.indices.astype(np.int32)
+    mirrored = sp.csr_array(
+        (mirror_weights(starts, heads, skewed.data), heads, starts), A.shape
+    )
+    assert (mirrored != skewed.T).nnz == 0
 
 
 CHECKS = [
+    check_mirroring,
     check_reading,
     check_components,
     check_elimination,

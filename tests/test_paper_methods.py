@@ -77,7 +77,7 @@ def test_negative_weights_are_solved_but_not_certified(method):
 @pytest.mark.parametrize("name", ["grid2d", "grid2d-dirichlet"])
 def test_an_indefinite_matrix_is_refused(method, name):
     A, b = problem(name, 100)
-    with pytest.raises(UnsupportedMatrixError, match="not positive semidefinite"):
+    with pytest.raises(UnsupportedMatrixError, match="indefinite"):
         dualkosz_solve(
             A - diagonal(np.full(100, 0.5)), b, method=method, fallback=False
         )

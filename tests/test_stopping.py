@@ -3,9 +3,15 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.linalg import MatrixRankWarning
 from support import assert_close, problem, reference_solution, residual, rounding_floor
 
-from dualkosz_sparse import ConvergenceWarning, DualKOSZ, dualkosz_solve
+from dualkosz_sparse import (
+    ConvergenceWarning,
+    DualKOSZ,
+    FallbackWarning,
+    dualkosz_solve,
+)
 
 
 @pytest.fixture(scope="module")
@@ -120,10 +126,9 @@ def test_an_error_in_the_callback_leaves_the_solver_usable(system):
 
 
 def test_an_unsolvable_system_is_not_called_converged():
-    with pytest.warns(ConvergenceWarning):
-        assert not dualkosz_solve([[1, 1], [1, 1]], [1, 0], full_output=True)[
-            1
-        ].converged
+    A = np.outer([1, 1, 1], [1, 1, 1])  # no scaling explains its null space
+    with pytest.warns((ConvergenceWarning, FallbackWarning, MatrixRankWarning)):
+        assert not dualkosz_solve(A, [1, 0, 0], full_output=True)[1].converged
 
 
 @pytest.mark.parametrize("weak", [1e-20, 1e-40, 1e-100])

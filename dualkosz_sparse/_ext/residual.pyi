@@ -1,13 +1,31 @@
-from .._types import Floats
+from enum import IntEnum
+
+from .._types import Floats, Vertices
 from .graph import Graph
 
-def true_residual(
-    graph: Graph,
-    diagonal: Floats,
-    leaks: Floats,
-    supply: Floats,
-    potentials: Floats,
-    residual: Floats,
-    workers: int,
-) -> tuple[float, float, float, float]: ...
-def residual(graph: Graph, supply: Floats, potentials: Floats) -> Floats: ...
+class Summation(IntEnum):
+    QUICK = 0
+    CAREFUL = 1
+    EXACT = 2
+
+def residual(
+    graph: Graph, supply: Floats, potentials: Floats, careful: bool = False
+) -> Floats: ...
+
+class Equations:
+    def __init__(
+        self,
+        graph: Graph,
+        diagonal: Floats,
+        leaks: Floats | None = None,
+        held: Vertices | None = None,
+    ) -> None: ...
+    def settle(self, supply: Floats, potentials: Floats) -> None: ...
+    def measure(
+        self,
+        supply: Floats,
+        potentials: Floats,
+        residual: Floats,
+        summation: Summation,
+        workers: int,
+    ) -> tuple[float, float, float, float, float]: ...

@@ -33,18 +33,20 @@ OPERATIONS_PER_HOUR = 3.6e12
 class PaperMethod:
     """The algorithm runs on the positive edges, with the ground as the last vertex."""
 
+    is_steady = False  # random toggles can miss an error for a long time
+
     def __init__(
         self,
         make: Callable[..., Algorithm],
         graph: Graph,
-        rng: np.random.Generator,
+        seed: int,
         options: dict[str, Any],
     ) -> None:
         self.graph = graph
         closed, self.is_signed = _close(graph)
         self.network = Network(closed, root=graph.size)
         self.algorithm = make(self.network, **options)
-        self.seed = int(rng.integers(2**63))
+        self.seed = seed
         self.default_maxiter = ROUND_ALLOWANCE * self.proved_count(ROUND_GAP)
         self._frozen: LinearMap | None = None
         work = TYPICAL_EPOCHS * self.algorithm.epoch * self.algorithm.work

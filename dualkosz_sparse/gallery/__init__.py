@@ -13,7 +13,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from .._system import read_system
+from .._given import read_given
+from .._reduction import reduce_to_graph
 from .._types import Floats, Matrix, Seed
 from . import _chimeras, _grids, _networks
 from ._edges import Edges, spread_weights
@@ -97,7 +98,7 @@ def right_hand_side(A: Matrix, seed: Seed = 0) -> Floats:
 
     It excites every mode. ``A @ random`` does not, which flatters iterative solvers.
     """
-    system = read_system(A, 1)
+    system = reduce_to_graph(read_given(A, 1), 1)
     b = np.random.default_rng(seed).standard_normal(system.size)
-    system.null_space.remove(b)
+    system.left_null_space.remove(b)
     return b

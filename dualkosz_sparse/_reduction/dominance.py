@@ -1,0 +1,41 @@
+"""Dominance: the positive scaling that a normalised Laplacian or an M-matrix hides."""
+
+import numpy as np
+
+from .._errors import UnsupportedMatrixError
+from .._types import Mask
+from .draft import Draft
+from .perron import Verdict, find_scaling
+
+
+def scale_to_dominance(draft: Draft) -> Mask:
+    """Scale what can be scaled. Returns the rows that are signed and then dominant."""
+    labels, tally = draft.components[1], draft.tally()
+    covered = tally.signed & tally.dominant & ~tally.plain
+    # Signed components that are neither dominant nor like a mesh have two chances.
+    hidden = ~tally.dominant & ~tally.mesh_like
+    verdicts = _scale(draft, hidden, ignore_signs=True)
+    indefinite = (verdicts == Verdict.INDEFINITE) & ~tally.signed
+    if indefinite.any():
+        raise UnsupportedMatrixError(
+            "A is indefinite: its entries outweigh the diagonal, under every scaling, "
+            f"in the component that holds row {np.argmax(indefinite[labels])}"
+        )
+    found = (verdicts == Verdict.GROUNDED) | (verdicts == Verdict.SINGULAR)
+    covered |= tally.signed & found
+    _scale(draft, hidden & tally.signed & ~found & tally.many_deficits, False)
+    rows: Mask = covered[labels]
+    return rows
+
+
+def _scale(draft: Draft, chosen: Mask, ignore_signs: bool) -> np.ndarray:
+    if not chosen.any():
+        return np.full(len(chosen), Verdict.OPEN)
+    labels = draft.components[1]
+    weights = np.abs(draft.weights) if ignore_signs else draft.weights
+    scaling, verdicts = find_scaling(draft, weights, chosen)
+    found = (verdicts == Verdict.GROUNDED) | (verdicts == Verdict.SINGULAR)
+    scaling[~found[labels]] = 1
+    draft.scale(scaling, scaling)
+    draft.singular = draft.singular | (verdicts == Verdict.SINGULAR)[labels]
+    return verdicts

@@ -1,0 +1,216 @@
+"""A system that is solved on a graph other than its own matrix."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._errors import UnsupportedMatrixError
+from .._ext.components import NullSpace, find_floating
+from .._ext.residual import Equations, Summation, residual
+from .._method import Goal, Progress, Workspace
+from .._scaling import EPS, norm
+from .._system import Measures, Restated, System
+from .._types import Floats, Mask
+from .draft import Draft
+
+# Roundings in a row's sum that its noise does not count.
+SUM_ROUNDINGS = 4
+# Float64 rounding, gathered along a tree, stays under this share of the diagonal.
+DOUBLE_ROUNDING = 1e-12
+
+
+class ReducedSystem(System):
+    """x = right * y, where the graph's potentials y meet the supply left * b."""
+
+    def __init__(self, draft: Draft) -> None:
+        given = draft.given
+        self.given, self.size, self.exponent = given, draft.size, given.exponent
+        self.left, self.right, self.twins = draft.left, draft.right, draft.twins
+        self.is_symmetric, self.may_be_out_of_reach = draft.is_symmetric, True
+        self.is_graph = (
+            self.is_symmetric
+            and not len(self.twins)
+            and bool((self.left == 1).all() and (self.right == 1).all())
+        )
+        self._is_scaled = draft.is_scaled
+        self._pinned, self._detached = draft.pinned, draft.detached
+
+        labels, sums = draft.components[1], draft.row_sums()
+        floats = _find_floating(draft, sums)
+        # Rows that float up to float64 rounding are corrected as if they did exactly,
+        # since that rounding could outweigh a weak tie.
+        ideal = floats.copy()
+        ideal[labels[np.abs(sums) > DOUBLE_ROUNDING * draft.diagonal]] = False
+        self._ideal = ideal[labels[: self.size]] if ideal.any() else None
+        self._floating = floats[labels]
+        ground = np.where(self._floating, 0.0, sums)
+        self.graph = draft.graph(draft.weights, ground)
+        self.graph_nulls = NullSpace(labels, floats)
+        self._doubtful_ground = np.where(
+            self._floating, 0, draft.noise * draft.diagonal
+        )
+
+        # A cover that floats does so along a vector that is no solution's image.
+        self.labels, floats = labels[: self.size], floats.copy()
+        floats[labels[self.size :]] = False
+        _require_untouched(draft, floats[self.labels])
+        self.constants = constants = NullSpace(self.labels, floats)
+        self.null_space = self.left_null_space = constants
+        if constants.dimension and not self.is_graph:
+            self.null_space = ScaledNullSpace(constants, self.right)
+            self.left_null_space = ScaledNullSpace(constants, self.left)
+
+        held = given.self_determined()
+        if len(draft.pinned):
+            held = np.union1d(draft.pinned, [] if held is None else held).astype("i4")
+        self.held = held
+        self.equations = Equations(given.graph, given.diagonal, None, held)
+
+    def measure(
+        self,
+        supply: Floats,
+        potentials: Floats,
+        out: Floats,
+        careful: bool,
+        threads: int,
+    ) -> Measures:
+        found = self.equations.measure(
+            supply, potentials, out, Summation.EXACT, threads
+        )
+        if self._ideal is not None:
+            on_graph = (
+                self.lower(self.left * supply),
+                self.lower(potentials / self.right),
+            )
+            unmet = residual(self.graph, *on_graph, careful)[: self.size]
+            np.divide(unmet, self.left, out=out, where=self._ideal)
+        return Measures(*found)
+
+    def lower(self, vector: Floats) -> Floats:
+        """Give each twin the opposite of its vertex's value."""
+        return np.r_[vector, -vector[self.twins]] if len(self.twins) else vector
+
+    def lift(self, potentials: Floats, out: Floats) -> None:
+        out[:] = potentials[: self.size]
+        out[self.twins] = (out[self.twins] - potentials[self.size :]) / 2
+        out *= self.right
+
+    def adapt(self, workspace: Workspace) -> Workspace:
+        return workspace if self.is_graph else MappedWorkspace(self, workspace)
+
+    def deficits(self) -> Floats:
+        return super().deficits() + self._doubtful_ground
+
+    def restate(self, supply: Floats, potentials: Floats, threads: int) -> Restated:
+        """The supply is made up, so that the graph's residual is the true one."""
+        unmet, diagonal = np.empty(self.size), self.given.diagonal
+        self.measure(supply, potentials, unmet, True, threads)
+        sizes, gain = np.abs(unmet), float(np.abs(self.right).max(initial=1))
+        if self._detached is not None:
+            # An identity row's error reaches its neighbours as a supply. An identity
+            # column's unknown adds its neighbours' errors to its own.
+            units = np.where(diagonal != 0, diagonal, 1.0)
+            pulls, is_pinned = abs(self._detached), np.zeros(self.size)
+            is_pinned[self._pinned] = 1
+            unmet += (self._detached @ (unmet / units)) * (1 - is_pinned)
+            sizes += (pulls @ (sizes / np.abs(units))) * np.diff(pulls.indptr)
+            gain *= 1 + (pulls @ np.ones(self.size) * is_pinned / np.abs(units)).max()
+        balanced = supply.copy()
+        if not self.is_graph:
+            self.left_null_space.remove(balanced)
+        on_graph = self.lower(potentials / self.right)
+        made_up = self.lower(self.left * unmet) - residual(
+            self.graph, np.zeros_like(on_graph), on_graph, careful=True
+        )
+        made_up = np.where(self._floating, self.lower(self.left * balanced), made_up)
+        doubt = np.abs(made_up) + np.abs(self.lower(self.left * sizes))
+        rounding = EPS if self._is_scaled else 0.0
+        return Restated(made_up, on_graph, 4 * EPS * doubt, rounding, gain)
+
+
+def _find_floating(draft: Draft, sums: Floats) -> Mask:
+    count, labels = draft.components
+    loud = np.abs(sums) > (draft.noise + SUM_ROUNDINGS * EPS) * draft.diagonal
+    single_precision = np.finfo(draft.given.dtype).bits == 32
+    graph = draft.graph(draft.weights, sums)
+    floats, _ = find_floating(graph, draft.diagonal, labels, count, single_precision)
+    floats |= np.bincount(labels[loud & ~draft.singular], minlength=count) == 0
+    return floats
+
+
+def _require_untouched(draft: Draft, floating: Mask) -> None:
+    """A pinned row that meets a floating component would bend its null vectors."""
+    if draft.detached is not None:
+        touched = np.concatenate(draft.detached.nonzero())
+        if floating[touched].any():
+            row = touched[np.argmax(floating[touched])]
+            raise UnsupportedMatrixError(
+                f"A is not symmetric, and is singular in the block that holds row {row}"
+            )
+
+
+class ScaledNullSpace:
+    """The multiples of a given vector on each floating component."""
+
+    def __init__(self, constants: NullSpace, vector: Floats) -> None:
+        self._constants = constants
+        self.dimension, self.sizes = constants.dimension, constants.sizes
+        self.components, self._size = constants.components, len(vector)
+        vector = vector * self._spread(1 / constants.maxima(vector))
+        self._vector = vector * self._spread(constants.means(vector**2) ** -0.5)
+
+    def _spread(self, values: Floats) -> Floats:
+        result = np.zeros(self._size)
+        self._constants.remove(result, values)
+        return result
+
+    def means(self, vector: Floats) -> Floats:
+        return self._constants.means(self._vector * vector)
+
+    def remove(self, vector: Floats, new_means: Floats | None = None) -> Floats:
+        means = self.means(vector)
+        shifts = means if new_means is None else means - new_means
+        vector -= self._vector * self._spread(shifts)
+        return means
+
+
+class MappedWorkspace:
+    """A method's workspace, seen from the caller's rows."""
+
+    def __init__(self, system: ReducedSystem, inner: Workspace) -> None:
+        self.system, self.inner, self.restart = system, inner, inner.restart
+
+    def correct(
+        self,
+        residual: Floats,
+        goal: Goal,
+        out: Floats,
+        observe: Callable[[], None] | None,
+    ) -> Progress:
+        system = self.system
+        supply = system.lower(system.left * residual)
+        potentials = np.empty_like(supply)
+
+        def lift_and_observe() -> None:
+            system.lift(potentials, out)
+            assert observe is not None
+            observe()
+
+        # Whichever rows the residual ends up in, these meet the caller's goal.
+        goal = goal._replace(
+            norm=goal.norm * np.abs(system.left).min(),
+            move=goal.move / np.abs(system.right).max(),
+        )
+        progress = self.inner.correct(
+            supply, goal, potentials, lift_and_observe if observe else None
+        )
+        system.lift(potentials, out)
+        ratio = norm(residual) / (norm(supply) or 1.0)
+        return progress._replace(norms=[ratio * value for value in progress.norms])
+
+    def precondition(self, supply: Floats, out: Floats) -> None:
+        """`right` on both sides: for a negated matrix too, the map is positive."""
+        on_graph = self.system.lower(self.system.right * supply)
+        potentials = np.empty_like(on_graph)
+        self.inner.precondition(on_graph, potentials)
+        self.system.lift(potentials, out)
