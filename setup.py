@@ -31,6 +31,8 @@ BUILD = Path("build", "-".join(filter(VARIANTS.get, VARIANTS)) or "release")
 # multiply-adds would break the exact sums that the certificate rests on.
 UNIX_FLAGS = ["-O3", "-g0", "-fno-wrapv", "-ffp-contract=off"]
 SANITIZER_FLAGS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+# These are compiled a second time with AVX2, and the processor chooses at run time.
+VECTOR_MODULES = ["toggles", "blocks"]
 
 DIRECTIVES = {
     "language_level": 3,
@@ -51,6 +53,7 @@ int probe(void) {
 }
 int main(void) { return probe() < 0; }
 """
+AVX2_PROBE = "#include <immintrin.h>\nint main(void) { return !__AVX2__; }\n"
 
 
 class BuildWithOpenMP(build_ext):
@@ -59,9 +62,12 @@ class BuildWithOpenMP(build_ext):
     def build_extensions(self) -> None:
         msvc = self.compiler.compiler_type == "msvc"
         compile_flags, link_flags = self.openmp_flags(msvc)
+        has_avx2 = not msvc and self.builds_probe(AVX2_PROBE, ["-mavx2"], [])
         for extension in self.extensions:
             extension.extra_compile_args = compile_flags + ([] if msvc else UNIX_FLAGS)
             extension.extra_link_args = link_flags + SANITIZER_FLAGS * SANITIZE
+            if has_avx2 and extension.name.endswith("_avx2"):
+                extension.extra_compile_args.append("-mavx2")
             if SANITIZE:
                 extension.extra_compile_args += [*SANITIZER_FLAGS, "-O1", "-g"]
         self.parallel = self.parallel or os.cpu_count()
@@ -72,15 +78,17 @@ class BuildWithOpenMP(build_ext):
         if sys.platform == "darwin":
             candidates.append((["-Xpreprocessor", "-fopenmp"], ["-lomp"]))
         for flags in candidates if OPENMP else []:
-            if self.builds_probe(*flags):
+            if self.builds_probe(OPENMP_PROBE, *flags):
                 return flags
         print("Building without OpenMP: the solver will use one thread.")
         return [], []
 
-    def builds_probe(self, compile_flags: list[str], link_flags: list[str]) -> bool:
+    def builds_probe(
+        self, text: str, compile_flags: list[str], link_flags: list[str]
+    ) -> bool:
         with tempfile.TemporaryDirectory() as folder:
             source = Path(folder) / "probe.c"
-            source.write_text(OPENMP_PROBE)
+            source.write_text(text)
             try:
                 objects = self.compiler.compile(
                     [str(source)], output_dir=folder, extra_postargs=compile_flags
@@ -102,13 +110,17 @@ def extensions() -> list[Extension]:
     for folder in (staged, staged.parent):
         if not (folder / "__init__.py").exists():
             (folder / "__init__.py").touch()
+    names = [source.stem for source in sorted(Path("_ext").glob("*.pyx"))]
+    for name in VECTOR_MODULES:
+        shutil.copy2(staged / f"{name}.pyx", staged / f"{name}_avx2.pyx")
+        names.append(f"{name}_avx2")
     modules = [
         Extension(
-            f"{PACKAGE}.{source.stem}",
-            [(staged / source.name).as_posix()],
+            f"{PACKAGE}.{name}",
+            [(staged / f"{name}.pyx").as_posix()],
             depends=[(staged / "lanes.h").as_posix()],
         )
-        for source in sorted(Path("_ext").glob("*.pyx"))
+        for name in names
     ]
     modules.append(Extension(SHARED_MODULE, [(staged / "_cyutility.c").as_posix()]))
     return cythonize(

@@ -15,6 +15,8 @@ from .types cimport offset_t, two_sum
 
 import numpy as np
 
+from . import arena
+
 cdef enum:  # what is kept for each vertex, and then for its subtree
     UNMET = 0
     DOUBT = 1  # a bound on the rounding in UNMET
@@ -66,7 +68,7 @@ def tree_sums(
     The first two run over the forest's edges, with s for the subtree below each. On a
     floating tree the mean of the supply is left out. `extra_doubt` may be empty.
     """
-    cdef double[:, ::1] sums = np.empty((graph.size, 3))
+    cdef double[:, ::1] sums = arena.empty(3 * graph.size).reshape(-1, 3)
     cdef double[:, ::1] reports = np.empty((graph.chunks, 2))
     cdef Py_ssize_t chunk, index, vertex, parent
     cdef double mean = 0, mean_doubt = 0, unmet, squares = 0, absolutes = 0

@@ -2,138 +2,129 @@
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from cython.parallel cimport prange
-from libc.math cimport isfinite, sqrt
 
-from .cycle cimport Cycle
-from .lanes cimport (
-    Lanes,
-    add_product,
-    largest_lane,
-    load,
-    maximum,
-    repeat,
-    store,
-    subtract,
-    sum_lanes,
-)
-from .slices cimport LANES
-from .toggles cimport turn_direction
+from .course cimport WORK_BETWEEN_SIGNALS, Course, begin, conclude, step_length, turn
+from .cycle cimport Cycle, aligned_zeros
+from .stage cimport Stage
+from .types cimport WIDTH
 
 import numpy as np
 
 from .graph import Indefinite
 
-# Past this fall in the energy norm, the recurred residual is mostly rounding, and
-# the caller must restart from the true one.
-cdef double DEEPEST_REDUCTION = 1e-12
-# Edges to sweep between looks for Ctrl-C: some tens of milliseconds.
-cdef double WORK_BETWEEN_SIGNALS = 1e7
+
+cdef void forget(Stage stage, Py_ssize_t chunk) noexcept nogil:
+    cdef Py_ssize_t width = stage.outflow.shape[0] // stage.core.rows, place
+    for place in range(
+        width * stage.core.bounds[chunk], width * stage.core.bounds[chunk + 1]
+    ):
+        stage.solution[place] = stage.direction[place] = stage.outflow[place] = 0
 
 
 @cython.final
 cdef class ConjugateGradients:
-    """Finds a correction for one residual at a time.
+    """Finds a correction for each residual of a block, each at its own pace.
 
     Vertices of low degree are eliminated once before the iteration, and recovered
     once after it. Their residual is zero, so the core's norm is the whole graph's.
     """
 
     cdef Cycle cycle
-    cdef double[::1] solution, direction, outflow, largest_moves
-    cdef double energy, first_energy, norm, move
-    cdef bint indefinite
+    cdef Course courses[WIDTH]
+    cdef Py_ssize_t count
+    cdef bint is_fresh
     cdef readonly bint finished
 
     def __init__(self, Cycle cycle):
-        self.cycle = cycle
-        self.solution = np.empty(cycle.potentials.shape[0])
-        if cycle.core is not None:
-            self.direction = np.empty(cycle.core.rows)
-            self.outflow = np.empty(cycle.core.rows)
-            self.largest_moves = np.empty(cycle.core.chunks)
+        self.cycle, self.is_fresh = cycle, True
+        if cycle.core is None:
+            cycle.solution = cycle.potentials
+            return
+        cycle.solution = aligned_zeros(cycle.potentials.shape[0])
+        cycle.direction = aligned_zeros(cycle.core.rows * cycle.width)
+        cycle.outflow = aligned_zeros(cycle.core.rows * cycle.width)
+        cycle.maxima = np.zeros((cycle.core.chunks, WIDTH))
 
-    def start(self, const double[::1] residual):
-        cdef Py_ssize_t row
-        self.energy = self.first_energy = 0
-        self.finished = self.indefinite = False
+    def start(self, list residuals, list goals):
+        """Each goal is (norm, move, iterations)."""
+        cdef Cycle cycle = self.cycle
+        cdef Py_ssize_t column
+        self.count, self.finished = len(residuals), False
+        for column in range(self.count):
+            self.courses[column] = begin(goals[column])
+        cycle.load(residuals)
         with nogil:
-            self.cycle.load(residual)
-            self.cycle.pivots.push_supply(self.cycle.supply)
-            if self.cycle.core is not None:
-                for row in prange(self.cycle.core.rows, num_threads=self.cycle.team):
-                    self.solution[row] = self.direction[row] = self.outflow[row] = 0
+            cycle.pivots.push_supply(cycle.supply, cycle.width)
+            if cycle.core is not None:
+                if not self.is_fresh:
+                    cycle.each_chunk(forget, False)
+                self.is_fresh = False
+                cycle.each_chunk(cycle.steps.toggle_forward, True)
 
-    def advance(self, double[::1] norms, double norm_goal, double move_goal):
-        """Iterate, writing residual norms to `norms`, and return how many were written.
+    def advance(self, double[:, ::1] norms):
+        """Iterate until `finished`, or until `norms` is full. Returns its rows used.
 
-        Stops when `norms` is full, or as `finished`: the norm is at most `norm_goal`,
-        no potential moved by more than `move_goal`, or rounding has taken over.
+        Each iteration writes a row of residual norms, one for each column.
         """
-        cdef Py_ssize_t count = 0
+        cdef Py_ssize_t row = 0, column
         cdef double work = 0
         with nogil:
-            while count < norms.shape[0] and not self.finished:
-                self.finished = (
-                    not self.step() or self.norm <= norm_goal or self.move <= move_goal
-                )
-                norms[count] = self.norm
-                count += 1
-                work += 0 if self.finished else self.cycle.core.stored
+            while row < norms.shape[0] and not self.finished:
+                if self.cycle.core is None:
+                    self.solve_exactly()
+                else:
+                    self.step()
+                    work += self.cycle.core.stored * self.cycle.width
+                self.finished = True
+                for column in range(self.count):
+                    norms[row, column] = self.courses[column].norm
+                    self.finished &= self.courses[column].finished
+                row += 1
                 if work > WORK_BETWEEN_SIGNALS:
                     work = 0
                     with gil:
                         PyErr_CheckSignals()
-        if self.indefinite:
-            raise Indefinite("the iteration met a direction of negative energy")
-        return count
+        for column in range(self.count):
+            if self.courses[column].indefinite:
+                raise Indefinite("the iteration met a direction of negative energy")
+        return row
 
-    def correction(self, double[::1] result):
-        """Write the correction found so far. The iteration can go on afterwards."""
+    def corrections(self, list results):
+        """Write what has been found so far, and return each column's iterations."""
+        cdef Cycle cycle = self.cycle
         with nogil:
-            self.cycle.pivots.back_substitute(self.cycle.supply, self.solution)
-            self.cycle.store(self.solution, result)
+            cycle.pivots.back_substitute(cycle.supply, cycle.solution, cycle.width)
+        cycle.store(cycle.solution, results)
+        return [self.courses[column].iterations for column in range(self.count)]
 
-    cdef bint step(self) noexcept nogil:
-        """One iteration. Returns whether another could help."""
-        cdef Py_ssize_t chunk
-        cdef double energy, kept, curvature
-        self.norm = self.move = 0
-        if self.cycle.core is None:
-            self.cycle.base.solve(self.cycle.supply, self.solution)
-            return False
-        energy = self.cycle.visit()
-        kept = energy / self.energy if self.energy > 0 else 0
-        self.energy, self.first_energy = energy, max(self.first_energy, energy)
-        for chunk in prange(self.cycle.core.chunks, num_threads=self.cycle.team):
-            self.cycle.partial_sums[chunk] = turn_direction(
-                self.cycle.core, chunk, self.cycle.potentials,
-                kept, self.direction, self.outflow,
+    cdef void solve_exactly(self) noexcept nogil:
+        cdef Py_ssize_t column
+        self.cycle.base.solve(self.cycle.supply, self.cycle.solution, self.cycle.width)
+        for column in range(self.count):
+            conclude(&self.courses[column], 0, 0)
+
+    cdef void step(self) noexcept nogil:
+        cdef Py_ssize_t chunk, column
+        cdef double largest
+        self.cycle.finish_visit()
+        for column in range(WIDTH):
+            self.cycle.factors[column] = 0
+        for column in range(self.count):
+            self.cycle.factors[column] = turn(
+                &self.courses[column], self.cycle.total(column)
             )
-        curvature = self.cycle.total()
-        cdef bint usable = energy > 0 and curvature > 0 and isfinite(energy + curvature)
-        self.indefinite = energy < 0 or curvature < 0
-        for chunk in prange(self.cycle.core.chunks, num_threads=self.cycle.team):
-            self.move_chunk(chunk, energy / curvature if usable else 0)
-        self.norm = sqrt(self.cycle.total())
-        for chunk in range(self.cycle.core.chunks):
-            self.move = max(self.move, self.largest_moves[chunk])
-        return usable and energy > DEEPEST_REDUCTION ** 2 * self.first_energy
-
-    cdef void move_chunk(self, Py_ssize_t chunk, double length) noexcept nogil:
-        cdef double[::1] residual = self.cycle.supply, solution = self.solution
-        cdef double[::1] direction = self.direction, outflow = self.outflow
-        cdef Lanes squares = repeat(0), largest = repeat(0), along, rest
-        cdef Lanes forward = repeat(length), back = repeat(-length)
-        cdef Py_ssize_t row = self.cycle.core.bounds[chunk]
-        cdef Py_ssize_t end = self.cycle.core.bounds[chunk + 1]
-        while row < end:
-            along = load(&direction[row])
-            rest = add_product(load(&residual[row]), back, load(&outflow[row]))
-            store(&solution[row], add_product(load(&solution[row]), forward, along))
-            store(&residual[row], rest)
-            squares = add_product(squares, rest, rest)
-            largest = maximum(largest, maximum(along, subtract(repeat(0), along)))
-            row += LANES
-        self.cycle.partial_sums[chunk] = sum_lanes(squares)
-        self.largest_moves[chunk] = length * largest_lane(largest)
+        self.cycle.each_chunk(self.cycle.steps.turn_direction, False)
+        for column in range(self.count):
+            self.cycle.factors[column] = step_length(
+                &self.courses[column], self.cycle.total(column)
+            )
+        self.cycle.each_chunk(self.cycle.steps.move_and_toggle, True)
+        for column in range(self.count):
+            largest = 0
+            for chunk in range(self.cycle.core.chunks):
+                largest = max(largest, self.cycle.maxima[chunk, column])
+            conclude(
+                &self.courses[column],
+                self.cycle.total(column),
+                largest * self.cycle.factors[column],
+            )

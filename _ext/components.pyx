@@ -11,6 +11,8 @@ from .types cimport offset_t, two_sum, vertex_t
 
 import numpy as np
 
+from . import arena
+
 # Roundings allowed in a row's sum, beside those of adding up its entries.
 cdef double SPARE_ROUNDINGS = 4
 
@@ -55,9 +57,9 @@ cdef void join_chunk(
 
 def label_components(Graph graph, int workers):
     """(count, labels), with components numbered in order of their first vertex."""
-    result = np.empty(graph.size, np.int32)
+    result = arena.empty(graph.size, np.int32)
     cdef vertex_t[::1] labels = result
-    cdef uint8_t[::1] reaches_back = np.empty(graph.size, np.uint8)
+    cdef uint8_t[::1] reaches_back = arena.empty(graph.size, np.uint8)
     cdef Py_ssize_t chunk
     cdef vertex_t vertex, count = 0
     with nogil:
@@ -165,6 +167,9 @@ cdef inline double sum_range(
     return even + odd + (vector[first] if first < last else 0)
 
 
+cdef const vertex_t[:, ::1] NO_RUNS = np.empty((0, 3), np.int32)
+
+
 @cython.final
 cdef class NullSpace:
     """The vectors that are constant on each floating component and zero elsewhere.
@@ -180,15 +185,19 @@ cdef class NullSpace:
     cdef const vertex_t[:, ::1] runs  # first, last, floating component
 
     def __init__(self, const vertex_t[::1] labels, floats):
-        self.components = np.flatnonzero(floats)
+        self.components = floats.nonzero()[0]
         self.dimension = len(self.components)
         self.sizes = np.zeros(self.dimension)
+        self.counts = self.sizes
+        if not self.dimension:
+            self.runs = NO_RUNS
+            return
         cdef double[::1] counts = self.sizes
         cdef const uint8_t[::1] is_floating = floats.view(np.uint8)
-        cdef const vertex_t[::1] rank = np.cumsum(floats, dtype=np.int32)
-        cdef Py_ssize_t size = labels.shape[0] if self.dimension else 0
+        cdef const vertex_t[::1] rank = floats.cumsum(dtype=np.int32)
+        cdef Py_ssize_t size = labels.shape[0]
         cdef Py_ssize_t vertex, first = 0, run = 0
-        cdef vertex_t[:, ::1] runs = np.empty((size, 3), np.int32)
+        cdef vertex_t[:, ::1] runs = arena.empty(3 * size, np.int32).reshape(-1, 3)
         with nogil:
             for vertex in range(1, size + 1):
                 if vertex == size or labels[vertex] != labels[first]:
@@ -198,7 +207,6 @@ cdef class NullSpace:
                         counts[runs[run, 2]] += vertex - first
                         run += 1
                     first = vertex
-        self.counts = counts
         self.runs = np.asarray(runs)[:run].copy()
 
     def means(self, const double[::1] vector):

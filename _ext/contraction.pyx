@@ -7,6 +7,8 @@ from .types cimport offset_t, vertex_t
 
 import numpy as np
 
+from . import arena
+
 cdef enum:
     # Places at the end of a chunk's region: one that `merge_edge` may clear, and
     # two that collect the edges inside a piece and those to no piece.
@@ -90,8 +92,8 @@ cdef void contract_chunk(
 
 def contract(Graph graph, Py_ssize_t count, const vertex_t[::1] piece_of, int workers):
     """The graph of the pieces. Vertices of piece -1 merge with the ground."""
-    cdef vertex_t[::1] offsets = np.zeros(count + 3, np.int32)
-    cdef vertex_t[::1] members = np.empty(graph.size, np.int32)
+    cdef vertex_t[::1] offsets = arena.zeros(count + 3, np.int32)
+    cdef vertex_t[::1] members = arena.empty(graph.size, np.int32)
     cdef int team = graph.team(workers)
     cdef Py_ssize_t chunk
     with nogil:
@@ -103,3 +105,27 @@ def contract(Graph graph, Py_ssize_t count, const vertex_t[::1] piece_of, int wo
             built, built.neighbours, built.weights, built.places[threadid()], chunk,
         )
     return built.finish()
+
+
+def edge_targets(Graph graph, const vertex_t[::1] piece_of, Graph coarse):
+    """The edge of `coarse` that each edge is part of, or -1 if there is none.
+
+    An edge from piece p to no piece gets coarse.entries + p, for p's ground.
+    """
+    result = arena.full(graph.entries, -1, np.int32)
+    cdef vertex_t[::1] targets = result, members = arena.empty(graph.size, np.int32)
+    cdef vertex_t[::1] offsets = arena.zeros(coarse.size + 3, np.int32)
+    cdef vertex_t[::1] target_of = arena.empty(coarse.size + 1, np.int32)  # piece + 1
+    cdef Py_ssize_t piece, member, vertex
+    cdef offset_t edge
+    with nogil:
+        group_members(piece_of, offsets, members)
+        for piece in range(coarse.size):
+            target_of[0], target_of[piece + 1] = coarse.entries + piece, -1
+            for edge in range(coarse.starts[piece], coarse.starts[piece + 1]):
+                target_of[coarse.neighbours[edge] + 1] = edge
+            for member in range(offsets[piece + 1], offsets[piece + 2]):
+                vertex = members[member]
+                for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+                    targets[edge] = target_of[piece_of[graph.neighbours[edge]] + 1]
+    return result

@@ -1,25 +1,26 @@
-from .dense cimport DenseFactor
 from .elimination cimport Pivots
-from .slices cimport SlicedGraph
+from .factor cimport Factor
+from .stage cimport Stage, Step, Steps
 from .transfer cimport Transfer
 from .types cimport vertex_t
 
 
-cdef class Cycle:
+cdef class Cycle(Stage):
+    cdef Steps steps
     cdef Pivots pivots
-    cdef DenseFactor base
-    cdef SlicedGraph core
+    cdef Factor base
     cdef Transfer transfer
     cdef Cycle below
     cdef const vertex_t[::1] position
-    cdef double step_sum, step_product, gain
+    cdef Py_ssize_t width
     cdef int team
-    cdef double[::1] supply, potentials, swept, partial_sums
 
-    cdef void load(self, const double[::1] supply) noexcept nogil
-    cdef void store(
-        self, const double[::1] potentials, double[::1] result
-    ) noexcept nogil
+    cdef load(self, list supplies)
+    cdef store(self, const double[::1] potentials, list results)
+    cdef void each_chunk(self, Step step, bint clears) noexcept nogil
     cdef void solve(self) noexcept nogil
-    cdef double visit(self) noexcept nogil
-    cdef double total(self) noexcept nogil
+    cdef void finish_visit(self) noexcept nogil
+    cdef double total(self, Py_ssize_t column) noexcept nogil
+
+
+cdef double[::1] aligned_zeros(Py_ssize_t length)

@@ -4,139 +4,149 @@ cimport cython
 from cython.parallel cimport prange
 from libc.string cimport memset
 
-from .toggles cimport collect_excess, subtract_outflow, toggle_backward, toggle_forward
+from .types cimport WIDTH
 
 from math import prod
 
 import numpy as np
 
+from . import arena
+
+
+cdef double[::1] aligned_zeros(Py_ssize_t length):
+    """Starting on a cache line, so that no row of a block straddles two."""
+    cdef double[::1] room = arena.zeros(length + WIDTH)
+    cdef Py_ssize_t skipped = -(<size_t>&room[0] // sizeof(double)) % WIDTH
+    return room[skipped:skipped + length]
+
 
 @cython.final
-cdef class Cycle:
+cdef class Cycle(Stage):
     """The vectors that one caller needs to run a level and all those below it.
 
-    Levels are shared and never written to. A cycle serves one caller at a time.
+    Levels are shared and never written to. A cycle serves one caller at a time, with
+    up to `steps.width` right-hand sides.
     """
 
-    def __init__(self, level, Py_ssize_t length, int workers):
+    def __init__(self, level, Py_ssize_t length, Steps steps, int workers):
+        self.steps, self.width, self.team = steps, steps.width, 1
         self.pivots, self.position = level.pivots, level.position
         self.base, self.core, self.transfer = level.base, level.core, level.transfer
+        self.supply = aligned_zeros(length * self.width)
+        self.potentials = aligned_zeros(length * self.width)
+        if self.core is None:
+            return
         self.step_sum = sum(level.steps)
         self.step_product = prod(level.steps) if len(level.steps) == 2 else 0
-        self.gain = level.gain
-        self.supply, self.potentials = np.zeros(length), np.zeros(length)
-        self.team = 1
-        if self.core is not None:
-            self.team = self.core.team(workers)
-            self.swept = np.zeros(self.core.length)
-            self.partial_sums = np.zeros(self.core.chunks)
+        self.team = self.core.team(workers)
+        self.swept = aligned_zeros(self.core.length * self.width)
+        self.sums = np.zeros((self.core.chunks, WIDTH))
         if self.transfer is not None:
-            self.below = Cycle(level.below, self.transfer.length, workers)
+            self.below = Cycle(level.below, self.transfer.length, steps, workers)
+            self.slots, self.gain_below = self.transfer.slots, level.below.gain
+            self.supply_below, self.shifts = self.below.supply, self.below.potentials
 
-    def apply(self, const double[::1] supply, double[::1] result):
-        """Write the cycle's estimate of the potentials for `supply` to `result`."""
+    def apply(self, list supplies, list results):
+        """Write the cycle's estimate of the potentials for each supply."""
+        self.load(supplies)
         with nogil:
-            self.load(supply)
             self.solve()
-            self.store(self.potentials, result)
+        self.store(self.potentials, results)
 
-    cdef void load(self, const double[::1] supply) noexcept nogil:
-        cdef Py_ssize_t vertex
-        # Padding rows may hold NaN from an earlier supply.
-        for vertex in range(
-            self.position.shape[0] - self.pivots.count, self.pivots.first
-        ):
-            self.supply[vertex] = 0
-        for vertex in prange(self.position.shape[0], num_threads=self.team):
-            self.supply[self.position[vertex]] = supply[vertex]
+    cdef load(self, list supplies):
+        """Spare columns repeat the first supply."""
+        cdef const double* sources[WIDTH]
+        cdef const double[::1] source
+        cdef Py_ssize_t size = self.position.shape[0], width = self.width
+        cdef Py_ssize_t vertex, column, place
+        for column in range(width if size else 0):
+            source = supplies[column if column < len(supplies) else 0]
+            sources[column] = &source[size - 1] - (size - 1)
+        with nogil:
+            # Padding rows may hold NaN from an earlier supply.
+            for place in range(
+                (size - self.pivots.count) * width, self.pivots.first * width
+            ):
+                self.supply[place] = 0
+            if width == 1:
+                for vertex in prange(size, num_threads=self.team):
+                    self.supply[self.position[vertex]] = sources[0][vertex]
+            else:
+                for vertex in prange(size, num_threads=self.team):
+                    place = <Py_ssize_t>self.position[vertex] * WIDTH
+                    for column in range(WIDTH):
+                        self.supply[place + column] = sources[column][vertex]
 
-    cdef void store(
-        self, const double[::1] potentials, double[::1] result
-    ) noexcept nogil:
-        cdef Py_ssize_t vertex
-        for vertex in prange(self.position.shape[0], num_threads=self.team):
-            result[vertex] = potentials[self.position[vertex]]
+    cdef store(self, const double[::1] potentials, list results):
+        cdef double* targets[WIDTH]
+        cdef double[::1] target
+        cdef Py_ssize_t size = self.position.shape[0], count = len(results)
+        cdef Py_ssize_t vertex, column, place
+        for column in range(count if size else 0):
+            target = results[column]
+            targets[column] = &target[size - 1] - (size - 1)
+        with nogil:
+            if self.width == 1:
+                for vertex in prange(size, num_threads=self.team):
+                    targets[0][vertex] = potentials[self.position[vertex]]
+            else:
+                for vertex in prange(size, num_threads=self.team):
+                    place = <Py_ssize_t>self.position[vertex] * WIDTH
+                    for column in range(count):
+                        targets[column][vertex] = potentials[place + column]
+
+    cdef void each_chunk(self, Step step, bint clears) noexcept nogil:
+        """A step that sweeps forward also clears the supply below."""
+        cdef Py_ssize_t chunk
+        clears &= self.below is not None
+        if self.team > 1:
+            for chunk in prange(self.core.chunks, num_threads=self.team):
+                run_step(self, step, clears, chunk)
+        else:  # even a team of one costs a system call, and small levels run very often
+            for chunk in range(self.core.chunks):
+                run_step(self, step, clears, chunk)
 
     cdef void solve(self) noexcept nogil:
         """Estimate `potentials` from `supply`, which is used up.
 
         With B for a visit, steps s and t give B ((s + t) b - s t A B b).
         """
-        self.pivots.push_supply(self.supply)
+        self.pivots.push_supply(self.supply, self.width)
         if self.core is None:
-            self.base.solve(self.supply, self.potentials)
+            self.base.solve(self.supply, self.potentials, self.width)
         else:
-            self.visit()
+            self.each_chunk(self.steps.toggle_forward, True)
+            self.finish_visit()
             if self.step_product != 0:
-                each_chunk(self, blend_supply)
-                self.visit()
-        self.pivots.back_substitute(self.supply, self.potentials)
+                self.each_chunk(self.steps.blend_and_toggle, True)
+                self.finish_visit()
+        self.pivots.back_substitute(self.supply, self.potentials, self.width)
 
-    cdef double visit(self) noexcept nogil:
-        """Toggle, shift the pieces, toggle back. Returns supply . potentials."""
-        each_chunk(self, sweep_forward)
+    cdef void finish_visit(self) noexcept nogil:
+        """After a forward sweep, shift the pieces and toggle back."""
         if self.below is not None:  # the paper's recursive step
-            each_chunk(self, send_excess_down)
-            self.transfer.gather_spills(self.below.supply)
+            self.each_chunk(self.steps.collect_excess, False)
+            self.transfer.gather_spills(self.supply_below, self.width)
             self.below.solve()
-            self.transfer.scatter_spills(self.below.potentials)
-            each_chunk(self, shift_pieces)
-        each_chunk(self, sweep_backward)
-        return self.total()
+            self.transfer.scatter_spills(self.shifts, self.width)
+            self.each_chunk(self.steps.shift_pieces, False)
+        self.each_chunk(self.steps.toggle_backward, False)
 
-    cdef double total(self) noexcept nogil:
+    cdef double total(self, Py_ssize_t column) noexcept nogil:
         """Add the chunks' sums in a fixed order, whatever threads made them."""
         cdef Py_ssize_t chunk
         cdef double result = 0
         for chunk in range(self.core.chunks):
-            result += self.partial_sums[chunk]
+            result += self.sums[chunk, column]
         return result
 
 
-ctypedef void (*ChunkStep)(Cycle, Py_ssize_t) noexcept nogil
-
-
-cdef void each_chunk(Cycle cycle, ChunkStep step) noexcept nogil:
-    cdef Py_ssize_t chunk
-    if cycle.team > 1:
-        for chunk in prange(cycle.core.chunks, num_threads=cycle.team):
-            step(cycle, chunk)
-    else:  # even a team of one costs a system call, and small levels run very often
-        for chunk in range(cycle.core.chunks):
-            step(cycle, chunk)
-
-
-cdef void sweep_forward(Cycle cycle, Py_ssize_t chunk) noexcept nogil:
-    """Also clears this chunk's share of the supply below."""
+cdef inline void run_step(
+    Cycle cycle, Step step, bint clears, Py_ssize_t chunk
+) noexcept nogil:
     cdef Py_ssize_t first, last
-    toggle_forward(cycle.core, chunk, cycle.supply, cycle.swept)
-    if cycle.below is not None:
-        first = cycle.transfer.length * chunk // cycle.core.chunks
-        last = cycle.transfer.length * (chunk + 1) // cycle.core.chunks
-        memset(&cycle.below.supply[first], 0, (last - first) * sizeof(double))
-
-
-cdef void send_excess_down(Cycle cycle, Py_ssize_t chunk) noexcept nogil:
-    collect_excess(
-        cycle.core, chunk, cycle.swept, cycle.transfer.slots, cycle.below.supply
-    )
-
-
-cdef void shift_pieces(Cycle cycle, Py_ssize_t chunk) noexcept nogil:
-    cycle.transfer.shift_pieces(
-        cycle.core.bounds[chunk], cycle.core.bounds[chunk + 1],
-        cycle.below.potentials, cycle.below.gain, cycle.swept,
-    )
-
-
-cdef void sweep_backward(Cycle cycle, Py_ssize_t chunk) noexcept nogil:
-    cycle.partial_sums[chunk] = toggle_backward(
-        cycle.core, chunk, cycle.supply, cycle.swept, cycle.potentials
-    )
-
-
-cdef void blend_supply(Cycle cycle, Py_ssize_t chunk) noexcept nogil:
-    subtract_outflow(
-        cycle.core, chunk, cycle.potentials,
-        cycle.step_product, cycle.step_sum, cycle.supply,
-    )
+    step(cycle, chunk)
+    if clears:
+        first = cycle.supply_below.shape[0] * chunk // cycle.core.chunks
+        last = cycle.supply_below.shape[0] * (chunk + 1) // cycle.core.chunks
+        memset(&cycle.supply_below[first], 0, (last - first) * sizeof(double))

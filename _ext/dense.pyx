@@ -3,7 +3,7 @@
 cimport cython
 
 from .graph cimport Graph
-from .types cimport inverse_pivot, offset_t
+from .types cimport WIDTH, add_row, inverse_pivot, offset_t, scale_row
 
 import numpy as np
 
@@ -36,9 +36,10 @@ cdef class DenseFactor:
 
     @staticmethod
     cdef DenseFactor with_room(Py_ssize_t size):
-        """For a caller that sets `size` and the weights itself, again and again."""
+        """For a caller that sets the weights itself, and may lower `size`."""
         cdef DenseFactor base = DenseFactor.__new__(DenseFactor)
         base.shares, base.inverse_pivots = np.zeros((size, size)), np.zeros(size)
+        base.size = size
         return base
 
     cdef bint factor(self, double[::1] ground) noexcept nogil:
@@ -67,20 +68,17 @@ cdef class DenseFactor:
     cdef void solve(
         self, const double[::1] supply, double[::1] potentials
     ) noexcept nogil:
-        cdef double[:, ::1] table = self.shares
-        cdef Py_ssize_t size = self.size, vertex, other
-        cdef double value
-        for vertex in range(size):
+        cdef Py_ssize_t vertex
+        for vertex in range(self.size):
             potentials[vertex] = supply[vertex]
-        for vertex in range(size):
-            value = potentials[vertex]
-            for other in range(vertex + 1, size):
-                potentials[other] += table[vertex, other] * value
-            potentials[vertex] = value * self.inverse_pivots[vertex]
-        for vertex in range(size - 1, 0, -1):
-            value = potentials[vertex]
-            for other in range(vertex):
-                potentials[other] += table[vertex, other] * value
+        if self.size:
+            self.solve_in_place(&potentials[0], 1)
+
+    cdef void solve_in_place(self, double* values, Py_ssize_t width) noexcept nogil:
+        if width == 1:
+            substitute(self, values, 1)
+        else:
+            substitute(self, values, WIDTH)
 
     def potentials(self, const double[::1] supply):
         result = np.empty(self.size)
@@ -88,3 +86,23 @@ cdef class DenseFactor:
         with nogil:
             self.solve(supply, potentials)
         return result
+
+
+cdef inline void substitute(
+    DenseFactor factor, double* values, Py_ssize_t width
+) noexcept nogil:
+    """Inlined for each width, so that the loops over columns vanish."""
+    cdef Py_ssize_t size = factor.size, vertex, other
+    cdef const double* shares
+    cdef double own[WIDTH]
+    for vertex in range(size):
+        shares = &factor.shares[vertex, 0]
+        scale_row(own, 1, &values[width * vertex], width)
+        for other in range(vertex + 1, size):
+            add_row(&values[width * other], shares[other], own, width)
+        scale_row(&values[width * vertex], factor.inverse_pivots[vertex], own, width)
+    for vertex in range(size - 1, 0, -1):
+        shares = &factor.shares[vertex, 0]
+        scale_row(own, 1, &values[width * vertex], width)
+        for other in range(vertex):
+            add_row(&values[width * other], shares[other], own, width)

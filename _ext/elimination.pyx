@@ -3,11 +3,12 @@
 cimport cython
 from cython.parallel cimport prange, threadid
 
-from .graph cimport Graph, GraphBuilder, degree_of, merge_edge
-from .types cimport inverse_pivot, offset_t, vertex_t
+from .graph cimport Graph, GraphBuilder, count_chunks, degree_of, merge_edge
+from .types cimport WIDTH, add_row, inverse_pivot, offset_t, scale_row, vertex_t
 
 import numpy as np
 
+from . import arena
 from .graph import Indefinite
 
 cdef enum:
@@ -16,9 +17,9 @@ cdef enum:
 
 def choose_low_degree(Graph graph):
     """A maximal independent set of vertices of low degree, in rising order."""
-    result = np.empty(graph.size, np.int32)
+    result = arena.empty(graph.size, np.int32)
     cdef vertex_t[::1] chosen = result
-    cdef unsigned char[::1] blocked = np.zeros(graph.size, np.uint8)
+    cdef unsigned char[::1] blocked = arena.zeros(graph.size, np.uint8)
     cdef Py_ssize_t vertex, count = 0
     cdef offset_t edge
     with nogil:
@@ -108,9 +109,9 @@ def eliminate(
     Row k of `neighbours` receives the names of chosen[k]'s neighbours, padded with
     -1. Row k of `factors` receives each one's weight over the pivot, then 1 / pivot.
     """
-    kept_names = np.empty(graph.size - chosen.shape[0], np.int32)
+    kept_names = arena.empty(graph.size - chosen.shape[0], np.int32)
     cdef vertex_t[::1] kept = kept_names
-    cdef vertex_t[::1] new_label = np.zeros(graph.size, np.int32)  # or ~row
+    cdef vertex_t[::1] new_label = arena.zeros(graph.size, np.int32)  # or ~row
     cdef vertex_t[::1] bounds = np.zeros(graph.chunks + 1, np.int32)
     cdef offset_t[::1] regions = np.zeros(graph.chunks + 1, np.int64)
     cdef int team = graph.team(workers), unusable = 0
@@ -151,37 +152,63 @@ cdef class Pivots:
         const double[:, ::1] factors,
         const vertex_t[::1] position,
         Py_ssize_t first,
+        int workers,
     ):
         """Takes the tables of `eliminate`, and turns their names into positions."""
         cdef Py_ssize_t row, k
         self.count, self.first = neighbours.shape[0], first
-        with nogil:
-            for row in range(self.count):
-                for k in range(MAX_DEGREE):
-                    # Padding has factor 0 and points at the vertex itself.
-                    neighbours[row, k] = (
-                        position[neighbours[row, k]] if neighbours[row, k] >= 0
-                        else first + row
-                    )
+        cdef int team = min(workers, count_chunks(0, self.count))
+        for row in prange(self.count, nogil=True, num_threads=team):
+            for k in range(MAX_DEGREE):
+                # Padding has factor 0 and points at the vertex itself.
+                neighbours[row, k] = (
+                    position[neighbours[row, k]] if neighbours[row, k] >= 0
+                    else first + row
+                )
         self.neighbours, self.factors = neighbours, factors
 
-    cdef void push_supply(self, double[::1] supply) noexcept nogil:
+    cdef void push_supply(self, double[::1] supply, Py_ssize_t width) noexcept nogil:
         """Hand each vertex's supply to its neighbours, in order of elimination."""
-        cdef Py_ssize_t row, k
-        cdef double amount
-        for row in range(self.count):
-            amount = supply[self.first + row]
-            for k in range(MAX_DEGREE):
-                supply[self.neighbours[row, k]] += self.factors[row, k] * amount
+        if self.count and width == 1:
+            push(self, &supply[0], 1)
+        elif self.count:
+            push(self, &supply[0], WIDTH)
 
     cdef void back_substitute(
-        self, const double[::1] supply, double[::1] potentials
+        self, const double[::1] supply, double[::1] potentials, Py_ssize_t width
     ) noexcept nogil:
-        cdef Py_ssize_t row, k
-        cdef double potential
-        for row in range(self.count - 1, -1, -1):
-            potential = self.factors[row, MAX_DEGREE] * supply[self.first + row]
-            potentials[self.first + row] = 0  # read through the padding
-            for k in range(MAX_DEGREE):
-                potential += self.factors[row, k] * potentials[self.neighbours[row, k]]
-            potentials[self.first + row] = potential
+        if self.count and width == 1:
+            pull(self, &supply[0], &potentials[0], 1)
+        elif self.count:
+            pull(self, &supply[0], &potentials[0], WIDTH)
+
+
+# These two are inlined for each width, so that the loops over columns vanish.
+cdef inline void push(Pivots pivots, double* supply, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t row, k
+    cdef double amount[WIDTH]
+    for row in range(pivots.count):
+        scale_row(amount, 1, &supply[width * (pivots.first + row)], width)
+        for k in range(MAX_DEGREE):
+            add_row(
+                &supply[width * pivots.neighbours[row, k]],
+                pivots.factors[row, k], amount, width,
+            )
+
+
+cdef inline void pull(
+    Pivots pivots, const double* supply, double* potentials, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t row, k, place
+    cdef double own[WIDTH]
+    for row in range(pivots.count - 1, -1, -1):
+        place = width * (pivots.first + row)
+        scale_row(own, pivots.factors[row, MAX_DEGREE], &supply[place], width)
+        for k in range(width):
+            potentials[place + k] = 0  # read through the padding
+        for k in range(MAX_DEGREE):
+            add_row(
+                own, pivots.factors[row, k],
+                &potentials[width * pivots.neighbours[row, k]], width,
+            )
+        scale_row(&potentials[place], 1, own, width)

@@ -7,6 +7,8 @@ from .types cimport bits_of, offset_t, prefetch, vertex_t
 
 import numpy as np
 
+from . import arena
+
 cdef enum:
     CLASSES = 2049  # 0 for no edge, then one for each binary exponent
     TAKEN = CLASSES
@@ -65,12 +67,12 @@ cdef class HeavyForest:
     """
 
     def __init__(self, Graph graph):
-        self.order = np.empty(graph.size, np.int32)
-        self.parent = np.full(graph.size, -1, np.int32)
-        self.link = np.zeros(graph.size)
-        cdef short[::1] ranks = np.zeros(graph.size, np.short)
+        self.order = arena.empty(graph.size, np.int32)
+        self.parent = arena.full(graph.size, -1, np.int32)
+        self.link = arena.zeros(graph.size)
+        cdef short[::1] ranks = arena.zeros(graph.size, np.short)
         cdef Py_ssize_t most_pushes = graph.entries + graph.size
-        cdef offset_t[:, ::1] cells = np.empty((most_pushes, 2), np.int64)
+        cdef offset_t[:, ::1] cells = arena.empty(2 * most_pushes, "i8").reshape(-1, 2)
         cdef Queues queues
         cdef Py_ssize_t count, waiting = 0, seed = 0
         cdef vertex_t vertex, neighbour

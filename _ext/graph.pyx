@@ -1,17 +1,20 @@
 """The weighted graph with ground conductances that every kernel works on."""
 
 cimport cython
-from libc.string cimport memmove
+from libc.string cimport memcmp, memmove
 
 import numpy as np
+
+from . import arena
 
 cdef enum:
     # A vertex costs a kernel about as much as this many entries.
     VERTEX_WORK = 3
     # Below this much work, waking a second thread costs more than it saves.
-    THREADED_WORK = 40000
+    THREADED_WORK = 16000
     # Edges between chunks slow convergence, so chunks grow only as sqrt(work).
     WORK_PER_DOUBLING = 4
+    TWO_CHUNKS_WORK = 160000
     # Chunks start on whole cache lines of a float64 vector.
     CHUNK_ALIGNMENT = 8
 
@@ -26,7 +29,7 @@ cdef Py_ssize_t count_chunks(offset_t entries, Py_ssize_t size) noexcept nogil:
     cdef Py_ssize_t chunks = 2
     if work < THREADED_WORK:
         return 1
-    work //= 4 * THREADED_WORK
+    work //= TWO_CHUNKS_WORK
     while work >= WORK_PER_DOUBLING and chunks < MAX_CHUNKS:
         work //= WORK_PER_DOUBLING
         chunks *= 2
@@ -82,6 +85,15 @@ cdef class Graph:
             np.asarray(self.ground),
         )
 
+    def has_pattern_of(self, Graph other):
+        if self.size != other.size or self.entries != other.entries:
+            return False
+        return not memcmp(
+            &self.starts[0], &other.starts[0], self.size * sizeof(offset_t)
+        ) and not (self.entries and memcmp(
+            &self.neighbours[0], &other.neighbours[0], self.entries * sizeof(vertex_t)
+        ))
+
     def crossing_share(self):
         """The share of edges that join two chunks, from a sample of the rows."""
         cdef Py_ssize_t chunk, vertex, first, last
@@ -113,11 +125,11 @@ cdef class GraphBuilder:
         self.regions = regions
         cdef Py_ssize_t chunks = self.bounds.shape[0] - 1
         cdef Py_ssize_t size = self.bounds[chunks]
-        self.starts = np.empty(size + 1, np.int64)
-        self.neighbours = np.empty(self.regions[chunks], np.int32)
-        self.weights = np.empty(self.regions[chunks])
-        self.ground = np.empty(size)
-        self.places = np.full((team, size + 1), -1, np.int64)
+        self.starts = arena.empty(size + 1, np.int64)
+        self.neighbours = arena.empty(self.regions[chunks], np.int32)
+        self.weights = arena.empty(self.regions[chunks])
+        self.ground = arena.empty(size)
+        self.places = arena.full(team * (size + 1), -1, np.int64).reshape(team, -1)
 
     cdef Graph finish(self):
         """Close the gaps between the chunks."""

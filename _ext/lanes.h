@@ -1,12 +1,32 @@
-/* Four float64 values worked side by side: in SSE2, which every x86-64 has, or else
- * in plain C. Both give the same results. */
+/* Four float64 values worked side by side: in AVX2, in SSE2, which every x86-64 has,
+ * or else in plain C. All give the same bits. */
 #ifndef DUALKOSZ_LANES_H
 #define DUALKOSZ_LANES_H
 
 #include <stdint.h>
 #include <string.h>
 
-#if (defined(__SSE2__) || defined(_M_X64)) && !defined(DUALKOSZ_PLAIN_LANES)
+#if defined(__AVX2__) && !defined(DUALKOSZ_PLAIN_LANES)
+#include <immintrin.h>
+
+typedef __m256d Lanes;
+
+#define lanes_of _mm256_setr_pd
+#define lanes_load _mm256_loadu_pd
+#define lanes_store _mm256_storeu_pd
+static inline __m256i lanes_extend(const uint32_t *halves) {
+    return _mm256_cvtepu32_epi64(_mm_loadu_si128((const __m128i *)halves));
+}
+static inline Lanes lanes_widen(const uint32_t *heads) {
+    return _mm256_castsi256_pd(_mm256_slli_epi64(lanes_extend(heads), 32));
+}
+static inline Lanes lanes_join(const uint32_t *heads, const uint32_t *tails) {
+    return _mm256_or_pd(lanes_widen(heads), _mm256_castsi256_pd(lanes_extend(tails)));
+}
+#define LANES_OPERATION(name, intrinsic, expression) \
+    static inline Lanes name(Lanes x, Lanes y) { return _mm256##intrinsic(x, y); }
+
+#elif (defined(__SSE2__) || defined(_M_X64)) && !defined(DUALKOSZ_PLAIN_LANES)
 #include <emmintrin.h>
 
 typedef struct { __m128d low, high; } Lanes;
@@ -34,7 +54,7 @@ static inline Lanes lanes_join(const uint32_t *heads, const uint32_t *tails) {
 }
 #define LANES_OPERATION(name, intrinsic, expression) \
     static inline Lanes name(Lanes x, Lanes y) { \
-        return (Lanes){intrinsic(x.low, y.low), intrinsic(x.high, y.high)}; \
+        return (Lanes){_mm##intrinsic(x.low, y.low), _mm##intrinsic(x.high, y.high)}; \
     }
 
 #else
@@ -73,9 +93,9 @@ static inline Lanes lanes_widen(const uint32_t *heads) {
 
 #endif
 
-LANES_OPERATION(lanes_add, _mm_add_pd, a + b)
-LANES_OPERATION(lanes_subtract, _mm_sub_pd, a - b)
-LANES_OPERATION(lanes_multiply, _mm_mul_pd, a * b)
-LANES_OPERATION(lanes_maximum, _mm_max_pd, a > b ? a : b)
+LANES_OPERATION(lanes_add, _add_pd, a + b)
+LANES_OPERATION(lanes_subtract, _sub_pd, a - b)
+LANES_OPERATION(lanes_multiply, _mul_pd, a * b)
+LANES_OPERATION(lanes_maximum, _max_pd, a > b ? a : b)
 
 #endif

@@ -23,9 +23,7 @@ cdef inline Lanes repeat(double value) noexcept nogil:
     return lanes(value, value, value, value)
 
 
-cdef inline Lanes gather(
-    const double[::1] vector, const vertex_t* places
-) noexcept nogil:
+cdef inline Lanes gather(const double* vector, const vertex_t* places) noexcept nogil:
     return lanes(
         vector[places[0]], vector[places[1]], vector[places[2]], vector[places[3]]
     )

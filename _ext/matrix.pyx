@@ -10,6 +10,8 @@ from .types cimport bits_of, from_bits, offset_t, two_sum, vertex_t
 
 import numpy as np
 
+from . import arena
+
 ctypedef fused index_t:
     int32_t
     int64_t
@@ -195,11 +197,11 @@ def read_edges(
     cdef offset_t[::1] offsets = found.edge_offsets
     cdef Py_ssize_t chunks = offsets.shape[0] - 1
     arrays = (
-        np.empty(size + 1, np.int64),
-        np.empty(offsets[chunks], np.int32),
-        np.empty(offsets[chunks]),
-        np.empty(size),
-        np.empty(size),
+        arena.empty(size + 1, np.int64),
+        arena.empty(offsets[chunks], np.int32),
+        arena.empty(offsets[chunks]),
+        arena.empty(size),
+        arena.empty(size),
     )
     cdef offset_t[::1] starts = arrays[0]
     cdef vertex_t[::1] neighbours = arrays[1]

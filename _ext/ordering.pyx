@@ -14,6 +14,8 @@ from .types cimport offset_t, vertex_t
 
 import numpy as np
 
+from . import arena
+
 cdef enum:
     # The vectors of a window stay in the first two caches across its colours.
     WINDOW = 4096
@@ -121,7 +123,7 @@ cdef void order_chunk(
 
 def sweep_order(Graph graph, int workers):
     """(order, position), inverse permutations that keep each vertex in its chunk."""
-    result = np.empty(graph.size, np.int32), np.empty(graph.size, np.int32)
+    result = arena.empty(graph.size, np.int32), arena.empty(graph.size, np.int32)
     cdef vertex_t[::1] order = result[0], position = result[1]
     cdef Py_ssize_t chunk
     for chunk in prange(graph.chunks, nogil=True, num_threads=graph.team(workers)):

@@ -13,6 +13,8 @@ from .types cimport offset_t, vertex_t
 
 import numpy as np
 
+from . import arena
+
 # A vertex hangs only on an edge that weighs this share of its strongest.
 cdef double STRONG_SHARE = 0.75
 # Or on several edges into one piece that together weigh this many times its strongest.
@@ -58,8 +60,8 @@ cdef class Cutter:
     def __init__(self, Graph graph):
         self.starts, self.neighbours = graph.starts, graph.neighbours
         self.weights, self.ground = graph.weights, graph.ground
-        self.state = np.empty(graph.size, np.int32)
-        self.strongest = np.empty(graph.size)
+        self.state = arena.empty(graph.size, np.int32)
+        self.strongest = arena.empty(graph.size)
 
     cdef void measure(self, vertex_t first, vertex_t last) noexcept nogil:
         cdef Py_ssize_t vertex
@@ -193,7 +195,7 @@ cdef class Cutter:
 
 
 cdef vertex_t[::1] hubs_by_falling_degree(Graph graph):
-    cdef vertex_t[::1] found = np.empty(graph.size + 1, np.int32)
+    cdef vertex_t[::1] found = arena.empty(graph.size + 1, np.int32)
     cdef offset_t most = <offset_t>(HUB_FACTOR * graph.entries / max(graph.size, 1))
     cdef Py_ssize_t vertex, count = 0
     with nogil:
@@ -212,7 +214,7 @@ def cut_into_pieces(Graph graph, int workers):
 
     Pieces are numbered in order of their roots, which keeps neighbours close.
     """
-    result = np.empty(graph.size, np.int32)
+    result = arena.empty(graph.size, np.int32)
     cdef vertex_t[::1] piece_of = result, hubs = hubs_by_falling_degree(graph)
     cdef Cutter cutter = Cutter(graph)
     cdef vertex_t[::1] number = cutter.state  # reused once the roots are known

@@ -7,6 +7,8 @@ from .types cimport offset_t, prefetch, vertex_t
 
 import numpy as np
 
+from . import arena
+
 # A frontier this wide, as a share of the vertices, shows that no order is local.
 cdef double WIDEST_FRONTIER = 0.25
 
@@ -34,9 +36,9 @@ cdef inline void prefetch_rows(
 
 def breadth_first_order(Graph graph):
     """The vertices in breadth-first order, or None if that would not be local."""
-    result = np.empty(graph.size + 1, np.int32)
+    result = arena.empty(graph.size + 1, np.int32)
     cdef vertex_t[::1] queue = result
-    cdef unsigned char[::1] seen = np.zeros(graph.size, np.uint8)
+    cdef unsigned char[::1] seen = arena.zeros(graph.size, np.uint8)
     cdef Py_ssize_t head = 0, tail = 0, seed = 0, vertex, neighbour
     cdef offset_t edge
     with nogil:
@@ -59,10 +61,11 @@ def breadth_first_order(Graph graph):
 
 def relabel(Graph graph, const vertex_t[::1] order, int workers):
     """The graph in which vertex k is the old vertex order[k]."""
-    cdef vertex_t[::1] new_label = np.empty(graph.size, np.int32)
-    cdef offset_t[::1] starts = np.empty(graph.size + 1, np.int64)
-    cdef vertex_t[::1] neighbours = np.empty(graph.entries, np.int32)
-    cdef double[::1] weights = np.empty(graph.entries), ground = np.empty(graph.size)
+    cdef vertex_t[::1] new_label = arena.empty(graph.size, np.int32)
+    cdef offset_t[::1] starts = arena.empty(graph.size + 1, np.int64)
+    cdef vertex_t[::1] neighbours = arena.empty(graph.entries, np.int32)
+    cdef double[::1] weights = arena.empty(graph.entries)
+    cdef double[::1] ground = arena.empty(graph.size)
     cdef Py_ssize_t new, old
     cdef offset_t edge, shift
     with nogil:

@@ -1,6 +1,6 @@
-from libc.stdint cimport uint32_t
+from libc.stdint cimport uint8_t, uint32_t
 
-from .types cimport offset_t, vertex_t
+from .types cimport bits_of, from_bits, offset_t, vertex_t
 
 cdef enum:
     LANES = 4  # rows in a slice
@@ -18,7 +18,51 @@ cdef class SlicedGraph:
     cdef offset_t[::1] starts
     cdef vertex_t[::1] columns
     cdef uint32_t[::1] heads, tails
+    cdef uint8_t[::1] runs
     cdef double[::1] ground
     cdef double[::1] inverse_diagonal
 
     cdef int team(self, int workers) noexcept nogil
+
+
+cdef inline double head_of(double value) noexcept nogil:
+    """The value as sweeps see it."""
+    return from_bits(bits_of(value) >> 32 << 32)
+
+
+cdef inline double damping_of(double across, double diagonal) noexcept nogil:
+    """Neighbours across chunks are toggled at the same time, which overshoots.
+
+    A vertex with over half its diagonal across is damped, so sweeps still converge.
+    """
+    return head_of(max(0.0, across - 0.5 * diagonal) / 2)
+
+
+# The arrays of a SlicedGraph, copied to locals so that they stay in registers.
+cdef struct Edges:
+    const offset_t* starts
+    const vertex_t* columns
+    const uint32_t* heads
+    const uint32_t* tails  # or NULL
+    const uint8_t* runs
+    const double* ground  # or NULL
+    const double* inverse_diagonal
+
+
+cdef inline Edges edges_of(SlicedGraph graph) noexcept nogil:
+    cdef Edges edges
+    edges.starts, edges.runs = &graph.starts[0], &graph.runs[0]
+    edges.columns = &graph.columns[0] if graph.stored else NULL
+    edges.heads = &graph.heads[0] if graph.stored else NULL
+    edges.tails = &graph.tails[0] if graph.tails.shape[0] else NULL
+    edges.ground = &graph.ground[0] if graph.ground.shape[0] else NULL
+    edges.inverse_diagonal = &graph.inverse_diagonal[0]
+    return edges
+
+
+cdef inline bint has_edges(Edges edges, int kind, Py_ssize_t index) noexcept nogil:
+    return edges.starts[KINDS * index + kind] < edges.starts[KINDS * (index + 1) + kind]
+
+
+cdef inline Py_ssize_t first_slice(SlicedGraph graph, Py_ssize_t chunk) noexcept nogil:
+    return graph.bounds[chunk] // LANES

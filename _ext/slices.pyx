@@ -6,15 +6,12 @@ from libc.math cimport fabs
 from libc.stdint cimport uint32_t, uint64_t
 
 from .graph cimport Graph
-from .types cimport bits_of, from_bits, inverse_pivot, offset_t, vertex_t
+from .types cimport bits_of, inverse_pivot, offset_t, vertex_t
 
 import numpy as np
 
+from . import arena
 from .graph import Indefinite
-
-# Neighbours across chunks are toggled at the same time, which overshoots. A vertex
-# with more than this share of its diagonal across is damped, so sweeps still converge.
-cdef double UNDAMPED_SHARE = 0.5
 
 cdef enum:
     # After the rows comes a place that is always zero, for padding to point at. It
@@ -26,11 +23,6 @@ cdef enum:  # what measuring can find
     NEGATIVE_DIAGONAL = 1
     HAS_GROUND = 2
     HAS_TAILS = 4
-
-
-cdef inline double head_of(double value) noexcept nogil:
-    """The value as sweeps see it."""
-    return from_bits(bits_of(value) >> 32 << 32)
 
 
 cdef inline bint within(vertex_t column, vertex_t first, uint32_t count) noexcept nogil:
@@ -67,16 +59,14 @@ cdef int measure_chunk(
             earlier = later = across = 0
             for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
                 column = position[neighbours[edge]]
-                if within(column, first, start - first):
-                    earlier += 1
-                elif within(column, start + LANES, last - start - LANES):
-                    later += 1
-                else:
+                earlier += within(column, first, start - first)
+                later += within(column, start + LANES, last - start - LANES)
+                if within(column, start, LANES) >= within(column, first, last - first):
                     across += 1
                     weight_across += fabs(weights[edge])
                 diagonal += head_of(weights[edge])
                 tails |= <uint32_t>bits_of(weights[edge])
-            damping = head_of(max(0, weight_across - UNDAMPED_SHARE * diagonal) / 2)
+            damping = damping_of(weight_across, diagonal)
             found |= NEGATIVE_DIAGONAL * (diagonal < 0)
             if diagonal > 0:
                 sliced.ground[row] = damping
@@ -104,7 +94,7 @@ cdef void fill_chunk(
     cdef vertex_t first = sliced.bounds[chunk], last = sliced.bounds[chunk + 1]
     cdef vertex_t zero = sliced.rows + ZERO_OFFSET, start, column
     cdef Py_ssize_t index, row, vertex
-    cdef offset_t edge, place, earlier, later, across
+    cdef offset_t edge, place, earlier, later, across, is_earlier, is_later, is_across
     cdef uint64_t bits
     cdef int kind
     for kind in range(KINDS):
@@ -125,15 +115,37 @@ cdef void fill_chunk(
         sliced.ground[row] = graph.ground[vertex]
         for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
             column, bits = position[neighbours[edge]], bits_of(weights[edge])
-            if within(column, first, start - first):
-                place, earlier = earlier, earlier + LANES
-            elif within(column, start + LANES, last - start - LANES):
-                place, later = later, later + LANES
-            else:
-                place, across = across, across + LANES
+            # Masks, since a branch on the kind of edge could not be predicted.
+            is_earlier = -<offset_t>within(column, first, start - first)
+            is_later = -<offset_t>within(column, start + LANES, last - start - LANES)
+            is_across = ~(is_earlier | is_later)
+            place = (earlier & is_earlier) | (later & is_later) | (across & is_across)
+            earlier += LANES & is_earlier
+            later += LANES & is_later
+            across += LANES & is_across
             columns[place], heads[place] = column, bits >> 32
             if tails.shape[0]:
                 tails[place] = <uint32_t>bits
+    for index in range(first // LANES, last // LANES):
+        sliced.runs[index] = is_in_runs(sliced, index)
+
+
+cdef inline bint is_in_runs(SlicedGraph sliced, Py_ssize_t index) noexcept nogil:
+    """Whether the four rows' neighbours always lie side by side, as on a lattice."""
+    cdef const vertex_t* columns
+    cdef offset_t place
+    cdef Py_ssize_t kind
+    for kind in range(KINDS):
+        place = sliced.starts[KINDS * index + kind]
+        while place < sliced.starts[KINDS * (index + 1) + kind]:
+            columns, place = &sliced.columns[place], place + LANES
+            if (
+                (columns[1] != columns[0] + 1)
+                | (columns[2] != columns[0] + 2)
+                | (columns[3] != columns[0] + 3)
+            ):
+                return False
+    return True
 
 
 @cython.final
@@ -164,9 +176,9 @@ cdef class SlicedGraph:
         self.chunks, self.entries = graph.chunks, graph.entries
         self.bounds = np.array(graph.bounds)
         self.bounds[self.chunks] = self.rows
-        self.starts = np.empty(KINDS * (slices + 1), np.int64)
-        self.ground = np.empty(self.rows)
-        self.inverse_diagonal = np.empty(self.rows)
+        self.starts = arena.empty(KINDS * (slices + 1), np.int64)
+        self.ground, self.runs = arena.empty(self.rows), arena.empty(slices, np.uint8)
+        self.inverse_diagonal = arena.empty(self.rows)
         with nogil:
             for chunk in prange(self.chunks, num_threads=team):
                 found |= measure_chunk(self, graph, order, position, chunk)
@@ -178,9 +190,9 @@ cdef class SlicedGraph:
         if found & NEGATIVE_DIAGONAL:
             raise Indefinite("a set of vertices has negative energy")
         self.stored = end
-        self.columns = np.empty(end, np.int32)
-        self.heads = np.empty(end, np.uint32)
-        self.tails = np.zeros(end if exact and found & HAS_TAILS else 0, np.uint32)
+        self.columns = arena.empty(end, np.int32)
+        self.heads = arena.empty(end, np.uint32)
+        self.tails = arena.zeros(end if exact and found & HAS_TAILS else 0, np.uint32)
         for chunk in prange(self.chunks, nogil=True, num_threads=team):
             fill_chunk(self, graph, order, position, chunk)
         if not found & HAS_GROUND:

@@ -3,16 +3,18 @@
 Toggling the cut {v} sets v's potential so that the flow out of v meets its supply.
 A chunk sees other chunks' potentials as they were before the sweep, so the result
 does not depend on which thread takes which chunk, or when.
-"""
 
-from libc.stdint cimport uint32_t
+These steps take one right-hand side, and work on the four rows of a slice at once.
+"""
 
 from .lanes cimport (
     Lanes,
     add_product,
     gather,
     join,
+    largest_lane,
     load,
+    maximum,
     multiply,
     repeat,
     store,
@@ -20,52 +22,52 @@ from .lanes cimport (
     sum_lanes,
     widen,
 )
-from .slices cimport ACROSS, EARLIER, KINDS, LANES, LATER, SlicedGraph
+from .slices cimport (
+    ACROSS,
+    EARLIER,
+    KINDS,
+    LANES,
+    LATER,
+    Edges,
+    edges_of,
+    first_slice,
+    has_edges,
+)
+from .stage cimport Stage, Steps
 from .types cimport offset_t, vertex_t
 
 
-# The arrays of a SlicedGraph, copied to locals so that they stay in registers.
-cdef struct Edges:
-    const offset_t* starts
-    const vertex_t* columns
-    const uint32_t* heads
-    const uint32_t* tails  # or NULL
-    const double* ground  # or NULL
-
-
-cdef inline Edges edges_of(SlicedGraph graph) noexcept nogil:
-    cdef Edges edges
-    edges.starts = &graph.starts[0]
-    edges.columns = &graph.columns[0] if graph.stored else NULL
-    edges.heads = &graph.heads[0] if graph.stored else NULL
-    edges.tails = &graph.tails[0] if graph.tails.shape[0] else NULL
-    edges.ground = &graph.ground[0] if graph.ground.shape[0] else NULL
-    return edges
-
-
-cdef inline bint has_edges(Edges edges, int kind, Py_ssize_t index) noexcept nogil:
-    return edges.starts[KINDS * index + kind] < edges.starts[KINDS * (index + 1) + kind]
-
-
 cdef inline Lanes add_pull(
-    Lanes total, Edges edges, int kind, Py_ssize_t index, const double[::1] potentials
+    Lanes total, Edges edges, int kind, Py_ssize_t index, const double* potentials
 ) noexcept nogil:
     """Add weight * neighbour's potential over one kind of edge of a slice."""
     cdef offset_t place = edges.starts[KINDS * index + kind]
     cdef offset_t end = edges.starts[KINDS * (index + 1) + kind]
+    cdef bint in_runs = edges.runs[index]
     while place < end:
         total = add_product(
-            total, widen(&edges.heads[place]), gather(potentials, &edges.columns[place])
+            total,
+            widen(&edges.heads[place]),
+            neighbours_of(edges, place, potentials, in_runs),
         )
         place += LANES
     return total
 
 
+cdef inline Lanes neighbours_of(
+    Edges edges, offset_t place, const double* potentials, bint in_runs
+) noexcept nogil:
+    if in_runs:
+        return load(&potentials[edges.columns[place]])
+    return gather(potentials, &edges.columns[place])
+
+
 cdef inline Lanes outflow_of(
-    Edges edges, Py_ssize_t index, const double[::1] potentials, bint exact
+    Edges edges, Py_ssize_t index, const double* potentials, bint exact
 ) noexcept nogil:
     """A slice of A x, edge by edge: a large shared potential then cancels exactly."""
-    cdef Lanes own = load(&potentials[LANES * index]), total = repeat(0), weights
+    cdef Lanes own = load(&potentials[LANES * index]), total = repeat(0), weights, drops
+    cdef bint in_runs = edges.runs[index]
     cdef offset_t place, end
     cdef Py_ssize_t kind
     if edges.ground:
@@ -78,114 +80,111 @@ cdef inline Lanes outflow_of(
                 weights = join(&edges.heads[place], &edges.tails[place])
             else:
                 weights = widen(&edges.heads[place])
-            total = add_product(
-                total, weights, subtract(own, gather(potentials, &edges.columns[place]))
-            )
+            drops = subtract(own, neighbours_of(edges, place, potentials, in_runs))
+            total = add_product(total, weights, drops)
             place += LANES
     return total
 
 
-cdef void toggle_forward(
-    SlicedGraph graph,
-    Py_ssize_t chunk,
-    const double[::1] supply,
-    double[::1] potentials,
+cdef inline void toggle_from_zero(
+    Edges edges, Py_ssize_t index, Lanes supply, double* swept
 ) noexcept nogil:
-    """Sweep from zero potentials, so that only earlier neighbours pull."""
-    cdef Lanes pull
-    cdef Edges edges = edges_of(graph)
-    cdef Py_ssize_t index, row
-    for index in range(graph.bounds[chunk] // LANES, graph.bounds[chunk + 1] // LANES):
-        row = LANES * index
-        pull = add_pull(load(&supply[row]), edges, EARLIER, index, potentials)
-        store(&potentials[row], multiply(pull, load(&graph.inverse_diagonal[row])))
+    """Only earlier neighbours pull, as the others are still at zero."""
+    cdef Lanes inverse = load(&edges.inverse_diagonal[LANES * index])
+    supply = add_pull(supply, edges, EARLIER, index, swept)
+    store(&swept[LANES * index], multiply(supply, inverse))
 
 
-cdef void collect_excess(
-    SlicedGraph graph,
-    Py_ssize_t chunk,
-    const double[::1] potentials,
-    const vertex_t[::1] slots,
-    double[::1] totals,
-) noexcept nogil:
-    """Add each vertex's unmet supply after a forward sweep to its slot's total.
+cdef void toggle_forward(Stage stage, Py_ssize_t chunk) noexcept nogil:
+    cdef Edges edges = edges_of(stage.core)
+    cdef const double* supply = &stage.supply[0]
+    cdef double* swept = &stage.swept[0]
+    cdef Py_ssize_t index, first = first_slice(stage.core, chunk)
+    for index in range(first, first_slice(stage.core, chunk + 1)):
+        toggle_from_zero(edges, index, load(&supply[LANES * index]), swept)
+
+
+cdef void collect_excess(Stage stage, Py_ssize_t chunk) noexcept nogil:
+    """Add each vertex's unmet supply after a forward sweep to its piece's total.
 
     That is the pull of the neighbours that the sweep had not yet reached.
     """
     cdef double excess[LANES]
     cdef Lanes pull
-    cdef Edges edges = edges_of(graph)
-    cdef Py_ssize_t index
-    cdef int lane
-    for index in range(graph.bounds[chunk] // LANES, graph.bounds[chunk + 1] // LANES):
+    cdef Edges edges = edges_of(stage.core)
+    cdef const double* swept = &stage.swept[0]
+    cdef const vertex_t* slots = &stage.slots[0]
+    cdef double* totals = &stage.supply_below[0]
+    cdef Py_ssize_t index, lane, first = first_slice(stage.core, chunk)
+    for index in range(first, first_slice(stage.core, chunk + 1)):
         if not (has_edges(edges, LATER, index) or has_edges(edges, ACROSS, index)):
             continue  # half of all slices, on a grid
-        pull = add_pull(repeat(0), edges, LATER, index, potentials)
-        store(excess, add_pull(pull, edges, ACROSS, index, potentials))
+        pull = add_pull(repeat(0), edges, LATER, index, swept)
+        store(excess, add_pull(pull, edges, ACROSS, index, swept))
         for lane in range(LANES):
             totals[slots[LANES * index + lane]] += excess[lane]
 
 
-cdef double toggle_backward(
-    SlicedGraph graph,
-    Py_ssize_t chunk,
-    const double[::1] supply,
-    const double[::1] before,
-    double[::1] after,
-) noexcept nogil:
-    """The mirror image of the forward sweep. Returns supply . after."""
+cdef void shift_pieces(Stage stage, Py_ssize_t chunk) noexcept nogil:
+    """Add each piece's shift, the paper's Δ, to the potentials of its members."""
+    cdef const double* shifts = &stage.shifts[0]
+    cdef const vertex_t* slots = &stage.slots[0]
+    cdef double* swept = &stage.swept[0]
+    cdef Lanes gain = repeat(stage.gain_below), shift
+    cdef Py_ssize_t index, row, first = first_slice(stage.core, chunk)
+    for index in range(first, first_slice(stage.core, chunk + 1)):
+        row = LANES * index
+        shift = gather(shifts, &slots[row])
+        store(&swept[row], add_product(load(&swept[row]), gain, shift))
+
+
+cdef void toggle_backward(Stage stage, Py_ssize_t chunk) noexcept nogil:
+    """The mirror image of the forward sweep. Reports supply . potentials."""
     cdef Lanes own_supply, pull, potential, products = repeat(0)
-    cdef Edges edges = edges_of(graph)
-    cdef Py_ssize_t index, row
-    for index in range(
-        graph.bounds[chunk + 1] // LANES - 1, graph.bounds[chunk] // LANES - 1, -1
-    ):
+    cdef Edges edges = edges_of(stage.core)
+    cdef const double* supply = &stage.supply[0]
+    cdef const double* before = &stage.swept[0]
+    cdef double* after = &stage.potentials[0]
+    cdef Py_ssize_t index, row, first = first_slice(stage.core, chunk)
+    for index in range(first_slice(stage.core, chunk + 1) - 1, first - 1, -1):
         row = LANES * index
         own_supply = load(&supply[row])
         pull = add_pull(own_supply, edges, EARLIER, index, before)
         pull = add_pull(pull, edges, ACROSS, index, before)
         pull = add_pull(pull, edges, LATER, index, after)
-        potential = multiply(pull, load(&graph.inverse_diagonal[row]))
+        potential = multiply(pull, load(&edges.inverse_diagonal[row]))
         store(&after[row], potential)
         products = add_product(products, potential, own_supply)
-    return sum_lanes(products)
+    stage.sums[chunk, 0] = sum_lanes(products)
 
 
-cdef void subtract_outflow(
-    SlicedGraph graph,
-    Py_ssize_t chunk,
-    const double[::1] potentials,
-    double outflow_factor,
-    double supply_factor,
-    double[::1] supply,
-) noexcept nogil:
-    """supply = supply_factor * supply - outflow_factor * A potentials."""
-    cdef Lanes outflow, kept
-    cdef Edges edges = edges_of(graph)
-    cdef Py_ssize_t index
-    for index in range(graph.bounds[chunk] // LANES, graph.bounds[chunk + 1] // LANES):
-        outflow = outflow_of(edges, index, potentials, False)
-        kept = multiply(repeat(supply_factor), load(&supply[LANES * index]))
-        kept = add_product(kept, repeat(-outflow_factor), outflow)
-        store(&supply[LANES * index], kept)
+cdef void blend_and_toggle(Stage stage, Py_ssize_t chunk) noexcept nogil:
+    """supply = step_sum * supply - step_product * A potentials, and sweep forward."""
+    cdef Edges edges = edges_of(stage.core)
+    cdef const double* potentials = &stage.potentials[0]
+    cdef double* supply = &stage.supply[0]
+    cdef double* swept = &stage.swept[0]
+    cdef Lanes kept = repeat(stage.step_sum), taken = repeat(-stage.step_product), blend
+    cdef Py_ssize_t index, first = first_slice(stage.core, chunk)
+    for index in range(first, first_slice(stage.core, chunk + 1)):
+        blend = multiply(kept, load(&supply[LANES * index]))
+        blend = add_product(blend, taken, outflow_of(edges, index, potentials, False))
+        store(&supply[LANES * index], blend)
+        toggle_from_zero(edges, index, blend, swept)
 
 
-cdef double turn_direction(
-    SlicedGraph graph,
-    Py_ssize_t chunk,
-    const double[::1] potentials,
-    double kept_factor,
-    double[::1] direction,
-    double[::1] outflow,
-) noexcept nogil:
-    """direction = potentials + kept_factor * direction, keeping outflow = A direction.
+cdef void turn_direction(Stage stage, Py_ssize_t chunk) noexcept nogil:
+    """direction = potentials + factor * direction, keeping outflow = A direction.
 
-    Returns direction . outflow.
+    Reports direction . outflow.
     """
-    cdef Lanes turned, flow, kept = repeat(kept_factor), products = repeat(0)
-    cdef Edges edges = edges_of(graph)
-    cdef Py_ssize_t index, row
-    for index in range(graph.bounds[chunk] // LANES, graph.bounds[chunk + 1] // LANES):
+    cdef Lanes turned, flow, kept = repeat(stage.factors[0]), products = repeat(0)
+    cdef Edges edges = edges_of(stage.core)
+    cdef const double* potentials = &stage.potentials[0]
+    cdef double* direction = &stage.direction[0]
+    cdef double* outflow = &stage.outflow[0]
+    cdef Py_ssize_t index, row, first = first_slice(stage.core, chunk)
+    for index in range(first, first_slice(stage.core, chunk + 1)):
         row = LANES * index
         if edges.tails:
             flow = outflow_of(edges, index, potentials, True)
@@ -196,4 +195,41 @@ cdef double turn_direction(
         store(&direction[row], turned)
         store(&outflow[row], flow)
         products = add_product(products, turned, flow)
-    return sum_lanes(products)
+    stage.sums[chunk, 0] = sum_lanes(products)
+
+
+cdef void move_and_toggle(Stage stage, Py_ssize_t chunk) noexcept nogil:
+    """Go `factor` along the direction, and sweep forward on the supply that is left.
+
+    Reports that supply's square, and the direction's largest entry.
+    """
+    cdef Edges edges = edges_of(stage.core)
+    cdef const double* direction = &stage.direction[0]
+    cdef const double* outflow = &stage.outflow[0]
+    cdef double* supply = &stage.supply[0]
+    cdef double* solution = &stage.solution[0]
+    cdef double* swept = &stage.swept[0]
+    cdef Lanes squares = repeat(0), largest = repeat(0), along, rest
+    cdef Lanes forward = repeat(stage.factors[0]), back = repeat(-stage.factors[0])
+    cdef Py_ssize_t index, row, first = first_slice(stage.core, chunk)
+    for index in range(first, first_slice(stage.core, chunk + 1)):
+        row = LANES * index
+        along = load(&direction[row])
+        rest = add_product(load(&supply[row]), back, load(&outflow[row]))
+        store(&solution[row], add_product(load(&solution[row]), forward, along))
+        store(&supply[row], rest)
+        squares = add_product(squares, rest, rest)
+        largest = maximum(largest, maximum(along, subtract(repeat(0), along)))
+        toggle_from_zero(edges, index, rest, swept)
+    stage.sums[chunk, 0] = sum_lanes(squares)
+    stage.maxima[chunk, 0] = largest_lane(largest)
+
+
+def steps():
+    cdef Steps table = Steps()
+    table.width = 1
+    table.toggle_forward, table.toggle_backward = toggle_forward, toggle_backward
+    table.collect_excess, table.shift_pieces = collect_excess, shift_pieces
+    table.blend_and_toggle = blend_and_toggle
+    table.turn_direction, table.move_and_toggle = turn_direction, move_and_toggle
+    return table

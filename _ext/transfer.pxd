@@ -7,13 +7,5 @@ cdef class Transfer:
     cdef vertex_t[::1] slots
     cdef vertex_t[::1] spill_targets
 
-    cdef void gather_spills(self, double[::1] supply) noexcept nogil
-    cdef void scatter_spills(self, double[::1] potentials) noexcept nogil
-    cdef void shift_pieces(
-        self,
-        Py_ssize_t first,
-        Py_ssize_t last,
-        const double[::1] shifts,
-        double factor,
-        double[::1] potentials,
-    ) noexcept nogil
+    cdef void gather_spills(self, double[::1] supply, Py_ssize_t width) noexcept nogil
+    cdef void scatter_spills(self, double[::1] shifts, Py_ssize_t width) noexcept nogil

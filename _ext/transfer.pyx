@@ -2,11 +2,12 @@
 
 cimport cython
 
-from .lanes cimport add_product, gather, load, repeat, store
-from .slices cimport LANES, SlicedGraph
-from .types cimport vertex_t
+from .slices cimport SlicedGraph
+from .types cimport add_row, scale_row, vertex_t
 
 import numpy as np
+
+from . import arena
 
 cdef enum:
     CACHE_LINE = 8  # in float64 entries
@@ -30,9 +31,10 @@ cdef class Transfer:
         Py_ssize_t length_below,
     ):
         cdef Py_ssize_t pieces = position_below.shape[0], size = order.shape[0]
-        cdef vertex_t[::1] slots = np.empty(graph.rows, np.int32)
-        cdef vertex_t[::1] targets = np.empty(size, np.int32)
-        cdef vertex_t[:, ::1] claims = np.full((pieces, 2), -1, np.int32)  # chunk, slot
+        cdef vertex_t[::1] slots = arena.empty(graph.rows, np.int32)
+        cdef vertex_t[::1] targets = arena.empty(size, np.int32)
+        # For each piece, the chunk that met it last, and its slot there.
+        cdef vertex_t[:, ::1] claims = arena.full(2 * pieces, -1, "i4").reshape(-1, 2)
         cdef Py_ssize_t chunk, row, piece, spills = 0
         self.first_unused = length_below
         self.first_spill = length_below + CACHE_LINE * (graph.chunks + 1)
@@ -55,35 +57,21 @@ cdef class Transfer:
         self.spill_targets = np.array(targets[:spills])
         self.length = self.first_spill + spills
 
-    cdef void gather_spills(self, double[::1] supply) noexcept nogil:
+    cdef void gather_spills(self, double[::1] supply, Py_ssize_t width) noexcept nogil:
         cdef Py_ssize_t spill
         for spill in range(self.spill_targets.shape[0]):
-            supply[self.spill_targets[spill]] += supply[self.first_spill + spill]
-
-    cdef void scatter_spills(self, double[::1] potentials) noexcept nogil:
-        cdef Py_ssize_t spill
-        for spill in range(self.spill_targets.shape[0]):
-            potentials[self.first_spill + spill] = potentials[self.spill_targets[spill]]
-
-    cdef void shift_pieces(
-        self,
-        Py_ssize_t first,
-        Py_ssize_t last,
-        const double[::1] shifts,
-        double factor,
-        double[::1] potentials,
-    ) noexcept nogil:
-        """Add each piece's shift, the paper's Δ, to the potentials of its members."""
-        cdef const vertex_t[::1] slots = self.slots
-        cdef Py_ssize_t row = first
-        while row < last:
-            store(
-                &potentials[row],
-                add_product(
-                    load(&potentials[row]), repeat(factor), gather(shifts, &slots[row])
-                ),
+            add_row(
+                &supply[width * self.spill_targets[spill]],
+                1, &supply[width * (self.first_spill + spill)], width,
             )
-            row += LANES
+
+    cdef void scatter_spills(self, double[::1] shifts, Py_ssize_t width) noexcept nogil:
+        cdef Py_ssize_t spill
+        for spill in range(self.spill_targets.shape[0]):
+            scale_row(
+                &shifts[width * (self.first_spill + spill)],
+                1, &shifts[width * self.spill_targets[spill]], width,
+            )
 
     def targets(self):
         """The position below of each row's piece, or -1."""

@@ -5,6 +5,9 @@ from libc.string cimport memcpy
 ctypedef int32_t vertex_t
 ctypedef int64_t offset_t  # a place in an array of edges
 
+cdef enum:
+    WIDTH = 8  # columns in a block: one cache line for each vertex
+
 cdef extern from * nogil:
     """
     #ifdef __GNUC__
@@ -38,3 +41,19 @@ cdef inline double two_sum(double total, double term, double* lost) noexcept nog
 cdef inline double inverse_pivot(double pivot) noexcept nogil:
     """0 for the last vertex of a floating component, and finite for a subnormal."""
     return 1 / max(pivot, DBL_MIN) if pivot > 0 else 0
+
+
+cdef inline void scale_row(
+    double* row, double factor, const double* values, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t column
+    for column in range(width):
+        row[column] = factor * values[column]
+
+
+cdef inline void add_row(
+    double* row, double factor, const double* values, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t column
+    for column in range(width):
+        row[column] += factor * values[column]

@@ -99,8 +99,9 @@ def _child(name: str, stem: Path, rtol: float) -> None:
         started = time.perf_counter()
         solve = entrant.set_up(module, matrix)
         built = time.perf_counter()
-        x, iterations = solve(b, rtol)
+        x, iterations, *late_set_up = solve(b, rtol)
         ended = time.perf_counter()
+        built += sum(late_set_up)
         peak = _memory("VmHWM")
         del solve
         run = {

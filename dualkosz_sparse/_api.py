@@ -9,8 +9,13 @@ from scipy.sparse.linalg import LinearOperator
 
 from ._errors import UnsupportedMatrixError
 from ._fallback import solve_with_superlu
+from ._given import read_given
 from ._input import as_matrix, read_vectors
-from ._solver import Callback, DualKOSZ
+from ._methods import check_recipe
+from ._prepared import Callback, prepare
+from ._small import is_small, solve_small
+from ._solver import DualKOSZ
+from ._threads import thread_count
 from ._types import Matrix, Seed
 
 
@@ -68,14 +73,22 @@ def dualkosz_solve(
     """
     started = time.perf_counter()
     A = as_matrix(A)
+    is_default = (
+        all(each is None for each in (x0, rtol, maxiter, callback, workers))
+        and not (full_output or options)
+        and (type(atol), type(rng), type(method)) == (float, int, str)
+        and (atol, rng, method) == (0, 0, "multilevel")
+    )
+    if is_default and is_small(A, b) and (x := solve_small(A, b)) is not None:
+        return x
     supplies = read_vectors(b, A.shape[0], "b")
     try:
-        solver = DualKOSZ(A, method=method, rng=rng, workers=workers, **options)
-        limits = {"rtol": rtol, "atol": atol, "maxiter": maxiter, "callback": callback}
-        if full_output:
-            x, info = solver.solve(supplies, x0=x0, full_output=True, **limits)
-        else:
-            x = solver.solve(supplies, x0=x0, full_output=False, **limits)
+        recipe = check_recipe(method, rng, workers, options)
+        given = read_given(A, thread_count(recipe.workers))
+        answer = prepare(given, recipe, started, supplies.size == len(supplies)).solve(
+            supplies, x0, rtol, atol, maxiter, callback
+        )
+        x, info = answer.x, answer.report(supplies) if full_output else None
     except UnsupportedMatrixError as error:
         if not fallback:
             raise

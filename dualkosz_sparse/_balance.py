@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._scaling import ldexp, norm
+from ._scaling import EPS, ldexp, norm, rescale
 from ._system import System
 from ._types import Floats
 
@@ -25,6 +25,8 @@ def remove_imbalance(
     nulls = system.left_null_space
     if not nulls.dimension:
         return Imbalance(0.0, None)
+    if system.is_rough:
+        precision = max(precision, float(np.finfo(np.float32).eps))
     free = supply if system.held is None else np.delete(supply, system.held)
     allowed = BALANCE_ROUNDINGS * precision * norm(free)
     means = nulls.remove(supply)
@@ -33,7 +35,7 @@ def remove_imbalance(
     if not is_unbalanced.any():
         return Imbalance(unreachable, None)
     nulls.remove(supply)  # what rounding left of a large mean
-    if _is_all_rounding(system, unreachable, supply, precision, exponent):
+    if _is_all_rounding(system, means, supply, exponent):
         return Imbalance(unreachable, None)
     unbalanced = np.flatnonzero(is_unbalanced)
     worst = unbalanced[np.argmax(np.abs(totals[unbalanced]))]
@@ -49,9 +51,17 @@ def remove_imbalance(
 
 
 def _is_all_rounding(
-    system: System, unreachable: float, supply: Floats, precision: float, exponent: int
+    system: System, means: Floats, balanced: Floats, exponent: int
 ) -> bool:
-    """Whether b is the size that rounding gives to A @ ones, which stands for 0."""
-    size = ldexp(math.hypot(norm(supply), unreachable), exponent - system.exponent)
-    rounding = precision * norm(system.given.diagonal)
-    return rounding / BALANCE_ROUNDINGS**2 <= size <= rounding
+    """Whether b is the noise that A @ ones leaves, which stands for 0."""
+    if system.leaks is None:
+        return False
+    b = balanced.copy()
+    system.left_null_space.remove(b, means)
+    sizes = np.abs(rescale(b, exponent - system.exponent, b))
+    roundings = np.diff(system.graph.arrays()[0]) * EPS * system.given.diagonal
+    return bool(
+        (sizes <= roundings + EPS * sizes.max()).all()
+        and np.count_nonzero(sizes > EPS * sizes.max()) > 2
+        and BALANCE_ROUNDINGS * norm(sizes) >= norm(system.leaks)
+    )

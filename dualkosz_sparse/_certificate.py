@@ -13,7 +13,7 @@ from ._ext.certificate import tree_sums
 from ._ext.forest import HeavyForest
 from ._ext.rows import row_sums
 from ._given import read_given
-from ._input import read_guess, read_vectors
+from ._input import as_matrix, read_guess, read_vectors
 from ._reduction import reduce_to_graph
 from ._scaling import EPS, exponent_of, ldexp, norm, rescale
 from ._system import Restated, System, require_positive_weights
@@ -64,7 +64,7 @@ def certify(A: Matrix, x: Matrix, b: Matrix) -> Certificate:
     0.001
     """
     threads = thread_count(None)
-    system = reduce_to_graph(read_given(A, threads), threads)
+    system = reduce_to_graph(read_given(as_matrix(A), threads), threads)
     b = read_vectors(b, system.size, "b")
     x = read_guess(x, b, "x")
     return Certifier(system).certify(x, b, threads)
@@ -93,6 +93,8 @@ class Certifier:
                 self.forest.drops(self.forest.route(deficits)).max()
             )
             self.max_gain = float(np.einsum("i,i", deficits, depths))
+        if not math.isfinite(self.diameter):
+            raise UnsupportedMatrixError("no error bound holds: resistances overflow")
         if not self.energy_loss < 0.9:
             row = int(np.argmax((deficits * depths)[: system.size]))
             raise UnsupportedMatrixError(

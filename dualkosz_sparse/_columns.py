@@ -1,24 +1,39 @@
-"""Apply a solver for one real float64 vector to blocks and to other types."""
+"""Apply a solver for real float64 vectors to blocks and to other types."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ._ext import arena
 from ._method import Workspace
 from ._refine import Outcome, Refinement, Task
-from ._types import Floats
+
+# Rows that are transposed at a time, so that both sides stay in the cache.
+TILE_ROWS = 4096
 
 
-def real_columns(block: NDArray[Any], is_complex: bool) -> Iterator[NDArray[Any]]:
+def real_columns(block: NDArray[Any], is_complex: bool) -> list[NDArray[Any]]:
     """Views of each column, or of its real and then its imaginary part."""
-    for column in block.T if block.ndim == 2 else [block]:
-        yield from (column.real, column.imag) if is_complex else (column,)
+    columns = list(block.T) if block.ndim == 2 else [block]
+    if is_complex:
+        return [part for column in columns for part in (column.real, column.imag)]
+    return columns
 
 
-def _as_floats(column: NDArray[Any]) -> Floats:
-    return np.ascontiguousarray(column, np.float64)
+def gathered(columns: list[NDArray[Any]]) -> list[NDArray[Any]]:
+    """Contiguous columns. Those of a C-ordered block are read together, just once."""
+    if len(columns) == 1 or columns[0].flags.contiguous:
+        return columns
+    size = len(columns[0])
+    block = arena.empty(len(columns) * size, columns[0].dtype).reshape(
+        len(columns), size
+    )
+    for first in range(0, block.shape[1], TILE_ROWS):
+        rows = slice(first, first + TILE_ROWS)
+        for target, column in zip(block, columns, strict=True):
+            target[rows] = column[rows]
+    return list(block)
 
 
 def solve_columns(
@@ -29,22 +44,40 @@ def solve_columns(
     dtype: np.dtype[Any],
 ) -> tuple[NDArray[Any], list[Outcome]]:
     is_complex = dtype.kind == "c"
-    b = task.system.given.without_infinite_rows(b)
     x = np.empty(b.shape, dtype, order="F")
+    supplies = real_columns(task.system.given.without_infinite_rows(b), is_complex)
+    targets = real_columns(x, is_complex)
     guesses = None if x0 is None else real_columns(x0, is_complex)
-    outcomes = []
-    for index, (supply, target) in enumerate(
-        zip(real_columns(b, is_complex), real_columns(x, is_complex), strict=True)
-    ):
-        guess = None if guesses is None else _as_floats(next(guesses))
-        if supply.any():
-            refinement = Refinement(task, supply, guess, target)
-            workspace.restart()
-            while (wanted := refinement.next_round()) is not None:
-                refinement.accept(wanted.out, workspace.correct(*wanted))
-            outcome = refinement.finish()
-        else:
-            target[:], outcome = 0, Outcome(0, [0.0])
-        outcome.column = index // (1 + is_complex) if b.ndim == 2 else None
-        outcomes.append(outcome)
+    width = 1 if task.callback else workspace.width
+    outcomes: list[Outcome] = []
+    for first in range(0, len(targets), width):
+        group = slice(first, first + width)
+        outcomes += _solve_group(
+            task, workspace, supplies[group], guesses and guesses[group], targets[group]
+        )
+    if b.ndim == 2:
+        for index, outcome in enumerate(outcomes):
+            outcome.column = index // (1 + is_complex)
     return x, outcomes
+
+
+def _solve_group(
+    task: Task,
+    workspace: Workspace,
+    supplies: list[NDArray[Any]],
+    guesses: list[NDArray[Any]] | None,
+    targets: list[NDArray[Any]],
+) -> list[Outcome]:
+    """The columns take their rounds together, for as long as each needs one."""
+    refinements = [
+        Refinement(task, supply, guesses[k] if guesses else None, targets[k])
+        for k, supply in enumerate(gathered(supplies))
+    ]
+    workspace.restart()
+    active = refinements
+    while wanted := [(each, r) for each in active if (r := each.next_round())]:
+        active = [each for each, _ in wanted]
+        results = workspace.correct([round_ for _, round_ in wanted])
+        for (each, round_), progress in zip(wanted, results, strict=True):
+            each.accept(round_.out, progress)
+    return [each.finish() for each in refinements]

@@ -62,7 +62,7 @@ def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlo
         name: solve_options.pop(name) for name in SOLVE_OPTIONS if name in solve_options
     }
     solver = DualKOSZ(A, **solve_options)
-    system = solver._system
+    system = solver._prepared.system
     system.require_graph("no flow of least energy exists")
     require_positive_weights(system.graph, "no flow of least energy exists")
     b = read_vectors(b, system.size, "b")
@@ -129,7 +129,7 @@ def effective_resistance(A: Matrix, pairs: Matrix) -> Floats:
     array([1., 2., 0.])
     """
     solver = DualKOSZ(A)
-    system = solver._system
+    system = solver._prepared.system
     system.require_graph("resistances are not defined")
     distinct, copies = np.unique(
         np.sort(_read_pairs(pairs, system.size), axis=1), axis=0, return_inverse=True

@@ -51,7 +51,7 @@ class _Factorization:
             try:
                 return solver.solve(b)
             except UnsupportedMatrixError as error:  # found only by iterating
-                self._fall_back(solver._system.given.matrix(), error)
+                self._fall_back(solver._prepared.system.given.matrix(), error)
         b = read_vectors(b, self._size, "b")
         x = self._factors.solve(b.real.astype(self._wide))
         if b.dtype.kind == "c":

@@ -12,7 +12,7 @@ from ._errors import UnsupportedMatrixError
 from ._ext.graph import Graph
 from ._ext.matrix import Trait, read_edges
 from ._ext.rows import row_sums
-from ._input import Rows, as_matrix, floating_dtype, read_rows
+from ._input import Rows, floating_dtype, read_rows
 from ._types import Floats, Indices, Matrix, Vertices
 
 # Entries within this many binary orders of 1 can be squared and summed as they are.
@@ -73,8 +73,7 @@ class Given:
 
 
 def read_given(A: Matrix, threads: int, dtype: np.dtype[Any] | None = None) -> Given:
-    """`dtype` is the type that the entries were rounded to, if not A's own."""
-    A = as_matrix(A)
+    """A comes from `as_matrix`. `dtype` is what it was rounded to, if not its own."""
     rows, infinite = read_rows(A, threads), None
     if not rows.survey.finite:
         rows, infinite = _isolate_infinite(rows, threads)

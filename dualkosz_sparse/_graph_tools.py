@@ -11,7 +11,7 @@ from ._ext.relabel import relabel
 from ._ext.tree import root_forest
 from ._ext.treeflow import CutFlows, interaction_table
 from ._given import read_given
-from ._input import read_vectors
+from ._input import as_matrix, read_vectors
 from ._paper.algorithm import check_fraction
 from ._paper.edges import EdgeList
 from ._paper.network import Network
@@ -33,7 +33,7 @@ class SpanningTree(NamedTuple):
 def _read_edges(A: Matrix, purpose: str) -> tuple[EdgeList, Floats, int]:
     """(edges, ground conductances, exponent): both are over 2**exponent."""
     threads = thread_count(None)
-    given = read_given(A, threads)
+    given = read_given(as_matrix(A), threads)
     graph = read_graph(given, threads)
     require_positive_weights(graph, purpose)
     edges = EdgeList.of(graph)

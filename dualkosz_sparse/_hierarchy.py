@@ -6,27 +6,34 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._ext import arena
 from ._ext.contraction import contract
-from ._ext.dense import DenseFactor
-from ._ext.elimination import Pivots, choose_low_degree, eliminate
+from ._ext.elimination import Pivots
+from ._ext.factor import Factor, factor_if_cheap
 from ._ext.graph import Graph
 from ._ext.ordering import sweep_order
 from ._ext.pieces import cut_into_pieces
 from ._ext.relabel import breadth_first_order, relabel
 from ._ext.slices import SlicedGraph
 from ._ext.transfer import Transfer
-from ._types import Floats, Vertices
+from ._thinning import Thinned, thin, untouched
+from ._types import Vertices
 
-# A round of elimination rebuilds the graph, so it must remove this share of it.
-FIRST_ROUND_SHARE = 0.1
-# Later rounds mostly halve chains, which contraction handles worst, so they need less.
-LATER_ROUND_SHARE = 0.04
 # With this share of the edges between chunks, the numbering is not local.
 SCATTERED_SHARE = 0.15
-# The base case is as large as one pass over the top level can pay for, within these.
-BASE_SIZES = (48, 400)
 # A guard: each level is normally under half the size of the one above.
 MAX_LEVELS = 40
+
+# Up to this size, the whole graph is first offered to exact elimination as it stands.
+SMALL_SIZE = 1200
+# After thinning, it is tried up to this size, or the second if the graph is tree-like.
+EXACT_SIZES = (3000, 50_000)
+# It may make as many updates as an iterative solve would take time: a + b * entries.
+EXACT_BUDGET = (700_000, 50)
+# Its factor may store this many times the entries: at the top, and lower down.
+EXACT_FILL = (12, 5)
+# A graph this small is always eliminated.
+TINY_SIZE = 48
 
 # A vertex costs a visit about as much as this many stored edges.
 VERTEX_WORK = 4
@@ -43,14 +50,14 @@ class Level:
     """One graph of the hierarchy: eliminated vertices, and the core that is left.
 
     A level's vectors hold the core and then the eliminated vertices. The core is
-    either swept (`core`) or, if small, factored (`base`).
+    either swept (`core`) or, if that is cheap, factored (`base`).
     """
 
     position: Vertices  # of each vertex in the level's vectors
     length: int  # of those vectors
     entries: int
     pivots: Pivots
-    base: DenseFactor | None
+    base: Factor | None
     core: SlicedGraph | None
     transfer: Transfer | None = None
     below: "Level | None" = None
@@ -58,26 +65,22 @@ class Level:
     gain: float = 1.0  # multiplies the result on its way up
 
 
-class Reduced(NamedTuple):
-    """A graph after elimination. Names are the vertices' numbers before it."""
-
-    graph: Graph
-    names: Vertices
-    eliminated: Vertices
-    neighbours: Vertices
-    factors: Floats
+class Built(NamedTuple):
+    level: Level
+    graph: Graph  # of its core
+    order: Vertices  # that graph's vertices, in sweep order
 
 
 def build_levels(graph: Graph, threads: int) -> list[Level]:
-    base_size = max(BASE_SIZES[0], min(int(graph.entries ** (1 / 3)), BASE_SIZES[1]))
-    level, graph, order = _build_level(graph, base_size, True, threads)
+    top_entries = graph.entries
+    level, graph, order = _build_level(graph, None, threads)
     levels = [level]
     while level.core is not None and len(levels) < MAX_LEVELS:
         count, piece_of = cut_into_pieces(graph, threads)
         if count == 0:  # the ground holds every vertex
             break
         graph = contract(graph, count, piece_of, threads)
-        below, graph, order_below = _build_level(graph, base_size, False, threads)
+        below, graph, order_below = _build_level(graph, top_entries, threads)
         level.transfer = Transfer(
             level.core, order, piece_of, below.position, below.length
         )
@@ -88,51 +91,64 @@ def build_levels(graph: Graph, threads: int) -> list[Level]:
     return levels
 
 
-def _build_level(
-    graph: Graph, base_size: int, is_top: bool, threads: int
-) -> tuple[Level, Graph, Vertices]:
-    """The level, the graph of its core, and that graph's vertices in sweep order."""
-    size, entries = graph.size, graph.entries
-    reduced = _eliminate_low_degrees(graph, base_size, threads)
-    graph, names = reduced.graph, reduced.names
-    base = core = None
-    if graph.size <= base_size:
-        base, first_pivot = DenseFactor(graph), graph.size
-        order = position = np.arange(graph.size, dtype=np.int32)
-    else:
-        # Lower levels inherit the top's locality.
-        if is_top and graph.crossing_share() > SCATTERED_SHARE:
-            local = breadth_first_order(graph)
-            if local is not None:
-                graph, names = relabel(graph, local, threads), names[local]
-        order, position = sweep_order(graph, threads)
-        core = SlicedGraph(graph, order, position, is_top, threads)
-        first_pivot = core.length
-    length = first_pivot + len(reduced.eliminated)
-    if len(reduced.eliminated) or names is not reduced.names:
-        core_position, position = position, np.empty(size, np.int32)
-        position[names] = core_position
-        position[reduced.eliminated] = np.arange(first_pivot, length, dtype=np.int32)
-    pivots = Pivots(reduced.neighbours, reduced.factors, position, first_pivot)
-    return Level(position, length, entries, pivots, base, core), graph, order
+def _build_level(whole: Graph, top_entries: int | None, threads: int) -> Built:
+    """`top_entries` is None for the top level itself."""
+    is_top = top_entries is None
+    was_offered = is_top and whole.size <= SMALL_SIZE
+    base = factor_whole(whole) if was_offered else None
+    thinned = thin(whole, threads) if base is None else untouched(whole)
+    graph = thinned.graph
+    if base is None and not (was_offered and graph is whole):
+        base = _factor(graph, whole.size, top_entries)
+    if base is not None:
+        level = assemble(whole, thinned, base.position, base, None, threads)
+        return Built(level, graph, base.position)
+    # Lower levels inherit the top's locality.
+    if is_top and graph.crossing_share() > SCATTERED_SHARE:
+        local = breadth_first_order(graph)
+        if local is not None:
+            graph = relabel(graph, local, threads)
+            names = local if thinned.names is None else thinned.names[local]
+            thinned = thinned._replace(graph=graph, names=names)
+    order, position = sweep_order(graph, threads)
+    core = SlicedGraph(graph, order, position, is_top, threads)
+    return Built(assemble(whole, thinned, position, None, core, threads), graph, order)
 
 
-def _eliminate_low_degrees(graph: Graph, base_size: int, threads: int) -> Reduced:
-    names = np.arange(graph.size, dtype=np.int32)
-    rounds = [(np.empty(0, np.int32), np.empty((0, 3), np.int32), np.empty((0, 4)))]
-    share = FIRST_ROUND_SHARE
-    while graph.size > base_size:
-        chosen = choose_low_degree(graph)
-        if len(chosen) < share * graph.size:
-            break
-        neighbours, factors = (
-            np.empty((len(chosen), 3), np.int32),
-            np.empty((len(chosen), 4)),
-        )
-        rounds.append((names[chosen], neighbours, factors))
-        graph, names = eliminate(graph, chosen, names, neighbours, factors, threads)
-        share = LATER_ROUND_SHARE
-    return Reduced(graph, names, *map(np.concatenate, zip(*rounds, strict=True)))
+def factor_whole(graph: Graph) -> Factor | None:
+    """The factor of a top level's graph, if that beats iterating."""
+    budget = EXACT_BUDGET[0] + EXACT_BUDGET[1] * graph.entries
+    return factor_if_cheap(graph, budget, EXACT_FILL[0] * graph.entries + TINY_SIZE**2)
+
+
+def _factor(graph: Graph, whole_size: int, top_entries: int | None) -> Factor | None:
+    if graph.size <= TINY_SIZE:
+        return factor_if_cheap(graph, math.inf, 2 * TINY_SIZE**2)
+    if top_entries is None:
+        is_tree_like = 2 * graph.size <= whole_size and graph.entries < 6 * graph.size
+        return factor_whole(graph) if graph.size <= EXACT_SIZES[is_tree_like] else None
+    if graph.size**2 > 2 * top_entries:
+        return None
+    return factor_if_cheap(graph, top_entries, EXACT_FILL[1] * graph.entries)
+
+
+def assemble(
+    whole: Graph,
+    thinned: Thinned,
+    position: Vertices,
+    base: Factor | None,
+    core: SlicedGraph | None,
+    threads: int,
+) -> Level:
+    """`position` is that of each vertex of the thinned graph."""
+    first_pivot = thinned.graph.size if core is None else core.length
+    length = first_pivot + len(thinned.eliminated)
+    if thinned.names is not None:
+        core_position, position = position, arena.empty(whole.size, np.int32)
+        position[thinned.names] = core_position
+        position[thinned.eliminated] = np.arange(first_pivot, length, dtype=np.int32)
+    pivots = Pivots(thinned.neighbours, thinned.factors, position, first_pivot, threads)
+    return Level(position, length, whole.entries, pivots, base, core)
 
 
 def _plan_visits(levels: list[Level]) -> None:

@@ -1,5 +1,6 @@
 """Turn what a caller passes into checked arrays, leaving the originals untouched."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ._errors import UnsupportedMatrixError
 from ._ext.matrix import Survey, survey
+from ._ext.vectors import largest_magnitude
 from ._types import Floats, Matrix
 
 # Vertices are int32, and a level's vectors have slots for up to twice as many.
@@ -43,20 +45,22 @@ class Rows:
 
 def as_matrix(A: Matrix) -> Matrix:
     """A as a square sparse or dense array of numbers, without copying it."""
-    if isinstance(A, LinearOperator) or callable(A):
+    is_sparse = sp.issparse(A)
+    if not is_sparse and (isinstance(A, LinearOperator) or callable(A)):
         raise TypeError(
             f"A is a {type(A).__name__}, which has no entries to read; pass a sparse "
             "or dense matrix (from csgraph.laplacian, use form='array')"
         )
-    if not sp.issparse(A):
+    if not is_sparse:
         A = np.asarray(A)
     if A.dtype.kind not in "biufc":
         raise TypeError(f"A must hold numbers, but has dtype {A.dtype}")
-    if len(A.shape) != 2 or A.shape[0] != A.shape[1]:
-        raise ValueError(f"A must be a square matrix, but has shape {A.shape}")
-    if A.shape[0] > MAX_VERTICES:
-        raise ValueError(f"A has {A.shape[0]:,} rows; the limit is {MAX_VERTICES:,}")
-    stored = A.data.size if sp.issparse(A) and A.format != "dok" else A.size
+    shape = A.shape
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise ValueError(f"A must be a square matrix, but has shape {shape}")
+    if shape[0] > MAX_VERTICES:
+        raise ValueError(f"A has {shape[0]:,} rows; the limit is {MAX_VERTICES:,}")
+    stored = A.data.size if is_sparse and A.format != "dok" else A.size
     if stored > MAX_NONZEROS:
         raise ValueError(f"A stores {stored:,} entries; the limit is {MAX_NONZEROS:,}")
     return A
@@ -202,6 +206,9 @@ def read_vectors(vectors: Matrix, size: int, name: str) -> NDArray[Any]:
             f"{name} must have shape ({size},) or ({size}, k) to match A, "
             f"but has shape {array.shape}"
         )
+    is_simple = array.ndim == 1 and array.dtype == np.float64 and array.flags.contiguous
+    if is_simple and math.isfinite(largest_magnitude(array)):
+        return array
     finite = np.isfinite(array)
     if not finite.all():
         place = np.unravel_index(np.argmin(finite), array.shape)

@@ -16,11 +16,12 @@ class Goal(NamedTuple):
 
 
 class Round(NamedTuple):
-    """The arguments of `Workspace.correct`."""
+    """Asks to iterate from zero towards A out = residual, at least once."""
 
     residual: Floats
     goal: Goal
     out: Floats
+    # Called at each look at the residual, with `out` up to date. Not for blocks.
     observe: Callable[[], None] | None
 
 
@@ -34,22 +35,14 @@ class Progress(NamedTuple):
 class Workspace(Protocol):
     """A method's vectors, for one caller at a time. Supplies arrive balanced."""
 
+    width: int  # the most right-hand sides that one call takes
+
     def restart(self) -> None:
-        """Begin a new right-hand side, so that its answer depends on no other."""
+        """Begin new right-hand sides, so that their answers depend on no others."""
 
-    def correct(
-        self,
-        residual: Floats,
-        goal: Goal,
-        out: Floats,
-        observe: Callable[[], None] | None,
-    ) -> Progress:
-        """Iterate from zero towards A out = residual.
+    def correct(self, rounds: list[Round]) -> list[Progress]: ...
 
-        `observe` is called at each look at the residual, with `out` up to date.
-        """
-
-    def precondition(self, supply: Floats, out: Floats) -> None:
+    def precondition(self, supplies: list[Floats], outs: list[Floats]) -> None:
         """Apply one fixed, linear, symmetric, positive estimate of A's inverse."""
 
 
@@ -59,6 +52,7 @@ class Method(Protocol):
     default_maxiter: int
     # Whether a small last move shows a small error, as long as weights are alike.
     is_steady: bool
+    is_exact: bool  # whether a round is a direct solve
 
     def workspace(self, threads: int) -> AbstractContextManager[Workspace]: ...
 

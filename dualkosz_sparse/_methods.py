@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ._paper.driver import PaperMethod
 from ._paper.kosz import CycleToggling
 from ._paper.recursive import Recursive
 from ._paper.toggle import Batched, Toggle
+from ._threads import check_workers
 from ._types import Seed
 
 # Options are the keyword-only arguments of each.
@@ -25,12 +26,29 @@ PAPER_ALGORITHMS: dict[str, Callable[..., Algorithm]] = {
     "kosz": CycleToggling,
 }
 METHODS: dict[str, Callable[..., object]] = {
-    "multilevel": Multilevel,
+    "multilevel": Multilevel.of,
     **PAPER_ALGORITHMS,
 }
 
 
-def draw_seed(rng: Seed) -> int:
+class Recipe(NamedTuple):
+    """The choices that, with the matrix, fix a solver bit for bit."""
+
+    method: str
+    seed: int
+    workers: int | None
+    options: dict[str, Any]
+
+
+def check_recipe(
+    method: str, rng: Seed, workers: int | None, options: dict[str, Any]
+) -> Recipe:
+    recipe = Recipe(method, _draw_seed(rng), check_workers(workers), options)
+    choose_method(recipe)
+    return recipe
+
+
+def _draw_seed(rng: Seed) -> int:
     """The one number that all of a solver's random choices follow from."""
     if type(rng) is int:
         return _seed_of(rng)
@@ -39,13 +57,12 @@ def draw_seed(rng: Seed) -> int:
 
 @lru_cache(maxsize=8)  # making a generator takes as long as a tiny solve
 def _seed_of(number: int) -> int:
-    return draw_seed(np.random.default_rng(number))
+    return _draw_seed(np.random.default_rng(number))
 
 
-def choose_method(
-    name: str, seed: int, options: dict[str, Any]
-) -> Callable[[Graph, int], Method]:
+def choose_method(recipe: Recipe) -> Callable[[Graph, int], Method]:
     """Check a method's name and options, and return its set-up function."""
+    name, seed, _, options = recipe
     if not isinstance(name, str) or name not in METHODS:
         known = ", ".join(map(repr, METHODS))
         raise ValueError(f"method must be one of {known}, got {name!r}")
@@ -58,5 +75,5 @@ def choose_method(
             )
             raise TypeError(f"method {name!r} has no option {option!r}; {listing}")
     if name not in PAPER_ALGORITHMS:
-        return Multilevel
+        return Multilevel.of
     return lambda graph, _: PaperMethod(PAPER_ALGORITHMS[name], graph, seed, options)

@@ -1,64 +1,93 @@
 """The default method: conjugate gradients, preconditioned by a cycle over levels."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
 
 import numpy as np
 
+from ._ext import machine
 from ._ext.cg import ConjugateGradients
 from ._ext.cycle import Cycle
 from ._ext.graph import Graph
 from ._hierarchy import Level, build_levels
-from ._method import Goal, Progress
+from ._method import Progress, Round
 from ._types import Floats
 
+if machine.HAS_AVX2:
+    from ._ext.blocks_avx2 import steps as block_steps
+    from ._ext.toggles_avx2 import steps as single_steps
+else:
+    from ._ext.blocks import steps as block_steps
+    from ._ext.toggles import steps as single_steps
+
+SINGLE, BLOCK = single_steps(), block_steps()
+# Fewer columns than this are faster one by one than in a block with spare places.
+SMALLEST_BLOCK = 4
 # Residual norms that one call into the compiled iteration can record.
-HISTORY_BLOCK = 256
+HISTORY_ROWS = 64
 
 
 class MultilevelWorkspace:
-    def __init__(self, top: Level, threads: int) -> None:
-        self.threads = threads
-        self._cycle = Cycle(top, top.length, threads)
+    """A column gets the same bits on its own as in a block."""
 
-    @cached_property
-    def _iteration(self) -> ConjugateGradients:
-        return ConjugateGradients(self._cycle)
+    width = BLOCK.width
+
+    def __init__(self, top: Level, threads: int) -> None:
+        self.top, self.threads = top, threads
+        self._cycles: dict[bool, Cycle] = {}
+        self._iterations: dict[bool, ConjugateGradients] = {}
+
+    def _cycle(self, is_block: bool) -> Cycle:
+        if is_block not in self._cycles:
+            steps = BLOCK if is_block else SINGLE
+            self._cycles[is_block] = Cycle(
+                self.top, self.top.length, steps, self.threads
+            )
+        return self._cycles[is_block]
 
     def restart(self) -> None:
         """Nothing carries over from one round to the next."""
 
-    def correct(
-        self,
-        residual: Floats,
-        goal: Goal,
-        out: Floats,
-        observe: Callable[[], None] | None,
-    ) -> Progress:
-        iteration = self._iteration
-        iteration.start(residual)
-        block = np.empty(1 if observe else HISTORY_BLOCK)
-        norms: list[float] = []
-        while not iteration.finished and len(norms) < goal.iterations:
-            room = block[: goal.iterations - len(norms)]
-            norms += room[: iteration.advance(room, goal.norm, goal.move)].tolist()
-            iteration.correction(out)
+    def correct(self, rounds: list[Round]) -> list[Progress]:
+        if 1 < len(rounds) < SMALLEST_BLOCK:
+            return [self.correct([each])[0] for each in rounds]
+        is_block = len(rounds) > 1
+        if is_block not in self._iterations:
+            self._iterations[is_block] = ConjugateGradients(self._cycle(is_block))
+        iteration, observe = self._iterations[is_block], rounds[0].observe
+        residuals, goals, outs, _ = map(list, zip(*rounds, strict=True))
+        iteration.start(residuals, goals)
+        norms = np.empty((1 if observe else HISTORY_ROWS, len(rounds)))
+        history: list[list[float]] = []
+        while not iteration.finished:
+            history += norms[: iteration.advance(norms)].tolist()
             if observe:
+                iteration.corrections(outs)
                 observe()
-        return Progress(len(norms), norms)
+        return [
+            Progress(count, [row[column] for row in history[:count]])
+            for column, count in enumerate(iteration.corrections(outs))
+        ]
 
-    def precondition(self, supply: Floats, out: Floats) -> None:
-        self._cycle.apply(supply, out)
+    def precondition(self, supplies: list[Floats], outs: list[Floats]) -> None:
+        if len(supplies) >= SMALLEST_BLOCK:
+            self._cycle(True).apply(supplies, outs)
+        else:
+            for supply, out in zip(supplies, outs, strict=True):
+                self._cycle(False).apply([supply], [out])
 
 
 class Multilevel:
     # Some twenty times what a hard graph needs.
     default_maxiter = 1000
-    is_steady = True
 
-    def __init__(self, graph: Graph, threads: int) -> None:
-        self.levels = build_levels(graph, threads)
+    @classmethod
+    def of(cls, graph: Graph, threads: int) -> "Multilevel":
+        return cls(build_levels(graph, threads))
+
+    def __init__(self, levels: list[Level]) -> None:
+        self.levels = levels
+        self.is_steady, self.is_exact = True, self.levels[0].core is None
         self._idle: list[MultilevelWorkspace] = []
 
     @contextmanager

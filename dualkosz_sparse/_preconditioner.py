@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ._columns import real_columns
+from ._columns import gathered, real_columns
 from ._method import Method, Workspace
 from ._system import System
 from ._threads import thread_count
@@ -37,8 +37,9 @@ class Preconditioner:
         response = np.empty_like(probe)
         nulls.remove(probe)
         with self.method.workspace(self._threads()) as workspace:
-            self._apply(self.system.adapt(workspace), probe, response)
+            self._apply(self.system.adapt(workspace), [probe], [response])
         averages = self.system.constants.means
+        response = np.ldexp(response, self.system.exponent)
         with np.errstate(all="ignore"):
             estimate = averages(response**2) / averages(response * probe)
         return np.fmin(np.fmax(estimate, least), LARGEST_GAIN * nulls.sizes * least)
@@ -55,26 +56,34 @@ class Preconditioner:
         dtype = np.promote_types(system.given.dtype, vectors.dtype)
         is_complex = dtype.kind == "c"
         result = np.empty(vectors.shape, dtype, order="F")
+        supplies, targets = (real_columns(v, is_complex) for v in (vectors, result))
         with self.method.workspace(self._threads()) as workspace:
-            for supply, target in zip(
-                real_columns(vectors, is_complex),
-                real_columns(result, is_complex),
-                strict=True,
-            ):
-                out = target if dtype == np.float64 else np.empty(system.size)
-                self._apply(system.adapt(workspace), supply, out)
-                if system.exponent:
-                    np.ldexp(out, -system.exponent, out=out)
-                if out is not target:
-                    target[:] = out
+            for first in range(0, len(targets), workspace.width):
+                group = slice(first, first + workspace.width)
+                self._apply(system.adapt(workspace), supplies[group], targets[group])
         return result
 
-    def _apply(self, workspace: Workspace, supply: NDArray[Any], out: Floats) -> None:
+    def _apply(
+        self,
+        workspace: Workspace,
+        columns: list[NDArray[Any]],
+        targets: list[NDArray[Any]],
+    ) -> None:
         nulls = self.system.null_space
-        if not nulls.dimension:
-            workspace.precondition(np.ascontiguousarray(supply, np.float64), out)
-            return
-        supply = np.array(supply, np.float64)
-        means = nulls.remove(supply)
-        workspace.precondition(supply, out)
-        nulls.remove(out, means * self.gains)
+        convert = np.array if nulls.dimension else np.ascontiguousarray
+        supplies = [convert(column, np.float64) for column in gathered(columns)]
+        means = [nulls.remove(supply) for supply in supplies if nulls.dimension]
+        outs = [
+            target
+            if target.dtype == np.float64 and target.flags.contiguous
+            else np.empty(len(target))
+            for target in targets
+        ]
+        workspace.precondition(supplies, outs)
+        for out, mean in zip(outs, means, strict=False):
+            nulls.remove(out, mean * self.gains)
+        for out, target in zip(outs, targets, strict=True):
+            if self.system.exponent:
+                np.ldexp(out, -self.system.exponent, out=out)
+            if out is not target:
+                target[:] = out

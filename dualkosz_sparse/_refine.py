@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from ._balance import BALANCE_ROUNDINGS, remove_imbalance
 from ._errors import UnsupportedMatrixError
+from ._ext import arena
+from ._ext.vectors import largest_magnitude
 from ._method import Goal, Progress, Round
 from ._scaling import EPS, ldexp, norm, rescale
 from ._stopping import DIRECT_ERROR, DIRECT_RESIDUAL, Limits, is_at_floor, looks_direct
@@ -54,7 +56,7 @@ class Outcome:
 
 
 class Refinement:
-    """One supply that is not zero, scaled to about 1 so that no unit overflows.
+    """One supply, scaled to about 1 so that no unit overflows.
 
     The caller alternates `next_round` and `accept`, and then calls `finish`.
     """
@@ -62,13 +64,13 @@ class Refinement:
     measures: Measures  # of the current potentials
 
     def __init__(
-        self, task: Task, b: NDArray[Any], x0: Floats | None, x: NDArray[Any]
+        self, task: Task, b: NDArray[Any], x0: NDArray[Any] | None, x: NDArray[Any]
     ) -> None:
         """The solution goes to x, which may be of a narrower type than float64."""
         self.task, self.system, self.limits = task, task.system, task.limits
-        self.x, self.supply, self.residual = x, np.empty(len(x)), np.empty(len(x))
+        self.x, self.supply, self.residual = x, arena.empty(len(x)), arena.empty(len(x))
         in_place = x.dtype == np.float64 and x.flags.contiguous
-        self.potentials = x if in_place else np.empty(len(x))
+        self.potentials = x if in_place else arena.empty(len(x))
         self.iterations, self.change = 0, math.inf
         self.is_level = self.stalled = self.searching = False
         self.shortfall: str | None = None
@@ -82,7 +84,7 @@ class Refinement:
         )
         self._begin(x0, ldexp(self.limits.atol, -exponent))
 
-    def _begin(self, x0: Floats | None, atol: float) -> None:
+    def _begin(self, x0: NDArray[Any] | None, atol: float) -> None:
         self._start_from_zero()
         cold, rtol = self.measures.norm, self.limits.rtol or 0.0
         # Rounding in b gives no warning of its own, so it counts against the tolerance.
@@ -136,7 +138,7 @@ class Refinement:
         # From zero, the residual is the supply and the correction is the answer.
         residual, correction = self.supply, self.potentials
         if self.measures.largest_potential:
-            residual, correction = self.residual, np.empty_like(self.potentials)
+            residual, correction = self.residual, arena.empty(len(self.x))
             self.system.left_null_space.remove(residual)
         observe = partial(self._report, correction) if self.task.callback else None
         return Round(residual, self._goal(), correction, observe)
@@ -177,7 +179,7 @@ class Refinement:
             nulls.remove(
                 correction, None if is_first else -nulls.means(self.potentials)
             )
-        self.change = float(max(correction.max(), -correction.min()))
+        self.change = largest_magnitude(correction)
         if math.isfinite(self.change):
             if not is_first:
                 self.potentials += correction
@@ -204,7 +206,9 @@ class Refinement:
         unreachable, complaint = self.imbalance
         if self.floor_of_b:
             shortfall = "the rounding floor of b was reached"
-        residuals = [math.hypot(n, unreachable) / self.supply_norm for n in self.norms]
+        residuals = [
+            math.hypot(n, unreachable) / (self.supply_norm or 1.0) for n in self.norms
+        ]
         # A b formed as A @ x carries the rounding of terms far larger than itself.
         if unreachable <= BALANCE_ROUNDINGS * EPS * self.measures.term_norm and (
             residuals[-1] <= (self.limits.rtol or SILENT_IMBALANCE)

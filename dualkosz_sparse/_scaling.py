@@ -6,11 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._ext.vectors import largest_magnitude, sum_of_squares
+
 EPS = float(np.finfo(np.float64).eps)
 
 
 def exponent_of(vector: NDArray[Any]) -> int:
     """The power of two just above the largest magnitude."""
+    if vector.dtype == np.float64 and vector.flags.contiguous:
+        return math.frexp(largest_magnitude(vector))[1]
     largest = max(float(vector.max(initial=0)), -float(vector.min(initial=0)))
     return math.frexp(largest)[1]
 
@@ -26,13 +30,12 @@ def rescale(vector: NDArray[Any], exponent: int, out: NDArray[Any]) -> NDArray[A
 
 
 def norm(vector: NDArray[np.float64]) -> float:
-    # BLAS would wake its own threads, which then compete with ours.
-    squares = float(np.einsum("i,i", vector, vector))
+    squares = sum_of_squares(vector)
     if 1e-200 < squares < 1e200 or not vector.any():
         return math.sqrt(squares)
     exponent = exponent_of(vector)
     scaled = rescale(vector, -exponent, np.empty_like(vector))
-    return ldexp(math.sqrt(np.einsum("i,i", scaled, scaled)), exponent)
+    return ldexp(math.sqrt(sum_of_squares(scaled)), exponent)
 
 
 def ldexp(value: float, exponent: int) -> float:

@@ -1,36 +1,23 @@
 """`DualKOSZ`: set up once, solve many times."""
 
-import math
 import time
-from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Literal, overload
 
-import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from ._certificate import Certificate, Certifier
-from ._columns import solve_columns
-from ._errors import UnsupportedMatrixError, explain_indefinite
-from ._given import Given, read_given
-from ._info import SolveInfo, summarise, warn_of_trouble
-from ._input import read_guess, read_vectors
-from ._methods import choose_method, draw_seed
+from ._errors import UnsupportedMatrixError
+from ._given import read_given
+from ._info import SolveInfo
+from ._input import as_matrix, read_vectors
+from ._methods import check_recipe
 from ._operators import Operator, SymmetricOperator
-from ._pickling import Recipe, pack, unpack
+from ._pickling import pack, unpack
 from ._preconditioner import Preconditioner
-from ._reduction import reduce_to_graph
-from ._refine import Task
-from ._stopping import check_limits
-from ._system import System
-from ._threads import check_workers, thread_count
-from ._types import Floats, Matrix, Seed
-
-# Over this range of weights, a cluster's error can hide behind a weak tie.
-HIGH_CONTRAST = 1e8
-
-Callback = Callable[[NDArray[Any]], object]
+from ._prepared import Callback, Prepared, prepare
+from ._threads import thread_count
+from ._types import Matrix, Seed
 
 
 class DualKOSZ:
@@ -82,30 +69,42 @@ class DualKOSZ:
         **options: Any,
     ) -> None:
         started = time.perf_counter()
-        recipe = Recipe(method, draw_seed(rng), check_workers(workers), options)
-        choose_method(method, recipe.seed, options)  # refuse before reading A
-        self._set_up(read_given(A, thread_count(recipe.workers)), recipe, started)
+        recipe = check_recipe(method, rng, workers, options)
+        given = read_given(as_matrix(A), thread_count(recipe.workers))
+        self._prepared = prepare(given, recipe, started)
 
-    def _set_up(self, given: Given, recipe: Recipe, started: float) -> None:
-        build = choose_method(recipe.method, recipe.seed, recipe.options)
-        threads = thread_count(recipe.workers)
-        self._recipe, self._dtype = recipe, given.dtype
-        self._system = reduce_to_graph(given, threads)
-        with explain_indefinite():
-            self._method = build(self._system.graph, threads)
-        self._setup_time = time.perf_counter() - started
+    def update(self, A: Matrix) -> None:
+        """Change to another matrix of the same shape.
+
+        New weights on the same pattern reuse the structure, which is much faster than
+        a set-up. It is rebuilt if the pattern has changed, or if the weights have moved
+        so far that iterations would rise. After an error, the solver is as it was.
+        Operators that were made earlier keep the earlier matrix.
+
+        Examples
+        --------
+        >>> from dualkosz_sparse import DualKOSZ
+        >>> solver = DualKOSZ([[2, -1], [-1, 2]])
+        >>> solver.update([[3, -1], [-1, 3]])
+        >>> solver.solve([8, 0]).round(12)
+        array([3., 1.])
+        """
+        started, A, old = time.perf_counter(), as_matrix(A), self._prepared
+        if A.shape != self.shape:
+            raise ValueError(f"A must keep the shape {self.shape}, but has {A.shape}")
+        given = read_given(A, thread_count(old.recipe.workers))
+        self._prepared = old.updated(given, started)
 
     def __getstate__(self) -> dict[str, Any]:
-        return pack(self._system.given, self._recipe)
+        return pack(self._prepared)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        started = time.perf_counter()
-        self._set_up(*unpack(state), started)
+        self._prepared = unpack(state)
 
     @property
     def shape(self) -> tuple[int, int]:
         """The shape of A."""
-        return self._system.size, self._system.size
+        return self._prepared.system.size, self._prepared.system.size
 
     @overload
     def solve(
@@ -162,76 +161,42 @@ class DualKOSZ:
             If b does not sum to zero on a floating component. Then x is the
             least-squares solution of least norm.
         """
-        started = time.perf_counter()
-        limits = check_limits(rtol, atol, maxiter, self._method.default_maxiter)
-        if callback is not None and not callable(callback):
-            raise TypeError(f"callback must be callable, got {callback!r}")
-        b = read_vectors(b, self._system.size, "b")
-        x0 = None if x0 is None else read_guess(x0, b, "x0")
-        dtype = np.promote_types(self._dtype, b.dtype)
-        if x0 is not None and x0.dtype.kind == "c" and dtype.kind != "c":
-            raise ValueError("x0 is complex, but A and b are real")
-        system, (method, _, workers, _) = self._system, self._recipe
-        threads = thread_count(workers)
-        is_wary = not self._method.is_steady or (
-            system.given.largest_weight > HIGH_CONTRAST * system.given.smallest_weight
-        )
-        task = Task(system, limits, threads, callback, self._prove if is_wary else None)
-        with self._method.workspace(threads) as workspace, explain_indefinite():
-            x, outcomes = solve_columns(task, system.adapt(workspace), b, x0, dtype)
-        warn_of_trouble(outcomes)
-        if not full_output:
-            return x
-        prove = partial(_certificate, system, x.copy(), b.copy(), workers)
-        times = self._setup_time, time.perf_counter() - started
-        return x, summarise(outcomes, method, *times, prove)
-
-    @cached_property
-    def _certifier(self) -> Certifier | None:
-        return _make_certifier(self._system)
-
-    def _prove(self, supply: Floats, potentials: Floats) -> float:
-        if self._certifier is None:
-            return math.inf
-        threads = thread_count(self._recipe.workers)
-        return self._certifier.bound(supply, potentials, threads)[1]
+        b = read_vectors(b, self.shape[0], "b")
+        answer = self._prepared.solve(b, x0, rtol, atol, maxiter, callback)
+        return (answer.x, answer.report(b)) if full_output else answer.x
 
     def aspreconditioner(self) -> LinearOperator:
         """A fixed, linear, symmetric, positive estimate of A's inverse, for ``M=``.
 
         A must be symmetric. If it is negated, this estimates the inverse of -A.
         """
-        if not self._system.is_symmetric:
+        prepared = self._prepared
+        system = prepared.system
+        if not system.is_symmetric:
             raise UnsupportedMatrixError(
                 "A is not symmetric, so no symmetric preconditioner fits it; "
                 "dualkosz_solve and DualKOSZ.solve do take it"
             )
-        apply = Preconditioner(self._system, self._method, self._recipe.workers)
-        return SymmetricOperator(apply, self._system.size, self._dtype)
+        apply = Preconditioner(system, prepared.method, prepared.recipe.workers)
+        return SymmetricOperator(apply, system.size, system.given.dtype)
 
     def asinverse(self) -> LinearOperator:
         """An operator that solves, as ``eigsh(OPinv=)`` needs."""
-        kind = SymmetricOperator if self._system.is_symmetric else Operator
-        return kind(self.solve, self._system.size, self._dtype)
+        prepared = self._prepared
+        system = prepared.system
+        kind = SymmetricOperator if system.is_symmetric else Operator
+        return kind(partial(_solve_in_full, prepared), system.size, system.given.dtype)
 
     def __repr__(self) -> str:
-        graph, floating = self._system.graph, self._system.null_space.dimension
+        prepared = self._prepared
+        graph, floating = prepared.system.graph, prepared.system.null_space.dimension
         return (
-            f"DualKOSZ(method={self._recipe.method!r}): {graph.size:,} vertices, "
+            f"DualKOSZ(method={prepared.recipe.method!r}): {graph.size:,} vertices, "
             f"{graph.entries // 2:,} edges, floating components: {floating:,}\n"
-            f"{self._method.describe()}"
+            f"{prepared.method.describe()}"
         )
 
 
-def _make_certifier(system: System) -> Certifier | None:
-    try:
-        return Certifier(system)
-    except UnsupportedMatrixError:
-        return None
-
-
-def _certificate(
-    system: System, x: NDArray[Any], b: NDArray[Any], workers: int | None
-) -> Certificate | None:
-    certifier = _make_certifier(system)
-    return certifier.certify(x, b, thread_count(workers)) if certifier else None
+def _solve_in_full(prepared: Prepared, b: Matrix) -> NDArray[Any]:
+    b = read_vectors(b, prepared.system.size, "b")
+    return prepared.solve(b, None, None, 0.0, None, None).x

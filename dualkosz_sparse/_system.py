@@ -54,12 +54,16 @@ class Components(NamedTuple):
     rough: bool  # whether some component floats only up to float32 rounding
 
 
-def find_components(
-    graph: Graph, diagonal: Floats, single_precision: bool, threads: int
-) -> Components:
-    count, labels = label_components(graph, threads)
+def find_components(given: Given, threads: int, like: "System | None") -> Components:
+    """A system that is `like` it may have its pattern, and so its labels."""
+    graph = given.graph
+    if like and like.graph is like.given.graph and graph.has_pattern_of(like.graph):
+        count, labels = like.component_count, like.labels
+    else:
+        count, labels = label_components(graph, threads)
+    single_precision = given.dtype.char in "fF"
     return Components(
-        labels, *find_floating(graph, diagonal, labels, count, single_precision)
+        labels, *find_floating(graph, given.diagonal, labels, count, single_precision)
     )
 
 
@@ -72,10 +76,13 @@ class System:
 
     is_graph = True  # whether `graph` is the matrix, up to rounding
     is_symmetric = True
+    is_rough = False  # whether a component floats only up to float32 rounding
+    leaks: Floats | None = None  # the rounding in the row sums of floating components
 
     def __init__(self, given: Given, components: Components) -> None:
         self.given, self.size, self.exponent = given, given.graph.size, given.exponent
         self.graph, self.labels = given.graph, components.labels
+        self.component_count = len(components.floats)
         self.graph_nulls = NullSpace(components.labels, components.floats)
         self.constants = self.graph_nulls  # on the caller's floating components
         # Potentials are free along the first, and supplies must avoid the second.
@@ -84,13 +91,12 @@ class System:
         # Whether a failure to converge is the matrix's fault.
         self.may_be_out_of_reach = bool(given.traits & Trait.NEGATIVE_WEIGHT)
         self.held = given.self_determined()
-        leaks = None
         if self.graph_nulls.dimension and given.sums.any():
             floats = components.floats
             floating = np.True_ if floats.all() else floats[self.labels]
-            leaks = np.where(floating, given.sums, 0.0)
+            self.leaks = np.where(floating, given.sums, 0.0)
             np.copyto(given.sums, 0.0, where=floating)
-        self.equations = Equations(given.graph, given.diagonal, leaks, self.held)
+        self.equations = Equations(given.graph, given.diagonal, self.leaks, self.held)
 
     def supply_exponent(self, b: NDArray[Any]) -> int:
         """A held row counts by the supply that it passes on, which may be far less."""

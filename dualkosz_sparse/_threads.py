@@ -3,7 +3,7 @@
 import operator
 import os
 
-from ._ext import openmp
+from ._ext import machine
 
 _IMPORTING_PROCESS = os.getpid()
 
@@ -47,12 +47,12 @@ def thread_count(workers: int | None, beside_blas: bool = False) -> int:
     spin there, and sharing cores with them is slower than using one thread.
     """
     # GNU OpenMP waits for ever on threads that a fork did not copy.
-    if not openmp.ENABLED or os.getpid() != _IMPORTING_PROCESS:
+    if not machine.OPENMP or os.getpid() != _IMPORTING_PROCESS:
         return 1
     if workers is None and beside_blas:
-        return max(1, min(openmp.max_threads(), _cores() + 1 - _blas_threads()))
+        return max(1, min(machine.max_threads(), _cores() + 1 - _blas_threads()))
     if workers is None:
-        return openmp.max_threads()
+        return machine.max_threads()
     if workers < 0:
         return max(1, _cores() + 1 + workers)
     return min(workers, 2**16)  # kernels take a C int, and cap it at their chunks

@@ -14,16 +14,16 @@ SOLVE = """
 import sys
 import numpy as np
 import dualkosz_sparse
-from dualkosz_sparse._ext import openmp
+from dualkosz_sparse._ext import machine
 
 assert dualkosz_sparse.__file__.startswith(sys.argv[1]), dualkosz_sparse.__file__
-assert not (openmp.ENABLED and sys.argv[2] == "0")
+assert not (machine.OPENMP and sys.argv[2] == "0")
 A = dualkosz_sparse.gallery.generate("grid2d-random", 40_000)
 b = dualkosz_sparse.gallery.right_hand_side(A)
 x = dualkosz_sparse.dualkosz_solve(A, b, rtol=1e-9, workers=2)
 residual = np.linalg.norm(b - A @ x) / np.linalg.norm(b)
 assert residual <= 1e-8, residual
-print(f"residual {residual:.1e}, OpenMP {'on' if openmp.ENABLED else 'off'}")
+print(f"residual {residual:.1e}, OpenMP {'on' if machine.OPENMP else 'off'}")
 """
 
 

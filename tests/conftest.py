@@ -1,4 +1,7 @@
+import pytest
 from hypothesis import HealthCheck, settings
+
+from dualkosz_sparse import _hierarchy
 
 settings.register_profile(
     "repeatable",
@@ -9,3 +12,11 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("repeatable")
+
+
+@pytest.fixture(scope="module")
+def iterative():
+    """Small graphs get a hierarchy too, where they would be eliminated exactly."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_hierarchy, "EXACT_BUDGET", (0, 0))
+        yield

@@ -36,7 +36,11 @@ exactly = np.vectorize(Fraction, otypes=[object])
 
 def exact_solution(A, b):
     """(matrix, solution, floating components) in rationals."""
-    system, matrix, supply = DualKOSZ(A)._system, exactly(A.toarray()), exactly(b)
+    system, matrix, supply = (
+        DualKOSZ(A)._prepared.system,
+        exactly(A.toarray()),
+        exactly(b),
+    )
     floating = [
         np.flatnonzero(system.labels == c) for c in system.null_space.components
     ]
@@ -134,10 +138,11 @@ def test_slack_in_dominance_and_symmetry_is_accounted_for():
 
 
 def test_where_no_bound_holds_certify_says_why():
-    grid = gallery.generate("grid2d-dirichlet", 400)
+    grid = gallery.generate("grid2d", 40_000)
+    grid = grid - diagonal(np.r_[-1, np.full(39_999, 1.9e-6)])
     for A, why in (
         (cotangent_laplacian(400), r"A\[\d+, \d+\] has a negative weight"),
-        (grid - diagonal(np.full(400, 0.04)), "not diagonally dominant"),
+        (grid, "not diagonally dominant"),
     ):
         b = gallery.right_hand_side(A)
         x, info = dualkosz_solve(A, b, full_output=True)

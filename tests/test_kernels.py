@@ -32,6 +32,8 @@ from dualkosz_sparse._ext.relabel import breadth_first_order, relabel
 from dualkosz_sparse._ext.residual import Equations, Summation
 from dualkosz_sparse._ext.rows import mirror_weights
 from dualkosz_sparse._hierarchy import build_levels
+from dualkosz_sparse._multilevel import SINGLE
+from dualkosz_sparse._thinning import thin
 
 THREADS = 2
 small_graphs = st.builds(
@@ -156,6 +158,22 @@ def check_residual(A):
         assert measures == pytest.approx(expected, rel=1e-12)
 
 
+def check_thinning(A):
+    A = grounded(A)
+    thinned = thin(twins.to_graph(A), THREADS)
+    kept = np.arange(A.shape[0]) if thinned.names is None else thinned.names
+    gone = thinned.eliminated
+    assert sorted([*kept, *gone]) == list(range(A.shape[0]))
+    x = np.zeros(A.shape[0])
+    x[kept] = np.random.default_rng(0).standard_normal(len(kept))
+    for vertex, others, shares in list(zip(*thinned[2:], strict=True))[::-1]:
+        x[vertex] = shares[:3] @ x[others]
+    # No current enters at an eliminated vertex, and the rest see the thinned graph.
+    currents = np.zeros_like(x)
+    currents[kept] = twins.to_matrix(thinned.graph) @ x[kept]
+    assert np.abs(A @ x - currents).max() <= 1e-12 * (abs(A) @ np.abs(x)).max()
+
+
 def check_mirroring(A):
     skewed = sp.csr_array(A + sp.triu(A, 1))
     skewed.sort_indices()
@@ -168,6 +186,7 @@ def check_mirroring(A):
 
 CHECKS = [
     check_mirroring,
+    check_thinning,
     check_reading,
     check_components,
     check_elimination,
@@ -221,11 +240,11 @@ def test_regular_grids_are_cut_into_boxes(name, size, box):
 
 def run_cycle(levels, b):
     result = np.empty_like(b)
-    Cycle(levels[0], levels[0].length, THREADS).apply(b, result)
+    Cycle(levels[0], levels[0].length, SINGLE, THREADS).apply([b], [result])
     return result
 
 
-@given(seed=st.integers(0, 2**32), size=st.integers(1, 48), degree=st.floats(0, 20))
+@given(seed=st.integers(0, 2**32), size=st.integers(1, 150), degree=st.floats(0, 20))
 def test_the_base_case_is_exact(seed, size, degree):
     A = random_graph(seed, size, degree, grounded=0.1)
     b = gallery.right_hand_side(A)
@@ -240,7 +259,7 @@ def grounded(A):
 
 
 @pytest.mark.parametrize(
-    "kind", ["scattered", "hubs", "signed", "grid2d", "percolation"]
+    "kind", ["scattered", "hubs", "signed", "grid2d", "small-world"]
 )
 def test_the_whole_cycle_against_its_matrix_form(kind):
     A = grounded(LARGE[kind]() if kind in LARGE else gallery.generate(kind, 7000))
@@ -258,14 +277,14 @@ def test_conjugate_gradients(name):
     A = grounded(gallery.generate(name, 10_000))
     levels = build_levels(twins.to_graph(A), THREADS)
     b = np.random.default_rng(0).standard_normal(A.shape[0])
-    iteration = ConjugateGradients(Cycle(levels[0], levels[0].length, THREADS))
-    norms, x = np.empty(6), np.empty_like(b)
-    iteration.start(b)
-    assert iteration.advance(norms, 0, 0) == 6
-    iteration.correction(x)
+    iteration = ConjugateGradients(Cycle(levels[0], levels[0].length, SINGLE, THREADS))
+    norms, x = np.empty((9, 1)), np.empty_like(b)
+    iteration.start([b], [(0, 0, 6)])
+    assert iteration.advance(norms) == 6
+    assert iteration.corrections([x]) == [6]
     expected = twins.conjugate_gradients(A, lambda r: run_cycle(levels, r), b, 6)
     assert_close(x, expected[0], 1e-10)
-    assert norms == pytest.approx(expected[1], rel=1e-8)
+    assert norms[:6, 0] == pytest.approx(expected[1], rel=1e-8)
 
 
 @pytest.mark.skipif(

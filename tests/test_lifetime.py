@@ -21,6 +21,7 @@ from dualkosz_sparse import (
     dualkosz_solve,
     factorized,
 )
+from dualkosz_sparse._ext import arena
 
 VARIANTS = {
     "singular": lambda A: A,
@@ -63,8 +64,9 @@ def test_a_later_format_or_a_damaged_pickle_is_refused():
     blank = DualKOSZ.__new__(DualKOSZ)
     with pytest.raises(ValueError, match="format 99"):
         blank.__setstate__(state | {"format_version": 99})
+    state["matrix"]["indices"] += 1000
     with pytest.raises(ValueError, match="corrupt index arrays"):
-        blank.__setstate__(state | {"indices": state["indices"] + 1000})
+        blank.__setstate__(state)
 
 
 def test_factorized_keeps_the_shape_of_b():
@@ -98,10 +100,10 @@ OUT_OF_MEMORY = """
 import resource
 from dualkosz_sparse import dualkosz_solve, gallery
 
-A = gallery.generate("grid3d-random", 200_000)
+A = gallery.generate("grid3d-random", 600_000)
 b = gallery.right_hand_side(A)
 expected, refusals = dualkosz_solve(A, b, rtol=1e-3), 0
-for megabytes in range(0, 400, 4):
+for megabytes in range(0, 2000, 20):
     pages = int(open("/proc/self/statm").read().split()[0])
     room = pages * resource.getpagesize() + megabytes * 2**20
     resource.setrlimit(resource.RLIMIT_AS, (room, -1))
@@ -130,7 +132,7 @@ def test_set_ups_and_solves_leave_nothing_behind():
     def held_after(count):
         for matrix in matrices * count:
             dualkosz_solve(matrix, b[: matrix.shape[0]], rtol=1e-2)
-        return tracemalloc.get_traced_memory()[0]
+        return tracemalloc.get_traced_memory()[0] + arena.bytes_in_use()
 
     gc.disable()  # a reference cycle would keep large arrays until a collection
     tracemalloc.start()

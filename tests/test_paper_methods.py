@@ -127,7 +127,7 @@ def test_recursive_goes_two_levels_deep_and_drops_edges_at_its_defaults():
     b = gallery.right_hand_side(A)
     solver = DualKOSZ(A, method="recursive")
     assert residual(A, solver.solve(b, rtol=1e-3), b) <= 1e-3
-    tally = solver._method.algorithm.tally
+    tally = solver._prepared.method.algorithm.tally
     assert tally.depth >= 2
     assert tally.dropped_edges > 1000
     assert f"{tally.dropped_edges:,} edges dropped" in repr(solver)
@@ -136,7 +136,7 @@ def test_recursive_goes_two_levels_deep_and_drops_edges_at_its_defaults():
 def test_recursive_reverts_a_round_that_loses(monkeypatch):
     A, b = problem("grid2d", 400)
     solver = DualKOSZ(A, method="recursive")
-    algorithm = solver._method.algorithm
+    algorithm = solver._prepared.method.algorithm
     honest = algorithm._solve
     monkeypatch.setattr(algorithm, "_solve", lambda *arguments: 3 * honest(*arguments))
     with pytest.warns(ConvergenceWarning):

@@ -17,6 +17,7 @@ from support import (
 
 from dualkosz_sparse import dualkosz_preconditioner, gallery
 
+pytestmark = pytest.mark.usefixtures("iterative")
 SMALL = {
     "singular": lambda: gallery.generate("grid2d", 900),
     "grounded": lambda: gallery.generate("grid3d-dirichlet", 1000),

@@ -91,6 +91,7 @@ SYMMETRIC = {
     "tetrahedral": lambda p: tetrahedral_laplacian(p.size)[20:][:, 20:],
     "tiny": lambda p: p.G * 1e-20,
     "negated-penalty": lambda p: -p.penalised(p.L, 1e30),
+    "negated-positive-penalty": lambda p: p.penalised(-p.L, -1e10),
     "negated-normalised": lambda p: -normalised(p.L, 0.01),
     "normalised-penalty": lambda p: p.penalised(normalised(p.L), 1e10),
     "normalised-balanced": lambda p: normalised(scaled(p.signs, p.L, p.signs), 1e-4),
@@ -302,3 +303,30 @@ def test_the_inverse_of_a_nonsymmetric_matrix_does_not_claim_symmetry():
     assert_close(inverse @ b, exact, 1e-9)
     with pytest.raises(NotImplementedError):
         inverse.rmatvec(b)
+
+
+def test_a_small_leak_in_a_scaled_row_is_not_taken_for_rounding():
+    A = random_walk(parts(144).L, 1).toarray()
+    A[0] /= 1 + 5e-7
+    A[0, 0] = 1
+    b = parts(144).b
+    assert_close(dualkosz_solve(A, b), refined_solution(sp.csr_array(A), b), 1e-8)
+
+
+def test_a_normalised_laplacian_just_below_singular_is_refused():
+    with pytest.raises(UnsupportedMatrixError, match="indefinite"):
+        DualKOSZ(normalised(parts(144).L, -1e-9))
+
+
+def test_a_float32_matrix_excuses_its_own_rounding_in_a_float64_supply():
+    A = parts(SIZE).L.astype(np.float32)
+    b = A @ parts(SIZE).b
+    assert residual(A, dualkosz_solve(A, b), b) < 1e-7
+
+
+@pytest.mark.parametrize("unit", [1, 1e-15, 1e-16, 1e-17])
+def test_a_penalty_elsewhere_excuses_no_imbalance(unit):
+    p = parts(144)
+    A, b = sp.block_diag([p.L, p.penalised(p.L, 1e16)]), np.eye(288)[0]
+    with pytest.warns(UnbalancedSupplyWarning, match="size 144 that holds vertex 0"):
+        dualkosz_solve(A, unit * b)

@@ -10,9 +10,9 @@ import pytest
 from support import problem, residual
 
 from dualkosz_sparse import DualKOSZ, _threads, gallery
-from dualkosz_sparse._ext import openmp
+from dualkosz_sparse._ext import machine
 
-needs_openmp = pytest.mark.skipif(not openmp.ENABLED, reason="built without OpenMP")
+needs_openmp = pytest.mark.skipif(not machine.OPENMP, reason="built without OpenMP")
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 
 PREAMBLE = """
@@ -44,7 +44,7 @@ def test_any_thread_count_gives_the_same_bits(name):
     results = []
     for workers in (1, 2, 3, -1):
         solver = DualKOSZ(A, workers=workers)
-        assert solver._system.graph.chunks > 1
+        assert solver._prepared.system.graph.chunks > 1
         x, info = solver.solve(b, rtol=1e-8, full_output=True)
         results.append(
             np.r_[x, solver.aspreconditioner() @ b, info.residuals].tobytes()
@@ -71,7 +71,7 @@ print(1 + len(os.listdir("/proc/self/task")) - before)
 @needs_openmp
 def test_the_preconditioner_leaves_cores_to_blas(monkeypatch):
     monkeypatch.setattr(_threads, "_cores", lambda: 8)
-    monkeypatch.setattr(openmp, "max_threads", lambda: 6)
+    monkeypatch.setattr(machine, "max_threads", lambda: 6)
     for blas, expected in (("8", 1), ("5", 4), ("1", 6)):
         monkeypatch.setenv("OPENBLAS_NUM_THREADS", blas)
         assert _threads.thread_count(None, beside_blas=True) == expected
@@ -106,7 +106,7 @@ def test_ctrl_c_stops_the_compiled_iteration():
     script = """
 from dualkosz_sparse._ext.cg import ConjugateGradients
 from dualkosz_sparse._ext.cycle import Cycle
-top = DualKOSZ(A)._method.levels[0]
+top = DualKOSZ(A)._prepared.method.levels[0]
 top.transfer = None  # sweeps alone need hundreds of iterations
 iteration = ConjugateGradients(Cycle(top, top.length, 1))
 iteration.start(b)

@@ -15,5 +15,10 @@ class Pivots:
     count: int
     first: int
     def __init__(
-        self, neighbours: Vertices, factors: Floats, position: Vertices, first: int
+        self,
+        neighbours: Vertices,
+        factors: Floats,
+        position: Vertices,
+        first: int,
+        workers: int,
     ) -> None: ...

@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import SlowMethodWarning, warn
 from .._ext.components import label_components
 from .._ext.graph import Graph, Indefinite
-from .._method import Goal, Progress
+from .._method import Goal, Progress, Round
 from .._types import Floats
 from .algorithm import Algorithm, LinearMap
 from .edges import EdgeList
@@ -34,6 +34,7 @@ class PaperMethod:
     """The algorithm runs on the positive edges, with the ground as the last vertex."""
 
     is_steady = False  # random toggles can miss an error for a long time
+    is_exact = False
 
     def __init__(
         self,
@@ -92,6 +93,8 @@ class PaperMethod:
 
 
 class PaperWorkspace:
+    width = 1
+
     def __init__(self, method: PaperMethod) -> None:
         self.method = method
         self.restart()
@@ -99,18 +102,11 @@ class PaperWorkspace:
     def restart(self) -> None:
         self.rng = np.random.default_rng(self.method.seed)
 
-    def correct(
-        self,
-        residual: Floats,
-        goal: Goal,
-        out: Floats,
-        observe: Callable[[], None] | None,
-    ) -> Progress:
+    def correct(self, rounds: list[Round]) -> list[Progress]:
+        (wanted,) = rounds
         if self.method.is_signed:
-            return correct_signed(
-                self.method.graph, self.run, residual, goal, out, observe
-            )
-        return self.run(residual, goal, out, observe, ROUND_GAP)
+            return [correct_signed(self.method.graph, self.run, *wanted)]
+        return [self.run(*wanted, ROUND_GAP)]
 
     def run(
         self,
@@ -155,8 +151,8 @@ class PaperWorkspace:
                 marked_at, marked = iterations, potentials.copy()
         return Progress(iterations, norms)
 
-    def precondition(self, supply: Floats, out: Floats) -> None:
-        method = self.method
+    def precondition(self, supplies: list[Floats], outs: list[Floats]) -> None:
+        method, (supply,), (out,) = self.method, supplies, outs
         method.from_network(method.frozen()(method.to_network(supply)), out)
 
 

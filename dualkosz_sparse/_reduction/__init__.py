@@ -4,8 +4,6 @@ It finds diagonal scalings for which left * A * right is a graph's matrix. They 
 only be close, since every answer is refined against A itself.
 """
 
-import numpy as np
-
 from .._ext.graph import Graph
 from .._ext.matrix import Trait
 from .._given import Given
@@ -20,8 +18,8 @@ from .symmetry import symmetrise
 from .tally import Tally
 
 
-def reduce_to_graph(given: Given, threads: int) -> System:
-    system = _as_it_stands(given, threads)
+def reduce_to_graph(given: Given, threads: int, like: System | None = None) -> System:
+    system = as_it_stands(given, threads, like)
     if system is not None:
         return system
     draft = Draft(given, threads)
@@ -43,15 +41,16 @@ def read_graph(given: Given, threads: int) -> Graph:
     return draft.graph(draft.weights, draft.row_sums())
 
 
-def _as_it_stands(given: Given, threads: int) -> System | None:
+def as_it_stands(
+    given: Given, threads: int, like: System | None = None
+) -> System | None:
     """The system, if the matrix is a Laplacian: grounded, cotangent or plain."""
     traits = given.traits
     if not given.symmetric or traits & Trait.WEAK_DIAGONAL:
         return None
     if traits & Trait.DEFICIT and not traits & Trait.NEGATIVE_WEIGHT:
         return None
-    single_precision = given.dtype in (np.float32, np.complex64)
-    components = find_components(given.graph, given.diagonal, single_precision, threads)
+    components = find_components(given, threads, like)
     if components.rough:
         return None
     if traits & Trait.NEGATIVE_WEIGHT:

@@ -37,6 +37,7 @@ class Draft:
         self.needs_averaging = not given.symmetric
         self.singular: Mask = np.zeros(self.size, bool)  # rows proved to float
         self.pinned: Indices = np.empty(0, np.intp)
+        self.has_one_way_pins = False
         self.detached: sp.csr_array | None = None  # the weights of pinned rows
         self.twins: Indices = np.empty(0, np.intp)  # vertex size + k mirrors twins[k]
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._ext.graph import Graph, Indefinite
 from .._ext.rows import row_sums, scaled_weights
-from .._method import Goal
+from .._method import Goal, Round
 from .._multilevel import Multilevel
 from .._scaling import EPS
 from .._types import Floats, Mask
@@ -27,8 +27,6 @@ STEP_ACCURACY = (1e-5, 1e-2)
 STEP_ITERATIONS = 60
 # No entry of v falls by more in a step, since the solve's error would then matter.
 DEEPEST_FALL = 1e-2
-# A mean surplus above minus this is float32 rounding, and not a negative eigenvalue.
-NEGATIVE_SLACK = 2 * float(np.finfo(np.float32).eps)
 
 
 class Verdict(IntEnum):
@@ -74,7 +72,7 @@ def find_scaling(
 ) -> tuple[Floats, NDArray[np.int64]]:
     """(v, a `Verdict` for each component), looking at the chosen ones only."""
     verdicts, scaling = np.full(len(chosen), Verdict.OPEN), np.ones(draft.size)
-    zero = max(FLAT, 2 * float(np.finfo(draft.given.dtype).eps))
+    zero = max(FLAT, 2 * _precision(draft))  # an eigenvalue that rounding could explain
     block = Block(draft, weights, chosen)
     scaling[block.rows] = _first_guess(block)
     for _ in range(MAX_STEPS):
@@ -83,7 +81,7 @@ def find_scaling(
         mean = block.each(np.add, surplus * diagonal) / block.each(np.add, diagonal)
         verdict = np.select(
             [
-                mean < -NEGATIVE_SLACK,
+                mean < -zero,
                 (low >= -FLAT) & (mean > zero),
                 high - low <= 2 * FLAT,
             ],
@@ -107,6 +105,17 @@ def find_scaling(
     return scaling, verdicts
 
 
+def _precision(draft: Draft) -> float:
+    """A matrix that was built in float32 may have been widened since."""
+    given = draft.given
+    with np.errstate(all="ignore"):
+        is_single = np.finfo(given.dtype).bits == 32 or all(
+            (values.astype(np.float32) == values).all()
+            for values in (given.diagonal, given.graph.arrays()[2])
+        )
+    return float(np.finfo(np.float32).eps) if is_single else EPS
+
+
 def _first_guess(block: Block) -> Floats:
     """The best of three. The last is right for a normalised, unweighted graph."""
     unit = 1 / np.sqrt(block.diagonal)
@@ -120,7 +129,8 @@ def _first_guess(block: Block) -> Floats:
 def _normalised(block: Block, scaling: Floats) -> Floats:
     """By a power of two, so that the largest scaled diagonal entry is about 1."""
     largest = block.each(np.maximum, scaling * np.sqrt(block.diagonal))
-    return np.ldexp(scaling, -np.frexp(largest)[1][block.groups])
+    result: Floats = np.ldexp(scaling, -np.frexp(largest)[1][block.groups])
+    return result
 
 
 def _step(graph: Graph, supply: Floats, spread: float, threads: int) -> Floats | None:
@@ -128,9 +138,9 @@ def _step(graph: Graph, supply: Floats, spread: float, threads: int) -> Floats |
     accuracy = min(spread, 1) * float(np.clip(spread, *STEP_ACCURACY))
     change = np.empty(graph.size)
     try:
-        with Multilevel(graph, threads).workspace(threads) as workspace:
+        with Multilevel.of(graph, threads).workspace(threads) as workspace:
             goal = Goal(0.0, accuracy * DEEPEST_FALL, STEP_ITERATIONS)
-            workspace.correct(supply, goal, change, None)
+            workspace.correct([Round(supply, goal, change, None)])
     except Indefinite:
         return None
     factors: Floats = np.maximum(1 + change, DEEPEST_FALL)

@@ -1,13 +1,11 @@
 """A system that is solved on a graph other than its own matrix."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._errors import UnsupportedMatrixError
 from .._ext.components import NullSpace, find_floating
 from .._ext.residual import Equations, Summation, residual
-from .._method import Goal, Progress, Workspace
+from .._method import Progress, Round, Workspace
 from .._scaling import EPS, norm
 from .._system import Measures, Restated, System
 from .._types import Floats, Mask
@@ -41,6 +39,7 @@ class ReducedSystem(System):
         # since that rounding could outweigh a weak tie.
         ideal = floats.copy()
         ideal[labels[np.abs(sums) > DOUBLE_ROUNDING * draft.diagonal]] = False
+        self.is_rough = bool((floats & ~ideal).any())
         self._ideal = ideal[labels[: self.size]] if ideal.any() else None
         self._floating = floats[labels]
         ground = np.where(self._floating, 0.0, sums)
@@ -130,7 +129,8 @@ class ReducedSystem(System):
 
 def _find_floating(draft: Draft, sums: Floats) -> Mask:
     count, labels = draft.components
-    loud = np.abs(sums) > (draft.noise + SUM_ROUNDINGS * EPS) * draft.diagonal
+    noise = np.minimum(draft.noise, DOUBLE_ROUNDING) + SUM_ROUNDINGS * EPS
+    loud = np.abs(sums) > noise * draft.diagonal
     single_precision = np.finfo(draft.given.dtype).bits == 32
     graph = draft.graph(draft.weights, sums)
     floats, _ = find_floating(graph, draft.diagonal, labels, count, single_precision)
@@ -178,16 +178,25 @@ class MappedWorkspace:
     """A method's workspace, seen from the caller's rows."""
 
     def __init__(self, system: ReducedSystem, inner: Workspace) -> None:
-        self.system, self.inner, self.restart = system, inner, inner.restart
+        self.system, self.inner, self.width = system, inner, inner.width
 
-    def correct(
-        self,
-        residual: Floats,
-        goal: Goal,
-        out: Floats,
-        observe: Callable[[], None] | None,
-    ) -> Progress:
-        system = self.system
+    def restart(self) -> None:
+        self.inner.restart()
+
+    def correct(self, rounds: list[Round]) -> list[Progress]:
+        lowered = [self._lower(wanted) for wanted in rounds]
+        results = []
+        for wanted, on_graph, progress in zip(
+            rounds, lowered, self.inner.correct(lowered), strict=True
+        ):
+            self.system.lift(on_graph.out, wanted.out)
+            ratio = norm(wanted.residual) / (norm(on_graph.residual) or 1.0)
+            norms = [ratio * value for value in progress.norms]
+            results.append(Progress(progress.iterations, norms))
+        return results
+
+    def _lower(self, wanted: Round) -> Round:
+        system, (residual, goal, out, observe) = self.system, wanted
         supply = system.lower(system.left * residual)
         potentials = np.empty_like(supply)
 
@@ -201,16 +210,13 @@ class MappedWorkspace:
             norm=goal.norm * np.abs(system.left).min(),
             move=goal.move / np.abs(system.right).max(),
         )
-        progress = self.inner.correct(
-            supply, goal, potentials, lift_and_observe if observe else None
-        )
-        system.lift(potentials, out)
-        ratio = norm(residual) / (norm(supply) or 1.0)
-        return progress._replace(norms=[ratio * value for value in progress.norms])
+        return Round(supply, goal, potentials, lift_and_observe if observe else None)
 
-    def precondition(self, supply: Floats, out: Floats) -> None:
+    def precondition(self, supplies: list[Floats], outs: list[Floats]) -> None:
         """`right` on both sides: for a negated matrix too, the map is positive."""
-        on_graph = self.system.lower(self.system.right * supply)
-        potentials = np.empty_like(on_graph)
-        self.inner.precondition(on_graph, potentials)
-        self.system.lift(potentials, out)
+        system = self.system
+        on_graph = [system.lower(system.right * supply) for supply in supplies]
+        results = [np.empty_like(supply) for supply in on_graph]
+        self.inner.precondition(on_graph, results)
+        for potentials, out in zip(results, outs, strict=True):
+            system.lift(potentials, out)

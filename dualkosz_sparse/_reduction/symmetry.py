@@ -11,6 +11,8 @@ from .draft import Draft
 
 # Mirrored entries may differ by this share of their diagonals: a few float32 roundings.
 SYMMETRY_SLACK = 1e-6
+# Gaps of this many roundings, in A's own type, are not worth a search for a scaling.
+ROUNDINGS = 8
 # A recovered scaling gathers such roundings along the paths of its tree.
 SCALED_SLACK = 1e-4
 # Within the slack, a scaling must shrink the gaps this much to count as meant.
@@ -27,8 +29,9 @@ def symmetrise(draft: Draft, allow_scaling: bool = True) -> None:
     is_close = gaps.max(initial=0) <= SYMMETRY_SLACK
     # The gaps of weak edges are small beside the diagonals, even if they are real.
     suspects = np.flatnonzero(gaps > 4 * EPS)
+    slack = ROUNDINGS * np.finfo(draft.given.dtype).eps
     is_rounding = is_close and np.allclose(
-        draft.weights[suspects], mirrored[suspects], rtol=SYMMETRY_SLACK, atol=0
+        draft.weights[suspects], mirrored[suspects], rtol=slack, atol=0
     )
     scaling = None
     if allow_scaling and not is_rounding:
@@ -38,10 +41,11 @@ def symmetrise(draft: Draft, allow_scaling: bool = True) -> None:
         row, column = int(draft.tails[worst]), int(draft.heads[worst])
         raise UnsupportedMatrixError(
             f"A is not symmetric: {draft.given.describe(row, column)}, "
-            f"but {draft.given.describe(column, row)}"
+            f"but {draft.given.describe(column, row)}, and no scaling within "
+            f"{WIDEST_SCALING:g} mends it"
         )
     flipped = draft.left[draft.tails] != draft.left[draft.heads]
-    draft.is_symmetric = is_close and not len(draft.pinned) and not flipped.any()
+    draft.is_symmetric = is_close and not draft.has_one_way_pins and not flipped.any()
     if scaling is not None:
         left, right = _share_out(draft, mirrored, scaling)
         mirrored = draft.scaled(mirrored, right, left)

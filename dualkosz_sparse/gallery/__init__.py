@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._given import read_given
+from .._input import as_matrix
 from .._reduction import reduce_to_graph
 from .._types import Floats, Matrix, Seed
 from . import _chimeras, _grids, _networks
@@ -98,7 +99,7 @@ def right_hand_side(A: Matrix, seed: Seed = 0) -> Floats:
 
     It excites every mode. ``A @ random`` does not, which flatters iterative solvers.
     """
-    system = reduce_to_graph(read_given(A, 1), 1)
+    system = reduce_to_graph(read_given(as_matrix(A), 1), 1)
     b = np.random.default_rng(seed).standard_normal(system.size)
     system.left_null_space.remove(b)
     return b

@@ -1,3 +1,5 @@
-ENABLED: bool
+OPENMP: bool
 
 def max_threads() -> int: ...
+
+HAS_AVX2: bool

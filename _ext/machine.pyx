@@ -1,4 +1,4 @@
-"""What the build knows about OpenMP."""
+"""What the build knows about threads and the processor."""
 
 cdef extern from *:
     """
@@ -9,11 +9,18 @@ cdef extern from *:
     #define DUALKOSZ_OPENMP 0
     #define omp_get_max_threads() 1
     #endif
+    #if defined(__GNUC__) && defined(__x86_64__)
+    #define has_avx2() __builtin_cpu_supports("avx2")
+    #else
+    #define has_avx2() 0
+    #endif
     """
     bint DUALKOSZ_OPENMP
+    bint has_avx2()
     int omp_get_max_threads()
 
-ENABLED = DUALKOSZ_OPENMP
+OPENMP = DUALKOSZ_OPENMP
+HAS_AVX2 = has_avx2()
 
 
 def max_threads():

@@ -1,0 +1,137 @@
+"""Memory for our own middling arrays, kept and used again.
+
+The first touch of a page costs more than the work that is then done on it, and the C
+library hands freed pages back. So such arrays come from one slab. NumPy allocates it,
+and asks for huge pages. What has been touched of it stays until the process ends.
+
+Nothing here lets go of the GIL between looking at the gaps and changing them.
+"""
+
+cimport cython
+from cpython.buffer cimport PyBuffer_FillInfo
+from libc.string cimport memmove, memset
+
+import numpy as np
+
+cdef extern from *:
+    """
+    #ifdef __SANITIZE_ADDRESS__
+    #define UNDER_SANITIZER 1
+    #else
+    #define UNDER_SANITIZER 0
+    #endif
+    """
+    bint UNDER_SANITIZER  # which must see each array's own bounds
+
+cdef enum:  # in bytes
+    SLAB = 134217728  # 128 MiB
+    HUGE_PAGE = 2097152
+    SMALLEST = 32768  # the C library keeps smaller ones itself
+    LARGEST = 33554432
+    # An odd number of cache lines, so that equal arrays do not share cache sets.
+    GRAIN = 4160
+
+cdef enum:
+    MAX_GAPS = 4098  # one more than the blocks that fit
+
+cdef struct Gap:
+    Py_ssize_t start
+    Py_ssize_t end
+
+cdef object slab = None
+cdef char* origin = NULL
+cdef Gap gaps[MAX_GAPS]  # in rising order, and never touching
+cdef Py_ssize_t gap_count = 0
+
+
+cdef open_slab():
+    global slab, origin, gap_count
+    cdef unsigned char[::1] room = np.empty(SLAB + HUGE_PAGE, np.uint8)
+    if origin == NULL:  # unless another thread was quicker
+        slab = room.base
+        origin = <char*>&room[0] + -<size_t>&room[0] % HUGE_PAGE
+        gaps[0], gap_count = Gap(0, SLAB), 1
+
+
+cdef inline void close_gap(Py_ssize_t index) noexcept:
+    global gap_count
+    gap_count -= 1
+    memmove(&gaps[index], &gaps[index + 1], (gap_count - index) * sizeof(Gap))
+
+
+@cython.final
+cdef class Block:
+    """A range of the slab, which returns to it with the last array that uses it."""
+
+    cdef Py_ssize_t start, end
+
+    cdef bint take(self, Py_ssize_t size) noexcept:
+        """The first gap that fits, which keeps the touched part small."""
+        cdef Py_ssize_t index
+        for index in range(gap_count):
+            if gaps[index].end - gaps[index].start >= size:
+                self.start, self.end = gaps[index].start, gaps[index].start + size
+                gaps[index].start = self.end
+                if gaps[index].start == gaps[index].end:
+                    close_gap(index)
+                return True
+        return False
+
+    def __getbuffer__(self, Py_buffer* view, int flags):
+        PyBuffer_FillInfo(
+            view, self, origin + self.start, self.end - self.start, False, flags
+        )
+
+    def __dealloc__(self):
+        global gap_count
+        cdef Py_ssize_t index = 0
+        if self.start == self.end:
+            return
+        while index < gap_count and gaps[index].start < self.start:
+            index += 1
+        memmove(&gaps[index + 1], &gaps[index], (gap_count - index) * sizeof(Gap))
+        gaps[index] = Gap(self.start, self.end)
+        gap_count += 1
+        if index + 1 < gap_count and gaps[index + 1].start == self.end:
+            gaps[index].end = gaps[index + 1].end
+            close_gap(index + 1)
+        if index and gaps[index - 1].end == self.start:
+            gaps[index - 1].end = gaps[index].end
+            close_gap(index)
+
+
+cdef allocate(Py_ssize_t count, kind, bint cleared):
+    dtype = np.dtype(kind)
+    cdef Py_ssize_t size = min(count, <Py_ssize_t>SLAB) * <Py_ssize_t>dtype.itemsize
+    cdef Block block
+    if SMALLEST <= size <= LARGEST and not UNDER_SANITIZER:
+        if origin == NULL:
+            open_slab()
+        block = Block()
+        if block.take((size + GRAIN - 1) // GRAIN * GRAIN):
+            if cleared:
+                memset(origin + block.start, 0, size)
+            return np.frombuffer(block, dtype, count)
+    return np.zeros(count, dtype) if cleared else np.empty(count, dtype)
+
+
+def empty(Py_ssize_t count, kind=np.float64):
+    """As NumPy's, for a vector that no caller of the package will be given."""
+    return allocate(count, kind, False)
+
+
+def zeros(Py_ssize_t count, kind=np.float64):
+    return allocate(count, kind, True)
+
+
+def full(Py_ssize_t count, value, kind):
+    result = allocate(count, kind, False)
+    result.fill(value)
+    return result
+
+
+def bytes_in_use():
+    cdef Py_ssize_t index, free = 0
+    for index in range(gap_count):
+        free += gaps[index].end - gaps[index].start
+    return 0 if origin == NULL else SLAB - free

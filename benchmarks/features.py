@@ -1,0 +1,171 @@
+"""Measure threads, growth with size, blocks, updates and small systems.
+
+python benchmarks/features.py threads growth blocks update small
+python benchmarks/features.py huge      # needs 24 GiB
+
+Times that are compared alternate in one process, and the best of each counts.
+"""
+
+import argparse
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import problems
+import scipy.sparse as sp
+from entrants import OURS
+from heat import run_heat, save_system
+from race import RTOL, seconds
+from scipy.sparse.linalg import spsolve
+
+from dualkosz_sparse import DualKOSZ, dualkosz_solve, gallery
+
+FAMILIES = ["grid2d", "grid3d", "grid3d-random", "delaunay", "expander", "percolation"]
+SMALL_FAMILIES = [
+    "grid2d",
+    "image",
+    "grid3d",
+    "delaunay",
+    "percolation",
+    "path",
+    "tree",
+]
+SMALL_SIZES = [100, 300, 1000, 3000, 10_000, 30_000]
+SIZE = 250_000
+
+
+def best(runs: int, *tasks: Callable[[], object]) -> list[float]:
+    times = np.empty((runs, len(tasks)))
+    for run, number in np.ndindex(times.shape):
+        started = time.perf_counter()
+        tasks[number]()
+        times[run, number] = time.perf_counter() - started
+    return times.min(axis=0).tolist()
+
+
+def system(name: str, size: int) -> tuple[sp.csr_array, np.ndarray]:
+    A = gallery.generate(name, size)
+    return A, gallery.right_hand_side(A)
+
+
+def threads(name: str) -> dict[str, float]:
+    solve = partial(dualkosz_solve, *system(name, 1_000_000), rtol=RTOL)
+    one, two = best(3, partial(solve, workers=1), partial(solve, workers=2))
+    return {"one thread / two, at 1,000,000 vertices": one / two}
+
+
+def growth(name: str) -> dict[str, float]:
+    runs = []
+    for size in (200_000, 2_000_000):
+        with tempfile.TemporaryDirectory() as folder:
+            A, b = system(name, size)
+            save_system(Path(folder, "system"), A, b)
+            runs.append(
+                run_heat(OURS, Path(folder, "system"), RTOL, 2, 60) | {"n": A.nnz}
+            )
+    small, large = runs
+    return {
+        "time, 2,000,000 / 200,000": seconds(large) / seconds(small),
+        "memory, the same": large["peak_bytes"] / small["peak_bytes"],
+        "bytes a nonzero, 200,000": small["peak_bytes"] / small["n"],
+        "bytes a nonzero, 2,000,000": large["peak_bytes"] / large["n"],
+    }
+
+
+def blocks(name: str) -> dict[str, float]:
+    A, b = system(name, SIZE)
+    block = np.column_stack([gallery.right_hand_side(A, seed) for seed in range(16)])
+    solve = partial(DualKOSZ(A).solve, rtol=RTOL)
+    one, many = best(3, partial(solve, b), partial(solve, block))
+    return {"16 right-hand sides / one": many / one}
+
+
+def update(name: str) -> dict[str, float]:
+    """Each weight changes by up to a fifth."""
+    A, b = system(name, SIZE)
+    upper = sp.triu(A, 1, "csr")
+    upper.data *= np.random.default_rng(0).uniform(0.8, 1.2, upper.nnz)
+    B = upper + upper.T
+    B = sp.csr_array(B - sp.diags(B @ np.ones(len(b))))
+    solver, unused = DualKOSZ(A), [DualKOSZ(A) for _ in range(4)]
+    fresh, first, later = best(
+        4,
+        partial(DualKOSZ, B),
+        lambda: unused.pop().update(B),
+        partial(solver.update, B),
+    )
+    counts = [
+        each.solve(b, rtol=RTOL, full_output=True)[1].iterations
+        for each in (solver, DualKOSZ(B))
+    ]
+    return {
+        "first update / set-up": first / fresh,
+        "later updates / set-up": later / fresh,
+        "iterations, updated / fresh": counts[0] / counts[1],
+    }
+
+
+def small(name: str) -> dict[str, float]:
+    """Our time over spsolve's, at default accuracy, with one vertex grounded."""
+    ratios = {}
+    for size in SMALL_SIZES[: 5 if name == "grid3d" else None]:
+        A, b = system(name, size)
+        A = sp.csc_array(A + sp.coo_array(([1.0], ([0], [0])), shape=A.shape))
+        solvers = (partial(solve, A, b) for solve in (dualkosz_solve, spsolve))
+        ours, theirs = best(max(2, 10_000 // size), *solvers)
+        ratios[f"{size:,}"] = ours / theirs
+    return ratios
+
+
+def huge() -> None:
+    side = 272
+    line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (side, side), "csr")
+    A = sp.csr_array(sp.kronsum(sp.kronsum(line, line, "csr"), line, "csr"))
+    b = np.random.default_rng(0).standard_normal(side**3)
+    x, info = dualkosz_solve(A, b, rtol=RTOL, full_output=True)
+    print(
+        f"{len(b):,} unknowns: {info.setup_time + info.solve_time:.0f} s, "
+        f"{info.iterations} iterations, residual {problems.true_residual(A, x, b):.0e}"
+    )
+
+
+def tabulate(measure: Callable[[str], dict[str, float]], names: list[str]) -> None:
+    columns: dict[str, list[float]] = {}
+    for name in names:
+        row = measure(name)
+        if not columns:
+            print("\n| graph | " + " | ".join(row) + " |\n|---|" + "--:|" * len(row))
+        print(
+            f"| {name} | " + " | ".join(f"{v:.2f}" for v in row.values()) + " |",
+            flush=True,
+        )
+        for title, value in row.items():
+            columns.setdefault(title, []).append(value)
+    means = (f"{statistics.geometric_mean(column):.2f}" for column in columns.values())
+    print("| geometric mean | " + " | ".join(means) + " |")
+
+
+def main() -> None:
+    measures = {
+        each.__name__: each for each in (threads, growth, blocks, update, small)
+    }
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("checks", nargs="+", choices=[*measures, "huge"])
+    parser.add_argument("--families", nargs="+", choices=gallery.names())
+    arguments = parser.parse_args()
+    for check in arguments.checks:
+        if check == "huge":
+            huge()
+        else:
+            usual = SMALL_FAMILIES if check == "small" else FAMILIES
+            tabulate(measures[check], arguments.families or usual)
+
+
+if __name__ == "__main__":
+    main()

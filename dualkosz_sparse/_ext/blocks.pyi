@@ -1,0 +1,3 @@
+from .stage import Steps
+
+def steps() -> Steps: ...

@@ -1,0 +1,4 @@
+class Stage: ...
+
+class Steps:
+    width: int

@@ -1,0 +1,65 @@
+"""A short cut for one small, ordinary system, where Python's own time would dominate.
+
+It takes the steps that `DualKOSZ` would take, and gives the same bits. At the first
+sign of anything unusual it gives up, and leaves the judgement to the full path.
+"""
+
+import numpy as np
+
+from ._balance import remove_imbalance
+from ._errors import UnsupportedMatrixError
+from ._ext.graph import Indefinite
+from ._ext.vectors import largest_magnitude
+from ._given import read_given
+from ._hierarchy import SMALL_SIZE, factor_whole
+from ._reduction import as_it_stands
+from ._scaling import EPS
+from ._stopping import looks_direct
+from ._types import Floats, Matrix
+
+# A supply within this range needs no change of unit.
+SUPPLY_RANGE = (1e-50, 1e50)
+
+
+def is_small(A: Matrix, b: Matrix) -> bool:
+    """A comes from `as_matrix`."""
+    return (
+        type(b) is np.ndarray
+        and b.size <= SMALL_SIZE
+        and b.shape == A.shape[:1]
+        and b.dtype == np.float64
+        and b.flags.contiguous
+        and A.dtype.kind != "c"
+    )
+
+
+def solve_small(A: Matrix, b: Floats) -> Floats | None:
+    if not SUPPLY_RANGE[0] < largest_magnitude(b) < SUPPLY_RANGE[1]:
+        return None
+    try:
+        given = read_given(A, 1)
+        is_ordinary = not (given.traits or given.exponent)
+        system = as_it_stands(given, 1) if is_ordinary else None
+        factor = None if system is None else factor_whole(system.graph)
+    except (Indefinite, UnsupportedMatrixError):
+        return None
+    if system is None or factor is None:
+        return None
+    nulls, residual = system.null_space, np.empty(len(b))
+    if nulls.dimension:
+        b = b.copy()
+        if remove_imbalance(system, b, EPS, 0).complaint:
+            return None
+    x = factor.potentials(b)
+    if nulls.dimension:
+        nulls.remove(x)
+    system.measure(b, x, residual, True, 1)
+    if nulls.dimension:
+        nulls.remove(residual)
+    correction = factor.potentials(residual)
+    if nulls.dimension:
+        nulls.remove(correction, -nulls.means(x))
+    x += correction
+    measures = system.measure(b, x, residual, True, 1)
+    is_done = looks_direct(measures, largest_magnitude(correction), False, False)
+    return x if is_done else None
