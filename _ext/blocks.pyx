@@ -11,7 +11,11 @@ from .lanes cimport (
 )
 from .slices cimport ACROSS, EARLIER, KINDS, LANES, LATER, Edges, edges_of, has_edges
 from .stage cimport Stage, Steps
-from .types cimport WIDTH, from_bits, offset_t
+from .types cimport WIDTH, from_bits, offset_t, prefetch
+
+cdef enum:
+    AHEAD = 32  # rows
+    NEIGHBOURS_AHEAD = 2048  # half a window, where the next colour begins
 
 
 cdef struct Row:  # one vertex's values
@@ -19,12 +23,30 @@ cdef struct Row:  # one vertex's values
     Lanes high
 
 
+cdef inline Row pair(Lanes low, Lanes high) noexcept nogil:
+    cdef Row row
+    row.low, row.high = low, high
+    return row
+
+
 cdef inline Row same(double value) noexcept nogil:
-    return Row(repeat(value), repeat(value))
+    return pair(repeat(value), repeat(value))
 
 
 cdef inline Row read(const double* vector, Py_ssize_t row) noexcept nogil:
-    return Row(load(&vector[WIDTH * row]), load(&vector[WIDTH * row + LANES]))
+    return pair(load(&vector[WIDTH * row]), load(&vector[WIDTH * row + LANES]))
+
+
+cdef inline void fetch(const double* vector, Py_ssize_t row) noexcept nogil:
+    """A block's vectors are far larger than any cache. The row need not exist."""
+    prefetch(<const void*>(<size_t>vector + WIDTH * sizeof(double) * row))
+
+
+cdef inline Row read_on(
+    const double* vector, Py_ssize_t row, Py_ssize_t way
+) noexcept nogil:
+    fetch(vector, row + way * AHEAD)
+    return read(vector, row)
 
 
 cdef inline void write(double* vector, Py_ssize_t row, Row value) noexcept nogil:
@@ -33,23 +55,23 @@ cdef inline void write(double* vector, Py_ssize_t row, Row value) noexcept nogil
 
 
 cdef inline Row plus(Row x, Row y) noexcept nogil:
-    return Row(add(x.low, y.low), add(x.high, y.high))
+    return pair(add(x.low, y.low), add(x.high, y.high))
 
 
 cdef inline Row minus(Row x, Row y) noexcept nogil:
-    return Row(subtract(x.low, y.low), subtract(x.high, y.high))
+    return pair(subtract(x.low, y.low), subtract(x.high, y.high))
 
 
 cdef inline Row times(Row x, Row y) noexcept nogil:
-    return Row(multiply(x.low, y.low), multiply(x.high, y.high))
+    return pair(multiply(x.low, y.low), multiply(x.high, y.high))
 
 
 cdef inline Row larger(Row x, Row y) noexcept nogil:
-    return Row(maximum(x.low, y.low), maximum(x.high, y.high))
+    return pair(maximum(x.low, y.low), maximum(x.high, y.high))
 
 
 cdef inline Row plus_product(Row total, Row x, Row y) noexcept nogil:
-    return Row(
+    return pair(
         add_product(total.low, x.low, y.low), add_product(total.high, x.high, y.high)
     )
 
@@ -96,6 +118,7 @@ cdef inline Row outflow_of(
     cdef offset_t place, end
     cdef Py_ssize_t kind
     cdef uint64_t bits
+    fetch(potentials, row + NEIGHBOURS_AHEAD)
     if edges.ground:
         total = times(own, same(edges.ground[row]))
     for kind in range(KINDS):
@@ -114,6 +137,7 @@ cdef inline Row outflow_of(
 cdef inline void toggle_from_zero(
     Edges edges, Py_ssize_t row, Row supply, double* swept
 ) noexcept nogil:
+    fetch(swept, row + AHEAD)
     supply = add_pull(supply, edges, EARLIER, row, swept)
     write(swept, row, times(supply, same(edges.inverse_diagonal[row])))
 
@@ -124,7 +148,7 @@ cdef void toggle_forward(Stage stage, Py_ssize_t chunk) noexcept nogil:
     cdef double* swept = &stage.swept[0]
     cdef Py_ssize_t row
     for row in range(stage.core.bounds[chunk], stage.core.bounds[chunk + 1]):
-        toggle_from_zero(edges, row, read(supply, row), swept)
+        toggle_from_zero(edges, row, read_on(supply, row, 1), swept)
 
 
 cdef void collect_excess(Stage stage, Py_ssize_t chunk) noexcept nogil:
@@ -135,6 +159,7 @@ cdef void collect_excess(Stage stage, Py_ssize_t chunk) noexcept nogil:
     cdef Py_ssize_t row, index, slot
     for row in range(stage.core.bounds[chunk], stage.core.bounds[chunk + 1]):
         index, slot = row // LANES, stage.slots[row]
+        fetch(swept, row + NEIGHBOURS_AHEAD)
         if has_edges(edges, LATER, index) or has_edges(edges, ACROSS, index):
             pull = add_pull(same(0), edges, LATER, row, swept)
             pull = add_pull(pull, edges, ACROSS, row, swept)
@@ -148,7 +173,7 @@ cdef void shift_pieces(Stage stage, Py_ssize_t chunk) noexcept nogil:
     cdef Py_ssize_t row
     for row in range(stage.core.bounds[chunk], stage.core.bounds[chunk + 1]):
         shift = read(shifts, stage.slots[row])
-        write(swept, row, plus_product(read(swept, row), gain, shift))
+        write(swept, row, plus_product(read_on(swept, row, 1), gain, shift))
 
 
 cdef void toggle_backward(Stage stage, Py_ssize_t chunk) noexcept nogil:
@@ -160,7 +185,9 @@ cdef void toggle_backward(Stage stage, Py_ssize_t chunk) noexcept nogil:
     cdef Row own_supply, pull
     cdef Py_ssize_t row, first = stage.core.bounds[chunk]
     for row in range(stage.core.bounds[chunk + 1] - 1, first - 1, -1):
-        own_supply = read(supply, row)
+        own_supply = read_on(supply, row, -1)
+        fetch(after, row - AHEAD)
+        fetch(before, row - NEIGHBOURS_AHEAD)
         pull = add_pull(own_supply, edges, EARLIER, row, before)
         pull = add_pull(pull, edges, ACROSS, row, before)
         pull = add_pull(pull, edges, LATER, row, after)
@@ -178,7 +205,7 @@ cdef void blend_and_toggle(Stage stage, Py_ssize_t chunk) noexcept nogil:
     cdef Row kept = same(stage.step_sum), taken = same(-stage.step_product), blend
     cdef Py_ssize_t row
     for row in range(stage.core.bounds[chunk], stage.core.bounds[chunk + 1]):
-        blend = times(kept, read(supply, row))
+        blend = times(kept, read_on(supply, row, 1))
         blend = plus_product(blend, taken, outflow_of(edges, row, potentials, False))
         write(supply, row, blend)
         toggle_from_zero(edges, row, blend, swept)
@@ -197,8 +224,8 @@ cdef void turn_direction(Stage stage, Py_ssize_t chunk) noexcept nogil:
             flow = outflow_of(edges, row, potentials, True)
         else:
             flow = outflow_of(edges, row, potentials, False)
-        flow = plus_product(flow, kept, read(outflow, row))
-        turned = plus_product(read(potentials, row), kept, read(direction, row))
+        flow = plus_product(flow, kept, read_on(outflow, row, 1))
+        turned = plus_product(read_on(potentials, row, 1), kept, read_on(direction, row, 1))
         write(direction, row, turned)
         write(outflow, row, flow)
         tally(&products, row, turned, flow)
@@ -217,9 +244,9 @@ cdef void move_and_toggle(Stage stage, Py_ssize_t chunk) noexcept nogil:
     cdef Row largest = same(0), along, rest
     cdef Py_ssize_t row
     for row in range(stage.core.bounds[chunk], stage.core.bounds[chunk + 1]):
-        along = read(direction, row)
-        rest = plus_product(read(supply, row), back, read(outflow, row))
-        write(solution, row, plus_product(read(solution, row), forward, along))
+        along = read_on(direction, row, 1)
+        rest = plus_product(read_on(supply, row, 1), back, read_on(outflow, row, 1))
+        write(solution, row, plus_product(read_on(solution, row, 1), forward, along))
         write(supply, row, rest)
         tally(&squares, row, rest, rest)
         largest = larger(largest, larger(along, minus(same(0), along)))

@@ -229,7 +229,7 @@ def factor_if_cheap(Graph graph, double budget, Py_ssize_t most_stored):
     cdef Py_ssize_t vertex
     cdef double scans = 0  # a hub's row is read again for each of its neighbours
     for vertex in range(graph.size):
-        scans += degree_of(graph, vertex) ** 2 / 2.0
+        scans += degree_of(graph, vertex) * <double>degree_of(graph, vertex)
     if scans > budget and graph.entries < DENSE_SHARE * graph.size * graph.size:
         return None
     cdef Factor factor = Factor()

@@ -146,7 +146,7 @@ cdef class Equations:
         Summation summation,
         int workers,
     ):
-        """Write supply - A potentials, and return five measures.
+        """Write supply - A potentials, unless `residual` is empty. Return measures.
 
         They are |residual|, |diagonal * potentials| and max |residual / diagonal| over
         the free rows, max |potentials|, and |residual| over the held rows.
@@ -195,7 +195,9 @@ cdef class Equations:
                 rest = careful_unmet_at(graph, row, supply[row], potentials)
             else:
                 rest = exact_unmet_at(graph, row, diagonal, supply[row], potentials)
-            residual[row], diagonal = rest, fabs(diagonal)
+            if residual.shape[0]:
+                residual[row] = rest
+            diagonal = fabs(diagonal)
             if self.has_held and self.is_held[row]:
                 report.held_norm = hypot(report.held_norm, rest)
                 rest = diagonal = 0

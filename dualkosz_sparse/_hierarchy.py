@@ -29,7 +29,7 @@ SMALL_SIZE = 1200
 # After thinning, it is tried up to this size, or the second if the graph is tree-like.
 EXACT_SIZES = (3000, 50_000)
 # It may make as many updates as an iterative solve would take time: a + b * entries.
-EXACT_BUDGET = (700_000, 50)
+EXACT_BUDGET = (1_500_000, 50)
 # Its factor may store this many times the entries: at the top, and lower down.
 EXACT_FILL = (12, 5)
 # A graph this small is always eliminated.

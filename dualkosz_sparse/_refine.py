@@ -29,6 +29,8 @@ STALL = 0.5
 SEARCH_DEPTH = 1e-5
 # With no tolerance, no imbalance that leaves a larger residual passes as rounding.
 SILENT_IMBALANCE = 1e-8
+# A supply within this many binary orders of 1 is left in its own unit.
+PLAIN_EXPONENT = 32
 
 STALLED, OVERFLOWED = "it stalled", "the iteration overflowed"
 
@@ -68,7 +70,12 @@ class Refinement:
     ) -> None:
         """The solution goes to x, which may be of a narrower type than float64."""
         self.task, self.system, self.limits = task, task.system, task.limits
-        self.x, self.supply, self.residual = x, arena.empty(len(x)), arena.empty(len(x))
+        self.x, self.supply = x, arena.empty(len(x))
+        # With a tolerance, one round is mostly enough, and its residual is not kept.
+        is_brief = (
+            task.limits.rtol is not None and x0 is None and task.system.held is None
+        )
+        self.residual = arena.empty(0 if is_brief else len(x))
         in_place = x.dtype == np.float64 and x.flags.contiguous
         self.potentials = x if in_place else arena.empty(len(x))
         self.iterations, self.change = 0, math.inf
@@ -76,6 +83,8 @@ class Refinement:
         self.shortfall: str | None = None
 
         exponent = self.system.supply_exponent(b)
+        if not self.system.exponent and abs(exponent) < PLAIN_EXPONENT:
+            exponent = 0  # which saves a pass, and changes no bit
         self.unit = exponent - self.system.exponent
         self.supply_norm = norm(rescale(b, -exponent, self.supply))
         precision = float(np.finfo(b.dtype).eps) if b.dtype.kind == "f" else EPS
@@ -111,7 +120,8 @@ class Refinement:
         if self.system.held is not None:
             self._measure()
         else:
-            size = norm(self.supply) if self.imbalance.norm else self.supply_norm
+            is_intact = self.imbalance.norm <= 1e-8 * self.supply_norm  # to 16 digits
+            size = self.supply_norm if is_intact else norm(self.supply)
             self.measures = Measures(size, 0.0, math.inf if size else 0.0, 0.0, 0.0)
 
     def _measure(self, settle: bool = True) -> None:
@@ -138,6 +148,9 @@ class Refinement:
         # From zero, the residual is the supply and the correction is the answer.
         residual, correction = self.supply, self.potentials
         if self.measures.largest_potential:
+            if not len(self.residual):
+                self.residual = arena.empty(len(self.x))
+                self._measure()
             residual, correction = self.residual, arena.empty(len(self.x))
             self.system.left_null_space.remove(residual)
         observe = partial(self._report, correction) if self.task.callback else None
@@ -201,7 +214,8 @@ class Refinement:
 
     def finish(self) -> Outcome:
         self._refuse_if_out_of_reach()
-        rescale(self.potentials, self.unit, self.x)
+        if self.unit or self.potentials is not self.x:
+            rescale(self.potentials, self.unit, self.x)
         shortfall = self._check_rounded() or self.shortfall
         unreachable, complaint = self.imbalance
         if self.floor_of_b:

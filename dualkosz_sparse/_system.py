@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import UnsupportedMatrixError
+from ._ext import arena
 from ._ext.components import NullSpace, find_floating, label_components
 from ._ext.graph import Graph
 from ._ext.matrix import Trait
 from ._ext.residual import Equations, Summation
+from ._ext.vectors import largest_magnitude
 from ._given import HEADROOM, Given
 from ._method import Workspace
 from ._scaling import exponent_of
@@ -91,11 +93,11 @@ class System:
         # Whether a failure to converge is the matrix's fault.
         self.may_be_out_of_reach = bool(given.traits & Trait.NEGATIVE_WEIGHT)
         self.held = given.self_determined()
-        if self.graph_nulls.dimension and given.sums.any():
+        if self.graph_nulls.dimension and largest_magnitude(given.sums):
             floats = components.floats
-            floating = np.True_ if floats.all() else floats[self.labels]
-            self.leaks = np.where(floating, given.sums, 0.0)
-            np.copyto(given.sums, 0.0, where=floating)
+            self.leaks = arena.empty(self.size)
+            np.multiply(given.sums, floats.all() or floats[self.labels], out=self.leaks)
+            given.sums -= self.leaks
         self.equations = Equations(given.graph, given.diagonal, self.leaks, self.held)
 
     def supply_exponent(self, b: NDArray[Any]) -> int:
@@ -116,7 +118,7 @@ class System:
         careful: bool,
         threads: int,
     ) -> Measures:
-        """Write supply - A potentials to `out`, and measure it."""
+        """Write supply - A potentials to `out`, unless that is empty, and measure it."""
         summation = Summation.CAREFUL if careful else Summation.QUICK
         return Measures(
             *self.equations.measure(supply, potentials, out, summation, threads)

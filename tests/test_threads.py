@@ -106,21 +106,22 @@ def test_ctrl_c_stops_the_compiled_iteration():
     script = """
 from dualkosz_sparse._ext.cg import ConjugateGradients
 from dualkosz_sparse._ext.cycle import Cycle
+from dualkosz_sparse._multilevel import SINGLE
 top = DualKOSZ(A)._prepared.method.levels[0]
 top.transfer = None  # sweeps alone need hundreds of iterations
-iteration = ConjugateGradients(Cycle(top, top.length, 1))
-iteration.start(b)
-norms = np.zeros(10_000)
+iteration = ConjugateGradients(Cycle(top, top.length, SINGLE, 1))
+iteration.start([b], [(0, 0, 10_000)])
+norms = np.zeros((10_000, 1))
 
 def interrupt():
-    while not norms[0]:
+    while not norms[0, 0]:
         pass
     os.kill(os.getpid(), signal.SIGINT)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 threading.Thread(target=interrupt).start()
 try:
-    iteration.advance(norms, 0, 0)
+    iteration.advance(norms)
 except KeyboardInterrupt:
     print("interrupted, finished:", iteration.finished)
 """

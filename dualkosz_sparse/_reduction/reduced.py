@@ -76,7 +76,7 @@ class ReducedSystem(System):
         found = self.equations.measure(
             supply, potentials, out, Summation.EXACT, threads
         )
-        if self._ideal is not None:
+        if self._ideal is not None and len(out):
             on_graph = (
                 self.lower(self.left * supply),
                 self.lower(potentials / self.right),
