@@ -241,12 +241,13 @@ cdef void move_and_toggle(Stage stage, Py_ssize_t chunk) noexcept nogil:
     cdef double* swept = &stage.swept[0]
     cdef Sums squares = no_sums()
     cdef Row forward = read(stage.factors, 0), back = minus(same(0), forward)
-    cdef Row largest = same(0), along, rest
+    cdef Row largest = same(0), along, rest, moved
     cdef Py_ssize_t row
     for row in range(stage.core.bounds[chunk], stage.core.bounds[chunk + 1]):
         along = read_on(direction, row, 1)
         rest = plus_product(read_on(supply, row, 1), back, read_on(outflow, row, 1))
-        write(solution, row, plus_product(read_on(solution, row, 1), forward, along))
+        moved = plus_product(read_on(solution, row, 1), forward, along)
+        write(solution, row, moved)
         write(supply, row, rest)
         tally(&squares, row, rest, rest)
         largest = larger(largest, larger(along, minus(same(0), along)))

@@ -71,6 +71,10 @@ cdef class JacobiIteration:
     def finished(self):
         return self.course.finished
 
+    @property
+    def indefinite(self):
+        return self.course.indefinite
+
     def start(self, const double[::1] residual, goal, double[::1] solution):
         """`solution` is kept up to date from now on."""
         cdef Py_ssize_t row

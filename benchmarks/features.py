@@ -19,7 +19,8 @@ import problems
 import scipy.sparse as sp
 from entrants import OURS
 from heat import run_heat, save_system
-from race import RTOL, seconds
+from race import RTOL
+from report import seconds
 from scipy.sparse.linalg import spsolve
 
 from dualkosz_sparse import DualKOSZ, dualkosz_solve, gallery

@@ -1,4 +1,4 @@
-"""Count iterations to a true residual of 1e-8, directly and as M= in SciPy's cg.
+"""Count iterations to a true residual of 1e-8, in each way of solving.
 
 Where rounding makes 1e-8 unreachable, the rounding floor stands in for it. The exit
 code is 1 if any problem misses its residual or takes too many iterations.
@@ -13,19 +13,21 @@ import problems
 import scipy.sparse as sp
 from scipy.sparse.linalg import cg
 
-from dualkosz_sparse import ConvergenceWarning, DualKOSZ, gallery
+from dualkosz_sparse import ConvergenceWarning, DualKOSZ, dualkosz_solve, gallery
 
 RTOL = 1e-8
 MOST_ITERATIONS = 45
+WAYS = ("dualkosz_solve", "DualKOSZ", "M= in cg")
 CHIMERA_SIZES = (10_000, 30_000, 100_000, 250_000)
 
 
 def count(A: sp.csr_array) -> tuple[float, list[tuple[int, float]]]:
-    """The target residual, and (iterations, true residual) for both ways."""
+    """The target residual, and (iterations, true residual) for each of WAYS."""
     b, solver = gallery.right_hand_side(A), DualKOSZ(A)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         x, info = solver.solve(b, rtol=RTOL, full_output=True)
+        once = dualkosz_solve(A, b, rtol=RTOL, full_output=True)
     target = max(RTOL, problems.rounding_floor(A, x, b))
     # cg trusts its recurrence, so the true residual is taken after every iteration.
     history: list[float] = []
@@ -39,8 +41,11 @@ def count(A: sp.csr_array) -> tuple[float, list[tuple[int, float]]]:
     )
     met = [residual <= target for residual in history]
     steps = met.index(True) + 1 if any(met) else len(history)
-    direct = (info.iterations, problems.true_residual(A, x, b))
-    return target, [direct, (steps, history[steps - 1])]
+    direct = [
+        (report.iterations, problems.true_residual(A, y, b))
+        for y, report in (once, (x, info))
+    ]
+    return target, [*direct, (steps, history[steps - 1])]
 
 
 def main() -> int:
@@ -53,7 +58,9 @@ def main() -> int:
     for seed in range(arguments.first_seed, arguments.first_seed + arguments.chimeras):
         size = CHIMERA_SIZES[seed % len(CHIMERA_SIZES)]
         loaders[f"chimera-{seed}"] = partial(gallery.generate, "chimera", size, seed)
-    print(f"{'problem':24} {'nonzeros':>10}   target  direct residual   in cg residual")
+    print(
+        f"{'problem':24} {'nonzeros':>10}   target" + "".join(f"{w:>17}" for w in WAYS)
+    )
     missed, counts = [], []
     for name, load in loaders.items():
         A = load()
@@ -63,9 +70,7 @@ def main() -> int:
         counts.append([steps for steps, _ in ways])
         if not all(n <= MOST_ITERATIONS and residual <= target for n, residual in ways):
             missed.append(name)
-    for title, column in zip(
-        ("directly", "in cg"), zip(*counts, strict=True), strict=True
-    ):
+    for title, column in zip(WAYS, zip(*counts, strict=True), strict=True):
         print(f"{title}: median {sorted(column)[len(column) // 2]}, most {max(column)}")
     print(f"{len(missed)} of {len(loaders)} missed", *missed)
     return bool(missed)

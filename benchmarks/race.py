@@ -7,20 +7,20 @@ python benchmarks/race.py --report race.json
 import argparse
 import itertools
 import json
-import math
 import os
 import platform
-import statistics
 import tempfile
+import timeit
 import warnings
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 import problems
 import scipy.sparse as sp
 from entrants import ENTRANTS, OURS
 from heat import run_heat, save_system
+from report import Run, plot, seconds, summary, table_head, table_row
 
 from dualkosz_sparse import ConvergenceWarning, dualkosz_solve, gallery
 
@@ -28,11 +28,10 @@ RTOL = 1e-8
 # Peers stop on their own estimate of the residual. A miss by this much still counts.
 LENIENCY = 10
 
-Run = dict[str, Any]
 
-
-def seconds(run: Run | None) -> float:
-    return run["setup"] + run["solve"] if run and "failure" not in run else math.inf
+def product_seconds(A: sp.csr_array, b: np.ndarray) -> float:
+    """SciPy's A @ b, on one thread: a unit of cost that carries across machines."""
+    return min(timeit.repeat(lambda: A @ b, number=1, repeat=10))
 
 
 def race(A: sp.csr_array, names: list[str], threads: int, limit: float) -> Run:
@@ -61,54 +60,8 @@ def race(A: sp.csr_array, names: list[str], threads: int, limit: float) -> Run:
                     run["failure"] = "inexact"
                 heats.append(run)
             runs[name] = min(heats, key=seconds)
-    return {"vertices": A.shape[0], "nonzeros": A.nnz, "floor": floor, "runs": runs}
-
-
-def table_head(names: list[str]) -> str:
-    cells = ["problem", "nonzeros", "iterations", *names]
-    return f"{_row(cells)}\n|{'-' * 24}|" + f"{'-' * 12}:|" * (len(cells) - 1)
-
-
-def table_row(problem: str, result: Run) -> str:
-    runs = result["runs"]
-    times = [
-        run.get("failure") or f"{1e3 * seconds(run):,.1f}" for run in runs.values()
-    ]
-    iterations = str(runs[OURS].get("iterations", ""))
-    return _row([problem, f"{result['nonzeros']:,}", iterations, *times])
-
-
-def _row(cells: list[str]) -> str:
-    return (
-        f"| {cells[0]:22} | " + " | ".join(f"{cell:>11}" for cell in cells[1:]) + " |"
-    )
-
-
-def summary(results: dict[str, Run], names: list[str]) -> str:
-    peers = [name for name in names if name != OURS]
-    groups = {name: [name] for name in peers}
-    if {"pyamg-rs", "pyamg-sa"} <= set(peers):
-        groups["the better pyamg"] = ["pyamg-rs", "pyamg-sa"]
-    if len(peers) > 1:
-        groups["the fastest peer"] = peers
-    lines = [
-        f"| {'peer':18} | solved | its time / ours | lowest | we lose on |",
-        f"|{'-' * 20}|-------:|----------------:|-------:|-----------:|",
-    ]
-    for title, members in groups.items():
-        ratios = []
-        for result in results.values():
-            theirs = min(seconds(result["runs"][name]) for name in members)
-            if math.isfinite(theirs):
-                # A problem that we fail counts as a heavy loss, not as missing.
-                ratios.append(max(theirs / seconds(result["runs"][OURS]), 1e-3))
-        if ratios:
-            lines.append(
-                f"| {title:18} | {len(ratios):6} | "
-                f"{statistics.geometric_mean(ratios):15.1f} | {min(ratios):6.2f} | "
-                f"{sum(ratio < 1 for ratio in ratios):10} |"
-            )
-    return "\n".join(lines)
+    sizes = {"vertices": A.shape[0], "nonzeros": A.nnz}
+    return sizes | {"floor": floor, "product": product_seconds(A, b), "runs": runs}
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -122,6 +75,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--limit", type=float, default=5, help="seconds for one run")
     parser.add_argument("--output", type=Path, help="write every measurement as JSON")
     parser.add_argument("--report", type=Path, help="print an earlier --output again")
+    parser.add_argument("--plot", type=Path, help="draw the results; needs matplotlib")
     return parser.parse_args()
 
 
@@ -153,6 +107,8 @@ def main() -> None:
         if arguments.output:
             arguments.output.write_text(json.dumps(record, indent=1) + "\n")
     print(f"\n{summary(results, names)}")
+    if arguments.plot:
+        plot(results, names, arguments.plot)
 
 
 if __name__ == "__main__":

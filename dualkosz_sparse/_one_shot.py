@@ -90,7 +90,11 @@ class TogglesFirst:
         (wanted,), norms = rounds, []
         if self._iteration is not None:
             norms = _toggle_while_fast(self._iteration, wanted)
-            if self._iteration.finished:
+            # Negative energy may be mere rounding here. The hierarchy can tell.
+            is_suspect = (
+                self._iteration.indefinite and len(norms) < wanted.goal.iterations
+            )
+            if self._iteration.finished and not is_suspect:
                 return [Progress(len(norms), norms)]
             left, self._iteration = self._iteration.left, None
             self.hierarchy = Multilevel.of(self.graph, self.threads)

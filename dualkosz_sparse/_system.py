@@ -118,7 +118,7 @@ class System:
         careful: bool,
         threads: int,
     ) -> Measures:
-        """Write supply - A potentials to `out`, unless that is empty, and measure it."""
+        """Measure supply - A potentials, and write it to `out` unless that is empty."""
         summation = Summation.CAREFUL if careful else Summation.QUICK
         return Measures(
             *self.equations.measure(supply, potentials, out, summation, threads)

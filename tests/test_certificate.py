@@ -31,6 +31,7 @@ from dualkosz_sparse import (
     gallery,
 )
 
+pytestmark = pytest.mark.usefixtures("iterative")
 exactly = np.vectorize(Fraction, otypes=[object])
 
 

@@ -98,21 +98,28 @@ def test_sizes_past_the_limits_are_refused_at_once():
 
 OUT_OF_MEMORY = """
 import resource
+import numpy as np
 from dualkosz_sparse import dualkosz_solve, gallery
 
 A = gallery.generate("grid3d-random", 600_000)
 b = gallery.right_hand_side(A)
-expected, refusals = dualkosz_solve(A, b, rtol=1e-3), 0
-for megabytes in range(0, 2000, 20):
-    pages = int(open("/proc/self/statm").read().split()[0])
-    room = pages * resource.getpagesize() + megabytes * 2**20
-    resource.setrlimit(resource.RLIMIT_AS, (room, -1))
+expected, ballast, refusals = dualkosz_solve(A, b, rtol=1e-3), [], 0
+pages = int(open("/proc/self/statm").read().split()[0])
+resource.setrlimit(resource.RLIMIT_AS, (pages * resource.getpagesize() + 2**30, -1))
+try:
+    while True:
+        ballast.append(np.empty(2**19))
+except MemoryError:
+    pass
+while True:  # each try gets further
+    del ballast[-3:]
     try:
         assert (dualkosz_solve(A, b, rtol=1e-3) == expected).all()
         break
     except MemoryError:
         refusals += 1
-assert 0 < refusals < 100, refusals
+        assert ballast
+assert refusals > 1
 """
 
 

@@ -1,9 +1,16 @@
 """SciPy's own tests of spsolve, with ours swapped in."""
 
+import warnings
+
 import pytest
-from scipy.sparse.linalg._dsolve.tests import test_linsolve as scipys
 
 from dualkosz_sparse import dualkosz_solve
+
+with warnings.catch_warnings():
+    warnings.simplefilter(
+        "ignore", pytest.PytestUnknownMarkWarning
+    )  # SciPy's own marks
+    from scipy.sparse.linalg._dsolve.tests import test_linsolve as scipys
 
 DELIBERATE = "a singular matrix gets the least-squares answer here, and NaN in SciPy"
 

@@ -10,6 +10,7 @@ from support import assert_close, diagonal, problem, random_graph, residual
 from dualkosz_sparse import (
     ConvergenceWarning,
     DualKOSZ,
+    FallbackWarning,
     _multilevel,
     certify,
     dualkosz_solve,
@@ -163,3 +164,10 @@ def test_a_full_arena_overflows_to_numpy():
     arrays = [arena.empty(3_000_000) for _ in range(7)]
     assert arrays[-1].base is None
     assert not any(np.may_share_memory(arrays[0], other) for other in arrays[1:])
+
+
+def test_toggles_alone_do_not_hide_an_indefinite_matrix():
+    A, b = problem("expander", 2000)
+    A = A - diagonal(5e-7 * A.diagonal())
+    with pytest.warns(FallbackWarning, match="not positive semidefinite"):
+        dualkosz_solve(A, b + 1)

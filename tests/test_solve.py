@@ -24,6 +24,8 @@ from dualkosz_sparse import ConvergenceWarning, DualKOSZ, dualkosz_solve, galler
 
 MOST_ITERATIONS = 45
 
+pytestmark = pytest.mark.usefixtures("iterative")
+
 
 def assert_reaches_tolerance_or_floor(A, b):
     with warnings.catch_warnings(record=True) as caught:

@@ -1,4 +1,4 @@
-"""`update` reuses a structure while it serves, and always answers for the new matrix."""
+"""`update` reuses a structure while it serves, and answers for the new matrix."""
 
 import pickle
 
