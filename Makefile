@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard _ext/*)
+# Test processes share the cores, so their waiting threads must not spin.
+PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 "$(CURDIR)/$(BIN)/python" \
+	-m pytest -n auto --maxprocesses 4
 
 .PHONY: demo test test-checked test-sanitized test-install lint bench clean
 
@@ -9,13 +12,13 @@ demo: $(VENV)/.built $(VENV)/.pyamg
 	$(BIN)/python benchmarks/demo.py
 
 test: $(VENV)/.built
-	$(BIN)/python -m pytest
+	$(PYTEST)
 
 # The same tests, on kernels that check every array access.
 test-checked: $(VENV)/.built
 	rm -rf build/checked-site
 	DUALKOSZ_BOUNDSCHECK=1 $(BIN)/pip install -q --no-deps --target build/checked-site .
-	cd build/checked-site && DUALKOSZ_BOUNDSCHECK=1 ../../$(BIN)/python -m pytest ../../tests
+	cd build/checked-site && DUALKOSZ_BOUNDSCHECK=1 $(PYTEST) ../../tests
 
 # Python is not built with the sanitizer, so its runtime is loaded first. CPython
 # frees little at exit, so leaks are left to benchmarks/limits.py.
@@ -24,7 +27,7 @@ test-sanitized: $(VENV)/.built
 	DUALKOSZ_SANITIZE=1 $(BIN)/pip install -q --no-deps --target build/sanitized-site .
 	cd build/sanitized-site && ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
-		../../$(BIN)/python -m pytest --capture=sys ../../tests
+		$(PYTEST) --capture=sys ../../tests
 
 # Install from an sdist, a wheel and a git URL, and solve outside the checkout.
 test-install: $(VENV)/.built

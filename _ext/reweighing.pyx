@@ -2,7 +2,7 @@
 
 from cython.parallel cimport prange, threadid
 from libc.math cimport fabs
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 from .graph cimport MAX_CHUNKS, Graph, degree_of
 from .slices cimport ACROSS, KINDS, LANES, SlicedGraph, damping_of, head_of
@@ -81,7 +81,7 @@ cdef Findings reweigh_chunk(
                 fresh.tails[place] = <uint32_t>bits_of(weight)
             diagonal += head_of(weight)
             across += fabs(weight) * (place >= first_across)
-            old = from_bits(<offset_t>basis.heads[place] << 32)
+            old = from_bits(<uint64_t>basis.heads[place] << 32)
             old *= basis.inverse_diagonal[row] * (targets[edge] < 0)
             least_kept = min(least_kept, weight / old if old >= bearing else 1e300)
         if piece_of[vertex] < 0:
