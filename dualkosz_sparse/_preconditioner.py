@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 
 from ._columns import gathered, real_columns
 from ._method import Method, Workspace
+from ._scaling import EPS
 from ._system import System
 from ._threads import thread_count
 from ._types import Floats, Matrix
 
-# A null vector's gain is at most this times (vertices / diagonal). More would make
-# cg stumble over the rounding in its residuals, on graphs of very high contrast.
-LARGEST_GAIN = 1e4
+# Rounding leaves cg's residuals a part along the null vectors, and cg diverges once
+# their gain lets that part dominate. It must not happen above this relative residual.
+SAFE_RESIDUAL = 1e-11
 
 
 class Preconditioner:
@@ -42,7 +43,11 @@ class Preconditioner:
         response = np.ldexp(response, self.system.exponent)
         with np.errstate(all="ignore"):
             estimate = averages(response**2) / averages(response * probe)
-        return np.fmin(np.fmax(estimate, least), LARGEST_GAIN * nulls.sizes * least)
+            floor = EPS * np.sqrt(
+                averages((diagonal * response) ** 2) / averages(probe**2)
+            )
+            safe = least * nulls.sizes * (SAFE_RESIDUAL / floor) ** 2
+        return np.fmax(np.fmin(estimate, safe), least)
 
     def _threads(self) -> int:
         return thread_count(self.workers, beside_blas=True)

@@ -121,3 +121,12 @@ def test_in_lobpcg_on_a_singular_laplacian(constrained):
     )
     assert_close(values, np.linalg.eigvalsh(A.toarray())[constrained:][:3], 1e-8)
     assert np.abs(A @ vectors - vectors * values).max() <= 1e-6
+
+
+@pytest.mark.parametrize("seed", [149, 157])
+def test_the_gain_of_null_vectors_does_not_upset_cg_near_the_rounding_floor(seed):
+    A = gallery.generate("chimera", 30_000, seed)
+    b = gallery.right_hand_side(A)
+    x, code = cg(A, b, rtol=1e-9, maxiter=45, M=dualkosz_preconditioner(A))
+    assert code == 0
+    assert residual(A, x, b) <= 1e-7
