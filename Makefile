@@ -14,11 +14,12 @@ demo: $(VENV)/.built $(VENV)/.pyamg
 test: $(VENV)/.built
 	$(PYTEST)
 
-# The same tests, on kernels that check every array access.
+# The tests that work the kernels hardest, with every array access checked.
 test-checked: $(VENV)/.built
 	rm -rf build/checked-site
 	DUALKOSZ_BOUNDSCHECK=1 $(BIN)/pip install -q --no-deps --target build/checked-site .
-	cd build/checked-site && DUALKOSZ_BOUNDSCHECK=1 $(PYTEST) ../../tests
+	cd build/checked-site && DUALKOSZ_BOUNDSCHECK=1 $(PYTEST) ../../tests \
+		-k "not test_pipelines and not test_relatives"
 
 # Python is not built with the sanitizer, so its runtime is loaded first. CPython
 # frees little at exit, so leaks are left to benchmarks/limits.py.

@@ -225,7 +225,8 @@ cdef void turn_direction(Stage stage, Py_ssize_t chunk) noexcept nogil:
         else:
             flow = outflow_of(edges, row, potentials, False)
         flow = plus_product(flow, kept, read_on(outflow, row, 1))
-        turned = plus_product(read_on(potentials, row, 1), kept, read_on(direction, row, 1))
+        turned = read_on(potentials, row, 1)
+        turned = plus_product(turned, kept, read_on(direction, row, 1))
         write(direction, row, turned)
         write(outflow, row, flow)
         tally(&products, row, turned, flow)

@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 PROJECT = Path(__file__).resolve().parent.parent
@@ -23,7 +24,7 @@ b = dualkosz_sparse.gallery.right_hand_side(A)
 x = dualkosz_sparse.dualkosz_solve(A, b, rtol=1e-9, workers=2)
 residual = np.linalg.norm(b - A @ x) / np.linalg.norm(b)
 assert residual <= 1e-8, residual
-print(f"residual {residual:.1e}, OpenMP {'on' if machine.OPENMP else 'off'}")
+print(f"{sys.argv[1]}: residual {residual:.1e}, OpenMP {machine.OPENMP}")
 """
 
 
@@ -39,18 +40,30 @@ def install_and_solve(title, source, folder, openmp="1"):
     top_level = {path.name.partition("-")[0] for path in site.iterdir()}
     assert top_level == {"dualkosz_sparse"}, top_level
     assert (site / "dualkosz_sparse" / "_ext" / "graph.pyi").exists()
-    print(f"{title}: ", end="", flush=True)
     python("-c", SOLVE, site, openmp, cwd=folder, PYTHONPATH=str(site))
+
+
+def from_files(folder, pool):
+    def run(module, arguments):
+        command = [sys.executable, "-m", module, *arguments]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+
+    run("build", ["--sdist", "--outdir", folder, PROJECT])
+    sdist = next(folder.glob("*.tar.gz"))
+    serial = pool.submit(install_and_solve, "sdist", sdist, folder, openmp="0")
+    run("pip", ["wheel", "-q", "--no-deps", "--no-cache-dir", "-w", folder, sdist])
+    install_and_solve("wheel", next(folder.glob("*.whl")), folder)
+    serial.result()
 
 
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        build = ["-m", "build", "--outdir", folder, PROJECT]
-        subprocess.run([sys.executable, *build], check=True, stdout=subprocess.DEVNULL)
-        install_and_solve("wheel", next(folder.glob("*.whl")), folder)
-        install_and_solve("sdist", next(folder.glob("*.tar.gz")), folder, openmp="0")
-        install_and_solve("git", f"git+{PROJECT.as_uri()}", folder)
+        with ThreadPoolExecutor() as pool:  # much of a build runs on one core
+            url = f"git+{PROJECT.as_uri()}"
+            from_git = pool.submit(install_and_solve, "git", url, folder)
+            from_files(folder, pool)
+            from_git.result()
 
 
 if __name__ == "__main__":
