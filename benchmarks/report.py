@@ -25,7 +25,8 @@ def table_row(problem: str, result: Run) -> str:
         run.get("failure") or f"{1e3 * seconds(run):,.1f}" for run in runs.values()
     ]
     iterations = str(runs[OURS].get("iterations", ""))
-    products = f"{seconds(runs[OURS]) / result['product']:.0f}"
+    product = result.get("product")
+    products = f"{seconds(runs[OURS]) / product:.0f}" if product else ""
     return _row([problem, f"{result['nonzeros']:,}", iterations, products, *times])
 
 
