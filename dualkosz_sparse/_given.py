@@ -38,6 +38,10 @@ class Given:
     smallest_weight: float
     infinite: Indices | None  # rows whose diagonal was infinite, now on their own
 
+    @property
+    def is_single_precision(self) -> bool:
+        return self.dtype.char in "fF"
+
     def matrix(self) -> sp.csr_array:
         """A float64 matrix from which `read_given` makes exactly this again."""
         starts, neighbours, weights, _ = self.graph.arrays()

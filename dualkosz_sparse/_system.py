@@ -63,7 +63,7 @@ def find_components(given: Given, threads: int, like: "System | None") -> Compon
         count, labels = like.component_count, like.labels
     else:
         count, labels = label_components(graph, threads)
-    single_precision = given.dtype.char in "fF"
+    single_precision = given.is_single_precision
     return Components(
         labels, *find_floating(graph, given.diagonal, labels, count, single_precision)
     )

@@ -7,6 +7,8 @@ from .._types import Mask
 from .draft import Draft
 from .perron import Verdict, find_scaling
 
+FOUND = (Verdict.GROUNDED, Verdict.SINGULAR)  # the verdicts that come with a scaling
+
 
 def scale_to_dominance(draft: Draft) -> Mask:
     """Scale what can be scaled. Returns the rows that are signed and then dominant."""
@@ -21,7 +23,7 @@ def scale_to_dominance(draft: Draft) -> Mask:
             "A is indefinite: its entries outweigh the diagonal, under every scaling, "
             f"in the component that holds row {np.argmax(indefinite[labels])}"
         )
-    found = (verdicts == Verdict.GROUNDED) | (verdicts == Verdict.SINGULAR)
+    found = np.isin(verdicts, FOUND)
     covered |= tally.signed & found
     _scale(draft, hidden & tally.signed & ~found & tally.many_deficits, False)
     rows: Mask = covered[labels]
@@ -34,8 +36,7 @@ def _scale(draft: Draft, chosen: Mask, ignore_signs: bool) -> np.ndarray:
     labels = draft.components[1]
     weights = np.abs(draft.weights) if ignore_signs else draft.weights
     scaling, verdicts = find_scaling(draft, weights, chosen)
-    found = (verdicts == Verdict.GROUNDED) | (verdicts == Verdict.SINGULAR)
-    scaling[~found[labels]] = 1
+    scaling[~np.isin(verdicts, FOUND)[labels]] = 1
     draft.scale(scaling, scaling)
     draft.singular = draft.singular | (verdicts == Verdict.SINGULAR)[labels]
     return verdicts

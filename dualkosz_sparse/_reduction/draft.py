@@ -34,7 +34,6 @@ class Draft:
         self.noise = np.zeros(self.size)
         self.is_scaled = False
         self.is_symmetric = given.symmetric  # whether A is, up to rounding
-        self.needs_averaging = not given.symmetric
         self.singular: Mask = np.zeros(self.size, bool)  # rows proved to float
         self.pinned: Indices = np.empty(0, np.intp)
         self.has_one_way_pins = False

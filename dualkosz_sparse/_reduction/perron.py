@@ -109,7 +109,7 @@ def _precision(draft: Draft) -> float:
     """A matrix that was built in float32 may have been widened since."""
     given = draft.given
     with np.errstate(all="ignore"):
-        is_single = np.finfo(given.dtype).bits == 32 or all(
+        is_single = given.is_single_precision or all(
             (values.astype(np.float32) == values).all()
             for values in (given.diagonal, given.graph.arrays()[2])
         )

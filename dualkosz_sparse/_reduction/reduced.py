@@ -131,7 +131,7 @@ def _find_floating(draft: Draft, sums: Floats) -> Mask:
     count, labels = draft.components
     noise = np.minimum(draft.noise, DOUBLE_ROUNDING) + SUM_ROUNDINGS * EPS
     loud = np.abs(sums) > noise * draft.diagonal
-    single_precision = np.finfo(draft.given.dtype).bits == 32
+    single_precision = draft.given.is_single_precision
     graph = draft.graph(draft.weights, sums)
     floats, _ = find_floating(graph, draft.diagonal, labels, count, single_precision)
     floats |= np.bincount(labels[loud & ~draft.singular], minlength=count) == 0

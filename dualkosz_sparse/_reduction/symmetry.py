@@ -22,7 +22,7 @@ WIDEST_SCALING = 1e60
 
 
 def symmetrise(draft: Draft, allow_scaling: bool = True) -> None:
-    if not draft.needs_averaging:
+    if draft.given.symmetric:
         return
     mirrored = _mirror(draft)
     gaps = _gaps(draft, draft.weights, mirrored, draft.diagonal)
@@ -72,12 +72,11 @@ def _mirror(draft: Draft) -> Floats:
 
 def _gaps(draft: Draft, weights: Floats, mirrored: Floats, diagonal: Floats) -> Floats:
     """|A[i, j] - A[j, i]| / sqrt(A[i, i] A[j, j]), or huge beside an empty row."""
-    roots = np.sqrt(np.sqrt(np.maximum(diagonal, np.finfo(float).tiny)))
+    # Applied twice, since the product of two inverse square roots could overflow.
+    half = 1 / np.sqrt(np.sqrt(np.maximum(diagonal, np.finfo(float).tiny)))
     with np.errstate(all="ignore"):
-        gaps = np.abs(weights - mirrored)
-        return draft.scaled(
-            draft.scaled(gaps, 1 / roots, 1 / roots), 1 / roots, 1 / roots
-        )
+        gaps = draft.scaled(np.abs(weights - mirrored), half, half)
+        return draft.scaled(gaps, half, half)
 
 
 def _find_scaling(
