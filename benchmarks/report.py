@@ -25,8 +25,7 @@ def table_row(problem: str, result: Run) -> str:
         run.get("failure") or f"{1e3 * seconds(run):,.1f}" for run in runs.values()
     ]
     iterations = str(runs[OURS].get("iterations", ""))
-    product = result.get("product")
-    products = f"{seconds(runs[OURS]) / product:.0f}" if product else ""
+    products = f"{seconds(runs[OURS]) / result['product']:.0f}"
     return _row([problem, f"{result['nonzeros']:,}", iterations, products, *times])
 
 
