@@ -31,8 +31,9 @@ BUILD = Path("build", "-".join(filter(VARIANTS.get, VARIANTS)) or "release")
 # multiply-adds would break the exact sums that the certificate rests on.
 UNIX_FLAGS = ["-O3", "-g0", "-fno-wrapv", "-ffp-contract=off"]
 SANITIZER_FLAGS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-# These are compiled a second time with AVX2, and the processor chooses at run time.
-VECTOR_MODULES = ["toggles", "blocks"]
+# toggles.pyx is also compiled for blocks of right-hand sides, and both again with
+# AVX2, between which the processor chooses at run time.
+TOGGLES_COPIES = ["blocks", "toggles_avx2", "blocks_avx2"]
 
 DIRECTIVES = {
     "language_level": 3,
@@ -111,16 +112,16 @@ def extensions() -> list[Extension]:
         if not (folder / "__init__.py").exists():
             (folder / "__init__.py").touch()
     names = [source.stem for source in sorted(Path("_ext").glob("*.pyx"))]
-    for name in VECTOR_MODULES:
-        shutil.copy2(staged / f"{name}.pyx", staged / f"{name}_avx2.pyx")
-        names.append(f"{name}_avx2")
+    for name in TOGGLES_COPIES:
+        shutil.copy2(staged / "toggles.pyx", staged / f"{name}.pyx")
     modules = [
         Extension(
             f"{PACKAGE}.{name}",
             [(staged / f"{name}.pyx").as_posix()],
-            depends=[(staged / "lanes.h").as_posix()],
+            depends=[header.as_posix() for header in staged.glob("*.h")],
+            define_macros=[("DUALKOSZ_BLOCKS", None)] * name.startswith("blocks"),
         )
-        for name in names
+        for name in names + TOGGLES_COPIES
     ]
     modules.append(Extension(SHARED_MODULE, [(staged / "_cyutility.c").as_posix()]))
     return cythonize(

@@ -4,7 +4,7 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 
 from .course cimport WORK_BETWEEN_SIGNALS, Course, begin, conclude, step_length, turn
-from .cycle cimport Cycle, aligned_zeros
+from .cycle cimport Cycle, aligned_vector
 from .stage cimport Stage
 from .types cimport WIDTH
 
@@ -14,11 +14,21 @@ from .graph import Indefinite
 
 
 cdef void forget(Stage stage, Py_ssize_t chunk) noexcept nogil:
-    cdef Py_ssize_t width = stage.outflow.shape[0] // stage.core.rows, place
+    cdef Py_ssize_t width = stage.direction.shape[0] // stage.core.length, place
     for place in range(
         width * stage.core.bounds[chunk], width * stage.core.bounds[chunk + 1]
     ):
-        stage.solution[place] = stage.direction[place] = stage.outflow[place] = 0
+        stage.solution[place] = stage.direction[place] = 0
+
+
+cdef void take_step(Stage stage, Py_ssize_t chunk) noexcept nogil:
+    """Otherwise the next turn does this, as it has the direction at hand."""
+    cdef Py_ssize_t width = stage.direction.shape[0] // stage.core.length, row, column
+    for row in range(stage.core.bounds[chunk], stage.core.bounds[chunk + 1]):
+        for column in range(width):
+            stage.solution[width * row + column] += (
+                stage.step[column] * stage.direction[width * row + column]
+            )
 
 
 @cython.final
@@ -32,17 +42,16 @@ cdef class ConjugateGradients:
     cdef Cycle cycle
     cdef Course courses[WIDTH]
     cdef Py_ssize_t count
-    cdef bint is_fresh
     cdef readonly bint finished
 
     def __init__(self, Cycle cycle):
-        self.cycle, self.is_fresh = cycle, True
+        self.cycle = cycle
         if cycle.core is None:
             cycle.solution = cycle.potentials
             return
-        cycle.solution = aligned_zeros(cycle.potentials.shape[0])
-        cycle.direction = aligned_zeros(cycle.core.rows * cycle.width)
-        cycle.outflow = aligned_zeros(cycle.core.rows * cycle.width)
+        cdef Py_ssize_t rows = cycle.core.rows * cycle.width
+        cycle.solution = aligned_vector(cycle.potentials.shape[0], rows)
+        cycle.direction = aligned_vector(cycle.scratch.shape[0], rows)
         cycle.maxima = np.zeros((cycle.core.chunks, WIDTH))
 
     def start(self, list residuals, list goals):
@@ -56,9 +65,8 @@ cdef class ConjugateGradients:
         with nogil:
             cycle.pivots.push_supply(cycle.supply, cycle.width)
             if cycle.core is not None:
-                if not self.is_fresh:
-                    cycle.each_chunk(forget, False)
-                self.is_fresh = False
+                cycle.each_chunk(forget, False)
+                self.clear_steps()
                 cycle.each_chunk(cycle.steps.toggle_forward, True)
 
     def advance(self, double[:, ::1] norms):
@@ -93,6 +101,9 @@ cdef class ConjugateGradients:
         """Write what has been found so far, and return each column's iterations."""
         cdef Cycle cycle = self.cycle
         with nogil:
+            if cycle.core is not None:
+                cycle.each_chunk(take_step, False)
+                self.clear_steps()
             cycle.pivots.back_substitute(cycle.supply, cycle.solution, cycle.width)
         cycle.store(cycle.solution, results)
         return [self.courses[column].iterations for column in range(self.count)]
@@ -103,19 +114,23 @@ cdef class ConjugateGradients:
         for column in range(self.count):
             conclude(&self.courses[column], 0, 0)
 
+    cdef void clear_steps(self) noexcept nogil:
+        cdef Py_ssize_t column
+        for column in range(WIDTH):
+            self.cycle.step[column] = self.cycle.kept[column] = 0
+
     cdef void step(self) noexcept nogil:
         cdef Py_ssize_t chunk, column
         cdef double largest
         self.cycle.finish_visit()
-        for column in range(WIDTH):
-            self.cycle.factors[column] = 0
         for column in range(self.count):
-            self.cycle.factors[column] = turn(
+            self.cycle.kept[column] = turn(
                 &self.courses[column], self.cycle.total(column)
             )
         self.cycle.each_chunk(self.cycle.steps.turn_direction, False)
+        self.cycle.each_chunk(self.cycle.steps.find_outflow, False)
         for column in range(self.count):
-            self.cycle.factors[column] = step_length(
+            self.cycle.step[column] = step_length(
                 &self.courses[column], self.cycle.total(column)
             )
         self.cycle.each_chunk(self.cycle.steps.move_and_toggle, True)
@@ -126,5 +141,5 @@ cdef class ConjugateGradients:
             conclude(
                 &self.courses[column],
                 self.cycle.total(column),
-                largest * self.cycle.factors[column],
+                largest * self.cycle.step[column],
             )

@@ -23,4 +23,4 @@ cdef class Cycle(Stage):
     cdef double total(self, Py_ssize_t column) noexcept nogil
 
 
-cdef double[::1] aligned_zeros(Py_ssize_t length)
+cdef double[::1] aligned_vector(Py_ssize_t length, Py_ssize_t first_zero)

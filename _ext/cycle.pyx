@@ -2,7 +2,7 @@
 
 cimport cython
 from cython.parallel cimport prange
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from .types cimport WIDTH
 
@@ -13,10 +13,14 @@ import numpy as np
 from . import arena
 
 
-cdef double[::1] aligned_zeros(Py_ssize_t length):
-    """Starting on a cache line, so that no row of a block straddles two."""
-    cdef double[::1] room = arena.zeros(length + WIDTH)
+cdef double[::1] aligned_vector(Py_ssize_t length, Py_ssize_t first_zero):
+    """It starts on a cache line, so that no row of a block straddles two.
+
+    Rows that a sweep will write are left for the sweep's own thread to touch first.
+    """
+    cdef double[::1] room = arena.empty(length + WIDTH)
     cdef Py_ssize_t skipped = -(<size_t>&room[0] // sizeof(double)) % WIDTH
+    room[skipped + first_zero:] = 0
     return room[skipped:skipped + length]
 
 
@@ -32,14 +36,16 @@ cdef class Cycle(Stage):
         self.steps, self.width, self.team = steps, steps.width, 1
         self.pivots, self.position = level.pivots, level.position
         self.base, self.core, self.transfer = level.base, level.core, level.transfer
-        self.supply = aligned_zeros(length * self.width)
-        self.potentials = aligned_zeros(length * self.width)
+        cdef Py_ssize_t rows = 0 if self.core is None else self.core.rows * self.width
+        self.supply = aligned_vector(length * self.width, rows)
+        self.potentials = aligned_vector(length * self.width, rows)
         if self.core is None:
             return
         self.step_sum = sum(level.steps)
         self.step_product = prod(level.steps) if len(level.steps) == 2 else 0
         self.team = self.core.team(workers)
-        self.swept = aligned_zeros(self.core.length * self.width)
+        self.scratch = aligned_vector(self.core.length * self.width, rows)
+        self.swept, self.spare = &self.potentials[0], &self.scratch[0]
         self.sums = np.zeros((self.core.chunks, WIDTH))
         if self.transfer is not None:
             self.below = Cycle(level.below, self.transfer.length, steps, workers)
@@ -114,12 +120,16 @@ cdef class Cycle(Stage):
         self.pivots.push_supply(self.supply, self.width)
         if self.core is None:
             self.base.solve(self.supply, self.potentials, self.width)
-        else:
+        elif self.step_product == 0:
             self.each_chunk(self.steps.toggle_forward, True)
             self.finish_visit()
-            if self.step_product != 0:
-                self.each_chunk(self.steps.blend_and_toggle, True)
-                self.finish_visit()
+        else:
+            self.swept, self.spare = self.spare, self.swept
+            self.each_chunk(self.steps.toggle_forward, True)
+            self.finish_visit()
+            self.swept, self.spare = self.spare, self.swept
+            self.each_chunk(self.steps.blend_and_toggle, True)
+            self.finish_visit()
         self.pivots.back_substitute(self.supply, self.potentials, self.width)
 
     cdef void finish_visit(self) noexcept nogil:
@@ -130,6 +140,8 @@ cdef class Cycle(Stage):
             self.below.solve()
             self.transfer.scatter_spills(self.shifts, self.width)
             self.each_chunk(self.steps.shift_pieces, False)
+        else:
+            self.each_chunk(copy_swept, False)
         self.each_chunk(self.steps.toggle_backward, False)
 
     cdef double total(self, Py_ssize_t column) noexcept nogil:
@@ -139,6 +151,13 @@ cdef class Cycle(Stage):
         for chunk in range(self.core.chunks):
             result += self.sums[chunk, column]
         return result
+
+
+cdef void copy_swept(Stage stage, Py_ssize_t chunk) noexcept nogil:
+    cdef Py_ssize_t width = stage.scratch.shape[0] // stage.core.length
+    cdef Py_ssize_t first = width * stage.core.bounds[chunk]
+    cdef Py_ssize_t count = width * stage.core.bounds[chunk + 1] - first
+    memcpy(&stage.spare[first], &stage.swept[first], count * sizeof(double))
 
 
 cdef inline void run_step(

@@ -64,5 +64,13 @@ cdef inline bint has_edges(Edges edges, int kind, Py_ssize_t index) noexcept nog
     return edges.starts[KINDS * index + kind] < edges.starts[KINDS * (index + 1) + kind]
 
 
+cdef inline bint is_ahead(Edges edges, Py_ssize_t index) noexcept nogil:
+    """Whether a forward sweep toggles some neighbour later, or at the same time.
+
+    On a grid, half of all slices have none.
+    """
+    return has_edges(edges, LATER, index) or has_edges(edges, ACROSS, index)
+
+
 cdef inline Py_ssize_t first_slice(SlicedGraph graph, Py_ssize_t chunk) noexcept nogil:
     return graph.bounds[chunk] // LANES

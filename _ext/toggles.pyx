@@ -4,24 +4,11 @@ Toggling the cut {v} sets v's potential so that the flow out of v meets its supp
 A chunk sees other chunks' potentials as they were before the sweep, so the result
 does not depend on which thread takes which chunk, or when.
 
-These steps take one right-hand side, and work on the four rows of a slice at once.
+The steps work on the four rows of a slice at once. This file is also compiled as
+`blocks`, in which one pass over the graph serves eight right-hand sides.
 """
 
-from .lanes cimport (
-    Lanes,
-    add_product,
-    gather,
-    join,
-    largest_lane,
-    load,
-    maximum,
-    multiply,
-    repeat,
-    store,
-    subtract,
-    sum_lanes,
-    widen,
-)
+from .lanes cimport join, load, widen
 from .slices cimport (
     ACROSS,
     EARLIER,
@@ -32,13 +19,71 @@ from .slices cimport (
     edges_of,
     first_slice,
     has_edges,
+    is_ahead,
 )
 from .stage cimport Stage, Steps
-from .types cimport offset_t, vertex_t
+from .tile cimport (
+    TILE_WIDTH,
+    Tile,
+    add,
+    by_column,
+    by_row,
+    fetch,
+    gather,
+    maximum,
+    multiply,
+    read,
+    repeat,
+    scatter_add,
+    subtract,
+    write,
+)
+from .types cimport WIDTH, offset_t, vertex_t
+
+cdef enum:
+    AHEAD = 32  # rows by which a block's vectors are fetched early
 
 
-cdef inline Lanes add_pull(
-    Lanes total, Edges edges, int kind, Py_ssize_t index, const double* potentials
+cdef inline Tile add_product(Tile total, Tile x, Tile y) noexcept nogil:
+    return add(total, multiply(x, y))
+
+
+cdef inline Tile read_on(const double* vector, Py_ssize_t row) noexcept nogil:
+    fetch(vector, row + AHEAD)
+    return read(vector, row)
+
+
+cdef inline void report_sums(Stage stage, Py_ssize_t chunk, Tile tile) noexcept nogil:
+    cdef double rows[LANES * WIDTH]
+    cdef Py_ssize_t column
+    write(rows, 0, tile)
+    for column in range(TILE_WIDTH):
+        stage.sums[chunk, column] = (rows[column] + rows[TILE_WIDTH + column]) + (
+            rows[2 * TILE_WIDTH + column] + rows[3 * TILE_WIDTH + column]
+        )
+
+
+cdef inline void report_maxima(Stage stage, Py_ssize_t chunk, Tile tile) noexcept nogil:
+    cdef double rows[LANES * WIDTH]
+    cdef Py_ssize_t column
+    write(rows, 0, tile)
+    for column in range(TILE_WIDTH):
+        stage.maxima[chunk, column] = max(
+            max(rows[column], rows[TILE_WIDTH + column]),
+            max(rows[2 * TILE_WIDTH + column], rows[3 * TILE_WIDTH + column]),
+        )
+
+
+cdef inline Tile neighbours_of(
+    Edges edges, offset_t place, const double* potentials, bint in_runs
+) noexcept nogil:
+    if TILE_WIDTH == 1 and in_runs:
+        return read(potentials, edges.columns[place])
+    return gather(potentials, &edges.columns[place])
+
+
+cdef inline Tile add_pull(
+    Tile total, Edges edges, int kind, Py_ssize_t index, const double* potentials
 ) noexcept nogil:
     """Add weight * neighbour's potential over one kind of edge of a slice."""
     cdef offset_t place = edges.starts[KINDS * index + kind]
@@ -47,61 +92,58 @@ cdef inline Lanes add_pull(
     while place < end:
         total = add_product(
             total,
-            widen(&edges.heads[place]),
+            by_row(widen(&edges.heads[place])),
             neighbours_of(edges, place, potentials, in_runs),
         )
         place += LANES
     return total
 
 
-cdef inline Lanes neighbours_of(
-    Edges edges, offset_t place, const double* potentials, bint in_runs
-) noexcept nogil:
-    if in_runs:
-        return load(&potentials[edges.columns[place]])
-    return gather(potentials, &edges.columns[place])
-
-
-cdef inline Lanes outflow_of(
+cdef inline Tile outflow_of(
     Edges edges, Py_ssize_t index, const double* potentials, bint exact
 ) noexcept nogil:
     """A slice of A x, edge by edge: a large shared potential then cancels exactly."""
-    cdef Lanes own = load(&potentials[LANES * index]), total = repeat(0), weights, drops
+    cdef Tile own = read(potentials, LANES * index), total = repeat(0), weights, drops
     cdef bint in_runs = edges.runs[index]
     cdef offset_t place, end
     cdef Py_ssize_t kind
+    fetch(potentials, LANES * index + AHEAD)
     if edges.ground:
-        total = multiply(own, load(&edges.ground[LANES * index]))
+        total = multiply(own, by_row(load(&edges.ground[LANES * index])))
     for kind in range(KINDS):
         place = edges.starts[KINDS * index + kind]
         end = edges.starts[KINDS * (index + 1) + kind]
         while place < end:
             if exact:
-                weights = join(&edges.heads[place], &edges.tails[place])
+                weights = by_row(join(&edges.heads[place], &edges.tails[place]))
             else:
-                weights = widen(&edges.heads[place])
+                weights = by_row(widen(&edges.heads[place]))
             drops = subtract(own, neighbours_of(edges, place, potentials, in_runs))
             total = add_product(total, weights, drops)
             place += LANES
     return total
 
 
+cdef inline Tile over_diagonal(Tile pull, Edges edges, Py_ssize_t index) noexcept nogil:
+    return multiply(pull, by_row(load(&edges.inverse_diagonal[LANES * index])))
+
+
 cdef inline void toggle_from_zero(
-    Edges edges, Py_ssize_t index, Lanes supply, double* swept
+    Edges edges, Py_ssize_t index, Tile supply, double* swept
 ) noexcept nogil:
     """Only earlier neighbours pull, as the others are still at zero."""
-    cdef Lanes inverse = load(&edges.inverse_diagonal[LANES * index])
+    fetch(swept, LANES * index + AHEAD)
     supply = add_pull(supply, edges, EARLIER, index, swept)
-    store(&swept[LANES * index], multiply(supply, inverse))
+    write(swept, LANES * index, over_diagonal(supply, edges, index))
 
 
 cdef void toggle_forward(Stage stage, Py_ssize_t chunk) noexcept nogil:
     cdef Edges edges = edges_of(stage.core)
     cdef const double* supply = &stage.supply[0]
-    cdef double* swept = &stage.swept[0]
+    cdef double* swept = stage.swept
     cdef Py_ssize_t index, first = first_slice(stage.core, chunk)
     for index in range(first, first_slice(stage.core, chunk + 1)):
-        toggle_from_zero(edges, index, load(&supply[LANES * index]), swept)
+        toggle_from_zero(edges, index, read_on(supply, LANES * index), swept)
 
 
 cdef void collect_excess(Stage stage, Py_ssize_t chunk) noexcept nogil:
@@ -109,127 +151,142 @@ cdef void collect_excess(Stage stage, Py_ssize_t chunk) noexcept nogil:
 
     That is the pull of the neighbours that the sweep had not yet reached.
     """
-    cdef double excess[LANES]
-    cdef Lanes pull
     cdef Edges edges = edges_of(stage.core)
-    cdef const double* swept = &stage.swept[0]
+    cdef const double* swept = stage.swept
     cdef const vertex_t* slots = &stage.slots[0]
     cdef double* totals = &stage.supply_below[0]
-    cdef Py_ssize_t index, lane, first = first_slice(stage.core, chunk)
+    cdef Tile pull
+    cdef Py_ssize_t index, first = first_slice(stage.core, chunk)
     for index in range(first, first_slice(stage.core, chunk + 1)):
-        if not (has_edges(edges, LATER, index) or has_edges(edges, ACROSS, index)):
-            continue  # half of all slices, on a grid
-        pull = add_pull(repeat(0), edges, LATER, index, swept)
-        store(excess, add_pull(pull, edges, ACROSS, index, swept))
-        for lane in range(LANES):
-            totals[slots[LANES * index + lane]] += excess[lane]
+        fetch(swept, LANES * index + AHEAD)
+        if is_ahead(edges, index):
+            pull = add_pull(repeat(0), edges, LATER, index, swept)
+            pull = add_pull(pull, edges, ACROSS, index, swept)
+            scatter_add(totals, &slots[LANES * index], pull)
 
 
 cdef void shift_pieces(Stage stage, Py_ssize_t chunk) noexcept nogil:
-    """Add each piece's shift, the paper's Δ, to the potentials of its members."""
+    """Add each piece's shift, the paper's Δ, to the potentials that will be read.
+
+    Other chunks will read a copy, as the backward sweep overwrites them.
+    """
+    cdef Edges edges = edges_of(stage.core)
     cdef const double* shifts = &stage.shifts[0]
     cdef const vertex_t* slots = &stage.slots[0]
-    cdef double* swept = &stage.swept[0]
-    cdef Lanes gain = repeat(stage.gain_below), shift
+    cdef double* swept = stage.swept
+    cdef Tile gain = repeat(stage.gain_below), shifted
     cdef Py_ssize_t index, row, first = first_slice(stage.core, chunk)
     for index in range(first, first_slice(stage.core, chunk + 1)):
+        if not is_ahead(edges, index):
+            continue
         row = LANES * index
-        shift = gather(shifts, &slots[row])
-        store(&swept[row], add_product(load(&swept[row]), gain, shift))
+        shifted = add_product(read_on(swept, row), gain, gather(shifts, &slots[row]))
+        write(swept, row, shifted)
+        if has_edges(edges, ACROSS, index):
+            write(stage.spare, row, shifted)
 
 
 cdef void toggle_backward(Stage stage, Py_ssize_t chunk) noexcept nogil:
     """The mirror image of the forward sweep. Reports supply . potentials."""
-    cdef Lanes own_supply, pull, potential, products = repeat(0)
     cdef Edges edges = edges_of(stage.core)
     cdef const double* supply = &stage.supply[0]
-    cdef const double* before = &stage.swept[0]
-    cdef double* after = &stage.potentials[0]
+    cdef const double* copies = stage.spare
+    cdef double* swept = stage.swept
+    cdef Tile pull, potentials, products = repeat(0)
     cdef Py_ssize_t index, row, first = first_slice(stage.core, chunk)
     for index in range(first_slice(stage.core, chunk + 1) - 1, first - 1, -1):
         row = LANES * index
-        own_supply = load(&supply[row])
-        pull = add_pull(own_supply, edges, EARLIER, index, before)
-        pull = add_pull(pull, edges, ACROSS, index, before)
-        pull = add_pull(pull, edges, LATER, index, after)
-        potential = multiply(pull, load(&edges.inverse_diagonal[row]))
-        store(&after[row], potential)
-        products = add_product(products, potential, own_supply)
-    stage.sums[chunk, 0] = sum_lanes(products)
+        fetch(supply, row - AHEAD)
+        fetch(swept, row - AHEAD)
+        pull = add_pull(read(supply, row), edges, EARLIER, index, swept)
+        pull = add_pull(pull, edges, ACROSS, index, copies)
+        pull = add_pull(pull, edges, LATER, index, swept)
+        potentials = over_diagonal(pull, edges, index)
+        products = add_product(products, potentials, read(supply, row))
+        write(swept, row, potentials)
+    report_sums(stage, chunk, products)
 
 
 cdef void blend_and_toggle(Stage stage, Py_ssize_t chunk) noexcept nogil:
-    """supply = step_sum * supply - step_product * A potentials, and sweep forward."""
+    """supply = step_sum * supply - step_product * A spare, and sweep forward."""
     cdef Edges edges = edges_of(stage.core)
-    cdef const double* potentials = &stage.potentials[0]
+    cdef const double* potentials = stage.spare
     cdef double* supply = &stage.supply[0]
-    cdef double* swept = &stage.swept[0]
-    cdef Lanes kept = repeat(stage.step_sum), taken = repeat(-stage.step_product), blend
+    cdef double* swept = stage.swept
+    cdef Tile kept = repeat(stage.step_sum), taken = repeat(-stage.step_product), blend
     cdef Py_ssize_t index, first = first_slice(stage.core, chunk)
     for index in range(first, first_slice(stage.core, chunk + 1)):
-        blend = multiply(kept, load(&supply[LANES * index]))
-        blend = add_product(blend, taken, outflow_of(edges, index, potentials, False))
-        store(&supply[LANES * index], blend)
+        blend = multiply(taken, outflow_of(edges, index, potentials, False))
+        blend = add_product(blend, kept, read_on(supply, LANES * index))
+        write(supply, LANES * index, blend)
         toggle_from_zero(edges, index, blend, swept)
 
 
 cdef void turn_direction(Stage stage, Py_ssize_t chunk) noexcept nogil:
-    """direction = potentials + factor * direction, keeping outflow = A direction.
+    """Go `step` along the old direction. The new one is swept + kept * the old.
 
-    Reports direction . outflow.
+    Reports its largest entry.
     """
-    cdef Lanes turned, flow, kept = repeat(stage.factors[0]), products = repeat(0)
-    cdef Edges edges = edges_of(stage.core)
-    cdef const double* potentials = &stage.potentials[0]
+    cdef const double* swept = stage.swept
     cdef double* direction = &stage.direction[0]
-    cdef double* outflow = &stage.outflow[0]
+    cdef double* solution = &stage.solution[0]
+    cdef Tile kept = by_column(stage.kept), step = by_column(stage.step)
+    cdef Tile largest = repeat(0), along
     cdef Py_ssize_t index, row, first = first_slice(stage.core, chunk)
     for index in range(first, first_slice(stage.core, chunk + 1)):
         row = LANES * index
+        along = read_on(direction, row)
+        write(solution, row, add_product(read_on(solution, row), step, along))
+        along = add_product(read_on(swept, row), kept, along)
+        write(direction, row, along)
+        largest = maximum(largest, maximum(along, subtract(repeat(0), along)))
+    report_maxima(stage, chunk, largest)
+
+
+cdef void find_outflow(Stage stage, Py_ssize_t chunk) noexcept nogil:
+    """swept = A direction. Reports direction . A direction."""
+    cdef Edges edges = edges_of(stage.core)
+    cdef const double* direction = &stage.direction[0]
+    cdef double* outflow = stage.swept
+    cdef Tile flow, products = repeat(0)
+    cdef Py_ssize_t index, row, first = first_slice(stage.core, chunk)
+    for index in range(first, first_slice(stage.core, chunk + 1)):
+        row = LANES * index
+        fetch(outflow, row + AHEAD)
         if edges.tails:
-            flow = outflow_of(edges, index, potentials, True)
+            flow = outflow_of(edges, index, direction, True)
         else:
-            flow = outflow_of(edges, index, potentials, False)
-        flow = add_product(flow, kept, load(&outflow[row]))
-        turned = add_product(load(&potentials[row]), kept, load(&direction[row]))
-        store(&direction[row], turned)
-        store(&outflow[row], flow)
-        products = add_product(products, turned, flow)
-    stage.sums[chunk, 0] = sum_lanes(products)
+            flow = outflow_of(edges, index, direction, False)
+        products = add_product(products, read(direction, row), flow)
+        write(outflow, row, flow)
+    report_sums(stage, chunk, products)
 
 
 cdef void move_and_toggle(Stage stage, Py_ssize_t chunk) noexcept nogil:
-    """Go `factor` along the direction, and sweep forward on the supply that is left.
+    """Take `step` times the outflow from the supply, and sweep forward on the rest.
 
-    Reports that supply's square, and the direction's largest entry.
+    Reports that rest's square.
     """
     cdef Edges edges = edges_of(stage.core)
-    cdef const double* direction = &stage.direction[0]
-    cdef const double* outflow = &stage.outflow[0]
     cdef double* supply = &stage.supply[0]
-    cdef double* solution = &stage.solution[0]
-    cdef double* swept = &stage.swept[0]
-    cdef Lanes squares = repeat(0), largest = repeat(0), along, rest
-    cdef Lanes forward = repeat(stage.factors[0]), back = repeat(-stage.factors[0])
+    cdef double* swept = stage.swept
+    cdef Tile squares = repeat(0), step = by_column(stage.step), rest
     cdef Py_ssize_t index, row, first = first_slice(stage.core, chunk)
     for index in range(first, first_slice(stage.core, chunk + 1)):
         row = LANES * index
-        along = load(&direction[row])
-        rest = add_product(load(&supply[row]), back, load(&outflow[row]))
-        store(&solution[row], add_product(load(&solution[row]), forward, along))
-        store(&supply[row], rest)
+        rest = subtract(read_on(supply, row), multiply(step, read(swept, row)))
+        write(supply, row, rest)
         squares = add_product(squares, rest, rest)
-        largest = maximum(largest, maximum(along, subtract(repeat(0), along)))
         toggle_from_zero(edges, index, rest, swept)
-    stage.sums[chunk, 0] = sum_lanes(squares)
-    stage.maxima[chunk, 0] = largest_lane(largest)
+    report_sums(stage, chunk, squares)
 
 
 def steps():
     cdef Steps table = Steps()
-    table.width = 1
+    table.width = TILE_WIDTH
     table.toggle_forward, table.toggle_backward = toggle_forward, toggle_backward
     table.collect_excess, table.shift_pieces = collect_excess, shift_pieces
     table.blend_and_toggle = blend_and_toggle
-    table.turn_direction, table.move_and_toggle = turn_direction, move_and_toggle
+    table.turn_direction, table.find_outflow = turn_direction, find_outflow
+    table.move_and_toggle = move_and_toggle
     return table
