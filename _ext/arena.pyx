@@ -83,21 +83,26 @@ cdef class Block:
         )
 
     def __dealloc__(self):
+        self.give_back(self.start)
+
+    cdef void give_back(self, Py_ssize_t start) noexcept:
+        """Return the part from `start` on."""
         global gap_count
         cdef Py_ssize_t index = 0
-        if self.start == self.end:
+        if start >= self.end:
             return
-        while index < gap_count and gaps[index].start < self.start:
+        while index < gap_count and gaps[index].start < start:
             index += 1
         memmove(&gaps[index + 1], &gaps[index], (gap_count - index) * sizeof(Gap))
-        gaps[index] = Gap(self.start, self.end)
+        gaps[index] = Gap(start, self.end)
         gap_count += 1
         if index + 1 < gap_count and gaps[index + 1].start == self.end:
             gaps[index].end = gaps[index + 1].end
             close_gap(index + 1)
-        if index and gaps[index - 1].end == self.start:
+        if index and gaps[index - 1].end == start:
             gaps[index - 1].end = gaps[index].end
             close_gap(index)
+        self.end = start
 
 
 cdef allocate(Py_ssize_t count, kind, bint cleared):
@@ -128,6 +133,18 @@ def full(Py_ssize_t count, value, kind):
     result = allocate(count, kind, False)
     result.fill(value)
     return result
+
+
+def shortened(array, Py_ssize_t count):
+    """The start of a vector from this module, which nothing else may refer to."""
+    cdef Py_ssize_t size = max(count * array.itemsize, SMALLEST)
+    cdef Block block
+    if array.base is None:
+        array.resize(count, refcheck=False)
+        return array
+    block = getattr(array.base, "obj", array.base)  # NumPy may wrap it in a view
+    block.give_back(block.start + (size + GRAIN - 1) // GRAIN * GRAIN)
+    return np.frombuffer(block, array.dtype, count)
 
 
 def bytes_in_use():

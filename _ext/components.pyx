@@ -12,6 +12,7 @@ from .types cimport offset_t, two_sum, vertex_t
 import numpy as np
 
 from . import arena
+from .relabel import search_breadth_first
 
 # Roundings allowed in a row's sum, beside those of adding up its entries.
 cdef double SPARE_ROUNDINGS = 4
@@ -55,10 +56,24 @@ cdef void join_chunk(
         reaches_back[vertex] = join_row(graph, parent, vertex, first, vertex)
 
 
+cdef Py_ssize_t label_by_search(Graph graph, vertex_t[::1] labels) except -1:
+    graph.search = search_breadth_first(graph)
+    cdef const vertex_t[::1] order = graph.search[0], firsts = graph.search[1]
+    cdef Py_ssize_t place, label = firsts.shape[0] - 1
+    if label == 0:
+        labels[:] = 0
+    for place in range(graph.size - 1 if label else -1, -1, -1):
+        labels[order[place]] = label
+        label -= place == firsts[label]
+    return firsts.shape[0]
+
+
 def label_components(Graph graph, int workers):
     """(count, labels), with components numbered in order of their first vertex."""
     result = arena.empty(graph.size, np.int32)
     cdef vertex_t[::1] labels = result
+    if graph.is_scattered():  # most joins would wait for the serial pass
+        return label_by_search(graph, labels), result
     cdef uint8_t[::1] reaches_back = arena.empty(graph.size, np.uint8)
     cdef Py_ssize_t chunk
     cdef vertex_t vertex, count = 0

@@ -2,8 +2,8 @@
 
 cimport cython
 
-from .graph cimport Graph
-from .types cimport bits_of, offset_t, prefetch, vertex_t
+from .graph cimport LOOKAHEAD, Graph, prefetch_rows
+from .types cimport bits_of, offset_t, vertex_t
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from . import arena
 cdef enum:
     CLASSES = 2049  # 0 for no edge, then one for each binary exponent
     TAKEN = CLASSES
-    LOOKAHEAD = 8
 
 
 cdef struct Queues:  # one first-in, first-out list for each class of weight
@@ -42,18 +41,16 @@ cdef inline void push(
 cdef inline vertex_t pop(
     Queues* queues, offset_t[:, ::1] cells, Graph graph
 ) noexcept nogil:
-    cdef offset_t cell, start
+    cdef offset_t cell
     while queues.first[queues.top] < 0:
         queues.top -= 1
     cell = queues.first[queues.top]
     queues.first[queues.top] = cells[cell, 1]
     # Among equal weights the next cells come next, so fetch their rows early.
     if cell + 2 * LOOKAHEAD < queues.used:
-        prefetch(&graph.starts[cells[cell + 2 * LOOKAHEAD, 0]])
-        start = graph.starts[cells[cell + LOOKAHEAD, 0]]
-        if start < graph.entries:
-            prefetch(&graph.neighbours[start])
-            prefetch(&graph.weights[start])
+        prefetch_rows(
+            graph, cells[cell + LOOKAHEAD, 0], cells[cell + 2 * LOOKAHEAD, 0], True
+        )
     return cells[cell, 0]
 
 

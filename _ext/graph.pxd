@@ -1,7 +1,8 @@
-from .types cimport offset_t, vertex_t
+from .types cimport offset_t, prefetch, vertex_t
 
 cdef enum:
     MAX_CHUNKS = 128
+    LOOKAHEAD = 8  # rows; in a scattered graph, each would be a cache miss
 
 
 cdef class Graph:
@@ -11,12 +12,25 @@ cdef class Graph:
     cdef const double[::1] weights
     cdef const double[::1] ground
     cdef const vertex_t[::1] bounds
+    cdef object search  # kept from labelling the components, for relabelling
 
     cdef int team(self, int workers) noexcept nogil
 
 
 cdef inline offset_t degree_of(Graph graph, Py_ssize_t vertex) noexcept nogil:
     return graph.starts[vertex + 1] - graph.starts[vertex]
+
+
+cdef inline void prefetch_rows(
+    Graph graph, vertex_t soon, vertex_t later, bint weights
+) noexcept nogil:
+    """For vertices that a walk reaches in LOOKAHEAD steps, and in twice as many."""
+    cdef offset_t start = graph.starts[soon]
+    prefetch(&graph.starts[later])
+    if start < graph.entries:
+        prefetch(&graph.neighbours[start])
+        if weights:
+            prefetch(&graph.weights[start])
 
 
 cdef inline double unmet_at(

@@ -18,6 +18,9 @@ cdef enum:
     # Chunks start on whole cache lines of a float64 vector.
     CHUNK_ALIGNMENT = 8
 
+# With this share of the edges between chunks, the numbering is not local.
+cdef double SCATTERED_SHARE = 0.15
+
 
 class Indefinite(ArithmeticError):
     """A kernel found that the graph's matrix has a negative direction."""
@@ -94,8 +97,8 @@ cdef class Graph:
             &self.neighbours[0], &other.neighbours[0], self.entries * sizeof(vertex_t)
         ))
 
-    def crossing_share(self):
-        """The share of edges that join two chunks, from a sample of the rows."""
+    def is_scattered(self):
+        """Whether many edges join two chunks, judged on a sample of the rows."""
         cdef Py_ssize_t chunk, vertex, first, last
         cdef Py_ssize_t stride = (self.size // 2048) | 1  # odd, to miss no parity
         cdef offset_t edge, seen = 0, crossing = 0
@@ -108,7 +111,7 @@ cdef class Graph:
                         crossing += not first <= self.neighbours[edge] < last
                         seen += 1
                     vertex += stride
-        return crossing / <double>max(seen, 1)
+        return crossing > SCATTERED_SHARE * seen
 
 
 @cython.final
@@ -157,4 +160,11 @@ cdef class GraphBuilder:
                     for vertex in range(first, last):
                         self.starts[vertex + 1] -= source - end
                 end += count
-        return Graph(self.starts, self.neighbours, self.weights, self.ground)
+        neighbours, weights = self.neighbours.base, self.weights.base
+        self.neighbours, self.weights = None, None
+        return Graph(
+            self.starts,
+            arena.shortened(neighbours, end),
+            arena.shortened(weights, end),
+            self.ground,
+        )

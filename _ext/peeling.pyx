@@ -3,8 +3,8 @@
 cimport cython
 from cython.parallel cimport prange, threadid
 
-from .graph cimport Graph, GraphBuilder, degree_of, merge_edge
-from .types cimport inverse_pivot, offset_t, prefetch, vertex_t
+from .graph cimport LOOKAHEAD, Graph, GraphBuilder, degree_of, merge_edge, prefetch_rows
+from .types cimport inverse_pivot, offset_t, vertex_t
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from .graph import Indefinite
 cdef enum:  # in place of a degree
     IN_TREE = -1
     IN_CHAIN = -2
-
-cdef enum:
-    LOOKAHEAD = 8
 
 
 def count_thin(Graph graph):
@@ -87,12 +84,12 @@ cdef class Peeler:
             end += self.degrees[vertex] <= 1
         while self.count < end:
             if self.count + 2 * LOOKAHEAD < end:
-                vertex = self.eliminated[self.count + 2 * LOOKAHEAD]
-                prefetch(&self.graph.starts[vertex])
-                edge = self.graph.starts[self.eliminated[self.count + LOOKAHEAD]]
-                if edge < self.graph.entries:
-                    prefetch(&self.graph.neighbours[edge])
-                    prefetch(&self.graph.weights[edge])
+                prefetch_rows(
+                    self.graph,
+                    self.eliminated[self.count + LOOKAHEAD],
+                    self.eliminated[self.count + 2 * LOOKAHEAD],
+                    True,
+                )
             vertex = self.eliminated[self.count]
             if self.degrees[vertex] == 0:
                 self.record(vertex, -1, 0, -1, 0)

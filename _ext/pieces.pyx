@@ -26,8 +26,6 @@ cdef double GROUNDED_SHARE = 0.5
 # Vertices of this many times the mean degree become roots first, so no tree runs
 # through one by a single edge.
 cdef double HUB_FACTOR = 2
-# Chunks are cut on their own, in parallel, only if few edges are lost that way.
-cdef double LOCAL_CROSSING = 0.15
 
 cdef enum:
     FULL_PIECE = 8  # no corner is added to this many: a 2 x 2 x 2 box
@@ -218,7 +216,8 @@ def cut_into_pieces(Graph graph, int workers):
     cdef vertex_t[::1] piece_of = result, hubs = hubs_by_falling_degree(graph)
     cdef Cutter cutter = Cutter(graph)
     cdef vertex_t[::1] number = cutter.state  # reused once the roots are known
-    cdef bint local = graph.crossing_share() <= LOCAL_CROSSING
+    # Chunks are cut on their own, in parallel, only if few edges are lost that way.
+    cdef bint local = not graph.is_scattered()
     cdef int team = graph.team(workers)
     cdef Py_ssize_t chunk, hub, vertex, count = 0
     with nogil:

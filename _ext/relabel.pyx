@@ -2,7 +2,7 @@
 
 from cython.parallel cimport prange
 
-from .graph cimport Graph, degree_of
+from .graph cimport LOOKAHEAD, Graph, degree_of, prefetch_rows
 from .types cimport offset_t, prefetch, vertex_t
 
 import numpy as np
@@ -12,43 +12,30 @@ from . import arena
 # A frontier this wide, as a share of the vertices, shows that no order is local.
 cdef double WIDEST_FRONTIER = 0.25
 
-cdef enum:
-    LOOKAHEAD = 8  # rows; the graph is scattered, so each would be a cache miss
 
+def search_breadth_first(Graph graph):
+    """(order, first place of each component in it, whether the order is local).
 
-cdef inline void prefetch_rows(
-    Graph graph,
-    const vertex_t[::1] order,
-    Py_ssize_t index,
-    Py_ssize_t end,
-    bint weights,
-) noexcept nogil:
-    cdef offset_t start
-    if index + 2 * LOOKAHEAD < end:
-        prefetch(&graph.starts[order[index + 2 * LOOKAHEAD]])
-        start = graph.starts[order[index + LOOKAHEAD]]
-        if start < graph.entries:
-            prefetch(&graph.neighbours[start])
-            if weights:
-                prefetch(&graph.weights[start])
-                prefetch(&graph.ground[order[index + LOOKAHEAD]])
-
-
-def breadth_first_order(Graph graph):
-    """The vertices in breadth-first order, or None if that would not be local."""
-    result = arena.empty(graph.size + 1, np.int32)
-    cdef vertex_t[::1] queue = result
+    Components come in order of their first vertex.
+    """
+    order = arena.empty(graph.size + 1, np.int32)
+    firsts = arena.empty(graph.size, np.int32)
+    cdef vertex_t[::1] queue = order, first_of = firsts
     cdef unsigned char[::1] seen = arena.zeros(graph.size, np.uint8)
-    cdef Py_ssize_t head = 0, tail = 0, seed = 0, vertex, neighbour
+    cdef Py_ssize_t head = 0, tail = 0, seed = 0, count = 0, widest = 0
+    cdef Py_ssize_t vertex, neighbour
     cdef offset_t edge
     with nogil:
-        while head < graph.size and tail - head <= WIDEST_FRONTIER * graph.size:
+        while tail < graph.size:
             if head == tail:
                 while seen[seed]:
                     seed += 1
-                queue[tail], seen[seed] = seed, True
-                tail += 1
-            prefetch_rows(graph, queue, head, tail, False)
+                queue[tail], seen[seed], first_of[count] = seed, True, tail
+                tail, count = tail + 1, count + 1
+            if head + 2 * LOOKAHEAD < tail:
+                prefetch_rows(
+                    graph, queue[head + LOOKAHEAD], queue[head + 2 * LOOKAHEAD], False
+                )
             vertex = queue[head]
             head += 1
             for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
@@ -56,7 +43,16 @@ def breadth_first_order(Graph graph):
                 queue[tail] = neighbour
                 tail += not seen[neighbour]
                 seen[neighbour] = True
-    return result[:graph.size] if head == graph.size else None
+            widest = max(widest, tail - head)
+    is_local = widest <= WIDEST_FRONTIER * graph.size
+    return order[:graph.size], firsts[:count].copy(), is_local
+
+
+def breadth_first_order(Graph graph):
+    """The vertices in breadth-first order, or None if that would not be local."""
+    order, _, is_local = graph.search or search_breadth_first(graph)
+    graph.search = None
+    return order if is_local else None
 
 
 def relabel(Graph graph, const vertex_t[::1] order, int workers):
@@ -75,7 +71,10 @@ def relabel(Graph graph, const vertex_t[::1] order, int workers):
             new_label[old] = new
             starts[new + 1] = starts[new] + degree_of(graph, old)
         for new in prange(graph.size, num_threads=graph.team(workers)):
-            prefetch_rows(graph, order, new, graph.size, True)
+            if new + 2 * LOOKAHEAD < graph.size:
+                old = order[new + LOOKAHEAD]
+                prefetch_rows(graph, old, order[new + 2 * LOOKAHEAD], True)
+                prefetch(&graph.ground[old])
             old = order[new]
             ground[new] = graph.ground[old]
             shift = graph.starts[old] - starts[new]

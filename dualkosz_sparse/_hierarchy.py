@@ -19,8 +19,6 @@ from ._ext.transfer import Transfer
 from ._thinning import Thinned, thin, untouched
 from ._types import Vertices
 
-# With this share of the edges between chunks, the numbering is not local.
-SCATTERED_SHARE = 0.15
 # A guard: each level is normally under half the size of the one above.
 MAX_LEVELS = 40
 
@@ -65,54 +63,63 @@ class Level:
     gain: float = 1.0  # multiplies the result on its way up
 
 
-class Built(NamedTuple):
-    level: Level
-    graph: Graph  # of its core
-    order: Vertices  # that graph's vertices, in sweep order
+class Descent(NamedTuple):
+    """The way from a swept level to the one below."""
+
+    order: Vertices  # the core's vertices, in sweep order
+    piece_of: Vertices
+    coarse: Graph
 
 
 def build_levels(graph: Graph, threads: int) -> list[Level]:
-    top_entries = graph.entries
-    level, graph, order = _build_level(graph, None, threads)
+    level, descent = _build_level(graph, None, threads)
     levels = [level]
-    while level.core is not None and len(levels) < MAX_LEVELS:
-        count, piece_of = cut_into_pieces(graph, threads)
-        if count == 0:  # the ground holds every vertex
-            break
-        graph = contract(graph, count, piece_of, threads)
-        below, graph, order_below = _build_level(graph, top_entries, threads)
+    while descent is not None and len(levels) < MAX_LEVELS:
+        assert level.core is not None
+        order, piece_of = descent.order, descent.piece_of
+        below, descent = _build_level(descent.coarse, graph.entries, threads)
         level.transfer = Transfer(
             level.core, order, piece_of, below.position, below.length
         )
         level.below = below
-        level, order = below, order_below
+        level = below
         levels.append(level)
     _plan_visits(levels)
     return levels
 
 
-def _build_level(whole: Graph, top_entries: int | None, threads: int) -> Built:
+def _build_level(
+    whole: Graph, top_entries: int | None, threads: int
+) -> tuple[Level, Descent | None]:
     """`top_entries` is None for the top level itself."""
     is_top = top_entries is None
     was_offered = is_top and whole.size <= SMALL_SIZE
     base = factor_whole(whole) if was_offered else None
     thinned = thin(whole, threads) if base is None else untouched(whole)
-    graph = thinned.graph
-    if base is None and not (was_offered and graph is whole):
-        base = _factor(graph, whole.size, top_entries)
+    if base is None and not (was_offered and thinned.graph is whole):
+        base = _factor(thinned.graph, whole.size, top_entries)
     if base is not None:
-        level = assemble(whole, thinned, base.position, base, None, threads)
-        return Built(level, graph, base.position)
-    # Lower levels inherit the top's locality.
-    if is_top and graph.crossing_share() > SCATTERED_SHARE:
-        local = breadth_first_order(graph)
-        if local is not None:
-            graph = relabel(graph, local, threads)
-            names = local if thinned.names is None else thinned.names[local]
-            thinned = thinned._replace(graph=graph, names=names)
+        return assemble(whole, thinned, base.position, base, None, threads), None
+    if is_top:  # lower levels inherit the top's locality
+        thinned = _made_local(thinned, threads)
+    graph = thinned.graph
+    count, piece_of = cut_into_pieces(graph, threads)
+    # Contraction's spare room is given back before the slices take theirs.
+    coarse = contract(graph, count, piece_of, threads) if count else None
     order, position = sweep_order(graph, threads)
     core = SlicedGraph(graph, order, position, is_top, threads)
-    return Built(assemble(whole, thinned, position, None, core, threads), graph, order)
+    level = assemble(whole, thinned, position, None, core, threads)
+    # With no pieces, the ground holds every vertex.
+    return level, None if coarse is None else Descent(order, piece_of, coarse)
+
+
+def _made_local(thinned: Thinned, threads: int) -> Thinned:
+    graph = thinned.graph
+    local = breadth_first_order(graph) if graph.is_scattered() else None
+    if local is None:
+        return thinned
+    names = local if thinned.names is None else thinned.names[local]
+    return thinned._replace(graph=relabel(graph, local, threads), names=names)
 
 
 def factor_whole(graph: Graph) -> Factor | None:

@@ -46,6 +46,7 @@ small_graphs = st.builds(
 # Large enough for several chunks.
 LARGE = {
     "scattered": lambda: random_graph(0, 6000, degree=5, grounded=0.02),
+    "scattered crumbs": lambda: random_graph(1, 8000, degree=1.5, grounded=0.02),
     "rough grid": lambda: gallery.generate("grid3d-random", 80_000),
     "hubs": lambda: gallery.generate("power-law", 6000),
     "signed": lambda: cotangent_laplacian(8000),

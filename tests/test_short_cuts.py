@@ -153,6 +153,8 @@ def test_the_arena_never_hands_out_memory_twice(requests):
         array = arena.zeros(count)
         assert not array.any()
         array += number
+        if number % 3 == 0:
+            array = arena.shortened(array, count // (1 + slot))
         slots[slot] = (number, array[::-1])  # a view must keep its block alive
         del array
     assert all((array == number).all() for number, array in slots.values())
@@ -164,6 +166,14 @@ def test_a_full_arena_overflows_to_numpy():
     arrays = [arena.empty(3_000_000) for _ in range(7)]
     assert arrays[-1].base is None
     assert not any(np.may_share_memory(arrays[0], other) for other in arrays[1:])
+
+
+def test_a_shortened_array_gives_its_tail_back():
+    array, before = arena.full(1_000_000, 7, float), arena.bytes_in_use()
+    in_arena = array.base is not None  # not so under the sanitizer
+    array = arena.shortened(array, 100_000)
+    assert array.tolist() == [7] * 100_000
+    assert before - arena.bytes_in_use() > 7_000_000 or not in_arena
 
 
 def test_toggles_alone_do_not_hide_an_indefinite_matrix():
