@@ -107,7 +107,7 @@ def contract(Graph graph, Py_ssize_t count, const vertex_t[::1] piece_of, int wo
     return built.finish()
 
 
-def edge_targets(Graph graph, const vertex_t[::1] piece_of, Graph coarse):
+def edge_targets(Graph graph, const vertex_t[::1] piece_of, Graph coarse, int workers):
     """The edge of `coarse` that each edge is part of, or -1 if there is none.
 
     An edge from piece p to no piece gets coarse.entries + p, for p's ground.
@@ -115,17 +115,20 @@ def edge_targets(Graph graph, const vertex_t[::1] piece_of, Graph coarse):
     result = arena.full(graph.entries, -1, np.int32)
     cdef vertex_t[::1] targets = result, members = arena.empty(graph.size, np.int32)
     cdef vertex_t[::1] offsets = arena.zeros(coarse.size + 3, np.int32)
-    cdef vertex_t[::1] target_of = arena.empty(coarse.size + 1, np.int32)  # piece + 1
-    cdef Py_ssize_t piece, member, vertex
+    cdef int team = graph.team(workers)
+    room = arena.empty(team * (coarse.size + 1), np.int32)
+    cdef vertex_t[:, ::1] target_of = room.reshape(team, -1)  # by thread and piece + 1
+    cdef Py_ssize_t piece, member, vertex, own
     cdef offset_t edge
     with nogil:
         group_members(piece_of, offsets, members)
-        for piece in range(coarse.size):
-            target_of[0], target_of[piece + 1] = coarse.entries + piece, -1
+        for piece in prange(coarse.size, num_threads=team):
+            own = threadid()
+            target_of[own, 0], target_of[own, piece + 1] = coarse.entries + piece, -1
             for edge in range(coarse.starts[piece], coarse.starts[piece + 1]):
-                target_of[coarse.neighbours[edge] + 1] = edge
+                target_of[own, coarse.neighbours[edge] + 1] = edge
             for member in range(offsets[piece + 1], offsets[piece + 2]):
                 vertex = members[member]
                 for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                    targets[edge] = target_of[piece_of[graph.neighbours[edge]] + 1]
+                    targets[edge] = target_of[own, piece_of[graph.neighbours[edge]] + 1]
     return result

@@ -109,4 +109,5 @@ def _make_maps(old: Level, thinned: Thinned, threads: int) -> Maps:
     assert old.core is not None
     coarse = contract(graph, count, piece_of, threads)
     places = edge_places(graph, old.core, row_of, threads)
-    return Maps(row_of, places, piece_of, edge_targets(graph, piece_of, coarse), coarse)
+    targets = edge_targets(graph, piece_of, coarse, threads)
+    return Maps(row_of, places, piece_of, targets, coarse)
