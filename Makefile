@@ -8,8 +8,9 @@ PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 "$(CURDIR)/$(BIN)/pytho
 
 .PHONY: demo test test-checked test-sanitized test-install lint bench clean
 
-demo: $(VENV)/.built $(VENV)/.pyamg
-	$(BIN)/python benchmarks/demo.py
+demo: $(VENV)/.built
+	$(BIN)/dualkosz compare grid3d-random --plot build/demo.png
+	@echo "The picture is build/demo.png"
 
 test: $(VENV)/.built
 	$(PYTEST)
@@ -54,6 +55,6 @@ $(VENV)/.built: $(SOURCES) | $(BIN)/pip
 	touch $@
 
 # One stamp for each extra. The package itself is built already.
-$(VENV)/.pyamg $(VENV)/.peers $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(VENV)/.built
+$(VENV)/.peers $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(VENV)/.built
 	$(BIN)/pip install -q 'dualkosz-sparse[$*]'
 	touch $@

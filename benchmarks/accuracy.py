@@ -10,10 +10,11 @@ import sys
 import numpy as np
 import problems
 import scipy.sparse as sp
-from entrants import superlu
 from scipy.sparse.csgraph import connected_components
 
 from dualkosz_sparse import dualkosz_solve, gallery
+from dualkosz_sparse._compare.entrants import factor_with_superlu
+from dualkosz_sparse._compare.problem import Problem
 
 ALLOWED, ALLOWED_RATIO = 1e-8, 10
 REFINEMENTS = 30
@@ -21,9 +22,9 @@ REFINEMENTS = 30
 
 def direct_answers(A: sp.csr_array, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(SuperLU's answer, x*), with mean zero on floating components."""
-    kept, (_, labels) = problems.grounded_rows(A), connected_components(A, False)
+    kept, (_, labels) = Problem(A, b).kept, connected_components(A, False)
     floats = np.isin(labels, np.delete(labels, kept))
-    solve = superlu(None, sp.csc_array(A[kept][:, kept]))
+    solve = factor_with_superlu(sp.csc_array(A[kept][:, kept])).solve
     entries = A.astype(np.longdouble)
     rows = np.arange(len(b)).repeat(np.diff(A.indptr))
     ground = np.where(floats, 0, entries @ np.ones(len(b), np.longdouble))
@@ -37,7 +38,7 @@ def direct_answers(A: sp.csr_array, b: np.ndarray) -> tuple[np.ndarray, np.ndarr
     for _ in range(REFINEMENTS):
         unmet = b - ground * x  # edge by edge, so that floating rows sum to exactly 0
         np.add.at(unmet, rows, entries.data * (x[rows] - x[A.indices]))
-        correction = solve(centred(unmet)[kept].astype(float), 0)[0]
+        correction = solve(centred(unmet)[kept].astype(float))
         x[kept] += correction
         answers.append(centred(x).astype(float))
         if np.abs(correction).max() <= 1e-14 * np.abs(x).max():

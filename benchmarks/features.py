@@ -8,22 +8,17 @@ Times that are compared alternate in one process, and the best of each counts.
 
 import argparse
 import statistics
-import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-import problems
 import scipy.sparse as sp
-from entrants import OURS
-from heat import run_heat, save_system
 from race import RTOL
-from report import seconds
 from scipy.sparse.linalg import spsolve
 
-from dualkosz_sparse import DualKOSZ, dualkosz_solve, gallery
+from dualkosz_sparse import DualKOSZ, compare, dualkosz_solve, gallery
+from dualkosz_sparse._compare.problem import relative_residual
 
 FAMILIES = ["grid2d", "grid3d", "grid3d-random", "delaunay", "expander", "percolation"]
 SMALL_FAMILIES = [
@@ -60,20 +55,15 @@ def threads(name: str) -> dict[str, float]:
 
 
 def growth(name: str) -> dict[str, float]:
-    runs = []
-    for size in (200_000, 2_000_000):
-        with tempfile.TemporaryDirectory() as folder:
-            A, b = system(name, size)
-            save_system(Path(folder, "system"), A, b)
-            runs.append(
-                run_heat(OURS, Path(folder, "system"), RTOL, 2, 60) | {"n": A.nnz}
-            )
-    small, large = runs
+    """Memory is measured in a fresh process."""
+    systems = [system(name, size) for size in (200_000, 2_000_000)]
+    small, large = best(3, *(partial(dualkosz_solve, *s, rtol=RTOL) for s in systems))
+    peaks = [compare(*s, rtol=RTOL, peers=[]).runs[0].peak_bytes for s in systems]
     return {
-        "time, 2,000,000 / 200,000": seconds(large) / seconds(small),
-        "memory, the same": large["peak_bytes"] / small["peak_bytes"],
-        "bytes a nonzero, 200,000": small["peak_bytes"] / small["n"],
-        "bytes a nonzero, 2,000,000": large["peak_bytes"] / large["n"],
+        "time, 2,000,000 / 200,000": large / small,
+        "memory, the same": peaks[1] / peaks[0],
+        "bytes a nonzero, 200,000": peaks[0] / systems[0][0].nnz,
+        "bytes a nonzero, 2,000,000": peaks[1] / systems[1][0].nnz,
     }
 
 
@@ -130,7 +120,7 @@ def huge() -> None:
     x, info = dualkosz_solve(A, b, rtol=RTOL, full_output=True)
     print(
         f"{len(b):,} unknowns: {info.setup_time + info.solve_time:.0f} s, "
-        f"{info.iterations} iterations, residual {problems.true_residual(A, x, b):.0e}"
+        f"{info.iterations} iterations, residual {relative_residual(A, x, b):.0e}"
     )
 
 

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import cg
 
 from dualkosz_sparse import ConvergenceWarning, DualKOSZ, dualkosz_solve, gallery
+from dualkosz_sparse._compare.problem import relative_residual, rounding_floor
 
 RTOL = 1e-8
 MOST_ITERATIONS = 45
@@ -28,7 +29,7 @@ def count(A: sp.csr_array) -> tuple[float, list[tuple[int, float]]]:
         warnings.simplefilter("ignore", ConvergenceWarning)
         x, info = solver.solve(b, rtol=RTOL, full_output=True)
         once = dualkosz_solve(A, b, rtol=RTOL, full_output=True)
-    target = max(RTOL, problems.rounding_floor(A, x, b))
+    target = max(RTOL, rounding_floor(A, x, b))
     # cg trusts its recurrence, so the true residual is taken after every iteration.
     history: list[float] = []
     cg(
@@ -37,12 +38,12 @@ def count(A: sp.csr_array) -> tuple[float, list[tuple[int, float]]]:
         rtol=target / 10,
         maxiter=2 * MOST_ITERATIONS,
         M=solver.aspreconditioner(),
-        callback=lambda y: history.append(problems.true_residual(A, y, b)),
+        callback=lambda y: history.append(relative_residual(A, y, b)),
     )
     met = [residual <= target for residual in history]
     steps = met.index(True) + 1 if any(met) else len(history)
     direct = [
-        (report.iterations, problems.true_residual(A, y, b))
+        (report.iterations, relative_residual(A, y, b))
         for y, report in (once, (x, info))
     ]
     return target, [*direct, (steps, history[steps - 1])]

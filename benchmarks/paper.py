@@ -26,6 +26,7 @@ from dualkosz_sparse import (
     gallery,
     low_stretch_tree,
 )
+from dualkosz_sparse._compare.problem import relative_residual
 from dualkosz_sparse._paper.network import dual_value
 
 RTOL = 1e-6
@@ -55,7 +56,7 @@ def solve_time(A: sp.csr_array, method: str) -> tuple[float, int]:
     seconds, (x, info) = timed(
         partial(dualkosz_solve, A, b, rtol=RTOL, method=method, full_output=True)
     )
-    if not problems.true_residual(A, x, b) <= RTOL:
+    if not relative_residual(A, x, b) <= RTOL:
         raise SystemExit(f"{method} missed the tolerance")
     return seconds, info.iterations
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from dualkosz_sparse import gallery
 
@@ -50,25 +49,3 @@ def vertices(name: str, size: int) -> int:
 
 def load(file: Path) -> sp.csr_array:
     return sp.csr_array(sp.load_npz(file), dtype=np.float64)
-
-
-def grounded_rows(A: sp.csr_array) -> np.ndarray:
-    """All rows but the heaviest of each floating component."""
-    count, labels = connected_components(A, directed=False)
-    diagonal = A.diagonal()
-    leaks = np.abs(A @ np.ones(len(labels))) > 1e-12 * diagonal
-    floats = np.bincount(labels, leaks, count) == 0
-    heaviest = np.empty(count, np.intp)
-    order = np.argsort(diagonal, kind="stable")
-    heaviest[labels[order]] = order
-    return np.setdiff1d(np.arange(len(labels)), heaviest[floats])
-
-
-def true_residual(A: sp.csr_array, x: np.ndarray, b: np.ndarray) -> float:
-    return float(np.linalg.norm(b - A @ x) / np.linalg.norm(b))
-
-
-def rounding_floor(A: sp.csr_array, x: np.ndarray, b: np.ndarray) -> float:
-    """The residual that one rounding of each term of A x can cause."""
-    terms = abs(A) @ np.abs(x)
-    return float(np.finfo(float).eps * np.linalg.norm(terms) / np.linalg.norm(b))

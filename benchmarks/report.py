@@ -1,32 +1,44 @@
-"""Tables and plots of a race."""
+"""Tables and plots of a race over many problems."""
 
 import math
 import statistics
 from pathlib import Path
 from typing import Any
 
-from entrants import OURS
-
-Run = dict[str, Any]
+Result = dict[str, Any]  # Comparison.to_dict(), and the seconds of a "product"
 
 
-def seconds(run: Run | None) -> float:
-    return run["setup"] + run["solve"] if run and "failure" not in run else math.inf
+def seconds(result: Result) -> dict[str, float]:
+    return {
+        run["solver"]: run["time"] if run["status"] == "solved" else math.inf
+        for run in result["runs"]
+    }
 
 
-def table_head(names: list[str]) -> str:
-    cells = ["problem", "nonzeros", "iterations", "products", *names]
+def ratios(result: Result) -> dict[str, float]:
+    """Each peer's time over ours. If we fail, that is a heavy loss, and not missing."""
+    (_, ours), *peers = seconds(result).items()
+    return {
+        name: max(theirs / ours, 1e-3) if math.isfinite(theirs) else math.inf
+        for name, theirs in peers
+    }
+
+
+def table_head(result: Result) -> str:
+    cells = ["problem", "nonzeros", "iterations", "products", *seconds(result)]
     return f"{_row(cells)}\n|{'-' * 24}|" + f"{'-' * 12}:|" * (len(cells) - 1)
 
 
-def table_row(problem: str, result: Run) -> str:
-    runs = result["runs"]
+def table_row(problem: str, result: Result) -> str:
     times = [
-        run.get("failure") or f"{1e3 * seconds(run):,.1f}" for run in runs.values()
+        f"{1e3 * run['time']:,.1f}" if run["status"] == "solved" else run["status"]
+        for run in result["runs"]
     ]
-    iterations = str(runs[OURS].get("iterations", ""))
-    products = f"{seconds(runs[OURS]) / result['product']:.0f}"
-    return _row([problem, f"{result['nonzeros']:,}", iterations, products, *times])
+    ours = result["runs"][0]
+    products = f"{(ours['time'] or math.nan) / result['product']:.0f}"
+    return _row(
+        [problem, f"{result['nonzeros']:,}", str(ours["iterations"]), products, *times]
+    )
 
 
 def _row(cells: list[str]) -> str:
@@ -35,8 +47,9 @@ def _row(cells: list[str]) -> str:
     )
 
 
-def summary(results: dict[str, Run], names: list[str]) -> str:
-    peers = [name for name in names if name != OURS]
+def summary(results: dict[str, Result]) -> str:
+    rows = [ratios(result) for result in results.values()]
+    peers = list(rows[0]) if rows else []
     groups = {name: [name] for name in peers}
     if {"pyamg-rs", "pyamg-sa"} <= set(peers):
         groups["the better pyamg"] = ["pyamg-rs", "pyamg-sa"]
@@ -47,43 +60,33 @@ def summary(results: dict[str, Run], names: list[str]) -> str:
         f"|{'-' * 20}|-------:|----------------:|-------:|-----------:|",
     ]
     for title, members in groups.items():
-        ratios = []
-        for result in results.values():
-            theirs = min(seconds(result["runs"][name]) for name in members)
-            if math.isfinite(theirs):
-                # A problem that we fail counts as a heavy loss, not as missing.
-                ratios.append(max(theirs / seconds(result["runs"][OURS]), 1e-3))
-        if ratios:
+        best = [min(row[name] for name in members) for row in rows]
+        if solved := list(filter(math.isfinite, best)):
             lines.append(
-                f"| {title:18} | {len(ratios):6} | "
-                f"{statistics.geometric_mean(ratios):15.1f} | {min(ratios):6.2f} | "
-                f"{sum(ratio < 1 for ratio in ratios):10} |"
+                f"| {title:18} | {len(solved):6} | "
+                f"{statistics.geometric_mean(solved):15.1f} | {min(solved):6.2f} | "
+                f"{sum(ratio < 1 for ratio in solved):10} |"
             )
     return "\n".join(lines)
 
 
-def plot(results: dict[str, Run], names: list[str], file: Path) -> None:
+def plot(results: dict[str, Result], file: Path) -> None:
     import matplotlib.pyplot as plt
 
-    peers = [name for name in names if name != OURS]
-
-    def ratio(problem: str, name: str) -> float:
-        runs = results[problem]["runs"]
-        return seconds(runs[name]) / seconds(runs[OURS])
-
-    order = sorted(results, key=lambda p: min(ratio(p, name) for name in peers))
+    rows = {problem: ratios(result) for problem, result in results.items()}
+    order = sorted(rows, key=lambda problem: min(rows[problem].values()))
     figure, (left, right) = plt.subplots(
         1, 2, figsize=(11, 10), sharey=True, layout="constrained", width_ratios=[2, 1]
     )
-    for name, marker in zip(peers, "sx^vDdo", strict=False):
-        left.semilogx([ratio(p, name) for p in order], order, marker, ms=5, label=name)
+    for name, marker in zip(rows[order[0]], "^vsxDdo", strict=False):
+        left.semilogx([rows[p][name] for p in order], order, marker, ms=5, label=name)
     left.axvline(1, color="black")
     left.set_xlabel("its time / ours (no mark: not solved)")
     left.grid(alpha=0.3)
     left.margins(y=0.02)
     set_up, solve = (
-        [results[p]["runs"][OURS].get(part, 0) / results[p]["product"] for p in order]
-        for part in ("setup", "solve")
+        [(results[p]["runs"][0][part] or 0) / results[p]["product"] for p in order]
+        for part in ("setup_time", "solve_time")
     )
     right.barh(order, set_up, color="0.35", label="our set-up")
     right.barh(order, solve, left=set_up, color="0.7", label="our solve")

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 from ._api import dualkosz_preconditioner, dualkosz_solve
 from ._certificate import Certificate, certify
+from ._compare.race import compare
+from ._compare.result import Comparison, SolverRun
 from ._electrical import ElectricalFlow, effective_resistance, electrical_flow
 from ._errors import (
     ConvergenceWarning,
@@ -28,17 +30,20 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Certificate",
+    "Comparison",
     "ConvergenceWarning",
     "DualKOSZ",
     "ElectricalFlow",
     "FallbackWarning",
     "SlowMethodWarning",
     "SolveInfo",
+    "SolverRun",
     "SpanningTree",
     "TreeFlow",
     "UnbalancedSupplyWarning",
     "UnsupportedMatrixError",
     "certify",
+    "compare",
     "dualkosz_preconditioner",
     "dualkosz_solve",
     "effective_resistance",

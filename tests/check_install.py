@@ -38,7 +38,7 @@ def install_and_solve(title, source, folder, openmp="1"):
     install = ["-m", "pip", "install", "-q", "--no-deps", "--no-cache-dir"]
     python(*install, "--target", site, source, cwd=folder, DUALKOSZ_OPENMP=openmp)
     top_level = {path.name.partition("-")[0] for path in site.iterdir()}
-    assert top_level == {"dualkosz_sparse"}, top_level
+    assert top_level - {"bin", "Scripts"} == {"dualkosz_sparse"}, top_level
     assert (site / "dualkosz_sparse" / "_ext" / "graph.pyi").exists()
     python("-c", SOLVE, site, openmp, cwd=folder, PYTHONPATH=str(site))
 

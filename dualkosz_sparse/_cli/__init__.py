@@ -1,0 +1,1 @@
+"""The `dualkosz` command. `main.main` is the way in."""

@@ -1,0 +1,172 @@
+"""The flags of the command."""
+
+import argparse
+import math
+from typing import Any, NoReturn
+
+from .. import __version__
+from .._files.delimiter import DELIMITERS
+from .._files.network import GraphOptions
+from .._files.source import FileOptions
+from .._methods import METHODS
+from .status import tell
+
+FILES = "an edge list (CSV, TSV, SNAP), or a .mtx, .npz or .mat file; may be gzipped"
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+USAGE_ERROR = 2
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation would stop working once another flag shared it.
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        tell("error", f"{message} (see {self.prog} --help)")
+        self.exit(USAGE_ERROR)
+
+
+def parse(words: list[str] | None) -> argparse.Namespace:
+    parser = Parser(prog="dualkosz", description="Solve graph-Laplacian systems.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    solve, compare = (
+        commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.")
+        for name, purpose in (
+            ("solve", "find the potentials, or an effective resistance"),
+            ("compare", "race the installed solvers on one graph"),
+        )
+    )
+    _add_solve_flags(solve)
+    _add_compare_flags(compare)
+    for command in (solve, compare):
+        command.add_argument("--workers", type=int, metavar="N", help="threads")
+        command.add_argument("--json", action="store_true", help="print JSON")
+        _add_graph_flags(command.add_argument_group("what the graph's file means"))
+        _add_file_flags(command.add_argument_group("how the graph's file is read"), "")
+        _add_file_flags(command.add_argument_group("how --rhs is read"), "rhs-")
+    arguments = parser.parse_args(words)
+    if arguments.command == "solve":
+        given = [getattr(arguments, name) is not None for name in ("source", "sink")]
+        if given != [arguments.rhs is None] * 2:
+            solve.error("give either --rhs FILE, or --source U and --sink V")
+        if arguments.json and arguments.output == "-":
+            solve.error("--json and -o - cannot share standard output")
+    return arguments
+
+
+def _add_solve_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", metavar="FILE", help=FILES)
+    add("--rhs", metavar="FILE", help="rows of label and value, or values in order")
+    add("--source", metavar="U", help="the vertex at which a unit current enters")
+    add("--sink", metavar="V", help="the vertex at which it leaves")
+    add("-o", "--output", metavar="OUT", help="a .csv, .tsv, .json or .npy file, or -")
+    add("--rtol", type=_positive, help="by default, as good as a direct solve")
+    add("--method", choices=list(METHODS), default="multilevel")
+
+
+def _add_compare_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", metavar="FILE", help=f"a gallery name such as grid3d; or {FILES}")
+    add("--size", type=int, default=50_000, help="gallery vertices (%(default)s)")
+    add("--rhs", metavar="FILE", help="by default, Gaussian and balanced")
+    add("--plot", metavar="OUT", help="draw the race to a .png, .svg or .pdf file")
+    add("--rtol", type=_positive, default=1e-8, help="the goal (%(default)s)")
+    add(
+        "--peers", type=_words, metavar="A,B", help="by default, all that are installed"
+    )
+    add("--timeout", type=_positive, metavar="SECONDS", help="for one run of a peer")
+
+
+def _add_graph_flags(group: Any) -> None:
+    add = group.add_argument
+    add("--as", dest="read_as", choices=["system", "adjacency"], help="for a matrix")
+    add("--weights", choices=["conductance", "resistance", "none"])
+    add(
+        "--directions",
+        choices=["max", "sum", "mean"],
+        default="max",
+        help="how the weights of u-v and v-u combine (%(default)s)",
+    )
+    add(
+        "--repeats",
+        choices=["sum", "max"],
+        help="how an edge's repeats combine (sum if weighted, else max)",
+    )
+    add("--loops", choices=["drop", "ground"], default="drop", help="(%(default)s)")
+
+
+def _add_file_flags(group: Any, prefix: str) -> None:
+    def add(name: str, **settings: Any) -> None:
+        group.add_argument(f"--{prefix}{name}", **settings)
+
+    add(
+        "columns",
+        type=_words,
+        metavar="[LABEL,]VALUE" if prefix else "TAIL,HEAD[,WEIGHT]",
+        help="by name, or counted from 1",
+    )
+    add("header", choices=["yes", "no"], help="whether a header stands above the rows")
+    add("comments", choices=["yes", "no"], help="whether # and %% start comments")
+    add("delimiter", type=_delimiter, metavar="MARK", help=", ".join(DELIMITERS))
+    add("decimal", choices=list(DECIMAL_MARKS))
+    add("encoding", type=_encoding, metavar="NAME", help="such as cp1251")
+    add("variable", metavar="NAME", help="the array to take from a .mat file")
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(word.strip() for word in text.split(","))
+
+
+def _delimiter(text: str) -> str:
+    mark = DELIMITERS.get(text, text.replace("\\t", "\t"))
+    if len(mark) != 1 or not mark.isascii() or mark in '"\n\r':
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is neither one ASCII mark nor one of {', '.join(DELIMITERS)}"
+        )
+    return mark
+
+
+def _encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise argparse.ArgumentTypeError(f"no encoding is named {name!r}") from None
+    return name
+
+
+def file_options(arguments: argparse.Namespace, prefix: str = "") -> FileOptions:
+    def given(name: str) -> Any:
+        return getattr(arguments, (prefix + name).replace("-", "_"))
+
+    answers = {"yes": True, "no": False}
+    return FileOptions(
+        encoding=given("encoding"),
+        delimiter=given("delimiter"),
+        decimal=DECIMAL_MARKS.get(given("decimal")),
+        header=answers.get(given("header")),
+        comments=answers.get(given("comments")),
+        columns=given("columns"),
+        variable=given("variable"),
+        prefix=prefix,
+    )
+
+
+def graph_options(arguments: argparse.Namespace) -> GraphOptions:
+    return GraphOptions(
+        read_as=arguments.read_as,
+        weights=arguments.weights,
+        directions=arguments.directions,
+        repeats=arguments.repeats,
+        loops=arguments.loops,
+    )

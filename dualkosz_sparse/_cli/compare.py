@@ -1,0 +1,59 @@
+"""`dualkosz compare`."""
+
+import argparse
+import importlib
+import json
+import os
+from pathlib import Path
+
+from .. import gallery
+from .._compare.race import compare
+from .._files.graph import GraphFile
+from .._files.labels import Labels
+from .._files.output import replacing, require_writable
+from .inputs import load_graph, load_supply
+from .status import Status
+
+PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+
+
+def run_compare(arguments: argparse.Namespace, status: Status) -> None:
+    if arguments.plot is not None:
+        require_writable(arguments.plot, [arguments.file, arguments.rhs])
+        picture_format = Path(arguments.plot).suffix.lower()[1:]
+        if picture_format not in PICTURE_FORMATS:
+            raise ValueError(f"--plot must end in .{', .'.join(PICTURE_FORMATS)}")
+        plot = importlib.import_module(".._compare.plot", __package__)
+    graph = _load_or_generate(arguments, status)
+    result = compare(
+        graph.A,
+        None if arguments.rhs is None else load_supply(arguments, graph, status),
+        rtol=arguments.rtol,
+        peers=arguments.peers,
+        timeout=arguments.timeout,
+        workers=arguments.workers,
+        progress=lambda name: status.begin(f"running {name}"),
+    )
+    status.begin("")
+    if arguments.json:
+        print(json.dumps(result.to_dict() | {"notes": graph.notes}, indent=2))
+    else:
+        print(*graph.notes, "", result, sep="\n")
+    if arguments.plot is not None:
+        with replacing(arguments.plot) as stream:
+            plot.draw(result, with_pyplot=False).savefig(stream, format=picture_format)
+
+
+def _load_or_generate(arguments: argparse.Namespace, status: Status) -> GraphFile:
+    name = arguments.file
+    if name in gallery.names() and not os.path.isfile(name):
+        status.begin(f"generating {name}")
+        A = gallery.generate(name, arguments.size)
+        labels = Labels(range(A.shape[0]), are_numbers=True)
+        return GraphFile(name, A, labels, "system", [f"{name}: from the gallery"])
+    if name != "-" and not os.path.exists(name):
+        raise ValueError(
+            f"{name} is neither a file nor in the gallery, which has "
+            f"{', '.join(gallery.names())}"
+        )
+    return load_graph(arguments, status)

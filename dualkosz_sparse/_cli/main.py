@@ -1,0 +1,45 @@
+"""Run a command, and turn whatever goes wrong into one line and an exit code."""
+
+import io
+import os
+import sys
+import warnings
+
+from .arguments import parse
+from .solve import run_solve
+from .status import Status, tell
+
+FAILURE, INTERRUPTED = 1, 130
+
+
+def main(words: list[str] | None = None) -> int:
+    arguments = parse(words)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with Status() as status, warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            if arguments.command == "solve":
+                run_solve(arguments, status, caught)
+            else:
+                from .compare import run_compare  # the gallery is slow to import
+
+                run_compare(arguments, status)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        tell("error", "interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader has seen enough, and exit must not flush again
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILURE
+    except OSError as error:
+        tell(
+            "error", f"{error.filename}: {error.strerror}" if error.filename else error
+        )
+        return FAILURE
+    except (ImportError, MemoryError, ValueError) as error:
+        tell("error", str(error) or "out of memory")
+        return FAILURE
+    for warning in caught:
+        tell("warning", warning.message)
+    return 0

@@ -1,0 +1,49 @@
+"""Standard error: messages, and on a terminal a line that shows the work in hand."""
+
+import shutil
+import sys
+import threading
+import time
+
+TICK_SECONDS = 0.5  # work that is over sooner shows nothing
+
+
+class Status:
+    def __init__(self) -> None:
+        self._stage, self._started, self._shown = "", time.monotonic(), 0
+        self._lock, self._done = threading.Lock(), threading.Event()
+        self._ticker = threading.Thread(target=self._tick, daemon=True)
+
+    def __enter__(self) -> "Status":
+        if sys.stderr.isatty():
+            self._ticker.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+        self.begin("")
+
+    def begin(self, stage: str) -> None:
+        """An empty stage clears the line."""
+        with self._lock:
+            self._stage, self._started = stage, time.monotonic()
+            self._draw("")
+
+    def _tick(self) -> None:
+        while not self._done.wait(TICK_SECONDS):
+            with self._lock:
+                if self._stage:
+                    seconds = time.monotonic() - self._started
+                    self._draw(f"{self._stage} ... {seconds:.0f} s")
+
+    def _draw(self, text: str) -> None:
+        text = text[: shutil.get_terminal_size().columns - 1]
+        if text or self._shown:
+            sys.stderr.write(f"\r{text.ljust(self._shown)}\r")
+            sys.stderr.flush()
+        self._shown = len(text)
+
+
+def tell(kind: str, message: object) -> None:
+    """One line, whatever the message holds."""
+    print(f"dualkosz: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)

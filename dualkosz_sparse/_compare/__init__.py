@@ -1,0 +1,1 @@
+"""The race against other solvers. `race.compare` is the way in."""

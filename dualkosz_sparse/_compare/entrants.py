@@ -1,0 +1,160 @@
+"""The solvers in the race, each in the settings that suit Laplacians best.
+
+An entrant is a set-up function that returns a solve function.
+"""
+
+import importlib.metadata
+import importlib.util
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, cg, splu
+
+from .._types import Floats, Matrix
+
+OURS = "dualkosz"
+MAXITER = 1_000_000  # the time limit comes first
+
+
+class Solved(NamedTuple):
+    x: Floats
+    iterations: int | None = None  # None for a direct solver
+    late_set_up: float = 0.0  # seconds of the solve function that went on set-up
+    residuals: Floats | None = None  # from a solver that is not watched
+
+
+Watch = Callable[[Floats], None]  # is shown each iterate
+Solve = Callable[[Floats, float, Watch], Solved]  # (b, rtol, watch)
+
+
+@dataclass(frozen=True)
+class Entrant:
+    module: str  # imported off the clock
+    distribution: str
+    set_up: Callable[[Any, Matrix], Solve]  # (module, matrix)
+    # Each is run and the best counts. True drops a vertex of each floating component,
+    # off the clock.
+    groundings: tuple[bool, ...] = (False,)
+    layout: type = sp.csr_array
+    # Elsewhere BLAS gets one thread, or its threads would fight OpenMP's. Such an
+    # entrant is also run on one thread, which is often faster.
+    threaded_blas: bool = False
+
+    @property
+    def is_installed(self) -> bool:
+        return importlib.util.find_spec(self.module.partition(".")[0]) is not None
+
+    @property
+    def version(self) -> str | None:
+        try:
+            return importlib.metadata.version(self.distribution)
+        except importlib.metadata.PackageNotFoundError:
+            return None
+
+
+def _under_cg(A: Matrix, preconditioner: Any) -> Solve:
+    def solve(b: Floats, rtol: float, watch: Watch) -> Solved:
+        iterations = 0
+
+        def count(x: Floats) -> None:
+            nonlocal iterations
+            iterations += 1
+            watch(x)
+
+        x, _ = cg(A, b, rtol=rtol, maxiter=MAXITER, M=preconditioner, callback=count)
+        return Solved(x, iterations)
+
+    return solve
+
+
+def _dualkosz(module: Any, A: Matrix) -> Solve:
+    """One call, since that decides for itself how much to set up."""
+
+    def solve(b: Floats, rtol: float, _: Watch) -> Solved:
+        x, info = module.dualkosz_solve(
+            A, b, rtol=rtol, fallback=False, full_output=True
+        )
+        return Solved(x, info.iterations, info.setup_time, info.residuals)
+
+    return solve
+
+
+def factor_with_superlu(A: Matrix) -> Any:
+    """spsolve's factorisation, told that the matrix is symmetric and definite."""
+    options = {"SymmetricMode": True}
+    return splu(A, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
+
+
+def _superlu(_: Any, A: Matrix) -> Solve:
+    factor = factor_with_superlu(A)
+    return lambda b, *_: Solved(factor.solve(b))
+
+
+def _jacobi(_: Any, A: Matrix) -> Solve:
+    diagonal = A.diagonal()
+    inverse = 1 / np.where(diagonal != 0, diagonal, 1)
+    return _under_cg(A, LinearOperator(A.shape, lambda r: inverse * r, dtype=float))
+
+
+def _pyamg(builder: str, module: Any, A: Matrix) -> Solve:
+    return _under_cg(A, getattr(module, builder)(A, max_coarse=100).aspreconditioner())
+
+
+def _apxchol(module: Any, A: Matrix) -> Solve:
+    factor = module.factorize(A, keep_factor=False)
+
+    def solve(b: Floats, rtol: float, _: Watch) -> Solved:
+        result = factor.solve(b, rtol=rtol, maxiter=MAXITER)
+        return Solved(result.x, int(result.iters))
+
+    return solve
+
+
+def _approx_chol(module: Any, A: Matrix) -> Solve:
+    return _under_cg(A, module.factorize(A))
+
+
+def _cholmod(module: Any, A: Matrix) -> Solve:
+    factor = module.cholesky(A)
+    return lambda b, *_: Solved(factor(b))
+
+
+def _callers_own(function: str, module: Any, A: Matrix) -> Solve:
+    return lambda b, *_: Solved(getattr(module, function)(A, b))
+
+
+EITHER, GROUNDED = (False, True), (True,)
+ENTRANTS = {
+    OURS: Entrant("dualkosz_sparse", "dualkosz-sparse", _dualkosz),
+    "pyamg-rs": Entrant(
+        "pyamg", "pyamg", partial(_pyamg, "ruge_stuben_solver"), EITHER
+    ),
+    "pyamg-sa": Entrant(
+        "pyamg", "pyamg", partial(_pyamg, "smoothed_aggregation_solver"), EITHER
+    ),
+    "spsolve": Entrant("scipy", "scipy", _superlu, GROUNDED, sp.csc_array),
+    "jacobi-cg": Entrant("scipy", "scipy", _jacobi),
+    "apxchol": Entrant("apxchol", "apxchol", _apxchol, EITHER, sp.csc_matrix),
+    "approx-chol": Entrant("approx_chol", "approx-chol", _approx_chol, EITHER),
+    "cholmod": Entrant(
+        "sksparse.cholmod", "scikit-sparse", _cholmod, GROUNDED, sp.csc_matrix, True
+    ),
+}
+PEERS = [name for name in ENTRANTS if name != OURS]
+
+
+def find_entrant(name: str) -> Entrant:
+    if name in ENTRANTS:
+        return ENTRANTS[name]
+    module, _, function = str(name).partition(":")
+    if not all(part.isidentifier() for part in [*module.split("."), function]):
+        raise ValueError(
+            f"no peer is named {name!r}; there are {', '.join(PEERS)}, or "
+            "'module:function' for a solver of your own"
+        )
+    set_up = partial(_callers_own, function)
+    return Entrant(module, module.partition(".")[0], set_up, EITHER)

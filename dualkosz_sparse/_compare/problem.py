@@ -1,0 +1,122 @@
+"""The system that is raced on, and how an answer to it is judged."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._certificate import Certificate, Certifier
+from .._errors import UnbalancedSupplyWarning, UnsupportedMatrixError, warn
+from .._given import read_given
+from .._input import as_matrix, read_rows, read_vectors
+from .._reduction import reduce_to_graph
+from .._scaling import EPS, norm
+from .._system import System
+from .._types import Floats, Indices, Matrix
+
+# A smaller part of b that no solver can meet is taken for rounding.
+SILENT_IMBALANCE = 1e-8
+
+
+class Problem:
+    """A checked float64 system whose b can be met."""
+
+    def __init__(self, A: Matrix, b: Matrix) -> None:
+        A = as_matrix(A)
+        self.A = _narrowed(read_rows(A, 1).as_sparse())
+        self.system = self.certifier = None
+        try:
+            self.system = reduce_to_graph(read_given(A, 1), 1)
+            self.certifier = Certifier(self.system)
+        except UnsupportedMatrixError:
+            pass  # the rows of the table say so
+        self.b = _supply(b, A.shape[0], self.system)
+        self.kept = np.arange(len(self.b))
+        if self.system is not None:
+            self.kept = grounded_rows(self.A, self.system)
+
+    @property
+    def floats(self) -> bool:
+        return len(self.kept) < len(self.b)
+
+    def save(self, folder: Path, grounded: bool) -> None:
+        A, b = self.A, self.b
+        if grounded:
+            A, b = _narrowed(A[self.kept][:, self.kept]), b[self.kept]
+        folder.mkdir()
+        sp.save_npz(folder / "A.npz", A, compressed=False)
+        np.save(folder / "b.npy", b)
+
+    def extended(self, x: Floats) -> Floats:
+        """An answer to the grounded system, with the grounded vertices put back."""
+        whole = np.zeros(len(self.b))
+        whole[self.kept] = x
+        return whole
+
+    def residuals(self, x: Floats) -> tuple[float, float]:
+        """Relative residuals: of all rows, and of the grounded system's."""
+        with np.errstate(all="ignore"):
+            rest = self.b - self.A @ x
+        if not np.isfinite(rest).all():
+            return math.inf, math.inf
+        kept_norm = norm(self.b[self.kept]) or math.inf
+        return norm(rest) / norm(self.b), norm(rest[self.kept]) / kept_norm
+
+    def certify(self, x: Floats) -> Certificate | None:
+        if self.certifier is None or not np.isfinite(x).all():
+            return None
+        return self.certifier.certify(x, self.b, 1)
+
+
+def load_system(folder: Path) -> tuple[Matrix, Floats]:
+    return sp.load_npz(folder / "A.npz"), np.load(folder / "b.npy")
+
+
+def _narrowed(A: sp.csr_array) -> sp.csr_array:
+    """Several peers take only 32-bit indices."""
+    if A.nnz >= 2**31:
+        return A
+    arrays = A.data, A.indices.astype(np.int32), A.indptr.astype(np.int32)
+    return sp.csr_array(arrays, shape=A.shape)
+
+
+def _supply(b: Matrix, size: int, system: System | None) -> Floats:
+    if b is None:
+        supply = np.random.default_rng(0).standard_normal(size)
+    else:
+        b = read_vectors(b, size, "b")
+        if b.size != size or b.dtype.kind == "c":
+            raise ValueError(
+                f"b must be one real vector, but is {b.dtype} of shape {b.shape}"
+            )
+        supply = b.astype(np.float64).ravel()
+    given = supply.copy()
+    if system is not None:
+        system.left_null_space.remove(supply)
+    if norm(supply) <= 8 * EPS * norm(given):
+        raise ValueError("there is nothing to race: x = 0 is the best answer")
+    if b is not None and norm(supply - given) > SILENT_IMBALANCE * norm(given):
+        warn(
+            "b does not sum to zero on a floating component, so no exact solution "
+            "exists; the solvers race on the part of b that can be met",
+            UnbalancedSupplyWarning,
+        )
+    return supply
+
+
+def grounded_rows(A: Matrix, system: System) -> Indices:
+    """All rows but the heaviest of each floating component."""
+    order = np.argsort(np.abs(A.diagonal()), kind="stable")
+    heaviest = np.empty(system.component_count, np.intp)
+    heaviest[system.labels[order]] = order
+    return np.delete(np.arange(len(order)), heaviest[system.null_space.components])
+
+
+def relative_residual(A: Matrix, x: Floats, b: Floats) -> float:
+    return norm(b - A @ x) / norm(b)
+
+
+def rounding_floor(A: Matrix, x: Floats, b: Floats) -> float:
+    """The relative residual that one rounding of each term of A x can cause."""
+    return EPS * norm(abs(A) @ np.abs(x)) / norm(b)

@@ -1,0 +1,180 @@
+"""Race the installed solvers on one system."""
+
+import itertools
+import math
+import numbers
+import tempfile
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .._threads import check_workers, thread_count
+from .._types import Matrix
+from .entrants import OURS, PEERS, find_entrant
+from .heat import Heat, run_heat
+from .problem import Problem, rounding_floor
+from .result import Comparison, SolverRun
+
+# Peers stop on their own estimate of the residual. A miss by this much still counts.
+LENIENCY = 10
+# Unless told otherwise, a peer gets this many seconds, or this many times our time.
+LEAST_LIMIT, LIMIT_FACTOR = 5.0, 30
+# A peer's second way is stopped once it takes this many times its first, or a second.
+HOPELESS_FACTOR = 2
+
+
+def compare(
+    A: Matrix,
+    b: Matrix = None,
+    *,
+    rtol: float = 1e-8,
+    peers: Iterable[str] | None = None,
+    timeout: float | None = None,
+    workers: int | None = None,
+    progress: Callable[[str], object] | None = None,
+) -> Comparison:
+    """Race `dualkosz_solve` against other solvers on ``A @ x = b``.
+
+    Each solver runs in a process of its own, in the settings that suit it best, and is
+    timed over set-up plus solve. A run under a second is made three times, and the
+    best counts. A peer that fails, crashes or times out gets a row that says so.
+
+    Parameters
+    ----------
+    A : sparse or dense matrix, shape (n, n)
+    b : array_like, shape (n,), optional
+        By default, Gaussian and balanced on each floating component.
+    rtol : float
+        The relative residual to reach. A peer's answer may miss it ten times over, on
+        the system that the peer was given; ours may not.
+    peers : list of str, optional
+        By default, those installed of ``"pyamg-rs"``, ``"pyamg-sa"``, ``"spsolve"``,
+        ``"jacobi-cg"``, ``"apxchol"``, ``"approx-chol"`` and ``"cholmod"``.
+        ``"module:function"`` adds an importable ``function(A, b)`` that returns x.
+    timeout : float, optional
+        Seconds for one run of a peer. By default 5, or 30 times our time if more.
+    workers : int, optional
+        Threads for every solver, as in `DualKOSZ`.
+    progress : callable, optional
+        Called with each solver's name as it starts.
+
+    Returns
+    -------
+    Comparison
+        It prints as a table, and ``.plot()`` draws it.
+
+    Examples
+    --------
+    >>> from dualkosz_sparse import compare, gallery
+    >>> result = compare(gallery.generate("grid2d", 2500), peers=["spsolve"])
+    >>> [(run.solver, run.status) for run in result.runs]
+    [('dualkosz', 'solved'), ('spsolve', 'solved')]
+    """
+    _require_positive("rtol", rtol)
+    if timeout is not None:
+        _require_positive("timeout", timeout)
+    names, missing = _choose(peers)
+    threads = thread_count(check_workers(workers))
+    problem, runs = Problem(A, b), list[SolverRun]()
+    with tempfile.TemporaryDirectory(prefix="dualkosz-") as folder:
+        race = Race(problem, Path(folder), float(rtol), threads)
+        for name in names:
+            if progress is not None:
+                progress(name)
+            limit = None
+            if runs:
+                limit = timeout or max(LEAST_LIMIT, LIMIT_FACTOR * (runs[0].time or 0))
+            runs.append(race.best_run(name, limit))
+    return Comparison(
+        runs=tuple(runs),
+        vertices=len(problem.b),
+        nonzeros=int(problem.A.nnz),
+        threads=threads,
+        rtol=race.rtol,
+        floor=race.floor,
+        missing=missing,
+    )
+
+
+def _require_positive(name: str, value: float) -> None:
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, got {value!r}")
+    if not value > 0:
+        raise ValueError(f"{name} must be above 0, got {value}")
+
+
+def _choose(peers: Iterable[str] | None) -> tuple[list[str], tuple[str, ...]]:
+    """The solvers to run, and the missing packages. A named peer always gets a row."""
+    if peers is not None:
+        names = list(dict.fromkeys([OURS, *([peers] if type(peers) is str else peers)]))
+        for name in names:
+            find_entrant(name)
+        return names, ()
+    names = [name for name in PEERS if find_entrant(name).is_installed]
+    missing = [find_entrant(name).distribution for name in PEERS if name not in names]
+    return [OURS, *names], tuple(dict.fromkeys(missing))
+
+
+class Race:
+    """Ours runs first, since its answer sets the rounding floor for all."""
+
+    def __init__(self, problem: Problem, folder: Path, rtol: float, threads: int):
+        self.problem, self.folder = problem, folder
+        self.rtol, self.threads, self.floor = rtol, threads, 0.0
+
+    def best_run(self, name: str, limit: float | None) -> SolverRun:
+        """The fastest of the ways in which this solver can be run."""
+        entrant, runs = find_entrant(name), []
+        groundings = entrant.groundings if self.problem.floats else (False,)
+        counts = {self.threads, 1} if entrant.threaded_blas else {self.threads}
+        for grounded, threads in itertools.product(groundings, sorted(counts)):
+            folder = self.folder / ("grounded" if grounded else "given")
+            if not folder.exists():
+                self.problem.save(folder, grounded)
+            heat = run_heat(name, folder, self.rtol, threads, limit)
+            runs.append(run := self._judge(name, heat, grounded, threads))
+            if run.status == "solved" and run.time and limit:
+                limit = min(limit, max(1.0, HOPELESS_FACTOR * run.time))
+        return min(runs, key=_rank)
+
+    def _judge(self, name: str, heat: Heat, grounded: bool, threads: int) -> SolverRun:
+        problem = self.problem
+        row = SolverRun(
+            solver=name,
+            version=find_entrant(name).version,
+            status=heat.status,
+            detail=heat.detail,
+            history=heat.history(),
+            grounded=grounded,
+            threads=threads,
+        )
+        if not heat.runs:
+            return row
+        best = heat.runs[heat.best]
+        x = problem.extended(heat.answer()) if grounded else heat.answer()
+        residual, of_grounded = problem.residuals(x)
+        if name == OURS and math.isfinite(residual):
+            self.floor = rounding_floor(problem.A, x, problem.b)
+        allowed = max(self.rtol, self.floor) * (1 if name == OURS else LENIENCY)
+        reached = of_grounded if grounded else residual
+        end = [best["setup"] + best["solve"], reached]
+        return replace(
+            row,
+            status="solved" if reached <= allowed else "inexact",
+            detail="" if reached <= allowed else f"the residual is above {allowed:.1e}",
+            setup_time=best["setup"],
+            solve_time=best["solve"],
+            iterations=best["iterations"],
+            residual=residual,
+            certificate=problem.certify(x),
+            history=np.vstack([row.history[row.history[:, 0] < end[0]], end]),
+            peak_bytes=heat.runs[0]["peak_bytes"],
+        )
+
+
+def _rank(run: SolverRun) -> tuple[int, float]:
+    """A solved run by its time; else the failure that tells most."""
+    order = ["solved", "inexact", "timeout", "error", "crash"].index(run.status)
+    return order, (run.residual if order else run.time) or 0.0

@@ -1,0 +1,172 @@
+"""The result of a race, as data and as a table."""
+
+import dataclasses
+import math
+import os
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from .._certificate import Certificate
+from .._types import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TITLES = "set-up", "solve", "total", "/ ours", "iterations", "residual", "error bound"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SolverRun:
+    """One row of a `Comparison`. What a failed run did not measure is None.
+
+    Attributes
+    ----------
+    solver, version : str
+    status : str
+        ``"solved"``; ``"inexact"`` for an answer that misses the tolerance; or, with
+        no answer, ``"timeout"``, ``"error"`` or ``"crash"``.
+    detail : str
+        Why it failed.
+    setup_time, solve_time : float
+        Seconds. `time` is their sum.
+    iterations : int
+        None for a direct solver.
+    residual : float
+        ``norm(b - A @ x) / norm(b)``, recomputed on the whole of the caller's A.
+    certificate : Certificate
+        Proved bounds on the answer's error, or None where none hold.
+    history : ndarray
+        Rows of (seconds since the start of set-up, residual).
+    grounded : bool
+        Whether the solver was given A without one vertex of each floating component.
+    threads : int
+    peak_bytes : int
+        Memory beyond the input, on Linux.
+    """
+
+    solver: str
+    version: str | None
+    status: str
+    detail: str = ""
+    setup_time: float | None = None
+    solve_time: float | None = None
+    iterations: int | None = None
+    residual: float | None = None
+    certificate: Certificate | None = None
+    history: Floats = field(repr=False)
+    grounded: bool
+    threads: int
+    peak_bytes: int | None = None
+
+    @property
+    def time(self) -> float | None:
+        if self.setup_time is None or self.solve_time is None:
+            return None
+        return self.setup_time + self.solve_time
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Comparison:
+    """What `compare` found. It prints as a table; ``result[name]`` is one row.
+
+    Attributes
+    ----------
+    runs : tuple of SolverRun
+        Ours comes first.
+    vertices, nonzeros, threads : int
+    rtol : float
+    floor : float
+        The residual that rounding alone can cause. It stands in for a smaller `rtol`.
+    missing : tuple of str
+        The packages that would add peers.
+    """
+
+    runs: tuple[SolverRun, ...]
+    vertices: int
+    nonzeros: int
+    threads: int
+    rtol: float
+    floor: float
+    missing: tuple[str, ...]
+
+    def __getitem__(self, solver: str) -> SolverRun:
+        return {run.solver: run for run in self.runs}[solver]
+
+    def __repr__(self) -> str:
+        goal = f"a relative residual of {self.rtol:g}"
+        if self.floor > self.rtol:
+            goal = f"the rounding floor, {self.floor:.0e}"
+        width = 2 + max(len(run.solver) for run in self.runs)
+        lines = [
+            f"{self.vertices:,} vertices, {self.nonzeros:,} nonzeros; set-up plus "
+            f"solve to {goal}; threads: {self.threads}",
+            "",
+            _line("solver", TITLES, width),
+            *(self._row(run, width) for run in self.runs),
+            "",
+            "error bound: a proved bound on the relative error in the energy norm",
+        ]
+        if any(run.grounded and run.time is not None for run in self.runs):
+            lines.append("*: given A without one vertex of each floating component")
+        if self.missing:
+            lines.append(f"not installed: {', '.join(self.missing)}")
+        return "\n".join(lines)
+
+    def _row(self, run: SolverRun, width: int) -> str:
+        if run.time is None:
+            return f"{run.solver:{width}}{run.status}: {run.detail}"
+        ours = self.runs[0]
+        are_alike = ours.status == run.status == "solved"
+        cells = (
+            *map(format_seconds, (run.setup_time, run.solve_time, run.time)),
+            f"{run.time / ours.time:.1f}" if are_alike and ours.time else "-",
+            "-" if run.iterations is None else f"{run.iterations:,}",
+            f"{run.residual:.1e}",
+            f"{run.certificate.energy_error:.1e}" if run.certificate else "none",
+        )
+        line = _line(run.solver + "*" * run.grounded, cells, width)
+        return line if run.status == "solved" else f"{line}  {run.status}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes in types that JSON holds. NaN and infinity become None."""
+        record: dict[str, Any] = to_plain(dataclasses.asdict(self))
+        for entry, run in zip(record["runs"], self.runs, strict=True):
+            entry["time"] = run.time
+        return record
+
+    def plot(self, file: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw residual against time, and bars of set-up and solve. Needs matplotlib.
+
+        The figure is saved to `file`, or else left to `pyplot.show`.
+        """
+        from .plot import draw
+
+        figure = draw(self, with_pyplot=file is None)
+        if file is not None:
+            figure.savefig(file)
+        return figure
+
+
+def _line(name: str, cells: tuple[str, ...], width: int) -> str:
+    return f"{name:{width}}" + "".join(
+        cell.rjust(max(9, len(title) + 2))
+        for cell, title in zip(cells, TITLES, strict=True)
+    )
+
+
+def format_seconds(seconds: float | None) -> str:
+    if seconds is None:
+        return "-"
+    if seconds < 0.9995:
+        return f"{1e3 * seconds:.{int(seconds < 0.09995)}f} ms"
+    return f"{seconds:.{2 * (seconds < 100)}f} s"
+
+
+def to_plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: to_plain(entry) for key, entry in value.items()}
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    return [to_plain(entry) for entry in value]

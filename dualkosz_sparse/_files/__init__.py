@@ -1,0 +1,1 @@
+"""Graphs and right-hand sides from files, and potentials to files."""

@@ -1,0 +1,132 @@
+"""Decide which columns of an edge list hold the two ends and the weight."""
+
+import numpy as np
+
+from .heading import matching, plain
+from .source import FileError
+from .table import Table
+
+_OF = "(node|vertex|bus)?(id|name|label)?"
+# Pairs of names for the two ends. The first pair that a header has is taken.
+ENDS = [
+    (f"(source|src|from){_OF}", f"(target|tgt|dst|dest|destination|sink|to){_OF}"),
+    ("(node|vertex|bus|id|v|n)(1|a|u|i)", "(node|vertex|bus|id|v|n)(2|b|v|j)"),
+    (f"(start|origin|tail|parent){_OF}", f"(end|dest|destination|head|child){_OF}"),
+    ("u|i|row", "v|j|col|column"),
+]
+WEIGHT = "(edge)?(weights?|conductance|resistance)|w|ohms?"
+INDEX = "|(edge|row|line)?(id|index|idx|no|nr|num|number)|row|edge|key|unnamed0"
+TIME = "time(stamp)?|unixts|ts|date|year"
+# Seconds since 1970, from 1985 to 2096. SNAP's temporal networks have them third.
+TIMESTAMPS = 5e8, 4e9
+# So few rows may count 1, 2, 3 by chance.
+CHANCE_ROWS = 3
+
+
+def named_ends(names: list[str]) -> list[int]:
+    """The columns with a well-known name for an end, if both ends have one."""
+    for patterns in ENDS:
+        tails, heads = (matching(pattern, names) for pattern in patterns)
+        if tails and heads:
+            return tails + heads
+    return []
+
+
+def choose_columns(table: Table, width: int) -> list[int]:
+    """[tail, head] or [tail, head, weight]."""
+    if table.options.columns is not None:
+        chosen = table.chosen_columns(width)
+        if len(chosen) not in (2, 3) or len(set(chosen)) < len(chosen):
+            raise table.source.fault("--columns must name 2 or 3 different columns")
+        return chosen
+    filled = [column for column in range(width) if not table.is_empty(column)]
+    if len(filled) < 2:
+        raise table.fault(
+            f"split at {table.describe_delimiter()}, it has one column, but an edge "
+            "has two ends; mend it, or pass --delimiter",
+            0,
+        )
+    return _by_name(table, filled) if table.names else _by_content(table, filled)
+
+
+def _unclear(table: Table, cause: str) -> FileError:
+    return table.source.fault(
+        f"{cause}; pass --columns TAIL,HEAD[,WEIGHT], by name or counted from 1"
+    )
+
+
+def _by_name(table: Table, filled: list[int]) -> list[int]:
+    names, ends = table.names, named_ends(table.names)
+    weights = [k for k in matching(WEIGHT, names) if k in filled]
+    if not ends:
+        rest = [column for column in filled if column not in weights]
+        if len(rest) > 2 and plain(names[rest[0]]) == "":
+            rest = rest[1:]
+        elif len(rest) > 2 and rest[0] in matching(INDEX, names):
+            if not table.counts_rows(rest[0]):
+                raise _unclear(
+                    table, f"{table.title(rest[0])} may or may not be an end"
+                )
+            rest = rest[1:]
+        elif len(rest) > 2 and _starts_with_index(table, rest):
+            rest = rest[1:]
+        ends = rest[:2]
+    if len(ends) != 2:
+        raise _unclear(table, "the header does not single out two ends")
+    others = [column for column in filled if column not in ends]
+    if not weights:
+        passed_over = matching(f"{INDEX}|{TIME}", names)
+        weights = [
+            column
+            for column in table.numeric_columns()
+            if column in others
+            and column not in passed_over
+            and not (column < min(ends) and table.counts_rows(column))
+        ]
+    if len(weights) > 1:
+        titles = " or ".join(map(table.title, weights[:3]))
+        raise _unclear(table, f"the weight could be {titles}")
+    if unused := [table.title(column) for column in others if column not in weights]:
+        table.source.notes.append(f"not used: {', '.join(unused)}")
+    return ends + weights
+
+
+def _by_content(table: Table, filled: list[int]) -> list[int]:
+    if len(filled) > 2 and _starts_with_index(table, filled):
+        table.source.notes.append(f"{table.title(filled[0])} only counts the rows")
+        filled = filled[1:]
+    if len(filled) > 3:
+        raise _unclear(table, f"it has {len(filled)} columns and no header")
+    values = [table.cells.numbers(table.column(k)[:1000], ord(".")) for k in filled]
+    if len(filled) == 3:
+        low, high = TIMESTAMPS
+        if ((low < values[2]) & (values[2] < high) & _is_whole(values[2])).all():
+            raise _unclear(table, f"{table.title(filled[2])} looks like timestamps")
+    for side in (0, 1):
+        is_fractional = np.isfinite(values[side]) & ~_is_whole(values[side])
+        if is_fractional.any() and _is_whole(values[1 - side]).all():
+            raise _unclear(table, f"{table.title(filled[side])} looks like weights")
+    return filled
+
+
+def _is_whole(values: np.ndarray) -> np.ndarray:
+    return np.asarray(values == np.rint(values))
+
+
+def _starts_with_index(table: Table, filled: list[int]) -> bool:
+    """A path or a tree may also have 0, 1, 2, ... in its first column."""
+    if not table.counts_rows(filled[0]):
+        return False
+    first, second, third = (
+        table.cells.numbers(table.column(column), ord(".")) for column in filled[:3]
+    )
+    if filled[2] not in table.numeric_columns():
+        return filled[1] not in table.numeric_columns()
+    if not _is_whole(third).all() or len(first) <= CHANCE_ROWS:
+        return len(filled) > 3 and bool(_is_whole(third).all())
+    is_path = (second == first + 1)[:-1].all() and (third != second + 1).any()
+    if is_path or (third == third[0]).all():
+        return False
+    if len(filled) > 3 or (first == second).all():
+        return True
+    raise _unclear(table, f"{table.title(filled[0])} could count rows or name vertices")

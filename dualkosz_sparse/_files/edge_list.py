@@ -1,0 +1,168 @@
+"""Edge lists: CSV, TSV, SNAP and the like."""
+
+import re
+from typing import NoReturn
+
+import numpy as np
+
+from .._types import Floats, Offsets
+from .edge_columns import choose_columns, named_ends
+from .foreign import refuse_metis
+from .heading import cut_heading, is_alike, plain, require_clear_comments
+from .labels import Labels, unpadded
+from .network import Arcs, GraphOptions
+from .numerals import is_integer, is_number
+from .source import HEAD_BYTES, Source, counted, quoted
+from .table import Table
+
+RESISTANCE = "(edge)?resistance|ohms?"
+LENGTH = "length|len|dist(ance)?|cost|km|miles|met(er|re)s|r"
+ROUNDED_LABEL = re.compile(
+    r"\d[.,]\d{1,5}E\+\d\d"
+)  # a long number, after a spreadsheet
+
+
+def read_edge_list(source: Source, options: GraphOptions) -> tuple[Arcs, Labels]:
+    _unwrap_networkx_weights(source)
+    table = Table(source, labels=2)
+    if table.delimiter in " \t" and source.options.header is None:
+        refuse_metis(table)
+        _refuse_counts(table)
+    cut_heading(table, lambda names: bool(named_ends(names)))
+    width = table.require_even_rows()
+    columns = choose_columns(table, width)
+    labels, ends = _number_vertices(table, *table.labels(columns[:2]))
+    if source.options.header is None:
+        _check_heading(table, columns, labels, ends)
+    require_clear_comments(
+        table,
+        width,
+        lambda row: (
+            not (
+                labels.are_numbers
+                or named_ends(row)
+                or not all(is_number(row[column]) for column in columns[2:])
+            )
+        ),
+    )
+    weights = _read_weights(table, columns[2], options) if columns[2:] else None
+    source.notes.insert(
+        0,
+        f"an edge list of {counted(len(ends), 'row')}, split at "
+        f"{table.describe_delimiter()}; "
+        + (f"weights in {table.title(columns[2])}" if columns[2:] else "no weights"),
+    )
+    _check_claimed_count(table)
+    return Arcs(len(labels), ends[:, 0], ends[:, 1], weights), labels
+
+
+def _unwrap_networkx_weights(source: Source) -> None:
+    """networkx.write_edgelist ends each row with a dictionary."""
+    if re.search(rb"[ \t,;]\{('weight': [^,{}\n]+)?\}\n", source.data[:HEAD_BYTES]):
+        pattern = rb"\{(?:'weight': (?:np\.\w+\()?([^,{}()\n]+)\)?)?\}\n"
+        source.data = re.sub(pattern, rb"\1\n", source.data)
+
+
+def _ask_about_header(table: Table, line: int, row: list[str], what: str) -> NoReturn:
+    raise table.source.fault(
+        f"{quoted(' '.join(row))} could be {what} or an edge; pass "
+        f"{table.options.either('header')}",
+        line,
+    )
+
+
+def _refuse_counts(table: Table) -> None:
+    """A first row of "vertices edges" or "rows columns entries"."""
+    row = table.row(0)
+    if len(row) not in (2, 3) or not all(map(is_integer, row)):
+        return
+    vertices, *_, edges = map(int, row)
+    if edges == len(table.rows) - 1 > 1 and (len(row) == 2 or row[0] == row[1]):
+        ends = [table.cells.numbers(table.column(k)[1:], ord(".")) for k in (0, 1)]
+        if np.max(ends) <= vertices:
+            _ask_about_header(table, table.line(0), row, "the graph's size")
+
+
+def _number_vertices(
+    table: Table, names: list[str], ends: Offsets
+) -> tuple[Labels, Offsets]:
+    """Merge the spellings of one label, and put whole numbers in rising order."""
+    are_numbers = all(map(is_integer, names))
+    if not are_numbers:
+        for code, name in enumerate(names):
+            if ROUNDED_LABEL.fullmatch(name):
+                position = int(np.argmax((ends == code).any(axis=1)))
+                cause = f"the label {name!r} has lost digits, as in a spreadsheet"
+                raise table.fault(cause, position)
+        if are_numbers := all(is_integer(unpadded(name)) for name in names):
+            names = [unpadded(name) for name in names]
+    distinct = list(dict.fromkeys(names))
+    if are_numbers:
+        distinct.sort(key=int)
+        if len(set(map(int, distinct))) < len(distinct):
+            table.source.notes.append("labels such as 7 and 007 are different vertices")
+    if distinct != names:
+        vertex_of = {name: vertex for vertex, name in enumerate(distinct)}
+        ends = np.array([vertex_of[name] for name in names])[ends]
+    return Labels(distinct, are_numbers), ends
+
+
+def _check_heading(
+    table: Table, columns: list[int], labels: Labels, ends: Offsets
+) -> None:
+    """No edge was skipped as a heading, and no heading was read as an edge."""
+    is_sure = len(columns) == 3 and bool(named_ends(table.names))
+    for line, row in [] if is_sure else table.skipped:
+        cells = [row[column] for column in columns[:2] if column < len(row)]
+        if len(cells) == 2 and any(
+            not is_number(c) and c in labels.names for c in cells
+        ):
+            _ask_about_header(table, line, row, "a heading")
+    if table.names or labels.are_numbers or len(ends) == 1:
+        return
+    row = table.row(0)
+    lone = [labels.names[v] for v in ends[0] if np.count_nonzero(ends == v) == 1]
+    texts = (name for name in labels.names if not is_number(str(name)))
+    others = [table.row(k) for k in range(1, min(len(ends), 100))]
+    if all(name in lone for name in texts) and not all(map(is_number, row)):
+        _ask_about_header(table, table.line(0), row, "a heading")
+    if len(lone) == len(columns) == 2 and not is_alike(row, others):
+        _ask_about_header(table, table.line(0), row, "a heading")
+
+
+def _read_weights(table: Table, column: int, options: GraphOptions) -> Floats | None:
+    meaning = options.weights
+    name = plain(table.names[column]) if table.names else ""
+    if meaning is None and re.fullmatch(LENGTH, name):
+        raise table.source.fault(
+            f"{table.title(column)} may hold resistances; pass --weights resistance, "
+            "conductance or none"
+        )
+    if meaning is None and re.fullmatch(RESISTANCE, name):
+        meaning = "resistance"
+    if meaning == "none":
+        table.source.notes.append("the weights are not used")
+        return None
+    values = table.numbers(column)
+    weights = values
+    if meaning == "resistance":
+        table.source.notes.append("the weights are resistances, and are inverted")
+        with np.errstate(all="ignore"):
+            weights = 1 / values
+    for position in np.flatnonzero((weights < 0) | np.isinf(weights))[:1]:
+        raise table.fault(
+            f"an edge cannot have a {meaning or 'weight'} of {values[position]:g}; "
+            "--weights none leaves the weights out",
+            position,
+        )
+    return weights
+
+
+def _check_claimed_count(table: Table) -> None:
+    """SNAP states the number of edges, which some files list in both directions."""
+    head = table.source.data[:HEAD_BYTES]
+    claim = re.search(rb"(?m)^# Nodes: \d+,? Edges: (\d{1,30})", head)
+    if claim and len(table.rows) not in (int(claim[1]), 2 * int(claim[1])):
+        table.source.notes.append(
+            f"a comment claims {int(claim[1]):,} edges; is the file whole?"
+        )

@@ -1,0 +1,127 @@
+"""Read any supported file as a system matrix with labelled vertices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._input import as_matrix, check_indices
+from .edge_list import read_edge_list
+from .foreign import refuse_text
+from .labels import Labels
+from .matrices import Stored, check_size, read_stored
+from .network import Arcs, GraphOptions, laplacian_of
+from .source import FileOptions, Source
+
+# A system's diagonal may fall short of its row by this share, from rounding in print.
+DOMINANCE_SLACK = 1e-4
+
+
+@dataclass
+class GraphFile:
+    name: str
+    A: sp.csr_array
+    labels: Labels
+    read_as: str  # "edges", "adjacency" or "system"
+    notes: list[str]
+
+    def count_edges(self) -> int:
+        """Distinct pairs of different vertices."""
+        pattern = self.A != 0
+        if self.read_as == "system":
+            pattern = pattern + pattern.T
+        return int(pattern.nnz - np.count_nonzero(self.A.diagonal())) // 2
+
+
+def read_graph(path: str, form: FileOptions, options: GraphOptions) -> GraphFile:
+    source = Source.open(path, form)
+    stored = read_stored(source)
+    if stored is None:
+        refuse_text(source)
+        if options.read_as == "system":
+            raise source.fault("--as system needs a .mtx, .npz or .mat file")
+        arcs, labels = read_edge_list(source, options)
+        A = laplacian_of(arcs, options, source)
+        return GraphFile(source.name, A, labels, "edges", source.notes)
+    entries = _checked_entries(source, stored)
+    size, first = entries.shape[0], stored.first_label
+    read_as, reason = options.read_as, "as asked"
+    if read_as is None:
+        read_as, reason = _guess_meaning(source, sp.csr_array(entries))
+    source.notes.append(
+        f"a {stored.kind} file, read as "
+        f"{'a system' if read_as == 'system' else 'an adjacency'} matrix, {reason} "
+        f"(--as); vertices count from {first}"
+    )
+    if read_as == "system":
+        if options != GraphOptions(options.read_as):
+            raise source.fault("flags for edges need --as adjacency: this is a system")
+        A = sp.csr_array(entries)
+    else:
+        A = laplacian_of(_arcs_of(source, entries, first, options), options, source)
+    labels = Labels(range(first, first + size), are_numbers=True)
+    return GraphFile(source.name, A, labels, read_as, source.notes)
+
+
+def _checked_entries(source: Source, stored: Stored) -> sp.coo_array:
+    try:
+        matrix = as_matrix(stored.matrix)
+        if sp.issparse(matrix):
+            check_indices(matrix, "A")
+    except (TypeError, ValueError) as error:
+        raise source.fault(str(error)) from None
+    if matrix.shape[0] == 0:
+        raise source.fault("the matrix is empty")
+    if matrix.dtype.kind == "c":
+        raise source.fault("the matrix is complex, and only real ones are read")
+    check_size(source, matrix.shape, matrix.size)
+    # float32 stays, as it tells the solver how far row sums may be from zero.
+    dtype = np.float32 if matrix.dtype == np.float32 else np.float64
+    entries = sp.coo_array(matrix.astype(dtype))
+    for k in np.flatnonzero(~np.isfinite(entries.data))[:1]:
+        place = _place(entries, k, stored.first_label)
+        raise source.fault(f"{place} is {entries.data[k]}; it must be finite")
+    return entries
+
+
+def _place(entries: sp.coo_array, k: int, first: int) -> str:
+    return f"entry ({entries.row[k] + first}, {entries.col[k] + first})"
+
+
+def _guess_meaning(source: Source, A: sp.csr_array) -> tuple[str, str]:
+    diagonal = A.diagonal()
+    if not diagonal.any():
+        return "adjacency", "since its diagonal is zero"
+    if (A.data < 0).any():
+        return "system", "since it has negative entries"
+    sums = A @ np.ones(len(diagonal))
+    if (A.data == 1).all():
+        return "adjacency", "since every entry is 1"
+    if (2 * diagonal >= (1 - DOMINANCE_SLACK) * sums).all():
+        return "system", "since its diagonal dominates"
+    if (sums[diagonal == 0] > 0).any():
+        return "adjacency", "since it has no negative entry and gaps in its diagonal"
+    raise source.fault(
+        "with a full diagonal and no negative entry, it could be a system or a graph "
+        "with self-loops; pass --as system or --as adjacency"
+    )
+
+
+def _arcs_of(
+    source: Source, entries: sp.coo_array, first: int, options: GraphOptions
+) -> Arcs:
+    entries.eliminate_zeros()
+    arcs = Arcs(entries.shape[0], entries.row, entries.col, None)
+    weights = entries.data.astype(np.float64)
+    if options.weights == "none" or (weights == 1).all():
+        return arcs
+    for k in np.flatnonzero(weights < 0)[:1]:
+        raise source.fault(
+            f"{_place(entries, k, first)} is {weights[k]:g}, but an adjacency matrix "
+            "has no negative weights; pass --as system or --weights none"
+        )
+    if options.weights == "resistance":
+        source.notes.append("the weights are resistances, and are inverted")
+        with np.errstate(over="ignore"):
+            weights = 1 / weights
+    return arcs._replace(weights=weights)

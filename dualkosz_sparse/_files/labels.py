@@ -1,0 +1,49 @@
+"""The names by which a user knows the vertices."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import cached_property
+
+from .numerals import is_integer
+
+# What numpy.savetxt, pandas and spreadsheets make of a whole number.
+PADDED_INTEGER = re.compile(r"(-?\d+)[.,]0+|-?\d\.\d{15,}e\+(0\d|1[0-4])")
+
+
+def unpadded(label: str) -> str:
+    """ "3" for "3.0". Any other label stays as it is."""
+    match = PADDED_INTEGER.fullmatch(label)
+    if match is None or not (match[1] or float(label).is_integer()):
+        return label
+    return match[1] or str(int(float(label)))
+
+
+class Labels:
+    """`names` is a range for a matrix. Whole numbers stand in rising order."""
+
+    def __init__(self, names: Sequence[str] | range, are_numbers: bool) -> None:
+        self.names, self.are_numbers = names, are_numbers
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def _vertices(self) -> dict[str, int]:
+        return {str(name): vertex for vertex, name in enumerate(self.names)}
+
+    def find(self, label: str) -> int | None:
+        label = unicodedata.normalize("NFC", label.strip())
+        # An apostrophe is how labels are kept from being formulas, on the way out.
+        for spelling in (label, unpadded(label), label.removeprefix("'")):
+            if isinstance(self.names, range):
+                if is_integer(spelling) and int(spelling) in self.names:
+                    return self.names.index(int(spelling))
+            elif spelling in self._vertices:
+                return self._vertices[spelling]
+        return None
+
+    def describe(self) -> str:
+        if self.are_numbers:
+            return f"its vertices run from {self.names[0]} to {self.names[-1]}"
+        return f"its vertices are {', '.join(map(repr, self.names[:3]))} and so on"

@@ -1,0 +1,281 @@
+"""The command line, from files to an answer."""
+
+import csv
+import gzip
+import io
+import json
+import os
+import subprocess
+import sys
+import threading
+import zipfile
+
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+
+from dualkosz_sparse._cli import status
+from dualkosz_sparse._cli.main import main
+
+GRAPH = nx.karate_club_graph()
+ADJACENCY = sp.csr_array(nx.to_numpy_array(GRAPH))
+LAPLACIAN = np.diag(ADJACENCY.sum(axis=1)) - ADJACENCY.toarray()
+INVERSE = np.linalg.pinv(LAPLACIAN, hermitian=True, rcond=1e-12)
+RESISTANCE = INVERSE[2, 2] + INVERSE[9, 9] - 2 * INVERSE[2, 9]
+BANNER = "%%MatrixMarket matrix coordinate "
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    nx.write_weighted_edgelist(GRAPH, "club.txt")
+    save("path.csv", "10,20\n20,30\n")
+    save("names.csv", "Ann,Bo\nBo,Cy\n")
+    return tmp_path
+
+
+def save(name, text):
+    with open(name, "w", encoding="utf-8") as file:
+        file.write(text)
+
+
+@pytest.fixture
+def run(capsys):
+    def run(line):
+        assert main([*line.split(), "--json"]) == 0
+        return json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+
+    return run
+
+
+@pytest.fixture
+def error_of(capsys):
+    def error_of(line):
+        try:
+            code = main(line.split())
+        except SystemExit as stop:
+            code = stop.code
+        error = capsys.readouterr().err
+        assert code != 0 and error.count("\n") == 1
+        return error
+
+    return error_of
+
+
+def potentials(name="x.csv"):
+    with open(name, encoding="utf-8-sig", newline="") as file:
+        return {row["vertex"]: float(row["potential"]) for row in csv.DictReader(file)}
+
+
+def test_resistance_from_a_real_process():
+    line = "-m dualkosz_sparse solve - --source 2 --sink 9"
+    with open("club.txt") as file:
+        child = subprocess.run(
+            [sys.executable, *line.split()],
+            stdin=file,
+            capture_output=True,
+            text=True,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        )
+    assert (child.returncode, child.stderr) == (0, "")
+    assert float(child.stdout.split()[-1]) == pytest.approx(RESISTANCE, rel=1e-10)
+
+
+@pytest.mark.parametrize("method", ["multilevel", "toggle"])
+def test_potentials_keep_their_labels(run, method):
+    facts = run(f"solve club.txt --source 2 --sink 9 -o x.csv --method {method}")
+    assert (facts["vertices"], facts["edges"], facts["converged"]) == (34, 78, True)
+    assert facts["effective_resistance"] == pytest.approx(RESISTANCE, rel=1e-9)
+    assert facts["residual"] < 1e-12 and facts["iterations"] > 0
+    x = [potentials()[str(vertex)] for vertex in range(34)]
+    assert x == pytest.approx(INVERSE[2] - INVERSE[9], abs=1e-10)
+
+
+@pytest.mark.parametrize("read_as", ["system", "adjacency"])
+@pytest.mark.parametrize(
+    "name", ["A.mtx", "A.mtx.gz", "A.npz", "A.npy", "A.mat", "P.mat"]
+)
+def test_matrix_files(run, name, read_as):
+    A = sp.csc_matrix(LAPLACIAN if read_as == "system" else ADJACENCY)
+    scipy.io.mmwrite("A.mtx", A)
+    with open("A.mtx", "rb") as file, gzip.open("A.mtx.gz", "wb") as packed:
+        packed.write(file.read())
+    sp.save_npz("A.npz", A)
+    np.save("A.npy", A.toarray())
+    scipy.io.savemat("A.mat", {"L": A, "b": np.ones(34), "title": "club"})
+    scipy.io.savemat("P.mat", {"Problem": {"A": A, "Zeros": A, "name": "club"}})
+    first = int(".m" in name)
+    facts = run(f"solve {name} --source {2 + first} --sink {9 + first}")
+    assert (facts["read_as"], facts["edges"]) == (read_as, 78)
+    assert facts["effective_resistance"] == pytest.approx(RESISTANCE, rel=1e-9)
+
+
+def test_a_flag_overrides_the_meaning(run, error_of):
+    np.save("A.npy", [[1, 2.0], [2, 1]])
+    line = "solve A.npy --source 0 --sink 1"
+    assert "--as" in error_of(line)
+    assert run(f"{line} --as adjacency")["effective_resistance"] == pytest.approx(0.5)
+    facts = run(f"{line} --as system")
+    assert facts["effective_resistance"] == pytest.approx(-2)
+    assert facts["method"] == "superlu" and facts["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("real general\n999999999999 999999999999 1\n1 1 1\n", "too large"),
+        ("real general\n900000000 900000000 1\n1 1 1\n", "too large"),
+        ("real general\n2 2 99999999999\n1 1 1\n", "too large"),
+        ("real general\n2 2 1\n1 2 1,5\n", "line 3: '1 2 1,5'"),
+        ("pattern general\n2 2 1\n1 2 5\n", "line 3"),
+        ("real symmetric\n2 2 2\n1 2 1\n2 1 1\n", "both triangles"),
+        ("real general\n2 2 1\n1 3 1\n", "not a sound"),
+        ("real general\n2 3 1\n1 2 1\n", "square"),
+        ("real general\n2 2 1\n1 2 -1\n", "entry (1, 2) is -1"),
+        ("complex general\n2 2 1\n1 2 1 1\n", "complex"),
+    ],
+)
+def test_faulty_matrix_market(error_of, text, cause):
+    save("A.mtx", BANNER + text)
+    assert cause in error_of("solve A.mtx --source 1 --sink 2")
+
+
+def test_faulty_archives(error_of):
+    line = "solve {} --source 1 --sink 2"
+    header = io.BytesIO()
+    claim = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
+    np.lib.format.write_array_header_1_0(header, claim)
+    with zipfile.ZipFile("huge.npz", "w") as archive:
+        archive.writestr("A.npy", header.getvalue())
+    assert "too large" in error_of(line.format("huge.npz"))
+    sp.save_npz("wide.npz", sp.coo_matrix(([1.0], ([0], [1])), shape=(10**9, 10**9)))
+    assert "too large" in error_of(line.format("wide.npz"))
+    arrays = {"data": [1.0], "indices": [7], "indptr": [0, 1, 1], "shape": (2, 2)}
+    np.savez("bad.npz", format=b"csr", **arrays)
+    assert "corrupt" in error_of(line.format("bad.npz"))
+    scipy.io.savemat("two.mat", {"A": np.eye(2), "B": np.eye(2)})
+    assert "A, B; name one with --variable" in error_of(line.format("two.mat"))
+    os.truncate("two.mat", 170)
+    assert "not a sound MATLAB" in error_of(line.format("two.mat"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.5\n0\n-1.5\n",
+        "b\n1,5\n0\n\u22121,5\n",
+        "1.5 0 -1.5",
+        "30,-1.5\n10,1.5\n",
+        "Currents\nVERTEX;Value\n10;1,5\n\n30;-1,5\n",
+        "value,node\n1.5,10\n-1.5,30\n",
+        "10.0 1,5\n30.0 -1,5\n",
+        ",0\n0,1.5\n1,0\n2,-1.5\n",
+        ",who,amps\n0,30,-1.5\n1,10,1.5\n",
+        "%%MatrixMarket matrix array real general\n3 1\n1.5\n0\n-1.5\n",
+    ],
+)
+def test_right_hand_sides(run, text):
+    save("b.csv", text)
+    assert "effective_resistance" not in run("solve path.csv --rhs b.csv -o x.csv")
+    assert potentials() == pytest.approx({"10": 1.5, "20": 0, "30": -1.5})
+
+
+@pytest.mark.parametrize(
+    ("graph", "text", "cause"),
+    [
+        ("path", "1\n-1\n", "2 values without labels"),
+        ("path", "10,1\n40,-1\n", "line 2: path.csv has no vertex '40'"),
+        ("path", "10,1\n10,-1\n", "line 2: the vertex '10' has a value already"),
+        ("path", "10,1,2\n30,-1,3\n", "--rhs-columns"),
+        ("path", "10;1.234\n30;-1.234\n", "--rhs-decimal"),
+        ("path", "10,nan\n30,1\n", "line 1"),
+        ("names", "1\n0\n-1\n", "no order"),
+        ("names", "Ann,one\nBo,1\nCy,-2\n", "line 1"),
+    ],
+)
+def test_faulty_right_hand_sides(error_of, graph, text, cause):
+    save("b.csv", text)
+    assert cause in error_of(f"solve {graph}.csv --rhs b.csv")
+
+
+def test_an_unbalanced_supply_is_announced(capsys):
+    save("b.csv", "Ann,1\n")
+    assert main(["solve", "names.csv", "--rhs", "b.csv"]) == 0
+    assert "warning" in capsys.readouterr().err
+
+
+def test_labels_do_not_become_formulas_and_can_be_read_back(run):
+    save("g.csv", "from,to\n=1+1,@a\n@a,-b\n-b,'c\n'c,Zoë\n")
+    run("solve g.csv --source =1+1 --sink Zoë -o x.csv")
+    assert list(potentials()) == ["'=1+1", "'@a", "'-b", "''c", "Zoë"]
+    run("solve g.csv --rhs x.csv -o x.json")
+    with open("x.json") as file:
+        assert json.load(file) == pytest.approx(
+            {"=1+1": 5, "@a": 3, "-b": 0, "'c": -3, "Zoë": -5}
+        )
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("", "required"),
+        ("solve path.csv", "either --rhs"),
+        ("solve path.csv --source 10", "either --rhs"),
+        ("solve none.csv --source 10 --sink 20", "none.csv: No such file"),
+        (
+            "solve path.csv --source 1 --sink 20",
+            "no vertex '1'; its vertices run from 10",
+        ),
+        ("solve path.csv --source 10 --sink 20 --rtol nan", "--rtol"),
+        ("solve path.csv --source 10 --sink 20 --workers 0", "workers"),
+        ("solve path.csv --source 10 --sink 20 -o path.csv", "overwritten"),
+        ("solve path.csv --source 10 --sink 20 -o no/x.csv", "folder"),
+        ("solve names.csv --source Ann --sink Bo -o x.npy", "labels"),
+        ("solve apart.csv --source 1 --sink 4", "infinite"),
+        ("compare grid4d", "grid3d"),
+        ("compare grid2d --plot x.doc", ".png"),
+    ],
+)
+def test_errors_are_one_line(error_of, line, cause):
+    save("apart.csv", "1,2\n3,4\n")
+    assert cause in error_of(line)
+
+
+def test_output_is_whole_or_absent(error_of, folder, monkeypatch):
+    def fail(_):
+        raise OSError(28, "No space left on device")
+
+    save("x.csv", "old")
+    before, line = set(folder.iterdir()), "solve club.txt --source 2 --sink 9 -o x.csv"
+    assert "did not converge" in error_of(f"{line} --rtol 1e-30")
+    monkeypatch.setattr(os, "fsync", fail)
+    assert "x.csv: No space" in error_of(line)
+    assert (folder / "x.csv").read_text() == "old" and set(folder.iterdir()) == before
+
+
+def test_progress_shows_on_a_terminal_and_is_cleared(monkeypatch):
+    drawn = threading.Event()
+
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+        def flush(self):
+            drawn.set()
+
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    with status.Status() as line:
+        line.begin("solving")
+        assert drawn.wait(60)
+    shown = sys.stderr.getvalue().split("\r")
+    assert shown[1].startswith("solving ...") and shown[-2].isspace()
+
+
+def test_compare(run, folder):
+    pytest.importorskip("matplotlib")
+    facts = run("compare club.txt --peers spsolve --plot race.png")
+    assert [row["status"] for row in facts["runs"]] == ["solved"] * 2
+    assert (folder / "race.png").read_bytes().startswith(b"\x89PNG")
+    assert run("compare path --size 50 --peers dualkosz")["vertices"] == 50
