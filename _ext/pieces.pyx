@@ -16,7 +16,8 @@ import numpy as np
 from . import arena
 
 # A vertex hangs only on an edge that weighs this share of its strongest.
-cdef double STRONG_SHARE = 0.75
+STRONG_SHARE = 0.75
+cdef double strong_share = STRONG_SHARE
 # Or on several edges into one piece that together weigh this many times its strongest.
 cdef double CORNER_TIE = 1.25
 # A second ring may load the edge above it with this many times its weight in volume.
@@ -87,7 +88,7 @@ cdef class Cutter:
         return piece.first <= vertex < piece.last and self.state[vertex] <= FREE
 
     cdef inline bint holds(self, vertex_t vertex, offset_t edge) noexcept nogil:
-        return self.weights[edge] >= STRONG_SHARE * self.strongest[vertex]
+        return self.weights[edge] >= strong_share * self.strongest[vertex]
 
     cdef inline void attach(self, Piece* piece, vertex_t vertex) noexcept nogil:
         self.state[vertex] = piece.root
@@ -184,7 +185,7 @@ cdef class Cutter:
         for vertex in range(first, last):
             root = self.state[vertex]
             if root <= FREE:
-                root, best = vertex, STRONG_SHARE * self.strongest[vertex]
+                root, best = vertex, strong_share * self.strongest[vertex]
                 for edge in range(self.starts[vertex], self.starts[vertex + 1]):
                     candidate = self.state[self.neighbours[edge]]
                     if self.weights[edge] > best and candidate >= 0:

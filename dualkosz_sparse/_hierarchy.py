@@ -18,6 +18,7 @@ from ._ext.slices import SlicedGraph
 from ._ext.transfer import Transfer
 from ._thinning import Thinned, thin, untouched
 from ._types import Vertices
+from ._visits import plan_visits, sweep_work
 
 # A guard: each level is normally under half the size of the one above.
 MAX_LEVELS = 40
@@ -32,15 +33,6 @@ EXACT_BUDGET = (1_500_000, 50)
 EXACT_FILL = (12, 5)
 # A graph this small is always eliminated.
 TINY_SIZE = 48
-
-# A vertex costs a visit about as much as this many stored edges.
-VERTEX_WORK = 4
-# All visits to a level may cost this share of those to the level above.
-WORK_DECAY = 0.75
-# Moving pieces rigidly overstates the energy, so their shifts are enlarged up to this.
-OVERCORRECTION = 1.35
-# Two visits are tuned for eigenvalues down to this share of the largest.
-SPECTRUM_FLOOR = 0.12
 
 
 @dataclass
@@ -59,8 +51,12 @@ class Level:
     core: SlicedGraph | None
     transfer: Transfer | None = None
     below: "Level | None" = None
-    steps: tuple[float, ...] = (1.0,)  # x += step * visit(b - A x), once or twice
-    gain: float = 1.0  # multiplies the result on its way up
+    steps: tuple[float, ...] = (1.0,)  # these two are a `Visit`
+    gain: float = 1.0
+
+    @property
+    def work(self) -> float:
+        return sweep_work(self.core.rows, self.core.entries) if self.core else math.inf
 
 
 class Descent(NamedTuple):
@@ -84,7 +80,9 @@ def build_levels(graph: Graph, threads: int) -> list[Level]:
         level.below = below
         level = below
         levels.append(level)
-    _plan_visits(levels)
+    plan = plan_visits([level.work for level in levels])
+    for level, visit in zip(levels, plan, strict=True):
+        level.steps, level.gain = visit
     return levels
 
 
@@ -156,34 +154,3 @@ def assemble(
         position[thinned.eliminated] = np.arange(first_pivot, length, dtype=np.int32)
     pivots = Pivots(thinned.neighbours, thinned.factors, position, first_pivot, threads)
     return Level(position, length, whole.entries, pivots, base, core)
-
-
-def _plan_visits(levels: list[Level]) -> None:
-    """Visit a level twice where work allows, and keep the whole cycle positive.
-
-    `bound` is a proved bound on the eigenvalues of (cycle * matrix) at each level.
-    Two Chebyshev steps are positive up to it, and never multiply it further.
-    """
-    works = [
-        level.core.entries + VERTEX_WORK * level.core.rows if level.core else math.inf
-        for level in levels
-    ]
-    visits, twice = 1, [False]
-    for depth in range(1, len(levels)):
-        twice.append(2 * visits * works[depth] <= WORK_DECAY**depth * works[0])
-        visits *= 1 + twice[-1]
-    bound = 1.0
-    for depth in range(len(levels) - 1, 0, -1):
-        level = levels[depth]
-        if level.base is not None:
-            level.gain = bound = OVERCORRECTION
-        elif twice[depth]:
-            middle, reach = (
-                bound * (1 + SPECTRUM_FLOOR) / 2,
-                bound * (1 - SPECTRUM_FLOOR) / 2,
-            )
-            level.steps = tuple(
-                1 / (middle + s * reach / math.sqrt(2)) for s in (1, -1)
-            )
-            ripple = reach**2 / (2 * middle**2 - reach**2)
-            level.gain, bound = OVERCORRECTION / (1 + ripple), OVERCORRECTION

@@ -73,6 +73,7 @@ SAVED = {
     ),
     "networkx, bare": ("5 7 {}\n7 9 {}\n9 5 {}\n", PLAIN),
     "savetxt": (("{:.18e} {:.18e}\n" * 3).format(5, 7, 7, 9, 9, 5), PLAIN),
+    "r, round": ("1e+05 7\n100000 9\n", expected((100000, 7), (100000, 9))),
     "floats": ("5,7.0\n7,9.0\n9,5.0\n", PLAIN),
     "snap": ("# Nodes: 3 Edges: 3\n# FromNodeId\tToNodeId\n5\t7\n7\t9\n9\t5\n", PLAIN),
     "times": ("# src dst time\n5 7 10\n7 9 11\n9 5 12\n", PLAIN),
@@ -84,7 +85,6 @@ SAVED = {
     "names, quoted": ('u v\nZoë "Ann Lee"\n"Ann Lee" Bo\nBo Zoë\n', NAMED),
     "names, index": ("1,Zoë,Ann Lee\n2,Ann Lee,Bo\n3,Bo,Zoë\n", NAMED),
     "names, pandas": ("0,1\nZoë,Ann Lee\nAnn Lee,Bo\nBo,Zoë\n", NAMED),
-    "ground first": ("gnd 1\n1 2\n2 gnd\n", expected(("gnd", 1), (1, 2), (2, "gnd"))),
     "zeros": ("7,007\n007,07\n", expected((7, "007"), ("007", "07"))),
     "letters": ("u,v\nc,d\n", expected("uv", "cd")),
     "node1": (
@@ -209,6 +209,7 @@ def test_a_flag_settles_what_is_unclear(read, text, cause, form, edges):
         ('5,7\n"7,9\n9,5\n', "line 2: a quote is never closed"),
         ('5,7\n"7,9\n9",5\n', "line 2: .*line end"),
         ("5,7\n1.23457E+11,5\n", "line 2: .*lost digits"),
+        ("5,7\n7,9\n9,NA\n", "line 3: .*missing value"),
         ("5 7 1 9\n7 9 1 9\n", "4 columns and no header"),
         ("% a path\n3 2\n2\n1 3\n2\n", "METIS"),
         ("3 3\n2 3\n1 3\n1 2\n", "METIS"),
@@ -252,6 +253,15 @@ def test_repeats_directions_and_loops(read, meaning, weight):
     ):
         assert note in str(graph.notes)
     assert read(text, {"loops": "ground"}).A.toarray().tolist() == [[4, -4], [-4, 11]]
+
+
+@pytest.mark.parametrize(
+    ("ends", "doubt"), [(("gnd", 1, 2), "numbers but 'gnd'"), ("aAb", "'a' and 'A'")]
+)
+def test_likely_slips_are_read_with_a_warning(read, ends, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        graph = read("{0} {1}\n{1} {2}\n{2} {0}\n".format(*ends))
+    assert edges_of(graph) == expected(ends[:2], ends[1:], ends[::2])
 
 
 def write_rows(rows, **dialect):
@@ -305,6 +315,7 @@ def test_any_dialect_gives_the_same_graph(read, rows, data):
         assert edges_of(graph) == expected(*rows)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=300)
 @given(st.text('0123 ab,;\t"#.-e\n\n\né', max_size=60))
 def test_any_text_is_a_graph_or_a_file_error(read, text):

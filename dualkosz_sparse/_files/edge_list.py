@@ -9,17 +9,15 @@ from .._types import Floats, Offsets
 from .edge_columns import choose_columns, named_ends
 from .foreign import refuse_metis
 from .heading import cut_heading, is_alike, plain, require_clear_comments
-from .labels import Labels, unpadded
+from .labels import Labels
 from .network import Arcs, GraphOptions
 from .numerals import is_integer, is_number
 from .source import HEAD_BYTES, Source, counted, quoted
 from .table import Table
+from .vertices import number_vertices, warn_of_slips
 
 RESISTANCE = "(edge)?resistance|ohms?"
 LENGTH = "length|len|dist(ance)?|cost|km|miles|met(er|re)s|r"
-ROUNDED_LABEL = re.compile(
-    r"\d[.,]\d{1,5}E\+\d\d"
-)  # a long number, after a spreadsheet
 
 
 def read_edge_list(source: Source, options: GraphOptions) -> tuple[Arcs, Labels]:
@@ -31,9 +29,10 @@ def read_edge_list(source: Source, options: GraphOptions) -> tuple[Arcs, Labels]
     cut_heading(table, lambda names: bool(named_ends(names)))
     width = table.require_even_rows()
     columns = choose_columns(table, width)
-    labels, ends = _number_vertices(table, *table.labels(columns[:2]))
+    labels, ends = number_vertices(table, columns[:2])
     if source.options.header is None:
         _check_heading(table, columns, labels, ends)
+    warn_of_slips(source, labels)
     require_clear_comments(
         table,
         width,
@@ -81,30 +80,6 @@ def _refuse_counts(table: Table) -> None:
         ends = [table.cells.numbers(table.column(k)[1:], ord(".")) for k in (0, 1)]
         if np.max(ends) <= vertices:
             _ask_about_header(table, table.line(0), row, "the graph's size")
-
-
-def _number_vertices(
-    table: Table, names: list[str], ends: Offsets
-) -> tuple[Labels, Offsets]:
-    """Merge the spellings of one label, and put whole numbers in rising order."""
-    are_numbers = all(map(is_integer, names))
-    if not are_numbers:
-        for code, name in enumerate(names):
-            if ROUNDED_LABEL.fullmatch(name):
-                position = int(np.argmax((ends == code).any(axis=1)))
-                cause = f"the label {name!r} has lost digits, as in a spreadsheet"
-                raise table.fault(cause, position)
-        if are_numbers := all(is_integer(unpadded(name)) for name in names):
-            names = [unpadded(name) for name in names]
-    distinct = list(dict.fromkeys(names))
-    if are_numbers:
-        distinct.sort(key=int)
-        if len(set(map(int, distinct))) < len(distinct):
-            table.source.notes.append("labels such as 7 and 007 are different vertices")
-    if distinct != names:
-        vertex_of = {name: vertex for vertex, name in enumerate(distinct)}
-        ends = np.array([vertex_of[name] for name in names])[ends]
-    return Labels(distinct, are_numbers), ends
 
 
 def _check_heading(

@@ -7,16 +7,25 @@ from functools import cached_property
 
 from .numerals import is_integer
 
-# What numpy.savetxt, pandas and spreadsheets make of a whole number.
-PADDED_INTEGER = re.compile(r"(-?\d+)[.,]0+|-?\d\.\d{15,}e\+(0\d|1[0-4])")
+# What pandas, R, numpy.savetxt and spreadsheets make of a whole number.
+PADDED_INTEGER = re.compile(r"(-?\d+)[.,]0+|\de\+0\d")
+SCIENTIFIC = re.compile(r"-?\d[.,](\d+)[eE]\+(0\d|1[0-4])")
 
 
 def unpadded(label: str) -> str:
-    """ "3" for "3.0". Any other label stays as it is."""
-    match = PADDED_INTEGER.fullmatch(label)
-    if match is None or not (match[1] or float(label).is_integer()):
-        return label
-    return match[1] or str(int(float(label)))
+    """The label "3" for "3.0". One that is not surely whole stays as it is."""
+    if match := PADDED_INTEGER.fullmatch(label):
+        return match[1] or str(int(float(label)))
+    match = SCIENTIFIC.fullmatch(label)
+    if match and int(match[2]) <= len(match[1]):
+        value = float(label.replace(",", "."))
+        return str(int(value)) if value.is_integer() else label
+    return label
+
+
+def tidied(label: str) -> str:
+    """One spelling for labels that look the same."""
+    return unicodedata.normalize("NFC", label).replace("\u00a0", " ").strip()
 
 
 class Labels:
@@ -33,7 +42,7 @@ class Labels:
         return {str(name): vertex for vertex, name in enumerate(self.names)}
 
     def find(self, label: str) -> int | None:
-        label = unicodedata.normalize("NFC", label.strip())
+        label = tidied(label)
         # An apostrophe is how labels are kept from being formulas, on the way out.
         for spelling in (label, unpadded(label), label.removeprefix("'")):
             if isinstance(self.names, range):

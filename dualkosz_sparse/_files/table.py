@@ -3,7 +3,6 @@
 import math
 import re
 import statistics
-import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from .._ext.cells import Cells, UnclosedQuote
 from .._types import Floats, Offsets
 from .delimiter import DELIMITERS, guess_delimiter
+from .labels import tidied
 from .numerals import is_number, parse_number
 from .source import HEAD_BYTES, FileError, Source, counted, quoted
 
@@ -155,7 +155,7 @@ class Table:
                 )
                 raise self.fault(f"{self.title(columns[side])} {cause}", position)
         if not self._data.isascii():
-            labels = [unicodedata.normalize("NFC", label) for label in labels]
+            labels = [tidied(label) for label in labels]
         return labels, codes.reshape(cells.shape)
 
     def numbers(self, column: int) -> Floats:

@@ -1,0 +1,56 @@
+"""The preconditioner under PETSc, for a matrix whose rows are spread over MPI ranks."""
+
+from typing import Any
+
+try:
+    import petsc4py  # noqa: F401
+except ImportError as error:
+    raise ImportError(
+        "dualkosz_sparse.petsc needs petsc4py: run pip install '.[petsc]' in a clone, "
+        "or install python3-petsc4py (Debian, Ubuntu) or petsc4py (conda-forge)"
+    ) from error
+
+__all__ = ["DualKOSZPC"]
+
+
+class DualKOSZPC:
+    """A multilevel preconditioner for a distributed Laplacian, grounded or not.
+
+    It is linear and symmetric, so it suits plain KSPCG. Select it with
+    ``-pc_type python -pc_python_type dualkosz_sparse.petsc.DualKOSZPC``, or with
+    ``pc.setType("python")`` and ``pc.setPythonContext(DualKOSZPC())``. PETSc calls the
+    methods, on all ranks together.
+
+    The matrix must be real AIJ. Floating components are found, and need no
+    ``MatNullSpace``: the result has mean zero on each. A faulty row on one rank raises
+    the same `ValueError` on all.
+    """
+
+    def __init__(self) -> None:
+        self._hierarchy: Any = None
+
+    def setUp(self, pc: Any) -> None:
+        # Importing PETSc starts it, which must wait for the caller's petsc4py.init.
+        from ._hierarchy import Hierarchy
+
+        self.reset(pc)
+        self._hierarchy = Hierarchy(pc.getOperators()[1])
+
+    def apply(self, pc: Any, supply: Any, potentials: Any) -> None:
+        if self._hierarchy is None:  # PETSc does not repeat a set-up that failed
+            self.setUp(pc)
+        self._hierarchy.apply(supply, potentials)
+
+    applyTranspose = apply
+
+    def view(self, pc: Any, viewer: Any) -> None:
+        if self._hierarchy is not None and viewer.getType() == "ascii":
+            for line in self._hierarchy.describe():
+                viewer.printfASCII(f"{line}\n")
+
+    def reset(self, pc: Any) -> None:
+        if self._hierarchy is not None:
+            self._hierarchy.team.release()
+            self._hierarchy = None
+
+    destroy = reset

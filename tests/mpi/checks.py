@@ -1,0 +1,128 @@
+"""What test_petsc.py runs under mpiexec. Rank 0 pickles what each check found."""
+
+import pickle
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import petsc4py
+
+OPTIONS = "-pc_type python -pc_python_type dualkosz_sparse.petsc.DualKOSZPC"
+petsc4py.init(["checks", *OPTIONS.split()])
+
+from petsc4py import PETSc  # noqa: E402
+
+from dualkosz_sparse.petsc import _hierarchy  # noqa: E402
+
+WORLD = PETSc.COMM_WORLD
+
+
+def spread(A, shares=None):
+    """`shares` are the ranks' parts of the rows."""
+    shares = np.resize(1 if shares is None else shares, WORLD.size) + (WORLD.size == 1)
+    bounds = np.append(0, shares.cumsum()) * A.shape[0] // shares.sum()
+    own = A[bounds[WORLD.rank] : bounds[WORLD.rank + 1]]
+    arrays = (
+        own.indptr.astype(PETSc.IntType),
+        own.indices.astype(PETSc.IntType),
+        own.data,
+    )
+    sizes = own.shape[0], A.shape[0]
+    return PETSc.Mat().createAIJ((sizes, sizes), csr=arrays)
+
+
+def gathered(vector):
+    scatter, whole = PETSc.Scatter.toAll(vector)
+    scatter.scatter(vector, whole)
+    return whole.array.copy()
+
+
+def solver_for(matrix):
+    ksp = PETSc.KSP().create()
+    ksp.setOperators(matrix)
+    ksp.setType("cg")
+    ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+    ksp.setTolerances(rtol=1e-8, max_it=100)
+    ksp.setFromOptions()
+    return ksp
+
+
+def applied(operator, matrix, values):
+    result, given = matrix.createVecs()
+    given.array[:] = values[slice(*matrix.getOwnershipRange())]
+    operator(given, result)
+    assert np.array_equal(gathered(given), values)
+    return gathered(result)
+
+
+def solve(A, b, shares=None):
+    ksp = solver_for(matrix := spread(A, shares))
+    x = applied(ksp.solve, matrix, b)
+    shapes = ksp.pc.getPythonContext()._hierarchy.shapes
+    return {"x": x, "iterations": ksp.its, "rows": [shape.rows for shape in shapes]}
+
+
+def deeply(check, *arguments):
+    """With the many distributed levels that a huge graph would have."""
+    usual = _hierarchy.LEAST_NONZEROS, _hierarchy.SERIAL_SPEED
+    _hierarchy.LEAST_NONZEROS, _hierarchy.SERIAL_SPEED = (
+        max(arguments[0].nnz // 300, 20),
+        0,
+    )
+    try:
+        return check(*arguments)
+    finally:
+        _hierarchy.LEAST_NONZEROS, _hierarchy.SERIAL_SPEED = usual
+
+
+def dense_map(A):
+    ksp = solver_for(matrix := spread(A))
+    ksp.setUp()
+    return np.array([applied(ksp.pc.apply, matrix, e) for e in np.eye(A.shape[0])])
+
+
+def change(A, b, B):
+    """First new values in the same Mat, and then another Mat."""
+    ksp = solver_for(matrix := spread(A))
+    applied(ksp.solve, matrix, b)
+    matrix.shift(1.0)
+    found = [(applied(ksp.solve, matrix, b), ksp.its)]
+    ksp.setOperators(matrix := spread(B))
+    return [*found, (applied(ksp.solve, matrix, b), ksp.its)]
+
+
+def errors(A, kind="aij"):
+    """Each rank's message, as a solve raises it twice over."""
+    ksp = solver_for(matrix := spread(A).convert(kind))
+    messages = []
+    for _ in range(2):
+        try:
+            applied(ksp.solve, matrix, np.ones(A.shape[0]))
+        except (PETSc.Error, ValueError) as error:
+            cause = error.__cause__ or error
+            messages.append(f"{type(cause).__name__}: {cause}")
+    letters = PETSc.Vec().createMPI((1000, PETSc.DECIDE))
+    letters.array[:] = list("\n".join(messages).encode().ljust(1000))
+    rows = gathered(letters).astype(np.uint8).reshape(WORLD.size, -1)
+    return [row.tobytes().decode().strip() for row in rows]
+
+
+def view(A, file):
+    ksp = solver_for(spread(A))
+    ksp.setUp()
+    viewer = PETSc.Viewer().createASCII(file)
+    ksp.view(viewer)
+    viewer.destroy()
+    return Path(file).read_text()
+
+
+CHECKS = {each.__name__: each for each in (solve, dense_map, change, errors, view)}
+CHECKS |= {f"deep {name}": partial(deeply, check) for name, check in CHECKS.items()}
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    tasks = pickle.loads((folder / "tasks").read_bytes())
+    found = {name: CHECKS[check](*given) for name, (check, *given) in tasks.items()}
+    if WORLD.rank == 0:
+        (folder / "found").write_bytes(pickle.dumps(found))

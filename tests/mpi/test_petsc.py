@@ -1,0 +1,175 @@
+"""The preconditioner under PETSc, on 1, 2 and 4 ranks. `make test-mpi` runs these."""
+
+import importlib.util
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from dualkosz_sparse import dualkosz_solve, gallery
+
+HAS_PETSC = bool(importlib.util.find_spec("petsc4py") and shutil.which("mpiexec"))
+pytestmark = pytest.mark.skipif(
+    not (HAS_PETSC or os.environ.get("DUALKOSZ_NEEDS_PETSC")),
+    reason="needs petsc4py and mpiexec",
+)
+RANKS = [1, 2, 4]
+DEADLOCK_SECONDS = 600
+GRAPHS = ["high-contrast", "unstructured", "disconnected", "hubs", "mixed-signs"]
+FAULTS = {
+    "nan": "ValueError: A[98, 99] is nan",
+    "asymmetric": "A is not symmetric: row 98",
+    "deficit": "row 99 of A sums to -1",
+    "indefinite": "not positive semidefinite",
+    "dense": "convert it to 'aij'",
+}
+
+
+def joined(*blocks):
+    return sp.csr_array(sp.block_diag(blocks, "csr"))
+
+
+def shuffled(A):
+    order = np.random.default_rng(0).permutation(A.shape[0])
+    return A[order][:, order].sorted_indices()
+
+
+@cache
+def system(name):
+    generate = gallery.generate
+    if name == "disconnected":
+        pair, lone = generate("path", 2), sp.csr_array((3, 3))
+        parts = [
+            generate(f, 5000) for f in ("grid2d-dirichlet", "knn", "tree", "grid3d")
+        ]
+        A = joined(
+            *parts, shuffled(joined(lone, *[pair] * 50, generate("grid2d", 900)))
+        )
+    elif name == "mixed-signs":  # a nine-point stencil on stretched cells
+        stiffness = sp.diags([-1.0, 2, -1], [-1, 0, 1], (80, 80))
+        mass = sp.diags([1.0, 4, 1], [-1, 0, 1], (80, 80))
+        A = sp.csr_array(sp.kron(stiffness, mass) + 3 * sp.kron(mass, stiffness))
+    elif name == "small":
+        parts = [generate(f, 60) for f in ("grid3d-random", "grid2d-dirichlet", "knn")]
+        A = shuffled(joined(*parts, sp.csr_array((1, 1))))
+    elif name == "tiny":
+        A = generate("path", 3)
+    elif name == "diagonal":
+        A = sp.csr_array(sp.diags(np.arange(9.0)))
+    else:
+        family = {"high-contrast": "grid3d-random", "unstructured": "delaunay"}
+        A = generate(family.get(name, "power-law"), 27_000)
+    return A, gallery.right_hand_side(A)
+
+
+def faulty(fault):
+    """The fault lies in the last rank's rows."""
+    A = gallery.generate("grid2d", 100).tolil()
+    if fault == "nan":
+        A[98, 99] = np.nan
+    elif fault == "asymmetric":
+        A[98, 99], A[98, 98] = -2, 4
+    elif fault == "deficit":
+        A[99, 99] = 1
+    elif fault == "indefinite":
+        A[98, 99] = A[99, 98] = 0.9
+        A[98, 98], A[99, 99] = 1.1, 0.1
+    return sp.csr_array(A), "dense" if fault == "dense" else "aij"
+
+
+def tasks(folder):
+    A, b = system("high-contrast")
+    return {
+        **{fault: ("errors", *faulty(fault)) for fault in FAULTS},
+        **{
+            (name, depth): (depth, *system(name))
+            for name in [*GRAPHS, "tiny", "diagonal"]
+            for depth in ("solve", "deep solve")
+        },
+        "empty ranks": ("deep solve", *system("disconnected"), [0, 1, 0, 2]),
+        "map": ("deep dense_map", system("small")[0]),
+        "change": ("change", A, b, gallery.generate("grid3d", 27_000)),
+        "view": ("view", A, str(folder / "view")),
+    }
+
+
+@pytest.fixture(scope="module")
+def found(tmp_path_factory):
+    @cache
+    def found(ranks):
+        folder = tmp_path_factory.mktemp("ranks")
+        (folder / "tasks").write_bytes(pickle.dumps(tasks(folder)))
+        checks = Path(__file__).with_name("checks.py")
+        command = ["mpiexec", "-n", str(ranks), sys.executable, checks, folder]
+        limit = {"MPIEXEC_TIMEOUT": str(DEADLOCK_SECONDS)}
+        code = subprocess.run(command, env=os.environ | limit).returncode
+        return {} if code else pickle.loads((folder / "found").read_bytes())
+
+    return found
+
+
+def assert_solves(A, b, x):
+    assert np.linalg.norm(b - A @ x) <= 2e-8 * np.linalg.norm(b)
+    serial = dualkosz_solve(A, b)
+    assert np.abs(x - serial).max() <= 1e-6 * np.abs(serial).max()
+
+
+@pytest.mark.parametrize("ranks", RANKS)
+@pytest.mark.parametrize("depth", ["solve", "deep solve"])
+@pytest.mark.parametrize("name", [*GRAPHS, "tiny", "diagonal"])
+def test_cg_matches_the_serial_answer(found, name, depth, ranks):
+    run = found(ranks)[name, depth]
+    assert_solves(*system(name), run["x"])
+    if name in GRAPHS:
+        assert run["iterations"] <= min(50, 1.5 * found(1)[name, depth]["iterations"])
+
+
+def test_shrinking_levels_move_to_fewer_ranks(found):
+    levels = found(4)["high-contrast", "deep solve"]["rows"]
+    ranks = [np.count_nonzero(rows) for rows in levels]
+    assert ranks == sorted(ranks, reverse=True) and set(ranks) == {4, 2, 1}
+    assert max(rows.max() for rows in levels) == 27_000 // 4
+
+
+@pytest.mark.parametrize("ranks", RANKS)
+def test_ranks_without_rows(found, ranks):
+    run = found(ranks)["empty ranks"]
+    assert ranks == 1 or run["rows"][0][0] == 0
+    assert_solves(*system("disconnected"), run["x"])
+
+
+@pytest.mark.parametrize("ranks", RANKS)
+def test_the_map_is_symmetric_and_positive(found, ranks):
+    M, A = found(ranks)["map"], system("small")[0].toarray()
+    assert np.abs(M - M.T).max() <= 1e-10 * np.abs(M).max()
+    spectrum = np.sort(np.linalg.eigvals(M @ A).real)
+    assert np.abs(spectrum[:3]).max() < 1e-8  # the floating components
+    assert spectrum[3] > 0.1 and spectrum[-1] < 1.36
+
+
+@pytest.mark.parametrize("ranks", RANKS)
+def test_a_changed_operator_is_set_up_again(found, ranks):
+    A, b = system("high-contrast")
+    matrices = A + sp.eye(len(b)), gallery.generate("grid3d", 27_000)
+    for B, (x, iterations) in zip(matrices, found(ranks)["change"], strict=True):
+        assert_solves(B, b, x)
+        assert iterations <= 30
+
+
+@pytest.mark.parametrize("ranks", RANKS)
+@pytest.mark.parametrize("fault", FAULTS)
+def test_every_rank_raises_the_same_error(found, fault, ranks):
+    messages = found(ranks)[fault]
+    assert messages == messages[:1] * ranks
+    assert messages[0].count(FAULTS[fault]) == 2
+
+
+def test_the_view_lists_the_levels(found):
+    assert "27,000       183,600      2  visited once" in found(2)["view"]
