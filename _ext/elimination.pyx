@@ -167,6 +167,12 @@ cdef class Pivots:
                 )
         self.neighbours, self.factors = neighbours, factors
 
+    def push(self, double[::1] supply):
+        self.push_supply(supply, 1)
+
+    def pull(self, const double[::1] supply, double[::1] potentials):
+        self.back_substitute(supply, potentials, 1)
+
     cdef void push_supply(self, double[::1] supply, Py_ssize_t width) noexcept nogil:
         """Hand each vertex's supply to its neighbours, in order of elimination."""
         if self.count and width == 1:

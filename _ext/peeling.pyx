@@ -15,6 +15,9 @@ cdef enum:  # in place of a degree
     IN_TREE = -1
     IN_CHAIN = -2
 
+cdef enum:
+    BRANCHING = 3  # the least degree of a vertex that stays
+
 
 def count_thin(Graph graph):
     """How many vertices have at most two neighbours, and how many at most three."""
@@ -30,6 +33,7 @@ def count_thin(Graph graph):
 cdef class Peeler:
     cdef Graph graph
     cdef vertex_t[::1] degrees, eliminated
+    cdef const unsigned char[::1] pinned  # or None
     cdef double[::1] ground
     cdef vertex_t[:, ::1] neighbours
     cdef double[:, ::1] factors
@@ -75,10 +79,13 @@ cdef class Peeler:
     cdef void peel_trees(self) noexcept nogil:
         """The leaves wait in `eliminated`, just ahead of those already done."""
         cdef Py_ssize_t end = 0
+        cdef bint has_pins = self.pinned is not None
         cdef vertex_t vertex, parent
         cdef offset_t edge
         for vertex in range(self.graph.size):
             self.degrees[vertex] = degree_of(self.graph, vertex)
+            if has_pins and self.pinned[vertex]:
+                self.degrees[vertex] += BRANCHING
             self.ground[vertex] = self.graph.ground[vertex]
             self.eliminated[end] = vertex
             end += self.degrees[vertex] <= 1
@@ -159,13 +166,14 @@ def peel(
     vertex_t[:, ::1] neighbours,
     double[:, ::1] factors,
     int workers,
+    const unsigned char[::1] pinned=None,
 ):
     """Fills the tables as `eliminate` does. Returns (what is left, its vertices).
 
-    `eliminated` needs one place more than there are vertices.
+    `eliminated` needs one place more than there are vertices. Pinned vertices stay.
     """
     cdef Peeler peeler = Peeler()
-    peeler.graph, peeler.eliminated = graph, eliminated
+    peeler.graph, peeler.eliminated, peeler.pinned = graph, eliminated, pinned
     peeler.neighbours, peeler.factors = neighbours, factors
     peeler.degrees = arena.empty(graph.size, np.int32)
     peeler.ground = arena.empty(graph.size)

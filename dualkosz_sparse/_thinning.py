@@ -35,15 +35,21 @@ def untouched(graph: Graph) -> Thinned:
     return Thinned(graph, None, *NO_TABLES)
 
 
+def empty_tables(size: int) -> tuple[Vertices, Vertices, Floats]:
+    return (
+        arena.empty(size + 1, np.int32),
+        arena.empty(3 * size, np.int32).reshape(-1, 3),
+        arena.empty(4 * size).reshape(-1, 4),
+    )
+
+
 def thin(graph: Graph, threads: int) -> Thinned:
     """Which vertices go depends on the pattern alone."""
     size, (in_chains, thin_count) = graph.size, count_thin(graph)
     peels = in_chains >= FIRST_ROUND_SHARE * size > 0
     if not peels and (size < SMALLEST_ROUND or thin_count < FIRST_ROUND_SHARE * size):
         return untouched(graph)
-    eliminated = arena.empty(size + 1, np.int32)
-    neighbours = arena.empty(3 * size, np.int32).reshape(-1, 3)
-    factors = arena.empty(4 * size).reshape(-1, 4)
+    eliminated, neighbours, factors = empty_tables(size)
     if peels:
         graph, names = peel(graph, eliminated, neighbours, factors, threads)
     else:

@@ -1,4 +1,4 @@
-from .._types import Floats, Vertices
+from .._types import Floats, Mask, Vertices
 from .graph import Graph
 
 def count_thin(graph: Graph) -> tuple[int, int]: ...
@@ -8,4 +8,5 @@ def peel(
     neighbours: Vertices,
     factors: Floats,
     workers: int,
+    pinned: Mask | None = None,
 ) -> tuple[Graph, Vertices]: ...

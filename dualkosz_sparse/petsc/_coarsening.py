@@ -12,6 +12,8 @@ from ._team import Halo, Mat, Team
 
 # Rounds in which vertices that are still alone form pieces across ranks.
 CROSSING_ROUNDS = 2
+# Hanging trees are traced this far up from their leaves, at one exchange a step.
+TREE_HEIGHT = 10
 SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)  # gives each vertex a fixed, arbitrary rank
 
 
@@ -52,12 +54,16 @@ def contract(team: Team, part: Part, halo: Halo) -> Coarsening:
     count, piece_of = cut_into_pieces(part.graph, 1)
     piece_of = piece_of[: part.size]
     in_piece = piece_of >= 0
-    is_alone = in_piece & (np.bincount(piece_of + 1)[piece_of + 1] == 1)
-    joins = _join_across(part, halo, in_piece, is_alone)
-    remains = np.ones(count + 1, bool)
+    # Trees contract badly, so they are handed down whole, until they can be eliminated.
+    in_tree = in_piece & _find_hanging_trees(team, part, halo)
+    piece_of[in_tree] = count + np.arange(in_tree.sum())
+    sizes = np.bincount(piece_of + 1, minlength=1)
+    may_join = in_piece & ~in_tree
+    joins = _join_across(part, halo, may_join, may_join & (sizes[piece_of + 1] == 1))
+    remains = np.append(sizes[1:] > 0, False)
     for vertices, _ in joins:
         remains[piece_of[vertices]] = False
-    count = int(remains[:-1].sum())
+    count = int(remains.sum())
     numbers = (team.first(count) + remains.cumsum() - 1)[piece_of]
     for vertices, ghosts in joins:
         numbers[vertices] = halo.fetch(numbers)[ghosts]
@@ -69,6 +75,21 @@ def contract(team: Team, part: Part, halo: Halo) -> Coarsening:
     if is_held.any():
         ground = ground + part.row_sums(part.weights * is_held[part.neighbours])
     return Coarsening(prolongation, ground)
+
+
+def _find_hanging_trees(team: Team, part: Part, halo: Halo) -> Mask:
+    in_tree, degrees = np.zeros(part.size, bool), part.degrees.copy()
+    for _ in range(TREE_HEIGHT):
+        is_leaf = (degrees <= 1) & ~in_tree
+        if not team.counts(int(is_leaf.sum())).any():
+            break
+        in_tree |= is_leaf
+        parents = np.append(
+            part.neighbours[part.edges_of(np.flatnonzero(is_leaf))],
+            part.near[(halo.fetch(is_leaf) > 0)[part.far]],
+        )
+        degrees -= np.bincount(parents, minlength=part.size)[: part.size]
+    return in_tree
 
 
 def _join_across(

@@ -10,6 +10,7 @@ from .._visits import plan_visits, sweep_work
 from ._coarsening import choose_pivots, contract, eliminate
 from ._floating import Floating
 from ._part import Part, read_operator
+from ._peeling import Peeling, count_peelable
 from ._stages import Elimination, Move, Serial, Stage, Sweep
 from ._team import Halo, Mat, Rows, Team, Vec
 
@@ -47,11 +48,14 @@ class Hierarchy:
 
     def _build(self, matrix: Mat) -> None:
         team, part = self.team, read_operator(self.team, matrix)
-        shape = _shape_of(matrix)
+        shape = self._shape(
+            part.size, int(matrix.getInfo(matrix.InfoType.LOCAL)["nz_used"])
+        )
         while shape.ranks > 1:
-            product, ground = self._coarsen(matrix, part, shape)
+            rows, ground = self._coarsen(matrix, part, shape)
             del part  # before the next takes its memory
-            matrix, part, shape = self._settle(product, ground)
+            matrix, part, shape = self._settle(rows, ground)
+            del rows
         serial = Serial(team, part)
         self._append(serial, shape)
         self._plan(serial)
@@ -63,39 +67,45 @@ class Hierarchy:
         self.stages.append(stage)
         self.shapes.append(shape)
 
-    def _coarsen(self, matrix: Mat, part: Part, shape: Shape) -> tuple[Mat, Floats]:
-        """Add a stage, and return the matrix and the ground below it."""
+    def _shape(self, rows: int, nonzeros: int) -> Shape:
+        return Shape(self.team.counts(rows), int(self.team.counts(nonzeros).sum()))
+
+    def _coarsen(self, matrix: Mat, part: Part, shape: Shape) -> tuple[Rows, Floats]:
+        """Add a stage, and return the rows and the ground below it."""
         team, halo = self.team, Halo(self.team, part.size, part.ghosts)
-        chosen = choose_pivots(part, halo)
+
+        def is_worth_a_stage(count: int) -> bool:
+            return bool(
+                team.counts(count).sum() >= FIRST_ROUND_SHARE * shape.rows.sum()
+            )
+
         stage: Stage
-        if team.counts(int(chosen.sum())).sum() >= FIRST_ROUND_SHARE * shape.rows.sum():
+        was_peeled = any(isinstance(above, Peeling) for above in self.stages[-2:])
+        if not was_peeled and is_worth_a_stage(count_peelable(part)):
+            stage = Peeling(team, part)
+            below = stage.take_rows(team, halo)
+        elif is_worth_a_stage(int((chosen := choose_pivots(part, halo)).sum())):
             prolongation, ground = eliminate(team, part, halo, chosen)
             stage = Elimination(team, part, prolongation, chosen)
+            below = stage.project(matrix, ground)
         else:
             prolongation, ground = contract(team, part, halo)
             stage = Sweep(team, part, prolongation, matrix)
+            below = stage.project(matrix, ground)
         halo.release()
         self._append(stage, shape)
-        stage.supply.array[:] = ground
-        below = team.keep(prolongation.createVecRight())
-        prolongation.multTranspose(stage.supply, below)
-        return team.keep(matrix.ptap(prolongation)), np.array(below.array_r)
+        return below
 
-    def _settle(self, product: Mat, ground: Floats) -> tuple[Mat, Part, Shape]:
+    def _settle(self, rows: Rows, ground: Floats) -> tuple[Mat, Part, Shape]:
         """Put a new level on as many ranks as suit it. One rank needs no matrix."""
-        team, shape, rows = self.team, _shape_of(product), Rows(*product.getValuesCSR())
-        ranks, matrix = self._ranks_for(shape), None
-        if ranks < shape.ranks:
+        team, shape = self.team, self._shape(len(ground), len(rows.data))
+        if (ranks := self._ranks_for(shape)) < shape.ranks:
             regrouped = _regrouped(shape.rows, ranks)
             move = Move(team, len(ground), int(regrouped[team.rank]))
             self._append(move, shape)
             rows, ground = move.moved(rows, ground)
             shape = shape._replace(rows=regrouped)
-            if ranks > 1:
-                matrix = team.matrix(len(ground), *rows)
-        elif shape.ranks > 1:
-            matrix = team.keep(product.duplicate(copy=True))
-        product.destroy()  # it holds PᵀAP's work space
+        matrix = team.matrix(len(ground), *rows) if shape.ranks > 1 else None
         with team.alone():
             part = Part(int(shape.rows[: team.rank].sum()), rows, ground)
         if matrix is not None:
@@ -142,11 +152,6 @@ class Hierarchy:
                 for stage, shape in zip(self.stages, self.shapes, strict=True)
             ),
         ]
-
-
-def _shape_of(matrix: Mat) -> Shape:
-    nonzeros = matrix.getInfo(matrix.InfoType.GLOBAL_SUM)["nz_used"]
-    return Shape(np.diff(matrix.getOwnershipRanges()).astype(np.int64), int(nonzeros))
 
 
 def _regrouped(rows: Offsets, ranks: int) -> Offsets:

@@ -50,6 +50,17 @@ class Coarsened(Stage):
     def lift(self) -> None:
         self.prolongation.mult(self.below.potentials, self.potentials)
 
+    def project(self, matrix: Mat, ground: Floats) -> tuple[Rows, Floats]:
+        """The rows and the ground below."""
+        product = matrix.ptap(self.prolongation)
+        total = product.createVecRight()
+        self.supply.array[:] = ground
+        self.prolongation.multTranspose(self.supply, total)
+        below = Rows(*product.getValuesCSR()), np.array(total.array_r)
+        product.destroy()  # it holds much work space
+        total.destroy()
+        return below
+
     def add_shifts(self, excess: Vec, gain: float = 1.0) -> None:
         """The paper's recursive step."""
         self.prolongation.multTranspose(excess, self.below.supply)

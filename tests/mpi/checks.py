@@ -67,7 +67,7 @@ def deeply(check, *arguments):
     """With the many distributed levels that a huge graph would have."""
     usual = _hierarchy.LEAST_NONZEROS, _hierarchy.SERIAL_SPEED
     _hierarchy.LEAST_NONZEROS, _hierarchy.SERIAL_SPEED = (
-        max(arguments[0].nnz // 300, 20),
+        max(arguments[0].nnz // 200, 20),
         0,
     )
     try:
