@@ -5,15 +5,22 @@ The csv module makes an object of each cell, which is too slow for millions of e
 
 cimport cython
 from cpython.conversion cimport PyOS_string_to_double
-from libc.math cimport NAN
+from libc.math cimport NAN, isnan
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcmp, memcpy
+
+from .types cimport prefetch
 
 import numpy as np
 
 cdef enum:
     LONGEST_NUMBER = 400  # characters; "%f" spells the largest float64 in 316
+    EXACT_DIGITS = 15  # so many are exact in a float64, as is their power of ten
     FIRST_TABLE_BITS = 10
+    AHEAD = 8  # cells; each lookup in a large table would be a cache miss
+
+cdef enum:  # the columns of a hash table, whose free rows are zero
+    KEY, NUMBER, FIRST_BYTE, LENGTH, FIELDS
 
 cdef uint64_t GOLDEN_RATIO = 0x9E3779B97F4A7C15  # spreads keys over a hash table
 
@@ -24,6 +31,28 @@ class UnclosedQuote(ValueError):
 
 cdef inline bint is_numeric(uint8_t letter) noexcept nogil:
     return c"0" <= letter <= c"9" or letter in b"+-eE"
+
+
+cdef inline double short_decimal(
+    const uint8_t* letters, Py_ssize_t length, uint8_t decimal_mark
+) noexcept nogil:
+    """Correctly rounded, as one division of exact values. NaN for other spellings."""
+    cdef double whole = 0, power = 0
+    cdef Py_ssize_t place
+    if length > EXACT_DIGITS or letters[0] == decimal_mark:
+        return NAN
+    for place in range(length):
+        if c"0" <= letters[place] <= c"9":
+            whole, power = 10 * whole + (letters[place] - c"0"), 10 * power
+        elif letters[place] == decimal_mark and not power:
+            power = 1
+        else:
+            return NAN
+    return whole / power if power else whole
+
+
+cdef inline Py_ssize_t home_of(uint64_t key, int bits) noexcept nogil:
+    return (key * GOLDEN_RATIO) >> (64 - bits)
 
 
 @cython.final
@@ -170,6 +199,9 @@ cdef class Cells:
             length = self.starts[cells[index] + 1] - first
             if not 0 < length <= LONGEST_NUMBER:
                 continue
+            values[index] = short_decimal(&self.text[first], length, decimal_mark)
+            if not isnan(values[index]):
+                continue
             for place in range(length):
                 letter = self.text[first + place]
                 if not (is_numeric(letter) or letter == decimal_mark):
@@ -196,49 +228,57 @@ cdef class Cells:
             key = (key ^ (key >> 29) ^ word) * GOLDEN_RATIO
         return key | 1
 
-    cdef inline bint are_equal(self, Py_ssize_t one, Py_ssize_t other) noexcept nogil:
-        cdef Py_ssize_t length = self.starts[one + 1] - self.starts[one]
-        return length == self.starts[other + 1] - self.starts[other] and not memcmp(
-            &self.text[self.starts[one]], &self.text[self.starts[other]], length
+    cdef inline bint holds(
+        self, const uint64_t* row, uint64_t key, Py_ssize_t cell
+    ) noexcept nogil:
+        if row[KEY] != key or not key & 1:
+            return row[KEY] == key
+        cdef Py_ssize_t first = self.starts[cell]
+        return row[LENGTH] == <uint64_t>(self.starts[cell + 1] - first) and not memcmp(
+            &self.text[row[FIRST_BYTE]], &self.text[first], row[LENGTH]
         )
 
     def distinct(self, const int64_t[::1] cells):
         """(the distinct strings in order of appearance, the number of each cell's)."""
-        cdef int64_t[::1] codes = np.empty(cells.shape[0], np.int64)
-        cdef int64_t[::1] firsts = np.empty(cells.shape[0], np.int64)
-        cdef Py_ssize_t index, slot, code, count = 0
+        cdef Py_ssize_t index, slot, cell, total = cells.shape[0], count = 0
+        codes = np.empty(total, np.int64)
+        cdef uint64_t[::1] keys = codes.view(np.uint64)  # each gives way to its code
+        cdef int64_t[::1] firsts = np.empty(total, np.int64)
         cdef int bits = FIRST_TABLE_BITS
-        cdef uint64_t[:, ::1] table = np.zeros((1 << bits, 2), np.uint64)
-        cdef uint64_t key
-        for index in range(cells.shape[0]):
-            key = self.key_of(cells[index])
-            slot = (key * GOLDEN_RATIO) >> (64 - bits)
-            while True:
-                code = <Py_ssize_t>table[slot, 1] - 1
-                if code < 0 or table[slot, 0] == key and (
-                    not key & 1 or self.are_equal(firsts[code], cells[index])
-                ):
-                    break
+        cdef uint64_t[:, ::1] table = np.zeros((1 << bits, FIELDS), np.uint64)
+        cdef uint64_t* row
+        for index in range(total):
+            keys[index] = self.key_of(cells[index])
+        for index in range(total):
+            if index + 2 * AHEAD < total:
+                prefetch(&table[home_of(keys[index + 2 * AHEAD], bits), 0])
+                row = &table[home_of(keys[index + AHEAD], bits), 0]
+                prefetch(&self.text[row[FIRST_BYTE] * (row[KEY] & 1)])
+            cell, slot = cells[index], home_of(keys[index], bits)
+            row = &table[slot, 0]
+            while row[NUMBER] and not self.holds(row, keys[index], cell):
                 slot = (slot + 1) & (table.shape[0] - 1)
-            if code < 0:
-                code, firsts[count] = count, cells[index]
+                row = &table[slot, 0]
+            if not row[NUMBER]:
+                firsts[count] = cell
                 count += 1
-                table[slot, 0], table[slot, 1] = key, count
-                if 2 * count > table.shape[0]:
-                    bits += 1
-                    table = rehashed(table, bits)
-            codes[index] = code
-        return [self.string(firsts[code]) for code in range(count)], np.asarray(codes)
+                row[KEY], row[NUMBER] = keys[index], count
+                row[FIRST_BYTE] = self.starts[cell]
+                row[LENGTH] = self.starts[cell + 1] - self.starts[cell]
+            keys[index] = row[NUMBER] - 1
+            if 2 * count > table.shape[0]:
+                bits += 1
+                table = rehashed(table, bits)
+        return [self.string(firsts[index]) for index in range(count)], codes
 
 
 cdef uint64_t[:, ::1] rehashed(const uint64_t[:, ::1] table, int bits):
-    """A table has rows of (key, code + 1), and zeros where it is free."""
-    cdef uint64_t[:, ::1] larger = np.zeros((<Py_ssize_t>1 << bits, 2), np.uint64)
+    cdef uint64_t[:, ::1] larger = np.zeros((<Py_ssize_t>1 << bits, FIELDS), np.uint64)
     cdef Py_ssize_t old, slot
     for old in range(table.shape[0]):
-        if table[old, 1]:
-            slot = (table[old, 0] * GOLDEN_RATIO) >> (64 - bits)
-            while larger[slot, 1]:
+        if table[old, NUMBER]:
+            slot = home_of(table[old, KEY], bits)
+            while larger[slot, NUMBER]:
                 slot = (slot + 1) & (larger.shape[0] - 1)
-            larger[slot, 0], larger[slot, 1] = table[old, 0], table[old, 1]
+            memcpy(&larger[slot, 0], &table[old, 0], FIELDS * sizeof(uint64_t))
     return larger

@@ -347,3 +347,25 @@ def test_many_labels_stay_apart(read):
     pairs = zip(entries.row, entries.col, strict=True)
     found = {frozenset((names[i], names[j])) for i, j in pairs if i != j}
     assert found == set(expected(*rows))
+
+
+@given(st.lists(st.from_regex(r"[0-9]{0,17}\.?[0-9]{0,17}\.?", fullmatch=True)))
+@settings(max_examples=200)
+def test_numbers_are_rounded_as_python_rounds_them(spellings):
+    def value(text):
+        return float(text) if text.strip(".") and text.count(".") < 2 else np.nan
+
+    rows = "".join(f"{spelling},x\n" for spelling in ["0", *spellings])
+    cells = Cells(rows.encode(), ord(","), False)
+    found = cells.numbers(cells.row_starts[1:-1], ord("."))
+    assert np.array_equal(found, list(map(value, spellings)), equal_nan=True)
+
+
+def test_many_labels_of_all_lengths_stay_apart():
+    rng = np.random.default_rng(0)
+    draws = rng.integers(30, size=(2, 20_000)) * [[1], [7]]
+    labels = [f"{'a' * run}{number or 'a'}" for run, number in draws.T]
+    cells = Cells("\n".join([*labels, ""]).encode(), ord(","), False)
+    distinct, codes = cells.distinct(cells.row_starts[:-1])
+    assert distinct == list(dict.fromkeys(labels))
+    assert [distinct[code] for code in codes] == labels

@@ -97,7 +97,7 @@ def _by_content(table: Table, filled: list[int]) -> list[int]:
         filled = filled[1:]
     if len(filled) > 3:
         raise _unclear(table, f"it has {len(filled)} columns and no header")
-    values = [table.cells.numbers(table.column(k)[:1000], ord(".")) for k in filled]
+    values = [table.cells.numbers(table.column(k, 1000), ord(".")) for k in filled]
     if len(filled) == 3:
         low, high = TIMESTAMPS
         if ((low < values[2]) & (values[2] < high) & _is_whole(values[2])).all():

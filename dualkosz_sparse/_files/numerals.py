@@ -2,10 +2,12 @@
 
 import math
 import re
+from collections.abc import Iterable
+from itertools import filterfalse
 
-GROUPING = (
-    " '\u2019\u00a0\u202f"  # and whichever of "." and "," is not the decimal mark
-)
+INTEGER = re.compile(r"-?[0-9]{1,18}")  # it fits in 64 bits
+# Between groups of digits, as is whichever of "." and "," is not the decimal mark.
+GROUPING = " '\u2019\u00a0\u202f"
 MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 
 
@@ -32,4 +34,9 @@ def is_number(text: str) -> bool:
 
 
 def is_integer(text: str) -> bool:
-    return re.fullmatch(r"-?[0-9]{1,18}", text) is not None
+    return INTEGER.fullmatch(text) is not None
+
+
+def words_among(texts: Iterable[str]) -> list[str]:
+    """Those that are not whole numbers."""
+    return list(filterfalse(INTEGER.fullmatch, texts))

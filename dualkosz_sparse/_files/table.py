@@ -95,20 +95,24 @@ class Table:
         names = {mark: f"{name}s" for name, mark in DELIMITERS.items()}
         return names.get(self.delimiter, repr(self.delimiter))
 
-    def column(self, column: int) -> Offsets:
-        """Its cells, with the empty cell for a row that is too short."""
-        cells = self.cells.row_starts[self.rows] + column
-        return np.where(column < self.widths, cells, 0)
+    def column(self, column: int, limit: int | None = None) -> Offsets:
+        """Its first `limit` cells, with the empty cell for a row that is too short."""
+        rows = self.rows[:limit]
+        cells = self.cells.row_starts[rows] + column
+        cells[self._widths[rows] <= column] = 0
+        return cells
+
+    def _sample_then_all(self, column: int) -> Iterator[Offsets]:
+        """A few rows settle most questions."""
+        return (self.column(column, limit) for limit in (SAMPLE_ROWS, None))
 
     def is_empty(self, column: int) -> bool:
-        cells, offsets = self.column(column), self.cells.offsets
-        blocks = cells[:SAMPLE_ROWS], cells
-        return not any((offsets[part + 1] > offsets[part]).any() for part in blocks)
+        offsets, parts = self.cells.offsets, self._sample_then_all(column)
+        return not any((offsets[part + 1] > offsets[part]).any() for part in parts)
 
     def counts_rows(self, column: int) -> bool:
         """Whether it runs 0, 1, 2, ... or 1, 2, 3, ..."""
-        cells = self.column(column)
-        for part in (cells[:SAMPLE_ROWS], cells):
+        for part in self._sample_then_all(column):
             values = self.cells.numbers(part, ord("."))
             if values[0] not in (0, 1) or (np.diff(values) != 1).any():
                 return False

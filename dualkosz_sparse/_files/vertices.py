@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import warn
 from .._types import Offsets
 from .labels import Labels, unpadded
-from .numerals import is_integer
+from .numerals import is_integer, words_among
 from .source import Source, quoted
 from .table import Table
 
@@ -22,20 +22,24 @@ FEW_WORDS = 3
 def number_vertices(table: Table, columns: list[int]) -> tuple[Labels, Offsets]:
     """Merge the spellings of one label, and put whole numbers in rising order."""
     names, ends = table.labels(columns)
-    words = [name for name in names if not is_integer(name)]
+    words = words_among(names)
     are_numbers = all(is_integer(unpadded(word)) for word in words)
     if not are_numbers:
         _check_words(table, names, ends, words)
     elif words:
         names = [unpadded(name) for name in names]
-    distinct = list(dict.fromkeys(names))
     if are_numbers:
-        distinct.sort(key=int)
-        if len(set(map(int, distinct))) < len(distinct):
-            table.source.notes.append("labels such as 7 and 007 are different vertices")
-    if distinct != names:
+        values = np.array(list(map(int, names)))
+        order = np.argsort(values, kind="stable")
+        names, ends = [names[k] for k in order.tolist()], np.argsort(order)[ends]
+        if np.diff(values[order]).all():
+            return Labels(names, are_numbers), ends
+    distinct = list(dict.fromkeys(names))
+    if len(distinct) < len(names):
         vertex_of = {name: vertex for vertex, name in enumerate(distinct)}
         ends = np.array([vertex_of[name] for name in names])[ends]
+    if are_numbers and len(set(map(int, distinct))) < len(distinct):
+        table.source.notes.append("labels such as 7 and 007 are different vertices")
     return Labels(distinct, are_numbers), ends
 
 
@@ -61,7 +65,7 @@ def warn_of_slips(source: Source, labels: Labels) -> None:
     if labels.are_numbers:
         return
     names = list(map(str, labels.names))
-    words = [name for name in names if not is_integer(name)]
+    words = words_among(names)
     if _are_few(words, names):
         listed = ", ".join(map(quoted, words))
         warn(f"{source.name}: all labels are numbers but {listed}", UserWarning)
