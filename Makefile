@@ -3,10 +3,14 @@ VENV := .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard _ext/*)
 # Test processes share the cores, so their waiting threads must not spin.
-PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 "$(CURDIR)/$(BIN)/python" \
-	-m pytest -n auto --maxprocesses 4
+SHARING := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1
+IN_PARALLEL := -m pytest -n auto --maxprocesses 4
+PYTEST := $(SHARING) "$(CURDIR)/$(BIN)/python" $(IN_PARALLEL)
+MPI_SITE := build/mpi-site$(if $(DUALKOSZ_BOUNDSCHECK),-checked)
+WITH_PETSC := PYTHONPATH="$(CURDIR)/$(MPI_SITE)" "$(CURDIR)/tests/mpi/with-petsc"
 
-.PHONY: demo test test-checked test-sanitized test-install lint bench clean
+.PHONY: demo test test-mpi test-oldest test-checked test-sanitized test-install lint \
+	docs bench bench-mpi clean
 
 demo: $(VENV)/.built
 	$(BIN)/dualkosz compare grid3d-random --plot build/demo.png
@@ -14,6 +18,14 @@ demo: $(VENV)/.built
 
 test: $(VENV)/.built
 	$(PYTEST)
+
+# These two leave the checkout, so that its own build is not the one imported.
+test-mpi: $(MPI_SITE)/.built
+	cd $(MPI_SITE) && $(SHARING) $(WITH_PETSC) python -m pytest ../../tests/mpi
+
+test-oldest: $(MPI_SITE)/.built
+	cd $(MPI_SITE) && $(SHARING) $(WITH_PETSC) python $(IN_PARALLEL) ../../tests \
+		$(addprefix --ignore ../../tests/,mpi test_docs.py test_pipelines.py)
 
 # The tests that work the kernels hardest, with every array access checked.
 test-checked: $(VENV)/.built
@@ -41,11 +53,18 @@ lint: $(VENV)/.built $(VENV)/.lint
 	PATH="$(BIN):$$PATH" $(BIN)/cython-lint _ext/*.pyx _ext/*.pxd
 	$(BIN)/mypy
 
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+	@echo "The manual is build/manual/index.html"
+
 bench: $(VENV)/.built $(VENV)/.peers
 	$(BIN)/python benchmarks/race.py $(ARGS)
 
+bench-mpi: $(MPI_SITE)/.built
+	OMP_NUM_THREADS=1 $(SHARING) $(WITH_PETSC) python benchmarks/ranks.py $(ARGS)
+
 clean:
-	rm -rf $(VENV) build dist *.egg-info dualkosz_sparse/_ext/*.so
+	rm -rf $(VENV) .venv-mpi build dist *.egg-info dualkosz_sparse/_ext/*.so
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
@@ -55,6 +74,11 @@ $(VENV)/.built: $(SOURCES) | $(BIN)/pip
 	touch $@
 
 # One stamp for each extra. The package itself is built already.
-$(VENV)/.peers $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(VENV)/.built
+$(VENV)/.peers $(VENV)/.lint $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(VENV)/.built
 	$(BIN)/pip install -q 'dualkosz-sparse[$*]'
+	touch $@
+
+$(MPI_SITE)/.built: $(SOURCES) $(shell find dualkosz_sparse -name '*.py')
+	rm -rf $(MPI_SITE)
+	$(WITH_PETSC) pip install -q --no-deps --target $(MPI_SITE) .
 	touch $@

@@ -1,7 +1,6 @@
 """One rank of a run of ranks.py. PETSc's options choose the preconditioner."""
 
 import json
-import resource
 import sys
 import time
 from pathlib import Path
@@ -9,8 +8,7 @@ from pathlib import Path
 import numpy as np
 import petsc4py
 
-RUNS = 3
-REPEAT_BELOW_SECONDS = 1.0
+from dualkosz_sparse._compare.runner import REPEAT_BELOW_SECONDS, RUNS, memory_bytes
 
 
 def main() -> None:
@@ -44,9 +42,7 @@ def main() -> None:
         if seconds < best:
             best = seconds
             facts = {"time": seconds, "setup_time": set_up, "iterations": ksp.its}
-            facts["peak_bytes"] = (
-                1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-            )
+            facts["peak_bytes"] = memory_bytes("VmHWM")
             np.save(folder / f"x{comm.rank}.npy", x.array_r)
             (folder / f"{comm.rank}.json").write_text(json.dumps(facts))
         ksp.destroy()

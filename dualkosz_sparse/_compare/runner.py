@@ -53,7 +53,7 @@ def _tell(channel: TextIO, event: str, **facts: Any) -> None:
     print(json.dumps({"event": event, **facts}), file=channel, flush=True)
 
 
-def _memory(field: str) -> int | None:
+def memory_bytes(field: str) -> int | None:
     """Bytes, where Linux tells them."""
     status = Path("/proc/self/status")
     for line in status.read_text().splitlines() if status.exists() else []:
@@ -67,7 +67,7 @@ def _forget_peak() -> int | None:
         Path("/proc/self/clear_refs").write_text("5")
     except OSError:
         return None
-    return _memory("VmRSS")
+    return memory_bytes("VmRSS")
 
 
 def _run_once(
@@ -79,7 +79,7 @@ def _run_once(
     solve = entrant.set_up(module, matrix)
     built = clock.mark()
     x, iterations, late_set_up, residuals = solve(supply, rtol, clock.watch)
-    ended, peak = clock.seconds(), _memory("VmHWM")
+    ended, peak = clock.seconds(), memory_bytes("VmHWM")
     return np.asarray(x, np.float64).reshape(b.shape), {
         "setup": built + late_set_up,
         "solve": ended - built - late_set_up,

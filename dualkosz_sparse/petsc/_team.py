@@ -81,9 +81,8 @@ class Team:
                 yield
         except Exception as error:
             kind = [isinstance(error, each) for each in SHARED_ERRORS].index(True)
-            report = (
-                f"{kind}{error or type(error).__name__} (on rank {self.rank})".encode()
-            )
+            cause = str(error) or type(error).__name__
+            report = f"{kind}{cause} (on rank {self.rank})".encode()
         failed = np.flatnonzero(self.counts(len(report)))
         if len(failed):
             letters = self.share(list(report) if self.rank == failed[0] else [])
