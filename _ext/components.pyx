@@ -22,6 +22,12 @@ cdef enum:  # how far a row's sum is from zero
     SINGLE_ROUNDING = 1
     GROUNDED = 2
 
+cdef enum:  # what is added up over a component's rows
+    NET = 0  # their sums
+    GROSS = 1  # the magnitudes of those
+    DIAGONAL = 2
+    ROWS = 3
+
 
 cdef inline vertex_t find_root(vertex_t[::1] parent, vertex_t vertex) noexcept nogil:
     while parent[vertex] != vertex:
@@ -139,7 +145,7 @@ def find_floating(
     cdef double[:, ::1] sums = np.zeros((count, 4))
     cdef Py_ssize_t vertex, label
     cdef int grade
-    cdef double net, gross, unit
+    cdef double net, gross, unit, allowed
     cdef bint rough = False
     with nogil:
         for vertex in range(graph.size):
@@ -150,18 +156,19 @@ def find_floating(
                     rough |= grade == SINGLE_ROUNDING
         for vertex in range(graph.size if rough else 0):
             label = labels[vertex]
-            sums[label, 0] += graph.ground[vertex]
-            sums[label, 1] += fabs(graph.ground[vertex])
-            sums[label, 2] += diagonal[vertex]
-            sums[label, 3] += 1
+            sums[label, NET] += graph.ground[vertex]
+            sums[label, GROSS] += fabs(graph.ground[vertex])
+            sums[label, DIAGONAL] += diagonal[vertex]
+            sums[label, ROWS] += 1
         rough = False
         for label in range(count):
             floats[label] = grades[label] == DOUBLE_ROUNDING
             if grades[label] == SINGLE_ROUNDING:
-                net, gross = fabs(sums[label, 0]), sums[label, 1]
-                unit = FLT_EPSILON * sums[label, 2]
-                floats[label] = net <= gross / 2 or (
-                    single_precision and net <= unit * (0.5 + 2 / sqrt(sums[label, 3]))
+                net, gross = fabs(sums[label, NET]), sums[label, GROSS]
+                unit = FLT_EPSILON * sums[label, DIAGONAL]
+                allowed = unit * (0.5 + 2 / sqrt(sums[label, ROWS]))
+                floats[label] = (
+                    net <= gross / 2 or (single_precision and net <= allowed)
                 )
                 rough |= floats[label]
     return result, rough

@@ -85,10 +85,13 @@ def dualkosz_solve(
     try:
         recipe = check_recipe(method, rng, workers, options)
         given = read_given(A, thread_count(recipe.workers))
-        answer = prepare(given, recipe, started, supplies.size == len(supplies)).solve(
+        one_shot = supplies.size == len(supplies)
+        # No name holds the set-up, so its memory is free before the report is made.
+        answer = prepare(given, recipe, started, one_shot).solve(
             supplies, x0, rtol, atol, maxiter, callback
         )
-        x, info = answer.x, answer.report(supplies) if full_output else None
+        x = answer.x
+        info = answer.report(supplies) if full_output else None
     except UnsupportedMatrixError as error:
         if not fallback:
             raise

@@ -25,11 +25,9 @@ def gathered(columns: list[NDArray[Any]]) -> list[NDArray[Any]]:
     """Contiguous columns. Those of a C-ordered block are read together, just once."""
     if len(columns) == 1 or columns[0].flags.contiguous:
         return columns
-    size = len(columns[0])
-    block = arena.empty(len(columns) * size, columns[0].dtype).reshape(
-        len(columns), size
-    )
-    for first in range(0, block.shape[1], TILE_ROWS):
+    count, size = len(columns), len(columns[0])
+    block = arena.empty(count * size, columns[0].dtype).reshape(count, size)
+    for first in range(0, size, TILE_ROWS):
         rows = slice(first, first + TILE_ROWS)
         for target, column in zip(block, columns, strict=True):
             target[rows] = column[rows]

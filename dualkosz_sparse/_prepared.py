@@ -68,32 +68,24 @@ class Prepared:
         started: float,
         basis: Basis | None = None,
     ) -> None:
-        self.recipe, self.system, self.method, self.basis = (
-            recipe,
-            system,
-            method,
-            basis,
-        )
+        self.recipe, self.system, self.method = recipe, system, method
+        self.basis = basis
         self.setup_time = time.perf_counter() - started
 
     def updated(self, given: Given, started: float) -> "Prepared":
         """For another matrix, with this one's structure if that still serves."""
         threads = thread_count(self.recipe.workers)
         system = reduce_to_graph(given, threads, like=self.system)
-        is_alike = system.labels is self.system.labels or system.graph.has_pattern_of(
-            self.system.graph
-        )
-        if is_alike and isinstance(self.method, Multilevel):
-            basis = self.basis or Basis(
-                self.system.given, Reweigher(self.method.levels)
-            )
+        if isinstance(self.method, Multilevel) and _are_alike(system, self.system):
+            basis = self.basis
+            if basis is None:
+                basis = Basis(self.system.given, Reweigher(self.method.levels))
             with explain_indefinite():
                 levels = basis.reweigher.levels(system.graph, threads)
             if levels is not None:
                 return Prepared(self.recipe, system, Multilevel(levels), started, basis)
-        return Prepared(
-            self.recipe, system, _build(self.recipe, system, threads), started
-        )
+        method = _build(self.recipe, system, threads)
+        return Prepared(self.recipe, system, method, started)
 
     def solve(
         self,
@@ -141,10 +133,16 @@ def prepare(
     threads = thread_count(recipe.workers)
     system = reduce_to_graph(given, threads)
     if one_shot and recipe.method == "multilevel" and suits_toggles_alone(system):
-        return Prepared(
-            recipe, system, cast(Method, TogglesFirst(system, threads)), started
-        )
-    return Prepared(recipe, system, _build(recipe, system, threads), started)
+        # It lacks only what a preconditioner and `repr` would ask for.
+        method = cast(Method, TogglesFirst(system, threads))
+    else:
+        method = _build(recipe, system, threads)
+    return Prepared(recipe, system, method, started)
+
+
+def _are_alike(new: System, old: System) -> bool:
+    """Labels are shared only once the patterns have been compared."""
+    return new.labels is old.labels or new.graph.has_pattern_of(old.graph)
 
 
 def _build(recipe: Recipe, system: System, threads: int) -> Method:

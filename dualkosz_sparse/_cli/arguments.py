@@ -30,13 +30,13 @@ def parse(words: list[str] | None) -> argparse.Namespace:
     parser = Parser(prog="dualkosz", description="Solve graph-Laplacian systems.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    solve, compare = (
-        commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.")
-        for name, purpose in (
-            ("solve", "find the potentials, or an effective resistance"),
-            ("compare", "race the installed solvers on one graph"),
-        )
-    )
+
+    def add_command(name: str, purpose: str) -> argparse.ArgumentParser:
+        description = f"{purpose.capitalize()}."
+        return commands.add_parser(name, help=purpose, description=description)
+
+    solve = add_command("solve", "find the potentials, or an effective resistance")
+    compare = add_command("compare", "race the installed solvers on one graph")
     _add_solve_flags(solve)
     _add_compare_flags(compare)
     for command in (solve, compare):

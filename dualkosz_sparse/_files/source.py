@@ -16,6 +16,7 @@ COMPRESSIONS: dict[bytes, Callable[[bytes], bytes]] = {
     rb"BZh\d1AY&SY": bz2.decompress,
     rb"\xfd7zXZ\x00": lzma.decompress,
 }
+UNPACKING_ERRORS = EOFError, OSError, ValueError, zlib.error, lzma.LZMAError
 # UTF-32's marks come first, as one of them starts with UTF-16's.
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -61,7 +62,7 @@ class Source:
 
     @classmethod
     def open(cls, path: str, options: FileOptions) -> "Source":
-        """ "-" is standard input. Compression is told by content, not by name."""
+        """A dash is standard input. Compression is told by content, not by name."""
         if path == "-":
             source = cls("standard input", sys.stdin.buffer.read(), options)
         else:
@@ -70,13 +71,7 @@ class Source:
             if re.match(magic, source.data):
                 try:
                     source.data = decompress(source.data)
-                except (
-                    EOFError,
-                    OSError,
-                    ValueError,
-                    zlib.error,
-                    lzma.LZMAError,
-                ) as error:
+                except UNPACKING_ERRORS as error:
                     raise source.fault(f"it cannot be unpacked: {error}") from None
         return source
 

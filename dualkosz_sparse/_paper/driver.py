@@ -117,16 +117,13 @@ class PaperWorkspace:
         epsilon: float,
     ) -> Progress:
         """Iterate until the goal, or a gap of epsilon, or at most the proved count."""
-        method, network, algorithm = (
-            self.method,
-            self.method.network,
-            self.method.algorithm,
-        )
+        method = self.method
+        network, algorithm = method.network, method.algorithm
         supply = method.to_network(residual)
         advance = algorithm.start(supply, self.rng)
-        limit = (
-            min(goal.iterations, method.proved_count(epsilon)) if algorithm.epoch else 0
-        )
+        limit = min(goal.iterations, method.proved_count(epsilon))
+        if not algorithm.epoch:  # there is nothing to toggle
+            limit = 0
         iterations, norms, marked_at, marked = 0, [], 0, np.zeros_like(supply)
         while True:
             count = min(algorithm.interval, limit - iterations)
@@ -164,9 +161,8 @@ def _close(graph: Graph) -> tuple[Graph, bool]:
     volumes += np.bincount(edges.heads, sizes, graph.size)
     tied = np.flatnonzero(ground > NEGLIGIBLE_GROUND * volumes).astype(np.int32)
     to_ground = EdgeList(tied, np.full_like(tied, graph.size), ground[tied])
-    closed = EdgeList.union(edges.select(edges.weights > 0), to_ground).graph(
-        graph.size + 1
-    )
+    positive = edges.select(edges.weights > 0)
+    closed = EdgeList.union(positive, to_ground).graph(graph.size + 1)
     is_signed = bool(
         (edges.weights < 0).any() or (ground < -NEGLIGIBLE_NEGATIVE * volumes).any()
     )

@@ -20,9 +20,8 @@ class CycleToggling:
         self.network = network
         edges = EdgeList.of(network.graph)
         parent = network.tree.arrays()[0]
-        self.tails, self.heads, weights = edges.select(
-            parent[edges.heads] != edges.tails
-        )
+        is_off_tree = parent[edges.heads] != edges.tails
+        self.tails, self.heads, weights = edges.select(is_off_tree)
         self.resistances = 1 / weights
         paths = path_resistances(network.tree, self.tails, self.heads)
         self.cycle_resistances = self.resistances + paths

@@ -150,10 +150,8 @@ class Recursive:
         self, network: Network, samples: int, rng: np.random.Generator
     ) -> LinearMap:
         """Rounds that together hold every cut, run forwards and then backwards."""
-        cuts, count = (
-            network.frozen_cuts(samples, rng),
-            self.cuts_per_round(network.graph),
-        )
+        cuts = network.frozen_cuts(samples, rng)
+        count = self.cuts_per_round(network.graph)
         rounds = []
         for first in range(0, len(cuts), count):
             contracted, _, piece_of = network.contract(cuts[first : first + count])

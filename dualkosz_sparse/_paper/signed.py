@@ -40,9 +40,8 @@ def correct_signed(
     while True:
         direction = np.empty_like(supply)
         budget = Goal(0.0, 0.0, goal.iterations - iterations)
-        iterations += max(
-            1, inner(unmet, budget, direction, None, INNER_GAP).iterations
-        )
+        progress = inner(unmet, budget, direction, None, INNER_GAP)
+        iterations += max(1, progress.iterations)
         for old, old_outflow, old_curvature in earlier:
             direction -= (direction @ old_outflow) / old_curvature * old
         outflow = -residual(graph, nothing, direction)

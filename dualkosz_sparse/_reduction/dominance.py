@@ -25,7 +25,8 @@ def scale_to_dominance(draft: Draft) -> Mask:
         )
     found = np.isin(verdicts, FOUND)
     covered |= tally.signed & found
-    _scale(draft, hidden & tally.signed & ~found & tally.many_deficits, False)
+    scaled_meshes = hidden & tally.signed & ~found & tally.many_deficits
+    _scale(draft, scaled_meshes, ignore_signs=False)
     rows: Mask = covered[labels]
     return rows
 

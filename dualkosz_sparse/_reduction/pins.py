@@ -33,10 +33,8 @@ def detach_pinned_rows(draft: Draft) -> None:
     draft.set_edges(starts, draft.heads[~cut], draft.weights[~cut])
     # A penalty's unknown gives way a little, which its neighbours' rows now leave out.
     pulls, units = abs(draft.detached), np.abs(draft.diagonal) + (draft.diagonal == 0)
-    draft.noise = (
-        draft.noise
-        + (pulls @ (is_pinned * (pulls @ np.ones(draft.size)) / units)) / units
-    )
+    yielding = is_pinned * (pulls @ np.ones(draft.size)) / units
+    draft.noise = draft.noise + (pulls @ yielding) / units
 
 
 def _opposed_penalties(draft: Draft) -> Mask:

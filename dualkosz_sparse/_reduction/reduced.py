@@ -33,22 +33,31 @@ class ReducedSystem(System):
         self._is_scaled = draft.is_scaled
         self._pinned, self._detached = draft.pinned, draft.detached
 
-        labels, sums = draft.components[1], draft.row_sums()
+        sums = draft.row_sums()
         floats = _find_floating(draft, sums)
+        self._set_graph(draft, sums, floats)
+        self._set_null_spaces(draft, floats)
+        held = given.self_determined()
+        if len(draft.pinned):
+            held = np.union1d(draft.pinned, [] if held is None else held).astype("i4")
+        self.held = held
+        self.equations = Equations(given.graph, given.diagonal, None, held)
+
+    def _set_graph(self, draft: Draft, sums: Floats, floats: Mask) -> None:
+        labels = draft.components[1]
         # Rows that float up to float64 rounding are corrected as if they did exactly,
         # since that rounding could outweigh a weak tie.
         ideal = floats.copy()
         ideal[labels[np.abs(sums) > DOUBLE_ROUNDING * draft.diagonal]] = False
         self.is_rough = bool((floats & ~ideal).any())
         self._ideal = ideal[labels[: self.size]] if ideal.any() else None
-        self._floating = floats[labels]
-        ground = np.where(self._floating, 0.0, sums)
-        self.graph = draft.graph(draft.weights, ground)
+        self._floating = floating = floats[labels]
+        self.graph = draft.graph(draft.weights, np.where(floating, 0.0, sums))
         self.graph_nulls = NullSpace(labels, floats)
-        self._doubtful_ground = np.where(
-            self._floating, 0, draft.noise * draft.diagonal
-        )
+        self._doubtful_ground = np.where(floating, 0, draft.noise * draft.diagonal)
 
+    def _set_null_spaces(self, draft: Draft, floats: Mask) -> None:
+        labels = draft.components[1]
         # A cover that floats does so along a vector that is no solution's image.
         self.labels, floats = labels[: self.size], floats.copy()
         floats[labels[self.size :]] = False
@@ -58,12 +67,6 @@ class ReducedSystem(System):
         if constants.dimension and not self.is_graph:
             self.null_space = ScaledNullSpace(constants, self.right)
             self.left_null_space = ScaledNullSpace(constants, self.left)
-
-        held = given.self_determined()
-        if len(draft.pinned):
-            held = np.union1d(draft.pinned, [] if held is None else held).astype("i4")
-        self.held = held
-        self.equations = Equations(given.graph, given.diagonal, None, held)
 
     def measure(
         self,

@@ -42,9 +42,8 @@ def eliminate(team: Team, part: Part, halo: Halo, chosen: Mask) -> Coarsening:
     of_pivot, edges = chosen.repeat(lengths), part.edges_of(pivots)
     columns, values = numbers[: part.size].repeat(lengths), np.ones(len(of_pivot))
     columns[of_pivot] = numbers[part.neighbours[edges]]
-    values[of_pivot] = part.weights[edges] / part.diagonal[pivots].repeat(
-        lengths[pivots]
-    )
+    diagonals = part.diagonal[pivots].repeat(lengths[pivots])
+    values[of_pivot] = part.weights[edges] / diagonals
     starts = np.append(0, lengths.cumsum())
     return Coarsening(team.matrix(len(kept), starts, columns, values), part.ground)
 

@@ -24,14 +24,10 @@ class Floating:
             label += count
         self.members = None  # for a connected graph, sums are enough
         if self.dimension > 1 or team.counts(int((labels == 0).any())).any():
-            starts, columns = (
-                np.append(0, (labels > 0).cumsum()),
-                labels[labels > 0] - 1,
-            )
-            self.members = team.matrix(
-                sum(counts), starts, columns, np.ones(len(columns))
-            )
-            self.sums, self.sizes = team.vector(sum(counts)), team.vector(sum(counts))
+            starts = np.append(0, (labels > 0).cumsum())
+            columns, own = labels[labels > 0] - 1, sum(counts)
+            self.members = team.matrix(own, starts, columns, np.ones(len(columns)))
+            self.sums, self.sizes = team.vector(own), team.vector(own)
             stages[0].supply.set(-1)
             self.members.multTranspose(stages[0].supply, self.sizes)
 

@@ -38,10 +38,8 @@ class Peeling(Stage):
             places = np.arange(left.size, dtype=np.int32)
             level = assemble(part.graph, thinned, places, None, None, 1)
         self.left, self.kept = left, names[: left.size - len(part.ghosts)]
-        self.pivots, self.position = (
-            level.pivots,
-            level.position[: part.size].astype(int),
-        )
+        self.pivots = level.pivots
+        self.position = level.position[: part.size].astype(int)
         self.placed_supply, self.placed_potentials = np.zeros((2, level.length))
         self._find_floating(part, thinned.eliminated[thinned.factors[:, -1] == 0])
 

@@ -222,8 +222,6 @@ def _with_both_directions(part: Part) -> Graph:
     arrays = part.weights, part.neighbours, part.starts
     weights = sp.csr_array(arrays, shape=(part.size, part.size))
     weights = weights + weights.T
-    starts, neighbours = (
-        weights.indptr.astype(np.int64),
-        weights.indices.astype(np.int32),
-    )
+    starts = weights.indptr.astype(np.int64)
+    neighbours = weights.indices.astype(np.int32)
     return Graph(starts, neighbours, weights.data / 2, part.ground)
