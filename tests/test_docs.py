@@ -1,7 +1,11 @@
-"""The examples in the README, the manual and the docstrings run."""
+"""The code in the README, the manual, the examples and the docstrings runs."""
 
 import doctest
+import os
 import re
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,17 +13,69 @@ import pytest
 import dualkosz_sparse
 
 PROJECT = Path(__file__).resolve().parent.parent
+PAGES = {
+    page.name: page.read_text("utf-8")
+    for page in [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
+}
+# What builds or benchmarks takes too long, so only its arguments are checked.
+# tests/mpi runs the line with mpiexec.
+COMMANDS = """
+set -e
+dualkosz() { "$PYTHON" -m dualkosz_sparse "$@"; }
+make() { command make --dry-run -C "$PROJECT" "$@"; }
+pip() { "$PYTHON" -m pip "$@" --help; }
+mpiexec() { :; }
+python() {
+    case $1 in
+    benchmarks/*) "$PYTHON" -c "$PARSE_ONLY" "$PROJECT/$1" "${@:2}" ;;
+    *) "$PYTHON" -W error "$PROJECT/$1" "${@:2}" ;;
+    esac
+}
+"""
+PARSE_ONLY = """
+import argparse, os, runpy, sys
+parse = argparse.ArgumentParser.parse_args
+argparse.ArgumentParser.parse_args = lambda parser: parse(parser) and sys.exit()
+del sys.argv[0]
+sys.path.insert(0, os.path.dirname(sys.argv[0]))
+runpy.run_path(sys.argv[0], run_name="__main__")
+"""
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/usage.md", "docs/spsolve.md", "docs/paper.md"]
-)
-def test_code_blocks(page):
-    blocks = re.findall(
-        r"```python\n(.*?)```", (PROJECT / page).read_text("utf-8"), re.S
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page], re.S)
+
+
+def pages_with(language):
+    return [page for page in PAGES if blocks(page, language)]
+
+
+def test_no_block_escapes_by_its_language():
+    for text in PAGES.values():
+        assert set(re.findall(r"(?m)^```(.*)", text)[::2]) <= {"python", "sh", "text"}
+
+
+@pytest.mark.parametrize("page", sorted(set(pages_with("python")) - {"petsc.md"}))
+def test_python_blocks(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {})
+
+
+@pytest.mark.skipif(not (shutil.which("bash") and shutil.which("make")), reason="shell")
+@pytest.mark.parametrize("page", pages_with("sh"))
+def test_shell_blocks(page, tmp_path):
+    names = {
+        "PYTHON": sys.executable,
+        "PROJECT": str(PROJECT),
+        "PARSE_ONLY": PARSE_ONLY,
+    }
+    script = COMMANDS + "\n".join(blocks(page, "sh"))
+    subprocess.run(
+        ["bash", "-c", script], cwd=tmp_path, env=os.environ | names, check=True
     )
-    assert blocks
-    exec("\n".join(blocks), {})
+    if page == "examples.md":
+        pictures = {file.stem for file in tmp_path.glob("*.png")}
+        assert pictures == {file.stem for file in PROJECT.glob("examples/*.py")}
 
 
 @pytest.mark.parametrize("name", dualkosz_sparse.__all__)
@@ -27,12 +83,20 @@ def test_docstrings(name):
     finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner()
     documented = getattr(dualkosz_sparse, name)
     assert documented.__doc__
+    assert f"::: dualkosz_sparse.{name}\n" in PAGES["api.md"]
     for examples in finder.find(documented, globs={}):
         assert runner.run(examples).failed == 0
 
 
 def test_the_map_of_the_paper_names_real_tests():
-    named = re.findall(r"`(test_\w+)`", (PROJECT / "docs/paper.md").read_text("utf-8"))
+    named = re.findall(r"`(test_\w+)`", PAGES["paper.md"])
     sources = "".join(f.read_text("utf-8") for f in PROJECT.glob("tests/test_*.py"))
     assert named
     assert [name for name in named if f"def {name}(" not in sources] == []
+
+
+def test_the_architecture_names_real_files():
+    named = set(re.findall(r"`(\w+\.(?:pyx?|h))`", PAGES["architecture.md"]))
+    folders = ".", "_ext", "dualkosz_sparse", "tests"
+    present = {file.name for folder in folders for file in (PROJECT / folder).iterdir()}
+    assert named and named <= present

@@ -1,5 +1,8 @@
 """The preconditioner is one fixed, linear, symmetric, positive map."""
 
+import importlib
+import sys
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -130,3 +133,10 @@ def test_the_gain_of_null_vectors_does_not_upset_cg_near_the_rounding_floor(seed
     x, code = cg(A, b, rtol=1e-9, maxiter=45, M=dualkosz_preconditioner(A))
     assert code == 0
     assert residual(A, x, b) <= 1e-7
+
+
+def test_without_petsc4py_the_import_says_how_to_get_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "petsc4py", None)
+    monkeypatch.delitem(sys.modules, "dualkosz_sparse.petsc", raising=False)
+    with pytest.raises(ImportError, match="needs petsc4py: run pip install"):
+        importlib.import_module("dualkosz_sparse.petsc")

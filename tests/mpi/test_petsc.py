@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -21,7 +22,7 @@ pytestmark = pytest.mark.skipif(
     reason="needs petsc4py and mpiexec",
 )
 RANKS = [1, 2, 4]
-DEADLOCK_SECONDS = 600
+LIMITED = os.environ | {"MPIEXEC_TIMEOUT": "600"}  # so that a deadlock ends
 GRAPHS = ["high-contrast", "unstructured", "disconnected", "hubs", "mixed-signs"]
 FAULTS = {
     "nan": "ValueError: A[98, 99] is nan",
@@ -108,8 +109,7 @@ def found(tmp_path_factory):
         (folder / "tasks").write_bytes(pickle.dumps(tasks(folder)))
         checks = Path(__file__).with_name("checks.py")
         command = ["mpiexec", "-n", str(ranks), sys.executable, checks, folder]
-        limit = {"MPIEXEC_TIMEOUT": str(DEADLOCK_SECONDS)}
-        code = subprocess.run(command, env=os.environ | limit).returncode
+        code = subprocess.run(command, env=LIMITED).returncode
         return {} if code else pickle.loads((folder / "found").read_bytes())
 
     return found
@@ -173,3 +173,14 @@ def test_every_rank_raises_the_same_error(found, fault, ranks):
 
 def test_the_view_lists_the_levels(found):
     assert "27,000       183,600      2  visited once" in found(2)["view"]
+
+
+def test_the_example_in_the_manual(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/petsc.md").read_text("utf-8")
+    (code,) = re.findall(r"```python\n(.*?)```", page, re.S)
+    (tmp_path / "poisson.py").write_text(code)
+    words = re.search(r"(?m)^mpiexec .*", page)[0].split()
+    command = [sys.executable if word == "python" else word for word in words]
+    printed = subprocess.check_output(command, cwd=tmp_path, env=LIMITED, text=True)
+    assert "floating components: 1" in printed
+    assert int(re.search(r"(?m)^(\d+) iterations", printed)[1]) <= 30
