@@ -29,8 +29,13 @@ class DualKOSZPC:
     def __init__(self) -> None:
         self._hierarchy: Any = None
 
-    def setUp(self, pc: Any) -> None:
+    def create(self, pc: Any) -> None:
         # Importing PETSc starts it, which must wait for the caller's petsc4py.init.
+        from ._exit import watch
+
+        watch(pc)
+
+    def setUp(self, pc: Any) -> None:
         from ._hierarchy import Hierarchy
 
         self.reset(pc)
@@ -53,4 +58,8 @@ class DualKOSZPC:
             self._hierarchy.team.release()
             self._hierarchy = None
 
-    destroy = reset
+    def destroy(self, pc: Any) -> None:
+        from ._exit import forget
+
+        self.reset(pc)
+        forget(pc)

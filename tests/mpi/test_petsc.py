@@ -175,12 +175,34 @@ def test_the_view_lists_the_levels(found):
     assert "27,000       183,600      2  visited once" in found(2)["view"]
 
 
-def test_the_example_in_the_manual(tmp_path):
+def manual():
+    """The example's code, and the command that runs it."""
     page = (Path(__file__).parents[2] / "docs/petsc.md").read_text("utf-8")
     (code,) = re.findall(r"```python\n(.*?)```", page, re.S)
-    (tmp_path / "poisson.py").write_text(code)
     words = re.search(r"(?m)^mpiexec .*", page)[0].split()
-    command = [sys.executable if word == "python" else word for word in words]
+    return code, [sys.executable if word == "python" else word for word in words]
+
+
+def test_the_example_in_the_manual(tmp_path):
+    code, command = manual()
+    (tmp_path / "poisson.py").write_text(code)
     printed = subprocess.check_output(command, cwd=tmp_path, env=LIMITED, text=True)
     assert "floating components: 1" in printed
     assert int(re.search(r"(?m)^(\d+) iterations", printed)[1]) <= 30
+
+
+ENDINGS = {
+    "dropped": "del ksp",
+    "replaced": "ksp.pc.setPythonContext(DualKOSZPC())\nassert hierarchy() is None",
+    "retyped": "ksp.pc.setType('jacobi')\nassert hierarchy() is None",
+    "destroyed": "ksp.destroy()\nassert hierarchy() is None",
+}
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_a_program_ends_cleanly_and_frees_what_it_destroys(tmp_path, ending):
+    code, command = manual()
+    code += "import weakref\n"
+    code += "hierarchy = weakref.ref(ksp.pc.getPythonContext()._hierarchy)\n"
+    (tmp_path / "poisson.py").write_text(code + ENDINGS[ending])
+    assert subprocess.run(command, cwd=tmp_path, env=LIMITED).returncode == 0

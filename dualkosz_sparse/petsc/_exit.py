@@ -1,0 +1,34 @@
+"""Keeps PETSc from destroying a preconditioner once Python has shut down.
+
+petsc4py 3.18 puts off the destruction of a dropped KSP until PetscFinalize. That runs
+after the interpreter has gone, and crashes as it calls a preconditioner written in
+Python. So those that are left at exit get a reference that is never given back.
+"""
+
+import atexit
+import copy
+from typing import Any
+
+from petsc4py import PETSc
+
+# By handle. They are not counted as references, or no KSP could free its own.
+_living: dict[int, Any] = {}
+
+
+def watch(pc: Any) -> None:
+    if pc.handle not in _living:
+        _living[pc.handle] = borrowed = copy.copy(pc)
+        borrowed.decRef()
+
+
+def forget(pc: Any) -> None:
+    if (borrowed := _living.pop(pc.handle, None)) is not None:
+        borrowed.incRef()  # which it gives up as it is dropped
+
+
+@atexit.register
+def _spare_the_living() -> None:
+    if not PETSc.Sys.isFinalized():
+        for pc in list(_living.values()):
+            pc.incRef()
+            forget(pc)
