@@ -58,6 +58,8 @@ cdef class GraphBuilder:
 
 
 cdef Py_ssize_t count_chunks(offset_t entries, Py_ssize_t size) noexcept nogil
+cdef Py_ssize_t count_tasks(offset_t entries, Py_ssize_t size) noexcept nogil
+cdef vertex_t[::1] split_rows(const offset_t[::1] starts, Py_ssize_t chunks)
 
 
 cdef inline offset_t merge_edge(

@@ -17,6 +17,7 @@ cdef enum:
     TWO_CHUNKS_WORK = 160000
     # Chunks start on whole cache lines of a float64 vector.
     CHUNK_ALIGNMENT = 8
+    TASKS_PER_CHUNK = 8
 
 # With this share of the edges between chunks, the numbering is not local.
 cdef double SCATTERED_SHARE = 0.15
@@ -37,6 +38,12 @@ cdef Py_ssize_t count_chunks(offset_t entries, Py_ssize_t size) noexcept nogil:
         work //= WORK_PER_DOUBLING
         chunks *= 2
     return chunks
+
+
+cdef Py_ssize_t count_tasks(offset_t entries, Py_ssize_t size) noexcept nogil:
+    """Finer ranges, for threads to take as they come free: hubs make costs uneven."""
+    cdef Py_ssize_t chunks = count_chunks(entries, size)
+    return min(TASKS_PER_CHUNK * chunks, MAX_CHUNKS) if chunks > 1 else 1
 
 
 cdef vertex_t[::1] split_rows(const offset_t[::1] starts, Py_ssize_t chunks):

@@ -5,7 +5,7 @@ from cython.parallel cimport prange
 from libc.math cimport fabs
 
 from .course cimport Course, begin, conclude, step_length, turn
-from .graph cimport MAX_CHUNKS, Graph, degree_of
+from .graph cimport MAX_CHUNKS, Graph, count_tasks, degree_of, split_rows
 from .types cimport inverse_pivot, offset_t, vertex_t
 
 import numpy as np
@@ -13,8 +13,11 @@ import numpy as np
 from . import arena
 
 # Two sweeps turn an eigenvalue t of (A / diagonal) into t (FOLD - t), which halves the
-# iterations. Since t <= 2, the result stays positive.
-cdef double FOLD = 2.02
+# iterations. Since t <= 2, the result stays positive. The margin keeps a bipartite
+# graph's t = 2 from becoming an outlier.
+cdef double FOLD = 2.1
+# From place 4 - n on, this is n ones and then zeros.
+cdef double[7] ONES_THEN_ZEROS = [1, 1, 1, 1, 0, 0, 0]
 
 
 def ball_radius(Graph graph, Py_ssize_t seed, Py_ssize_t count):
@@ -46,6 +49,8 @@ cdef class JacobiIteration:
 
     cdef Graph graph
     cdef int team
+    cdef Py_ssize_t chunks
+    cdef const vertex_t[::1] bounds
     cdef bint folds
     cdef double uniform_weight  # or 0, if the weights differ
     cdef double factor
@@ -62,6 +67,8 @@ cdef class JacobiIteration:
     ):
         self.graph, self.diagonal, self.team = graph, diagonal, graph.team(workers)
         self.uniform_weight, self.folds = uniform_weight, folds
+        self.chunks = count_tasks(graph.entries, graph.size)
+        self.bounds = split_rows(graph.starts, self.chunks)
         self.residual = self.left = arena.empty(graph.size)
         self.toggled = arena.empty(graph.size)
         self.potentials = arena.empty(graph.size) if folds else self.toggled
@@ -96,7 +103,7 @@ cdef class JacobiIteration:
             self.each_chunk(turn_direction)
             self.factor = step_length(&self.course, self.total())
             self.each_chunk(move_and_toggle)
-            for chunk in range(self.graph.chunks):
+            for chunk in range(self.chunks):
                 squares += self.squares[chunk]
                 move = max(move, self.moves[chunk])
             conclude(&self.course, squares, move * self.factor)
@@ -104,13 +111,13 @@ cdef class JacobiIteration:
 
     cdef void each_chunk(self, Pass work) noexcept nogil:
         cdef Py_ssize_t chunk
-        for chunk in prange(self.graph.chunks, num_threads=self.team):
+        for chunk in prange(self.chunks, num_threads=self.team, schedule="dynamic"):
             work(self, chunk)
 
     cdef double total(self) noexcept nogil:
         cdef Py_ssize_t chunk
         cdef double result = 0
-        for chunk in range(self.graph.chunks):
+        for chunk in range(self.chunks):
             result += self.sums[chunk]
         return result
 
@@ -118,34 +125,41 @@ cdef class JacobiIteration:
 cdef inline double pull_at(
     Graph graph, double uniform_weight, Py_ssize_t row, const double* values
 ) noexcept nogil:
-    """Σ weight * neighbour's value. Several sums keep a long row's additions apart."""
-    cdef offset_t start = graph.starts[row], count = degree_of(graph, row), k = 0
-    cdef const vertex_t* neighbours = &graph.neighbours[0] + start
-    cdef const double* weights = &graph.weights[0] + start
-    cdef double first = 0, second = 0, third = 0, fourth = 0
+    """Σ weight * neighbour's value, in four sums that keep the additions apart.
+
+    The last group is filled up with the last neighbour, at a weight of zero. A loop
+    over what is left would end at a branch that cannot be predicted.
+    """
+    cdef offset_t start = graph.starts[row], last = degree_of(graph, row) - 1, k = 0
+    if last < 0:
+        return 0
+    cdef const vertex_t* neighbours = &graph.neighbours[start]
+    cdef const double* weights = &graph.weights[start]
+    cdef const double* is_real = &ONES_THEN_ZEROS[3 - (last & 3)]
+    cdef double[4] sums = [0, 0, 0, 0]
+    cdef offset_t lane, edge
     if uniform_weight:
-        while k + 4 <= count:
-            first += values[neighbours[k]]
-            second += values[neighbours[k + 1]]
-            third += values[neighbours[k + 2]]
-            fourth += values[neighbours[k + 3]]
+        while k + 4 <= last:
+            for lane in range(4):
+                sums[lane] += values[neighbours[k + lane]]
             k += 4
-        for k in range(k, count):
-            first += values[neighbours[k]]
-        return uniform_weight * ((first + second) + (third + fourth))
-    while k + 2 <= count:
-        first += weights[k] * values[neighbours[k]]
-        second += weights[k + 1] * values[neighbours[k + 1]]
-        k += 2
-    if k < count:
-        first += weights[k] * values[neighbours[k]]
-    return first + second
+        for lane in range(4):
+            sums[lane] += is_real[lane] * values[neighbours[min(k + lane, last)]]
+        return uniform_weight * ((sums[0] + sums[1]) + (sums[2] + sums[3]))
+    while k + 4 <= last:
+        for lane in range(4):
+            sums[lane] += weights[k + lane] * values[neighbours[k + lane]]
+        k += 4
+    for lane in range(4):
+        edge = min(k + lane, last)
+        sums[lane] += is_real[lane] * weights[edge] * values[neighbours[edge]]
+    return (sums[0] + sums[1]) + (sums[2] + sums[3])
 
 
 cdef void toggle_again(JacobiIteration run, Py_ssize_t chunk) noexcept nogil:
     cdef Py_ssize_t row
     cdef double value, energy = 0
-    for row in range(run.graph.bounds[chunk], run.graph.bounds[chunk + 1]):
+    for row in range(run.bounds[chunk], run.bounds[chunk + 1]):
         value = pull_at(run.graph, run.uniform_weight, row, &run.toggled[0])
         value = (FOLD - 1) * run.toggled[row] + value * inverse_pivot(run.diagonal[row])
         run.potentials[row] = value
@@ -156,7 +170,7 @@ cdef void toggle_again(JacobiIteration run, Py_ssize_t chunk) noexcept nogil:
 cdef void turn_direction(JacobiIteration run, Py_ssize_t chunk) noexcept nogil:
     cdef Py_ssize_t row
     cdef double own, flow, curvature = 0, kept = run.factor
-    for row in range(run.graph.bounds[chunk], run.graph.bounds[chunk + 1]):
+    for row in range(run.bounds[chunk], run.bounds[chunk + 1]):
         own = run.potentials[row]
         flow = run.diagonal[row] * own + kept * run.outflow[row]
         flow -= pull_at(run.graph, run.uniform_weight, row, &run.potentials[0])
@@ -169,7 +183,7 @@ cdef void turn_direction(JacobiIteration run, Py_ssize_t chunk) noexcept nogil:
 cdef void move_and_toggle(JacobiIteration run, Py_ssize_t chunk) noexcept nogil:
     cdef Py_ssize_t row
     cdef double rest, toggled, squares = 0, energy = 0, largest = 0, length = run.factor
-    for row in range(run.graph.bounds[chunk], run.graph.bounds[chunk + 1]):
+    for row in range(run.bounds[chunk], run.bounds[chunk + 1]):
         run.solution[row] += length * run.direction[row]
         largest = max(largest, fabs(run.direction[row]))
         rest = run.residual[row] - length * run.outflow[row]

@@ -5,7 +5,7 @@ from cython.parallel cimport prange
 from libc.math cimport fabs, isfinite
 from libc.stdint cimport UINT64_MAX, int32_t, int64_t, uint64_t
 
-from .graph cimport MAX_CHUNKS, count_chunks
+from .graph cimport MAX_CHUNKS, count_chunks, count_tasks
 from .types cimport bits_of, from_bits, offset_t, two_sum, vertex_t
 
 import numpy as np
@@ -105,12 +105,13 @@ def survey(
 ):
     """Safe on any arrays, if indptr is not empty and the others are equally long."""
     cdef Py_ssize_t size = indptr.shape[0] - 1, chunk
-    cdef Py_ssize_t chunks = count_chunks(indices.shape[0], size)
+    cdef Py_ssize_t chunks = count_tasks(indices.shape[0], size)
+    cdef int team = min(workers, count_chunks(indices.shape[0], size))
     cdef offset_t[::1] edges = np.zeros(chunks + 1, np.int64)
     cdef Findings[MAX_CHUNKS] parts
     cdef Findings whole = Findings(0, 0, 0, 0, UINT64_MAX)
     cdef int faults = 0
-    for chunk in prange(chunks, nogil=True, num_threads=min(workers, chunks)):
+    for chunk in prange(chunks, nogil=True, num_threads=team, schedule="dynamic"):
         parts[chunk] = whole
         faults |= survey_rows(
             indptr, indices, data,
@@ -196,6 +197,7 @@ def read_edges(
     cdef Py_ssize_t size = indptr.shape[0] - 1, chunk
     cdef offset_t[::1] offsets = found.edge_offsets
     cdef Py_ssize_t chunks = offsets.shape[0] - 1
+    cdef int team = min(workers, count_chunks(indices.shape[0], size))
     arrays = (
         arena.empty(size + 1, np.int64),
         arena.empty(offsets[chunks], np.int32),
@@ -208,7 +210,7 @@ def read_edges(
     cdef double[::1] weights = arrays[2], row_sums = arrays[3], diagonal = arrays[4]
     cdef int traits = 0
     starts[0] = 0
-    for chunk in prange(chunks, nogil=True, num_threads=min(workers, chunks)):
+    for chunk in prange(chunks, nogil=True, num_threads=team, schedule="dynamic"):
         traits |= read_rows(
             indptr, indices, data, scale, penalty,
             size * chunk // chunks, size * (chunk + 1) // chunks,

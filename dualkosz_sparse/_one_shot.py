@@ -31,8 +31,9 @@ SEEDS = 5
 LEAST_DEGREE = 4.5
 # With a larger one the eigenvalues gather at 1, and a second sweep gains nothing.
 DENSE_DEGREE = 64
-# At a slower rate, in digits for each iteration, a hierarchy repays its cost.
-SLOWEST_RATE = 0.19
+# At a slower rate, in digits for each iteration, a hierarchy repays its cost. That is
+# below break-even, since conjugate gradients speeds up after a slow start.
+SLOWEST_RATE = 0.1
 # The rate is taken over this many iterations. It is let off with as many still to go.
 RATE_WINDOW = 6
 
