@@ -11,6 +11,8 @@ cimport cython
 from cpython.buffer cimport PyBuffer_FillInfo
 from libc.string cimport memmove, memset
 
+from contextlib import contextmanager
+
 import numpy as np
 
 cdef extern from *:
@@ -42,6 +44,7 @@ cdef object slab = None
 cdef char* origin = NULL
 cdef Gap gaps[MAX_GAPS]  # in rising order, and never touching
 cdef Py_ssize_t gap_count = 0
+cdef int pauses = 0
 
 
 cdef open_slab():
@@ -109,7 +112,7 @@ cdef allocate(Py_ssize_t count, kind, bint cleared):
     dtype = np.dtype(kind)
     cdef Py_ssize_t size = min(count, <Py_ssize_t>SLAB) * <Py_ssize_t>dtype.itemsize
     cdef Block block
-    if SMALLEST <= size <= LARGEST and not UNDER_SANITIZER:
+    if SMALLEST <= size <= LARGEST and not (pauses or UNDER_SANITIZER):
         if origin == NULL:
             open_slab()
         block = Block()
@@ -145,6 +148,17 @@ def shortened(array, Py_ssize_t count):
     block = getattr(array.base, "obj", array.base)  # NumPy may wrap it in a view
     block.give_back(block.start + (size + GRAIN - 1) // GRAIN * GRAIN)
     return np.frombuffer(block, array.dtype, count)
+
+
+@contextmanager
+def paused():
+    """Allocate from NumPy, so that another library can use what we free."""
+    global pauses
+    pauses += 1
+    try:
+        yield
+    finally:
+        pauses -= 1
 
 
 def bytes_in_use():

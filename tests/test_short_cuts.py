@@ -176,6 +176,13 @@ def test_a_shortened_array_gives_its_tail_back():
     assert before - arena.bytes_in_use() > 7_000_000 or not in_arena
 
 
+def test_a_paused_arena_hands_out_none_of_its_slab():
+    before = arena.empty(100_000)
+    with arena.paused():
+        assert arena.empty(100_000).base is None
+    assert (arena.empty(100_000).base is None) == (before.base is None)
+
+
 def test_toggles_alone_do_not_hide_an_indefinite_matrix():
     A, b = problem("expander", 2000)
     A = A - diagonal(5e-7 * A.diagonal())

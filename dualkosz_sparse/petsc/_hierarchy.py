@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._ext import arena
 from .._thinning import FIRST_ROUND_SHARE
 from .._types import Floats, Offsets
 from .._visits import plan_visits, sweep_work
@@ -22,6 +23,8 @@ SERIAL_SPEED = 1.25
 LITTLE_MEMORY = 1_200_000  # nonzeros
 # ... or at most this share of them.
 SERIAL_MEMORY_SHARE = 0.25
+# With more nonzeros than this on each rank, PᵀAP saves memory rather than time.
+MANY_NONZEROS = 2_000_000
 # A guard: each stage normally leaves under two thirds of the vertices.
 MAX_STAGES = 60
 
@@ -41,7 +44,8 @@ class Hierarchy:
         self.stages: list[Stage] = []
         self.shapes: list[Shape] = []
         try:
-            self._build(matrix)
+            with arena.paused():
+                self._build(matrix)
         except Exception:
             self.team.release()
             raise
@@ -80,6 +84,7 @@ class Hierarchy:
             )
 
         stage: Stage
+        is_large = shape.nonzeros > MANY_NONZEROS * shape.ranks
         was_peeled = any(isinstance(above, Peeling) for above in self.stages[-2:])
         if not was_peeled and is_worth_a_stage(count_peelable(part)):
             stage = Peeling(team, part)
@@ -87,11 +92,12 @@ class Hierarchy:
         elif is_worth_a_stage(int((chosen := choose_pivots(part, halo)).sum())):
             prolongation, ground = eliminate(team, part, halo, chosen)
             stage = Elimination(team, part, prolongation, chosen)
-            below = stage.project(matrix, ground)
+            below = stage.project(matrix, ground, is_large)
         else:
             prolongation, ground = contract(team, part, halo)
             stage = Sweep(team, part, prolongation, matrix)
-            below = stage.project(matrix, ground)
+            below = stage.project(matrix, ground, is_large)
+            stage.take_edges(team, part)
         halo.release()
         self._append(stage, shape)
         return below

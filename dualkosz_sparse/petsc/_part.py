@@ -69,6 +69,15 @@ class Part:
         """Vertices that are a whole floating component."""
         return np.flatnonzero((self.degrees == 0) & (self.ground == 0))
 
+    def give_up_block(self, ground: Floats) -> Graph:
+        """The graph of the edges within this rank. The part then has no edges."""
+        is_own = self.neighbours < self.size
+        starts = self.starts[: self.size + 1].copy()
+        starts[1:] -= np.bincount(self.near, minlength=self.size).cumsum()
+        block = Graph(starts, self.neighbours[is_own], self.weights[is_own], ground)
+        del self.graph, self.starts, self.neighbours, self.weights
+        return block
+
     def _tidy_ground(self) -> None:
         """A row that sums to zero up to rounding, or just below, has no ground."""
         for row in np.flatnonzero(self.ground < -DOMINANCE_SLACK * self.diagonal)[:1]:

@@ -19,7 +19,7 @@ from .._thinning import untouched
 from .._types import Floats, Mask
 from .._visits import Visit
 from ._part import Part
-from ._team import Mat, Rows, Shift, Team, Vec, as_indices
+from ._team import Mat, Rows, Shift, Team, Vec, as_indices, triple_product
 
 
 class Stage(ABC):
@@ -50,9 +50,11 @@ class Coarsened(Stage):
     def lift(self) -> None:
         self.prolongation.mult(self.below.potentials, self.potentials)
 
-    def project(self, matrix: Mat, ground: Floats) -> tuple[Rows, Floats]:
+    def project(
+        self, matrix: Mat, ground: Floats, is_large: bool
+    ) -> tuple[Rows, Floats]:
         """The rows and the ground below."""
-        product = matrix.ptap(self.prolongation)
+        product = triple_product(matrix, self.prolongation, saves_memory=is_large)
         total = product.createVecRight()
         self.supply.array[:] = ground
         self.prolongation.multTranspose(self.supply, total)
@@ -94,15 +96,18 @@ class Sweep(Coarsened):
     def __init__(self, team: Team, part: Part, prolongation: Mat, matrix: Mat) -> None:
         super().__init__(team, part, prolongation)
         self.matrix, self.visit, self.gain_below = matrix, Visit(), 1.0
+
+    def take_edges(self, team: Team, part: Part) -> None:
+        """Uses up `part`. Coming after `project`, it reuses that work space."""
         self.excess = team.vector(part.size)
         weights = part.weights[part.crossing]
         # As between chunks: with over half its diagonal across, a vertex overshoots.
         across = np.bincount(part.near, np.abs(weights), part.size)
         damping = np.maximum(across - part.diagonal / 2, 0) / 2
-        self.pull = _pull_matrix(team, part, damping)
+        self.pull = Pull(team, part, damping, self.potentials)
         with team.alone():
             ground = part.ground + np.bincount(part.near, weights, part.size) + damping
-            self.sweeper = _sweeper(part, ground) if part.size else None
+            self.sweeper = _sweeper(part.give_up_block(ground)) if part.size else None
 
     @property
     def action(self) -> str:  # type: ignore[override]
@@ -119,30 +124,42 @@ class Sweep(Coarsened):
     def _visit(self) -> None:
         if self.sweeper:
             self.sweeper.forward(self.supply.array_r, self.potentials.array)
-        self.pull.mult(self.potentials, self.excess)
+        self.excess.set(0)
+        self.pull.add_to(self.excess)
         if self.sweeper:
             self.sweeper.add_excess(self.excess.array)
         self.add_shifts(self.excess, self.gain_below)
-        self.pull.multAdd(self.potentials, self.supply, self.excess)
+        self.supply.copy(self.excess)
+        self.pull.add_to(self.excess)
         if self.sweeper:
             self.sweeper.backward(self.excess.array_r, self.potentials.array)
 
 
-def _pull_matrix(team: Team, part: Part, damping: Floats) -> Mat:
-    damped = np.flatnonzero(damping)
-    rows = np.append(part.near, damped)
-    order = np.argsort(rows, kind="stable")
-    columns = np.append(part.ghosts[part.far], part.first + damped)[order]
-    values = np.append(part.weights[part.crossing], damping[damped])[order]
-    starts = np.append(0, np.bincount(rows, minlength=part.size).cumsum())
-    return team.matrix(part.size, starts, columns, values)
+class Pull:
+    """The edges between ranks, and the damping, times the current `potentials`.
+
+    Only the rows that have any are stored. A PETSc matrix takes 50 bytes for each.
+    """
+
+    def __init__(
+        self, team: Team, part: Part, damping: Floats, potentials: Vec
+    ) -> None:
+        damped = np.flatnonzero(damping)
+        sources = np.append(part.ghosts, part.first + damped)
+        self.potentials = potentials
+        self.scatter, self.fetched = team.gather(potentials, sources)
+        self.rows, places = np.unique(np.append(part.near, damped), return_inverse=True)
+        columns = np.append(part.far, np.arange(len(part.ghosts), len(sources)))
+        values = np.append(part.weights[part.crossing], damping[damped])
+        entries = values, (places.astype(np.int32), columns.astype(np.int32))
+        self.weights = sp.csr_array(entries, shape=(len(self.rows), len(sources)))
+
+    def add_to(self, total: Vec) -> None:
+        self.scatter.scatter(self.potentials, self.fetched)
+        total.array[self.rows] += self.weights @ self.fetched.array_r
 
 
-def _sweeper(part: Part, ground: Floats) -> Sweeper:
-    is_own = part.neighbours < part.size
-    starts = part.starts[: part.size + 1].copy()
-    starts[1:] -= np.bincount(part.near, minlength=part.size).cumsum()
-    graph = Graph(starts, part.neighbours[is_own], part.weights[is_own], ground)
+def _sweeper(graph: Graph) -> Sweeper:
     order, position = sweep_order(graph, 1)
     core = SlicedGraph(graph, order, position, False, 1)
     level = assemble(graph, untouched(graph), position, None, core, 1)

@@ -53,6 +53,14 @@ class Team:
         sizes = (len(arrays[0]) - 1, PETSc.DECIDE), (columns, PETSc.DECIDE)
         return self.keep(PETSc.Mat().createAIJ(sizes, csr=arrays, comm=self.comm))
 
+    def gather(self, vector: Vec, places: ArrayLike) -> tuple[Any, Vec]:
+        """A scatter from those global places, and the local vector that it fills."""
+        wanted = PETSc.IS().createGeneral(as_indices(places), comm=PETSc.COMM_SELF)
+        local = PETSc.Vec().createSeq(wanted.getSize(), comm=PETSc.COMM_SELF)
+        scatter = PETSc.Scatter().create(vector, wanted, local, None)
+        wanted.destroy()
+        return self.keep(scatter), self.keep(local)
+
     def share(self, values: ArrayLike) -> Floats:
         """The few numbers of each rank, end to end."""
         array = np.array(values, np.float64).ravel()
@@ -94,17 +102,24 @@ def as_indices(values: ArrayLike) -> NDArray[Any]:
     return np.ascontiguousarray(values, PETSc.IntType)
 
 
+def triple_product(matrix: Mat, prolongation: Mat, saves_memory: bool) -> Mat:
+    """PᵀAP. Only an option picks the way that forms no AP, unless the user set it."""
+    options, name = PETSc.Options(), "matptap_via"
+    if not saves_memory or options.hasName(name):
+        return matrix.ptap(prolongation)
+    options.setValue(name, "allatonce")
+    try:
+        return matrix.ptap(prolongation)
+    finally:
+        options.delValue(name)
+
+
 class Halo:
     """Fetches values at the ghosts: the vertices of other ranks that our rows name."""
 
     def __init__(self, team: Team, rows: int, ghosts: NDArray[Any]) -> None:
         self.own = team.vector(rows)
-        self.far = team.keep(PETSc.Vec().createSeq(len(ghosts), comm=PETSc.COMM_SELF))
-        wanted = PETSc.IS().createGeneral(as_indices(ghosts), comm=PETSc.COMM_SELF)
-        self.scatter = team.keep(
-            PETSc.Scatter().create(self.own, wanted, self.far, None)
-        )
-        wanted.destroy()
+        self.scatter, self.far = team.gather(self.own, ghosts)
 
     def fetch(self, values: ArrayLike) -> Floats:
         self.own.array[:] = values

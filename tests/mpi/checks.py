@@ -66,6 +66,7 @@ def solve(A, b, shares=None):
 def deeply(check, *arguments):
     """With the many distributed levels that a huge graph would have."""
     usual = _hierarchy.LEAST_NONZEROS, _hierarchy.SERIAL_SPEED
+    many, _hierarchy.MANY_NONZEROS = _hierarchy.MANY_NONZEROS, 5000
     _hierarchy.LEAST_NONZEROS, _hierarchy.SERIAL_SPEED = (
         max(arguments[0].nnz // 200, 20),
         0,
@@ -74,6 +75,7 @@ def deeply(check, *arguments):
         return check(*arguments)
     finally:
         _hierarchy.LEAST_NONZEROS, _hierarchy.SERIAL_SPEED = usual
+        _hierarchy.MANY_NONZEROS = many
 
 
 def dense_map(A):
