@@ -18,13 +18,13 @@ from ._team import Halo, Mat, Rows, Team, Vec
 # With fewer nonzeros than this on each, ranks spend their time on messages.
 LEAST_NONZEROS = 50_000
 # The serial cycle is so much faster that one rank takes a level with this many times
-# the nonzeros that it holds of the caller's matrix, if that is little memory ...
+# the nonzeros that it holds of the caller's matrix, if that is little memory.
 SERIAL_SPEED = 1.25
 LITTLE_MEMORY = 1_200_000  # nonzeros
-# ... or at most this share of them.
-SERIAL_MEMORY_SHARE = 0.25
-# With more nonzeros than this on each rank, PᵀAP saves memory rather than time.
+# With more nonzeros than this on each rank, memory comes before time: in PᵀAP, ...
 MANY_NONZEROS = 2_000_000
+# ... and in the level that one rank takes, which has at most this share of them.
+SERIAL_MEMORY_SHARE = 0.25
 # A guard: each stage normally leaves under two thirds of the vertices.
 MAX_STAGES = 60
 
@@ -120,8 +120,11 @@ class Hierarchy:
 
     def _ranks_for(self, shape: Shape) -> int:
         own_share = self.shapes[0].nonzeros / self.shapes[0].ranks
-        room = max(LITTLE_MEMORY, SERIAL_MEMORY_SHARE * own_share)
-        limit = max(2 * LEAST_NONZEROS, min(SERIAL_SPEED * own_share, room))
+        if own_share > MANY_NONZEROS:
+            room = SERIAL_MEMORY_SHARE * own_share
+        else:
+            room = min(SERIAL_SPEED * own_share, LITTLE_MEMORY)
+        limit = max(2 * LEAST_NONZEROS, room)
         if shape.nonzeros <= limit or len(self.stages) >= MAX_STAGES:
             return 1
         wanted = shape.nonzeros // LEAST_NONZEROS

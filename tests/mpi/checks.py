@@ -4,6 +4,7 @@ import pickle
 import sys
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import petsc4py
@@ -65,17 +66,10 @@ def solve(A, b, shares=None):
 
 def deeply(check, *arguments):
     """With the many distributed levels that a huge graph would have."""
-    usual = _hierarchy.LEAST_NONZEROS, _hierarchy.SERIAL_SPEED
-    many, _hierarchy.MANY_NONZEROS = _hierarchy.MANY_NONZEROS, 5000
-    _hierarchy.LEAST_NONZEROS, _hierarchy.SERIAL_SPEED = (
-        max(arguments[0].nnz // 200, 20),
-        0,
-    )
-    try:
+    least = max(arguments[0].nnz // 200, 20)
+    sizes = {"LEAST_NONZEROS": least, "MANY_NONZEROS": 20 * least}
+    with patch.multiple(_hierarchy, SERIAL_SPEED=0, SERIAL_MEMORY_SHARE=0, **sizes):
         return check(*arguments)
-    finally:
-        _hierarchy.LEAST_NONZEROS, _hierarchy.SERIAL_SPEED = usual
-        _hierarchy.MANY_NONZEROS = many
 
 
 def dense_map(A):
