@@ -221,7 +221,7 @@ def test_a_flag_settles_what_is_unclear(read, text, cause, form, edges):
         ('{"nodes": [1, 2]}', "JSON"),
         ("\n".join(nx.generate_gml(nx.path_graph(2))), "GML"),
         ("\n".join(nx.generate_graphml(nx.path_graph(2))), "GraphML"),
-        (gzip.compress(b"5 7\n" * 99)[:-9], "cannot be unpacked"),
+        (gzip.compress(b"5 7\n" * 99, mtime=0)[:-9], "cannot be unpacked"),
         (bytes(range(256)), "binary"),
     ],
 )
