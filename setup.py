@@ -70,7 +70,9 @@ class BuildWithOpenMP(build_ext):
             if has_avx2 and extension.name.endswith("_avx2"):
                 extension.extra_compile_args.append("-mavx2")
             if SANITIZE:
-                extension.extra_compile_args += [*SANITIZER_FLAGS, "-O1", "-g"]
+                extension.extra_compile_args += [*SANITIZER_FLAGS, "-g"]
+            if (SANITIZE or BOUNDSCHECK) and not msvc:  # far quicker to compile
+                extension.extra_compile_args.append("-O1")
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 

@@ -3,8 +3,7 @@
 import mpmath
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
-from support import diagonal
+from support import diagonal, superlu
 
 
 def adjacency(A):
@@ -59,7 +58,7 @@ def refined_solution(A, b):
     balanced.indices, balanced.indptr = (
         array.astype(np.intc) for array in (balanced.indices, balanced.indptr)
     )
-    factors, x = splu(balanced.tocsc()), np.zeros(len(b), np.longdouble)
+    factors, x = superlu(balanced), np.zeros(len(b), np.longdouble)
     for _ in range(5):
         x += roots * factors.solve(roots * long_residual(A, x, b).astype(float))
     return x.astype(float)

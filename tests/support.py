@@ -86,6 +86,12 @@ def floating_components(A):
     return [np.flatnonzero(labels == label) for label in floating]
 
 
+def superlu(A):
+    """The ordering and mode that suit a nearly symmetric matrix are far quicker."""
+    options = {"SymmetricMode": True, "DiagPivotThresh": 0.1}
+    return splu(sp.csc_matrix(A), "MMD_AT_PLUS_A", options=options)
+
+
 def reference_solution(A, b):
     """The least-squares solution of least norm, by SuperLU on a grounded copy."""
     A, b = sp.csr_array(A, dtype=float), np.array(b, float)
@@ -95,7 +101,7 @@ def reference_solution(A, b):
     kept = np.setdiff1d(np.arange(len(b)), [members[0] for members in floating])
     x = np.zeros_like(b)
     if len(kept):
-        x[kept] = splu(sp.csc_matrix(A[kept][:, kept]), "MMD_AT_PLUS_A").solve(b[kept])
+        x[kept] = superlu(A[kept][:, kept]).solve(b[kept])
     for members in floating:
         x[members] -= x[members].mean(axis=0)
     return x
