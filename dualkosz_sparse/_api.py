@@ -39,18 +39,17 @@ def dualkosz_solve(
 ) -> Any:
     """Solve ``A @ x = b`` for a graph Laplacian, in place of SciPy's `spsolve`.
 
+    By default, x is as good as a direct solve's. `x0`, `rtol`, `atol`, `maxiter`,
+    `callback` and `full_output` are as in `DualKOSZ.solve`, and `method`, `rng`,
+    `workers` and the other options as in `DualKOSZ`. `permc_spec` and `use_umfpack`
+    are passed to `spsolve` in a fallback, and otherwise unused.
+
     Parameters
     ----------
     A : sparse or dense matrix, shape (n, n)
         A Laplacian, connected or not, or one of the relatives that `DualKOSZ` takes.
     b : array_like or sparse matrix, shape (n,) or (n, k)
         One or many right-hand sides.
-    permc_spec, use_umfpack
-        Passed to `spsolve` in a fallback, and otherwise unused.
-    x0, rtol, atol, maxiter, callback, full_output
-        As in `DualKOSZ.solve`. By default, x is as good as a direct solve's.
-    method, rng, workers, **options
-        As in `DualKOSZ`.
     fallback : bool
         What a matrix outside our reach gets: `spsolve` and a
         `FallbackWarning` if true, an `UnsupportedMatrixError` if false.

@@ -135,10 +135,12 @@ class DualKOSZ:
             One or many right-hand sides.
         x0 : array_like, optional
             A first guess, shaped as b.
-        rtol, atol : float
+        rtol : float or None
             Stop once ``norm(b - A @ x) <= max(rtol * norm(b), atol)``, judged on the
             true residual. With ``rtol=None``, go on until x is as good as a direct
             solve's, or until `atol` is met.
+        atol : float
+            A residual norm that is small enough, whatever the size of b.
         maxiter : int, optional
             The most iterations for each right-hand side. They are toggles for
             ``"toggle"``, ``"batched"`` and ``"kosz"``, and rounds for ``"recursive"``.
