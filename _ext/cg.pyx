@@ -10,8 +10,6 @@ from .types cimport WIDTH
 
 import numpy as np
 
-from .graph import Indefinite
-
 
 cdef void forget(Stage stage, Py_ssize_t chunk) noexcept nogil:
     cdef Py_ssize_t width = stage.direction.shape[0] // stage.core.length, place
@@ -55,7 +53,7 @@ cdef class ConjugateGradients:
         cycle.maxima = np.zeros((cycle.core.chunks, WIDTH))
 
     def start(self, list residuals, list goals):
-        """Each goal is (norm, move, iterations)."""
+        """Each goal is a `Goal`."""
         cdef Cycle cycle = self.cycle
         cdef Py_ssize_t column
         self.count, self.finished = len(residuals), False
@@ -92,13 +90,13 @@ cdef class ConjugateGradients:
                     work = 0
                     with gil:
                         PyErr_CheckSignals()
-        for column in range(self.count):
-            if self.courses[column].indefinite:
-                raise Indefinite("the iteration met a direction of negative energy")
         return row
 
     def corrections(self, list results):
-        """Write what has been found so far, and return each column's iterations."""
+        """Write what has been found so far, and report on each column.
+
+        A report is (iterations, whether the last direction had negative energy).
+        """
         cdef Cycle cycle = self.cycle
         with nogil:
             if cycle.core is not None:
@@ -106,7 +104,10 @@ cdef class ConjugateGradients:
                 self.clear_steps()
             cycle.pivots.back_substitute(cycle.supply, cycle.solution, cycle.width)
         cycle.store(cycle.solution, results)
-        return [self.courses[column].iterations for column in range(self.count)]
+        return [
+            (self.courses[column].iterations, self.courses[column].indefinite)
+            for column in range(self.count)
+        ]
 
     cdef void solve_exactly(self) noexcept nogil:
         cdef Py_ssize_t column

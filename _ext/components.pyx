@@ -1,32 +1,17 @@
-"""Connected components, which of them float, and the null space that those span."""
+"""Connected components, and the null space that the floating ones span."""
 
 cimport cython
 from cython.parallel cimport prange
-from libc.float cimport DBL_EPSILON, FLT_EPSILON
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs
 from libc.stdint cimport uint8_t
 
-from .graph cimport Graph, degree_of
-from .types cimport offset_t, two_sum, vertex_t
+from .graph cimport Graph
+from .types cimport offset_t, vertex_t
 
 import numpy as np
 
 from . import arena
 from .relabel import search_breadth_first
-
-# Roundings allowed in a row's sum, beside those of adding up its entries.
-cdef double SPARE_ROUNDINGS = 4
-
-cdef enum:  # how far a row's sum is from zero
-    DOUBLE_ROUNDING = 0
-    SINGLE_ROUNDING = 1
-    GROUNDED = 2
-
-cdef enum:  # what is added up over a component's rows
-    NET = 0  # their sums
-    GROSS = 1  # the magnitudes of those
-    DIAGONAL = 2
-    ROWS = 3
 
 
 cdef inline vertex_t find_root(vertex_t[::1] parent, vertex_t vertex) noexcept nogil:
@@ -98,80 +83,6 @@ def label_components(Graph graph, int workers):
             else:
                 labels[vertex] = labels[labels[vertex]]
     return count, result
-
-
-cdef bint adds_exactly(Graph graph, Py_ssize_t vertex) noexcept nogil:
-    cdef double total = 0, lost = 0
-    cdef offset_t edge
-    for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        total = two_sum(total, graph.weights[edge], &lost)
-        if lost != 0:
-            return False
-    return True
-
-
-cdef inline int grade_row(
-    Graph graph, Py_ssize_t vertex, double diagonal
-) noexcept nogil:
-    cdef double row_sum = graph.ground[vertex], unit = DBL_EPSILON * diagonal
-    cdef offset_t degree = degree_of(graph, vertex)
-    if fabs(row_sum) <= unit * SPARE_ROUNDINGS or (
-        fabs(row_sum) <= unit * (SPARE_ROUNDINGS + degree)
-        and not adds_exactly(graph, vertex)
-    ):
-        return DOUBLE_ROUNDING
-    if fabs(row_sum) <= FLT_EPSILON * (SPARE_ROUNDINGS + sqrt(degree)) * diagonal:
-        return SINGLE_ROUNDING
-    return GROUNDED
-
-
-def find_floating(
-    Graph graph,
-    const double[::1] diagonal,
-    const vertex_t[::1] labels,
-    Py_ssize_t count,
-    bint single_precision,
-):
-    """(floats, rough): a flag for each component, and one for the whole matrix.
-
-    A component floats if its rows sum to zero up to float64 rounding. It also does
-    if they miss by float32 rounding in a way that a small shift would not: the
-    misses cancel, or the matrix is float32 and they average half a unit, or a little
-    more over few rows. `rough` says that some component floats only in this way.
-    """
-    result = np.empty(count, np.bool_)
-    cdef uint8_t[::1] floats = result.view(np.uint8)
-    cdef uint8_t[::1] grades = np.zeros(count, np.uint8)
-    cdef double[:, ::1] sums = np.zeros((count, 4))
-    cdef Py_ssize_t vertex, label
-    cdef int grade
-    cdef double net, gross, unit, allowed
-    cdef bint rough = False
-    with nogil:
-        for vertex in range(graph.size):
-            if graph.ground[vertex] != 0:
-                grade = grade_row(graph, vertex, diagonal[vertex])
-                if grade > grades[labels[vertex]]:
-                    grades[labels[vertex]] = grade
-                    rough |= grade == SINGLE_ROUNDING
-        for vertex in range(graph.size if rough else 0):
-            label = labels[vertex]
-            sums[label, NET] += graph.ground[vertex]
-            sums[label, GROSS] += fabs(graph.ground[vertex])
-            sums[label, DIAGONAL] += diagonal[vertex]
-            sums[label, ROWS] += 1
-        rough = False
-        for label in range(count):
-            floats[label] = grades[label] == DOUBLE_ROUNDING
-            if grades[label] == SINGLE_ROUNDING:
-                net, gross = fabs(sums[label, NET]), sums[label, GROSS]
-                unit = FLT_EPSILON * sums[label, DIAGONAL]
-                allowed = unit * (0.5 + 2 / sqrt(sums[label, ROWS]))
-                floats[label] = (
-                    net <= gross / 2 or (single_precision and net <= allowed)
-                )
-                rough |= floats[label]
-    return result, rough
 
 
 cdef inline double sum_range(

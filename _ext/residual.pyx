@@ -93,6 +93,24 @@ def residual(
     return result
 
 
+def exact_residual(
+    Graph graph,
+    const double[::1] diagonal,
+    const double[::1] supply,
+    const double[::1] potentials,
+):
+    """supply - A potentials in twice the precision. The graph's ground is not read."""
+    result = np.empty(graph.size)
+    cdef double[::1] unmet = result
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(graph.size):
+            unmet[row] = exact_unmet_at(
+                graph, row, diagonal[row], supply[row], potentials
+            )
+    return result
+
+
 @cython.final
 cdef class Equations:
     """The caller's matrix, which need not be symmetric, for taking residuals.
@@ -195,6 +213,8 @@ cdef class Equations:
                 rest = careful_unmet_at(graph, row, supply[row], potentials)
             else:
                 rest = exact_unmet_at(graph, row, diagonal, supply[row], potentials)
+                if self.has_leaks:
+                    rest += self.leaks[row] * own
             if residual.shape[0]:
                 residual[row] = rest
             diagonal = fabs(diagonal)

@@ -5,7 +5,15 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 from .graph cimport MAX_CHUNKS, Graph, degree_of
-from .slices cimport ACROSS, KINDS, LANES, SlicedGraph, damping_of, head_of
+from .slices cimport (
+    ACROSS,
+    KINDS,
+    LANES,
+    SlicedGraph,
+    damping_of,
+    head_of,
+    snapped_bits,
+)
 from .types cimport bits_of, from_bits, inverse_pivot, offset_t, vertex_t
 
 import numpy as np
@@ -75,10 +83,10 @@ cdef Findings reweigh_chunk(
         bearing, least_kept = BEARING / max(1, degree_of(graph, vertex)), 1e300
         for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
             place, weight = places[edge], graph.weights[edge]
-            fresh.heads[place] = bits_of(weight) >> 32
+            fresh.heads[place] = snapped_bits(weight) >> 32
             tails |= <uint32_t>bits_of(weight)
             if exact:
-                fresh.tails[place] = <uint32_t>bits_of(weight)
+                fresh.tails[place] = <uint32_t>snapped_bits(weight)
             diagonal += head_of(weight)
             across += fabs(weight) * (place >= first_across)
             old = from_bits(<uint64_t>basis.heads[place] << 32)

@@ -1,4 +1,4 @@
-from libc.stdint cimport uint8_t, uint32_t
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from .types cimport bits_of, from_bits, offset_t, vertex_t
 
@@ -25,9 +25,19 @@ cdef class SlicedGraph:
     cdef int team(self, int workers) noexcept nogil
 
 
+cdef inline uint64_t snapped_bits(double value) noexcept nogil:
+    """Of the value, or of a round number that it falls short of by mere rounding.
+
+    The two copies of a coarse edge are summed in different orders. Were one 1 and the
+    other just under it, their heads would differ by 1e-6, and sweeps would leak.
+    """
+    cdef uint64_t bits = bits_of(value), raised = (bits + 256) >> 32 << 32
+    return max(bits, raised)
+
+
 cdef inline double head_of(double value) noexcept nogil:
     """The value as sweeps see it."""
-    return from_bits(bits_of(value) >> 32 << 32)
+    return from_bits(snapped_bits(value) >> 32 << 32)
 
 
 cdef inline double damping_of(double across, double diagonal) noexcept nogil:

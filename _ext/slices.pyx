@@ -114,7 +114,7 @@ cdef void fill_chunk(
             across += LANES
         sliced.ground[row] = graph.ground[vertex]
         for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-            column, bits = position[neighbours[edge]], bits_of(weights[edge])
+            column, bits = position[neighbours[edge]], snapped_bits(weights[edge])
             # Masks, since a branch on the kind of edge could not be predicted.
             is_earlier = -<offset_t>within(column, first, start - first)
             is_later = -<offset_t>within(column, start + LANES, last - start - LANES)

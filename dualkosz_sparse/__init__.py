@@ -12,6 +12,7 @@ from ._electrical import ElectricalFlow, effective_resistance, electrical_flow
 from ._errors import (
     ConvergenceWarning,
     FallbackWarning,
+    NearlySingularWarning,
     SlowMethodWarning,
     UnbalancedSupplyWarning,
     UnsupportedMatrixError,
@@ -35,6 +36,7 @@ __all__ = [
     "DualKOSZ",
     "ElectricalFlow",
     "FallbackWarning",
+    "NearlySingularWarning",
     "SlowMethodWarning",
     "SolveInfo",
     "SolverRun",

@@ -1,21 +1,27 @@
 """The functions that stand where SciPy's stood."""
 
+import math
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from ._errors import UnsupportedMatrixError
-from ._fallback import solve_with_superlu
-from ._given import read_given
-from ._input import as_matrix, read_vectors
+from ._fallback import WithFallback
+from ._input import (
+    as_matrix,
+    from_pydata_sparse,
+    is_pydata_sparse,
+    read_vectors,
+    slabs,
+)
 from ._methods import check_recipe
-from ._prepared import Callback, prepare
+from ._prepared import Callback, Request, set_up
+from ._slabs import read_sparse_columns, solve_in_slabs
 from ._small import is_small, solve_small
 from ._solver import DualKOSZ
-from ._threads import thread_count
 from ._types import Matrix, Seed
 
 
@@ -71,7 +77,7 @@ def dualkosz_solve(
     True
     """
     started = time.perf_counter()
-    A = as_matrix(A)
+    A, pydata_class = as_matrix(A), None
     is_default = (
         all(each is None for each in (x0, rtol, maxiter, callback, workers))
         and not (full_output or options)
@@ -80,28 +86,28 @@ def dualkosz_solve(
     )
     if is_default and is_small(A, b) and (x := solve_small(A, b)) is not None:
         return x
-    supplies = read_vectors(b, A.shape[0], "b")
-    try:
-        recipe = check_recipe(method, rng, workers, options)
-        given = read_given(A, thread_count(recipe.workers))
-        one_shot = supplies.size == len(supplies)
-        # No name holds the set-up, so its memory is free before the report is made.
-        answer = prepare(given, recipe, started, one_shot).solve(
-            supplies, x0, rtol, atol, maxiter, callback
-        )
-        x = answer.x
-        info = answer.report(supplies) if full_output else None
-    except UnsupportedMatrixError as error:
-        if not fallback:
-            raise
-        x, info = solve_with_superlu(
-            A, supplies, permc_spec, use_umfpack, rtol, atol, str(error), started
-        )
+    if is_pydata_sparse(b):
+        b, pydata_class = from_pydata_sparse(b), type(b)
+    in_slabs = sp.issparse(b) and b.ndim == 2 and len(slabs(b.shape)) > 1
+    size, recipe = A.shape[0], check_recipe(method, rng, workers, options)
+    supplies = read_sparse_columns(b, size) if in_slabs else read_vectors(b, size, "b")
+    ours = partial(set_up, A, recipe, started, math.prod(supplies.shape) == size)
+    spsolve_options = None if in_slabs else (permc_spec, use_umfpack)
+    solve = (WithFallback(A, ours, spsolve_options) if fallback else ours()).solve
+    request = Request(x0, rtol, atol, maxiter, callback)
+    if in_slabs:
+        answer = solve_in_slabs(solve, supplies, request)
+    else:
+        answer = solve(supplies, request)
+    del solve  # frees the set-up before the report is made
+    answer.warn_of_trouble()
+    x = answer.x
     if x.ndim == 2 and x.shape[1] == 1:
         x = np.ravel(x)
     elif x.ndim == 2 and sp.issparse(b):
         x = _sparse_class(A)(x)
-    return (x, info) if full_output else x
+        x = x if pydata_class is None else pydata_class.from_scipy_sparse(x)
+    return (x, answer.report(supplies)) if full_output else x
 
 
 def _sparse_class(A: Matrix) -> Any:

@@ -1,21 +1,41 @@
-"""Supplies that do not balance on a floating component."""
+"""Supplies that do not balance on a floating component, or on a doubtful one."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from ._ext.rounding import Reading
 from ._scaling import EPS, ldexp, norm, rescale
 from ._system import System
 from ._types import Floats
 
 # Roundings that each entry of b may carry before an imbalance counts as meant.
 BALANCE_ROUNDINGS = 8
+# Two readings of a component agree if their answers differ by this share at most.
+SAME_ANSWER = 1e-5
+SINGLE_EPS = float(np.finfo(np.float32).eps)
+
+
+class Unbalanced(NamedTuple):
+    """A component on which no exact solution exists."""
+
+    total: float
+    size: int
+    vertex: int
+    is_weighted: bool  # by a null vector that is not constant
+
+
+class Doubt(NamedTuple):
+    """A component that may or may not float, where that changes the answer."""
+
+    size: int
+    vertex: int
+    floats: bool  # the reading that was taken
 
 
 class Imbalance(NamedTuple):
     norm: float  # of the part of the supply that no potentials can meet
-    complaint: str | None  # if that is more than rounding
+    complaint: Unbalanced | None  # if that is more than rounding
 
 
 def remove_imbalance(
@@ -26,7 +46,7 @@ def remove_imbalance(
     if not nulls.dimension:
         return Imbalance(0.0, None)
     if system.is_rough:
-        precision = max(precision, float(np.finfo(np.float32).eps))
+        precision = max(precision, SINGLE_EPS)
     free = supply if system.held is None else np.delete(supply, system.held)
     allowed = BALANCE_ROUNDINGS * precision * norm(free)
     means = nulls.remove(supply)
@@ -39,15 +59,15 @@ def remove_imbalance(
         return Imbalance(unreachable, None)
     unbalanced = np.flatnonzero(is_unbalanced)
     worst = unbalanced[np.argmax(np.abs(totals[unbalanced]))]
-    vertex = np.argmax(system.labels == nulls.components[worst])
-    weighting = "" if system.is_graph else ", weighted by the null vector,"
-    others = f", and on {len(unbalanced) - 1} more" if len(unbalanced) > 1 else ""
-    return Imbalance(
-        unreachable,
-        f"sums{weighting} to {ldexp(totals[worst], exponent):.3g}, not 0, on the "
-        f"floating component of size {math.floor(nulls.sizes[worst]):,} that holds "
-        f"vertex {vertex}{others}",
-    )
+    vertex = int(np.argmax(system.labels == nulls.components[worst]))
+    total, size = ldexp(totals[worst], exponent), int(nulls.sizes[worst])
+    return Imbalance(unreachable, Unbalanced(total, size, vertex, not system.is_graph))
+
+
+def is_unmeasurable(imbalance: Imbalance, supply_norm: float) -> bool:
+    """Whether it may be only the rounding of our own sum. Taking that from a b that is
+    exactly consistent would load light rows with the rounding of heavy ones."""
+    return 0 < imbalance.norm <= EPS * supply_norm
 
 
 def _is_all_rounding(
@@ -65,3 +85,32 @@ def _is_all_rounding(
         and np.count_nonzero(sizes > EPS * sizes.max()) > 2
         and BALANCE_ROUNDINGS * norm(sizes) >= norm(system.leaks)
     )
+
+
+def find_doubt(system: System, supply: Floats, potentials: Floats) -> Doubt | None:
+    """Solved as stored, a component is in doubt only if the supply balances there.
+
+    Otherwise the floating reading has no solution. The two answers differ by a null
+    vector of that reading.
+    """
+    if not system.has_doubts:
+        return None
+    labels, readings = system.labels, system.readings
+    left, right = system.scalings()
+
+    def total(values: Floats) -> Floats:
+        return np.bincount(labels, values, len(readings)).astype(np.float64)
+
+    allowed = BALANCE_ROUNDINGS * SINGLE_EPS * total(np.abs(left * supply))
+    drift = total(right * potentials) ** 2 / total(right**2)
+    in_doubt = (readings == Reading.PROBABLY_FLOATING) & (allowed > 0)
+    in_doubt |= (
+        (readings == Reading.PROBABLY_GROUNDED)
+        & (np.abs(total(left * supply)) <= allowed)
+        & (drift > SAME_ANSWER**2 * total(potentials**2))
+    )
+    for label in np.flatnonzero(in_doubt)[:1]:
+        members = np.flatnonzero(labels == label)
+        floats = bool(readings[label] == Reading.PROBABLY_FLOATING)
+        return Doubt(len(members), int(members[0]), floats)
+    return None

@@ -2,18 +2,21 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ._columns import real_columns
-from ._errors import UnsupportedMatrixError
+from ._errors import UnsupportedMatrixError, quiet_arithmetic
 from ._ext.certificate import tree_sums
 from ._ext.forest import HeavyForest
+from ._ext.rounding import Reading
 from ._ext.rows import row_sums
 from ._given import read_given
-from ._input import as_matrix, read_guess, read_vectors
+from ._input import as_matrix, read_guess, read_vectors, slabs
 from ._reduction import reduce_to_graph
 from ._scaling import EPS, exponent_of, ldexp, norm, rescale
 from ._system import Restated, System, require_positive_weights
@@ -44,6 +47,7 @@ class Certificate:
     max_error: float
 
 
+@quiet_arithmetic
 def certify(A: Matrix, x: Matrix, b: Matrix) -> Certificate:
     """Bound the error of an approximate solution of ``A @ x = b``, in O(nonzeros).
 
@@ -70,11 +74,51 @@ def certify(A: Matrix, x: Matrix, b: Matrix) -> Certificate:
     return Certifier(system).certify(x, b, threads)
 
 
+class Prover:
+    """A system's bounds, if any hold. The forest is built when it is first needed."""
+
+    def __init__(self, system: System, workers: int | None) -> None:
+        self.system, self.workers = system, workers
+
+    @cached_property
+    def _certifier(self) -> "Certifier | None":
+        try:
+            return Certifier(self.system)
+        except UnsupportedMatrixError:
+            return None
+
+    def bound_error(self, supply: Floats, potentials: Floats) -> float:
+        if self._certifier is None:
+            return math.inf
+        return self._certifier.bound(supply, potentials, thread_count(self.workers))[1]
+
+    @quiet_arithmetic
+    def certify(self, x: Matrix, b: Matrix) -> Certificate | None:
+        """Both are dense, or both are sparse."""
+        certifier, threads = self._certifier, thread_count(self.workers)
+        if certifier is None:
+            return None
+        if not sp.issparse(x):
+            return certifier.certify(x, b, threads)
+        parts = [
+            certifier.certify(x[:, slab].toarray(), b[:, slab].toarray(), threads)
+            for slab in slabs(b.shape)
+        ]
+        return Certificate(
+            max(part.energy_error for part in parts),
+            max(part.max_error for part in parts),
+        )
+
+
 class Certifier:
     """What bounds need from the matrix alone. The forest T has T <= A - deficits."""
 
     def __init__(self, system: System) -> None:
         require_positive_weights(system.graph, "no error bound holds")
+        if (system.readings == Reading.PROBABLY_FLOATING).any():
+            raise UnsupportedMatrixError(
+                "no error bound holds: rounding leaves it open whether A is singular"
+            )
         self.system = system
         self.forest = HeavyForest(system.graph)
         if self.forest.floating_roots != system.graph_nulls.dimension:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._errors import quiet_arithmetic
 from ._ext import arena
 from ._method import Workspace
 from ._refine import Outcome, Refinement, Task
@@ -34,6 +35,7 @@ def gathered(columns: list[NDArray[Any]]) -> list[NDArray[Any]]:
     return list(block)
 
 
+@quiet_arithmetic
 def solve_columns(
     task: Task,
     workspace: Workspace,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ._errors import quiet_arithmetic
 from ._ext.forest import HeavyForest
 from ._ext.residual import residual
 from ._input import read_vectors
@@ -45,6 +46,7 @@ class ElectricalFlow:
     gap: float
 
 
+@quiet_arithmetic
 def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlow:
     """Solve ``A @ x = b``, and return the paper's tree-defined flow for x.
 

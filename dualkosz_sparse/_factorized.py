@@ -1,16 +1,17 @@
 """The function that stands where SciPy's `factorized` stood."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.linalg import splu
 
-from ._errors import FallbackWarning, UnsupportedMatrixError, warn
-from ._fallback import for_superlu
-from ._input import as_matrix, floating_dtype, read_vectors
-from ._solver import DualKOSZ
+from ._fallback import WithFallback
+from ._input import as_matrix, read_vectors
+from ._methods import check_recipe
+from ._pickling import pack, unpack
+from ._prepared import Request, set_up
 from ._types import Matrix
 
 
@@ -32,29 +33,21 @@ def factorized(A: Matrix) -> Callable[[Matrix], NDArray[Any]]:
 
 class _Factorization:
     def __init__(self, A: Matrix) -> None:
-        self._size, self._dtype = A.shape[0], floating_dtype(A.dtype)
-        self._solver: DualKOSZ | None = None
-        try:
-            self._solver = DualKOSZ(A)
-        except UnsupportedMatrixError as error:
-            self._fall_back(A, error)
-
-    def _fall_back(self, A: Matrix, cause: Exception) -> None:
-        warn(f"{cause}; using scipy.sparse.linalg.splu instead", FallbackWarning)
-        self._wide = np.promote_types(A.dtype, np.float64)
-        self._factors = splu(for_superlu(A, self._wide))
-        self._solver = None
+        recipe = check_recipe("multilevel", 0, None, {})
+        self._size = A.shape[0]
+        self._solver = WithFallback(A, lambda: set_up(A, recipe, time.perf_counter()))
 
     def __call__(self, b: Matrix) -> NDArray[Any]:
-        solver = self._solver
-        if solver is not None:
-            try:
-                return solver.solve(b)
-            except UnsupportedMatrixError as error:  # found only by iterating
-                self._fall_back(solver._prepared.system.given.matrix(), error)
-        b = read_vectors(b, self._size, "b")
-        x = self._factors.solve(b.real.astype(self._wide))
-        if b.dtype.kind == "c":
-            x = x + 1j * self._factors.solve(b.imag.astype(self._wide))
-        result: NDArray[Any] = x.astype(np.promote_types(self._dtype, b.dtype))
-        return result
+        answer = self._solver.solve(read_vectors(b, self._size, "b"), Request())
+        answer.warn_of_trouble()
+        return np.asarray(answer.x)
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._solver.ours is None:
+            raise TypeError("cannot pickle a factorization that SciPy's SuperLU made")
+        return pack(self._solver.ours)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release stored a whole `DualKOSZ`.
+        ours = state["_solver"]._prepared if "_solver" in state else unpack(state)
+        self._size, self._solver = ours.system.size, WithFallback(None, lambda: ours)

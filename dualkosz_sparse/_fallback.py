@@ -1,21 +1,159 @@
 """The announced hand-over to SciPy, for matrices outside our reach."""
 
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu, spsolve
 
-from ._errors import FallbackWarning, warn
-from ._info import SolveInfo, summarise, warn_of_trouble
+from ._balance import BALANCE_ROUNDINGS, Unbalanced
+from ._errors import FallbackWarning, UnsupportedMatrixError, quiet_arithmetic, warn
+from ._ext.rounding import Reading, read_row_sums
+from ._given import read_given
+from ._info import Answer
 from ._input import floating_dtype
+from ._prepared import Prepared, Request
 from ._refine import Outcome
-from ._types import Matrix
+from ._types import Mask, Matrix, Vertices
 
 
-def for_superlu(A: Matrix, dtype: np.dtype[Any]) -> sp.csc_array:
+class WithFallback:
+    """Our solver until it refuses the matrix, and from then on SciPy's.
+
+    With `spsolve_options`, SciPy is called as the caller would have, for one dense b.
+    Without, its factors are kept.
+    """
+
+    def __init__(
+        self,
+        A: Matrix,
+        set_up: Callable[[], Prepared],
+        spsolve_options: tuple[str | None, bool] | None = None,
+    ) -> None:
+        self._started, self._options = time.perf_counter(), spsolve_options
+        self.ours: Prepared | None = None
+        self.theirs: SuperLU | None = None
+        try:
+            self.ours = set_up()
+        except UnsupportedMatrixError as error:
+            self._hand_over(A, floating_dtype(A.dtype), error)
+
+    def _hand_over(
+        self, A: Matrix, dtype: np.dtype[Any], error: UnsupportedMatrixError
+    ) -> None:
+        name = "splu" if self._options is None else "spsolve"
+        warn(
+            f"{error._cause or error}; using scipy.sparse.linalg.{name} instead",
+            FallbackWarning,
+            detail=str(error),
+        )
+        self.theirs = SuperLU(A, dtype, self._options, self._started)
+
+    def solve(self, b: NDArray[Any], request: Request) -> Answer:
+        ours = self.ours
+        if ours is None:
+            assert self.theirs is not None
+            return self.theirs.solve(b, request)
+        if self.theirs is None:
+            try:
+                return ours.solve(b, request)
+            except UnsupportedMatrixError as error:  # found only by iterating
+                with suppress(RuntimeError):  # SuperLU finds it singular
+                    given = ours.system.given
+                    self._hand_over(given.matrix(), given.dtype, error)
+        if self.theirs is None:
+            return ours.solve(b, request, may_refuse=False)
+        answer = self.theirs.solve(b, request)
+        if any(outcome.shortfall for outcome in answer.outcomes):
+            persevering = ours.solve(b, request, may_refuse=False)
+            if not answer.residual() <= persevering.residual():
+                return persevering
+        return answer
+
+
+class SuperLU:
+    """SciPy's solver. A block whose rows or columns sum to zero is grounded first."""
+
+    @quiet_arithmetic
+    def __init__(
+        self,
+        A: Matrix,
+        dtype: np.dtype[Any],
+        spsolve_options: tuple[str | None, bool] | None,
+        started: float,
+    ) -> None:
+        self._dtype, self._options = dtype, spsolve_options
+        self._matrix = _for_superlu(A, np.promote_types(dtype, np.float64))
+        count, self._labels = connected_components(self._matrix != 0, directed=False)
+        self._is_free = _sums_to_zero(self._matrix.T, dtype, self._labels, count)
+        self._must_balance = _sums_to_zero(self._matrix, dtype, self._labels, count)
+        self._grounded = _grounded(
+            self._matrix, self._labels, self._is_free | self._must_balance
+        )
+        self._factors = splu(self._grounded) if spsolve_options is None else None
+        self._setup_time = time.perf_counter() - started
+
+    @quiet_arithmetic
+    def solve(self, b: NDArray[Any], request: Request) -> Answer:
+        started, dtype = time.perf_counter(), np.promote_types(self._dtype, b.dtype)
+        block = b.reshape(len(b), -1) if b.size else b.reshape(len(b), 0)
+        excess = self._means(block, self._must_balance)
+        x = self._substitute(block - excess)
+        x = (x - self._means(x, self._is_free)).astype(dtype)
+        unmet = block - self._matrix @ x
+        unmet[np.isinf(self._matrix.diagonal())] = 0
+        norms = [
+            np.linalg.norm(each, axis=0) for each in (block, unmet, unmet - excess)
+        ]
+        eps = float(np.finfo(dtype).eps)
+        # Without a tolerance, only an answer that has lost half its digits has failed.
+        rtol = np.sqrt(eps) if request.rtol is None else request.rtol
+        outcomes = []
+        for column, (size, miss, avoidable) in enumerate(np.transpose(norms)):
+            outcome = Outcome(0, [float(miss / size) if size else float(miss)])
+            outcome.column = column if b.ndim == 2 else None
+            if not avoidable <= max(rtol * size, request.atol):
+                outcome.shortfall = "spsolve's answer is inaccurate"
+            if np.ndim(excess):
+                allowed = BALANCE_ROUNDINGS * eps * size
+                outcome.imbalance = self._imbalance(excess[:, column], allowed)
+            outcomes.append(outcome)
+        times = self._setup_time, time.perf_counter() - started
+        return Answer(x.reshape(b.shape), outcomes, "superlu", *times, None)
+
+    def _substitute(self, block: NDArray[Any]) -> NDArray[Any]:
+        wide = self._grounded.dtype
+        if self._factors is None:
+            assert self._options is not None
+            wide = np.dtype(complex) if block.dtype.kind == "c" else wide
+            x = spsolve(self._grounded, block.astype(wide), *self._options)
+        elif block.dtype.kind == "c" and wide.kind != "c":
+            x = self._substitute(block.real) + 1j * self._substitute(block.imag)
+        else:
+            x = self._factors.solve(block.astype(wide))
+        return np.reshape(x, block.shape)
+
+    def _means(self, block: NDArray[Any], chosen: Mask) -> Any:
+        """Each chosen component's mean, at all of its rows. 0 if none is chosen."""
+        if not chosen.any():
+            return 0.0
+        labels, rows = self._labels, np.arange(len(block))
+        shares = (chosen / np.bincount(labels))[labels]
+        return (sp.csr_array((shares, (labels, rows))) @ block)[labels]
+
+    def _imbalance(self, excess: NDArray[Any], allowed: float) -> Unbalanced | None:
+        if not np.linalg.norm(excess) > allowed:
+            return None
+        members = np.flatnonzero(self._labels == self._labels[np.argmax(abs(excess))])
+        return Unbalanced(excess[members].sum().item(), len(members), members[0], False)
+
+
+def _for_superlu(A: Matrix, dtype: np.dtype[Any]) -> sp.csc_array:
     """A copy, as SciPy tidies entries in place, with the indices that SuperLU takes."""
     matrix = sp.csc_array(A.astype(dtype), copy=True)
     if matrix.nnz <= np.iinfo(np.intc).max:
@@ -24,35 +162,30 @@ def for_superlu(A: Matrix, dtype: np.dtype[Any]) -> sp.csc_array:
     return matrix
 
 
-def solve_with_superlu(
-    A: Matrix,
-    b: NDArray[Any],
-    permc_spec: str | None,
-    use_umfpack: bool,
-    rtol: float | None,
-    atol: float,
-    cause: str,
-    started: float,
-) -> tuple[NDArray[Any], SolveInfo]:
-    warn(f"{cause}; using scipy.sparse.linalg.spsolve instead", FallbackWarning)
-    handed_over = time.perf_counter()
-    dtype = np.promote_types(floating_dtype(A.dtype), b.dtype)
-    matrix = for_superlu(A, dtype)
-    x = spsolve(matrix, b.astype(dtype), permc_spec, use_umfpack).reshape(b.shape)
-    with np.errstate(all="ignore"):  # a singular matrix gives NaN
-        unmet = b - matrix @ x
-        unmet[np.isinf(matrix.diagonal())] = 0
-        misses = np.atleast_1d(np.linalg.norm(unmet, axis=0))
-    sizes = np.atleast_1d(np.linalg.norm(b, axis=0))
-    # Without a tolerance, only an answer that has lost half its digits has failed.
-    rtol = np.sqrt(np.finfo(dtype).eps) if rtol is None else rtol
-    outcomes = []
-    for column, (miss, size) in enumerate(zip(misses, sizes, strict=True)):
-        outcome = Outcome(0, [float(miss / size) if size else float(miss)])
-        outcome.column = column if b.ndim == 2 else None
-        if not miss <= max(rtol * size, atol):
-            outcome.shortfall = "spsolve's answer is inaccurate"
-        outcomes.append(outcome)
-    times = handed_over - started, time.perf_counter() - handed_over
-    warn_of_trouble(outcomes)
-    return x, summarise(outcomes, "superlu", *times, None)
+def _sums_to_zero(
+    matrix: Matrix, dtype: np.dtype[Any], labels: Vertices, count: int
+) -> Mask:
+    """For each component, whether its columns do."""
+    try:
+        given = read_given(matrix.T, 1, dtype)
+    except UnsupportedMatrixError:
+        return np.zeros(count, bool)
+    readings, _ = read_row_sums(
+        given.graph, given.diagonal, labels, count, given.precision
+    )
+    is_floating: Mask = readings == Reading.FLOATING
+    return is_floating
+
+
+def _grounded(matrix: sp.csc_array, labels: Vertices, chosen: Mask) -> sp.csc_array:
+    """Doubles each chosen component's largest diagonal entry. No current takes that
+    way if b is consistent."""
+    if not chosen.any():
+        return matrix
+    diagonal, ground = matrix.diagonal(), np.zeros(len(labels), matrix.dtype)
+    order, heaviest = np.argsort(abs(diagonal)), np.empty(len(chosen), np.intp)
+    heaviest[labels[order]] = order
+    rows = heaviest[chosen]
+    ground[rows] = np.where(diagonal[rows], diagonal[rows], abs(matrix).max() or 1)
+    grounded = matrix + sp.dia_array((ground[None], 0), matrix.shape)
+    return _for_superlu(grounded, matrix.dtype)

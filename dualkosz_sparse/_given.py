@@ -8,9 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ._errors import UnsupportedMatrixError
+from ._errors import quiet_arithmetic, refusal
 from ._ext.graph import Graph
 from ._ext.matrix import Trait, read_edges
+from ._ext.rounding import shown_precision
 from ._ext.rows import row_sums
 from ._input import Rows, floating_dtype, read_rows
 from ._types import Floats, Indices, Matrix, Vertices
@@ -38,9 +39,9 @@ class Given:
     smallest_weight: float
     infinite: Indices | None  # rows whose diagonal was infinite, now on their own
 
-    @property
-    def is_single_precision(self) -> bool:
-        return self.dtype.char in "fF"
+    def precision(self) -> tuple[float, bool]:
+        """(eps of the type that it was built in, whether its weights were rounded)."""
+        return shown_precision(self.graph, self.diagonal, self.dtype.char in "fF")
 
     def matrix(self) -> sp.csr_array:
         """A float64 matrix from which `read_given` makes exactly this again."""
@@ -76,6 +77,7 @@ class Given:
         return np.flatnonzero(held).astype(np.int32)
 
 
+@quiet_arithmetic
 def read_given(A: Matrix, threads: int, dtype: np.dtype[Any] | None = None) -> Given:
     """A comes from `as_matrix`. `dtype` is what it was rounded to, if not its own."""
     rows, infinite = read_rows(A, threads), None
@@ -122,8 +124,8 @@ def _binary_exponent(rows: Rows) -> int:
     smallest = np.abs(rows.data[rows.data != 0]).min()
     if exponent > 0 and math.ldexp(smallest, -exponent) < np.finfo(np.float64).tiny:
         largest = max(found.largest_weight, found.largest_diagonal)
-        raise UnsupportedMatrixError(
-            f"A's entries run from {smallest:.1e} to {largest:.1e}, "
-            "a ratio that float64 cannot hold"
+        raise refusal(
+            "A's entries span a ratio that float64 cannot hold",
+            f"they run from {smallest:.1e} to {largest:.1e}",
         )
     return max(exponent, -1022)

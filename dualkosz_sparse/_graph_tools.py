@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ._errors import quiet_arithmetic
 from ._ext.relabel import relabel
 from ._ext.tree import root_forest
 from ._ext.treeflow import CutFlows, interaction_table
@@ -40,6 +41,7 @@ def _read_edges(A: Matrix, purpose: str) -> tuple[EdgeList, Floats, int]:
     return edges.select(edges.weights > 0), graph.arrays()[3], given.exponent
 
 
+@quiet_arithmetic
 def low_stretch_tree(A: Matrix, *, rng: Seed = 0) -> SpanningTree:
     """A spanning forest in which the ends of most edges are close, in O(m log n).
 
@@ -61,6 +63,7 @@ def low_stretch_tree(A: Matrix, *, rng: Seed = 0) -> SpanningTree:
     return SpanningTree(parent, network.stretch)
 
 
+@quiet_arithmetic
 def sparsify(A: Matrix, gamma: float, *, rng: Seed = 0) -> sp.csr_array:
     """A Laplacian S with fewer edges, and (1 - gamma) A <= S <= (1 + gamma) A.
 

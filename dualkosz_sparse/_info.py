@@ -2,16 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from ._certificate import Certificate
-from ._errors import ConvergenceWarning, UnbalancedSupplyWarning, warn
+from ._errors import (
+    ConvergenceWarning,
+    NearlySingularWarning,
+    UnbalancedSupplyWarning,
+    warn,
+)
+from ._ext import arena
 from ._refine import Outcome
-from ._types import Floats
-
-Prover = Callable[[], Certificate | None]
+from ._types import Floats, Matrix
 
 
 @dataclass(kw_only=True, eq=False)
@@ -45,7 +51,9 @@ class SolveInfo:
     method: str
     setup_time: float
     solve_time: float
-    _certificate: Prover | Certificate | None = field(default=None, repr=False)
+    _certificate: Callable[[], Certificate | None] | Certificate | None = field(
+        default=None, repr=False
+    )
 
     @property
     def certificate(self) -> Certificate | None:
@@ -58,50 +66,101 @@ class SolveInfo:
         return self.__dict__ | {"_certificate": self.certificate}
 
 
-def warn_of_trouble(outcomes: list[Outcome]) -> None:
-    """One warning for each kind of trouble, however many columns had it."""
-    unbalanced = [outcome for outcome in outcomes if outcome.imbalance]
-    if unbalanced:
+class Answer(NamedTuple):
+    """A solve's result, which does not keep the method's memory."""
+
+    x: Any  # sparse, if b was solved in slabs
+    outcomes: list[Outcome]
+    method: str
+    setup_time: float
+    solve_time: float
+    certify: Callable[[Matrix, Matrix], Certificate | None] | None  # takes (x, b)
+
+    def residual(self) -> float:
+        return float(np.max([each.residuals[-1] for each in self.outcomes], initial=0))
+
+    def warn_of_trouble(self) -> None:
+        """One warning for each kind of trouble, however many columns had it."""
+        for outcome in self.outcomes:
+            if outcome.doubt or outcome.imbalance or outcome.shortfall:
+                _warn_of_doubt([each for each in self.outcomes if each.doubt])
+                _warn_of_imbalance([each for each in self.outcomes if each.imbalance])
+                _warn_of_shortfall([each for each in self.outcomes if each.shortfall])
+                return
+
+    def report(self, b: Matrix) -> SolveInfo:
+        outcomes, prove = self.outcomes, None
+        residuals = np.zeros(max((len(o.residuals) for o in outcomes), default=1))
+        for outcome in outcomes:
+            # A column that has finished keeps its last residual.
+            padding = outcome.residuals[-1:] * (len(residuals) - len(outcome.residuals))
+            np.maximum(residuals, outcome.residuals + padding, out=residuals)
+        if self.certify is not None:
+            prove = partial(self.certify, _kept(self.x), _kept(b))
+        return SolveInfo(
+            converged=not any(outcome.shortfall for outcome in outcomes),
+            iterations=max((outcome.iterations for outcome in outcomes), default=0),
+            residual=float(residuals[-1]),
+            residuals=residuals,
+            method=self.method,
+            setup_time=self.setup_time,
+            solve_time=self.solve_time,
+            _certificate=prove,
+        )
+
+
+def _kept(vectors: Matrix) -> Matrix:
+    if sp.issparse(vectors):
+        return vectors.copy()
+    copy = arena.empty(vectors.size, vectors.dtype).reshape(vectors.shape, order="F")
+    copy[...] = vectors
+    return copy
+
+
+def _warn_of_doubt(outcomes: list[Outcome]) -> None:
+    if outcomes and (doubt := outcomes[0].doubt):
+        taken = (
+            "to sum to zero, so the solution of least norm is returned"
+            if doubt.floats
+            else "as stored, so x need not have mean zero there"
+        )
         warn(
-            f"{_name(unbalanced)} {unbalanced[0].imbalance}; no exact solution exists, "
-            "so the least-squares solution of least norm is returned",
+            f"the rows of the component of size {doubt.size:,} that holds vertex "
+            f"{doubt.vertex} sum to so little that it may be rounding; they were taken "
+            f"{taken}. Build A in float64, or ground a vertex, to settle it",
+            NearlySingularWarning,
+            floating=doubt.floats,
+        )
+
+
+def _warn_of_imbalance(outcomes: list[Outcome]) -> None:
+    if outcomes and (found := outcomes[0].imbalance):
+        name, columns = _name(outcomes)
+        weighting = ", weighted by the null vector," * found.is_weighted
+        warn(
+            f"{name}{weighting} does not sum to 0 on the floating component of size "
+            f"{found.size:,} that holds vertex {found.vertex}; no exact solution "
+            "exists, so the least-squares solution of least norm is returned",
             UnbalancedSupplyWarning,
+            total=found.total,
+            columns=columns,
         )
-    failed = [outcome for outcome in outcomes if outcome.shortfall]
-    if failed:
+
+
+def _warn_of_shortfall(outcomes: list[Outcome]) -> None:
+    if outcomes:
+        name, columns = _name(outcomes)
         warn(
-            f"the solve for {_name(failed)} did not converge: {failed[0].shortfall}, "
-            f"at a relative residual of {failed[0].residuals[-1]:.2e} after "
-            f"{failed[0].iterations:,} iterations",
+            f"the solve for {name} did not converge: {outcomes[0].shortfall}",
             ConvergenceWarning,
+            residual=outcomes[0].residuals[-1],
+            iterations=outcomes[0].iterations,
+            columns=columns,
         )
 
 
-def summarise(
-    outcomes: list[Outcome],
-    method: str,
-    setup_time: float,
-    solve_time: float,
-    prove: Prover | None,
-) -> SolveInfo:
-    residuals = np.zeros(max((len(o.residuals) for o in outcomes), default=1))
-    for outcome in outcomes:
-        # A column that has finished keeps its last residual.
-        padding = outcome.residuals[-1:] * (len(residuals) - len(outcome.residuals))
-        np.maximum(residuals, outcome.residuals + padding, out=residuals)
-    return SolveInfo(
-        converged=not any(outcome.shortfall for outcome in outcomes),
-        iterations=max((outcome.iterations for outcome in outcomes), default=0),
-        residual=float(residuals[-1]),
-        residuals=residuals,
-        method=method,
-        setup_time=setup_time,
-        solve_time=solve_time,
-        _certificate=prove,
-    )
-
-
-def _name(outcomes: list[Outcome]) -> str:
-    columns = list(dict.fromkeys(outcome.column for outcome in outcomes))
-    first = "b" if columns[0] is None else f"b[:, {columns[0]}]"
-    return first if len(columns) == 1 else f"{first} (and {len(columns) - 1} more)"
+def _name(outcomes: list[Outcome]) -> tuple[str, list[int] | None]:
+    columns = sorted({each.column for each in outcomes if each.column is not None})
+    if not columns:
+        return "b", None
+    return f"b[:, {columns[0]}]{' (and others)' * (len(columns) > 1)}", columns

@@ -1,6 +1,7 @@
 """Turn what a caller passes into checked arrays, leaving the originals untouched."""
 
 import math
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,15 +10,17 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from ._errors import UnsupportedMatrixError
+from ._errors import refusal
 from ._ext.matrix import Survey, survey
 from ._ext.vectors import largest_magnitude
-from ._types import Floats, Matrix
+from ._types import Floats, Mask, Matrix
 
 # Vertices are int32, and a level's vectors have slots for up to twice as many.
 MAX_VERTICES = 2**30 - 2**16
 # Offsets are int64. Set-up multiplies them by small factors, which must not overflow.
 MAX_NONZEROS = 2**48
+# A sparse b is made dense about this many values at a time, in whole blocks of columns.
+SLAB_VALUES, SLAB_BLOCK = 2**19, 16
 
 
 @dataclass
@@ -46,6 +49,8 @@ class Rows:
 def as_matrix(A: Matrix) -> Matrix:
     """A as a square sparse or dense array of numbers, without copying it."""
     is_sparse = sp.issparse(A)
+    if not is_sparse and is_pydata_sparse(A):
+        return as_matrix(from_pydata_sparse(A))
     if not is_sparse and (isinstance(A, LinearOperator) or callable(A)):
         raise TypeError(
             f"A is a {type(A).__name__}, which has no entries to read; pass a sparse "
@@ -64,6 +69,18 @@ def as_matrix(A: Matrix) -> Matrix:
     if stored > MAX_NONZEROS:
         raise ValueError(f"A stores {stored:,} entries; the limit is {MAX_NONZEROS:,}")
     return A
+
+
+def is_pydata_sparse(array: Matrix) -> bool:
+    """The package is not imported here: a caller who has such an array has done so."""
+    base = getattr(sys.modules.get("sparse"), "SparseArray", None)
+    return base is not None and isinstance(array, base)
+
+
+def from_pydata_sparse(array: Matrix) -> Matrix:
+    if array.ndim != 2:
+        return array.todense()
+    return array.asformat("coo").to_scipy_sparse()
 
 
 def floating_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
@@ -182,19 +199,21 @@ def _require_finite(rows: Rows, layout: str) -> None:
 
 def _require_real(A: Matrix) -> None:
     entries = A.tocoo(copy=True)
-    for faulty, error, rule in (
-        (~np.isfinite(entries.data.imag), ValueError, "it must be finite"),
-        (entries.data.imag != 0, UnsupportedMatrixError, "the matrix is complex"),
-    ):
-        if faulty.any():
-            k = np.argmax(faulty)
-            raise error(
-                f"A[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}; {rule}"
-            )
+
+    def describe(faulty: Mask) -> str:
+        k = np.argmax(faulty)
+        return f"A[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}"
+
+    if (faulty := ~np.isfinite(entries.data.imag)).any():
+        raise ValueError(f"{describe(faulty)}; it must be finite")
+    if (faulty := entries.data.imag != 0).any():
+        raise refusal("the matrix is complex", describe(faulty))
 
 
 def read_vectors(vectors: Matrix, size: int, name: str) -> NDArray[Any]:
     """A finite dense array of shape (size,) or (size, k). It may be the caller's."""
+    if type(vectors) is not np.ndarray and is_pydata_sparse(vectors):
+        vectors = from_pydata_sparse(vectors)
     if sp.issparse(vectors):
         check_indices(vectors, name)
         vectors = vectors.toarray()
@@ -223,3 +242,9 @@ def read_guess(x: Matrix, b: NDArray[Any], name: str) -> NDArray[Any]:
     if guess.size != b.size:
         raise ValueError(f"{name} must have b's shape {b.shape}, but has {guess.shape}")
     return guess.reshape(b.shape)
+
+
+def slabs(shape: tuple[int, int]) -> list[slice]:
+    """Ranges of columns that are small enough to be made dense."""
+    width = SLAB_BLOCK * max(1, SLAB_VALUES // (SLAB_BLOCK * max(shape[0], 1)))
+    return [slice(first, first + width) for first in range(0, shape[1], width)]

@@ -13,6 +13,7 @@ class Goal(NamedTuple):
     norm: float  # of the residual that is left
     move: float  # the most that the last iteration changed a potential
     iterations: int
+    is_late: bool = False  # whether the residual may be mostly rounding already
 
 
 class Round(NamedTuple):
@@ -30,6 +31,7 @@ class Progress(NamedTuple):
 
     iterations: int
     norms: list[float]  # the method's own estimates of the residual, on the way
+    met_negative_energy: bool = False  # which ended it: rounding, or an indefinite A
 
 
 class Workspace(Protocol):

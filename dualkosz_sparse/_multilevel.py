@@ -65,8 +65,8 @@ class MultilevelWorkspace:
                 iteration.corrections(outs)
                 observe()
         return [
-            Progress(count, [row[column] for row in history[:count]])
-            for column, count in enumerate(iteration.corrections(outs))
+            Progress(count, [row[column] for row in history[:count]], is_negative)
+            for column, (count, is_negative) in enumerate(iteration.corrections(outs))
         ]
 
     def precondition(self, supplies: list[Floats], outs: list[Floats]) -> None:

@@ -102,10 +102,11 @@ class TogglesFirst:
             wanted = _continued(wanted, left, len(norms))
         assert self.hierarchy is not None
         with self.hierarchy.workspace(self.threads) as workspace:
-            norms += workspace.correct([wanted])[0].norms
+            (progress,) = workspace.correct([wanted])
+        norms += progress.norms
         if wanted is not rounds[0] and not wanted.observe:
             rounds[0].out[:] += wanted.out
-        return [Progress(len(norms), norms)]
+        return [Progress(len(norms), norms, progress.met_negative_energy)]
 
 
 def _toggle_while_fast(iteration: JacobiIteration, wanted: Round) -> list[float]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ._errors import quiet_arithmetic
 from ._given import Given, read_given
 from ._input import as_matrix
 from ._methods import Recipe
@@ -18,6 +19,7 @@ from ._threads import thread_count
 FORMAT_VERSION = 1
 
 
+@quiet_arithmetic
 def pack(prepared: Prepared) -> dict[str, Any]:
     """`basis` is the matrix whose structure an update has kept, or None."""
     return {

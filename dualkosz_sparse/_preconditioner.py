@@ -7,6 +7,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ._columns import gathered, real_columns
+from ._errors import quiet_arithmetic
+from ._input import is_pydata_sparse
 from ._method import Method, Workspace
 from ._scaling import EPS
 from ._system import System
@@ -19,6 +21,7 @@ SAFE_RESIDUAL = 1e-11
 
 
 class Preconditioner:
+    @quiet_arithmetic
     def __init__(self, system: System, method: Method, workers: int | None) -> None:
         self.system, self.method, self.workers = system, method, workers
         method.prepare_preconditioner()
@@ -52,8 +55,11 @@ class Preconditioner:
     def _threads(self) -> int:
         return thread_count(self.workers, beside_blas=True)
 
+    @quiet_arithmetic
     def __call__(self, vectors: Matrix) -> NDArray[Any]:
         system = self.system
+        if is_pydata_sparse(vectors):
+            vectors = vectors.todense()
         vectors = vectors.toarray() if sp.issparse(vectors) else np.asarray(vectors)
         if vectors.shape[0] != system.size:
             raise ValueError(f"expected {system.size} rows, got shape {vectors.shape}")

@@ -6,15 +6,15 @@ sign of anything unusual it gives up, and leaves the judgement to the full path.
 
 import numpy as np
 
-from ._balance import remove_imbalance
-from ._errors import UnsupportedMatrixError
+from ._balance import is_unmeasurable, remove_imbalance
+from ._errors import UnsupportedMatrixError, quiet_arithmetic
 from ._ext.graph import Indefinite
 from ._ext.vectors import largest_magnitude
 from ._given import read_given
 from ._hierarchy import SMALL_SIZE, factor_whole
 from ._reduction import as_it_stands
-from ._scaling import EPS
-from ._stopping import looks_direct
+from ._scaling import EPS, norm
+from ._stopping import LastRound, looks_direct
 from ._types import Floats, Matrix
 
 # A supply within this range needs no change of unit.
@@ -33,6 +33,7 @@ def is_small(A: Matrix, b: Matrix) -> bool:
     )
 
 
+@quiet_arithmetic
 def solve_small(A: Matrix, b: Floats) -> Floats | None:
     if not SUPPLY_RANGE[0] < largest_magnitude(b) < SUPPLY_RANGE[1]:
         return None
@@ -43,14 +44,17 @@ def solve_small(A: Matrix, b: Floats) -> Floats | None:
         factor = None if system is None else factor_whole(system.graph)
     except (Indefinite, UnsupportedMatrixError):
         return None
-    if system is None or factor is None:
+    if system is None or factor is None or system.has_doubts:
         return None
     nulls, residual = system.null_space, np.empty(len(b))
+    balanced = b
     if nulls.dimension:
-        b = b.copy()
-        if remove_imbalance(system, b, EPS, 0).complaint:
+        balanced = b.copy()
+        imbalance = remove_imbalance(system, balanced, EPS, 0)
+        if imbalance.complaint:
             return None
-    x = factor.potentials(b)
+        b = b if is_unmeasurable(imbalance, norm(b)) else balanced
+    x = factor.potentials(balanced)
     if nulls.dimension:
         nulls.remove(x)
     system.measure(b, x, residual, True, 1)
@@ -61,5 +65,5 @@ def solve_small(A: Matrix, b: Floats) -> Floats | None:
         nulls.remove(correction, -nulls.means(x))
     x += correction
     measures = system.measure(b, x, residual, True, 1)
-    is_done = looks_direct(measures, largest_magnitude(correction), False, False)
+    is_done = looks_direct(measures, LastRound(largest_magnitude(correction)))
     return x if is_done else None

@@ -1,21 +1,18 @@
 """`DualKOSZ`: set up once, solve many times."""
 
 import time
-from functools import partial
 from typing import Any, Literal, overload
 
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from ._errors import UnsupportedMatrixError
 from ._given import read_given
 from ._info import SolveInfo
 from ._input import as_matrix, read_vectors
 from ._methods import check_recipe
-from ._operators import Operator, SymmetricOperator
+from ._operators import Estimate, Inverse
 from ._pickling import pack, unpack
-from ._preconditioner import Preconditioner
-from ._prepared import Callback, Prepared, prepare
+from ._prepared import Callback, Request, set_up
 from ._threads import thread_count
 from ._types import Matrix, Seed
 
@@ -70,8 +67,7 @@ class DualKOSZ:
     ) -> None:
         started = time.perf_counter()
         recipe = check_recipe(method, rng, workers, options)
-        given = read_given(as_matrix(A), thread_count(recipe.workers))
-        self._prepared = prepare(given, recipe, started)
+        self._prepared = set_up(as_matrix(A), recipe, started)
 
     def update(self, A: Matrix) -> None:
         """Change to another matrix of the same shape.
@@ -162,9 +158,12 @@ class DualKOSZ:
         UnbalancedSupplyWarning
             If b does not sum to zero on a floating component. Then x is the
             least-squares solution of least norm.
+        NearlySingularWarning
+            If rounding leaves it open whether a component floats.
         """
         b = read_vectors(b, self.shape[0], "b")
-        answer = self._prepared.solve(b, x0, rtol, atol, maxiter, callback)
+        answer = self._prepared.solve(b, Request(x0, rtol, atol, maxiter, callback))
+        answer.warn_of_trouble()
         return (answer.x, answer.report(b)) if full_output else answer.x
 
     def aspreconditioner(self) -> LinearOperator:
@@ -172,22 +171,15 @@ class DualKOSZ:
 
         A must be symmetric. If it is negated, this estimates the inverse of -A.
         """
-        prepared = self._prepared
-        system = prepared.system
-        if not system.is_symmetric:
-            raise UnsupportedMatrixError(
-                "A is not symmetric, so no symmetric preconditioner fits it; "
-                "dualkosz_solve and DualKOSZ.solve do take it"
-            )
-        apply = Preconditioner(system, prepared.method, prepared.recipe.workers)
-        return SymmetricOperator(apply, system.size, system.given.dtype)
+        return Estimate(self._prepared)
 
     def asinverse(self) -> LinearOperator:
-        """An operator that solves, as ``eigsh(OPinv=)`` needs."""
-        prepared = self._prepared
-        system = prepared.system
-        kind = SymmetricOperator if system.is_symmetric else Operator
-        return kind(partial(_solve_in_full, prepared), system.size, system.given.dtype)
+        """An operator that solves, as ``eigsh(OPinv=)`` needs.
+
+        For a singular A it is the pseudoinverse, which cannot find the eigenvalue 0.
+        Give `eigsh` a small negative `sigma`, and set up ``A - sigma * I``.
+        """
+        return Inverse(self._prepared)
 
     def __repr__(self) -> str:
         prepared = self._prepared
@@ -197,8 +189,3 @@ class DualKOSZ:
             f"{graph.entries // 2:,} edges, floating components: {floating:,}\n"
             f"{prepared.method.describe()}"
         )
-
-
-def _solve_in_full(prepared: Prepared, b: Matrix) -> NDArray[Any]:
-    b = read_vectors(b, prepared.system.size, "b")
-    return prepared.solve(b, None, None, 0.0, None, None).x

@@ -1,7 +1,9 @@
-"""When a solve is done: the caller's limits, and what "as good as direct" means."""
+"""When a solve stops: the caller's limits, and what "as good as direct" means."""
 
 import math
 import numbers
+from collections.abc import Callable
+from enum import Enum, auto
 from typing import NamedTuple
 
 from ._scaling import EPS
@@ -13,8 +15,8 @@ DIRECT_RESIDUAL = 32 * EPS
 DIRECT_CORRECTION = 1e-10
 # An error that is proved this small, or a correction that stalls here, is enough too.
 DIRECT_ERROR = 1e-9
-# Row sums rounded in float32, or over a hub's many edges, leave a higher floor.
-LEVEL_RESIDUAL = 1e-6
+# A singular system's b, being long sums, is consistent only to this share of itself.
+CONSISTENT = 1e-11
 
 
 class Limits(NamedTuple):
@@ -24,6 +26,73 @@ class Limits(NamedTuple):
     atol: float
     maxiter: int
     maxiter_is_ours: bool
+
+
+class Target(NamedTuple):
+    """The limits for one right-hand side, in its own unit."""
+
+    tolerance: float  # on the residual's norm
+    is_direct: bool  # whether to match a direct solve, short of that
+    # Under this norm, corrections that never shrink move along an unknown null vector.
+    consistent_norm: float
+
+
+class LastRound(NamedTuple):
+    change: float = math.inf  # the largest entry of its correction
+    is_level: bool = False  # the residual's norm stopped falling
+    has_stalled: bool = False  # and so did the corrections
+    was_probe: bool = False
+
+
+class Next(Enum):
+    CORRECT = auto()
+    PROBE = auto()  # solve for the residual in depth, to bring out what it hides
+    CONVERGED = auto()
+    OUT_OF_ITERATIONS = auto()
+    AT_FLOOR = auto()
+    STALLED = auto()
+
+
+def decide(
+    now: Measures,
+    last: LastRound,
+    target: Target,
+    iterations_left: int,
+    is_trusted: Callable[[], bool],
+) -> Next:
+    """The stopping rule. `is_trusted` says whether no large error can be hiding."""
+    # A norm of zero may have underflowed.
+    if now.norm <= target.tolerance and (target.tolerance or not now.largest_scaled):
+        return Next.CONVERGED
+    if target.is_direct and looks_direct(now, last):
+        if last.was_probe or is_trusted():
+            return Next.CONVERGED
+        return Next.PROBE if iterations_left else Next.OUT_OF_ITERATIONS
+    if last.has_stalled and target.is_direct:
+        return Next.CONVERGED if now.norm <= target.consistent_norm else Next.STALLED
+    if not iterations_left:
+        return Next.OUT_OF_ITERATIONS
+    if last.has_stalled:
+        return Next.AT_FLOOR if is_at_floor(now) else Next.STALLED
+    return Next.CORRECT
+
+
+def is_at_floor(now: Measures) -> bool:
+    """Whether rounding the potentials to float64 could explain the residual's norm."""
+    return now.norm <= DIRECT_RESIDUAL * now.term_norm < math.inf
+
+
+def is_backward_stable(now: Measures) -> bool:
+    """The norm watches the heavy rows, and the scaled residuals the light ones."""
+    largest_allowed = DIRECT_RESIDUAL * now.largest_potential
+    return is_at_floor(now) and now.largest_scaled <= largest_allowed
+
+
+def looks_direct(now: Measures, last: LastRound) -> bool:
+    """A residual that has levelled off above the floor is left to the last check."""
+    share = DIRECT_ERROR if last.has_stalled else DIRECT_CORRECTION
+    is_settled = last.change <= share * now.largest_potential
+    return is_settled and (last.is_level or is_backward_stable(now))
 
 
 def check_limits(
@@ -44,22 +113,3 @@ def check_limits(
         min(default_maxiter if maxiter is None else int(maxiter), 2**62),
         maxiter is None,
     )
-
-
-def is_at_floor(now: Measures) -> bool:
-    """Whether rounding the potentials to float64 could explain the residual's norm."""
-    return now.norm <= DIRECT_RESIDUAL * now.term_norm < math.inf
-
-
-def looks_direct(now: Measures, change: float, is_level: bool, stalled: bool) -> bool:
-    """Scaled residuals watch the light rows, and the norm watches the heavy ones.
-
-    `is_level` says that the norm has stopped falling, and `stalled` that the
-    corrections have too.
-    """
-    largest = now.largest_potential
-    if not change <= (DIRECT_ERROR if stalled else DIRECT_CORRECTION) * largest:
-        return False
-    if is_level:
-        return now.norm <= LEVEL_RESIDUAL * now.term_norm
-    return is_at_floor(now) and now.largest_scaled <= DIRECT_RESIDUAL * largest

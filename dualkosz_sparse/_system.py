@@ -1,5 +1,7 @@
 """A linear system, and the graph with ground conductances on which it is solved."""
 
+import math
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -7,10 +9,11 @@ from numpy.typing import NDArray
 
 from ._errors import UnsupportedMatrixError
 from ._ext import arena
-from ._ext.components import NullSpace, find_floating, label_components
+from ._ext.components import NullSpace, label_components
 from ._ext.graph import Graph
 from ._ext.matrix import Trait
 from ._ext.residual import Equations, Summation
+from ._ext.rounding import Reading, read_row_sums
 from ._ext.vectors import largest_magnitude
 from ._given import HEADROOM, Given
 from ._method import Workspace
@@ -26,6 +29,10 @@ class Measures(NamedTuple):
     largest_scaled: float  # the largest residual over its diagonal entry
     largest_potential: float
     held_norm: float
+
+    @property
+    def whole_norm(self) -> float:
+        return math.hypot(self.norm, self.held_norm)
 
 
 class Restated(NamedTuple):
@@ -52,7 +59,7 @@ class Nulls(Protocol):
 
 class Components(NamedTuple):
     labels: Vertices
-    floats: Mask  # for each label
+    readings: NDArray[np.uint8]  # a `Reading` for each label
     rough: bool  # whether some component floats only up to float32 rounding
 
 
@@ -63,9 +70,8 @@ def find_components(given: Given, threads: int, like: "System | None") -> Compon
         count, labels = like.component_count, like.labels
     else:
         count, labels = label_components(graph, threads)
-    single_precision = given.is_single_precision
     return Components(
-        labels, *find_floating(graph, given.diagonal, labels, count, single_precision)
+        labels, *read_row_sums(graph, given.diagonal, labels, count, given.precision)
     )
 
 
@@ -78,27 +84,38 @@ class System:
 
     is_graph = True  # whether `graph` is the matrix, up to rounding
     is_symmetric = True
-    is_rough = False  # whether a component floats only up to float32 rounding
+    is_skewed = False  # whether asymmetry bends the null vectors that are known
     leaks: Floats | None = None  # the rounding in the row sums of floating components
 
     def __init__(self, given: Given, components: Components) -> None:
         self.given, self.size, self.exponent = given, given.graph.size, given.exponent
         self.graph, self.labels = given.graph, components.labels
-        self.component_count = len(components.floats)
-        self.graph_nulls = NullSpace(components.labels, components.floats)
+        floats = self._take_readings(components.readings, components.rough)
+        self.graph_nulls = NullSpace(components.labels, floats)
         self.constants = self.graph_nulls  # on the caller's floating components
         # Potentials are free along the first, and supplies must avoid the second.
         self.null_space: Nulls = self.graph_nulls
         self.left_null_space: Nulls = self.graph_nulls
-        # Whether a failure to converge is the matrix's fault.
-        self.may_be_out_of_reach = bool(given.traits & Trait.NEGATIVE_WEIGHT)
+        self.may_hide_null_vectors = bool(given.traits & Trait.NEGATIVE_WEIGHT)
         self.held = given.self_determined()
         if self.graph_nulls.dimension and largest_magnitude(given.sums):
-            floats = components.floats
             self.leaks = arena.empty(self.size)
             np.multiply(given.sums, floats.all() or floats[self.labels], out=self.leaks)
             given.sums -= self.leaks
         self.equations = Equations(given.graph, given.diagonal, self.leaks, self.held)
+
+    def _take_readings(self, readings: NDArray[np.uint8], is_rough: bool) -> Mask:
+        """Returns which components float."""
+        self.readings, self.component_count = readings, len(readings)
+        self.is_rough = is_rough  # whether one floats only up to float32 rounding
+        self.has_doubts = bool((readings % Reading.GROUNDED).any())
+        floats: Mask = readings <= Reading.PROBABLY_FLOATING
+        return floats
+
+    @cached_property
+    def may_be_out_of_reach(self) -> bool:
+        """Whether a failure to converge can be the matrix's fault."""
+        return self.may_hide_null_vectors or bool(self.deficits().any())
 
     def supply_exponent(self, b: NDArray[Any]) -> int:
         """A held row counts by the supply that it passes on, which may be far less."""
@@ -120,6 +137,8 @@ class System:
     ) -> Measures:
         """Measure supply - A potentials, and write it to `out` unless that is empty."""
         summation = Summation.CAREFUL if careful else Summation.QUICK
+        if careful and self.may_hide_null_vectors:  # flows of both signs cancel
+            summation = Summation.EXACT
         return Measures(
             *self.equations.measure(supply, potentials, out, summation, threads)
         )
@@ -130,6 +149,10 @@ class System:
 
     def restate(self, supply: Floats, potentials: Floats, threads: int) -> Restated:
         return Restated(supply, potentials, np.empty(0), 0.0, 1.0)
+
+    def scalings(self) -> tuple[Floats, Floats]:
+        """(left, right), for which left * A * right is the graph's matrix."""
+        return np.ones(self.size), np.ones(self.size)
 
     def deficits(self) -> Floats:
         """A diagonal that covers what the matrix lacks of the graph's positive part."""

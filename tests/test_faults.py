@@ -45,8 +45,9 @@ def test_a_laplacian_plus_epsilon_floats_everywhere():
     assert_close(x, np.array([2.0, 1, 0, -1, -2]), 1e-14)
     assert info.certificate.max_error < 1e-13
     assert np.abs(dualkosz_preconditioner(A) @ np.ones(5)).max() < 10
-    with pytest.warns(UnbalancedSupplyWarning, match="sums to 5, not 0"):
+    with pytest.warns(UnbalancedSupplyWarning, match="does not sum to 0") as caught:
         assert_close(dualkosz_solve(A, b + 1), x, 1e-14)
+    assert caught[0].message.total == 5
 
 
 def test_tiny_conductances():

@@ -144,12 +144,12 @@ def check_orders(A):
 
 def check_residual(A):
     b, x, leaks = np.random.default_rng(0).standard_normal((3, A.shape[0]))
-    residual, own = np.empty_like(b), A.diagonal()
+    residual, own = np.empty_like(b), A.diagonal() + leaks
     equations, unmet = Equations(twins.to_graph(A), own, leaks), b - A @ x
     expected = (
         np.linalg.norm(unmet - leaks * x),
         np.linalg.norm(own * x),
-        np.abs(unmet[own > 0] / own[own > 0]).max(initial=0),
+        np.abs(unmet / own).max(),
         np.abs(x).max(),
         0,
     )
@@ -280,9 +280,9 @@ def test_conjugate_gradients(name):
     b = np.random.default_rng(0).standard_normal(A.shape[0])
     iteration = ConjugateGradients(Cycle(levels[0], levels[0].length, SINGLE, THREADS))
     norms, x = np.empty((9, 1)), np.empty_like(b)
-    iteration.start([b], [(0, 0, 6)])
+    iteration.start([b], [(0, 0, 6, False)])
     assert iteration.advance(norms) == 6
-    assert iteration.corrections([x]) == [6]
+    assert iteration.corrections([x]) == [(6, False)]
     expected = twins.conjugate_gradients(A, lambda r: run_cycle(levels, r), b, 6)
     assert_close(x, expected[0], 1e-10)
     assert norms[:6, 0] == pytest.approx(expected[1], rel=1e-8)

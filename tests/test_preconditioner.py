@@ -91,7 +91,7 @@ def test_shapes_orders_types_and_transposes():
     for operator in (M, M.T, M.H):
         assert np.array_equal(operator.matmat(block), expected)
     assert np.array_equal(M.rmatvec(block[:, 0]), expected[:, 0])
-    assert np.array_equal(M.matvec(block[:, :1]), expected[:, :1])
+    assert np.array_equal(M @ block[:, :1], expected[:, :1])
     assert_close(M @ np.asfortranarray(block, np.float32), expected, 1e-5)
     assert np.array_equal(M @ (1j * block), 1j * expected)
     assert np.array_equal(block, original)

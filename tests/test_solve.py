@@ -167,9 +167,10 @@ def test_unbalanced_supply_gives_least_squares_and_names_the_component():
     A = sp.csr_array(sp.block_diag([diagonal([1]), gallery.generate("grid2d", 100)]))
     b = np.zeros(101)
     b[7] = 3
-    with pytest.warns(MatrixRankWarning, match="sums to 3, not 0.*size 100.*vertex 1;"):
+    with pytest.warns(MatrixRankWarning, match="size 100.*vertex 1;") as caught:
         x, info = dualkosz_solve(A, b, full_output=True)
-    assert_close(x, np.linalg.pinv(A.toarray()) @ b, 1e-10)
+    assert caught[0].message.total == pytest.approx(3)
+    assert_close(x, np.linalg.pinv(A.toarray(), 1e-10) @ b, 1e-10)
     assert info.residual == pytest.approx(residual(A, x, b))
 
 

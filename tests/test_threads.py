@@ -110,7 +110,7 @@ from dualkosz_sparse._multilevel import SINGLE
 top = DualKOSZ(A)._prepared.method.levels[0]
 top.transfer = None  # sweeps alone need hundreds of iterations
 iteration = ConjugateGradients(Cycle(top, top.length, SINGLE, 1))
-iteration.start([b], [(0, 0, 10_000)])
+iteration.start([b], [(0, 0, 10_000, False)])
 norms = np.zeros((10_000, 1))
 
 def interrupt():

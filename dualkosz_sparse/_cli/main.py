@@ -7,7 +7,7 @@ import warnings
 
 from .arguments import parse
 from .solve import run_solve
-from .status import Status, tell
+from .status import Status, tell, with_figures
 
 FAILURE, INTERRUPTED = 1, 130
 
@@ -41,5 +41,5 @@ def main(words: list[str] | None = None) -> int:
         tell("error", str(error) or "out of memory")
         return FAILURE
     for warning in caught:
-        tell("warning", warning.message)
+        tell("warning", with_figures(warning.message))
     return 0

@@ -17,7 +17,7 @@ from .._files.output import require_writable, write_potentials
 from .._files.source import quoted
 from .._info import SolveInfo
 from .inputs import load_graph, load_supply
-from .status import Status
+from .status import Status, with_figures
 
 
 def run_solve(
@@ -58,14 +58,16 @@ def run_solve(
         write_potentials(arguments.output, graph.labels, x)
     status.begin("")
     if arguments.json:
-        remarks = {"notes": graph.notes, "warnings": [str(w.message) for w in caught]}
+        texts = [with_figures(w.message) for w in caught]
+        remarks = {"notes": graph.notes, "warnings": texts}
         print(json.dumps(to_plain(facts | remarks), indent=2))
     else:
         _print_report(graph, facts, arguments.output == "-")
     if not info.converged:
         causes = [w.message for w in caught if w.category is ConvergenceWarning]
         cause = (causes or [w.message for w in caught] or ["no convergence"])[-1]
-        raise ValueError(f"{cause}{'; nothing was written' * bool(arguments.output)}")
+        unwritten = "; nothing was written" * bool(arguments.output)
+        raise ValueError(with_figures(cause) + unwritten)
 
 
 def _find(graph: GraphFile, label: str) -> int:

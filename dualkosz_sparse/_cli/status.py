@@ -44,6 +44,22 @@ class Status:
         self._shown = len(text)
 
 
+def with_figures(warning: Warning | str) -> str:
+    """A warning keeps its figures out of its text, but a command gives it only once."""
+    figures = vars(warning) if isinstance(warning, Warning) else {}
+    if figures.get("detail"):
+        return f"{figures['detail']}; {str(warning).rpartition('; ')[2]}"
+    if figures.get("residual") is not None:
+        return (
+            f"{warning}, at a relative residual of {figures['residual']:.2e} after "
+            f"{figures['iterations']:,} iterations"
+        )
+    if figures.get("total") is not None:
+        sums = f"sums to {figures['total']:.3g}, not 0,"
+        return str(warning).replace("does not sum to 0", sums)
+    return str(warning)
+
+
 def tell(kind: str, message: object) -> None:
     """One line, whatever the message holds."""
     print(f"dualkosz: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)

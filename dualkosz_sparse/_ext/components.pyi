@@ -5,13 +5,6 @@ from .._types import Floats, Vertices
 from .graph import Graph
 
 def label_components(graph: Graph, workers: int) -> tuple[int, Vertices]: ...
-def find_floating(
-    graph: Graph,
-    diagonal: Floats,
-    labels: Vertices,
-    count: int,
-    single_precision: bool,
-) -> tuple[NDArray[np.bool_], bool]: ...
 
 class NullSpace:
     dimension: int

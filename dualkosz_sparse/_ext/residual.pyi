@@ -11,6 +11,9 @@ class Summation(IntEnum):
 def residual(
     graph: Graph, supply: Floats, potentials: Floats, careful: bool = False
 ) -> Floats: ...
+def exact_residual(
+    graph: Graph, diagonal: Floats, supply: Floats, potentials: Floats
+) -> Floats: ...
 
 class Equations:
     def __init__(

@@ -3,8 +3,10 @@
 Those trust a file's header, so its claims are checked first.
 """
 
+import inspect
 import io
 import math
+import os
 import pickle
 import re
 import subprocess
@@ -27,13 +29,21 @@ from .source import FileError, Source, counted, quoted
 MOST_EMPTY_ROWS = 10_000_000
 # SciPy's reader can crash on a damaged file, so it runs in a process of its own.
 LOAD_MAT = """
-import io, pickle, sys, scipy.io
+import io, pickle, sys
+sys.path[:] = sys.argv[1:]
+import scipy.io
 try:
     found = scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()))
 except Exception as error:
     sys.exit(f"{type(error).__name__}: {error}")
 pickle.dump(found, sys.stdout.buffer)
 """
+# Newer SciPy warns unless it is told which sparse class to give.
+AS_ARRAY = (
+    {"spmatrix": False}
+    if "spmatrix" in inspect.signature(scipy.io.mmread).parameters
+    else {}
+)
 
 
 class Stored(NamedTuple):
@@ -113,9 +123,11 @@ def _read_npz(source: Source) -> Matrix:
 
 def _read_mat(source: Source) -> Stored:
     variable = source.options.variable
-    child = subprocess.run(
-        [sys.executable, "-c", LOAD_MAT], input=source.data, capture_output=True
-    )
+    # Isolated, since the current folder may hold a file named like a module.
+    here = os.getcwd()
+    folders = [path for path in sys.path if os.path.abspath(path) != here]
+    command = [sys.executable, "-I", "-c", LOAD_MAT, *folders]
+    child = subprocess.run(command, input=source.data, capture_output=True)
     if child.returncode:
         words = child.stderr.decode(errors="replace").strip().splitlines()
         cause = words[-1] if words else "SciPy's reader crashed"
@@ -172,7 +184,7 @@ def _read_matrix_market(source: Source) -> Matrix:
     _check_entries(source, body, line, banner, entries if is_sparse else None)
     banner[2] = banner[2].replace(b"integer", b"real")  # or 1.5 would be read as 1
     top = b" ".join([b"%%MatrixMarket", *banner]) + b"\n" * (line - 1)
-    matrix = scipy.io.mmread(io.BytesIO(top + head[2] + b"\n" + body))
+    matrix = scipy.io.mmread(io.BytesIO(top + head[2] + b"\n" + body), **AS_ARRAY)
     if is_sparse and banner[3] != b"general":
         _require_one_triangle(source, matrix, entries)
     return matrix

@@ -10,6 +10,7 @@ from .._given import Given
 from .._system import System, find_components
 from .dominance import scale_to_dominance
 from .draft import Draft
+from .floating import find_floating
 from .pins import detach_pinned_rows
 from .reach import require_laplacian_like
 from .reduced import ReducedSystem
@@ -29,6 +30,7 @@ def reduce_to_graph(given: Given, threads: int, like: System | None = None) -> S
     flip_balanced(draft)
     covered = scale_to_dominance(draft)
     require_laplacian_like(draft, covered)
+    find_floating(draft, covered)
     cover_twice(draft, covered)
     return ReducedSystem(draft)
 
@@ -54,7 +56,7 @@ def as_it_stands(
     if components.rough:
         return None
     if traits & Trait.NEGATIVE_WEIGHT:
-        count = len(components.floats)
+        count = len(components.readings)
         if not Tally(given.graph, given.diagonal, components.labels, count).plain.all():
             return None
     return System(given, components)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._errors import UnsupportedMatrixError
+from .._errors import refusal
 from .._types import Mask
 from .draft import Draft
 from .perron import Verdict, find_scaling
@@ -16,28 +16,32 @@ def scale_to_dominance(draft: Draft) -> Mask:
     covered = tally.signed & tally.dominant & ~tally.plain
     # Signed components that are neither dominant nor like a mesh have two chances.
     hidden = ~tally.dominant & ~tally.mesh_like
-    verdicts = _scale(draft, hidden, ignore_signs=True)
+    verdicts = _scale(draft, hidden, True, ~tally.signed)
     indefinite = (verdicts == Verdict.INDEFINITE) & ~tally.signed
     if indefinite.any():
-        raise UnsupportedMatrixError(
-            "A is indefinite: its entries outweigh the diagonal, under every scaling, "
-            f"in the component that holds row {np.argmax(indefinite[labels])}"
+        raise refusal(
+            "A is indefinite",
+            "its entries outweigh the diagonal, under every scaling, in the component "
+            f"that holds row {np.argmax(indefinite[labels])}",
         )
     found = np.isin(verdicts, FOUND)
     covered |= tally.signed & found
     scaled_meshes = hidden & tally.signed & ~found & tally.many_deficits
-    _scale(draft, scaled_meshes, ignore_signs=False)
+    _scale(draft, scaled_meshes, False, np.zeros_like(hidden))
     rows: Mask = covered[labels]
     return rows
 
 
-def _scale(draft: Draft, chosen: Mask, ignore_signs: bool) -> np.ndarray:
+def _scale(
+    draft: Draft, chosen: Mask, ignore_signs: bool, is_unsigned: Mask
+) -> np.ndarray:
+    """Without negative weights, even a scaling that is not final helps the method."""
     if not chosen.any():
         return np.full(len(chosen), Verdict.OPEN)
     labels = draft.components[1]
     weights = np.abs(draft.weights) if ignore_signs else draft.weights
     scaling, verdicts = find_scaling(draft, weights, chosen)
-    scaling[~np.isin(verdicts, FOUND)[labels]] = 1
+    scaling[~(np.isin(verdicts, FOUND) | is_unsigned)[labels]] = 1
     draft.scale(scaling, scaling)
     draft.singular = draft.singular | (verdicts == Verdict.SINGULAR)[labels]
     return verdicts

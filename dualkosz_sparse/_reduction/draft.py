@@ -29,12 +29,17 @@ class Draft:
         self.given, self.threads, self.size = given, threads, given.graph.size
         self.starts, self.heads, self.weights, _ = given.graph.arrays()
         self.diagonal = given.diagonal
+        self.stored = self.weights  # with the rows' signs, but never scaled or averaged
+        self.ground = given.sums  # the row sums, ...
+        self.readings = np.empty(0, np.uint8)  # ... and a `Reading` of each
+        self.is_exact: Mask = np.zeros(self.size, bool)  # rows that float as stored
+        self.is_rough = False  # whether a component floats only up to float32 rounding
         self.left = self.right = np.ones(self.size)
         # How far each row sum may be from the true one, as a share of the diagonal.
         self.noise = np.zeros(self.size)
         self.is_scaled = False
         self.is_symmetric = given.symmetric  # whether A is, up to rounding
-        self.singular: Mask = np.zeros(self.size, bool)  # rows proved to float
+        self.singular: Mask = np.zeros(self.size, bool)  # scaled to sums of about 0
         self.pinned: Indices = np.empty(0, np.intp)
         self.has_one_way_pins = False
         self.detached: sp.csr_array | None = None  # the weights of pinned rows

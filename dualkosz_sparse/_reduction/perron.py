@@ -19,7 +19,8 @@ from .._scaling import EPS
 from .._types import Floats, Mask
 from .draft import Draft
 
-MAX_STEPS = 60
+# The search may cost about as much as twenty solves.
+MAX_STEPS, MAX_ITERATIONS = 40, 500
 # Surpluses this close are equal: each carries the roundings of v and of two products.
 FLAT = 8 * EPS
 # A step is solved to the square of its size, within these shares of that size.
@@ -72,10 +73,12 @@ def find_scaling(
 ) -> tuple[Floats, NDArray[np.int64]]:
     """(v, a `Verdict` for each component), looking at the chosen ones only."""
     verdicts, scaling = np.full(len(chosen), Verdict.OPEN), np.ones(draft.size)
-    zero = max(FLAT, 2 * _precision(draft))  # an eigenvalue that rounding could explain
+    eps, is_rounded = draft.given.precision()
+    zero = max(FLAT, 2 * eps * is_rounded)  # an eigenvalue that rounding could explain
     block = Block(draft, weights, chosen)
     scaling[block.rows] = _first_guess(block)
-    for _ in range(MAX_STEPS):
+    steps = iterations = 0
+    while True:
         edges, diagonal, surplus = block.scaled(scaling[block.rows])
         low, high = block.each(np.minimum, surplus), block.each(np.maximum, surplus)
         mean = block.each(np.add, surplus * diagonal) / block.each(np.add, diagonal)
@@ -90,7 +93,7 @@ def find_scaling(
         )
         verdicts[block.components] = verdict
         is_open = verdict == Verdict.OPEN
-        if not is_open.any():
+        if not is_open.any() or steps == MAX_STEPS or iterations >= MAX_ITERATIONS:
             break
         if not is_open.all():
             block = Block(draft, weights, chosen & (verdicts == Verdict.OPEN))
@@ -98,22 +101,12 @@ def find_scaling(
         ground = diagonal * (surplus - low[block.groups])
         supply = diagonal * (mean[block.groups] - surplus)
         graph = Graph(block.starts, block.heads, edges, ground)
-        factors = _step(graph, supply, float((high - low).max()), draft.threads)
+        factors, spent = _step(graph, supply, float((high - low).max()), draft.threads)
+        steps, iterations = steps + 1, iterations + spent
         if factors is None:
             break
         scaling[block.rows] = _normalised(block, scaling[block.rows] * factors)
     return scaling, verdicts
-
-
-def _precision(draft: Draft) -> float:
-    """A matrix that was built in float32 may have been widened since."""
-    given = draft.given
-    with np.errstate(all="ignore"):
-        is_single = given.is_single_precision or all(
-            (values.astype(np.float32) == values).all()
-            for values in (given.diagonal, given.graph.arrays()[2])
-        )
-    return float(np.finfo(np.float32).eps) if is_single else EPS
 
 
 def _first_guess(block: Block) -> Floats:
@@ -133,15 +126,19 @@ def _normalised(block: Block, scaling: Floats) -> Floats:
     return result
 
 
-def _step(graph: Graph, supply: Floats, spread: float, threads: int) -> Floats | None:
-    """The factors for v, or None if negative weights stop the solve."""
+def _step(
+    graph: Graph, supply: Floats, spread: float, threads: int
+) -> tuple[Floats | None, int]:
+    """(the factors for v, or None if negative weights stop the solve; iterations)."""
     accuracy = min(spread, 1) * float(np.clip(spread, *STEP_ACCURACY))
     change = np.empty(graph.size)
     try:
         with Multilevel.of(graph, threads).workspace(threads) as workspace:
             goal = Goal(0.0, accuracy * DEEPEST_FALL, STEP_ITERATIONS)
-            workspace.correct([Round(supply, goal, change, None)])
+            (progress,) = workspace.correct([Round(supply, goal, change, None)])
     except Indefinite:
-        return None
+        return None, 0
     factors: Floats = np.maximum(1 + change, DEEPEST_FALL)
-    return factors if np.isfinite(factors).all() else None
+    is_indefinite = progress.met_negative_energy and graph.arrays()[2].min() < 0
+    is_usable = np.isfinite(factors).all() and not is_indefinite
+    return factors if is_usable else None, progress.iterations

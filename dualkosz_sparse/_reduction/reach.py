@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .._errors import UnsupportedMatrixError
+from .._errors import refusal
 from .._types import Mask
 from .draft import Draft
 
@@ -36,7 +36,8 @@ def require_laplacian_like(draft: Draft, covered: Mask) -> None:
         kind = "indefinite" if energy < 0 else "far from a Laplacian"
         worst = np.argmin(np.where(suspects[draft.tails], draft.weights, 0))
         entry = draft.given.describe(int(draft.tails[worst]), int(draft.heads[worst]))
-        raise UnsupportedMatrixError(
+        raise refusal(
             f"A is {kind}: too many entries have the sign of the diagonal, as in a "
-            f"biharmonic operator ({entry})"
+            "biharmonic operator",
+            entry,
         )

@@ -2,17 +2,15 @@
 
 import numpy as np
 
-from .._errors import UnsupportedMatrixError
-from .._ext.components import NullSpace, find_floating
-from .._ext.residual import Equations, Summation, residual
+from .._errors import refusal
+from .._ext.components import NullSpace
+from .._ext.residual import Equations, Summation, exact_residual, residual
 from .._method import Progress, Round, Workspace
 from .._scaling import EPS, norm
 from .._system import Measures, Restated, System
 from .._types import Floats, Mask
 from .draft import Draft
 
-# Roundings in a row's sum that its noise does not count.
-SUM_ROUNDINGS = 4
 # Float64 rounding, gathered along a tree, stays under this share of the diagonal.
 DOUBLE_ROUNDING = 1e-12
 
@@ -33,9 +31,12 @@ class ReducedSystem(System):
         self._is_scaled = draft.is_scaled
         self._pinned, self._detached = draft.pinned, draft.detached
 
-        sums = draft.row_sums()
-        floats = _find_floating(draft, sums)
-        self._set_graph(draft, sums, floats)
+        count, labels = draft.components
+        readings = np.empty(count, np.uint8)
+        readings[labels] = draft.readings
+        floats = self._take_readings(readings, draft.is_rough)
+        self.may_hide_null_vectors = draft.weights.min(initial=0) < 0
+        self._set_graph(draft, floats)
         self._set_null_spaces(draft, floats)
         held = given.self_determined()
         if len(draft.pinned):
@@ -43,13 +44,15 @@ class ReducedSystem(System):
         self.held = held
         self.equations = Equations(given.graph, given.diagonal, None, held)
 
-    def _set_graph(self, draft: Draft, sums: Floats, floats: Mask) -> None:
-        labels = draft.components[1]
+    def _set_graph(self, draft: Draft, floats: Mask) -> None:
+        labels, sums = draft.components[1], draft.ground
         # Rows that float up to float64 rounding are corrected as if they did exactly,
         # since that rounding could outweigh a weak tie.
         ideal = floats.copy()
+        ideal[labels[draft.noise > DOUBLE_ROUNDING]] = False
+        self.is_skewed = bool((floats & ~ideal).any())
         ideal[labels[np.abs(sums) > DOUBLE_ROUNDING * draft.diagonal]] = False
-        self.is_rough = bool((floats & ~ideal).any())
+        ideal[labels[draft.is_exact]] = False
         self._ideal = ideal[labels[: self.size]] if ideal.any() else None
         self._floating = floating = floats[labels]
         self.graph = draft.graph(draft.weights, np.where(floating, 0.0, sums))
@@ -100,6 +103,9 @@ class ReducedSystem(System):
     def adapt(self, workspace: Workspace) -> Workspace:
         return workspace if self.is_graph else MappedWorkspace(self, workspace)
 
+    def scalings(self) -> tuple[Floats, Floats]:
+        return self.left, self.right
+
     def deficits(self) -> Floats:
         return super().deficits() + self._doubtful_ground
 
@@ -121,24 +127,17 @@ class ReducedSystem(System):
         if not self.is_graph:
             self.left_null_space.remove(balanced)
         on_graph = self.lower(potentials / self.right)
-        made_up = self.lower(self.left * unmet) - residual(
-            self.graph, np.zeros_like(on_graph), on_graph, careful=True
-        )
+        flows = residual(self.graph, np.zeros_like(on_graph), on_graph, careful=True)
+        made_up = self.lower(self.left * unmet) - flows
         made_up = np.where(self._floating, self.lower(self.left * balanced), made_up)
-        doubt = np.abs(made_up) + np.abs(self.lower(self.left * sizes))
+        doubt = 4 * EPS * (np.abs(made_up) + np.abs(self.lower(self.left * sizes)))
+        if self.null_space.dimension:  # the bound holds for the stored rows as well
+            zero = np.zeros_like(on_graph)
+            stored = exact_residual(self.given.graph, diagonal, zero, potentials)
+            gap = self.lower(self.left * stored) - flows
+            doubt += np.abs(gap) * self._floating
         rounding = EPS if self._is_scaled else 0.0
-        return Restated(made_up, on_graph, 4 * EPS * doubt, rounding, gain)
-
-
-def _find_floating(draft: Draft, sums: Floats) -> Mask:
-    count, labels = draft.components
-    noise = np.minimum(draft.noise, DOUBLE_ROUNDING) + SUM_ROUNDINGS * EPS
-    loud = np.abs(sums) > noise * draft.diagonal
-    single_precision = draft.given.is_single_precision
-    graph = draft.graph(draft.weights, sums)
-    floats, _ = find_floating(graph, draft.diagonal, labels, count, single_precision)
-    floats |= np.bincount(labels[loud & ~draft.singular], minlength=count) == 0
-    return floats
+        return Restated(made_up, on_graph, doubt, rounding, gain)
 
 
 def _require_untouched(draft: Draft, floating: Mask) -> None:
@@ -147,8 +146,8 @@ def _require_untouched(draft: Draft, floating: Mask) -> None:
         touched = np.concatenate(draft.detached.nonzero())
         if floating[touched].any():
             row = touched[np.argmax(floating[touched])]
-            raise UnsupportedMatrixError(
-                f"A is not symmetric, and is singular in the block that holds row {row}"
+            raise refusal(
+                "A is singular and not symmetric", f"see the block that holds row {row}"
             )
 
 
@@ -195,7 +194,7 @@ class MappedWorkspace:
             self.system.lift(on_graph.out, wanted.out)
             ratio = norm(wanted.residual) / (norm(on_graph.residual) or 1.0)
             norms = [ratio * value for value in progress.norms]
-            results.append(Progress(progress.iterations, norms))
+            results.append(progress._replace(norms=norms))
         return results
 
     def _lower(self, wanted: Round) -> Round:

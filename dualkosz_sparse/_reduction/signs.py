@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._errors import UnsupportedMatrixError
+from .._errors import refusal
 from .._ext.matrix import NEGLIGIBLE_WEIGHT, Trait
 from .._input import MAX_VERTICES
 from .._types import Mask
@@ -18,22 +18,22 @@ def make_diagonal_positive(draft: Draft, allow_negative: bool = True) -> None:
         faulty |= draft.diagonal < 0
     if faulty.any():
         row = int(np.argmax(faulty))
-        message = f"A is not positive semidefinite: {given.describe(row, row)}"
+        cause = "A is not positive semidefinite"
         few_loops = 2 * faulty.sum() >= np.count_nonzero(draft.diagonal)
         if few_loops and (draft.weights <= 0).all():
-            message += (
-                "; it looks like an adjacency matrix, whose Laplacian is "
+            cause += (
+                ", and looks like an adjacency matrix, whose Laplacian is "
                 "scipy.sparse.csgraph.laplacian(A)"
             )
-        raise UnsupportedMatrixError(message)
+        raise refusal(cause, given.describe(row, row))
     signs = np.where(draft.diagonal < 0, -1.0, 1.0)
     if draft.is_symmetric and (draft.diagonal > 0).any():
         clashes = np.flatnonzero(signs[draft.tails] != signs[draft.heads])
         if len(clashes):
             row, other = int(draft.tails[clashes[0]]), int(draft.heads[clashes[0]])
-            raise UnsupportedMatrixError(
-                f"A is indefinite: {given.describe(row, row)}, "
-                f"but {given.describe(other, other)}"
+            raise refusal(
+                "A is indefinite",
+                f"{given.describe(row, row)}, but {given.describe(other, other)}",
             )
     draft.scale(signs, np.ones(draft.size))
 
@@ -83,4 +83,6 @@ def cover_twice(draft: Draft, covered: Mask) -> None:
     draft.twins = twins
     draft.diagonal = np.concatenate([draft.diagonal, draft.diagonal[twins]])
     draft.noise = np.concatenate([draft.noise, draft.noise[twins]])
-    draft.singular = np.concatenate([draft.singular, draft.singular[twins]])
+    draft.is_exact = np.concatenate([draft.is_exact, draft.is_exact[twins]])
+    draft.ground = np.concatenate([draft.ground, draft.ground[twins]])
+    draft.readings = np.concatenate([draft.readings, draft.readings[twins]])

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .._errors import UnsupportedMatrixError
+from .._errors import refusal
 from .._ext.rows import mirror_weights
 from .._scaling import EPS
 from .._types import Floats
@@ -22,9 +22,11 @@ WIDEST_SCALING = 1e60
 
 
 def symmetrise(draft: Draft, allow_scaling: bool = True) -> None:
+    draft.stored = draft.weights
     if draft.given.symmetric:
         return
     mirrored = _mirror(draft)
+    draft.stored = draft.weights
     gaps = _gaps(draft, draft.weights, mirrored, draft.diagonal)
     is_close = gaps.max(initial=0) <= SYMMETRY_SLACK
     # The gaps of weak edges are small beside the diagonals, even if they are real.
@@ -39,10 +41,11 @@ def symmetrise(draft: Draft, allow_scaling: bool = True) -> None:
     if scaling is None and not is_close:
         worst = np.argmax(gaps)
         row, column = int(draft.tails[worst]), int(draft.heads[worst])
-        raise UnsupportedMatrixError(
-            f"A is not symmetric: {draft.given.describe(row, column)}, "
+        raise refusal(
+            "A is not symmetric",
+            f"{draft.given.describe(row, column)}, "
             f"but {draft.given.describe(column, row)}, and no scaling within "
-            f"{WIDEST_SCALING:g} mends it"
+            f"{WIDEST_SCALING:g} mends it",
         )
     flipped = draft.left[draft.tails] != draft.left[draft.heads]
     draft.is_symmetric = is_close and not draft.has_one_way_pins and not flipped.any()
