@@ -1,0 +1,268 @@
+"""Seeded systems whose solutions are known exactly, and a judge of answers to them.
+
+Entries and solutions have few bits, so b = A x holds without rounding. Every matrix is
+a scaled M-matrix, singular or not, so none may be called indefinite.
+"""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import Delaunay
+
+from dualkosz_sparse import DualKOSZ, UnsupportedMatrixError, dualkosz_solve
+
+LONG = np.longdouble
+HAS_LONG_FLOATS = np.finfo(LONG).nmant >= 63
+TOLERANCE = 1e-6  # of the largest entry, for an answer that came with no warning
+FAULTS = ("silently wrong", "certificate too low", "not finite", "called indefinite")
+
+
+class Case(NamedTuple):
+    kind: str
+    A: sp.csr_array
+    b: np.ndarray
+    x: np.ndarray  # a solution
+    null: np.ndarray  # a null vector on each singular component, and 0 elsewhere
+    labels: np.ndarray  # of the components
+    is_semidefinite: bool  # symmetric, with a positive diagonal
+
+
+def pick(rng, *choices):
+    return choices[rng.integers(len(choices))]
+
+
+def pattern(rng, size):
+    """(shape, tails, heads, a coordinate between 0 and 1 for each vertex)."""
+    shape = pick(rng, "grid2d", "grid2d", "grid3d", "mesh", "expander", "holes", "path")
+    if shape == "mesh":
+        points = rng.random((size, 2))
+        faces = Delaunay(points).simplices
+        return shape, faces.ravel(), np.roll(faces, 1, 1).ravel(), points[:, 0]
+    if shape == "expander":
+        tails = np.tile(np.arange(size), 3)
+        heads = np.r_[np.roll(np.arange(size), 1), rng.integers(size, size=2 * size)]
+        return shape, tails, heads, rng.random(size)
+    dimension = {"path": 1, "grid3d": 3}.get(shape, 2)
+    side = round(size ** (1 / dimension))
+    index = np.arange(side**dimension).reshape((side,) * dimension)
+    tails, heads = (
+        np.concatenate([np.delete(index, end, k).ravel() for k in range(dimension)])
+        for end in (0, -1)
+    )
+    kept = rng.random(len(tails)) < (0.8 if shape == "holes" else 1)
+    return shape, tails[kept], heads[kept], np.linspace(0, 1, index.size)
+
+
+def weighted(rng, tails, heads, size):
+    upper = sp.csr_array((tails != heads, (tails, heads)), (size, size), float)
+    upper = sp.triu(upper + upper.T, 1, "csr")
+    upper.eliminate_zeros()
+    contrast, count = pick(rng, 0, 0, 0, 6, 12, 18, 24, 30, 34), upper.nnz
+    upper.data = rng.integers(1, pick(rng, 2, 8), count) * 1.0
+    if rng.random() < 0.7:
+        upper.data *= 2.0 ** (contrast * (rng.random(count) < rng.uniform(0.2, 0.7)))
+    else:
+        upper.data *= 2.0 ** rng.integers(contrast + 1, size=count)
+    return sp.csr_array(upper + upper.T) * pick(rng, 1, 1, 1, 15625.0), contrast
+
+
+def power_below(values):
+    return 2.0 ** np.floor(np.log2(np.maximum(values, 1)))
+
+
+def row_sums(rng, kind, W, place, depth):
+    """Non-negative, or else such that A v > 0 for some v > 0."""
+    degrees, size = W @ np.ones(len(place)), len(place)
+    step = power_below(degrees) * 2.0**-depth
+    if kind == "shift":
+        return step
+    if kind == "leak":
+        return step * (np.arange(size) == rng.integers(size))
+    if kind == "edge":
+        return step * (place <= place.min() + 0.02)
+    if kind == "both signs":
+        bumps = pick(rng, rng.random(size) * 2.0**-depth * 30, np.cos(6 * place) / 4)
+        v = (1 + np.minimum(bumps, 1)).astype(LONG)
+        pull = (product(W, v) / v - degrees) / step
+        return step * (np.ceil(pull).astype(float) + 1)
+    return np.zeros(size)
+
+
+def product(A, x):
+    entries = sp.coo_array(A)
+    terms = (entries.data.astype(LONG) * x[entries.col].T).T
+    total = np.zeros(x.shape, LONG)
+    np.add.at(total, entries.row, terms)
+    return total
+
+
+def lowest_bit(values):
+    mantissas, exponents = np.frexp(values)
+    whole = (np.abs(mantissas) * 2.0**53).astype(np.int64)
+    return np.where(whole, np.ldexp((whole & -whole) * 1.0, exponents - 53), np.inf)
+
+
+def exact_product(A, x):
+    """A x, or None unless each row's terms and partial sums all fit in a long float."""
+    entries, b = sp.coo_array(A), product(A, x)
+    grain = np.full(x.shape, np.inf)
+    bits = (lowest_bit(entries.data) * lowest_bit(x[entries.col]).T).T
+    np.minimum.at(grain, entries.row, bits)
+    fits = (abs(A) @ np.abs(x) < 2.0**63 * grain).all()
+    return b.astype(float) if fits and (b.astype(float) == b).all() else None
+
+
+def scalings(rng, kind, size):
+    ones, signs = np.ones(size), rng.choice([-1.0, 1.0], size)
+    first, second = pick(
+        rng, rng.integers(1, 4, (2, size)) * 1.0, 2.0 ** rng.integers(-3, 4, (2, size))
+    )
+    return {
+        "plain": (ones, ones),
+        "negated": (-ones, ones),
+        "rows": (first, ones),
+        "columns": (ones, first),
+        "symmetric": (first, first),
+        "signs": (signs, signs),
+        "both": (first * signs, second),
+    }[kind]
+
+
+def diagonal(values):
+    return sp.csr_array(sp.diags(np.asarray(values, float)))
+
+
+def attempt(rng, size):
+    """A case, or None if it would need too many bits."""
+    shape, tails, heads, place = pattern(rng, size)
+    size, depth = len(place), int(rng.integers(2, 51))
+    W, contrast = weighted(rng, tails, heads, size)
+    sums = pick(rng, "none", "none", "shift", "leak", "leak", "edge", "both signs")
+    ground = row_sums(rng, sums, W, place, depth)
+    is_skewed = sums in ("shift", "leak", "edge") and rng.random() < 0.2
+    if is_skewed:
+        W.data *= 1 + 2.0 ** -rng.integers(22, 32) * rng.integers(-1, 2, W.nnz)
+    labels = connected_components(W, directed=False)[1]
+    degrees = product(W, np.ones(size))
+    own = (degrees + ground).astype(float)
+    if (own != degrees + ground).any() or (is_skewed and not ground[labels == 0].any()):
+        return None
+    G = diagonal(own) - W
+    G = G.T if is_skewed and rng.random() < 0.5 else G
+    kinds = "plain", "plain", "negated", "rows", "columns", "symmetric", "signs", "both"
+    scaling = pick(rng, *kinds[: 3 if is_skewed else None])
+    left, right = scalings(rng, scaling, size)
+    A = sp.csr_array(diagonal(left) @ G @ diagonal(right))
+    if (A.diagonal() != left.astype(LONG) * own * right).any():
+        return None
+    is_singular = np.bincount(labels, ground != 0) == 0
+    if is_skewed and is_singular.any():
+        return None
+    columns = pick(rng, (), (), (), (2,), (9,))
+    smooth = np.round(np.cos(np.pi * place) * pick(rng, 1, 8, 2**10)) + pick(rng, 0, 3)
+    noise = pick(rng, 0, 1, 1) * rng.integers(-8, 9, (*columns, size))
+    x = (smooth + noise).T
+    b = exact_product(A, x)
+    if b is None or not b.any():
+        return None
+    dtype = pick(rng, np.float64, np.float32, np.int64)
+    if np.abs(A.data).max() < 2**62 and (A.data.astype(dtype) == A.data).all():
+        A = A.astype(dtype)
+    kind = (
+        f"{shape} {size}, contrast 2^{contrast}, {sums} 2^-{depth}, {scaling}, "
+        f"{'skewed, ' * is_skewed}{A.dtype}"
+    )
+    is_semidefinite = not is_skewed and scaling in ("plain", "symmetric", "signs")
+    return Case(kind, A, b, x, is_singular[labels] / right, labels, is_semidefinite)
+
+
+def generate(seed, largest=12_000):
+    rng, case = np.random.default_rng(seed), None
+    size = int(pick(rng, rng.integers(4, 400), *rng.integers(3200, largest, 3)))
+    while case is None:
+        case = attempt(rng, size)
+    return case
+
+
+def without_null_part(case, vectors):
+    def total(values):
+        return np.bincount(case.labels, values)[case.labels]
+
+    squares = np.maximum(total(case.null**2), 1e-300)
+    columns = vectors.reshape(len(vectors), -1).T
+    parts = [v - case.null * total(case.null * v) / squares for v in columns]
+    return np.column_stack(parts).reshape(vectors.shape)
+
+
+def least_error(case, error):
+    """At most max|error - v|, for every null vector v."""
+    grounded, labels = case.null == 0, case.labels
+    ratios = (error.T / np.where(grounded, 1, case.null)).T.reshape(len(error), -1)
+    count = labels.max() + 1
+    high, low = (np.full((count, ratios.shape[1]), v) for v in (-np.inf, np.inf))
+    np.maximum.at(high, labels, ratios)
+    np.minimum.at(low, labels, ratios)
+    smallest = np.full(count, np.inf)
+    np.minimum.at(smallest, labels, np.abs(case.null))
+    spread = ((high - low).max(axis=1) * smallest / 2).max()
+    return max(spread, np.abs(error[grounded]).max(initial=0))
+
+
+def energy(case, vectors):
+    """Less what rounding can have added."""
+    vectors = vectors.astype(LONG)
+    slack = 2.0**-60 * (np.abs(vectors) * product(abs(case.A), abs(vectors))).sum(0)
+    return np.maximum((vectors * product(case.A, vectors)).sum(0) - slack, 0), slack
+
+
+def solve(case, rng, **options):
+    """By one of the ways in which a program may get there."""
+    A, b, way = case.A, case.b, pick(rng, "once", "once", "x0", "solver", "update")
+    if way == "x0":
+        options["x0"] = case.x + rng.standard_normal(b.shape) * pick(rng, 1e-9, 1e-3, 1)
+    if way in ("once", "x0"):
+        return dualkosz_solve(A, b, full_output=True, **options)
+    heavier = A + diagonal(A.diagonal() * pick(rng, 0, 2.0**-8))
+    solver = DualKOSZ(heavier if way == "update" else A)
+    if way == "update":
+        solver.update(A)
+    return solver.solve(b, full_output=True, **options)
+
+
+def judge(case, seed):
+    """(the faults, the classes of the warnings that were given)."""
+    rng = np.random.default_rng(seed)
+    rtol = pick(rng, None, None, None, 1e-6)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            x, info = solve(case, rng, rtol=rtol)
+            texts = [str(each.message) for each in caught]
+            warned = sorted({each.category.__name__ for each in caught})
+        except UnsupportedMatrixError as error:
+            x, texts, warned = None, [str(error)], [type(error).__name__]
+    faults = ["called indefinite"] * any("definite" in text for text in texts)
+    if x is None:
+        return faults, warned
+    if not np.isfinite(x).all():
+        return [*faults, "not finite"], warned
+    if rtol is None:
+        exact = without_null_part(case, case.x)
+        is_right = np.abs(x - exact).max() <= TOLERANCE * np.abs(case.x).max()
+    else:
+        unmet = np.linalg.norm((case.b - product(case.A, x)).astype(float), axis=0)
+        is_right = (unmet <= 1.01 * rtol * np.linalg.norm(case.b, axis=0)).all()
+    faults += ["silently wrong"] * (not is_right and not warned)
+    if info.certificate is not None:
+        error = (x.astype(LONG) - case.x).astype(float)
+        lost = 4 * np.finfo(float).eps * np.abs(error).max()
+        is_low = least_error(case, error) - lost > info.certificate.max_error
+        if case.is_semidefinite and np.isfinite(info.certificate.energy_error):
+            whole, slack = energy(case, case.x)
+            allowed = info.certificate.energy_error**2 * (whole + 2 * slack)
+            is_low |= (energy(case, error)[0] > allowed).any()
+        faults += ["certificate too low"] * bool(is_low)
+    return faults, warned
