@@ -6,11 +6,13 @@ SOURCES := pyproject.toml setup.py $(wildcard _ext/*)
 SHARING := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1
 IN_PARALLEL := -m pytest -n auto --maxprocesses 4
 PYTEST := $(SHARING) "$(CURDIR)/$(BIN)/python" $(IN_PARALLEL)
+CORE_TESTS := ../../tests \
+	$(addprefix --ignore ../../tests/,mpi test_docs.py test_pipelines.py)
 MPI_SITE := build/mpi-site$(if $(DUALKOSZ_BOUNDSCHECK),-checked)
 WITH_PETSC := PYTHONPATH="$(CURDIR)/$(MPI_SITE)" "$(CURDIR)/tests/mpi/with-petsc"
 
-.PHONY: demo test test-mpi test-oldest test-checked test-sanitized test-install lint \
-	docs bench bench-mpi clean
+.PHONY: demo test test-mpi test-oldest test-newest test-checked test-sanitized \
+	test-install lint docs bench bench-mpi clean
 
 demo: $(VENV)/.built
 	$(BIN)/dualkosz compare grid3d-random --plot build/demo.png
@@ -19,13 +21,18 @@ demo: $(VENV)/.built
 test: $(VENV)/.built
 	$(PYTEST)
 
-# These two leave the checkout, so that its own build is not the one imported.
+# These three leave the checkout, so that its own build is not the one imported.
 test-mpi: $(MPI_SITE)/.built
 	cd $(MPI_SITE) && $(SHARING) $(WITH_PETSC) python -m pytest ../../tests/mpi
 
 test-oldest: $(MPI_SITE)/.built
-	cd $(MPI_SITE) && $(SHARING) $(WITH_PETSC) python $(IN_PARALLEL) ../../tests \
-		$(addprefix --ignore ../../tests/,mpi test_docs.py test_pipelines.py)
+	cd $(MPI_SITE) && $(SHARING) $(WITH_PETSC) python $(IN_PARALLEL) $(CORE_TESTS)
+
+test-newest:
+	rm -rf build/newest-site
+	tests/with-newest python -m pip install -q --no-deps --target build/newest-site .
+	cd build/newest-site && $(SHARING) PYTHONPATH="$$PWD" ../../tests/with-newest \
+		python $(IN_PARALLEL) $(CORE_TESTS)
 
 # The tests that work the kernels hardest, with every array access checked.
 test-checked: $(VENV)/.built
@@ -64,7 +71,7 @@ bench-mpi: $(MPI_SITE)/.built
 	OMP_NUM_THREADS=1 $(SHARING) $(WITH_PETSC) python benchmarks/ranks.py $(ARGS)
 
 clean:
-	rm -rf $(VENV) .venv-mpi build dist *.egg-info dualkosz_sparse/_ext/*.so
+	rm -rf $(VENV) .venv-mpi .venv-newest build dist *.egg-info dualkosz_sparse/_ext/*.so
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
