@@ -1,13 +1,13 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-SOURCES := pyproject.toml setup.py $(wildcard _ext/*)
+SOURCES := pyproject.toml setup.py $(wildcard _ext/*/*)
 # Test processes share the cores, so their waiting threads must not spin.
 SHARING := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1
 IN_PARALLEL := -m pytest -n auto --maxprocesses 4
 PYTEST := $(SHARING) "$(CURDIR)/$(BIN)/python" $(IN_PARALLEL)
 CORE_TESTS := ../../tests \
-	$(addprefix --ignore ../../tests/,mpi test_docs.py test_pipelines.py)
+	$(addprefix --ignore ../../tests/,mpi test_docs.py api/test_pipelines.py)
 MPI_SITE := build/mpi-site$(if $(DUALKOSZ_BOUNDSCHECK),-checked)
 WITH_PETSC := PYTHONPATH="$(CURDIR)/$(MPI_SITE)" "$(CURDIR)/tests/mpi/with-petsc"
 
@@ -57,7 +57,8 @@ test-install: $(VENV)/.built
 lint: $(VENV)/.built $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(BIN):$$PATH" $(BIN)/cython-lint _ext/*.pyx _ext/*.pxd
+	PATH="$(BIN):$$PATH" $(BIN)/cython-lint _ext/*/*.pyx _ext/*/*.pxd
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 docs: $(VENV)/.docs
@@ -71,7 +72,8 @@ bench-mpi: $(MPI_SITE)/.built
 	OMP_NUM_THREADS=1 $(SHARING) $(WITH_PETSC) python benchmarks/ranks.py $(ARGS)
 
 clean:
-	rm -rf $(VENV) .venv-mpi .venv-newest build dist *.egg-info dualkosz_sparse/_ext/*.so
+	rm -rf $(VENV) .venv-mpi .venv-newest build dist *.egg-info
+	find dualkosz_sparse -name '*.so' -delete
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -31,9 +31,15 @@ BUILD = Path("build", "-".join(filter(VARIANTS.get, VARIANTS)) or "release")
 # multiply-adds would break the exact sums that the certificate rests on.
 UNIX_FLAGS = ["-O3", "-g0", "-fno-wrapv", "-ffp-contract=off"]
 SANITIZER_FLAGS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-# toggles.pyx is also compiled for blocks of right-hand sides, and both again with
+# The smoother is also compiled for blocks of right-hand sides, and both again with
 # AVX2, between which the processor chooses at run time.
-TOGGLES_COPIES = ["blocks", "toggles_avx2", "blocks_avx2"]
+COPIES = {
+    "multilevel/smoother.pyx": [
+        "smoother_avx2",
+        "block_smoother",
+        "block_smoother_avx2",
+    ],
+}
 
 DIRECTIVES = {
     "language_level": 3,
@@ -110,20 +116,23 @@ def extensions() -> list[Extension]:
     root = BUILD / "cython"
     staged = root.joinpath(*PACKAGE.split("."))
     shutil.copytree("_ext", staged, dirs_exist_ok=True)
-    for folder in (staged, staged.parent):
+    for folder in (staged.parent, staged, *(f.parent for f in staged.glob("*/*.pyx"))):
         if not (folder / "__init__.py").exists():
             (folder / "__init__.py").touch()
-    names = [source.stem for source in sorted(Path("_ext").glob("*.pyx"))]
-    for name in TOGGLES_COPIES:
-        shutil.copy2(staged / "toggles.pyx", staged / f"{name}.pyx")
+    sources = [staged / f.relative_to("_ext") for f in Path("_ext").glob("*/*.pyx")]
+    for original, copies in COPIES.items():
+        source = staged / original
+        sources += [shutil.copy2(source, source.with_stem(name)) for name in copies]
+    headers = sorted(staged.glob("*/*.h"))
     modules = [
         Extension(
-            f"{PACKAGE}.{name}",
-            [(staged / f"{name}.pyx").as_posix()],
-            depends=[header.as_posix() for header in staged.glob("*.h")],
-            define_macros=[("DUALKOSZ_BLOCKS", None)] * name.startswith("blocks"),
+            f"{PACKAGE}.{source.parent.name}.{source.stem}",
+            [source.as_posix()],
+            depends=[header.as_posix() for header in headers],
+            include_dirs=sorted({header.parent.as_posix() for header in headers}),
+            define_macros=[("DUALKOSZ_BLOCKS", None)] * ("block_" in source.stem),
         )
-        for name in names + TOGGLES_COPIES
+        for source in sorted(sources)
     ]
     modules.append(Extension(SHARED_MODULE, [(staged / "_cyutility.c").as_posix()]))
     return cythonize(

@@ -121,7 +121,7 @@ def plot_gap(file: Path, seeds: int = 10, epochs: int = 20) -> None:
     ):
         A = gallery.generate(name, 1000)
         b = gallery.right_hand_side(A)
-        method = DualKOSZ(A, method="toggle")._prepared.method
+        method = DualKOSZ(A, method="toggle")._solver.method
         network, supply = method.network, method.to_network(b)
         optimum, tau = b @ dualkosz_solve(A, b) / 2, network.stretch
         toggles = round(tau / 2) * np.arange(2 * epochs + 1)

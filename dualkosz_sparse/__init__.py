@@ -4,12 +4,14 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from ._api import dualkosz_preconditioner, dualkosz_solve
-from ._certificate import Certificate, certify
+from . import _old_paths
+from ._api.dualkosz import DualKOSZ
+from ._api.factorized import _Factorization, factorized
+from ._api.functions import dualkosz_preconditioner, dualkosz_solve
 from ._compare.race import compare
-from ._compare.result import Comparison, SolverRun
-from ._electrical import ElectricalFlow, effective_resistance, electrical_flow
-from ._errors import (
+from ._compare.result import Comparison
+from ._compare.run import SolverRun
+from ._core.errors import (
     ConvergenceWarning,
     FallbackWarning,
     NearlySingularWarning,
@@ -17,15 +19,13 @@ from ._errors import (
     UnbalancedSupplyWarning,
     UnsupportedMatrixError,
 )
-from ._factorized import factorized
-from ._graph_tools import SpanningTree, TreeFlow, low_stretch_tree, sparsify
-from ._info import SolveInfo
-from ._solver import DualKOSZ
+from ._graphs.electrical import ElectricalFlow, effective_resistance, electrical_flow
+from ._graphs.paper_tools import SpanningTree, TreeFlow, low_stretch_tree, sparsify
+from ._solve.certificate import Certificate, certify
+from ._solve.report import SolveInfo
 
 if TYPE_CHECKING:
     from . import gallery
-
-DualKOSZ.__module__ = __name__  # pickles name the public place, which stays
 
 __version__ = "0.1.0"
 
@@ -55,6 +55,10 @@ __all__ = [
     "low_stretch_tree",
     "sparsify",
 ]
+
+for _name in set(__all__) - {"gallery"}:  # pickles name the public place, which stays
+    globals()[_name].__module__ = __name__
+_old_paths.restore(globals() | {"_Factorization": _Factorization})
 
 
 def __getattr__(name: str) -> ModuleType:

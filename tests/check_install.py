@@ -15,7 +15,7 @@ SOLVE = """
 import sys
 import numpy as np
 import dualkosz_sparse
-from dualkosz_sparse._ext import machine
+from dualkosz_sparse._ext.core import machine
 
 assert dualkosz_sparse.__file__.startswith(sys.argv[1]), dualkosz_sparse.__file__
 assert not (machine.OPENMP and sys.argv[2] == "0")
@@ -39,7 +39,7 @@ def install_and_solve(title, source, folder, openmp="1"):
     python(*install, "--target", site, source, cwd=folder, DUALKOSZ_OPENMP=openmp)
     top_level = {path.name.partition("-")[0] for path in site.iterdir()}
     assert top_level - {"bin", "Scripts"} == {"dualkosz_sparse"}, top_level
-    assert (site / "dualkosz_sparse" / "_ext" / "graph.pyi").exists()
+    assert (site / "dualkosz_sparse" / "_ext/core/graph.pyi").exists()
     python("-c", SOLVE, site, openmp, cwd=folder, PYTHONPATH=str(site))
 
 

@@ -84,19 +84,22 @@ def test_docstrings(name):
     documented = getattr(dualkosz_sparse, name)
     assert documented.__doc__
     assert f"::: dualkosz_sparse.{name}\n" in PAGES["api.md"]
-    for examples in finder.find(documented, globs={}):
+    for examples in finder.find(
+        documented, name, module=None if name == "gallery" else False, globs={}
+    ):
         assert runner.run(examples).failed == 0
 
 
 def test_the_map_of_the_paper_names_real_tests():
     named = re.findall(r"`(test_\w+)`", PAGES["paper.md"])
-    sources = "".join(f.read_text("utf-8") for f in PROJECT.glob("tests/test_*.py"))
+    sources = "".join(f.read_text("utf-8") for f in PROJECT.glob("tests/*/test_*.py"))
     assert named
     assert [name for name in named if f"def {name}(" not in sources] == []
 
 
 def test_the_architecture_names_real_files():
-    named = set(re.findall(r"`(\w+\.(?:pyx?|h))`", PAGES["architecture.md"]))
-    folders = ".", "_ext", "dualkosz_sparse", "tests"
-    present = {file.name for folder in folders for file in (PROJECT / folder).iterdir()}
-    assert named and named <= present
+    named = set(re.findall(r"`([\w/]+\.(?:pyx?|pxd|h))`", PAGES["architecture.md"]))
+    folders = "_ext", "dualkosz_sparse", "tests"
+    paths = [file for folder in folders for file in (PROJECT / folder).rglob("*.*")]
+    missing = {name for name in named if not any(p.match(name) for p in paths)}
+    assert named and missing <= {"setup.py"}

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve, spsolve_triangular
 from support import diagonal
 
-from dualkosz_sparse._ext.graph import Graph
+from dualkosz_sparse._ext.core.graph import Graph
 
 
 def to_graph(A):

@@ -8,7 +8,7 @@ from .. import __version__
 from .._files.delimiter import DELIMITERS
 from .._files.network import GraphOptions
 from .._files.source import FileOptions
-from .._methods import METHODS
+from .._solve.settings import METHODS
 from .status import tell
 
 FILES = "an edge list (CSV, TSV, SNAP), or a .mtx, .npz or .mat file; may be gzipped"

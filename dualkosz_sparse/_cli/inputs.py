@@ -2,9 +2,9 @@
 
 import argparse
 
+from .._core.types import Floats
 from .._files.graph import GraphFile, read_graph
 from .._files.supply import read_supply
-from .._types import Floats
 from .arguments import file_options, graph_options
 from .status import Status
 

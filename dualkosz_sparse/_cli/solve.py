@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._api import dualkosz_solve
+from .._api.functions import dualkosz_solve
 from .._compare.result import to_plain
-from .._errors import ConvergenceWarning, UnbalancedSupplyWarning
+from .._core.errors import ConvergenceWarning, UnbalancedSupplyWarning
 from .._files.graph import GraphFile
 from .._files.output import require_writable, write_potentials
 from .._files.source import quoted
-from .._info import SolveInfo
+from .._solve.report import SolveInfo
 from .inputs import load_graph, load_supply
 from .status import Status, with_figures
 

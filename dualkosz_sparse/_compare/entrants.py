@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
-from .._types import Floats, Matrix
+from .._core.types import Floats, Matrix
 
 OURS = "dualkosz"
 MAXITER = 1_000_000  # the time limit comes first

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .result import Comparison, SolverRun, format_seconds
+from .run import SolverRun, format_seconds
 
 try:
     from matplotlib.axes import Axes
@@ -16,7 +16,7 @@ LOWEST_SHOWN = 1e-17
 SET_UP_ALPHA = 0.45
 
 
-def draw(comparison: Comparison, with_pyplot: bool) -> Figure:
+def draw(runs: tuple[SolverRun, ...], goal: float, with_pyplot: bool) -> Figure:
     if with_pyplot:
         import matplotlib.pyplot as plt
 
@@ -24,16 +24,16 @@ def draw(comparison: Comparison, with_pyplot: bool) -> Figure:
     else:
         figure = Figure(figsize=(11, 4.2), layout="constrained")
     curves, bars = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
-    for number, run in enumerate(comparison.runs):
+    for number, run in enumerate(runs):
         _draw_history(curves, run, f"C{number}")
         _draw_bar(bars, run, number)
-    curves.axhline(max(comparison.rtol, comparison.floor), color="0.5", lw=1, ls=":")
+    curves.axhline(goal, color="0.5", lw=1, ls=":")
     curves.set(xscale="log", yscale="log")
     curves.set(xlabel="seconds, with set-up", ylabel="relative residual")
     curves.grid(alpha=0.25)
-    names = [run.solver for run in comparison.runs]
+    names = [run.solver for run in runs]
     bars.set_yticks(range(len(names)), names)
-    longest = max(run.time or 0 for run in comparison.runs) or 1
+    longest = max(run.time or 0 for run in runs) or 1
     bars.set(xlabel="seconds", xlim=(0, 1.3 * longest), ylim=(len(names) - 0.4, -1.1))
     keys = [
         Patch(color="0.3", alpha=SET_UP_ALPHA, label="set-up"),
@@ -42,9 +42,6 @@ def draw(comparison: Comparison, with_pyplot: bool) -> Figure:
     bars.legend(handles=keys, loc="upper right", ncols=2, frameon=False)
     if curves.get_legend_handles_labels()[0]:
         curves.legend(loc="best", fontsize="small", frameon=False)
-    figure.suptitle(
-        f"{comparison.vertices:,} vertices, {comparison.nonzeros:,} nonzeros"
-    )
     return figure
 
 

@@ -6,14 +6,13 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
-from .._certificate import Certificate, Certifier
-from .._errors import UnbalancedSupplyWarning, UnsupportedMatrixError, warn
-from .._given import read_given
-from .._input import as_matrix, read_rows, read_vectors
-from .._reduction import reduce_to_graph
-from .._scaling import EPS, norm
-from .._system import System
-from .._types import Floats, Indices, Matrix
+from .._core.errors import UnbalancedSupplyWarning, UnsupportedMatrixError, warn
+from .._core.scaling import EPS, norm
+from .._core.types import Floats, Indices, Matrix
+from .._solve.certificate import Certificate, Certifier
+from .._solve.solver import read_system
+from .._system.system import System
+from .._system.validation import as_matrix, read_rows, read_vectors
 
 # A smaller part of b that no solver can meet is taken for rounding.
 SILENT_IMBALANCE = 1e-8
@@ -27,7 +26,7 @@ class Problem:
         self.A = _narrowed(read_rows(A, 1).as_sparse())
         self.system = self.certifier = None
         try:
-            self.system = reduce_to_graph(read_given(A, 1), 1)
+            self.system = read_system(A, 1)
             self.certifier = Certifier(self.system)
         except UnsupportedMatrixError:
             pass  # the rows of the table say so
@@ -91,12 +90,12 @@ def _supply(b: Matrix, size: int, system: System | None) -> Floats:
                 f"b must be one real vector, but is {b.dtype} of shape {b.shape}"
             )
         supply = b.astype(np.float64).ravel()
-    given = supply.copy()
+    original = supply.copy()
     if system is not None:
         system.left_null_space.remove(supply)
-    if norm(supply) <= 8 * EPS * norm(given):
+    if norm(supply) <= 8 * EPS * norm(original):
         raise ValueError("there is nothing to race: x = 0 is the best answer")
-    if b is not None and norm(supply - given) > SILENT_IMBALANCE * norm(given):
+    if b is not None and norm(supply - original) > SILENT_IMBALANCE * norm(original):
         warn(
             "b does not sum to zero on a floating component, so no exact solution "
             "exists; the solvers race on the part of b that can be met",

@@ -10,12 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .._threads import check_workers, thread_count
-from .._types import Matrix
+from .._core.threads import check_workers, thread_count
+from .._core.types import Matrix
 from .entrants import OURS, PEERS, find_entrant
-from .heat import Heat, run_heat
 from .problem import Problem, rounding_floor
-from .result import Comparison, SolverRun
+from .result import Comparison
+from .run import SolverRun
+from .trial import Trial, run_trial
 
 # Peers stop on their own estimate of the residual. A miss by this much still counts.
 LENIENCY = 10
@@ -133,27 +134,29 @@ class Race:
             folder = self.folder / ("grounded" if grounded else "given")
             if not folder.exists():
                 self.problem.save(folder, grounded)
-            heat = run_heat(name, folder, self.rtol, threads, limit)
-            runs.append(run := self._judge(name, heat, grounded, threads))
+            trial = run_trial(name, folder, self.rtol, threads, limit)
+            runs.append(run := self._judge(name, trial, grounded, threads))
             if run.status == "solved" and run.time and limit:
                 limit = min(limit, max(1.0, HOPELESS_FACTOR * run.time))
         return min(runs, key=_rank)
 
-    def _judge(self, name: str, heat: Heat, grounded: bool, threads: int) -> SolverRun:
+    def _judge(
+        self, name: str, trial: Trial, grounded: bool, threads: int
+    ) -> SolverRun:
         problem = self.problem
         row = SolverRun(
             solver=name,
             version=find_entrant(name).version,
-            status=heat.status,
-            detail=heat.detail,
-            history=heat.history(),
+            status=trial.status,
+            detail=trial.detail,
+            history=trial.history(),
             grounded=grounded,
             threads=threads,
         )
-        if not heat.runs:
+        if not trial.runs:
             return row
-        best = heat.runs[heat.best]
-        x = problem.extended(heat.answer()) if grounded else heat.answer()
+        best = trial.runs[trial.best]
+        x = problem.extended(trial.answer()) if grounded else trial.answer()
         residual, of_grounded = problem.residuals(x)
         if name == OURS and math.isfinite(residual):
             self.floor = rounding_floor(problem.A, x, problem.b)
@@ -170,7 +173,7 @@ class Race:
             residual=residual,
             certificate=problem.certify(x),
             history=np.vstack([row.history[row.history[:, 0] < end[0]], end]),
-            peak_bytes=heat.runs[0]["peak_bytes"],
+            peak_bytes=trial.runs[0]["peak_bytes"],
         )
 
 

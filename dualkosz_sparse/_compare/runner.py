@@ -1,4 +1,4 @@
-"""The child process of a heat. It reports each event as one line of JSON."""
+"""The child process of a trial. It reports each event as one line of JSON."""
 
 import importlib
 import json
@@ -12,7 +12,7 @@ from typing import Any, TextIO
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Floats, Matrix
+from .._core.types import Floats, Matrix
 from .entrants import Entrant, find_entrant
 from .problem import load_system, relative_residual
 

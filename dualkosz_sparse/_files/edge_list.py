@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from .._types import Floats, Offsets
+from .._core.types import Floats, Offsets
 from .edge_columns import choose_columns, named_ends
 from .foreign import refuse_metis
 from .heading import cut_heading, is_alike, plain, require_clear_comments

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from .._input import as_matrix, check_indices
+from .._system.validation import as_matrix, check_indices
 from .edge_list import read_edge_list
 from .foreign import refuse_text
 from .labels import Labels

@@ -20,8 +20,8 @@ import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
-from .._input import MAX_VERTICES
-from .._types import Matrix
+from .._core.types import Matrix
+from .._system.validation import MAX_VERTICES
 from .foreign import refuse_binary
 from .source import FileError, Source, counted, quoted
 

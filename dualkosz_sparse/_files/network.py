@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._types import Floats
+from .._core.types import Floats
 from .source import Source, counted
 
 

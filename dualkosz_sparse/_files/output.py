@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._types import Floats
+from .._core.types import Floats
 from .labels import Labels
 from .numerals import is_integer
 from .source import FileError

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .._input import check_indices
-from .._types import Floats, Matrix
+from .._core.types import Floats, Matrix
+from .._system.validation import check_indices
 from .edge_columns import INDEX
 from .graph import GraphFile
 from .heading import cut_heading, matching, require_clear_comments

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._ext.cells import Cells, UnclosedQuote
-from .._types import Floats, Offsets
+from .._core.types import Floats, Offsets
+from .._ext.files.cells import Cells, UnclosedQuote
 from .delimiter import DELIMITERS, guess_delimiter
 from .labels import tidied
 from .numerals import is_number, parse_number

@@ -6,8 +6,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from .._errors import warn
-from .._types import Offsets
+from .._core.errors import warn
+from .._core.types import Offsets
 from .labels import Labels, unpadded
 from .numerals import is_integer, words_among
 from .source import Source, quoted

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._types import Floats
+from .._core.types import Floats
 from .network import Network
 
 # Runs so many more iterations, and returns the potentials after them.

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import SlowMethodWarning, warn
-from .._ext.components import label_components
-from .._ext.graph import Graph, Indefinite
-from .._method import Goal, Progress, Round
-from .._types import Floats
+from .._core.errors import SlowMethodWarning, warn
+from .._core.method import Goal, Progress, Round
+from .._core.types import Floats
+from .._ext.core.graph import Graph, Indefinite
+from .._ext.system.components import label_components
 from .algorithm import Algorithm, LinearMap
 from .edges import EdgeList
 from .network import Network, dual_value

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._ext.adjacency import adjacency
-from .._ext.graph import Graph
-from .._types import Floats, Mask, Vertices
+from .._core.types import Floats, Mask, Vertices
+from .._ext.core.graph import Graph
+from .._ext.paper.adjacency import adjacency
 
 
 class EdgeList(NamedTuple):

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._ext.cycle_toggling import Decomposition
-from .._ext.stretch import path_resistances
-from .._types import Floats
+from .._core.types import Floats
+from .._ext.paper.cycle_toggling import Decomposition
+from .._ext.paper.stretch import path_resistances
 from .algorithm import Advance, LinearMap
 from .edges import EdgeList
 from .network import Network, Sampler

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._ext.contraction import contract
-from .._ext.graph import Graph
-from .._ext.joining import centre_distances, join_clusters, outward_weights
-from .._ext.pieces import cut_into_pieces
-from .._ext.tree import Tree, root_forest
-from .._types import Vertices
+from .._core.types import Vertices
+from .._ext.core.aggregation import cut_into_pieces
+from .._ext.core.contraction import contract
+from .._ext.core.graph import Graph
+from .._ext.paper.joining import centre_distances, join_clusters, outward_weights
+from .._ext.paper.tree import Tree, root_forest
 from .edges import EdgeList
 
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from .._ext.contraction import contract
-from .._ext.graph import Graph
-from .._ext.relabel import relabel
-from .._ext.residual import residual
-from .._ext.stretch import cut_conductances
-from .._ext.tree import Tree
-from .._types import Floats, Indices, Vertices
+from .._core.types import Floats, Indices, Vertices
+from .._ext.core.contraction import contract
+from .._ext.core.graph import Graph
+from .._ext.core.relabel import relabel
+from .._ext.paper.stretch import cut_conductances
+from .._ext.paper.tree import Tree
+from .._ext.system.residual import residual
 from .low_stretch import grow_tree
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._ext.dense import DenseFactor
-from .._ext.graph import Graph
-from .._ext.residual import residual
-from .._ext.rounds import exact_rounds
-from .._types import Floats, Vertices
+from .._core.types import Floats, Vertices
+from .._ext.core.graph import Graph
+from .._ext.direct.dense import DenseFactor
+from .._ext.paper.rounds import exact_rounds
+from .._ext.system.residual import residual
 from .algorithm import Advance, LinearMap, check_count, check_fraction
 from .network import Network, dual_value, piece_supplies
 from .sparsifier import sparsify_graph
@@ -29,7 +29,7 @@ MAX_OVERSHOOT = 1.5
 
 
 @dataclass
-class Tally:
+class WorkCounts:
     """What the recursion has done so far, for `repr`."""
 
     depth: int = 0
@@ -52,7 +52,7 @@ class Recursive:
             raise ValueError(
                 "give d or delta, not both: delta sets d = m ** (1 - delta)"
             )
-        self.network, self.tally = network, Tally()
+        self.network, self.counts = network, WorkCounts()
         size = max(network.graph.size, 1)
         self.cut_share = CUT_SHARE if d is None else check_count("d", d, 1) / size
         self.delta = None if delta is None else check_fraction("delta", delta)
@@ -106,13 +106,13 @@ class Recursive:
         if dual_value(supplies, shifts, residual(contracted, supplies, shifts)) > 0:
             potentials += (shifts - shifts[0]).take(piece_of)
         else:
-            self.tally.reverted_rounds += 1
+            self.counts.reverted_rounds += 1
 
     def _solve(
         self, graph: Graph, supply: Floats, rng: np.random.Generator, depth: int
     ) -> Floats:
         """The recursive call: to a squared energy-norm error of epsilon."""
-        self.tally.depth = max(self.tally.depth, depth)
+        self.counts.depth = max(self.counts.depth, depth)
         if graph.size <= self.n0:
             return DenseFactor(graph).potentials(supply)
         network = Network(graph)
@@ -120,7 +120,7 @@ class Recursive:
         rounds = math.ceil(self.epoch_of(network) * math.log(1 / self.epsilon))
         count = self.cuts_per_round(graph)
         if count < self.n0 and rounds:
-            self.tally.depth = max(self.tally.depth, depth + 1)
+            self.counts.depth = max(self.counts.depth, depth + 1)
             cuts = network.sample_cuts(rounds * count, rng).reshape(rounds, count)
             potentials = exact_rounds(
                 network.graph, network.tree, supply, cuts, self.epsilon
@@ -138,7 +138,7 @@ class Recursive:
         if graph.size <= self.n0:  # dense elimination gains nothing from it
             return graph
         sparse = sparsify_graph(graph, self.gamma, rng)
-        self.tally.dropped_edges += (graph.entries - sparse.entries) // 2
+        self.counts.dropped_edges += (graph.entries - sparse.entries) // 2
         return sparse
 
     def freeze(self, rng: np.random.Generator) -> LinearMap:
@@ -194,9 +194,9 @@ class Recursive:
         return (
             f"d = {self.cuts_per_round(self.network.graph):,}, gamma = {self.gamma:g}, "
             f"epsilon = {self.epsilon:g}, n0 = {self.n0:,}\n"
-            f"so far: {self.tally.depth} levels deep, "
-            f"{self.tally.dropped_edges:,} edges dropped, "
-            f"{self.tally.reverted_rounds:,} rounds reverted"
+            f"so far: {self.counts.depth} levels deep, "
+            f"{self.counts.dropped_edges:,} edges dropped, "
+            f"{self.counts.reverted_rounds:,} rounds reverted"
         )
 
 

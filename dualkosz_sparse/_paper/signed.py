@@ -10,10 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._ext.graph import Graph, Indefinite
-from .._ext.residual import residual
-from .._method import Goal, Progress
-from .._types import Floats
+from .._core.method import Goal, Progress
+from .._core.types import Floats
+from .._ext.core.graph import Graph, Indefinite
+from .._ext.system.residual import residual
 
 # The gap to which each inner solve runs, as a share of its energy.
 INNER_GAP = 1e-2

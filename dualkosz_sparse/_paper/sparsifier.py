@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._ext.graph import Graph
-from .._ext.spanner import spanner
-from .._types import Offsets
+from .._core.types import Offsets
+from .._ext.core.graph import Graph
+from .._ext.paper.spanner import spanner
 from .edges import EdgeList
 
 # A bundle has this many spanners for each unit of ln(n) / gamma². The proofs ask for

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._ext.treeflow import CutFlows, interaction_table
-from .._types import Floats, Vertices
+from .._core.types import Floats, Vertices
+from .._ext.paper.treeflow import CutFlows, interaction_table
 from .algorithm import Advance, LinearMap, check_count
 from .network import Network, piece_supplies
 

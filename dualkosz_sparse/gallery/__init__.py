@@ -13,10 +13,9 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from .._given import read_given
-from .._input import as_matrix
-from .._reduction import reduce_to_graph
-from .._types import Floats, Matrix, Seed
+from .._core.types import Floats, Matrix, Seed
+from .._solve.solver import read_system
+from .._system.validation import as_matrix
 from . import _chimeras, _grids, _networks
 from ._edges import Edges, spread_weights
 
@@ -99,7 +98,7 @@ def right_hand_side(A: Matrix, seed: Seed = 0) -> Floats:
 
     It excites every mode. ``A @ random`` does not, which flatters iterative solvers.
     """
-    system = reduce_to_graph(read_given(as_matrix(A), 1), 1)
+    system = read_system(as_matrix(A), 1)
     b = np.random.default_rng(seed).standard_normal(system.size)
     system.left_null_space.remove(b)
     return b

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._ext.elimination import choose_low_degree
-from .._ext.pieces import STRONG_SHARE, cut_into_pieces
-from .._types import Floats, Indices, Mask
+from .._core.types import Floats, Indices, Mask
+from .._ext.core.aggregation import STRONG_SHARE, cut_into_pieces
+from .._ext.direct.elimination import choose_low_degree
 from ._part import Part
 from ._team import Halo, Mat, Team
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ._stages import Stage
+from ._steps import CycleStep
 from ._team import Team, Vec
 
 
 class Floating:
     """Each ends as one vertex or in the serial stage, and is traced up from there."""
 
-    def __init__(self, team: Team, stages: list[Stage]) -> None:
+    def __init__(self, team: Team, stages: list[CycleStep]) -> None:
         counts = [int(stage.component_of.max(initial=-1)) + 1 for stage in stages]
         everyones = team.counts(sum(counts))
         self.dimension = int(everyones.sum())

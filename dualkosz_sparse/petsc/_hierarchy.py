@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._ext import arena
-from .._thinning import FIRST_ROUND_SHARE
-from .._types import Floats, Offsets
-from .._visits import plan_visits, sweep_work
+from .._core.types import Floats, Offsets
+from .._direct.low_degree import FIRST_ROUND_SHARE
+from .._ext.core import arena
+from .._multilevel.w_cycle import plan_visits, sweep_work
 from ._coarsening import choose_pivots, contract, eliminate
 from ._floating import Floating
 from ._part import Part, read_operator
 from ._peeling import Peeling, count_peelable
-from ._stages import Elimination, Move, Serial, Stage, Sweep
+from ._steps import CycleStep, Elimination, Move, Serial, Sweep
 from ._team import Halo, Mat, Rows, Team, Vec
 
 # With fewer nonzeros than this on each, ranks spend their time on messages.
@@ -41,7 +41,7 @@ class Shape(NamedTuple):
 class Hierarchy:
     def __init__(self, matrix: Mat) -> None:
         self.team = Team(matrix.getComm())
-        self.stages: list[Stage] = []
+        self.stages: list[CycleStep] = []
         self.shapes: list[Shape] = []
         try:
             with arena.paused():
@@ -65,7 +65,7 @@ class Hierarchy:
         self._plan(serial)
         self.floating = Floating(team, self.stages)
 
-    def _append(self, stage: Stage, shape: Shape) -> None:
+    def _append(self, stage: CycleStep, shape: Shape) -> None:
         if self.stages:
             self.stages[-1].below = stage
         self.stages.append(stage)
@@ -83,7 +83,7 @@ class Hierarchy:
                 team.counts(count).sum() >= FIRST_ROUND_SHARE * shape.rows.sum()
             )
 
-        stage: Stage
+        stage: CycleStep
         is_large = shape.nonzeros > MANY_NONZEROS * shape.ranks
         was_peeled = any(isinstance(above, Peeling) for above in self.stages[-2:])
         if not was_peeled and is_worth_a_stage(count_peelable(part)):

@@ -3,11 +3,11 @@
 import numpy as np
 from petsc4py import PETSc
 
-from .._errors import UnsupportedMatrixError
-from .._ext.graph import Graph
-from .._ext.matrix import DOMINANCE_SLACK, read_edges, survey
-from .._scaling import EPS
-from .._types import Floats, Indices
+from .._core.errors import UnsupportedMatrixError
+from .._core.scaling import EPS
+from .._core.types import Floats, Indices
+from .._ext.core.graph import Graph
+from .._ext.system.matrix import DOMINANCE_SLACK, read_edges, survey
 from ._team import Mat, Rows, Team
 
 # Roundings allowed in a row's sum, beside one for each entry.

@@ -4,12 +4,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from .._ext.peeling import peel
-from .._hierarchy import assemble
-from .._thinning import Thinned, empty_tables
-from .._types import Floats, Vertices
+from .._core.types import Floats, Vertices
+from .._direct.low_degree import Thinned, empty_tables
+from .._ext.direct.peeling import peel
+from .._multilevel.coarsening import assemble
 from ._part import Part
-from ._stages import Stage
+from ._steps import CycleStep
 from ._team import Halo, Rows, Team, as_indices
 
 
@@ -19,7 +19,7 @@ def count_peelable(part: Part) -> int:
     return int(is_thin.sum())
 
 
-class Peeling(Stage):
+class Peeling(CycleStep):
     """Its vectors hold our vertices that stay, the ghosts, and the eliminated."""
 
     action = "peeled exactly"

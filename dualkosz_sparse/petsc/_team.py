@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from petsc4py import PETSc
 
-from .._errors import UnsupportedMatrixError, explain_indefinite
-from .._types import Floats, Offsets
+from .._core.errors import UnsupportedMatrixError, explain_indefinite
+from .._core.types import Floats, Offsets
 
 Mat: TypeAlias = Any
 Vec: TypeAlias = Any

@@ -1,0 +1,12 @@
+from ..core.types cimport vertex_t
+
+
+cdef class Pivots:
+    cdef readonly Py_ssize_t count, first
+    cdef const vertex_t[:, ::1] neighbours
+    cdef const double[:, ::1] factors
+
+    cdef void push_supply(self, double[::1] supply, Py_ssize_t width) noexcept nogil
+    cdef void back_substitute(
+        self, const double[::1] supply, double[::1] potentials, Py_ssize_t width
+    ) noexcept nogil

@@ -1,0 +1,220 @@
+"""Exact elimination of vertices with at most three neighbours, which adds no edges."""
+
+cimport cython
+from cython.parallel cimport prange, threadid
+
+from ..core.graph cimport Graph, GraphBuilder, count_chunks, degree_of, merge_edge
+from ..core.types cimport WIDTH, add_row, inverse_pivot, offset_t, scale_row, vertex_t
+
+import numpy as np
+
+from ..core import arena
+from ..core.graph import Indefinite
+
+cdef enum:
+    MAX_DEGREE = 3
+
+
+def choose_low_degree(Graph graph):
+    """A maximal independent set of vertices of low degree, in rising order."""
+    result = arena.empty(graph.size, np.int32)
+    cdef vertex_t[::1] chosen = result
+    cdef unsigned char[::1] blocked = arena.zeros(graph.size, np.uint8)
+    cdef Py_ssize_t vertex, count = 0
+    cdef offset_t edge
+    with nogil:
+        for vertex in range(graph.size):
+            if (degree_of(graph, vertex) <= MAX_DEGREE) & (not blocked[vertex]):
+                chosen[count] = vertex
+                count += 1
+                for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+                    blocked[graph.neighbours[edge]] = True
+    return result[:count]
+
+
+cdef inline bint record_pivot(
+    Graph graph,
+    const vertex_t[::1] names,
+    Py_ssize_t vertex,
+    Py_ssize_t row,
+    vertex_t[:, ::1] neighbours,
+    double[:, ::1] factors,
+) noexcept nogil:
+    """Fill one row of the tables, and return whether the pivot is unusable."""
+    cdef offset_t start = graph.starts[vertex]
+    cdef Py_ssize_t degree = graph.starts[vertex + 1] - start, k
+    cdef double pivot = graph.ground[vertex]
+    cdef bint coupled = False
+    for k in range(degree):
+        pivot += graph.weights[start + k]
+        coupled |= graph.weights[start + k] != 0
+    for k in range(MAX_DEGREE):
+        neighbours[row, k], factors[row, k] = -1, 0
+    for k in range(degree if pivot > 0 else 0):
+        neighbours[row, k] = names[graph.neighbours[start + k]]
+        factors[row, k] = graph.weights[start + k] / pivot
+    factors[row, MAX_DEGREE] = inverse_pivot(pivot)
+    return pivot < 0 or (pivot == 0 and coupled)
+
+
+cdef void complement_chunk(
+    Graph graph,
+    const vertex_t[::1] new_label,
+    const double[:, ::1] factors,
+    GraphBuilder built,
+    vertex_t[::1] neighbours,
+    double[::1] weights,
+    offset_t[::1] place_of,
+    Py_ssize_t chunk,
+) noexcept nogil:
+    """Replace each eliminated star by the triangle (or less) that acts like it."""
+    cdef offset_t start, end = built.regions[chunk], edge, far
+    cdef Py_ssize_t vertex, neighbour, row
+    cdef double ground, weight
+    for vertex in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
+        if new_label[vertex] < 0:
+            continue
+        start, ground = end, graph.ground[vertex]
+        for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+            neighbour, weight = graph.neighbours[edge], graph.weights[edge]
+            if new_label[neighbour] >= 0:
+                end = merge_edge(
+                    neighbours, weights, place_of, start, end,
+                    new_label[neighbour], weight,
+                )
+                continue
+            row = ~new_label[neighbour]
+            ground += weight * (graph.ground[neighbour] * factors[row, MAX_DEGREE])
+            for far in range(graph.starts[neighbour], graph.starts[neighbour + 1]):
+                if graph.neighbours[far] != vertex:
+                    end = merge_edge(
+                        neighbours, weights, place_of, start, end,
+                        new_label[graph.neighbours[far]],
+                        weight * factors[row, far - graph.starts[neighbour]],
+                    )
+        built.ground[new_label[vertex]] = ground
+        built.starts[new_label[vertex] + 1] = end
+
+
+def eliminate(
+    Graph graph,
+    const vertex_t[::1] chosen,
+    const vertex_t[::1] names,
+    vertex_t[:, ::1] neighbours,
+    double[:, ::1] factors,
+    int workers,
+):
+    """Eliminate the chosen vertices; return (what is left, the names of its vertices).
+
+    Row k of `neighbours` receives the names of chosen[k]'s neighbours, padded with
+    -1. Row k of `factors` receives each one's weight over the pivot, then 1 / pivot.
+    """
+    kept_names = arena.empty(graph.size - chosen.shape[0], np.int32)
+    cdef vertex_t[::1] kept = kept_names
+    cdef vertex_t[::1] new_label = arena.zeros(graph.size, np.int32)  # or ~row
+    cdef vertex_t[::1] bounds = np.zeros(graph.chunks + 1, np.int32)
+    cdef offset_t[::1] regions = np.zeros(graph.chunks + 1, np.int64)
+    cdef int team = graph.team(workers), unusable = 0
+    cdef Py_ssize_t row, chunk, vertex, count = 0
+    cdef offset_t edges = 0
+    with nogil:
+        for row in prange(chosen.shape[0], num_threads=team):
+            new_label[chosen[row]] = ~row
+            unusable |= record_pivot(
+                graph, names, chosen[row], row, neighbours, factors
+            )
+        for chunk in range(graph.chunks):
+            for vertex in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
+                if new_label[vertex] == 0:
+                    new_label[vertex], kept[count] = count, names[vertex]
+                    count += 1
+                    edges += degree_of(graph, vertex)
+            bounds[chunk + 1] = count
+            regions[chunk + 1] = (MAX_DEGREE - 1) * edges + chunk + 1
+    if unusable:
+        raise Indefinite("a pivot is not positive")
+    cdef GraphBuilder built = GraphBuilder(bounds, regions, team)
+    for chunk in prange(graph.chunks, nogil=True, schedule="static", num_threads=team):
+        complement_chunk(
+            graph, new_label, factors,
+            built, built.neighbours, built.weights, built.places[threadid()], chunk,
+        )
+    return built.finish(), kept_names
+
+
+@cython.final
+cdef class Pivots:
+    """Eliminated vertices. The k-th has place first + k in a level's vectors."""
+
+    def __init__(
+        self,
+        vertex_t[:, ::1] neighbours,
+        const double[:, ::1] factors,
+        const vertex_t[::1] position,
+        Py_ssize_t first,
+        int workers,
+    ):
+        """Takes the tables of `eliminate`, and turns their names into positions."""
+        cdef Py_ssize_t row, k
+        self.count, self.first = neighbours.shape[0], first
+        cdef int team = min(workers, count_chunks(0, self.count))
+        for row in prange(self.count, nogil=True, num_threads=team):
+            for k in range(MAX_DEGREE):
+                # Padding has factor 0 and points at the vertex itself.
+                neighbours[row, k] = (
+                    position[neighbours[row, k]] if neighbours[row, k] >= 0
+                    else first + row
+                )
+        self.neighbours, self.factors = neighbours, factors
+
+    def push(self, double[::1] supply):
+        self.push_supply(supply, 1)
+
+    def pull(self, const double[::1] supply, double[::1] potentials):
+        self.back_substitute(supply, potentials, 1)
+
+    cdef void push_supply(self, double[::1] supply, Py_ssize_t width) noexcept nogil:
+        """Hand each vertex's supply to its neighbours, in order of elimination."""
+        if self.count and width == 1:
+            push(self, &supply[0], 1)
+        elif self.count:
+            push(self, &supply[0], WIDTH)
+
+    cdef void back_substitute(
+        self, const double[::1] supply, double[::1] potentials, Py_ssize_t width
+    ) noexcept nogil:
+        if self.count and width == 1:
+            pull(self, &supply[0], &potentials[0], 1)
+        elif self.count:
+            pull(self, &supply[0], &potentials[0], WIDTH)
+
+
+# These two are inlined for each width, so that the loops over columns vanish.
+cdef inline void push(Pivots pivots, double* supply, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t row, k
+    cdef double amount[WIDTH]
+    for row in range(pivots.count):
+        scale_row(amount, 1, &supply[width * (pivots.first + row)], width)
+        for k in range(MAX_DEGREE):
+            add_row(
+                &supply[width * pivots.neighbours[row, k]],
+                pivots.factors[row, k], amount, width,
+            )
+
+
+cdef inline void pull(
+    Pivots pivots, const double* supply, double* potentials, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t row, k, place
+    cdef double own[WIDTH]
+    for row in range(pivots.count - 1, -1, -1):
+        place = width * (pivots.first + row)
+        scale_row(own, pivots.factors[row, MAX_DEGREE], &supply[place], width)
+        for k in range(width):
+            potentials[place + k] = 0  # read through the padding
+        for k in range(MAX_DEGREE):
+            add_row(
+                own, pivots.factors[row, k],
+                &potentials[width * pivots.neighbours[row, k]], width,
+            )
+        scale_row(&potentials[place], 1, own, width)

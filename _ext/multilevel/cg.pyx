@@ -1,0 +1,146 @@
+"""Conjugate gradients on the top level's core, preconditioned by the cycle."""
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+
+from .cg_state cimport WORK_BETWEEN_SIGNALS, CgState, begin, conclude, step_length, turn
+from .cycle cimport Cycle, aligned_vector
+from .level cimport LevelVectors
+from ..core.types cimport WIDTH
+
+import numpy as np
+
+
+cdef void forget(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
+    cdef Py_ssize_t width = level.direction.shape[0] // level.core.length, place
+    for place in range(
+        width * level.core.bounds[chunk], width * level.core.bounds[chunk + 1]
+    ):
+        level.solution[place] = level.direction[place] = 0
+
+
+cdef void take_step(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
+    """Otherwise the next turn does this, as it has the direction at hand."""
+    cdef Py_ssize_t width = level.direction.shape[0] // level.core.length, row, column
+    for row in range(level.core.bounds[chunk], level.core.bounds[chunk + 1]):
+        for column in range(width):
+            level.solution[width * row + column] += (
+                level.step[column] * level.direction[width * row + column]
+            )
+
+
+@cython.final
+cdef class ConjugateGradients:
+    """Finds a correction for each residual of a block, each at its own pace.
+
+    Vertices of low degree are eliminated once before the iteration, and recovered
+    once after it. Their residual is zero, so the core's norm is the whole graph's.
+    """
+
+    cdef Cycle cycle
+    cdef CgState states[WIDTH]
+    cdef Py_ssize_t count
+    cdef readonly bint finished
+
+    def __init__(self, Cycle cycle):
+        self.cycle = cycle
+        if cycle.core is None:
+            cycle.solution = cycle.potentials
+            return
+        cdef Py_ssize_t rows = cycle.core.rows * cycle.width
+        cycle.solution = aligned_vector(cycle.potentials.shape[0], rows)
+        cycle.direction = aligned_vector(cycle.scratch.shape[0], rows)
+        cycle.maxima = np.zeros((cycle.core.chunks, WIDTH))
+
+    def start(self, list residuals, list goals):
+        """Each goal is a `Goal`."""
+        cdef Cycle cycle = self.cycle
+        cdef Py_ssize_t column
+        self.count, self.finished = len(residuals), False
+        for column in range(self.count):
+            self.states[column] = begin(goals[column])
+        cycle.load(residuals)
+        with nogil:
+            cycle.pivots.push_supply(cycle.supply, cycle.width)
+            if cycle.core is not None:
+                cycle.each_chunk(forget, False)
+                self.clear_steps()
+                cycle.each_chunk(cycle.steps.toggle_forward, True)
+
+    def advance(self, double[:, ::1] norms):
+        """Iterate until `finished`, or until `norms` is full. Returns its rows used.
+
+        Each iteration writes a row of residual norms, one for each column.
+        """
+        cdef Py_ssize_t row = 0, column
+        cdef double work = 0
+        with nogil:
+            while row < norms.shape[0] and not self.finished:
+                if self.cycle.core is None:
+                    self.solve_exactly()
+                else:
+                    self.step()
+                    work += self.cycle.core.stored * self.cycle.width
+                self.finished = True
+                for column in range(self.count):
+                    norms[row, column] = self.states[column].norm
+                    self.finished &= self.states[column].finished
+                row += 1
+                if work > WORK_BETWEEN_SIGNALS:
+                    work = 0
+                    with gil:
+                        PyErr_CheckSignals()
+        return row
+
+    def corrections(self, list results):
+        """Write what has been found so far, and report on each column.
+
+        A report is (iterations, whether the last direction had negative energy).
+        """
+        cdef Cycle cycle = self.cycle
+        with nogil:
+            if cycle.core is not None:
+                cycle.each_chunk(take_step, False)
+                self.clear_steps()
+            cycle.pivots.back_substitute(cycle.supply, cycle.solution, cycle.width)
+        cycle.store(cycle.solution, results)
+        return [
+            (self.states[column].iterations, self.states[column].indefinite)
+            for column in range(self.count)
+        ]
+
+    cdef void solve_exactly(self) noexcept nogil:
+        cdef Py_ssize_t column
+        self.cycle.base.solve(self.cycle.supply, self.cycle.solution, self.cycle.width)
+        for column in range(self.count):
+            conclude(&self.states[column], 0, 0)
+
+    cdef void clear_steps(self) noexcept nogil:
+        cdef Py_ssize_t column
+        for column in range(WIDTH):
+            self.cycle.step[column] = self.cycle.kept[column] = 0
+
+    cdef void step(self) noexcept nogil:
+        cdef Py_ssize_t chunk, column
+        cdef double largest
+        self.cycle.finish_visit()
+        for column in range(self.count):
+            self.cycle.kept[column] = turn(
+                &self.states[column], self.cycle.total(column)
+            )
+        self.cycle.each_chunk(self.cycle.steps.turn_direction, False)
+        self.cycle.each_chunk(self.cycle.steps.find_outflow, False)
+        for column in range(self.count):
+            self.cycle.step[column] = step_length(
+                &self.states[column], self.cycle.total(column)
+            )
+        self.cycle.each_chunk(self.cycle.steps.move_and_toggle, True)
+        for column in range(self.count):
+            largest = 0
+            for chunk in range(self.cycle.core.chunks):
+                largest = max(largest, self.cycle.maxima[chunk, column])
+            conclude(
+                &self.states[column],
+                self.cycle.total(column),
+                largest * self.cycle.step[column],
+            )

@@ -1,0 +1,171 @@
+"""One pass down and up the levels: a fixed, symmetric, positive map."""
+
+cimport cython
+from cython.parallel cimport prange
+from libc.string cimport memcpy, memset
+
+from ..core.types cimport WIDTH
+
+from math import prod
+
+import numpy as np
+
+from ..core import arena
+
+
+cdef double[::1] aligned_vector(Py_ssize_t length, Py_ssize_t first_zero):
+    """It starts on a cache line, so that no row of a block straddles two.
+
+    Rows that a sweep will write are left for the sweep's own thread to touch first.
+    """
+    cdef double[::1] room = arena.empty(length + WIDTH)
+    cdef Py_ssize_t skipped = -(<size_t>&room[0] // sizeof(double)) % WIDTH
+    room[skipped + first_zero:] = 0
+    return room[skipped:skipped + length]
+
+
+@cython.final
+cdef class Cycle(LevelVectors):
+    """The vectors that one caller needs to run a level and all those below it.
+
+    Levels are shared and never written to. A cycle serves one caller at a time, with
+    up to `steps.width` right-hand sides.
+    """
+
+    def __init__(self, level, Py_ssize_t length, Steps steps, int workers):
+        self.steps, self.width, self.team = steps, steps.width, 1
+        self.pivots, self.position = level.pivots, level.position
+        self.base, self.core, self.transfer = level.base, level.core, level.transfer
+        cdef Py_ssize_t rows = 0 if self.core is None else self.core.rows * self.width
+        self.supply = aligned_vector(length * self.width, rows)
+        self.potentials = aligned_vector(length * self.width, rows)
+        if self.core is None:
+            return
+        self.step_sum = sum(level.steps)
+        self.step_product = prod(level.steps) if len(level.steps) == 2 else 0
+        self.team = self.core.team(workers)
+        self.scratch = aligned_vector(self.core.length * self.width, rows)
+        self.swept, self.spare = &self.potentials[0], &self.scratch[0]
+        self.sums = np.zeros((self.core.chunks, WIDTH))
+        if self.transfer is not None:
+            self.below = Cycle(level.below, self.transfer.length, steps, workers)
+            self.slots, self.gain_below = self.transfer.slots, level.below.gain
+            self.supply_below, self.shifts = self.below.supply, self.below.potentials
+
+    def apply(self, list supplies, list results):
+        """Write the cycle's estimate of the potentials for each supply."""
+        self.load(supplies)
+        with nogil:
+            self.solve()
+        self.store(self.potentials, results)
+
+    cdef load(self, list supplies):
+        """Spare columns repeat the first supply."""
+        cdef const double* sources[WIDTH]
+        cdef const double[::1] source
+        cdef Py_ssize_t size = self.position.shape[0], width = self.width
+        cdef Py_ssize_t vertex, column, place
+        for column in range(width if size else 0):
+            source = supplies[column if column < len(supplies) else 0]
+            sources[column] = &source[size - 1] - (size - 1)
+        with nogil:
+            # Padding rows may hold NaN from an earlier supply.
+            for place in range(
+                (size - self.pivots.count) * width, self.pivots.first * width
+            ):
+                self.supply[place] = 0
+            if width == 1:
+                for vertex in prange(size, num_threads=self.team):
+                    self.supply[self.position[vertex]] = sources[0][vertex]
+            else:
+                for vertex in prange(size, num_threads=self.team):
+                    place = <Py_ssize_t>self.position[vertex] * WIDTH
+                    for column in range(WIDTH):
+                        self.supply[place + column] = sources[column][vertex]
+
+    cdef store(self, const double[::1] potentials, list results):
+        cdef double* targets[WIDTH]
+        cdef double[::1] target
+        cdef Py_ssize_t size = self.position.shape[0], count = len(results)
+        cdef Py_ssize_t vertex, column, place
+        for column in range(count if size else 0):
+            target = results[column]
+            targets[column] = &target[size - 1] - (size - 1)
+        with nogil:
+            if self.width == 1:
+                for vertex in prange(size, num_threads=self.team):
+                    targets[0][vertex] = potentials[self.position[vertex]]
+            else:
+                for vertex in prange(size, num_threads=self.team):
+                    place = <Py_ssize_t>self.position[vertex] * WIDTH
+                    for column in range(count):
+                        targets[column][vertex] = potentials[place + column]
+
+    cdef void each_chunk(self, Step step, bint clears) noexcept nogil:
+        """A step that sweeps forward also clears the supply below."""
+        cdef Py_ssize_t chunk
+        clears &= self.below is not None
+        if self.team > 1:
+            for chunk in prange(self.core.chunks, num_threads=self.team):
+                run_step(self, step, clears, chunk)
+        else:  # even a team of one costs a system call, and small levels run very often
+            for chunk in range(self.core.chunks):
+                run_step(self, step, clears, chunk)
+
+    cdef void solve(self) noexcept nogil:
+        """Estimate `potentials` from `supply`, which is used up.
+
+        With B for a visit, steps s and t give B ((s + t) b - s t A B b).
+        """
+        self.pivots.push_supply(self.supply, self.width)
+        if self.core is None:
+            self.base.solve(self.supply, self.potentials, self.width)
+        elif self.step_product == 0:
+            self.each_chunk(self.steps.toggle_forward, True)
+            self.finish_visit()
+        else:
+            self.swept, self.spare = self.spare, self.swept
+            self.each_chunk(self.steps.toggle_forward, True)
+            self.finish_visit()
+            self.swept, self.spare = self.spare, self.swept
+            self.each_chunk(self.steps.blend_and_toggle, True)
+            self.finish_visit()
+        self.pivots.back_substitute(self.supply, self.potentials, self.width)
+
+    cdef void finish_visit(self) noexcept nogil:
+        """After a forward sweep, shift the pieces and toggle back."""
+        if self.below is not None:  # the paper's recursive step
+            self.each_chunk(self.steps.collect_excess, False)
+            self.transfer.gather_spills(self.supply_below, self.width)
+            self.below.solve()
+            self.transfer.scatter_spills(self.shifts, self.width)
+            self.each_chunk(self.steps.shift_pieces, False)
+        else:
+            self.each_chunk(copy_swept, False)
+        self.each_chunk(self.steps.toggle_backward, False)
+
+    cdef double total(self, Py_ssize_t column) noexcept nogil:
+        """Add the chunks' sums in a fixed order, whatever threads made them."""
+        cdef Py_ssize_t chunk
+        cdef double result = 0
+        for chunk in range(self.core.chunks):
+            result += self.sums[chunk, column]
+        return result
+
+
+cdef void copy_swept(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
+    cdef Py_ssize_t width = level.scratch.shape[0] // level.core.length
+    cdef Py_ssize_t first = width * level.core.bounds[chunk]
+    cdef Py_ssize_t count = width * level.core.bounds[chunk + 1] - first
+    memcpy(&level.spare[first], &level.swept[first], count * sizeof(double))
+
+
+cdef inline void run_step(
+    Cycle cycle, Step step, bint clears, Py_ssize_t chunk
+) noexcept nogil:
+    cdef Py_ssize_t first, last
+    step(cycle, chunk)
+    if clears:
+        first = cycle.supply_below.shape[0] * chunk // cycle.core.chunks
+        last = cycle.supply_below.shape[0] * (chunk + 1) // cycle.core.chunks
+        memset(&cycle.supply_below[first], 0, (last - first) * sizeof(double))

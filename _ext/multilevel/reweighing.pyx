@@ -1,0 +1,169 @@
+"""New weights in an old structure, by maps from each edge to the places it reaches."""
+
+from cython.parallel cimport prange, threadid
+from libc.math cimport fabs
+from libc.stdint cimport int32_t, uint32_t, uint64_t
+
+from ..core.graph cimport MAX_CHUNKS, Graph, degree_of
+from .slices cimport (
+    ACROSS,
+    KINDS,
+    LANES,
+    SlicedGraph,
+    damping_of,
+    head_of,
+    snapped_bits,
+)
+from ..core.types cimport bits_of, from_bits, inverse_pivot, offset_t, vertex_t
+
+import numpy as np
+
+from ..core import arena
+from ..core.graph import Indefinite
+
+# An edge inside a piece matters if it has this share of its vertex's mean weight.
+cdef double BEARING = 0.25
+# Its share of the diagonal has weakened if it falls by the first, and broken at the
+# second. The same goes for the ground of a vertex in no piece.
+cdef double WEAKENED = 3, BROKEN = 100
+# A row with this share across chunks must be damped.
+cdef double MOST_ACROSS = 0.9
+
+
+cdef struct Findings:
+    Py_ssize_t weakened
+    bint broken
+    bint negative
+    bint has_ground
+    bint has_tails
+
+
+def edge_places(Graph graph, SlicedGraph core, const vertex_t[::1] row_of, int workers):
+    """Where `core` stores each edge, and then each vertex's damping loop or -1."""
+    result = arena.empty(graph.entries + graph.size, np.int32)
+    cdef int32_t[::1] places = result
+    cdef int team = graph.team(workers)
+    room = arena.empty(team * core.length, np.int32)
+    cdef int32_t[:, ::1] scratch = room.reshape(team, -1)
+    cdef Py_ssize_t vertex, row, kind, own
+    cdef offset_t place, edge
+    for vertex in prange(graph.size, nogil=True, num_threads=team):
+        own, row = threadid(), row_of[vertex]
+        scratch[own, row] = -1
+        for kind in range(KINDS):
+            place = core.starts[KINDS * (row // LANES) + kind] + row % LANES
+            while place < core.starts[KINDS * (row // LANES + 1) + kind]:
+                scratch[own, core.columns[place]] = place
+                place = place + LANES
+        for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+            places[edge] = scratch[own, row_of[graph.neighbours[edge]]]
+        places[graph.entries + vertex] = scratch[own, row]
+    return result
+
+
+cdef Findings reweigh_chunk(
+    Graph graph,
+    SlicedGraph basis,
+    SlicedGraph fresh,
+    const vertex_t[::1] row_of,
+    const int32_t[::1] places,
+    const vertex_t[::1] piece_of,
+    const int32_t[::1] targets,
+    Py_ssize_t chunk,
+) noexcept nogil:
+    cdef Findings found = Findings(0, False, False, False, False)
+    cdef Py_ssize_t vertex, row
+    cdef offset_t edge, place, loop, first_across = basis.starts[ACROSS]
+    cdef double weight, diagonal, across, damping, old, bearing, least_kept
+    cdef uint32_t tails = 0
+    cdef bint exact = fresh.tails.shape[0] > 0
+    for vertex in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
+        row, diagonal, across = row_of[vertex], graph.ground[vertex], 0
+        found.has_ground |= diagonal != 0
+        bearing, least_kept = BEARING / max(1, degree_of(graph, vertex)), 1e300
+        for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+            place, weight = places[edge], graph.weights[edge]
+            fresh.heads[place] = snapped_bits(weight) >> 32
+            tails |= <uint32_t>bits_of(weight)
+            if exact:
+                fresh.tails[place] = <uint32_t>snapped_bits(weight)
+            diagonal += head_of(weight)
+            across += fabs(weight) * (place >= first_across)
+            old = from_bits(<uint64_t>basis.heads[place] << 32)
+            old *= basis.inverse_diagonal[row] * (targets[edge] < 0)
+            least_kept = min(least_kept, weight / old if old >= bearing else 1e300)
+        if piece_of[vertex] < 0:
+            least_kept = 2 * graph.ground[vertex] if degree_of(graph, vertex) else 1e300
+        found.weakened += WEAKENED * least_kept < diagonal
+        found.broken |= BROKEN * least_kept < diagonal
+        found.negative |= diagonal < 0
+        loop, damping = places[graph.entries + vertex], 0
+        if loop >= 0 and diagonal > 0:
+            damping = damping_of(across, diagonal)
+            fresh.heads[loop] = bits_of(damping) >> 32
+        found.broken |= loop < 0 and across > MOST_ACROSS * diagonal
+        fresh.ground[row] = graph.ground[vertex]
+        fresh.inverse_diagonal[row] = inverse_pivot(diagonal + damping)
+    found.has_tails = tails != 0
+    return found
+
+
+def reweigh(
+    Graph graph,
+    SlicedGraph basis,
+    const vertex_t[::1] row_of,
+    const int32_t[::1] places,
+    const vertex_t[::1] piece_of,
+    const int32_t[::1] targets,
+    bint exact,
+    int workers,
+):
+    """(`basis` with the graph's weights, weakened vertices), or None if one broke."""
+    cdef SlicedGraph fresh = SlicedGraph.__new__(SlicedGraph)
+    fresh.rows, fresh.length, fresh.chunks = basis.rows, basis.length, basis.chunks
+    fresh.entries, fresh.stored = basis.entries, basis.stored
+    fresh.bounds = basis.bounds
+    fresh.starts, fresh.columns, fresh.runs = basis.starts, basis.columns, basis.runs
+    fresh.heads = arena.zeros(basis.stored, np.uint32)
+    fresh.tails = arena.zeros(basis.stored * exact, np.uint32)
+    fresh.ground = arena.empty(basis.rows)
+    fresh.inverse_diagonal = arena.empty(basis.rows)
+    fresh.ground[graph.size:] = 0
+    fresh.inverse_diagonal[graph.size:] = 0
+    cdef Findings[MAX_CHUNKS] found
+    cdef Py_ssize_t chunk
+    for chunk in prange(graph.chunks, nogil=True, num_threads=graph.team(workers)):
+        found[chunk] = reweigh_chunk(
+            graph, basis, fresh, row_of, places, piece_of, targets, chunk
+        )
+    for chunk in range(1, graph.chunks):
+        found[0].weakened += found[chunk].weakened
+        found[0].broken |= found[chunk].broken
+        found[0].negative |= found[chunk].negative
+        found[0].has_ground |= found[chunk].has_ground
+        found[0].has_tails |= found[chunk].has_tails
+    if found[0].negative:
+        raise Indefinite("a set of vertices has negative energy")
+    if not found[0].has_ground:
+        fresh.ground = np.empty(0)
+    if not found[0].has_tails:
+        fresh.tails = np.empty(0, np.uint32)
+    return None if found[0].broken else (fresh, found[0].weakened)
+
+
+def recontract(
+    Graph graph, Graph coarse, const vertex_t[::1] piece_of, const int32_t[::1] targets
+):
+    """`coarse` with the weights that `graph` now gives it. See `edge_targets`."""
+    sums = arena.zeros(1 + coarse.entries + coarse.size)
+    cdef double[::1] totals = sums  # the first collects what is dropped
+    cdef Py_ssize_t vertex
+    cdef offset_t edge
+    with nogil:
+        for edge in range(graph.entries):
+            totals[1 + targets[edge]] += graph.weights[edge]
+        for vertex in range(graph.size):
+            if graph.ground[vertex] != 0 and piece_of[vertex] >= 0:
+                totals[1 + coarse.entries + piece_of[vertex]] += graph.ground[vertex]
+    weights, ground = sums[1:1 + coarse.entries], sums[1 + coarse.entries:]
+    return Graph(coarse.starts, coarse.neighbours, weights, ground)

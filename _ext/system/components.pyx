@@ -1,0 +1,187 @@
+"""Connected components, and the null space that the floating ones span."""
+
+cimport cython
+from cython.parallel cimport prange
+from libc.math cimport fabs
+from libc.stdint cimport uint8_t
+
+from ..core.graph cimport Graph
+from ..core.types cimport offset_t, vertex_t
+
+import numpy as np
+
+from ..core import arena
+from ..core.relabel import search_breadth_first
+
+
+cdef inline vertex_t find_root(vertex_t[::1] parent, vertex_t vertex) noexcept nogil:
+    while parent[vertex] != vertex:
+        parent[vertex] = parent[parent[vertex]]
+        vertex = parent[vertex]
+    return vertex
+
+
+cdef inline bint join_row(
+    Graph graph, vertex_t[::1] parent, vertex_t vertex, vertex_t first, vertex_t last
+) noexcept nogil:
+    """Join the neighbours in [first, last), and say whether any come before those."""
+    cdef vertex_t root = find_root(parent, vertex), neighbour, other
+    cdef bint reaches_back = False
+    cdef offset_t edge
+    for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+        neighbour = graph.neighbours[edge]
+        reaches_back |= neighbour < first
+        if first <= neighbour < last and parent[neighbour] != root:
+            other = find_root(parent, neighbour)
+            parent[max(root, other)] = min(root, other)
+            root = min(root, other)
+    return reaches_back
+
+
+cdef void join_chunk(
+    Graph graph, Py_ssize_t chunk, vertex_t[::1] parent, uint8_t[::1] reaches_back
+) noexcept nogil:
+    cdef vertex_t first = graph.bounds[chunk], vertex
+    for vertex in range(first, graph.bounds[chunk + 1]):
+        parent[vertex] = vertex
+        reaches_back[vertex] = join_row(graph, parent, vertex, first, vertex)
+
+
+cdef Py_ssize_t label_by_search(Graph graph, vertex_t[::1] labels) except -1:
+    graph.search = search_breadth_first(graph)
+    cdef const vertex_t[::1] order = graph.search[0], firsts = graph.search[1]
+    cdef Py_ssize_t place, label = firsts.shape[0] - 1
+    if label == 0:
+        labels[:] = 0
+    for place in range(graph.size - 1 if label else -1, -1, -1):
+        labels[order[place]] = label
+        label -= place == firsts[label]
+    return firsts.shape[0]
+
+
+def label_components(Graph graph, int workers):
+    """(count, labels), with components numbered in order of their first vertex."""
+    result = arena.empty(graph.size, np.int32)
+    cdef vertex_t[::1] labels = result
+    if graph.is_scattered():  # most joins would wait for the serial pass
+        return label_by_search(graph, labels), result
+    cdef uint8_t[::1] reaches_back = arena.empty(graph.size, np.uint8)
+    cdef Py_ssize_t chunk
+    cdef vertex_t vertex, count = 0
+    with nogil:
+        for chunk in prange(graph.chunks, num_threads=graph.team(workers)):
+            join_chunk(graph, chunk, labels, reaches_back)
+        for chunk in range(1, graph.chunks):
+            for vertex in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
+                if reaches_back[vertex]:
+                    join_row(graph, labels, vertex, 0, graph.bounds[chunk])
+        # A parent comes before its child, so it already holds its label.
+        for vertex in range(graph.size):
+            if labels[vertex] == vertex:
+                labels[vertex] = count
+                count += 1
+            else:
+                labels[vertex] = labels[labels[vertex]]
+    return count, result
+
+
+cdef inline double sum_range(
+    const double[::1] vector, Py_ssize_t first, Py_ssize_t last
+) noexcept nogil:
+    """Pairwise, so that a long one-signed stretch does not pile up rounding."""
+    cdef Py_ssize_t middle = (first + last) // 2
+    cdef double even = 0, odd = 0
+    if last - first > 256:
+        return sum_range(vector, first, middle) + sum_range(vector, middle, last)
+    while first + 1 < last:
+        even += vector[first]
+        odd += vector[first + 1]
+        first += 2
+    return even + odd + (vector[first] if first < last else 0)
+
+
+cdef const vertex_t[:, ::1] NO_RUNS = np.empty((0, 3), np.int32)
+
+
+@cython.final
+cdef class NullSpace:
+    """The vectors that are constant on each floating component and zero elsewhere.
+
+    Vertices are kept as runs of consecutive numbers within one component, so that a
+    connected graph needs no look-up for each vertex.
+    """
+
+    cdef readonly Py_ssize_t dimension
+    cdef readonly object components  # the label of each floating component
+    cdef readonly object sizes
+    cdef const double[::1] counts
+    cdef const vertex_t[:, ::1] runs  # first, last, floating component
+
+    def __init__(self, const vertex_t[::1] labels, floats):
+        self.components = floats.nonzero()[0]
+        self.dimension = len(self.components)
+        self.sizes = np.zeros(self.dimension)
+        self.counts = self.sizes
+        if not self.dimension:
+            self.runs = NO_RUNS
+            return
+        cdef double[::1] counts = self.sizes
+        cdef const uint8_t[::1] is_floating = floats.view(np.uint8)
+        cdef const vertex_t[::1] rank = floats.cumsum(dtype=np.int32)
+        cdef Py_ssize_t size = labels.shape[0]
+        cdef Py_ssize_t vertex, first = 0, run = 0
+        cdef vertex_t[:, ::1] runs = arena.empty(3 * size, np.int32).reshape(-1, 3)
+        with nogil:
+            for vertex in range(1, size + 1):
+                if vertex == size or labels[vertex] != labels[first]:
+                    if is_floating[labels[first]]:
+                        runs[run, 0], runs[run, 1] = first, vertex
+                        runs[run, 2] = rank[labels[first]] - 1
+                        counts[runs[run, 2]] += vertex - first
+                        run += 1
+                    first = vertex
+        self.runs = np.asarray(runs)[:run].copy()
+
+    def means(self, const double[::1] vector):
+        """The mean on each floating component."""
+        result = np.zeros(self.dimension)
+        cdef double[::1] means = result
+        cdef Py_ssize_t run, component
+        with nogil:
+            for run in range(self.runs.shape[0]):
+                means[self.runs[run, 2]] += sum_range(
+                    vector, self.runs[run, 0], self.runs[run, 1]
+                )
+            for component in range(self.dimension):
+                means[component] /= self.counts[component]
+        return result
+
+    def remove(self, double[::1] vector, new_means=None):
+        """Shift each floating component to mean zero, or to a new mean, in place.
+
+        Returns the old means.
+        """
+        means = self.means(vector)
+        cdef double[::1] shifts = means if new_means is None else means - new_means
+        cdef Py_ssize_t run, vertex
+        cdef double shift
+        with nogil:
+            for run in range(self.runs.shape[0]):
+                shift = shifts[self.runs[run, 2]]
+                for vertex in range(self.runs[run, 0], self.runs[run, 1]):
+                    vector[vertex] -= shift
+        return means
+
+    def maxima(self, const double[::1] vector):
+        """The largest magnitude on each floating component."""
+        result = np.zeros(self.dimension)
+        cdef double[::1] tops = result
+        cdef Py_ssize_t run, vertex
+        cdef double top
+        with nogil:
+            for run in range(self.runs.shape[0]):
+                top = tops[self.runs[run, 2]]
+                for vertex in range(self.runs[run, 0], self.runs[run, 1]):
+                    top = max(top, fabs(vector[vertex]))
+                tops[self.runs[run, 2]] = top
+        return result

@@ -1,0 +1,234 @@
+"""The true residual, on which convergence is judged."""
+
+cimport cython
+from cython.parallel cimport prange
+from libc.math cimport fabs, hypot, sqrt
+from libc.stdint cimport uint8_t
+
+from ..core.graph cimport MAX_CHUNKS, Graph, unmet_at
+from ..core.types cimport bits_of, from_bits, offset_t, two_sum, vertex_t
+
+import numpy as np
+
+cpdef enum Summation:
+    QUICK = 0  # edge by edge
+    # The same flows, added without rounding. Each rounds alike at both its ends, so
+    # the residuals of a weakly tied cluster add up to what it truly lacks.
+    CAREFUL = 1
+    EXACT = 2  # from the diagonal, in twice the precision: for any matrix at all
+
+cdef enum:
+    # Held rows pull on each other by at most 1e-5, so this many passes settle them.
+    SETTLING_PASSES = 4
+
+
+cdef struct Report:
+    double squares
+    double term_squares
+    double largest_scaled
+    double largest_potential
+    double held_norm
+
+
+cdef inline double careful_unmet_at(
+    Graph graph, Py_ssize_t vertex, double supply, const double[::1] potentials
+) noexcept nogil:
+    cdef double own = potentials[vertex], lost = 0
+    cdef offset_t edge
+    supply = two_sum(supply, -graph.ground[vertex] * own, &lost)
+    for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+        supply = two_sum(
+            supply,
+            graph.weights[edge] * (potentials[graph.neighbours[edge]] - own),
+            &lost,
+        )
+    return supply + lost
+
+
+cdef inline double two_product(double x, double y, double* lost) noexcept nogil:
+    """The rounded product. What rounding took from it is added to `lost` (Dekker)."""
+    cdef double x_head = from_bits(bits_of(x) >> 27 << 27), x_tail = x - x_head
+    cdef double y_head = from_bits(bits_of(y) >> 27 << 27), y_tail = y - y_head
+    cdef double rounded = x * y
+    lost[0] += (
+        (x_head * y_head - rounded) + x_head * y_tail + x_tail * y_head
+    ) + x_tail * y_tail
+    return rounded
+
+
+cdef inline double exact_unmet_at(
+    Graph graph,
+    Py_ssize_t vertex,
+    double diagonal,
+    double supply,
+    const double[::1] potentials,
+) noexcept nogil:
+    cdef double lost = 0, term = two_product(-diagonal, potentials[vertex], &lost)
+    cdef offset_t edge
+    supply = two_sum(supply, term, &lost)
+    for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+        term = two_product(
+            graph.weights[edge], potentials[graph.neighbours[edge]], &lost
+        )
+        supply = two_sum(supply, term, &lost)
+    return supply + lost
+
+
+def residual(
+    Graph graph,
+    const double[::1] supply,
+    const double[::1] potentials,
+    bint careful=False,
+):
+    """supply - A potentials, formed edge by edge."""
+    result = np.empty(graph.size)
+    cdef double[::1] unmet = result
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(graph.size):
+            if careful:
+                unmet[row] = careful_unmet_at(graph, row, supply[row], potentials)
+            else:
+                unmet[row] = unmet_at(graph, row, supply[row], potentials)
+    return result
+
+
+def exact_residual(
+    Graph graph,
+    const double[::1] diagonal,
+    const double[::1] supply,
+    const double[::1] potentials,
+):
+    """supply - A potentials in twice the precision. The graph's ground is not read."""
+    result = np.empty(graph.size)
+    cdef double[::1] unmet = result
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(graph.size):
+            unmet[row] = exact_unmet_at(
+                graph, row, diagonal[row], supply[row], potentials
+            )
+    return result
+
+
+@cython.final
+cdef class Equations:
+    """The caller's matrix, which need not be symmetric, for taking residuals.
+
+    `leaks` are row sums that the graph leaves out; they count in the norm alone.
+    `held` rows follow from the others at once, being identity rows, penalties or the
+    like. They are measured apart, as their size would swamp the rest.
+    """
+
+    cdef Graph graph
+    cdef const double[::1] diagonal, leaks
+    cdef const vertex_t[::1] held
+    cdef const uint8_t[::1] is_held
+    cdef bint has_leaks, has_held
+
+    def __init__(self, Graph graph, diagonal, leaks=None, held=None):
+        self.graph, self.diagonal = graph, diagonal
+        self.has_leaks, self.has_held = leaks is not None, held is not None
+        if self.has_leaks:
+            self.leaks = leaks
+        if self.has_held:
+            self.held = held
+            flags = np.zeros(graph.size, np.uint8)
+            flags[held] = True
+            self.is_held = flags
+
+    def settle(self, const double[::1] supply, double[::1] potentials):
+        """Solve the held rows for their own unknowns. An identity row is exact."""
+        cdef Py_ssize_t _, index, row
+        cdef offset_t edge
+        cdef double pull
+        with nogil:
+            for _ in range(SETTLING_PASSES if self.has_held else 0):
+                for index in range(self.held.shape[0]):
+                    row = self.held[index]
+                    pull = supply[row]
+                    for edge in range(
+                        self.graph.starts[row], self.graph.starts[row + 1]
+                    ):
+                        pull += (
+                            self.graph.weights[edge]
+                            * potentials[self.graph.neighbours[edge]]
+                        )
+                    potentials[row] = pull / self.diagonal[row]
+
+    def measure(
+        self,
+        const double[::1] supply,
+        const double[::1] potentials,
+        double[::1] residual,
+        Summation summation,
+        int workers,
+    ):
+        """Write supply - A potentials, unless `residual` is empty. Return measures.
+
+        They are |residual|, |diagonal * potentials| and max |residual / diagonal| over
+        the free rows, max |potentials|, and |residual| over the held rows.
+        """
+        cdef Report[MAX_CHUNKS] reports
+        cdef Report whole = Report(0, 0, 0, 0, 0)
+        cdef Py_ssize_t chunk
+        cdef int team = self.graph.team(workers)
+        for chunk in prange(self.graph.chunks, nogil=True, num_threads=team):
+            reports[chunk] = self.measure_chunk(
+                self.graph, chunk, supply, potentials, residual, summation
+            )
+        for chunk in range(self.graph.chunks):
+            whole.squares += reports[chunk].squares
+            whole.term_squares += reports[chunk].term_squares
+            whole.held_norm = hypot(whole.held_norm, reports[chunk].held_norm)
+            whole.largest_scaled = max(
+                whole.largest_scaled, reports[chunk].largest_scaled
+            )
+            whole.largest_potential = max(
+                whole.largest_potential, reports[chunk].largest_potential
+            )
+        return (
+            sqrt(whole.squares), sqrt(whole.term_squares),
+            whole.largest_scaled, whole.largest_potential, whole.held_norm,
+        )
+
+    cdef Report measure_chunk(
+        self,
+        Graph graph,
+        Py_ssize_t chunk,
+        const double[::1] supply,
+        const double[::1] potentials,
+        double[::1] residual,
+        Summation summation,
+    ) noexcept nogil:
+        cdef Report report = Report(0, 0, 0, 0, 0)
+        cdef Py_ssize_t row
+        cdef offset_t edge
+        cdef double own, rest, diagonal, term
+        for row in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
+            own, diagonal = potentials[row], self.diagonal[row]
+            if summation == QUICK:
+                rest = unmet_at(graph, row, supply[row], potentials)
+            elif summation == CAREFUL:
+                rest = careful_unmet_at(graph, row, supply[row], potentials)
+            else:
+                rest = exact_unmet_at(graph, row, diagonal, supply[row], potentials)
+                if self.has_leaks:
+                    rest += self.leaks[row] * own
+            if residual.shape[0]:
+                residual[row] = rest
+            diagonal = fabs(diagonal)
+            if self.has_held and self.is_held[row]:
+                report.held_norm = hypot(report.held_norm, rest)
+                rest = diagonal = 0
+                for edge in range(graph.starts[row], graph.starts[row + 1]):
+                    diagonal += fabs(graph.weights[edge])  # as its neighbours feel it
+            if fabs(rest) > report.largest_scaled * diagonal and diagonal > 0:
+                report.largest_scaled = fabs(rest) / diagonal
+            if self.has_leaks:
+                rest -= self.leaks[row] * own
+            term = diagonal * own
+            report.squares += rest * rest
+            report.term_squares += term * term
+            report.largest_potential = max(report.largest_potential, fabs(own))
+        return report

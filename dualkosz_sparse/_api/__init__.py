@@ -1,0 +1,1 @@
+"""The functions and classes that stand where SciPy's stood."""

@@ -1,0 +1,143 @@
+"""The functions that stand where SciPy's stood."""
+
+import math
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from .._core.types import Matrix, Seed
+from .._solve.settings import check_settings
+from .._solve.small import is_small, solve_small
+from .._solve.solver import Callback, Request, set_up, set_up_for_one
+from .._system.validation import (
+    as_matrix,
+    from_pydata_sparse,
+    is_pydata_sparse,
+    read_vectors,
+    slabs,
+)
+from .dualkosz import DualKOSZ
+from .fallback import WithFallback
+from .slabs import read_sparse_columns, solve_in_slabs
+
+
+def dualkosz_solve(
+    A: Matrix,
+    b: Matrix,
+    permc_spec: str | None = None,
+    use_umfpack: bool = True,
+    *,
+    x0: Matrix = None,
+    rtol: float | None = None,
+    atol: float = 0.0,
+    maxiter: int | None = None,
+    method: str = "multilevel",
+    callback: Callback | None = None,
+    fallback: bool = True,
+    rng: Seed = 0,
+    workers: int | None = None,
+    full_output: bool = False,
+    **options: Any,
+) -> Any:
+    """Solve ``A @ x = b`` for a graph Laplacian, in place of SciPy's `spsolve`.
+
+    By default, x is as good as a direct solve's. `x0`, `rtol`, `atol`, `maxiter`,
+    `callback` and `full_output` are as in `DualKOSZ.solve`, and `method`, `rng`,
+    `workers` and the other options as in `DualKOSZ`. `permc_spec` and `use_umfpack`
+    are passed to `spsolve` in a fallback, and otherwise unused.
+
+    Parameters
+    ----------
+    A : sparse or dense matrix, shape (n, n)
+        A Laplacian, connected or not, or one of the relatives that `DualKOSZ` takes.
+    b : array_like or sparse matrix, shape (n,) or (n, k)
+        One or many right-hand sides.
+    fallback : bool
+        What a matrix outside our reach gets: `spsolve` and a
+        `FallbackWarning` if true, an `UnsupportedMatrixError` if false.
+
+    Returns
+    -------
+    x : ndarray or sparse matrix
+        Shaped and typed as `spsolve` returns it. On a component whose rows sum to
+        zero, x has mean zero. With `full_output`, ``(x, SolveInfo)``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dualkosz_sparse import dualkosz_solve, gallery
+    >>> A = gallery.generate("grid2d", 10_000)
+    >>> b = gallery.right_hand_side(A)
+    >>> x = dualkosz_solve(A, b, rtol=1e-8)
+    >>> bool(np.linalg.norm(b - A @ x) <= 1e-8 * np.linalg.norm(b))
+    True
+    """
+    started = time.perf_counter()
+    A, pydata_class = as_matrix(A), None
+    is_default = (
+        all(each is None for each in (x0, rtol, maxiter, callback, workers))
+        and not (full_output or options)
+        and (type(atol), type(rng), type(method)) == (float, int, str)
+        and (atol, rng, method) == (0, 0, "multilevel")
+    )
+    if is_default and is_small(A, b) and (x := solve_small(A, b)) is not None:
+        return x
+    if is_pydata_sparse(b):
+        b, pydata_class = from_pydata_sparse(b), type(b)
+    in_slabs = sp.issparse(b) and b.ndim == 2 and len(slabs(b.shape)) > 1
+    size, settings = A.shape[0], check_settings(method, rng, workers, options)
+    supplies = read_sparse_columns(b, size) if in_slabs else read_vectors(b, size, "b")
+    is_single = math.prod(supplies.shape) == size
+    ours = partial(set_up_for_one if is_single else set_up, A, settings, started)
+    spsolve_options = None if in_slabs else (permc_spec, use_umfpack)
+    solve = (WithFallback(A, ours, spsolve_options) if fallback else ours()).solve
+    request = Request(x0, rtol, atol, maxiter, callback)
+    if in_slabs:
+        answer = solve_in_slabs(solve, supplies, request)
+    else:
+        answer = solve(supplies, request)
+    del solve  # frees the set-up before the report is made
+    answer.warn_of_trouble()
+    x = answer.x
+    if x.ndim == 2 and x.shape[1] == 1:
+        x = np.ravel(x)
+    elif x.ndim == 2 and sp.issparse(b):
+        x = _sparse_class(A)(x)
+        x = x if pydata_class is None else pydata_class.from_scipy_sparse(x)
+    return (x, answer.report(supplies)) if full_output else x
+
+
+def _sparse_class(A: Matrix) -> Any:
+    """spsolve keeps CSR and CSC, and turns everything else into a CSC array."""
+    return type(A) if sp.issparse(A) and A.format in ("csr", "csc") else sp.csc_array
+
+
+def dualkosz_preconditioner(
+    A: Matrix,
+    *,
+    method: str = "multilevel",
+    rng: Seed = 0,
+    workers: int | None = None,
+    **options: Any,
+) -> LinearOperator:
+    """One fixed, linear, symmetric, positive estimate of A's inverse.
+
+    It serves as ``M=`` in SciPy's `cg`, `minres` and `lobpcg`, for a singular A too.
+    The arguments are those of `DualKOSZ`.
+
+    Examples
+    --------
+    >>> from scipy.sparse.linalg import cg
+    >>> from dualkosz_sparse import dualkosz_preconditioner, gallery
+    >>> A = gallery.generate("grid2d-random", 10_000)
+    >>> b = gallery.right_hand_side(A)
+    >>> x, code = cg(A, b, rtol=1e-8, maxiter=45, M=dualkosz_preconditioner(A))
+    >>> code
+    0
+    """
+    solver = DualKOSZ(A, method=method, rng=rng, workers=workers, **options)
+    return solver.aspreconditioner()

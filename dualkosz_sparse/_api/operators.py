@@ -1,0 +1,107 @@
+"""A solver seen as a SciPy `LinearOperator`."""
+
+from operator import methodcaller
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator
+
+from .._core.errors import UnbalancedSupplyWarning, UnsupportedMatrixError, warn
+from .._core.types import Matrix
+from .._solve.preconditioner import Preconditioner
+from .._solve.solver import Request, ReusableSolver
+from .._system.validation import read_vectors
+
+
+class Operator(LinearOperator):
+    """A real map. It pickles as the `DualKOSZ` that owns it."""
+
+    _maker: str  # the method that gave it
+
+    def __init__(self, solver: ReusableSolver, owner: object) -> None:
+        super().__init__(solver.system.stored.dtype, (solver.system.size,) * 2)
+        self._solver, self._owner = solver, owner
+
+    def _apply(self, vectors: Matrix) -> NDArray[Any]:
+        """To shape (n,) or (n, k), which it keeps."""
+        raise NotImplementedError
+
+    def _matmat(self, block: Matrix) -> NDArray[Any]:
+        """From SciPy 1.18 on, batch dimensions may come before (n, k) ..."""
+        if block.ndim == 2:
+            return self._apply(block)
+        return self._along_last_axis(block.swapaxes(-1, -2)).swapaxes(-1, -2)
+
+    def _matvec(self, vector: Matrix) -> NDArray[Any]:
+        """... and before (n,)."""
+        if vector.ndim == 1 or vector.shape == (self.shape[0], 1):
+            return self._apply(vector)
+        return self._along_last_axis(np.asarray(vector))
+
+    def _along_last_axis(self, batch: NDArray[Any]) -> NDArray[Any]:
+        rows = batch.reshape(np.prod(batch.shape[:-1]), self.shape[0])
+        return self._apply(rows.T).T.reshape(batch.shape)
+
+    def _is_symmetric(self) -> bool:
+        return self._solver.system.is_symmetric
+
+    def _rmatmat(self, block: Matrix) -> NDArray[Any]:
+        if not self._is_symmetric():
+            raise NotImplementedError("A is not symmetric; set up its transpose")
+        return self._matmat(block)
+
+    def _rmatvec(self, vector: Matrix) -> NDArray[Any]:
+        if not self._is_symmetric():
+            raise NotImplementedError("A is not symmetric; set up its transpose")
+        return self._matvec(vector)
+
+    def _adjoint(self) -> LinearOperator:
+        return self if self._is_symmetric() else super()._adjoint()
+
+    _transpose = _adjoint
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return methodcaller(self._maker), (self._owner,)
+
+
+class PreconditionerOperator(Operator):
+    _maker = "aspreconditioner"
+
+    def __init__(self, solver: ReusableSolver, owner: object) -> None:
+        if not solver.system.is_symmetric:
+            raise UnsupportedMatrixError(
+                "A is not symmetric, so no symmetric preconditioner fits it; "
+                "dualkosz_solve and DualKOSZ.solve do take it"
+            )
+        super().__init__(solver, owner)
+        self._estimate = Preconditioner(
+            solver.system, solver.method, solver.settings.workers
+        )
+
+    def _apply(self, vectors: Matrix) -> NDArray[Any]:
+        return self._estimate(vectors)
+
+
+class InverseOperator(Operator):
+    """The inverse, or the pseudoinverse."""
+
+    _maker, _has_warned = "asinverse", False
+
+    def _apply(self, vectors: Matrix) -> NDArray[Any]:
+        b = read_vectors(vectors, self.shape[0], "b")
+        answer = self._solver.solve(b, Request())
+        for outcome in answer.outcomes:
+            if outcome.imbalance and not self._has_warned:
+                self._has_warned = True
+                warn(
+                    "A is singular, so this operator is its pseudoinverse, which "
+                    "ignores the part of a vector that does not sum to zero on a "
+                    "floating component. With it, eigsh(sigma=0) loses the eigenvalue "
+                    "0: use a small negative sigma, and the inverse of A - sigma * I",
+                    UnbalancedSupplyWarning,
+                    total=outcome.imbalance.total,
+                )
+            outcome.imbalance = None
+        answer.warn_of_trouble()
+        return np.asarray(answer.x)

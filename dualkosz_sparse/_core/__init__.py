@@ -1,0 +1,1 @@
+"""What all folders share: types, errors, threads, units, and what a method must do."""

@@ -1,0 +1,1 @@
+"""Exact elimination, with pivots formed as sums of weights."""

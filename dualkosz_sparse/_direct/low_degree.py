@@ -1,0 +1,69 @@
+"""Exact elimination of the vertices that have at most three neighbours."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.types import Floats, Vertices
+from .._ext.core import arena
+from .._ext.core.graph import Graph
+from .._ext.direct.elimination import choose_low_degree, eliminate
+from .._ext.direct.peeling import count_thin, peel
+
+# A round of elimination rebuilds the graph, so it must remove this share of it.
+FIRST_ROUND_SHARE = 0.1
+# Later rounds mostly halve chains, which contraction handles worst, so they need less.
+LATER_ROUND_SHARE = 0.04
+# Below this size a round costs more in Python than it saves.
+SMALLEST_ROUND = 1500
+
+
+class Thinned(NamedTuple):
+    """A graph after elimination, and the tables that `Pivots` takes."""
+
+    graph: Graph
+    names: Vertices | None  # its vertices' numbers before, unless they are the same
+    eliminated: Vertices
+    neighbours: Vertices
+    factors: Floats
+
+
+NO_TABLES = np.empty(0, np.int32), np.empty((0, 3), np.int32), np.empty((0, 4))
+
+
+def untouched(graph: Graph) -> Thinned:
+    return Thinned(graph, None, *NO_TABLES)
+
+
+def empty_tables(size: int) -> tuple[Vertices, Vertices, Floats]:
+    return (
+        arena.empty(size + 1, np.int32),
+        arena.empty(3 * size, np.int32).reshape(-1, 3),
+        arena.empty(4 * size).reshape(-1, 4),
+    )
+
+
+def thin(graph: Graph, threads: int) -> Thinned:
+    """Which vertices go depends on the pattern alone."""
+    size, (in_chains, thin_count) = graph.size, count_thin(graph)
+    peels = in_chains >= FIRST_ROUND_SHARE * size > 0
+    if not peels and (size < SMALLEST_ROUND or thin_count < FIRST_ROUND_SHARE * size):
+        return untouched(graph)
+    eliminated, neighbours, factors = empty_tables(size)
+    if peels:
+        graph, names = peel(graph, eliminated, neighbours, factors, threads)
+    else:
+        names = np.arange(size, dtype=np.int32)
+    share = FIRST_ROUND_SHARE
+    while graph.size >= SMALLEST_ROUND:
+        chosen = choose_low_degree(graph)
+        if len(chosen) < share * graph.size:
+            break
+        rows = slice(size - graph.size, size - graph.size + len(chosen))
+        eliminated[rows] = names[chosen]
+        graph, names = eliminate(
+            graph, chosen, names, neighbours[rows], factors[rows], threads
+        )
+        share = LATER_ROUND_SHARE
+    rows = slice(size - graph.size)
+    return Thinned(graph, names, eliminated[rows], neighbours[rows], factors[rows])

@@ -1,5 +1,0 @@
-from .._types import Offsets, Vertices
-
-def adjacency(
-    size: int, tails: Vertices, heads: Vertices
-) -> tuple[Offsets, Vertices, Offsets]: ...

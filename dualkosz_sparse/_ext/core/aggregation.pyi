@@ -1,0 +1,6 @@
+from ..._core.types import Vertices
+from .graph import Graph
+
+STRONG_SHARE: float
+
+def cut_into_pieces(graph: Graph, workers: int) -> tuple[int, Vertices]: ...

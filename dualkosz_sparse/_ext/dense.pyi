@@ -1,7 +1,0 @@
-from .._types import Floats
-from .graph import Graph
-
-class DenseFactor:
-    size: int
-    def __init__(self, graph: Graph) -> None: ...
-    def potentials(self, supply: Floats) -> Floats: ...

@@ -1,0 +1,12 @@
+from ..._core.types import Floats, Mask, Vertices
+from ..core.graph import Graph
+
+def count_thin(graph: Graph) -> tuple[int, int]: ...
+def peel(
+    graph: Graph,
+    eliminated: Vertices,
+    neighbours: Vertices,
+    factors: Floats,
+    workers: int,
+    pinned: Mask | None = None,
+) -> tuple[Graph, Vertices]: ...

@@ -1,0 +1,4 @@
+from ..._core.types import Vertices
+from ..core.graph import Graph
+
+def sweep_order(graph: Graph, workers: int) -> tuple[Vertices, Vertices]: ...

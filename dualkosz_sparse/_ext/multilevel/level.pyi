@@ -1,0 +1,4 @@
+class LevelVectors: ...
+
+class Steps:
+    width: int

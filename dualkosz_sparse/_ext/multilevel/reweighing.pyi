@@ -1,0 +1,20 @@
+from ..._core.types import Vertices
+from ..core.graph import Graph
+from .slices import SlicedGraph
+
+def edge_places(
+    graph: Graph, core: SlicedGraph, row_of: Vertices, workers: int
+) -> Vertices: ...
+def reweigh(
+    graph: Graph,
+    basis: SlicedGraph,
+    row_of: Vertices,
+    places: Vertices,
+    piece_of: Vertices,
+    targets: Vertices,
+    exact: bool,
+    workers: int,
+) -> tuple[SlicedGraph, int] | None: ...
+def recontract(
+    graph: Graph, coarse: Graph, piece_of: Vertices, targets: Vertices
+) -> Graph: ...

@@ -1,0 +1,18 @@
+from ..._core.types import Vertices
+from ..core.graph import Graph
+
+class SlicedGraph:
+    rows: int
+    length: int
+    chunks: int
+    entries: int
+    stored: int
+    def __init__(
+        self,
+        graph: Graph,
+        order: Vertices,
+        position: Vertices,
+        exact: bool,
+        workers: int,
+    ) -> None: ...
+    def chunk_bounds(self) -> Vertices: ...

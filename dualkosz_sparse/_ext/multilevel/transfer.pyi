@@ -1,0 +1,14 @@
+from ..._core.types import Offsets, Vertices
+from .slices import SlicedGraph
+
+class Transfer:
+    length: int
+    def __init__(
+        self,
+        graph: SlicedGraph,
+        order: Vertices,
+        piece_of: Vertices,
+        position_below: Vertices,
+        length_below: int,
+    ) -> None: ...
+    def targets(self) -> Offsets: ...

@@ -1,0 +1,5 @@
+from ..._core.types import Offsets, Vertices
+
+def adjacency(
+    size: int, tails: Vertices, heads: Vertices
+) -> tuple[Offsets, Vertices, Offsets]: ...

@@ -1,6 +1,0 @@
-from .._types import Vertices
-from .graph import Graph
-
-STRONG_SHARE: float
-
-def cut_into_pieces(graph: Graph, workers: int) -> tuple[int, Vertices]: ...

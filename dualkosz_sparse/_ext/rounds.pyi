@@ -1,7 +1,0 @@
-from .._types import Floats, Vertices
-from .graph import Graph
-from .tree import Tree
-
-def exact_rounds(
-    graph: Graph, tree: Tree, supply: Floats, cuts: Vertices, epsilon: float
-) -> Floats: ...

@@ -1,5 +1,0 @@
-from .._types import Floats, Mask, Offsets, Vertices
-
-def spanner(
-    tails: Vertices, heads: Vertices, weights: Floats, lifetimes: Offsets
-) -> Mask: ...

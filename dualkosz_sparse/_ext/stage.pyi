@@ -1,4 +1,0 @@
-class Stage: ...
-
-class Steps:
-    width: int

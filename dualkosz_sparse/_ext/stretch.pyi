@@ -1,6 +1,0 @@
-from .._types import Floats, Vertices
-from .graph import Graph
-from .tree import Tree
-
-def path_resistances(tree: Tree, tails: Vertices, heads: Vertices) -> Floats: ...
-def cut_conductances(graph: Graph, tree: Tree) -> Floats: ...

@@ -1,0 +1,25 @@
+from collections.abc import Callable
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._core.types import Floats, Vertices
+from ..core.graph import Graph
+
+class Reading(IntEnum):
+    FLOATING = 0
+    PROBABLY_FLOATING = 1
+    PROBABLY_GROUNDED = 2
+    GROUNDED = 3
+
+def shown_precision(
+    graph: Graph, diagonal: Floats, single: bool
+) -> tuple[float, bool]: ...
+def read_row_sums(
+    graph: Graph,
+    diagonal: Floats,
+    labels: Vertices,
+    count: int,
+    precision: Callable[[], tuple[float, bool]],
+) -> tuple[NDArray[np.uint8], bool]: ...

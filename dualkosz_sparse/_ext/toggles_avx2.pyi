@@ -1,3 +1,0 @@
-from .stage import Steps
-
-def steps() -> Steps: ...

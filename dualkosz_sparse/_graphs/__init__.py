@@ -1,0 +1,1 @@
+"""Flows, resistances, trees and sparsifiers, built on the solver."""

@@ -1,0 +1,166 @@
+"""Electrical flows and effective resistances."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._api.dualkosz import DualKOSZ, solver_of
+from .._core.errors import quiet_arithmetic
+from .._core.scaling import exponent_of, ldexp
+from .._core.types import Floats, Matrix
+from .._ext.core.forest import HeavyForest
+from .._ext.system.residual import residual
+from .._paper.edges import EdgeList
+from .._system.system import require_positive_weights
+from .._system.validation import read_vectors
+
+SOLVE_OPTIONS = ("x0", "rtol", "atol", "maxiter", "callback")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ElectricalFlow:
+    """A flow that meets the supplies, and how far it can be from the electrical one.
+
+    Attributes
+    ----------
+    potentials : ndarray
+        The solver's x.
+    flow : scipy.sparse.csr_array
+        ``flow[i, j]`` runs from i to j, and equals ``-flow[j, i]``.
+    ground_flow : ndarray
+        From each vertex to the ground; zero for a Laplacian.
+        ``flow.sum(axis=1) + ground_flow`` is b up to rounding, however rough x is.
+    energy : float
+        Half the sum of resistance times squared flow.
+    gap : float
+        The duality gap. The least possible energy is at least ``energy - gap``.
+    """
+
+    potentials: Floats
+    flow: sp.csr_array
+    ground_flow: Floats
+    energy: float
+    gap: float
+
+
+@quiet_arithmetic
+def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlow:
+    """Solve ``A @ x = b``, and return the paper's tree-defined flow for x.
+
+    That flow follows Ohm's law off a spanning forest, and the forest carries whatever
+    supply is left. `solve_options` are those of `DualKOSZ` and of `DualKOSZ.solve`.
+
+    Examples
+    --------
+    >>> from dualkosz_sparse import electrical_flow
+    >>> triangle = [[2, -1, -1], [-1, 2, -1], [-1, -1, 2]]
+    >>> electrical_flow(triangle, [3, -3, 0]).flow.toarray().round(9)[0]
+    array([0., 2., 1.])
+    """
+    limits = {
+        name: solve_options.pop(name) for name in SOLVE_OPTIONS if name in solve_options
+    }
+    solver = DualKOSZ(A, **solve_options)
+    system = solver_of(solver).system
+    system.require_graph("no flow of least energy exists")
+    require_positive_weights(system.graph, "no flow of least energy exists")
+    b = read_vectors(b, system.size, "b")
+    if b.size != system.size or b.dtype.kind == "c":
+        raise ValueError(
+            f"b must be one real vector, but is {b.dtype} of shape {b.shape}"
+        )
+    x = solver.solve(b.ravel(), **limits).real.astype(np.float64)
+
+    b = system.stored.without_infinite_rows(b)
+    exponent = exponent_of(b)
+    supply = np.ldexp(b.ravel().astype(np.float64), -exponent)
+    system.null_space.remove(supply)
+    potentials = np.ldexp(x, system.exponent - exponent)
+    forest = HeavyForest(system.graph)
+    parent, link = forest.arrays()
+    routed = forest.route(residual(system.graph, supply, potentials))
+    routed[link == 0] = 0  # a floating root has nowhere to send its rounding
+
+    tails, heads, weights = EdgeList.of(system.graph)
+    flows = weights * (potentials[tails] - potentials[heads])
+    flows += routed[tails] * (parent[tails] == heads) - routed[heads] * (
+        parent[heads] == tails
+    )
+    ground = system.graph.arrays()[3]
+    ground_flow = ground * potentials + routed * (parent < 0)
+    energy = _energy(flows, weights) + _energy(ground_flow, ground)
+    half = sp.csr_array((np.ldexp(flows, exponent), (tails, heads)), shape=solver.shape)
+    return ElectricalFlow(
+        potentials=x,
+        flow=half - half.T,
+        ground_flow=np.ldexp(ground_flow, exponent),
+        energy=ldexp(energy, 2 * exponent - system.exponent),
+        gap=ldexp(_energy(routed, link), 2 * exponent - system.exponent),
+    )
+
+
+def _energy(flows: Floats, conductances: Floats) -> float:
+    return (
+        float((flows * (flows / np.where(conductances, conductances, math.inf))).sum())
+        / 2
+    )
+
+
+def effective_resistance(A: Matrix, pairs: Matrix) -> Floats:
+    """The voltage that drives a unit current between each pair of vertices.
+
+    Parameters
+    ----------
+    A : sparse or dense matrix, shape (n, n)
+    pairs : array_like of int, shape (k, 2)
+        Each distinct pair costs one solve.
+
+    Returns
+    -------
+    ndarray, shape (k,)
+        ``inf`` across components, unless the ground connects the two.
+
+    Examples
+    --------
+    >>> from dualkosz_sparse import effective_resistance
+    >>> path = [[1, -1, 0], [-1, 2, -1], [0, -1, 1]]
+    >>> effective_resistance(path, [[0, 1], [0, 2], [1, 1]]).round(9)
+    array([1., 2., 0.])
+    """
+    solver = DualKOSZ(A)
+    system = solver_of(solver).system
+    system.require_graph("resistances are not defined")
+    distinct, copies = np.unique(
+        np.sort(_read_pairs(pairs, system.size), axis=1), axis=0, return_inverse=True
+    )
+    labels = system.labels[distinct]
+    apart = labels[:, 0] != labels[:, 1]
+    apart &= np.isin(labels, system.null_space.components).any(axis=1)
+    resistances = np.where(apart, math.inf, 0.0)
+    for index in np.flatnonzero(~apart & (distinct[:, 0] != distinct[:, 1])):
+        source, sink = distinct[index]
+        supply = np.zeros(system.size)
+        supply[source], supply[sink] = 1, -1
+        potentials = solver.solve(supply).real
+        resistances[index] = potentials[source] - potentials[sink]
+    return resistances[copies.ravel()]
+
+
+def _read_pairs(pairs: Matrix, size: int) -> np.ndarray:
+    array = np.asarray(pairs)
+    if array.shape in ((0,), (0, 2)):
+        return np.empty((0, 2), np.intp)
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise ValueError(f"pairs must have shape (k, 2), but has shape {array.shape}")
+    if array.dtype.kind not in "iu":
+        raise TypeError(f"pairs must hold integers, but has dtype {array.dtype}")
+    outside = np.argwhere((array < 0) | (array >= size))
+    if len(outside):
+        row, side = outside[0]
+        raise ValueError(
+            f"pairs[{row}, {side}] is {array[row, side]}, outside 0 to {size - 1}"
+        )
+    return array

@@ -1,0 +1,1 @@
+"""The default iteration: conjugate gradients under aggregation multigrid."""

@@ -1,0 +1,156 @@
+"""Set-up of the multilevel method: eliminate, cut, contract, and repeat."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.types import Vertices
+from .._direct.low_degree import Thinned, thin, untouched
+from .._ext.core import arena
+from .._ext.core.aggregation import cut_into_pieces
+from .._ext.core.contraction import contract
+from .._ext.core.graph import Graph
+from .._ext.core.relabel import breadth_first_order, relabel
+from .._ext.direct.elimination import Pivots
+from .._ext.direct.factor import Factor, factor_if_cheap
+from .._ext.multilevel.colouring import sweep_order
+from .._ext.multilevel.slices import SlicedGraph
+from .._ext.multilevel.transfer import Transfer
+from .w_cycle import plan_visits, sweep_work
+
+# A guard: each level is normally under half the size of the one above.
+MAX_LEVELS = 40
+
+# Up to this size, the whole graph is first offered to exact elimination as it stands.
+SMALL_SIZE = 1200
+# After thinning, it is tried up to this size, or the second if the graph is tree-like.
+EXACT_SIZES = (3000, 50_000)
+# It may make as many updates as an iterative solve would take time: a + b * entries.
+EXACT_BUDGET = (1_500_000, 50)
+# Its factor may store this many times the entries: at the top, and lower down.
+EXACT_FILL = (12, 5)
+# A graph this small is always eliminated.
+TINY_SIZE = 48
+
+
+@dataclass
+class Level:
+    """One graph of the hierarchy: eliminated vertices, and the core that is left.
+
+    A level's vectors hold the core and then the eliminated vertices. The core is
+    either swept (`core`) or, if that is cheap, factored (`base`).
+    """
+
+    position: Vertices  # of each vertex in the level's vectors
+    length: int  # of those vectors
+    entries: int
+    pivots: Pivots
+    base: Factor | None
+    core: SlicedGraph | None
+    transfer: Transfer | None = None
+    below: "Level | None" = None
+    steps: tuple[float, ...] = (1.0,)  # these two are a `Visit`
+    gain: float = 1.0
+
+    @property
+    def work(self) -> float:
+        return sweep_work(self.core.rows, self.core.entries) if self.core else math.inf
+
+
+class Descent(NamedTuple):
+    """The way from a swept level to the one below."""
+
+    order: Vertices  # the core's vertices, in sweep order
+    piece_of: Vertices
+    coarse: Graph
+
+
+def build_levels(graph: Graph, threads: int) -> list[Level]:
+    level, descent = _build_level(graph, None, threads)
+    levels = [level]
+    while descent is not None and len(levels) < MAX_LEVELS:
+        assert level.core is not None
+        order, piece_of = descent.order, descent.piece_of
+        below, descent = _build_level(descent.coarse, graph.entries, threads)
+        level.transfer = Transfer(
+            level.core, order, piece_of, below.position, below.length
+        )
+        level.below = below
+        level = below
+        levels.append(level)
+    plan = plan_visits([level.work for level in levels])
+    for level, visit in zip(levels, plan, strict=True):
+        level.steps, level.gain = visit
+    return levels
+
+
+def _build_level(
+    whole: Graph, top_entries: int | None, threads: int
+) -> tuple[Level, Descent | None]:
+    """`top_entries` is None for the top level itself."""
+    is_top = top_entries is None
+    was_offered = is_top and whole.size <= SMALL_SIZE
+    base = factor_whole(whole) if was_offered else None
+    thinned = thin(whole, threads) if base is None else untouched(whole)
+    if base is None and not (was_offered and thinned.graph is whole):
+        base = _factor(thinned.graph, whole.size, top_entries)
+    if base is not None:
+        return assemble(whole, thinned, base.position, base, None, threads), None
+    if is_top:  # lower levels inherit the top's locality
+        thinned = _made_local(thinned, threads)
+    graph = thinned.graph
+    count, piece_of = cut_into_pieces(graph, threads)
+    # Contraction's spare room is given back before the slices take theirs.
+    coarse = contract(graph, count, piece_of, threads) if count else None
+    order, position = sweep_order(graph, threads)
+    core = SlicedGraph(graph, order, position, is_top, threads)
+    level = assemble(whole, thinned, position, None, core, threads)
+    # With no pieces, the ground holds every vertex.
+    return level, None if coarse is None else Descent(order, piece_of, coarse)
+
+
+def _made_local(thinned: Thinned, threads: int) -> Thinned:
+    graph = thinned.graph
+    local = breadth_first_order(graph) if graph.is_scattered() else None
+    if local is None:
+        return thinned
+    names = local if thinned.names is None else thinned.names[local]
+    return thinned._replace(graph=relabel(graph, local, threads), names=names)
+
+
+def factor_whole(graph: Graph) -> Factor | None:
+    """The factor of a top level's graph, if that beats iterating."""
+    budget = EXACT_BUDGET[0] + EXACT_BUDGET[1] * graph.entries
+    return factor_if_cheap(graph, budget, EXACT_FILL[0] * graph.entries + TINY_SIZE**2)
+
+
+def _factor(graph: Graph, whole_size: int, top_entries: int | None) -> Factor | None:
+    if graph.size <= TINY_SIZE:
+        return factor_if_cheap(graph, math.inf, 2 * TINY_SIZE**2)
+    if top_entries is None:
+        is_tree_like = 2 * graph.size <= whole_size and graph.entries < 6 * graph.size
+        return factor_whole(graph) if graph.size <= EXACT_SIZES[is_tree_like] else None
+    if graph.size**2 > 2 * top_entries:
+        return None
+    return factor_if_cheap(graph, top_entries, EXACT_FILL[1] * graph.entries)
+
+
+def assemble(
+    whole: Graph,
+    thinned: Thinned,
+    position: Vertices,
+    base: Factor | None,
+    core: SlicedGraph | None,
+    threads: int,
+) -> Level:
+    """`position` is that of each vertex of the thinned graph."""
+    first_pivot = thinned.graph.size if core is None else core.length
+    length = first_pivot + len(thinned.eliminated)
+    if thinned.names is not None:
+        core_position, position = position, arena.empty(whole.size, np.int32)
+        position[thinned.names] = core_position
+        position[thinned.eliminated] = np.arange(first_pivot, length, dtype=np.int32)
+    pivots = Pivots(thinned.neighbours, thinned.factors, position, first_pivot, threads)
+    return Level(position, length, whole.entries, pivots, base, core)

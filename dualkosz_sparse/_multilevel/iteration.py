@@ -1,0 +1,119 @@
+"""The default method: conjugate gradients, preconditioned by a cycle over levels."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from .._core.method import Progress, Round
+from .._core.types import Floats
+from .._ext.core import machine
+from .._ext.core.graph import Graph
+from .._ext.multilevel.cg import ConjugateGradients
+from .._ext.multilevel.cycle import Cycle
+from .coarsening import Level, build_levels
+
+if machine.HAS_AVX2:
+    from .._ext.multilevel.block_smoother_avx2 import steps as block_steps
+    from .._ext.multilevel.smoother_avx2 import steps as single_steps
+else:
+    from .._ext.multilevel.block_smoother import steps as block_steps
+    from .._ext.multilevel.smoother import steps as single_steps
+
+SINGLE, BLOCK = single_steps(), block_steps()
+# Fewer columns than this are faster one by one than in a block with spare places.
+SMALLEST_BLOCK = 4
+# Residual norms that one call into the compiled iteration can record.
+HISTORY_ROWS = 64
+
+
+class MultilevelWorkspace:
+    """A column gets the same bits on its own as in a block."""
+
+    width = BLOCK.width
+
+    def __init__(self, top: Level, threads: int) -> None:
+        self.top, self.threads = top, threads
+        self._cycles: dict[bool, Cycle] = {}
+        self._iterations: dict[bool, ConjugateGradients] = {}
+
+    def _cycle(self, is_block: bool) -> Cycle:
+        if is_block not in self._cycles:
+            steps = BLOCK if is_block else SINGLE
+            self._cycles[is_block] = Cycle(
+                self.top, self.top.length, steps, self.threads
+            )
+        return self._cycles[is_block]
+
+    def restart(self) -> None:
+        """Nothing carries over from one round to the next."""
+
+    def correct(self, rounds: list[Round]) -> list[Progress]:
+        if 1 < len(rounds) < SMALLEST_BLOCK:
+            return [self.correct([each])[0] for each in rounds]
+        is_block = len(rounds) > 1
+        if is_block not in self._iterations:
+            self._iterations[is_block] = ConjugateGradients(self._cycle(is_block))
+        iteration, observe = self._iterations[is_block], rounds[0].observe
+        residuals, goals, outs, _ = map(list, zip(*rounds, strict=True))
+        iteration.start(residuals, goals)
+        norms = np.empty((1 if observe else HISTORY_ROWS, len(rounds)))
+        history: list[list[float]] = []
+        while not iteration.finished:
+            history += norms[: iteration.advance(norms)].tolist()
+            if observe:
+                iteration.corrections(outs)
+                observe()
+        return [
+            Progress(count, [row[column] for row in history[:count]], is_negative)
+            for column, (count, is_negative) in enumerate(iteration.corrections(outs))
+        ]
+
+    def precondition(self, supplies: list[Floats], outs: list[Floats]) -> None:
+        if len(supplies) >= SMALLEST_BLOCK:
+            self._cycle(True).apply(supplies, outs)
+        else:
+            for supply, out in zip(supplies, outs, strict=True):
+                self._cycle(False).apply([supply], [out])
+
+
+class Multilevel:
+    # Some twenty times what a hard graph needs.
+    default_maxiter = 1000
+
+    @classmethod
+    def of(cls, graph: Graph, threads: int) -> "Multilevel":
+        return cls(build_levels(graph, threads))
+
+    def __init__(self, levels: list[Level]) -> None:
+        self.levels = levels
+        self.is_steady, self.is_exact = True, self.levels[0].core is None
+        self._idle: list[MultilevelWorkspace] = []
+
+    @contextmanager
+    def workspace(self, threads: int) -> Iterator[MultilevelWorkspace]:
+        # list.pop and append are atomic. A lock could be left held by a fork.
+        try:
+            workspace: MultilevelWorkspace | None = self._idle.pop()
+        except IndexError:
+            workspace = None
+        if workspace is None or workspace.threads != threads:
+            workspace = MultilevelWorkspace(self.levels[0], threads)
+        yield workspace
+        self._idle.append(workspace)
+
+    def prepare_preconditioner(self) -> None:
+        """The cycle is the preconditioner."""
+
+    def describe(self) -> str:
+        lines = ["level   vertices      edges  eliminated  then"]
+        for depth, level in enumerate(self.levels):
+            if level.core is None:
+                step = "solved exactly"
+            else:
+                step = "visited twice" if len(level.steps) > 1 else "visited once"
+            lines.append(
+                f"{depth:5} {len(level.position):10,} {level.entries // 2:10,} "
+                f"{level.pivots.count:11,}  {step}"
+            )
+        return "\n".join(lines)

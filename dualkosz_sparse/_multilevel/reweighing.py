@@ -1,0 +1,113 @@
+"""A hierarchy for new weights on an old pattern, with the old cuts and orders."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._core.types import Vertices
+from .._direct.low_degree import Thinned, thin
+from .._ext.core.contraction import contract, edge_targets
+from .._ext.core.graph import Graph
+from .._ext.direct.factor import factor_if_cheap
+from .._ext.multilevel.reweighing import edge_places, recontract, reweigh
+from .._ext.multilevel.transfer import Transfer
+from .coarsening import Level, assemble
+
+# With more of a level's vertices hanging on weakened edges, iterations would rise.
+MOST_WEAKENED = 0.05
+# The maps hold int32 places.
+MOST_PLACES = 2**31 - 1
+
+
+@dataclass
+class Maps:
+    """Where the edges of one level's thinned graph go. They depend on no weight."""
+
+    row_of: Vertices
+    places: Vertices
+    piece_of: Vertices
+    targets: Vertices
+    coarse: Graph
+    transfer: Transfer | None = None
+
+
+class Reweigher:
+    """The result depends on the basis and the new weights, and on no earlier update."""
+
+    def __init__(self, basis: list[Level]) -> None:
+        self.basis = basis
+        self._maps: dict[int, Maps] = {}  # made by the first update
+
+    def levels(self, graph: Graph, threads: int) -> list[Level] | None:
+        """None if the old structure is not worth keeping."""
+        top = self.basis[0].core
+        if top is None or top.stored + top.rows > MOST_PLACES:
+            return None
+        levels: list[Level] = []
+        for depth in range(len(self.basis)):
+            level, graph_below = self._level(depth, graph, threads)
+            if level is None:
+                return None
+            if levels:
+                levels[-1].below = level
+                levels[-1].transfer = self._transfer(depth - 1, level)
+            levels.append(level)
+            graph = graph_below
+        return levels
+
+    def _level(
+        self, depth: int, whole: Graph, threads: int
+    ) -> tuple[Level | None, Graph]:
+        """The level, and the graph of the one below."""
+        old, thinned = self.basis[depth], thin(whole, threads)
+        graph = thinned.graph
+        if old.core is None:
+            assert old.base is not None
+            base = factor_if_cheap(
+                graph, math.inf, 4 * (old.base.stored + graph.entries + 1)
+            )
+            if base is None:
+                return None, graph
+            level = assemble(whole, thinned, base.position, base, None, threads)
+            return replace(level, gain=old.gain), graph
+        if depth not in self._maps:
+            self._maps[depth] = _make_maps(old, thinned, threads)
+        maps = self._maps[depth]
+        pieces = maps.piece_of, maps.targets
+        found = reweigh(
+            graph, old.core, maps.row_of, maps.places, *pieces, not depth, threads
+        )
+        if found is None or found[1] > MOST_WEAKENED * graph.size:
+            return None, graph
+        level = assemble(whole, thinned, maps.row_of, None, found[0], threads)
+        level = replace(level, steps=old.steps, gain=old.gain)
+        return level, recontract(graph, maps.coarse, *pieces)
+
+    def _transfer(self, depth: int, below: Level) -> Transfer:
+        """Not the basis's own: the vertices below may be eliminated in a new order."""
+        maps, core = self._maps[depth], self.basis[depth].core
+        assert core is not None
+        if maps.transfer is None:
+            order = np.empty_like(maps.row_of)
+            order[maps.row_of] = np.arange(len(order), dtype=np.int32)
+            maps.transfer = Transfer(
+                core, order, maps.piece_of, below.position, below.length
+            )
+        return maps.transfer
+
+
+def _make_maps(old: Level, thinned: Thinned, threads: int) -> Maps:
+    graph, names = thinned.graph, thinned.names
+    row_of = old.position if names is None else old.position[names]
+    count, piece_of = 0, np.full(graph.size, -1, np.int32)
+    if old.below is not None and old.transfer is not None:
+        count = len(old.below.position)
+        piece_at = np.full(old.below.length + 1, -1, np.int32)
+        piece_at[old.below.position] = np.arange(count, dtype=np.int32)
+        piece_of = piece_at[old.transfer.targets()[row_of]]
+    assert old.core is not None
+    coarse = contract(graph, count, piece_of, threads)
+    places = edge_places(graph, old.core, row_of, threads)
+    targets = edge_targets(graph, piece_of, coarse, threads)
+    return Maps(row_of, places, piece_of, targets, coarse)

@@ -1,0 +1,1 @@
+"""Choose a method, refine its answer, stop, report and certify."""

@@ -1,0 +1,33 @@
+"""The last check of an answer, which trusts neither the reduction nor what floats."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._core.scaling import EPS, norm
+from .._core.types import Floats
+from .._ext.system.residual import exact_residual
+from .._system.system import System
+from .stopping import DIRECT_CORRECTION, DIRECT_RESIDUAL
+
+# Rounding in A itself excuses no residual over this share of b: the matrix as stored
+# and the one that was meant then have different answers.
+LARGEST_EXCUSED = 1e-2
+
+
+def is_rounding(system: System, supply: Floats, potentials: Floats) -> bool:
+    """Whether rounding explains supply - A potentials, in norm and row by row."""
+    stored = system.stored
+    starts, neighbours, weights, _ = stored.graph.arrays()
+    unmet = exact_residual(stored.graph, stored.diagonal, supply, potentials)
+    sizes, diagonal = np.abs(potentials), np.abs(stored.diagonal)
+    pulls = sp.csr_array((np.abs(weights), neighbours, starts), (len(sizes),) * 2)
+    terms = np.abs(supply) + diagonal * sizes + pulls @ sizes
+    # Each entry of A was rounded, and the diagonal is often a sum of its row.
+    shares = stored.precision()[0] * (DIRECT_RESIDUAL / EPS + np.diff(starts))
+    excused = min(norm(shares * terms), LARGEST_EXCUSED * norm(supply))
+    if not norm(unmet) <= max(DIRECT_RESIDUAL * norm(terms), excused):
+        return False
+    allowed = (shares + DIRECT_CORRECTION) * (terms + diagonal * sizes.max(initial=0))
+    is_within = np.abs(unmet) <= allowed
+    system.left_null_space.remove(unmet)  # least squares spreads that over all rows
+    return bool((is_within | (np.abs(unmet) <= allowed)).all())

@@ -1,0 +1,100 @@
+"""A method's fixed estimate of the inverse, made definite on a singular system."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from .._core.errors import quiet_arithmetic
+from .._core.method import FullWorkspace, Method
+from .._core.scaling import EPS
+from .._core.threads import thread_count
+from .._core.types import Floats, Matrix
+from .._system.system import System
+from .._system.validation import is_pydata_sparse
+from .columns import gathered, real_columns
+
+# Rounding leaves cg's residuals a part along the null vectors, and cg diverges once
+# their gain lets that part dominate. It must not happen above this relative residual.
+SAFE_RESIDUAL = 1e-11
+
+
+class Preconditioner:
+    @quiet_arithmetic
+    def __init__(self, system: System, method: Method, workers: int | None) -> None:
+        self.system, self.method, self.workers = system, method, workers
+        method.prepare_preconditioner()
+        self.gains = np.zeros(system.null_space.dimension)
+        if system.null_space.dimension:
+            self.gains = self._null_gains()
+
+    def _null_gains(self) -> Floats:
+        """About the largest gain of any other vector in the same component.
+
+        With much less, lobpcg converges without ever finding the eigenvalue 0.
+        """
+        nulls, diagonal = self.system.null_space, self.system.stored.diagonal
+        largest = self.system.constants.maxima(diagonal)
+        least = 1 / np.where(largest > 0, largest, np.abs(diagonal).max() or 1.0)
+        probe = np.random.default_rng(0).random(self.system.size)
+        response = np.empty_like(probe)
+        nulls.remove(probe)
+        with self.method.workspace(self._threads()) as workspace:
+            self._apply(workspace, [probe], [response])
+        averages = self.system.constants.means
+        response = np.ldexp(response, self.system.exponent)
+        with np.errstate(all="ignore"):
+            estimate = averages(response**2) / averages(response * probe)
+            floor = EPS * np.sqrt(
+                averages((diagonal * response) ** 2) / averages(probe**2)
+            )
+            safe = least * nulls.sizes * (SAFE_RESIDUAL / floor) ** 2
+        return np.fmax(np.fmin(estimate, safe), least)
+
+    def _threads(self) -> int:
+        return thread_count(self.workers, beside_blas=True)
+
+    @quiet_arithmetic
+    def __call__(self, vectors: Matrix) -> NDArray[Any]:
+        system = self.system
+        if is_pydata_sparse(vectors):
+            vectors = vectors.todense()
+        vectors = vectors.toarray() if sp.issparse(vectors) else np.asarray(vectors)
+        if vectors.shape[0] != system.size:
+            raise ValueError(f"expected {system.size} rows, got shape {vectors.shape}")
+        vectors = system.stored.without_infinite_rows(vectors)
+        dtype = np.promote_types(system.stored.dtype, vectors.dtype)
+        is_complex = dtype.kind == "c"
+        result = np.empty(vectors.shape, dtype, order="F")
+        supplies, targets = (real_columns(v, is_complex) for v in (vectors, result))
+        with self.method.workspace(self._threads()) as workspace:
+            for first in range(0, len(targets), workspace.width):
+                group = slice(first, first + workspace.width)
+                self._apply(workspace, supplies[group], targets[group])
+        return result
+
+    def _apply(
+        self,
+        workspace: FullWorkspace,
+        columns: list[NDArray[Any]],
+        targets: list[NDArray[Any]],
+    ) -> None:
+        nulls = self.system.null_space
+        convert = np.array if nulls.dimension else np.ascontiguousarray
+        supplies = [convert(column, np.float64) for column in gathered(columns)]
+        means = [nulls.remove(supply) for supply in supplies if nulls.dimension]
+        outs = [
+            target
+            if target.dtype == np.float64 and target.flags.contiguous
+            else np.empty(len(target))
+            for target in targets
+        ]
+        self.system.precondition(workspace, supplies, outs)
+        for out, mean in zip(outs, means, strict=False):
+            nulls.remove(out, mean * self.gains)
+        for out, target in zip(outs, targets, strict=True):
+            if self.system.exponent:
+                np.ldexp(out, -self.system.exponent, out=out)
+            if out is not target:
+                target[:] = out

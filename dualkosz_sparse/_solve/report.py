@@ -1,0 +1,166 @@
+"""The report of a solve."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._core.errors import (
+    ConvergenceWarning,
+    NearlySingularWarning,
+    UnbalancedSupplyWarning,
+    warn,
+)
+from .._core.types import Floats, Matrix
+from .._ext.core import arena
+from .certificate import Certificate
+from .refinement import Outcome
+
+
+@dataclass(kw_only=True, eq=False)
+class SolveInfo:
+    """How a solve went. With several right-hand sides, it describes the worst.
+
+    Attributes
+    ----------
+    converged : bool
+        Whether the requested accuracy was reached. If not, a warning was given.
+    iterations : int
+        Iterations taken.
+    residual : float
+        ``norm(b - A @ x) / norm(b)``, recomputed from the answer and the caller's A.
+    residuals : ndarray
+        The same at the start and after each iteration, or each group of toggles. The
+        last entry is `residual`; those between are the iteration's own estimates.
+    method : str
+        The method that gave the answer: ``"superlu"`` after a fallback.
+    certificate : Certificate or None
+        Proved bounds on the error, or None where none hold. It is worked out when
+        first read; until then, this object keeps the graph, x and b in memory.
+    setup_time, solve_time : float
+        Seconds, with the checks of the input included.
+    """
+
+    converged: bool
+    iterations: int
+    residual: float
+    residuals: Floats = field(repr=False)
+    method: str
+    setup_time: float
+    solve_time: float
+    _certificate: Callable[[], Certificate | None] | Certificate | None = field(
+        default=None, repr=False
+    )
+
+    @property
+    def certificate(self) -> Certificate | None:
+        known = self._certificate
+        if callable(known):
+            known = self._certificate = known()
+        return known
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_certificate": self.certificate}
+
+
+class Answer(NamedTuple):
+    """A solve's result, which does not keep the method's memory."""
+
+    x: Any  # sparse, if b was solved in slabs
+    outcomes: list[Outcome]
+    method: str
+    setup_time: float
+    solve_time: float
+    certify: Callable[[Matrix, Matrix], Certificate | None] | None  # takes (x, b)
+
+    def residual(self) -> float:
+        return float(np.max([each.residuals[-1] for each in self.outcomes], initial=0))
+
+    def warn_of_trouble(self) -> None:
+        """One warning for each kind of trouble, however many columns had it."""
+        for outcome in self.outcomes:
+            if outcome.doubt or outcome.imbalance or outcome.shortfall:
+                _warn_of_doubt([each for each in self.outcomes if each.doubt])
+                _warn_of_imbalance([each for each in self.outcomes if each.imbalance])
+                _warn_of_shortfall([each for each in self.outcomes if each.shortfall])
+                return
+
+    def report(self, b: Matrix) -> SolveInfo:
+        outcomes, prove = self.outcomes, None
+        residuals = np.zeros(max((len(o.residuals) for o in outcomes), default=1))
+        for outcome in outcomes:
+            # A column that has finished keeps its last residual.
+            padding = outcome.residuals[-1:] * (len(residuals) - len(outcome.residuals))
+            np.maximum(residuals, outcome.residuals + padding, out=residuals)
+        if self.certify is not None:
+            prove = partial(self.certify, _kept(self.x), _kept(b))
+        return SolveInfo(
+            converged=not any(outcome.shortfall for outcome in outcomes),
+            iterations=max((outcome.iterations for outcome in outcomes), default=0),
+            residual=float(residuals[-1]),
+            residuals=residuals,
+            method=self.method,
+            setup_time=self.setup_time,
+            solve_time=self.solve_time,
+            _certificate=prove,
+        )
+
+
+def _kept(vectors: Matrix) -> Matrix:
+    if sp.issparse(vectors):
+        return vectors.copy()
+    copy = arena.empty(vectors.size, vectors.dtype).reshape(vectors.shape, order="F")
+    copy[...] = vectors
+    return copy
+
+
+def _warn_of_doubt(outcomes: list[Outcome]) -> None:
+    if outcomes and (doubt := outcomes[0].doubt):
+        taken = (
+            "to sum to zero, so the solution of least norm is returned"
+            if doubt.floats
+            else "as stored, so x need not have mean zero there"
+        )
+        warn(
+            f"the rows of the component of size {doubt.size:,} that holds vertex "
+            f"{doubt.vertex} sum to so little that it may be rounding; they were taken "
+            f"{taken}. Build A in float64, or ground a vertex, to settle it",
+            NearlySingularWarning,
+            floating=doubt.floats,
+        )
+
+
+def _warn_of_imbalance(outcomes: list[Outcome]) -> None:
+    if outcomes and (found := outcomes[0].imbalance):
+        name, columns = _name(outcomes)
+        weighting = ", weighted by the null vector," * found.is_weighted
+        warn(
+            f"{name}{weighting} does not sum to 0 on the floating component of size "
+            f"{found.size:,} that holds vertex {found.vertex}; no exact solution "
+            "exists, so the least-squares solution of least norm is returned",
+            UnbalancedSupplyWarning,
+            total=found.total,
+            columns=columns,
+        )
+
+
+def _warn_of_shortfall(outcomes: list[Outcome]) -> None:
+    if outcomes:
+        name, columns = _name(outcomes)
+        warn(
+            f"the solve for {name} did not converge: {outcomes[0].shortfall}",
+            ConvergenceWarning,
+            residual=outcomes[0].residuals[-1],
+            iterations=outcomes[0].iterations,
+            columns=columns,
+        )
+
+
+def _name(outcomes: list[Outcome]) -> tuple[str, list[int] | None]:
+    columns = sorted({each.column for each in outcomes if each.column is not None})
+    if not columns:
+        return "b", None
+    return f"b[:, {columns[0]}]{' (and others)' * (len(columns) > 1)}", columns

@@ -1,0 +1,115 @@
+"""When a solve stops: the caller's limits, and what "as good as direct" means."""
+
+import math
+import numbers
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
+
+from .._core.scaling import EPS
+from .._system.system import ResidualNorms
+
+# With no tolerance: the backward error of a good direct solve, ...
+DIRECT_RESIDUAL = 32 * EPS
+# ... and a last correction this small, since a residual can hide a large error.
+DIRECT_CORRECTION = 1e-10
+# An error that is proved this small, or a correction that stalls here, is enough too.
+DIRECT_ERROR = 1e-9
+# A singular system's b, being long sums, is consistent only to this share of itself.
+CONSISTENT = 1e-11
+
+
+class Limits(NamedTuple):
+    """The caller's stopping rule. With `rtol` None, match a direct solve."""
+
+    rtol: float | None
+    atol: float
+    maxiter: int
+    maxiter_is_ours: bool
+
+
+class Target(NamedTuple):
+    """The limits for one right-hand side, in its own unit."""
+
+    tolerance: float  # on the residual's norm
+    is_direct: bool  # whether to match a direct solve, short of that
+    # Under this norm, corrections that never shrink move along an unknown null vector.
+    consistent_norm: float
+
+
+class LastRound(NamedTuple):
+    change: float = math.inf  # the largest entry of its correction
+    is_level: bool = False  # the residual's norm stopped falling
+    has_stalled: bool = False  # and so did the corrections
+    was_probe: bool = False
+
+
+class Next(Enum):
+    CORRECT = auto()
+    PROBE = auto()  # solve for the residual in depth, to bring out what it hides
+    CONVERGED = auto()
+    OUT_OF_ITERATIONS = auto()
+    AT_FLOOR = auto()
+    STALLED = auto()
+
+
+def decide(
+    now: ResidualNorms,
+    last: LastRound,
+    target: Target,
+    iterations_left: int,
+    is_trusted: Callable[[], bool],
+) -> Next:
+    """The stopping rule. `is_trusted` says whether no large error can be hiding."""
+    # A norm of zero may have underflowed.
+    if now.norm <= target.tolerance and (target.tolerance or not now.largest_scaled):
+        return Next.CONVERGED
+    if target.is_direct and looks_direct(now, last):
+        if last.was_probe or is_trusted():
+            return Next.CONVERGED
+        return Next.PROBE if iterations_left else Next.OUT_OF_ITERATIONS
+    if last.has_stalled and target.is_direct:
+        return Next.CONVERGED if now.norm <= target.consistent_norm else Next.STALLED
+    if not iterations_left:
+        return Next.OUT_OF_ITERATIONS
+    if last.has_stalled:
+        return Next.AT_FLOOR if is_at_floor(now) else Next.STALLED
+    return Next.CORRECT
+
+
+def is_at_floor(now: ResidualNorms) -> bool:
+    """Whether rounding the potentials to float64 could explain the residual's norm."""
+    return now.norm <= DIRECT_RESIDUAL * now.term_norm < math.inf
+
+
+def is_backward_stable(now: ResidualNorms) -> bool:
+    """The norm watches the heavy rows, and the scaled residuals the light ones."""
+    largest_allowed = DIRECT_RESIDUAL * now.largest_potential
+    return is_at_floor(now) and now.largest_scaled <= largest_allowed
+
+
+def looks_direct(now: ResidualNorms, last: LastRound) -> bool:
+    """A residual that has levelled off above the floor is left to the last check."""
+    share = DIRECT_ERROR if last.has_stalled else DIRECT_CORRECTION
+    is_settled = last.change <= share * now.largest_potential
+    return is_settled and (last.is_level or is_backward_stable(now))
+
+
+def check_limits(
+    rtol: float | None, atol: float, maxiter: int | None, default_maxiter: int
+) -> Limits:
+    for name, value in (("rtol", 0.0 if rtol is None else rtol), ("atol", atol)):
+        if not isinstance(value, float | numbers.Real):
+            raise TypeError(f"{name} must be a number, got {value!r}")
+        if not 0 <= value < math.inf:
+            raise ValueError(f"{name} must be finite and at least 0, got {value}")
+    if maxiter is not None and not isinstance(maxiter, numbers.Integral):
+        raise TypeError(f"maxiter must be an integer or None, got {maxiter!r}")
+    if maxiter is not None and maxiter < 0:
+        raise ValueError(f"maxiter must be at least 0, got {maxiter}")
+    return Limits(
+        None if rtol is None else float(rtol),
+        float(atol),
+        min(default_maxiter if maxiter is None else int(maxiter), 2**62),
+        maxiter is None,
+    )

@@ -1,0 +1,1 @@
+"""From the caller's matrix to a graph: checks, singularity and residuals."""

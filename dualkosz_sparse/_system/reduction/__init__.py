@@ -1,0 +1,75 @@
+"""From the caller's matrix to a graph: the one reduction that all methods share.
+
+It finds diagonal scalings for which left * A * right is a graph's matrix. They need
+only be close, since every answer is refined against A itself.
+"""
+
+from ..._core.method import SetUp
+from ..._ext.core.graph import Graph
+from ..._ext.system.matrix import Trait
+from ..singularity import find_components
+from ..stored import StoredMatrix
+from ..system import System
+from .dominance import scale_to_dominance
+from .pins import detach_pinned_rows
+from .reach import require_laplacian_like
+from .reduced import ReducedSystem
+from .row_profile import RowProfile
+from .scaled import ScaledMatrix
+from .signs import cover_twice, flip_balanced, make_diagonal_positive
+from .singularity import find_floating
+from .symmetry import symmetrise
+
+
+def reduce_to_graph(
+    stored: StoredMatrix, threads: int, set_up: SetUp, like: System | None = None
+) -> System:
+    system = as_it_stands(stored, threads, like)
+    if system is not None:
+        return system
+    matrix = ScaledMatrix(stored, threads, set_up)
+    detach_pinned_rows(matrix)
+    make_diagonal_positive(matrix)
+    symmetrise(matrix)
+    flip_balanced(matrix)
+    covered = scale_to_dominance(matrix)
+    require_laplacian_like(matrix, covered)
+    find_floating(matrix, covered)
+    cover_twice(matrix, covered)
+    return ReducedSystem(matrix)
+
+
+def read_graph(stored: StoredMatrix, threads: int, set_up: SetUp) -> Graph:
+    """The symmetric weights of a matrix whose diagonal is not to be judged."""
+    matrix = ScaledMatrix(stored, threads, set_up)
+    make_diagonal_positive(matrix, allow_negative=False)
+    symmetrise(matrix, allow_scaling=False)
+    return matrix.graph(matrix.weights, matrix.row_sums())
+
+
+def as_it_stands(
+    stored: StoredMatrix, threads: int, like: System | None = None
+) -> System | None:
+    """The system, if the matrix is a Laplacian: grounded, cotangent or plain."""
+    traits = stored.traits
+    if not stored.symmetric or traits & Trait.WEAK_DIAGONAL:
+        return None
+    if traits & Trait.DEFICIT and not traits & Trait.NEGATIVE_WEIGHT:
+        return None
+    known = None
+    if (
+        like
+        and like.graph is like.stored.graph
+        and stored.graph.has_pattern_of(like.graph)
+    ):
+        known = like.component_count, like.labels
+    components = find_components(stored, threads, known)
+    if components.rough:
+        return None
+    if traits & Trait.NEGATIVE_WEIGHT:
+        count = len(components.readings)
+        if not RowProfile(
+            stored.graph, stored.diagonal, components.labels, count
+        ).plain.all():
+            return None
+    return System(stored, components)

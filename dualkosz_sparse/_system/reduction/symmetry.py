@@ -1,0 +1,131 @@
+"""Symmetry: missed by rounding, or hidden by a scaling of the rows or the columns."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._core.errors import refusal
+from ..._core.scaling import EPS
+from ..._core.types import Floats
+from ..._ext.system.rows import mirror_weights
+from .scaled import ScaledMatrix
+
+# Mirrored entries may differ by this share of their diagonals: a few float32 roundings.
+SYMMETRY_SLACK = 1e-6
+# Gaps of this many roundings, in A's own type, are not worth a search for a scaling.
+ROUNDINGS = 8
+# A recovered scaling gathers such roundings along the paths of its tree.
+SCALED_SLACK = 1e-4
+# Within the slack, a scaling must shrink the gaps this much to count as meant.
+REAL_GAIN = 100
+# Wider scalings, as along a chain with a drift, would overflow when squared.
+WIDEST_SCALING = 1e60
+
+
+def symmetrise(matrix: ScaledMatrix, allow_scaling: bool = True) -> None:
+    matrix.raw_weights = matrix.weights
+    if matrix.stored.symmetric:
+        return
+    mirrored = _mirror(matrix)
+    matrix.raw_weights = matrix.weights
+    gaps = _gaps(matrix, matrix.weights, mirrored, matrix.diagonal)
+    is_close = gaps.max(initial=0) <= SYMMETRY_SLACK
+    # The gaps of weak edges are small beside the diagonals, even if they are real.
+    suspects = np.flatnonzero(gaps > 4 * EPS)
+    slack = ROUNDINGS * np.finfo(matrix.stored.dtype).eps
+    is_rounding = is_close and np.allclose(
+        matrix.weights[suspects], mirrored[suspects], rtol=slack, atol=0
+    )
+    scaling = None
+    if allow_scaling and not is_rounding:
+        scaling = _find_scaling(matrix, mirrored, gaps if is_close else None)
+    if scaling is None and not is_close:
+        worst = np.argmax(gaps)
+        row, column = int(matrix.tails[worst]), int(matrix.heads[worst])
+        raise refusal(
+            "A is not symmetric",
+            f"{matrix.stored.describe(row, column)}, "
+            f"but {matrix.stored.describe(column, row)}, and no scaling within "
+            f"{WIDEST_SCALING:g} mends it",
+        )
+    flipped = matrix.left[matrix.tails] != matrix.left[matrix.heads]
+    matrix.is_symmetric = is_close and not matrix.has_one_way_pins and not flipped.any()
+    if scaling is not None:
+        left, right = _share_out(matrix, mirrored, scaling)
+        mirrored = matrix.scaled(mirrored, right, left)
+        matrix.scale(left, right)
+    units = np.where(matrix.diagonal > 0, matrix.diagonal, 1.0)
+    matrix.noise = (
+        matrix.noise + matrix.totals(np.abs(matrix.weights - mirrored)) / units
+    )
+    matrix.weights = 0.5 * matrix.weights + 0.5 * mirrored
+
+
+def _mirror(matrix: ScaledMatrix) -> Floats:
+    """The weight opposite each edge. Where none is stored, a zero is added first."""
+    mirrored = mirror_weights(matrix.starts, matrix.heads, matrix.weights)
+    if mirrored is not None:
+        return mirrored
+    places = np.r_[matrix.tails, matrix.heads], np.r_[matrix.heads, matrix.tails]
+    weights = np.r_[matrix.weights, np.zeros_like(matrix.weights)]
+    padded = sp.csr_array((weights, places), shape=(matrix.size, matrix.size))
+    padded.sum_duplicates()
+    matrix.set_edges(
+        padded.indptr.astype(np.int64), padded.indices.astype(np.int32), padded.data
+    )
+    return _mirror(matrix)
+
+
+def _gaps(
+    matrix: ScaledMatrix, weights: Floats, mirrored: Floats, diagonal: Floats
+) -> Floats:
+    """|A[i, j] - A[j, i]| / sqrt(A[i, i] A[j, j]), or huge beside an empty row."""
+    # Applied twice, since the product of two inverse square roots could overflow.
+    half = 1 / np.sqrt(np.sqrt(np.maximum(diagonal, np.finfo(float).tiny)))
+    with np.errstate(all="ignore"):
+        gaps = matrix.scaled(np.abs(weights - mirrored), half, half)
+        return matrix.scaled(gaps, half, half)
+
+
+def _find_scaling(
+    matrix: ScaledMatrix, mirrored: Floats, gaps_to_beat: Floats | None
+) -> Floats | None:
+    """Row factors that make the matrix symmetric, read off a tree and then verified."""
+    ones = np.ones(matrix.size)
+    with np.errstate(all="ignore"):
+        ratios = mirrored / matrix.weights
+        inverse = 1 / matrix.diagonal
+        shares = np.abs(matrix.scaled(matrix.weights, inverse, ones))
+        strengths = shares * np.abs(matrix.scaled(mirrored, ones, inverse))
+        strengths[~((ratios > 0) & np.isfinite(ratios + strengths))] = 0
+        scaling = matrix.spread(strengths, ratios)
+    if not ((scaling < WIDEST_SCALING) & (scaling > 1 / WIDEST_SCALING)).all():
+        return None
+    gaps = _gaps(
+        matrix,
+        matrix.scaled(matrix.weights, scaling, ones),
+        matrix.scaled(mirrored, ones, scaling),
+        scaling * matrix.diagonal,
+    )
+    if gaps_to_beat is not None and REAL_GAIN * gaps.sum() > gaps_to_beat.sum():
+        return None
+    return scaling if gaps.max() <= SCALED_SLACK else None
+
+
+def _share_out(
+    matrix: ScaledMatrix, mirrored: Floats, scaling: Floats
+) -> tuple[Floats, Floats]:
+    """(left, right). Dividing the columns is as symmetric as multiplying the rows.
+
+    The first keeps the sums of the columns, and the second those of the rows. Each
+    component takes the one whose sums lack less.
+    """
+    count, labels = matrix.components
+    units = np.where(matrix.diagonal > 0, matrix.diagonal, 1.0)
+
+    def lack(weights: Floats) -> Floats:
+        pulls = np.stack([matrix.totals(weights), matrix.totals(np.abs(weights))])
+        shortfall = np.maximum(pulls / units - 1, 0).sum(axis=0)
+        return np.bincount(labels, shortfall, count).astype(np.float64)
+
+    by_rows = (lack(matrix.weights) <= lack(mirrored))[labels]
+    return np.where(by_rows, scaling, 1.0), np.where(by_rows, 1.0, 1 / scaling)

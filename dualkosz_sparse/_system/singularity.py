@@ -1,0 +1,28 @@
+"""The components of a graph, and which of them are singular."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.types import Vertices
+from .._ext.system.components import label_components
+from .._ext.system.singularity import read_row_sums
+from .stored import StoredMatrix
+
+
+class Components(NamedTuple):
+    labels: Vertices
+    readings: NDArray[np.uint8]  # a `Reading` for each label
+    rough: bool  # whether some component floats only up to float32 rounding
+
+
+def find_components(
+    stored: StoredMatrix, threads: int, known: tuple[int, Vertices] | None
+) -> Components:
+    """`known` are the count and the labels of a graph with the same pattern."""
+    count, labels = known or label_components(stored.graph, threads)
+    found = read_row_sums(
+        stored.graph, stored.diagonal, labels, count, stored.precision
+    )
+    return Components(labels, *found)

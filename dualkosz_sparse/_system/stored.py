@@ -1,0 +1,133 @@
+"""The caller's matrix in our own arrays, in units that neither under- nor overflow."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from .._core.errors import quiet_arithmetic, refusal
+from .._core.types import Floats, Indices, Matrix, Vertices
+from .._ext.core.graph import Graph
+from .._ext.system.matrix import Trait, read_edges
+from .._ext.system.rows import row_sums
+from .._ext.system.singularity import shown_precision
+from .validation import Rows, floating_dtype, read_rows
+
+# Entries within this many binary orders of 1 can be squared and summed as they are.
+SAFE_EXPONENT = 128
+# Binary orders by which a diagonal entry may exceed the unit, short of overflow.
+HEADROOM = 1000
+# A diagonal entry this many times any weight, and its own row, is a penalty.
+PENALTY = 1e5
+
+
+@dataclass
+class StoredMatrix:
+    """A matrix divided by 2**exponent. `graph` has its rows, symmetric or not."""
+
+    graph: Graph
+    sums: Floats  # of the rows; the graph's ground is a view of this
+    diagonal: Floats
+    exponent: int
+    dtype: np.dtype[Any]
+    symmetric: bool
+    traits: int
+    largest_weight: float
+    smallest_weight: float
+    infinite: Indices | None  # rows whose diagonal was infinite, now on their own
+
+    def precision(self) -> tuple[float, bool]:
+        """(eps of the type that it was built in, whether its weights were rounded)."""
+        return shown_precision(self.graph, self.diagonal, self.dtype.char in "fF")
+
+    def matrix(self) -> sp.csr_array:
+        """A float64 matrix from which `read_matrix` makes exactly this again."""
+        starts, neighbours, weights, _ = self.graph.arrays()
+        diagonal = np.ldexp(self.diagonal, self.exponent)
+        if self.infinite is not None:
+            diagonal[self.infinite] = math.inf
+        shape = (len(diagonal),) * 2
+        entries = np.ldexp(-weights, self.exponent), neighbours, starts
+        return sp.csr_array(entries, shape) + sp.dia_array((diagonal[None], 0), shape)
+
+    def without_infinite_rows(self, vectors: NDArray[Any]) -> NDArray[Any]:
+        """Over an infinite diagonal entry, any supply is as good as none."""
+        if self.infinite is not None:
+            vectors = vectors.copy()
+            vectors[self.infinite] = 0
+        return vectors
+
+    def describe(self, row: int, column: int) -> str:
+        return f"A[{row}, {column}] is {self.matrix()[row, column]:.17g}"
+
+    def self_determined(self) -> Vertices | None:
+        """The rows that hold only a diagonal entry, or a penalty."""
+        if not self.traits & Trait.LONE_DIAGONAL:
+            return None
+        starts, _, weights, _ = self.graph.arrays()
+        sizes = np.abs(self.diagonal)
+        held = (starts[1:] == starts[:-1]) & (sizes > 0)
+        heavy = sizes >= PENALTY * self.largest_weight
+        if (heavy & (starts[1:] > starts[:-1])).any():
+            volumes = -row_sums(starts, np.abs(weights), np.zeros_like(sizes))
+            held |= heavy & (sizes >= PENALTY * volumes)
+        return np.flatnonzero(held).astype(np.int32)
+
+
+@quiet_arithmetic
+def read_matrix(
+    A: Matrix, threads: int, dtype: np.dtype[Any] | None = None
+) -> StoredMatrix:
+    """A comes from `as_matrix`. `dtype` is what it was rounded to, if not its own."""
+    rows, infinite = read_rows(A, threads), None
+    if not rows.survey.finite:
+        rows, infinite = _isolate_infinite(rows, threads)
+    exponent = _binary_exponent(rows)
+    scale, found = math.ldexp(1.0, -exponent), rows.survey
+    largest, smallest = found.largest_weight * scale, found.smallest_weight * scale
+    starts, neighbours, weights, sums, diagonal, traits = read_edges(
+        rows.indptr, rows.indices, rows.data, found, scale, PENALTY * largest, threads
+    )
+    return StoredMatrix(
+        Graph(starts, neighbours, weights, sums),
+        sums,
+        diagonal,
+        exponent,
+        floating_dtype(A.dtype) if dtype is None else dtype,
+        found.symmetric,
+        traits,
+        largest,
+        smallest,
+        infinite,
+    )
+
+
+def _isolate_infinite(rows: Rows, threads: int) -> tuple[Rows, Indices]:
+    """An infinite diagonal entry makes its unknown 0, so its row and column can go."""
+    matrix = rows.as_sparse().copy()
+    is_infinite = np.isinf(matrix.diagonal())
+    on_diagonal = np.isinf(matrix.data)
+    matrix.data[is_infinite[matrix.indices]] = 0
+    matrix.data[is_infinite.repeat(np.diff(matrix.indptr))] = 0
+    matrix.data[on_diagonal] = np.abs(matrix.data).max() or 1.0
+    return read_rows(matrix, threads), np.flatnonzero(is_infinite)
+
+
+def _binary_exponent(rows: Rows) -> int:
+    """Weights set the unit, since a few penalties would push all else to underflow."""
+    found = rows.survey
+    exponent = math.frexp(found.largest_weight or found.largest_diagonal)[1]
+    exponent = max(exponent, math.frexp(found.largest_diagonal)[1] - HEADROOM)
+    if abs(exponent) <= SAFE_EXPONENT:
+        return 0
+    smallest = np.abs(rows.data[rows.data != 0]).min()
+    if exponent > 0 and math.ldexp(smallest, -exponent) < np.finfo(np.float64).tiny:
+        largest = max(found.largest_weight, found.largest_diagonal)
+        raise refusal(
+            "A's entries span a ratio that float64 cannot hold",
+            f"they run from {smallest:.1e} to {largest:.1e}",
+        )
+    return max(exponent, -1022)

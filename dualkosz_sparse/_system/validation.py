@@ -1,0 +1,250 @@
+"""Turn what a caller passes into checked arrays, leaving the originals untouched."""
+
+import math
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator
+
+from .._core.errors import refusal
+from .._core.types import Floats, Mask, Matrix
+from .._ext.core.vectors import largest_magnitude
+from .._ext.system.matrix import Survey, survey
+
+# Vertices are int32, and a level's vectors have slots for up to twice as many.
+MAX_VERTICES = 2**30 - 2**16
+# Offsets are int64. Set-up multiplies them by small factors, which must not overflow.
+MAX_NONZEROS = 2**48
+# A sparse b is made dense about this many values at a time, in whole blocks of columns.
+SLAB_VALUES, SLAB_BLOCK = 2**19, 16
+
+
+@dataclass
+class Rows:
+    """A square matrix in canonical CSR form. The arrays may be the caller's own."""
+
+    indptr: NDArray[Any]
+    indices: NDArray[Any]
+    data: Floats
+    survey: Survey
+
+    @property
+    def size(self) -> int:
+        return len(self.indptr) - 1
+
+    def as_sparse(self) -> sp.csr_array:
+        arrays = (self.data, self.indices, self.indptr)
+        return sp.csr_array(arrays, shape=(self.size, self.size))
+
+    def place(self, entry: int) -> tuple[int, int]:
+        """The row and column of a stored entry."""
+        row = np.searchsorted(self.indptr, entry, side="right") - 1
+        return int(row), int(self.indices[entry])
+
+
+def as_matrix(A: Matrix) -> Matrix:
+    """A as a square sparse or dense array of numbers, without copying it."""
+    is_sparse = sp.issparse(A)
+    if not is_sparse and is_pydata_sparse(A):
+        return as_matrix(from_pydata_sparse(A))
+    if not is_sparse and (isinstance(A, LinearOperator) or callable(A)):
+        raise TypeError(
+            f"A is a {type(A).__name__}, which has no entries to read; pass a sparse "
+            "or dense matrix (from csgraph.laplacian, use form='array')"
+        )
+    if not is_sparse:
+        A = np.asarray(A)
+    if A.dtype.kind not in "biufc":
+        raise TypeError(f"A must hold numbers, but has dtype {A.dtype}")
+    shape = A.shape
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise ValueError(f"A must be a square matrix, but has shape {shape}")
+    if shape[0] > MAX_VERTICES:
+        raise ValueError(f"A has {shape[0]:,} rows; the limit is {MAX_VERTICES:,}")
+    stored = A.data.size if is_sparse and A.format != "dok" else A.size
+    if stored > MAX_NONZEROS:
+        raise ValueError(f"A stores {stored:,} entries; the limit is {MAX_NONZEROS:,}")
+    return A
+
+
+def is_pydata_sparse(array: Matrix) -> bool:
+    """The package is not imported here: a caller who has such an array has done so."""
+    base = getattr(sys.modules.get("sparse"), "SparseArray", None)
+    return base is not None and isinstance(array, base)
+
+
+def from_pydata_sparse(array: Matrix) -> Matrix:
+    if array.ndim != 2:
+        return array.todense()
+    return array.asformat("coo").to_scipy_sparse()
+
+
+def floating_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The floating type that `spsolve` gives to a matrix of this type."""
+    return np.promote_types(dtype, np.float32)
+
+
+def read_rows(A: Matrix, threads: int) -> Rows:
+    """Check every index and value of a matrix from `as_matrix`.
+
+    Only diagonal entries may be infinite.
+    """
+    A = _compressed(A)
+    rows = _surveyed(A.indptr, A.indices, A.data.real, A.shape[0], threads)
+    if not rows.survey.indices_valid:
+        raise ValueError(_describe_bad_index(rows, A.format))
+    if not rows.survey.finite:
+        _require_finite(rows, A.format)
+    if A.dtype.kind == "c":
+        _require_real(A)
+    # The columns of a symmetric matrix are its rows, so CSC needs no conversion.
+    transpose = A.format == "csc" and not rows.survey.symmetric
+    if rows.survey.canonical and not transpose:
+        return rows
+    tidy = rows.as_sparse().copy()
+    tidy.sum_duplicates()
+    return read_rows(tidy.T.tocsr() if A.format == "csc" else tidy, threads)
+
+
+def _compressed(A: Matrix) -> Matrix:
+    """A as CSR or CSC. SciPy's conversions trust their indices, so check those."""
+    if not sp.issparse(A):
+        return sp.csr_array(A.astype(np.result_type(A.dtype, np.float64), copy=False))
+    if A.format in ("csr", "csc"):
+        return A
+    check_indices(A, "A")
+    return A.tocsr()
+
+
+def check_indices(matrix: Matrix, name: str) -> None:
+    """Raise ValueError unless a sparse matrix's index arrays fit its shape."""
+    try:
+        if matrix.format == "coo":
+            coordinates = getattr(matrix, "coords", None) or (matrix.row, matrix.col)
+            type(matrix)((matrix.data, coordinates), shape=matrix.shape)
+        elif matrix.format in ("csr", "csc", "bsr"):
+            arrays = (matrix.data, matrix.indices, matrix.indptr)
+            type(matrix)(arrays, shape=matrix.shape, copy=True).check_format()
+            # SciPy skips this check when indptr ends at 0.
+            if (matrix.indptr[1:] < matrix.indptr[:-1]).any():
+                raise ValueError("indptr falls")
+        elif matrix.format == "dia":
+            type(matrix)((matrix.data, matrix.offsets), shape=matrix.shape)
+        elif matrix.format == "lil":
+            lengths = [len(row) for row in matrix.rows]
+            if lengths != [len(row) for row in matrix.data]:
+                raise ValueError("its rows and data differ in length")
+    except ValueError as error:
+        raise ValueError(f"{name} has corrupt index arrays: {error}") from None
+
+
+def _surveyed(
+    indptr: NDArray[Any],
+    indices: NDArray[Any],
+    data: NDArray[Any],
+    size: int,
+    threads: int,
+) -> Rows:
+    if indptr.dtype.kind not in "iu" or indices.dtype.kind not in "iu":
+        raise ValueError("A has corrupt index arrays: they must hold integers")
+    if indptr.shape != (size + 1,):
+        raise ValueError(
+            f"A has corrupt index arrays: indptr has shape {indptr.shape}, "
+            f"not ({size + 1},)"
+        )
+    count = int(indptr[-1])
+    if (
+        indices.ndim != 1
+        or data.ndim != 1
+        or not 0 <= count <= min(map(len, (indices, data)))
+    ):
+        raise ValueError(
+            f"A has corrupt index arrays: indptr ends at {count}, but indices has "
+            f"shape {indices.shape} and data has shape {data.shape}"
+        )
+    index_type = np.int32 if indptr.dtype == indices.dtype == np.int32 else np.int64
+    indptr = np.ascontiguousarray(indptr, index_type)
+    indices = np.ascontiguousarray(indices[:count], index_type)
+    data = np.ascontiguousarray(data[:count], np.float64)
+    return Rows(indptr, indices, data, survey(indptr, indices, data, threads))
+
+
+def _describe_bad_index(rows: Rows, layout: str) -> str:
+    line = "row" if layout == "csr" else "column"
+    falls = np.flatnonzero(rows.indptr[1:] < rows.indptr[:-1])
+    if rows.indptr[0] != 0:
+        cause = f"indptr starts at {rows.indptr[0]}, not 0"
+    elif len(falls):
+        cause = f"indptr falls at {line} {falls[0]}"
+    else:
+        entry = int(np.argmax((rows.indices < 0) | (rows.indices >= rows.size)))
+        number, index = rows.place(entry)
+        cause = f"{line} {number} holds index {index}, outside 0 to {rows.size - 1}"
+    return f"A has corrupt index arrays: {cause}"
+
+
+def _require_finite(rows: Rows, layout: str) -> None:
+    entries = np.flatnonzero(~np.isfinite(rows.data))
+    lines = np.searchsorted(rows.indptr, entries, side="right") - 1
+    faulty = entries[np.isnan(rows.data[entries]) | (rows.indices[entries] != lines)]
+    if len(faulty):
+        row, column = rows.place(faulty[0])[:: 1 if layout == "csr" else -1]
+        value = rows.data[faulty[0]]
+        raise ValueError(f"A[{row}, {column}] is {value}; it must be finite")
+
+
+def _require_real(A: Matrix) -> None:
+    entries = A.tocoo(copy=True)
+
+    def describe(faulty: Mask) -> str:
+        k = np.argmax(faulty)
+        return f"A[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}"
+
+    if (faulty := ~np.isfinite(entries.data.imag)).any():
+        raise ValueError(f"{describe(faulty)}; it must be finite")
+    if (faulty := entries.data.imag != 0).any():
+        raise refusal("the matrix is complex", describe(faulty))
+
+
+def read_vectors(vectors: Matrix, size: int, name: str) -> NDArray[Any]:
+    """A finite dense array of shape (size,) or (size, k). It may be the caller's."""
+    if type(vectors) is not np.ndarray and is_pydata_sparse(vectors):
+        vectors = from_pydata_sparse(vectors)
+    if sp.issparse(vectors):
+        check_indices(vectors, name)
+        vectors = vectors.toarray()
+    array = np.asarray(vectors)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must hold numbers, but has dtype {array.dtype}")
+    if array.ndim not in (1, 2) or array.shape[0] != size:
+        raise ValueError(
+            f"{name} must have shape ({size},) or ({size}, k) to match A, "
+            f"but has shape {array.shape}"
+        )
+    is_simple = array.ndim == 1 and array.dtype == np.float64 and array.flags.contiguous
+    if is_simple and math.isfinite(largest_magnitude(array)):
+        return array
+    finite = np.isfinite(array)
+    if not finite.all():
+        place = np.unravel_index(np.argmin(finite), array.shape)
+        index = ", ".join(map(str, place))
+        raise ValueError(f"{name}[{index}] is {array[place]}; it must be finite")
+    return array
+
+
+def read_guess(x: Matrix, b: NDArray[Any], name: str) -> NDArray[Any]:
+    """Potentials in the shape of b. A single vector may come as (n,) or (n, 1)."""
+    guess = read_vectors(x, len(b), name)
+    if guess.size != b.size:
+        raise ValueError(f"{name} must have b's shape {b.shape}, but has {guess.shape}")
+    return guess.reshape(b.shape)
+
+
+def slabs(shape: tuple[int, int]) -> list[slice]:
+    """Ranges of columns that are small enough to be made dense."""
+    width = SLAB_BLOCK * max(1, SLAB_VALUES // (SLAB_BLOCK * max(shape[0], 1)))
+    return [slice(first, first + width) for first in range(0, shape[1], width)]
