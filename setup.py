@@ -30,10 +30,14 @@ BUILD = Path("build", "-".join(filter(VARIANTS.get, VARIANTS)) or "release")
 # Python's own -fwrapv stops the compiler from simplifying index arithmetic. Fused
 # multiply-adds would break the exact sums that the certificate rests on.
 UNIX_FLAGS = ["-O3", "-g0", "-fno-wrapv", "-ffp-contract=off"]
+AVX2_FLAGS = ["-mavx2", "-mfma"]
 SANITIZER_FLAGS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-# The smoother is also compiled for blocks of right-hand sides, and both again with
-# AVX2, between which the processor chooses at run time.
+# Dense kernels are also compiled with AVX2, which is chosen at run time, and the
+# smoother for blocks of right-hand sides too.
 COPIES = {
+    "direct/fronts.pyx": ["fronts_avx2"],
+    "direct/substitution.pyx": ["substitution_avx2"],
+    "solve/checked.pyx": ["checked_avx2"],
     "multilevel/smoother.pyx": [
         "smoother_avx2",
         "block_smoother",
@@ -69,12 +73,12 @@ class BuildWithOpenMP(build_ext):
     def build_extensions(self) -> None:
         msvc = self.compiler.compiler_type == "msvc"
         compile_flags, link_flags = self.openmp_flags(msvc)
-        has_avx2 = not msvc and self.builds_probe(AVX2_PROBE, ["-mavx2"], [])
+        has_avx2 = not msvc and self.builds_probe(AVX2_PROBE, AVX2_FLAGS, [])
         for extension in self.extensions:
             extension.extra_compile_args = compile_flags + ([] if msvc else UNIX_FLAGS)
             extension.extra_link_args = link_flags + SANITIZER_FLAGS * SANITIZE
             if has_avx2 and extension.name.endswith("_avx2"):
-                extension.extra_compile_args.append("-mavx2")
+                extension.extra_compile_args += AVX2_FLAGS
             if SANITIZE:
                 extension.extra_compile_args += [*SANITIZER_FLAGS, "-g"]
             if (SANITIZE or BOUNDSCHECK) and not msvc:  # far quicker to compile

@@ -8,6 +8,7 @@ from . import _old_paths
 from ._api.dualkosz import DualKOSZ
 from ._api.factorized import _Factorization, factorized
 from ._api.functions import dualkosz_preconditioner, dualkosz_solve
+from ._api.splu import splu
 from ._compare.race import compare
 from ._compare.result import Comparison
 from ._compare.run import SolverRun
@@ -19,8 +20,9 @@ from ._core.errors import (
     UnbalancedSupplyWarning,
     UnsupportedMatrixError,
 )
-from ._graphs.electrical import ElectricalFlow, effective_resistance, electrical_flow
+from ._graphs.electrical import ElectricalFlow, electrical_flow
 from ._graphs.paper_tools import SpanningTree, TreeFlow, low_stretch_tree, sparsify
+from ._graphs.resistance import effective_resistance
 from ._solve.certificate import Certificate, certify
 from ._solve.report import SolveInfo
 
@@ -54,6 +56,7 @@ __all__ = [
     "gallery",
     "low_stretch_tree",
     "sparsify",
+    "splu",
 ]
 
 for _name in set(__all__) - {"gallery"}:  # pickles name the public place, which stays

@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from dualkosz_sparse._multilevel import coarsening
+from dualkosz_sparse._solve import choice
 
 settings.register_profile(
     "repeatable",
@@ -18,5 +18,5 @@ settings.load_profile("repeatable")
 def iterative():
     """Small graphs get a hierarchy too, where they would be eliminated exactly."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(coarsening, "EXACT_BUDGET", (0, 0))
+        patch.setattr(choice, "MEMORY_BUDGET", 0)
         yield

@@ -150,3 +150,31 @@ def conjugate_gradients(A, precondition, b, iterations):
         x, residual = x + length * direction, residual - length * outflow
         norms.append(np.linalg.norm(residual))
     return x, np.array(norms)
+
+
+def gth_solve(A, b, position):
+    """Elimination in the given order, on weights alone: each pivot is a sum."""
+    order = np.argsort(position)
+    table = -A.toarray()[order][:, order]
+    ground, x, pivots = -table.sum(axis=1), b[order], np.zeros(len(b))
+    ground[np.abs(ground) < 1e-12 * np.abs(table.diagonal())] = 0
+    for k in range(len(b)):
+        weights, later = table[k, k + 1 :].copy(), slice(k + 1, None)
+        pivots[k] = ground[k] + weights.sum()
+        shares = table[k, later] = weights / (pivots[k] or 1)
+        table[later, later] += np.outer(shares, weights)
+        ground[later] += shares * ground[k]
+        x[later] += shares * x[k]
+    for k in reversed(range(len(b))):
+        x[k] = (x[k] / pivots[k] if pivots[k] else 0) + table[k, k + 1 :] @ x[k + 1 :]
+    return x[position]
+
+
+def fill_count(A, position):
+    """The entries below the diagonal of a factor in this order."""
+    order = np.argsort(position)
+    pattern, count = A.toarray()[order][:, order] != 0, 0
+    for k in range(len(order)):
+        later = k + 1 + np.flatnonzero(pattern[k, k + 1 :])
+        pattern[np.ix_(later, later)], count = True, count + len(later)
+    return count

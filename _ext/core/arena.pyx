@@ -166,3 +166,11 @@ def bytes_in_use():
     for index in range(gap_count):
         free += gaps[index].end - gaps[index].start
     return 0 if origin == NULL else SLAB - free
+
+
+def aligned(Py_ssize_t count):
+    """It starts on a cache line, so that no row of a block straddles two."""
+    room = allocate(count + 8, np.float64, False)
+    cdef const double[::1] view = room
+    cdef Py_ssize_t skipped = -(<size_t>&view[0] // sizeof(double)) % 8
+    return room[skipped:skipped + count]

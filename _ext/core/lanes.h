@@ -1,5 +1,5 @@
 /* Four float64 values worked side by side: in AVX2, in SSE2, which every x86-64 has,
- * or else in plain C. All give the same bits. */
+ * or else in plain C. All give the same bits, except in the fused operations. */
 #ifndef DUALKOSZ_LANES_H
 #define DUALKOSZ_LANES_H
 
@@ -96,6 +96,35 @@ static inline Lanes lanes_widen(const uint32_t *heads) {
 LANES_OPERATION(lanes_add, _add_pd, a + b)
 LANES_OPERATION(lanes_subtract, _sub_pd, a - b)
 LANES_OPERATION(lanes_multiply, _mul_pd, a * b)
+LANES_OPERATION(lanes_divide, _div_pd, a / b)
 LANES_OPERATION(lanes_maximum, _max_pd, a > b ? a : b)
+
+#if defined(__AVX2__) && defined(__FMA__) && !defined(DUALKOSZ_PLAIN_LANES)
+
+#define lanes_fused _mm256_fmadd_pd
+#define lanes_fused_one __builtin_fma
+static inline void lanes_load_transposed(Lanes *columns, const double *rows) {
+    for (int k = 0; k < 4; k += 2) {
+        Lanes even = _mm256_insertf128_pd(
+            _mm256_castpd128_pd256(_mm_loadu_pd(rows + k)), _mm_loadu_pd(rows + k + 8), 1);
+        Lanes odd = _mm256_insertf128_pd(
+            _mm256_castpd128_pd256(_mm_loadu_pd(rows + k + 4)), _mm_loadu_pd(rows + k + 12), 1);
+        columns[k] = _mm256_unpacklo_pd(even, odd);
+        columns[k + 1] = _mm256_unpackhi_pd(even, odd);
+    }
+}
+
+#else
+
+static inline Lanes lanes_fused(Lanes x, Lanes y, Lanes z) {
+    return lanes_add(lanes_multiply(x, y), z);
+}
+static inline double lanes_fused_one(double x, double y, double z) { return x * y + z; }
+static inline void lanes_load_transposed(Lanes *columns, const double *rows) {
+    for (int k = 0; k < 4; k++)
+        columns[k] = lanes_of(rows[k], rows[k + 4], rows[k + 8], rows[k + 12]);
+}
+
+#endif
 
 #endif

@@ -16,6 +16,12 @@ cdef extern from "lanes.h" nogil:
     Lanes add "lanes_add" (Lanes x, Lanes y)
     Lanes subtract "lanes_subtract" (Lanes x, Lanes y)
     Lanes multiply "lanes_multiply" (Lanes x, Lanes y)
+    Lanes divide "lanes_divide" (Lanes x, Lanes y)
+    # x y + z, rounded once where the processor can.
+    Lanes fused "lanes_fused" (Lanes x, Lanes y, Lanes z)
+    double fused_one "lanes_fused_one" (double x, double y, double z)
+    # The columns of a 4 x 4 table that is stored by rows.
+    void load_transposed "lanes_load_transposed" (Lanes* columns, const double* rows)
     Lanes maximum "lanes_maximum" (Lanes x, Lanes y)
 
 

@@ -10,7 +10,8 @@ cdef extern from *:
     #define omp_get_max_threads() 1
     #endif
     #if defined(__GNUC__) && defined(__x86_64__)
-    #define has_avx2() __builtin_cpu_supports("avx2")
+    #define has_avx2() \\
+        (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
     #else
     #define has_avx2() 0
     #endif

@@ -8,6 +8,15 @@ ctypedef int64_t offset_t  # a place in an array of edges
 cdef enum:
     WIDTH = 8  # columns in a block: one cache line for each vertex
 
+# One row of a vector or of a block. Code for `width_t` is compiled once for each.
+cdef struct One:
+    double values[1]
+cdef struct Eight:
+    double values[WIDTH]
+ctypedef fused width_t:
+    One
+    Eight
+
 cdef extern from * nogil:
     """
     #ifdef __GNUC__

@@ -1,16 +1,14 @@
-from .dense cimport DenseFactor
-from ..core.types cimport offset_t, vertex_t
+from .kernels cimport Kernels
+from .structure cimport Structure
 
 
 cdef class Factor:
-    cdef readonly Py_ssize_t size, stored
-    cdef readonly object position
-    cdef Py_ssize_t count  # of sparse pivots, which come first
-    cdef offset_t[::1] starts
-    cdef vertex_t[::1] neighbours
-    cdef double[::1] shares, inverse_pivots
-    cdef DenseFactor rest
+    cdef readonly Structure structure
+    cdef readonly bint is_definite
+    cdef Kernels kernels
+    cdef double[::1] values, inverse_pivots, ground_shares
 
+    cdef Py_ssize_t room_for(self, Py_ssize_t width, int team) noexcept nogil
     cdef void solve(
-        self, const double[::1] supply, double[::1] potentials, Py_ssize_t width
+        self, double* vector, double* room, Py_ssize_t width, int team
     ) noexcept nogil

@@ -1,301 +1,322 @@
-"""Exact elimination of a whole graph, least degree first, where that is cheap."""
+"""The multifrontal factorisation, and solves with it."""
 
 cimport cython
-from libc.string cimport memcpy
+from cython.parallel cimport prange, threadid
+from libc.float cimport DBL_MIN
+from libc.math cimport copysign, fabs
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy, memset
 
-from ..core.graph cimport Graph, degree_of
-from ..core.types cimport WIDTH, add_row, inverse_pivot, scale_row
+from ..core.graph cimport Graph
+from ..core.types cimport add_row, offset_t, scale_row, vertex_t
+from .kernels cimport (
+    BLOCK, BROKEN, NEGATIVE, TILE_ROWS, Front, Shares, Substitute, stride_for
+)
+from .structure cimport PANEL, Supernode, trapezoid
 
 import numpy as np
 
 from ..core import arena
 from ..core.graph import Indefinite
 
-# Once the least degree is this share of the vertices left, a dense table is faster.
-cdef double DENSE_SHARE = 0.3
-# A star of d edges takes this times d² updates, and later stars are seldom smaller.
-cdef double STAR_COST = 2
-# A dense update costs this share of a sparse one.
-cdef double DENSE_COST = 0.2
+cdef extern from "Python.h":
+    int look_for_signals "PyErr_CheckSignals" ()  # leaves the error pending
 
-cdef enum Ending:
-    GOING_ON
-    DENSE
-    TOO_COSTLY
-    NOT_DEFINITE
+cdef enum:  # beside what a pivot can be
+    OUT_OF_MEMORY = 4
+    INTERRUPTED = 8
+    FATAL = BROKEN | OUT_OF_MEMORY | INTERRUPTED
+
+cdef enum:
+    SMALL_FRONT = 40  # rows, up to which all of a table is cleared at once
+
+# Some tens of milliseconds.
+cdef double PRODUCTS_BETWEEN_SIGNALS = 3e8
+# If one task has more of a wave's work, threads share each front and not the tasks.
+cdef double LOPSIDED = 0.65
 
 
-cdef struct Vertex:
-    offset_t start  # of its row in the pool
-    vertex_t degree
-    vertex_t room
-    vertex_t previous  # among the vertices of equal degree
-    vertex_t next
-    vertex_t position  # in the order of elimination, or -1
-    double ground
+cdef struct Worker:  # one thread's memory
+    double* table
+    double* room
+    vertex_t* row_of  # in the front, for each column of the factor
+    vertex_t* rows  # in the front, for each row of a child's border
+    double unwatched  # products since the last look for Ctrl-C; the caller's thread only
+    bint watches
 
 
 @cython.final
-cdef class Elimination:
-    """The graph that is left. Rows live in a pool, and move to its end to grow."""
+cdef class Assembly:
+    """The state of one factorisation. A front's update waits for its parent, packed."""
 
-    cdef Vertex[::1] vertices
-    cdef vertex_t[::1] first_of_degree, neighbours, met
-    cdef double[::1] weights
-    # Of the star being eliminated: each vertex's place in it from 1, or else 0, and
-    # each place's share of the pivot. Place 0 has share 0, which saves a branch.
-    cdef vertex_t[::1] places
-    cdef double[::1] shares
-    cdef offset_t used
-    cdef Py_ssize_t least
-    cdef double work
+    cdef Graph graph
+    cdef Factor factor
+    cdef Structure structure
+    cdef double[:, ::1] tables
+    cdef vertex_t[:, ::1] lists
+    cdef size_t[::1] updates
+    cdef int found
 
-    def __init__(self, Graph graph, Py_ssize_t most_stored):
-        cdef Py_ssize_t size = graph.size, vertex, degree
-        cdef Py_ssize_t pool = 2 * graph.entries + 4 * size + 6 * most_stored
-        self.vertices = arena.empty(size, VERTEX)
-        cdef vertex_t[:, ::1] tables = np.zeros((3, size + 1), np.int32)
-        self.first_of_degree, self.met, self.places = tables[0], tables[1], tables[2]
-        self.first_of_degree[:] = -1
-        self.shares = np.zeros(size + 1)
-        self.neighbours, self.weights = arena.empty(pool, np.int32), arena.empty(pool)
+    def __init__(self, Graph graph, Factor factor, int team):
+        self.graph, self.factor, self.structure = graph, factor, factor.structure
+        cdef Py_ssize_t widest = self.structure.widest + 1
+        cdef Py_ssize_t room = stride_for(widest) * (widest + PANEL + BLOCK)
+        self.tables = arena.empty(team * room).reshape(team, -1)
+        self.lists = arena.empty(team * (graph.size + widest), "i4").reshape(team, -1)
+        self.updates = arena.zeros(self.structure.count, np.uintp)
+
+    cdef int run(self, int team) except -1:
+        cdef Structure structure = self.structure
+        cdef Py_ssize_t wave, task, first, last, node
+        cdef double total, most
         with nogil:
-            for vertex in range(size):
-                degree = graph.starts[vertex + 1] - graph.starts[vertex]
-                self.vertices[vertex] = Vertex(
-                    self.used, degree, 2 * degree + 2, -1, -1, -1,
-                    graph.ground[vertex],
-                )
-                if degree:
-                    self.copy_row(
-                        &graph.neighbours[graph.starts[vertex]],
-                        &graph.weights[graph.starts[vertex]], degree,
-                    )
-                self.used += 2 * degree + 2
-                self.enlist(vertex)
+            for wave in range(structure.waves.shape[0] - 1):
+                first, last = structure.waves[wave], structure.waves[wave + 1]
+                total = most = 0
+                for task in range(first, last):
+                    total += structure.task_products[task]
+                    most = max(most, structure.task_products[task])
+                if team > 1 and most <= LOPSIDED * total:
+                    for task in prange(first, last, num_threads=team, schedule="dynamic"):
+                        self.run_task(task, threadid(), 1)
+                else:
+                    for task in range(first, last):
+                        self.run_task(task, 0, team)
+            for node in range(structure.count if self.found & FATAL else 0):
+                free(<void*>self.updates[node])
+        return -1 if self.found & INTERRUPTED else 0
 
-    cdef inline void copy_row(
-        self, const vertex_t* neighbours, const double* weights, Py_ssize_t degree
+    cdef void run_task(self, Py_ssize_t task, int thread, int team) noexcept nogil:
+        cdef Py_ssize_t index
+        cdef Worker worker = Worker(
+            &self.tables[thread, BLOCK * stride_for(self.structure.widest + 1)],
+            &self.tables[thread, 0],
+            &self.lists[thread, 0],
+            &self.lists[thread, self.graph.size],
+            0,
+            thread == 0,
+        )
+        for index in range(self.structure.tasks[task], self.structure.tasks[task + 1]):
+            if not self.found & FATAL:
+                self.factor_front(index, &worker, team)
+
+    cdef void report(self, int finding) noexcept nogil:
+        if finding & ~self.found:
+            with gil:  # as a lock
+                self.found |= finding
+
+    cdef void factor_front(
+        self, Py_ssize_t index, Worker* worker, int team
     ) noexcept nogil:
-        memcpy(&self.neighbours[self.used], neighbours, degree * sizeof(vertex_t))
-        memcpy(&self.weights[self.used], weights, degree * sizeof(double))
-
-    cdef inline void enlist(self, vertex_t vertex) noexcept nogil:
-        cdef Vertex* own = &self.vertices[vertex]
-        own.previous, own.next = -1, self.first_of_degree[own.degree]
-        if own.next >= 0:
-            self.vertices[own.next].previous = vertex
-        self.first_of_degree[own.degree] = vertex
-        self.least = min(self.least, own.degree)
-
-    cdef inline void delist(self, vertex_t vertex) noexcept nogil:
-        cdef Vertex* own = &self.vertices[vertex]
-        if own.previous >= 0:
-            self.vertices[own.previous].next = own.next
-        else:
-            self.first_of_degree[own.degree] = own.next
-        if own.next >= 0:
-            self.vertices[own.next].previous = own.previous
-
-    cdef Ending run(self, Factor factor, double budget) noexcept nogil:
-        cdef Py_ssize_t left
-        cdef Ending ending = GOING_ON
-        cdef double degree
-        while factor.count < factor.size and ending == GOING_ON:
-            while self.first_of_degree[self.least] < 0:
-                self.least += 1
-            left, degree = factor.size - factor.count, self.least
-            if self.least > 8 and degree >= DENSE_SHARE * left:
-                self.work += DENSE_COST * left * left * left / 6
-                factor.stored += left * left // 4  # dense entries are read faster
-                ending = DENSE
-            elif factor.stored + self.least * left // 2 > factor.shares.shape[0]:
-                return TOO_COSTLY
-            elif self.work + STAR_COST * degree * degree * left > budget:
-                return TOO_COSTLY
-            else:
-                ending = self.eliminate(self.first_of_degree[self.least], factor)
-        if self.work > budget or factor.stored > factor.shares.shape[0]:
-            return TOO_COSTLY
-        return ending
-
-    cdef Ending eliminate(self, vertex_t vertex, Factor factor) noexcept nogil:
-        """Replace a vertex's star by the clique that acts like it."""
-        cdef Vertex* own = &self.vertices[vertex]
-        cdef Py_ssize_t degree = own.degree, k
-        cdef offset_t column = factor.stored
-        cdef double pivot = own.ground
-        cdef bint coupled = False
-        if column + degree > factor.shares.shape[0]:
-            return TOO_COSTLY
-        self.delist(vertex)
-        for k in range(degree):
-            pivot += self.weights[own.start + k]
-            coupled |= self.weights[own.start + k] != 0
-        if pivot < 0 or (pivot == 0 and coupled):
-            return NOT_DEFINITE
-        for k in range(degree):
-            factor.neighbours[column + k] = self.neighbours[own.start + k]
-            factor.shares[column + k] = self.shares[k + 1] = (
-                self.weights[own.start + k] / pivot if coupled else 0
+        cdef Supernode* node = &self.structure.nodes[index]
+        cdef Py_ssize_t rows = node.columns + node.rows + 1, first, last, k
+        cdef Front front = Front(worker.table, stride_for(rows), rows, worker.room)
+        cdef double* pivots = &self.factor.inverse_pivots[node.first]
+        clear(front)
+        self.add_edges(node, front, worker.row_of)
+        self.add_children(node, front, worker)
+        for first from 0 <= first < node.columns by BLOCK:
+            last = min(first + BLOCK, node.columns)
+            self.report(
+                self.factor.kernels.eliminate(front, first, last, &pivots[first], team)
             )
-            self.places[self.neighbours[own.start + k]] = k + 1
-            self.met[k + 1] = -1
-        for k in range(degree):
-            if not self.join_star(vertex, k):
-                return TOO_COSTLY
-        for k in range(degree):
-            self.places[self.neighbours[own.start + k]] = 0
-        own.position = factor.count
-        factor.inverse_pivots[factor.count] = inverse_pivot(pivot)
-        factor.count += 1
-        factor.stored = factor.starts[factor.count] = column + degree
-        return GOING_ON
+            worker.unwatched += (last - first) * <double>rows * rows / 2 + 1000
+            if worker.watches and worker.unwatched > PRODUCTS_BETWEEN_SIGNALS:
+                worker.unwatched = 0
+                with gil:
+                    if look_for_signals():
+                        self.found |= INTERRUPTED
+            if self.found & FATAL:
+                return
+        for k in range(node.columns):
+            if pivots[k] != 0:  # and finite for a subnormal one
+                pivots[k] = copysign(1 / max(fabs(pivots[k]), DBL_MIN), pivots[k])
+            self.factor.ground_shares[node.first + k] = (
+                front.table[front.stride * k + rows - 1]
+            )
+        keep_shares(front, node.columns, &self.factor.values[node.values])
+        if node.rows:
+            self.updates[index] = <size_t>packed_update(front, node.columns)
+            self.report(OUT_OF_MEMORY * (not self.updates[index]))
 
-    cdef inline bint join_star(self, vertex_t centre, Py_ssize_t k) noexcept nogil:
-        """Hand the edge of the centre's k-th neighbour on to all the others."""
-        cdef Vertex* vertices = &self.vertices[0]
-        cdef Vertex* star = &vertices[centre]
-        cdef const vertex_t* members = &self.neighbours[star.start]
-        cdef vertex_t vertex = members[k], place, other
-        cdef vertex_t* met = &self.met[0]
-        cdef const vertex_t* places = &self.places[0]
-        cdef const double* shares = &self.shares[0]
-        cdef Vertex* own = &vertices[vertex]
-        cdef double weight = self.weights[star.start + k]
-        cdef Py_ssize_t degree = own.degree, index, to_centre = 0
-        if degree + star.degree > own.room:
-            own.room = 2 * (degree + star.degree)
-            if self.used + own.room > self.weights.shape[0]:
-                return False
-            self.copy_row(&self.neighbours[own.start], &self.weights[own.start], degree)
-            own.start = self.used
-            self.used += own.room
-        cdef vertex_t* neighbours = &self.neighbours[own.start]
-        cdef double* weights = &self.weights[own.start]
-        self.work += degree + star.degree
-        own.ground += shares[k + 1] * star.ground
-        for index in range(degree):
-            other = neighbours[index]
-            place = places[other]
-            to_centre = index if other == centre else to_centre
-            weights[index] += weight * shares[place]
-            met[place] = k
-        degree -= 1
-        neighbours[to_centre], weights[to_centre] = neighbours[degree], weights[degree]
-        met[k + 1] = k
-        for index in range(star.degree):
-            neighbours[degree] = members[index]
-            weights[degree] = weight * shares[index + 1]
-            degree += met[index + 1] != k
-        self.delist(vertex)
-        own.degree = degree
-        self.enlist(vertex)
-        return True
+    cdef inline void add_edges(
+        self, Supernode* node, Front front, vertex_t* row_of
+    ) noexcept nogil:
+        """Each edge comes in with the end that is eliminated first."""
+        cdef const vertex_t* border = &self.structure.borders[node.border]
+        cdef const vertex_t* place_of = &self.structure.place_of[0]
+        cdef Py_ssize_t k, vertex, place
+        cdef offset_t edge
+        cdef double* column
+        for k in range(node.columns):
+            row_of[node.first + k] = k
+        for k in range(node.rows):
+            row_of[border[k]] = node.columns + k
+        for k in range(node.columns):
+            vertex, column = self.structure.order[node.first + k], front.table
+            column += front.stride * k
+            column[front.rows - 1] = self.graph.ground[vertex]
+            for edge in range(self.graph.starts[vertex], self.graph.starts[vertex + 1]):
+                # An earlier neighbour lands on the diagonal, which is never read.
+                place = max(place_of[self.graph.neighbours[edge]], node.first + k)
+                column[row_of[place]] = self.graph.weights[edge]
 
-    cdef Ending finish(self, Factor factor, vertex_t[::1] position):
-        """Factor what is left as a dense table, and turn vertices into positions."""
-        cdef Py_ssize_t left = factor.size - factor.count, row = 0, vertex
-        cdef DenseFactor rest = DenseFactor.with_room(left) if left else NOTHING_LEFT
-        cdef double[::1] ground = self.shares  # free by now
-        cdef Vertex* own
-        cdef offset_t entry
-        factor.rest = rest
-        with nogil:
-            for vertex in range(factor.size):
-                position[vertex] = self.vertices[vertex].position
-                if position[vertex] < 0:
-                    position[vertex] = factor.count + row
-                    row += 1
-            for entry in range(factor.starts[factor.count]):
-                factor.neighbours[entry] = position[factor.neighbours[entry]]
-            for vertex in range(factor.size):
-                own, row = &self.vertices[vertex], position[vertex] - factor.count
-                if row >= 0:
-                    ground[row] = own.ground
-                    for entry in range(own.start, own.start + own.degree):
-                        rest.shares[
-                            row, position[self.neighbours[entry]] - factor.count
-                        ] = self.weights[entry]
-            return DENSE if rest.factor(ground) else NOT_DEFINITE
+    cdef inline void add_children(
+        self, Supernode* node, Front front, Worker* worker
+    ) noexcept nogil:
+        cdef Py_ssize_t index = node.child, k, row
+        cdef vertex_t* rows = worker.rows
+        cdef Supernode* child
+        cdef const double* update
+        cdef double* column
+        while index >= 0:
+            child, update = &self.structure.nodes[index], <double*>self.updates[index]
+            for k in range(child.rows):
+                rows[k] = worker.row_of[self.structure.borders[child.border + k]]
+            rows[child.rows] = front.rows - 1
+            for k in range(child.rows):
+                column = &front.table[front.stride * rows[k]]
+                for row in range(child.rows - k):
+                    column[rows[k + 1 + row]] += update[row]
+                update += child.rows - k
+            free(<void*>self.updates[index])
+            self.updates[index] = 0
+            index = child.sibling
 
 
-cdef DenseFactor NOTHING_LEFT = DenseFactor.with_room(0)
-VERTEX = np.dtype("i8, i4, i4, i4, i4, i4, f8", align=True)
+cdef inline void clear(Front front) noexcept nogil:
+    """The lower triangle, and as far beyond it as tiles reach."""
+    cdef Py_ssize_t column, top, columns = front.rows + PANEL - 2
+    if front.rows <= SMALL_FRONT:
+        memset(front.table, 0, front.stride * columns * sizeof(double))
+        return
+    for column in range(columns):
+        top = max(0, column - TILE_ROWS)
+        memset(
+            &front.table[front.stride * column + top], 0,
+            (front.stride - top) * sizeof(double),
+        )
 
 
-def factor_if_cheap(Graph graph, double budget, Py_ssize_t most_stored):
-    """A Factor, or None if it needs over `budget` updates or `most_stored` entries."""
-    cdef Py_ssize_t vertex
-    cdef double scans = 0  # a hub's row is read again for each of its neighbours
-    for vertex in range(graph.size):
-        scans += degree_of(graph, vertex) * <double>degree_of(graph, vertex)
-    if scans > budget and graph.entries < DENSE_SHARE * graph.size * graph.size:
-        return None
-    cdef Factor factor = Factor()
-    cdef Elimination elimination = Elimination(graph, most_stored)
-    cdef Ending ending
-    factor.size, factor.starts = graph.size, arena.zeros(graph.size + 1, np.int64)
-    factor.neighbours = arena.empty(most_stored, np.int32)
-    factor.shares = arena.empty(most_stored)
-    factor.inverse_pivots = arena.empty(graph.size)
-    with nogil:
-        ending = elimination.run(factor, budget)
-    if ending == TOO_COSTLY:
-        return None
-    factor.position = np.empty(graph.size, np.int32)
-    if ending == NOT_DEFINITE or (
-        elimination.finish(factor, factor.position) == NOT_DEFINITE
-    ):
-        raise Indefinite("a pivot is not positive")
-    return factor
+cdef inline void keep_shares(
+    Front front, Py_ssize_t columns, double* values
+) noexcept nogil:
+    cdef Py_ssize_t panel, width, row, k
+    cdef const double* table
+    for panel from 0 <= panel < columns by PANEL:
+        width, table = min(PANEL, columns - panel), &front.table[front.stride * panel]
+        for row in range(1, width):
+            for k in range(row):
+                values[k] = table[front.stride * k + panel + row]
+            values += row
+        if width == PANEL:
+            for row in range(panel + width, front.rows - 1):
+                for k in range(PANEL):
+                    values[k] = table[front.stride * k + row]
+                values += PANEL
+        else:
+            for k in range(width):
+                for row in range(front.rows - 1 - columns):
+                    values[width * row + k] = table[front.stride * k + columns + row]
+
+
+cdef inline double* packed_update(Front front, Py_ssize_t columns) noexcept nogil:
+    cdef Py_ssize_t rows = front.rows - 1 - columns, k
+    cdef double* update = <double*>malloc(trapezoid(rows, 1) * sizeof(double))
+    cdef double* end = update
+    for k in range(rows if update else 0):
+        memcpy(
+            end, &front.table[(front.stride + 1) * (columns + k) + 1],
+            (rows - k) * sizeof(double),
+        )
+        end += rows - k
+    return update
 
 
 @cython.final
 cdef class Factor:
-    """L D Lᵀ, with vectors in order of elimination. Pivots are sums of weights."""
+    """L D Lᵀ, for vectors in the order of `structure.position`.
 
-    def potentials(self, const double[::1] supply):
-        """With both vectors in the graph's own order."""
-        result = np.empty(self.size)
-        cdef double[::1] potentials = result, values = np.empty(self.size + 1)
-        cdef const vertex_t[::1] position = self.position
-        cdef Py_ssize_t vertex
-        with nogil:
-            for vertex in range(self.size):
-                values[position[vertex]] = supply[vertex]
-            solve_in_place(self, &values[0], 1)
-            for vertex in range(self.size):
-                potentials[vertex] = values[position[vertex]]
-        return result
+    Pivots are sums of weights, so the last one of a floating component is exactly zero,
+    and that vertex gets potential 0. With negative weights, pivots may be negative too.
+    """
+
+    def __init__(self, Structure structure, Graph graph, Kernels kernels, int workers):
+        self.structure, self.kernels = structure, kernels
+        cdef Py_ssize_t end = structure.values + PANEL
+        self.values = arena.empty(end + 2 * structure.size + 1)
+        self.values[structure.values:end] = 0  # for loads that overrun
+        self.ground_shares = self.values[end:end + structure.size]
+        self.inverse_pivots = self.values[end + structure.size:]
+        cdef int team = max(1, min(workers, structure.tasks.shape[0] - 1))
+        cdef Assembly assembly = Assembly(graph, self, team)
+        assembly.run(team)
+        if assembly.found & OUT_OF_MEMORY:
+            raise MemoryError("there is no memory for the factor's fronts")
+        if assembly.found & BROKEN:
+            raise Indefinite("a pivot is zero")
+        self.is_definite = not assembly.found & NEGATIVE
+
+    cdef Py_ssize_t room_for(self, Py_ssize_t width, int team) noexcept nogil:
+        return width * (self.structure.widest + 8) * team
 
     cdef void solve(
-        self, const double[::1] supply, double[::1] potentials, Py_ssize_t width
+        self, double* vector, double* room, Py_ssize_t width, int team
     ) noexcept nogil:
-        if self.size:
-            memcpy(&potentials[0], &supply[0], self.size * width * sizeof(double))
-            if width == 1:
-                solve_in_place(self, &potentials[0], 1)
-            else:
-                solve_in_place(self, &potentials[0], WIDTH)
+        """In place. The vector has `structure.length` rows, and `width` is 1 or WIDTH."""
+        cdef Py_ssize_t waves = self.structure.waves.shape[0] - 1, wave, spill
+        cdef Py_ssize_t size = self.structure.size
+        memset(
+            &vector[width * size], 0,
+            width * (self.structure.length - size) * sizeof(double),
+        )
+        for wave in range(waves):
+            run_wave(self, wave, True, vector, room, width, team)
+            for spill in range(first_spill(self, wave), first_spill(self, wave + 1)):
+                add_row(
+                    &vector[width * self.structure.spill_targets[spill - size]],
+                    1, &vector[width * spill], width,
+                )
+        for wave in range(waves - 1, -1, -1):
+            for spill in range(first_spill(self, wave), first_spill(self, wave + 1)):
+                scale_row(
+                    &vector[width * spill], 1,
+                    &vector[width * self.structure.spill_targets[spill - size]], width,
+                )
+            run_wave(self, wave, False, vector, room, width, team)
 
 
-cdef inline void solve_in_place(
-    Factor factor, double* values, Py_ssize_t width
+cdef inline Py_ssize_t first_spill(Factor factor, Py_ssize_t wave) noexcept nogil:
+    return factor.structure.spills[factor.structure.waves[wave]]
+
+
+cdef void run_wave(
+    Factor factor,
+    Py_ssize_t wave,
+    bint is_forward,
+    double* vector,
+    double* room,
+    Py_ssize_t width,
+    int team,
 ) noexcept nogil:
-    """Inlined for each width, so that the loops over columns vanish."""
-    cdef const vertex_t* neighbours = &factor.neighbours[0]
-    cdef const double* shares = &factor.shares[0]
-    cdef double own[WIDTH]
-    cdef Py_ssize_t row
-    cdef offset_t entry
-    for row in range(factor.count):
-        scale_row(own, 1, &values[width * row], width)
-        for entry in range(factor.starts[row], factor.starts[row + 1]):
-            add_row(&values[width * neighbours[entry]], shares[entry], own, width)
-    factor.rest.solve_in_place(&values[width * factor.count], width)
-    for row in range(factor.count - 1, -1, -1):
-        scale_row(own, factor.inverse_pivots[row], &values[width * row], width)
-        for entry in range(factor.starts[row], factor.starts[row + 1]):
-            add_row(own, shares[entry], &values[width * neighbours[entry]], width)
-        scale_row(&values[width * row], 1, own, width)
+    cdef const Py_ssize_t* tasks = &factor.structure.tasks[0]
+    cdef Py_ssize_t first = factor.structure.waves[wave], task
+    cdef Py_ssize_t last = factor.structure.waves[wave + 1]
+    cdef Py_ssize_t share = factor.room_for(width, 1)
+    cdef Shares shares = Shares(
+        &factor.structure.nodes[0],
+        &factor.structure.slots[0],
+        &factor.values[0],
+        &factor.inverse_pivots[0],
+    )
+    cdef Substitute substitute = (
+        factor.kernels.forward[width > 1] if is_forward
+        else factor.kernels.backward[width > 1]
+    )
+    if team > 1 and last - first > 1:
+        for task in prange(first, last, num_threads=team, schedule="dynamic"):
+            substitute(
+                shares, tasks[task], tasks[task + 1], vector, room + share * threadid()
+            )
+    else:
+        substitute(shares, tasks[first], tasks[last], vector, room)

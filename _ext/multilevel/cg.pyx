@@ -111,7 +111,7 @@ cdef class ConjugateGradients:
 
     cdef void solve_exactly(self) noexcept nogil:
         cdef Py_ssize_t column
-        self.cycle.base.solve(self.cycle.supply, self.cycle.solution, self.cycle.width)
+        self.cycle.solve_base()
         for column in range(self.count):
             conclude(&self.states[column], 0, 0)
 

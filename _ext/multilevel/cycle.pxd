@@ -19,6 +19,7 @@ cdef class Cycle(LevelVectors):
     cdef store(self, const double[::1] potentials, list results)
     cdef void each_chunk(self, Step step, bint clears) noexcept nogil
     cdef void solve(self) noexcept nogil
+    cdef void solve_base(self) noexcept nogil
     cdef void finish_visit(self) noexcept nogil
     cdef double total(self, Py_ssize_t column) noexcept nogil
 

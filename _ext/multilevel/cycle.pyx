@@ -14,14 +14,10 @@ from ..core import arena
 
 
 cdef double[::1] aligned_vector(Py_ssize_t length, Py_ssize_t first_zero):
-    """It starts on a cache line, so that no row of a block straddles two.
-
-    Rows that a sweep will write are left for the sweep's own thread to touch first.
-    """
-    cdef double[::1] room = arena.empty(length + WIDTH)
-    cdef Py_ssize_t skipped = -(<size_t>&room[0] // sizeof(double)) % WIDTH
-    room[skipped + first_zero:] = 0
-    return room[skipped:skipped + length]
+    """Rows that a sweep will write are left for its own thread to touch first."""
+    cdef double[::1] room = arena.aligned(length)
+    room[first_zero:] = 0
+    return room
 
 
 @cython.final
@@ -40,6 +36,7 @@ cdef class Cycle(LevelVectors):
         self.supply = aligned_vector(length * self.width, rows)
         self.potentials = aligned_vector(length * self.width, rows)
         if self.core is None:
+            self.scratch = arena.empty(self.base.room_for(self.width, 1))
             return
         self.step_sum = sum(level.steps)
         self.step_product = prod(level.steps) if len(level.steps) == 2 else 0
@@ -119,7 +116,7 @@ cdef class Cycle(LevelVectors):
         """
         self.pivots.push_supply(self.supply, self.width)
         if self.core is None:
-            self.base.solve(self.supply, self.potentials, self.width)
+            self.solve_base()
         elif self.step_product == 0:
             self.each_chunk(self.steps.toggle_forward, True)
             self.finish_visit()
@@ -131,6 +128,13 @@ cdef class Cycle(LevelVectors):
             self.each_chunk(self.steps.blend_and_toggle, True)
             self.finish_visit()
         self.pivots.back_substitute(self.supply, self.potentials, self.width)
+
+    cdef void solve_base(self) noexcept nogil:
+        """Its structure is made for one thread, and so has no spills."""
+        cdef Py_ssize_t count = self.base.structure.size * self.width
+        if count:
+            memcpy(&self.potentials[0], &self.supply[0], count * sizeof(double))
+            self.base.solve(&self.potentials[0], &self.scratch[0], self.width, 1)
 
     cdef void finish_visit(self) noexcept nogil:
         """After a forward sweep, shift the pieces and toggle back."""

@@ -3,8 +3,8 @@
 They are most of all rounds, and each is too short to pay for building a Graph.
 """
 
-from ..direct.dense cimport DenseFactor
 from ..core.graph cimport Graph, unmet_at
+from .dense cimport DenseFactor
 from .tree cimport Tree
 from ..core.types cimport offset_t, vertex_t
 

@@ -142,6 +142,10 @@ cdef class NullSpace:
                     first = vertex
         self.runs = np.asarray(runs)[:run].copy()
 
+    def spans(self):
+        """Rows of (first, last, floating component)."""
+        return np.asarray(self.runs)
+
     def means(self, const double[::1] vector):
         """The mean on each floating component."""
         result = np.zeros(self.dimension)

@@ -4,12 +4,14 @@ from ..core.types cimport offset_t, two_sum, vertex_t
 
 import numpy as np
 
+from ..core import arena
+
 
 def row_sums(
     const offset_t[::1] starts, const double[::1] weights, const double[::1] diagonal
 ):
     """diagonal - Σ weights for each row, rounded once: the sum cancels."""
-    result = np.empty(diagonal.shape[0])
+    result = arena.empty(diagonal.shape[0])
     cdef double[::1] sums = result
     cdef Py_ssize_t row
     cdef offset_t edge
@@ -25,7 +27,7 @@ def row_sums(
 
 def negative_totals(const offset_t[::1] starts, const double[::1] weights):
     """The magnitudes of each row's negative weights, added up."""
-    result = np.empty(starts.shape[0] - 1)
+    result = arena.empty(starts.shape[0] - 1)
     cdef double[::1] totals = result
     cdef Py_ssize_t row
     cdef offset_t edge
@@ -47,7 +49,7 @@ def scaled_weights(
     const double[::1] right,
 ):
     """(left[i] * right[j]) * weight, which keeps symmetry if left is right."""
-    result = np.empty(weights.shape[0])
+    result = arena.empty(weights.shape[0])
     cdef double[::1] scaled = result
     cdef Py_ssize_t row
     cdef offset_t edge
@@ -67,7 +69,7 @@ def mirror_weights(
 
     Rows must be sorted. Then each row's mirror images turn up in its own order.
     """
-    result = np.empty(weights.shape[0])
+    result = arena.empty(weights.shape[0])
     cdef double[::1] mirrored = result
     cdef offset_t[::1] cursor = np.array(starts)
     cdef Py_ssize_t row, other

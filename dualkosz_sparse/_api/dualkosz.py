@@ -30,16 +30,19 @@ class DualKOSZ:
         normalised, row-scaled, signed, or with rows that fix an unknown.
         It is copied, so it may change afterwards.
     method : str
-        ``"multilevel"``, or one of the paper's, which are far slower: ``"toggle"``,
-        ``"batched"``, ``"recursive"`` or ``"kosz"``.
+        ``"multilevel"`` chooses between a factor and a multigrid cycle, and
+        ``"direct"`` always factors. The paper's are far slower: ``"toggle"``,
+        ``"batched"``, ``"recursive"`` and ``"kosz"``.
     rng : int or anything that `numpy.random.default_rng` takes
         The source of a method's random choices. ``"multilevel"`` makes none.
     workers : int, optional
         Threads. The default follows ``OMP_NUM_THREADS``, and -1 means all cores.
         Results are the same, bit for bit, for any count.
     **options
-        The method's own options: `table_bytes` for ``"toggle"``; `block_size` for
-        ``"batched"``; `d` or `delta`, `gamma`, `epsilon` and `n0` for ``"recursive"``.
+        The method's own options: `solves` for ``"multilevel"``, which is the number of
+        right-hand sides to expect (100 by default; 0 asks for the cycle); `table_bytes`
+        for ``"toggle"``; `block_size` for ``"batched"``; `d` or `delta`, `gamma`,
+        `epsilon` and `n0` for ``"recursive"``.
 
     Raises
     ------
@@ -190,10 +193,11 @@ class DualKOSZ:
     def __repr__(self) -> str:
         solver = self._solver
         graph, floating = solver.system.graph, solver.system.null_space.dimension
+        reason = solver.reason and f"\nchosen since {solver.reason}"
         return (
             f"DualKOSZ(method={solver.settings.method!r}): {graph.size:,} vertices, "
             f"{graph.entries // 2:,} edges, floating components: {floating:,}\n"
-            f"{solver.method.describe()}"
+            f"{solver.method.describe()}{reason}"
         )
 
 

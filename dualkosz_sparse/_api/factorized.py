@@ -1,18 +1,15 @@
 """The function that stands where SciPy's `factorized` stood."""
 
-import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from .._core.types import Matrix
-from .._solve.settings import check_settings
-from .._solve.solver import Request, set_up
-from .._system.validation import as_matrix, read_vectors
+from .._system.validation import as_matrix
 from .dualkosz import solver_of
 from .fallback import WithFallback
+from .splu import Factorization
 
 
 def factorized(A: Matrix) -> Callable[[Matrix], NDArray[Any]]:
@@ -31,16 +28,8 @@ def factorized(A: Matrix) -> Callable[[Matrix], NDArray[Any]]:
     return _Factorization(as_matrix(A))
 
 
-class _Factorization:
-    def __init__(self, A: Matrix) -> None:
-        settings = check_settings("multilevel", 0, None, {})
-        self._size = A.shape[0]
-        self._solver = WithFallback(A, lambda: set_up(A, settings, time.perf_counter()))
-
-    def __call__(self, b: Matrix) -> NDArray[Any]:
-        answer = self._solver.solve(read_vectors(b, self._size, "b"), Request())
-        answer.warn_of_trouble()
-        return np.asarray(answer.x)
+class _Factorization(Factorization):
+    __call__ = Factorization.solve
 
     def __reduce__(self) -> tuple[Any, ...]:
         return factorized, (self._solver.matrix(),)
@@ -48,4 +37,5 @@ class _Factorization:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Pickles of format 1 hold a `DualKOSZ`."""
         ours = solver_of(state["_solver"])
-        self._size, self._solver = ours.system.size, WithFallback(None, lambda: ours)
+        self.shape, self._arguments = (ours.system.size,) * 2, ()
+        self._solver = WithFallback(None, lambda: ours)

@@ -31,7 +31,7 @@ class WithFallback:
     """Our solver until it refuses the matrix, and from then on SciPy's.
 
     With `spsolve_options`, SciPy is called as the caller would have, for one dense b.
-    Without, its factors are kept.
+    Without, its factors are kept, and made with `splu_options`.
     """
 
     def __init__(
@@ -39,7 +39,9 @@ class WithFallback:
         A: Matrix,
         set_up: Callable[[], SystemSolver],
         spsolve_options: tuple[str | None, bool] | None = None,
+        splu_options: tuple[Any, ...] = (),
     ) -> None:
+        self._splu_options = splu_options
         self._started, self._options = time.perf_counter(), spsolve_options
         self.ours: SystemSolver | None = None
         self.theirs: SuperLU | None = None
@@ -57,7 +59,9 @@ class WithFallback:
             FallbackWarning,
             detail=str(error),
         )
-        self.theirs = SuperLU(A, dtype, self._options, self._started)
+        self.theirs = SuperLU(
+            A, dtype, self._options, self._splu_options, self._started
+        )
 
     @quiet_arithmetic
     def matrix(self) -> sp.csr_array:
@@ -99,17 +103,20 @@ class SuperLU:
         A: Matrix,
         dtype: np.dtype[Any],
         spsolve_options: tuple[str | None, bool] | None,
+        splu_options: tuple[Any, ...],
         started: float,
     ) -> None:
         self.dtype, self._options = dtype, spsolve_options
-        self.matrix = _for_superlu(A, np.promote_types(dtype, np.float64))
+        self.matrix = for_superlu(A, np.promote_types(dtype, np.float64))
         count, self._labels = connected_components(self.matrix != 0, directed=False)
         self._is_free = _sums_to_zero(self.matrix.T, dtype, self._labels, count)
         self._must_balance = _sums_to_zero(self.matrix, dtype, self._labels, count)
         self._grounded = _grounded(
             self.matrix, self._labels, self._is_free | self._must_balance
         )
-        self._factors = splu(self._grounded) if spsolve_options is None else None
+        self._factors = (
+            splu(self._grounded, *splu_options) if spsolve_options is None else None
+        )
         self._setup_time = time.perf_counter() - started
 
     @quiet_arithmetic
@@ -167,7 +174,7 @@ class SuperLU:
         return Unbalanced(excess[members].sum().item(), len(members), members[0], False)
 
 
-def _for_superlu(A: Matrix, dtype: np.dtype[Any]) -> sp.csc_array:
+def for_superlu(A: Matrix, dtype: np.dtype[Any]) -> sp.csc_array:
     """A copy, as SciPy tidies entries in place, with the indices that SuperLU takes."""
     matrix = sp.csc_array(A.astype(dtype), copy=True)
     if matrix.nnz <= np.iinfo(np.intc).max:
@@ -202,4 +209,4 @@ def _grounded(matrix: sp.csc_array, labels: Vertices, chosen: Mask) -> sp.csc_ar
     rows = heaviest[chosen]
     ground[rows] = np.where(diagonal[rows], diagonal[rows], abs(matrix).max() or 1)
     grounded = matrix + sp.dia_array((ground[None], 0), matrix.shape)
-    return _for_superlu(grounded, matrix.dtype)
+    return for_superlu(grounded, matrix.dtype)

@@ -10,9 +10,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from .._core.types import Matrix, Seed
+from .._solve.choice import TO_A_TOLERANCE
 from .._solve.settings import check_settings
-from .._solve.small import is_small, solve_small
-from .._solve.solver import Callback, Request, set_up, set_up_for_one
+from .._solve.solver import Callback, Request, set_up_for
 from .._system.validation import (
     as_matrix,
     from_pydata_sparse,
@@ -78,21 +78,18 @@ def dualkosz_solve(
     """
     started = time.perf_counter()
     A, pydata_class = as_matrix(A), None
-    is_default = (
-        all(each is None for each in (x0, rtol, maxiter, callback, workers))
-        and not (full_output or options)
-        and (type(atol), type(rng), type(method)) == (float, int, str)
-        and (atol, rng, method) == (0, 0, "multilevel")
-    )
-    if is_default and is_small(A, b) and (x := solve_small(A, b)) is not None:
-        return x
     if is_pydata_sparse(b):
         b, pydata_class = from_pydata_sparse(b), type(b)
     in_slabs = sp.issparse(b) and b.ndim == 2 and len(slabs(b.shape)) > 1
     size, settings = A.shape[0], check_settings(method, rng, workers, options)
     supplies = read_sparse_columns(b, size) if in_slabs else read_vectors(b, size, "b")
-    is_single = math.prod(supplies.shape) == size
-    ours = partial(set_up_for_one if is_single else set_up, A, settings, started)
+    columns = math.prod(supplies.shape[1:]) * (1 + (supplies.dtype.kind == "c"))
+    solves = max(columns, 1) * (
+        1 if rtol is x0 is None and not atol else TO_A_TOLERANCE
+    )
+    if maxiter is not None or callback is not None:  # the caller expects an iteration
+        solves = 0
+    ours = partial(set_up_for, A, settings, started, solves, columns == 1)
     spsolve_options = None if in_slabs else (permc_spec, use_umfpack)
     solve = (WithFallback(A, ours, spsolve_options) if fallback else ours()).solve
     request = Request(x0, rtol, atol, maxiter, callback)
@@ -127,7 +124,8 @@ def dualkosz_preconditioner(
     """One fixed, linear, symmetric, positive estimate of A's inverse.
 
     It serves as ``M=`` in SciPy's `cg`, `minres` and `lobpcg`, for a singular A too.
-    The arguments are those of `DualKOSZ`.
+    It is one cycle, unless `solves` or `method` asks for a factor. The arguments are
+    those of `DualKOSZ`.
 
     Examples
     --------
@@ -139,5 +137,7 @@ def dualkosz_preconditioner(
     >>> code
     0
     """
+    if method == "multilevel":
+        options.setdefault("solves", 0)
     solver = DualKOSZ(A, method=method, rng=rng, workers=workers, **options)
     return solver.aspreconditioner()

@@ -8,7 +8,7 @@ from .. import __version__
 from .._files.delimiter import DELIMITERS
 from .._files.network import GraphOptions
 from .._files.source import FileOptions
-from .._solve.settings import METHODS
+from .._solve.settings import OPTIONS
 from .status import tell
 
 FILES = "an edge list (CSV, TSV, SNAP), or a .mtx, .npz or .mat file; may be gzipped"
@@ -63,7 +63,7 @@ def _add_solve_flags(command: argparse.ArgumentParser) -> None:
     add("--sink", metavar="V", help="the vertex at which it leaves")
     add("-o", "--output", metavar="OUT", help="a .csv, .tsv, .json or .npy file, or -")
     add("--rtol", type=_positive, help="by default, as good as a direct solve")
-    add("--method", choices=list(METHODS), default="multilevel")
+    add("--method", choices=list(OPTIONS), default="multilevel")
 
 
 def _add_compare_flags(command: argparse.ArgumentParser) -> None:

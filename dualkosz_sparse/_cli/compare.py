@@ -8,6 +8,7 @@ from pathlib import Path
 
 from .. import gallery
 from .._compare.race import compare
+from .._compare.result import draw_comparison
 from .._files.graph import GraphFile
 from .._files.labels import Labels
 from .._files.output import replacing, require_writable
@@ -23,7 +24,7 @@ def run_compare(arguments: argparse.Namespace, status: Status) -> None:
         picture_format = Path(arguments.plot).suffix.lower()[1:]
         if picture_format not in PICTURE_FORMATS:
             raise ValueError(f"--plot must end in .{', .'.join(PICTURE_FORMATS)}")
-        plot = importlib.import_module(".._compare.plot", __package__)
+        importlib.import_module(".._compare.plot", __package__)
     graph = _load_or_generate(arguments, status)
     result = compare(
         graph.A,
@@ -41,7 +42,8 @@ def run_compare(arguments: argparse.Namespace, status: Status) -> None:
         print(*graph.notes, "", result, sep="\n")
     if arguments.plot is not None:
         with replacing(arguments.plot) as stream:
-            plot.draw(result, with_pyplot=False).savefig(stream, format=picture_format)
+            figure = draw_comparison(result, with_pyplot=False)
+            figure.savefig(stream, format=picture_format)
 
 
 def _load_or_generate(arguments: argparse.Namespace, status: Status) -> GraphFile:

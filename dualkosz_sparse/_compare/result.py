@@ -88,13 +88,18 @@ class Comparison:
 
         The figure is saved to `file`, or else left to `pyplot.show`.
         """
-        from .plot import draw
-
-        figure = draw(self.runs, max(self.rtol, self.floor), with_pyplot=file is None)
-        figure.suptitle(f"{self.vertices:,} vertices, {self.nonzeros:,} nonzeros")
+        figure = draw_comparison(self, with_pyplot=file is None)
         if file is not None:
             figure.savefig(file)
         return figure
+
+
+def draw_comparison(result: Comparison, with_pyplot: bool) -> "Figure":
+    from .plot import draw
+
+    figure = draw(result.runs, max(result.rtol, result.floor), with_pyplot)
+    figure.suptitle(f"{result.vertices:,} vertices, {result.nonzeros:,} nonzeros")
+    return figure
 
 
 def _line(name: str, cells: tuple[str, ...], width: int) -> str:

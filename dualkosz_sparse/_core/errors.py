@@ -106,7 +106,7 @@ def explain_indefinite() -> Iterator[None]:
 
 def warn(message: str, category: type[Warning], **figures: Any) -> None:
     """Warn at the first line of the call stack that is outside this package."""
-    package = os.path.dirname(__file__) + os.sep
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

@@ -74,4 +74,10 @@ class Method(Corrector, Protocol):
         """A table of what set-up built."""
 
 
-SetUp = Callable[[Graph, int], Method]  # takes a graph and a number of threads
+class SetUp(Protocol):
+    """Gives methods for the graphs that a reduction solves on its way."""
+
+    def __call__(self, graph: Graph, threads: int) -> Method: ...
+
+    def exact(self, graph: Graph, threads: int) -> Method | None:
+        """A factor, if one is affordable."""

@@ -7,7 +7,7 @@ import numpy as np
 from .._core.types import Floats, Vertices
 from .._ext.core import arena
 from .._ext.core.graph import Graph
-from .._ext.direct.elimination import choose_low_degree, eliminate
+from .._ext.direct.elimination import Pivots, choose_low_degree, eliminate
 from .._ext.direct.peeling import count_thin, peel
 
 # A round of elimination rebuilds the graph, so it must remove this share of it.
@@ -26,6 +26,18 @@ class Thinned(NamedTuple):
     eliminated: Vertices
     neighbours: Vertices
     factors: Floats
+
+    def place(
+        self, position: Vertices, first_pivot: int, threads: int
+    ) -> tuple[Vertices, Pivots]:
+        """All places, from those of the vertices that are left. Uses the tables up."""
+        if self.names is not None:
+            count, kept = len(self.eliminated), position
+            position = arena.empty(len(self.names) + count, np.int32)
+            position[self.names] = kept
+            position[self.eliminated] = first_pivot + np.arange(count, dtype=np.int32)
+        tables = self.neighbours, self.factors
+        return position, Pivots(*tables, position, first_pivot, threads)
 
 
 NO_TABLES = np.empty(0, np.int32), np.empty((0, 3), np.int32), np.empty((0, 4))

@@ -1,4 +1,4 @@
-"""Electrical flows and effective resistances."""
+"""Electrical flows."""
 
 import math
 from dataclasses import dataclass
@@ -63,6 +63,8 @@ def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlo
     limits = {
         name: solve_options.pop(name) for name in SOLVE_OPTIONS if name in solve_options
     }
+    if solve_options.get("method", "multilevel") == "multilevel":
+        solve_options.setdefault("solves", 1)
     solver = DualKOSZ(A, **solve_options)
     system = solver_of(solver).system
     system.require_graph("no flow of least energy exists")
@@ -107,60 +109,3 @@ def _energy(flows: Floats, conductances: Floats) -> float:
         float((flows * (flows / np.where(conductances, conductances, math.inf))).sum())
         / 2
     )
-
-
-def effective_resistance(A: Matrix, pairs: Matrix) -> Floats:
-    """The voltage that drives a unit current between each pair of vertices.
-
-    Parameters
-    ----------
-    A : sparse or dense matrix, shape (n, n)
-    pairs : array_like of int, shape (k, 2)
-        Each distinct pair costs one solve.
-
-    Returns
-    -------
-    ndarray, shape (k,)
-        ``inf`` across components, unless the ground connects the two.
-
-    Examples
-    --------
-    >>> from dualkosz_sparse import effective_resistance
-    >>> path = [[1, -1, 0], [-1, 2, -1], [0, -1, 1]]
-    >>> effective_resistance(path, [[0, 1], [0, 2], [1, 1]]).round(9)
-    array([1., 2., 0.])
-    """
-    solver = DualKOSZ(A)
-    system = solver_of(solver).system
-    system.require_graph("resistances are not defined")
-    distinct, copies = np.unique(
-        np.sort(_read_pairs(pairs, system.size), axis=1), axis=0, return_inverse=True
-    )
-    labels = system.labels[distinct]
-    apart = labels[:, 0] != labels[:, 1]
-    apart &= np.isin(labels, system.null_space.components).any(axis=1)
-    resistances = np.where(apart, math.inf, 0.0)
-    for index in np.flatnonzero(~apart & (distinct[:, 0] != distinct[:, 1])):
-        source, sink = distinct[index]
-        supply = np.zeros(system.size)
-        supply[source], supply[sink] = 1, -1
-        potentials = solver.solve(supply).real
-        resistances[index] = potentials[source] - potentials[sink]
-    return resistances[copies.ravel()]
-
-
-def _read_pairs(pairs: Matrix, size: int) -> np.ndarray:
-    array = np.asarray(pairs)
-    if array.shape in ((0,), (0, 2)):
-        return np.empty((0, 2), np.intp)
-    if array.ndim != 2 or array.shape[1] != 2:
-        raise ValueError(f"pairs must have shape (k, 2), but has shape {array.shape}")
-    if array.dtype.kind not in "iu":
-        raise TypeError(f"pairs must hold integers, but has dtype {array.dtype}")
-    outside = np.argwhere((array < 0) | (array >= size))
-    if len(outside):
-        row, side = outside[0]
-        raise ValueError(
-            f"pairs[{row}, {side}] is {array[row, side]}, outside 0 to {size - 1}"
-        )
-    return array

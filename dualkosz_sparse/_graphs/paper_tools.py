@@ -13,12 +13,12 @@ from .._core.types import Floats, Matrix, Seed, Vertices
 from .._ext.core.relabel import relabel
 from .._ext.paper.tree import root_forest
 from .._ext.paper.treeflow import CutFlows, interaction_table
-from .._multilevel.iteration import Multilevel
 from .._paper.algorithm import check_fraction
 from .._paper.edges import EdgeList
 from .._paper.network import Network
 from .._paper.sparsifier import sparsify_graph
 from .._paper.toggle import TABLE_BYTES
+from .._solve.choice import Planner
 from .._system.reduction import read_graph
 from .._system.stored import read_matrix
 from .._system.system import require_positive_weights
@@ -36,7 +36,7 @@ def _read_edges(A: Matrix, purpose: str) -> tuple[EdgeList, Floats, int]:
     """(edges, ground conductances, exponent): both are over 2**exponent."""
     threads = thread_count(None)
     stored = read_matrix(as_matrix(A), threads)
-    graph = read_graph(stored, threads, Multilevel.of)
+    graph = read_graph(stored, threads, Planner())
     require_positive_weights(graph, purpose)
     edges = EdgeList.of(graph)
     return edges.select(edges.weights > 0), graph.arrays()[3], stored.exponent

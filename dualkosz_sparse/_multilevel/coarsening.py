@@ -4,17 +4,15 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from .._core.types import Vertices
-from .._direct.low_degree import Thinned, thin, untouched
-from .._ext.core import arena
+from .._direct.factorization import Size, analyse, factor
+from .._direct.low_degree import Thinned, thin
 from .._ext.core.aggregation import cut_into_pieces
 from .._ext.core.contraction import contract
 from .._ext.core.graph import Graph
 from .._ext.core.relabel import breadth_first_order, relabel
 from .._ext.direct.elimination import Pivots
-from .._ext.direct.factor import Factor, factor_if_cheap
+from .._ext.direct.factor import Factor
 from .._ext.multilevel.colouring import sweep_order
 from .._ext.multilevel.slices import SlicedGraph
 from .._ext.multilevel.transfer import Transfer
@@ -23,12 +21,11 @@ from .w_cycle import plan_visits, sweep_work
 # A guard: each level is normally under half the size of the one above.
 MAX_LEVELS = 40
 
-# Up to this size, the whole graph is first offered to exact elimination as it stands.
-SMALL_SIZE = 1200
-# After thinning, it is tried up to this size, or the second if the graph is tree-like.
+# The top level is offered to the factorisation up to this size after thinning, or the
+# second if the graph is tree-like.
 EXACT_SIZES = (3000, 50_000)
-# It may make as many updates as an iterative solve would take time: a + b * entries.
-EXACT_BUDGET = (1_500_000, 50)
+# It may take this many products for each entry of the top level: there, and lower down.
+TOP_PRODUCTS, LAST_PRODUCTS = 500, 5
 # Its factor may store this many times the entries: at the top, and lower down.
 EXACT_FILL = (12, 5)
 # A graph this small is always eliminated.
@@ -67,8 +64,11 @@ class Descent(NamedTuple):
     coarse: Graph
 
 
-def build_levels(graph: Graph, threads: int) -> list[Level]:
-    level, descent = _build_level(graph, None, threads)
+def build_levels(
+    graph: Graph, threads: int, thinned: Thinned | None = None
+) -> list[Level]:
+    """A top level that comes `thinned` has been found too costly to factor."""
+    level, descent = _build_level(graph, None, threads, thinned)
     levels = [level]
     while descent is not None and len(levels) < MAX_LEVELS:
         assert level.core is not None
@@ -87,17 +87,17 @@ def build_levels(graph: Graph, threads: int) -> list[Level]:
 
 
 def _build_level(
-    whole: Graph, top_entries: int | None, threads: int
+    whole: Graph, top_entries: int | None, threads: int, thinned: Thinned | None = None
 ) -> tuple[Level, Descent | None]:
     """`top_entries` is None for the top level itself."""
     is_top = top_entries is None
-    was_offered = is_top and whole.size <= SMALL_SIZE
-    base = factor_whole(whole) if was_offered else None
-    thinned = thin(whole, threads) if base is None else untouched(whole)
-    if base is None and not (was_offered and thinned.graph is whole):
+    base, is_offered = None, thinned is None or thinned.graph.size <= TINY_SIZE
+    thinned = thinned or thin(whole, threads)
+    if is_offered:
         base = _factor(thinned.graph, whole.size, top_entries)
     if base is not None:
-        return assemble(whole, thinned, base.position, base, None, threads), None
+        position = base.structure.position
+        return assemble(whole, thinned, position, base, None, threads), None
     if is_top:  # lower levels inherit the top's locality
         thinned = _made_local(thinned, threads)
     graph = thinned.graph
@@ -120,21 +120,20 @@ def _made_local(thinned: Thinned, threads: int) -> Thinned:
     return thinned._replace(graph=relabel(graph, local, threads), names=names)
 
 
-def factor_whole(graph: Graph) -> Factor | None:
-    """The factor of a top level's graph, if that beats iterating."""
-    budget = EXACT_BUDGET[0] + EXACT_BUDGET[1] * graph.entries
-    return factor_if_cheap(graph, budget, EXACT_FILL[0] * graph.entries + TINY_SIZE**2)
-
-
 def _factor(graph: Graph, whole_size: int, top_entries: int | None) -> Factor | None:
-    if graph.size <= TINY_SIZE:
-        return factor_if_cheap(graph, math.inf, 2 * TINY_SIZE**2)
-    if top_entries is None:
+    """The last level is solved exactly, where that costs a cycle little."""
+    limit = Size()
+    if graph.size > TINY_SIZE and top_entries is None:
         is_tree_like = 2 * graph.size <= whole_size and graph.entries < 6 * graph.size
-        return factor_whole(graph) if graph.size <= EXACT_SIZES[is_tree_like] else None
-    if graph.size**2 > 2 * top_entries:
-        return None
-    return factor_if_cheap(graph, top_entries, EXACT_FILL[1] * graph.entries)
+        if graph.size > EXACT_SIZES[is_tree_like]:
+            return None
+        limit = Size(EXACT_FILL[0] * graph.entries, TOP_PRODUCTS * graph.entries)
+    elif graph.size > TINY_SIZE and top_entries is not None:
+        if graph.size**2 > 2 * top_entries:
+            return None
+        limit = Size(EXACT_FILL[1] * graph.entries, LAST_PRODUCTS * top_entries)
+    structure = analyse(graph, limit, is_threaded=False)
+    return None if isinstance(structure, Size) else factor(structure, graph, 1)
 
 
 def assemble(
@@ -147,10 +146,6 @@ def assemble(
 ) -> Level:
     """`position` is that of each vertex of the thinned graph."""
     first_pivot = thinned.graph.size if core is None else core.length
-    length = first_pivot + len(thinned.eliminated)
-    if thinned.names is not None:
-        core_position, position = position, arena.empty(whole.size, np.int32)
-        position[thinned.names] = core_position
-        position[thinned.eliminated] = np.arange(first_pivot, length, dtype=np.int32)
-    pivots = Pivots(thinned.neighbours, thinned.factors, position, first_pivot, threads)
+    position, pivots = thinned.place(position, first_pivot, threads)
+    length = first_pivot + pivots.count
     return Level(position, length, whole.entries, pivots, base, core)

@@ -1,11 +1,12 @@
 """The default method: conjugate gradients, preconditioned by a cycle over levels."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
+from functools import partial
 
 import numpy as np
 
 from .._core.method import Progress, Round
+from .._core.pool import Pool
 from .._core.types import Floats
 from .._ext.core import machine
 from .._ext.core.graph import Graph
@@ -88,19 +89,11 @@ class Multilevel:
     def __init__(self, levels: list[Level]) -> None:
         self.levels = levels
         self.is_steady, self.is_exact = True, self.levels[0].core is None
-        self._idle: list[MultilevelWorkspace] = []
+        self._idle: Pool[MultilevelWorkspace] = Pool()
 
-    @contextmanager
-    def workspace(self, threads: int) -> Iterator[MultilevelWorkspace]:
-        # list.pop and append are atomic. A lock could be left held by a fork.
-        try:
-            workspace: MultilevelWorkspace | None = self._idle.pop()
-        except IndexError:
-            workspace = None
-        if workspace is None or workspace.threads != threads:
-            workspace = MultilevelWorkspace(self.levels[0], threads)
-        yield workspace
-        self._idle.append(workspace)
+    def workspace(self, threads: int) -> AbstractContextManager[MultilevelWorkspace]:
+        make = partial(MultilevelWorkspace, self.levels[0], threads)
+        return self._idle.lend(threads, make)
 
     def prepare_preconditioner(self) -> None:
         """The cycle is the preconditioner."""

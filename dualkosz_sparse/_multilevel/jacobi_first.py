@@ -22,6 +22,8 @@ from .iteration import Multilevel
 SMALLEST_SIZE = 400
 # With a wider range of weights, the pattern says little about convergence.
 WIDEST_CONTRAST = 100
+# Less ground, over the diagonal, is an eigenvalue that only a coarse level would find.
+LEAST_GROUND = 1e-8
 # An expander's balls reach this many vertices, or half of them all, ...
 BALL = 2000
 # ... growing by this factor at each step. A lattice's grow more slowly.
@@ -48,6 +50,13 @@ def suits_jacobi(system: System) -> bool:
         or stored.largest_weight > WIDEST_CONTRAST * stored.smallest_weight
     ):
         return False
+    if system.null_space.dimension < system.component_count:
+        totals = [
+            np.bincount(system.labels, v) if system.component_count > 1 else v.sum()
+            for v in (stored.sums, stored.diagonal)
+        ]
+        if np.any((totals[0] != 0) & (totals[0] < LEAST_GROUND * totals[1])):
+            return False
     ball = min(BALL, graph.size // 2)
     votes = {True: 0, False: 0}
     for k in range(SEEDS):

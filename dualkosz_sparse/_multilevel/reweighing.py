@@ -1,15 +1,14 @@
 """A hierarchy for new weights on an old pattern, with the old cuts and orders."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._core.types import Vertices
+from .._direct.factorization import factor
 from .._direct.low_degree import Thinned, thin
 from .._ext.core.contraction import contract, edge_targets
 from .._ext.core.graph import Graph
-from .._ext.direct.factor import factor_if_cheap
 from .._ext.multilevel.reweighing import edge_places, recontract, reweigh
 from .._ext.multilevel.transfer import Transfer
 from .coarsening import Level, assemble
@@ -64,12 +63,9 @@ class Reweigher:
         graph = thinned.graph
         if old.core is None:
             assert old.base is not None
-            base = factor_if_cheap(
-                graph, math.inf, 4 * (old.base.stored + graph.entries + 1)
-            )
-            if base is None:
-                return None, graph
-            level = assemble(whole, thinned, base.position, base, None, threads)
+            base = factor(old.base.structure, graph, 1)
+            position = base.structure.position
+            level = assemble(whole, thinned, position, base, None, threads)
             return replace(level, gain=old.gain), graph
         if depth not in self._maps:
             self._maps[depth] = _make_maps(old, thinned, threads)

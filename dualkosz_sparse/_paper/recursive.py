@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.types import Floats, Vertices
 from .._ext.core.graph import Graph
-from .._ext.direct.dense import DenseFactor
+from .._ext.paper.dense import DenseFactor
 from .._ext.paper.rounds import exact_rounds
 from .._ext.system.residual import residual
 from .algorithm import Advance, LinearMap, check_count, check_fraction

@@ -17,11 +17,11 @@ from .._ext.core.forest import HeavyForest
 from .._ext.solve.certificate import tree_sums
 from .._ext.system.rows import row_sums
 from .._ext.system.singularity import Reading
-from .._multilevel.iteration import Multilevel
 from .._system.reduction import reduce_to_graph
 from .._system.stored import read_matrix
 from .._system.system import GraphProblem, System, require_positive_weights
 from .._system.validation import as_matrix, read_guess, read_vectors, slabs
+from .choice import Planner
 from .columns import real_columns
 
 # A flow w (x_i - x_j), or a ground's, is within this share of its exact value.
@@ -69,7 +69,7 @@ def certify(A: Matrix, x: Matrix, b: Matrix) -> Certificate:
     0.001
     """
     threads = thread_count(None)
-    system = reduce_to_graph(read_matrix(as_matrix(A), threads), threads, Multilevel.of)
+    system = reduce_to_graph(read_matrix(as_matrix(A), threads), threads, Planner())
     b = read_vectors(b, system.size, "b")
     x = read_guess(x, b, "x")
     return Certifier(system).certify(x, b, threads)

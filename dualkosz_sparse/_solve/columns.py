@@ -45,7 +45,7 @@ def solve_columns(
 ) -> tuple[NDArray[Any], list[Outcome]]:
     is_complex = dtype.kind == "c"
     x = np.empty(b.shape, dtype, order="F")
-    supplies = real_columns(context.system.stored.without_infinite_rows(b), is_complex)
+    supplies = real_columns(b, is_complex)
     targets = real_columns(x, is_complex)
     guesses = None if x0 is None else real_columns(x0, is_complex)
     width = 1 if context.callback else workspace.width
@@ -84,4 +84,4 @@ def _solve_group(
         results = workspace.correct([round_ for _, round_ in wanted])
         for (each, round_), progress in zip(wanted, results, strict=True):
             each.accept(round_.out, progress)
-    return [each.finish() for each in refinements]
+    return [each.finish(workspace) for each in refinements]

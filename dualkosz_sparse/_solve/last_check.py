@@ -1,5 +1,7 @@
 """The last check of an answer, which trusts neither the reduction nor what floats."""
 
+import math
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -28,6 +30,6 @@ def is_rounding(system: System, supply: Floats, potentials: Floats) -> bool:
     if not norm(unmet) <= max(DIRECT_RESIDUAL * norm(terms), excused):
         return False
     allowed = (shares + DIRECT_CORRECTION) * (terms + diagonal * sizes.max(initial=0))
-    is_within = np.abs(unmet) <= allowed
-    system.left_null_space.remove(unmet)  # least squares spreads that over all rows
-    return bool((is_within | (np.abs(unmet) <= allowed)).all())
+    if system.null_space.dimension:  # least squares spreads rounding over all rows
+        allowed += system.floating_rows * norm(shares * terms) / math.sqrt(system.size)
+    return bool((np.abs(unmet) <= allowed).all())

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._core.errors import quiet_arithmetic
+from .._core.errors import explain_indefinite, quiet_arithmetic
 from .._core.method import FullWorkspace, Method
 from .._core.scaling import EPS
 from .._core.threads import thread_count
@@ -24,7 +24,8 @@ class Preconditioner:
     @quiet_arithmetic
     def __init__(self, system: System, method: Method, workers: int | None) -> None:
         self.system, self.method, self.workers = system, method, workers
-        method.prepare_preconditioner()
+        with explain_indefinite():
+            method.prepare_preconditioner()
         self.gains = np.zeros(system.null_space.dimension)
         if system.null_space.dimension:
             self.gains = self._null_gains()

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.errors import refusal
-from .._core.method import Goal, Progress, Round
+from .._core.method import Goal, Progress, Round, Workspace
 from .._core.scaling import EPS, ldexp, norm, rescale
 from .._core.types import Floats
 from .._ext.core import arena
@@ -27,6 +27,7 @@ from .._system.consistency import (
 )
 from .._system.system import ResidualNorms, System
 from .last_check import is_rounding
+from .small_entries import has_unsettled_rows, settle_by_scales
 from .stopping import (
     CONSISTENT,
     DIRECT_ERROR,
@@ -53,6 +54,10 @@ SILENT_IMBALANCE = 1e-8
 # A supply within this many binary orders of 1 is left in its own unit.
 PLAIN_EXPONENT = 32
 
+# Small entries may take this many times our own limit on iterations.
+SCALES = 4
+TINY = float(np.finfo(np.float64).tiny)
+
 SHORTFALLS = {
     Next.CONVERGED: None,
     Next.OUT_OF_ITERATIONS: "maxiter = {maxiter:,} was reached",
@@ -71,6 +76,8 @@ class SolveContext(NamedTuple):
     # Bounds max|x - x*| from (supply, potentials), if small corrections prove little.
     prove: Callable[[Floats, Floats], float] | None
     may_refuse: bool  # whether a matrix that defeats the method raises an error
+    keeps_small_entries: bool
+    can_factor: Callable[[], bool]  # whether a factor could take over from the method
 
 
 @dataclass
@@ -83,6 +90,7 @@ class Outcome:
     imbalance: Unbalanced | None = None
     doubt: Doubt | None = None
     column: int | None = None
+    wants_factor: bool = False
 
 
 class Refinement:
@@ -235,7 +243,9 @@ class Refinement:
         is_late = self._is_late(before) or now.norm <= PROBE_DEPTH * before.norm
         may_refuse = self.context.may_refuse and self.system.may_be_out_of_reach
         if progress.met_negative_energy and may_refuse and not is_late:
-            raise Indefinite("the iteration met a direction of negative energy")
+            if not (self.system.may_hide_null_vectors and self.context.can_factor()):
+                raise Indefinite("the iteration met a direction of negative energy")
+            self.last = LastRound(has_stalled=True)
 
     def _add(self, correction: Floats) -> float:
         """Returns its largest entry. Keeps the old potentials if they were better."""
@@ -265,9 +275,17 @@ class Refinement:
         self.system.null_space.remove(current)
         self.context.callback(rescale(current, self.unit, current))
 
-    def finish(self) -> Outcome:
+    def finish(self, workspace: Workspace) -> Outcome:
         shortfall = self._find_shortfall()
-        if shortfall:
+        has_small_entries = not shortfall and self._has_small_entries()
+        if (
+            has_small_entries or self._has_given_up(shortfall)
+        ) and self.context.can_factor():
+            residuals = [n / (self.supply_norm or 1.0) for n in self.norms]
+            return Outcome(self.iterations, residuals, wants_factor=True)
+        if has_small_entries:
+            shortfall = self._settle_small_entries(workspace)
+        elif shortfall:
             self._refuse_if_out_of_reach(shortfall)
             self._go_back_to_best()
         unreachable, complaint = self.imbalance
@@ -283,6 +301,38 @@ class Refinement:
             math.hypot(n, unreachable) / (self.supply_norm or 1.0) for n in self.norms
         ]
         return Outcome(self.iterations, residuals, shortfall, complaint, doubt)
+
+    def _has_small_entries(self) -> bool:
+        """Ones that are not yet right relative to themselves. A tolerance opts out."""
+        limits = self.limits
+        if (
+            limits.rtol is not None
+            or limits.atol
+            or not self.context.keeps_small_entries
+        ):
+            return False
+        if not self.measures.largest_potential:
+            return False
+        tiny = max(ldexp(float(np.finfo(self.x.dtype).tiny), -self.unit), TINY)
+        vectors = self.supply, self.potentials, self.residual
+        return has_unsettled_rows(self.system, *vectors, tiny)
+
+    def _settle_small_entries(self, workspace: Workspace) -> str | None:
+        def remeasure() -> bool:
+            self._measure()
+            return self._has_small_entries()
+
+        limits, report = self.limits, self._report if self.context.callback else None
+        left = (
+            limits.maxiter * (SCALES if limits.maxiter_is_ours else 1) - self.iterations
+        )
+        vectors = self.potentials, self.residual
+        spent, is_settled = settle_by_scales(
+            workspace, *vectors, remeasure, left, report
+        )
+        self.iterations += spent
+        self.norms += [self.measures.whole_norm] * spent
+        return None if is_settled else "its smallest entries did not settle"
 
     def _find_shortfall(self) -> str | None:
         now, cause = self.measures, SHORTFALLS[self.next]
@@ -315,15 +365,21 @@ class Refinement:
         is_met = is_at_floor(found) if self.limits.rtol is None else True
         return found.whole_norm if is_met and found.whole_norm <= allowed else None
 
+    def _has_given_up(self, shortfall: str | None) -> bool:
+        """As opposed to meeting a limit that the caller, or rounding, has set."""
+        is_cut_short = self.next is Next.OUT_OF_ITERATIONS
+        if not shortfall or self.next is Next.AT_FLOOR or self.system.is_rough:
+            return False
+        return self.limits.maxiter_is_ours or not is_cut_short
+
     def _refuse_if_out_of_reach(self, shortfall: str) -> None:
         """For a singular matrix, our best answer is better than a direct solver's."""
-        system, is_cut_short = self.system, self.next is Next.OUT_OF_ITERATIONS
+        system = self.system
         if (
             self.context.may_refuse
             and system.may_be_out_of_reach
             and not system.null_space.dimension
-            and self.next is not Next.AT_FLOOR
-            and (self.limits.maxiter_is_ours or not is_cut_short)
+            and self._has_given_up(shortfall)
         ):
             raise refusal(
                 "A is too far from a Laplacian, or too close to singular",

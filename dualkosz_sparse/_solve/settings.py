@@ -1,18 +1,16 @@
 """The methods by name."""
 
 import inspect
+import numbers
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.method import SetUp
 from .._core.threads import check_workers
 from .._core.types import Seed
-from .._multilevel.iteration import Multilevel
 from .._paper.algorithm import Algorithm
-from .._paper.driver import PaperMethod
 from .._paper.kosz import CycleToggling
 from .._paper.recursive import Recursive
 from .._paper.toggle import Batched, Toggle
@@ -24,9 +22,17 @@ PAPER_ALGORITHMS: dict[str, Callable[..., Algorithm]] = {
     "recursive": Recursive,
     "kosz": CycleToggling,
 }
-METHODS: dict[str, Callable[..., object]] = {
-    "multilevel": Multilevel.of,
-    **PAPER_ALGORITHMS,
+OPTIONS = {
+    "multilevel": ["solves"],
+    "direct": [],
+    **{
+        name: [
+            p.name
+            for p in inspect.signature(each).parameters.values()
+            if p.kind is p.KEYWORD_ONLY
+        ]
+        for name, each in PAPER_ALGORITHMS.items()
+    },
 }
 
 
@@ -43,7 +49,7 @@ def check_settings(
     method: str, rng: Seed, workers: int | None, options: dict[str, Any]
 ) -> Settings:
     settings = Settings(method, _draw_seed(rng), check_workers(workers), options)
-    choose_method(settings)
+    _check_options(method, options)
     return settings
 
 
@@ -59,20 +65,17 @@ def _seed_of(number: int) -> int:
     return _draw_seed(np.random.default_rng(number))
 
 
-def choose_method(settings: Settings) -> SetUp:
-    """Check a method's name and options, and return its set-up function."""
-    name, seed, _, options = settings
-    if not isinstance(name, str) or name not in METHODS:
-        known = ", ".join(map(repr, METHODS))
+def _check_options(name: str, options: dict[str, Any]) -> None:
+    if not isinstance(name, str) or name not in OPTIONS:
+        known = ", ".join(map(repr, OPTIONS))
         raise ValueError(f"method must be one of {known}, got {name!r}")
     for option in options:
-        parameters = inspect.signature(METHODS[name]).parameters.values()
-        offered = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
-        if option not in offered:
-            listing = (
-                f"its options are {', '.join(offered)}" if offered else "it has none"
-            )
+        if option not in OPTIONS[name]:
+            offered = ", ".join(OPTIONS[name])
+            listing = f"its options are {offered}" if offered else "it has none"
             raise TypeError(f"method {name!r} has no option {option!r}; {listing}")
-    if name not in PAPER_ALGORITHMS:
-        return Multilevel.of
-    return lambda graph, _: PaperMethod(PAPER_ALGORITHMS[name], graph, seed, options)
+    solves = options.get("solves", 0)
+    if not isinstance(solves, int | numbers.Real):
+        raise TypeError(f"solves must be a number, got {solves!r}")
+    if not float(solves) >= 0:
+        raise ValueError(f"solves must be at least 0, got {solves}")

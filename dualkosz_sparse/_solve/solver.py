@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,8 @@ from .._core.errors import explain_indefinite, quiet_arithmetic
 from .._core.method import Corrector, Method
 from .._core.threads import thread_count
 from .._core.types import Matrix
-from .._ext.core.graph import Graph, Indefinite
-from .._ext.system.rows import negative_totals
+from .._direct.method import Direct
+from .._ext.core.graph import Indefinite
 from .._multilevel.iteration import Multilevel
 from .._multilevel.jacobi_first import JacobiFirst, suits_jacobi
 from .._multilevel.reweighing import Reweigher
@@ -21,17 +22,19 @@ from .._system.reduction import reduce_to_graph
 from .._system.stored import StoredMatrix, read_matrix
 from .._system.system import System
 from .._system.validation import read_guess
+from .building import build_method, factor_in_need
 from .certificate import Prover
+from .checked import CheckedSolver
+from .choice import MANY_SOLVES, Planner
 from .columns import solve_columns
-from .refinement import SolveContext
+from .refinement import Outcome, SolveContext
 from .report import Answer
-from .settings import Settings, choose_method
-from .stopping import check_limits
+from .settings import Settings
+from .stopping import Limits, check_limits
 
-# This share of the negative weights, added to the diagonal, outweighs rounding.
-PIVOT_ROUNDING = 2.0**-42
 # Over this range of weights, a cluster's error can hide behind a weak tie.
 HIGH_CONTRAST = 1e8
+FLOAT64 = np.dtype(np.float64)
 
 Callback = Callable[[NDArray[Any]], object]
 
@@ -40,7 +43,7 @@ class Basis(NamedTuple):
     """The matrix for which an updated solver's structure was built."""
 
     stored: StoredMatrix
-    reweigher: Reweigher
+    reweigher: Reweigher | None  # a factor's structure needs no maps
 
 
 class Request(NamedTuple):
@@ -54,68 +57,159 @@ class Request(NamedTuple):
 
 
 class SystemSolver:
-    """It never changes, so any number of threads and operators may share it."""
+    """No answer depends on an earlier one, and any number of threads may share it."""
 
     def __init__(
-        self,
-        settings: Settings,
-        system: System,
-        method: Corrector,
-        started: float,
+        self, settings: Settings, system: System, method: Corrector, started: float
     ) -> None:
         self.settings, self.system, self.method = settings, system, method
         self._prover = Prover(system, settings.workers)
+        self._default_limits = Limits(None, 0.0, method.default_maxiter, True)
+        self._checked = None
+        is_simple = (
+            system.is_rescaled_graph
+            and system.size
+            and not (system.has_doubts or system.exponent)
+        )
+        if isinstance(method, Direct) and is_simple:
+            threads = thread_count(settings.workers)
+            self._checked = CheckedSolver(system, method, threads)
         self.setup_time = time.perf_counter() - started
 
     def solve(
         self, b: NDArray[Any], request: Request, may_refuse: bool = True
     ) -> Answer:
         """b comes from `read_vectors`. The caller gives the answer's warnings."""
-        started, system, method = time.perf_counter(), self.system, self.method
+        started, limits = time.perf_counter(), self._default_limits
         x0, rtol, atol, maxiter, callback = request
-        limits = check_limits(rtol, atol, maxiter, method.default_maxiter)
+        if not (rtol is maxiter is None and type(atol) is float and atol == 0):
+            limits = check_limits(rtol, atol, maxiter, limits.maxiter)
         callback = None if callback is None else _in_callers_error_state(callback)
         x0 = None if x0 is None else read_guess(x0, b, "x0")
-        stored, threads = system.stored, thread_count(self.settings.workers)
-        dtype = np.promote_types(stored.dtype, b.dtype)
+        dtype = np.promote_types(self.system.stored.dtype, b.dtype)
         if x0 is not None and x0.dtype.kind == "c" and dtype.kind != "c":
             raise ValueError("x0 is complex, but A and b are real")
-        is_rough = stored.largest_weight > HIGH_CONTRAST * stored.smallest_weight
-        is_wary = not method.is_exact and (is_rough or not method.is_steady)
-        prove = self._prover.bound_error if is_wary else None
-        context = SolveContext(system, limits, threads, callback, prove, may_refuse)
-        with method.workspace(threads) as workspace, explain_indefinite():
-            x, outcomes = solve_columns(context, system.adapt(workspace), b, x0, dtype)
+        b = self.system.stored.without_infinite_rows(b)
+        is_plain = dtype == FLOAT64 and x0 is None and callback is None
+        if is_plain and limits.maxiter and self._checked:
+            x, outcomes = self._substitute(self._checked, b, limits, may_refuse)
+        else:
+            x, outcomes = self._refine(b, x0, dtype, limits, callback, may_refuse)
         times = self.setup_time, time.perf_counter() - started
         return Answer(x, outcomes, self.settings.method, *times, self._prover.certify)
+
+    def _substitute(
+        self, checked: CheckedSolver, b: NDArray[Any], limits: Limits, may_refuse: bool
+    ) -> tuple[NDArray[Any], list[Outcome]]:
+        """Only the columns that fail the check are refined."""
+        threads = thread_count(self.settings.workers)
+        x, outcomes = checked.solve(b, limits.rtol, threads)
+        again = [k for k, outcome in enumerate(outcomes) if outcome.shortfall]
+        if again:
+            guess = np.nan_to_num(_chosen(x, again), posinf=0, neginf=0)
+            rest = limits._replace(maxiter=limits.maxiter - 1)
+            found = self._refine(
+                _chosen(b, again), guess, FLOAT64, rest, None, may_refuse
+            )
+            _redo(x, outcomes, again, *found)
+        return x, outcomes
+
+    def _refine(
+        self,
+        b: NDArray[Any],
+        x0: NDArray[Any] | None,
+        dtype: np.dtype[Any],
+        limits: Limits,
+        callback: Callback | None,
+        may_refuse: bool,
+    ) -> tuple[NDArray[Any], list[Outcome]]:
+        """Where the iteration is not enough, an affordable factor takes over."""
+        system, method, stored = self.system, self.method, self.system.stored
+        is_rough = stored.largest_weight > HIGH_CONTRAST * stored.smallest_weight
+        is_wary = not method.is_exact and (is_rough or not method.is_steady)
+        context = SolveContext(
+            system,
+            limits,
+            thread_count(self.settings.workers),
+            callback,
+            self._prover.bound_error if is_wary else None,
+            may_refuse,
+            self.settings.method in ("multilevel", "direct"),
+            lambda: self._factored is not None,
+        )
+        with method.workspace(context.threads) as workspace, explain_indefinite():
+            x, outcomes = solve_columns(context, system.adapt(workspace), b, x0, dtype)
+        again = sorted({each.column or 0 for each in outcomes if each.wants_factor})
+        if again and self._factored:
+            request = Request(None, limits.rtol, limits.atol, None, callback)
+            answer = self._factored.solve(_chosen(b, again), request, may_refuse)
+            _redo(x, outcomes, again, answer.x, answer.outcomes)
+        return x, outcomes
+
+    @cached_property
+    def _factored(self) -> "SystemSolver | None":
+        """Built when a right-hand side first needs it, and used for no other."""
+        if self.method.is_exact or self.settings.method != "multilevel":
+            return None
+        started, threads = time.perf_counter(), thread_count(self.settings.workers)
+        method = factor_in_need(self.system, threads)
+        if method is None:
+            return None
+        return SystemSolver(self.settings, self.system, method, started)
 
 
 class ReusableSolver(SystemSolver):
     """One that can also precondition, describe itself and take new weights."""
 
     method: Method
+    reason = ""  # for the choice of method
+    planner: Planner  # which holds a factor's structure
     basis: Basis | None = None
 
     @quiet_arithmetic
     def updated(self, stored: StoredMatrix, started: float) -> "ReusableSolver":
         """For another matrix, with this one's structure if that still serves."""
-        threads = thread_count(self.settings.workers)
-        system = reduce_to_graph(stored, threads, Multilevel.of, self.system)
-        if isinstance(self.method, Multilevel) and _are_alike(system, self.system):
-            basis = self.basis
-            if basis is None:
-                basis = Basis(self.system.stored, Reweigher(self.method.levels))
-            levels = None
+        threads, old = thread_count(self.settings.workers), self.method
+        planner = Planner(self.planner.solves, self.planner)
+        system = reduce_to_graph(stored, threads, planner, self.system)
+        if isinstance(old, Multilevel) and _are_alike(system, self.system):
+            basis = self.basis or Basis(self.system.stored, Reweigher(old.levels))
+            assert basis.reweigher is not None
             with suppress(Indefinite):  # a fresh set-up has the last word
-                levels = basis.reweigher.levels(system.graph, threads)
-            if levels is not None:
-                solver = ReusableSolver(
-                    self.settings, system, Multilevel(levels), started
-                )
-                solver.basis = basis
-                return solver
-        method = _build(self.settings, system, threads)
-        return ReusableSolver(self.settings, system, method, started)
+                if levels := basis.reweigher.levels(system.graph, threads):
+                    new = ReusableSolver(
+                        self.settings, system, Multilevel(levels), started
+                    )
+                    new.reason, new.planner, new.basis = self.reason, planner, basis
+                    return new
+        solver = set_up_system(system, self.settings, planner, started)
+        if isinstance(solver.method, Direct) and planner.has_structure_of(
+            self.planner
+        ):  # afresh, it might not be factored
+            solver.basis = self.basis or Basis(self.system.stored, None)
+        return solver
+
+
+def _chosen(block: NDArray[Any], columns: list[int]) -> NDArray[Any]:
+    return block if block.ndim == 1 else block[:, columns]
+
+
+def _redo(
+    x: NDArray[Any],
+    outcomes: list[Outcome],
+    columns: list[int],
+    better: NDArray[Any],
+    later: list[Outcome],
+) -> None:
+    """Put in a second attempt at some columns. A complex one has two outcomes."""
+    x[... if x.ndim == 1 else (slice(None), columns)] = better
+    parts = len(later) // len(columns)
+    for number, outcome in enumerate(later):
+        place = parts * columns[number // parts] + number % parts
+        outcome.column = outcomes[place].column
+        outcome.iterations += outcomes[place].iterations
+        outcome.residuals[:1] = outcomes[place].residuals[:-1] + outcome.residuals[:1]
+        outcomes[place] = outcome
 
 
 def _in_callers_error_state(callback: Callback) -> Callback:
@@ -131,46 +225,50 @@ def _in_callers_error_state(callback: Callback) -> Callback:
 
 
 @quiet_arithmetic
-def read_system(A: Matrix, threads: int, dtype: np.dtype[Any] | None = None) -> System:
+def read_system(
+    A: Matrix,
+    threads: int,
+    planner: Planner | None = None,
+    dtype: np.dtype[Any] | None = None,
+) -> System:
     """A comes from `as_matrix`."""
-    return reduce_to_graph(read_matrix(A, threads, dtype), threads, Multilevel.of)
+    return reduce_to_graph(
+        read_matrix(A, threads, dtype), threads, planner or Planner()
+    )
 
 
 def set_up(
     A: Matrix, settings: Settings, started: float, dtype: np.dtype[Any] | None = None
 ) -> ReusableSolver:
-    threads = thread_count(settings.workers)
-    system = read_system(A, threads, dtype)
-    return ReusableSolver(settings, system, _build(settings, system, threads), started)
+    planner = Planner(settings.options.get("solves", MANY_SOLVES))
+    system = read_system(A, thread_count(settings.workers), planner, dtype)
+    return set_up_system(system, settings, planner, started)
 
 
-def set_up_for_one(A: Matrix, settings: Settings, started: float) -> SystemSolver:
-    """It builds no more than one right-hand side needs."""
+def set_up_system(
+    system: System, settings: Settings, planner: Planner, started: float
+) -> ReusableSolver:
+    method, reason = build_method(system, settings, planner)
+    solver = ReusableSolver(settings, system, method, started)
+    solver.reason, solver.planner = reason, planner
+    return solver
+
+
+def set_up_for(
+    A: Matrix, settings: Settings, started: float, solves: float, is_single: bool
+) -> SystemSolver:
+    """For one call, which is worth `solves`. It builds no more than that needs."""
     threads = thread_count(settings.workers)
-    system = read_system(A, threads)
-    if settings.method == "multilevel" and suits_jacobi(system):
+    planner = Planner(settings.options.get("solves", solves))
+    system, is_default = (
+        read_system(A, threads, planner),
+        settings.method == "multilevel",
+    )
+    if is_single and is_default and not settings.options and suits_jacobi(system):
         return SystemSolver(settings, system, JacobiFirst(system, threads), started)
-    return SystemSolver(settings, system, _build(settings, system, threads), started)
+    return set_up_system(system, settings, planner, started)
 
 
 def _are_alike(new: System, old: System) -> bool:
     """Labels are shared only once the patterns have been compared."""
     return new.labels is old.labels or new.graph.has_pattern_of(old.graph)
-
-
-@quiet_arithmetic
-def _build(settings: Settings, system: System, threads: int) -> Method:
-    build = choose_method(settings)
-    if system.may_hide_null_vectors:
-        with suppress(Indefinite):
-            return build(system.graph, threads)
-    with explain_indefinite():
-        graph = _lifted(system.graph) if system.may_hide_null_vectors else system.graph
-        return build(graph, threads)
-
-
-def _lifted(graph: Graph) -> Graph:
-    """With negative weights a pivot cancels, and a zero one may round below zero."""
-    starts, neighbours, weights, ground = graph.arrays()
-    lift = PIVOT_ROUNDING * negative_totals(starts, weights)
-    return Graph(starts, neighbours, weights, ground + lift)

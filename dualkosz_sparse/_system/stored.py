@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._core.errors import quiet_arithmetic, refusal
 from .._core.types import Floats, Indices, Matrix, Vertices
 from .._ext.core.graph import Graph
-from .._ext.system.matrix import Trait, read_edges
+from .._ext.system.matrix import DOMINANCE_SLACK, Trait, read_edges
 from .._ext.system.rows import row_sums
 from .._ext.system.singularity import shown_precision
 from .validation import Rows, floating_dtype, read_rows
@@ -22,6 +22,8 @@ SAFE_EXPONENT = 128
 HEADROOM = 1000
 # A diagonal entry this many times any weight, and its own row, is a penalty.
 PENALTY = 1e5
+# Shares of the weights that may be negative, and of the rows that may sum below zero.
+FEW_NEGATIVE, FEW_LACKING = 0.05, 0.01
 
 
 @dataclass
@@ -42,6 +44,15 @@ class StoredMatrix:
     def precision(self) -> tuple[float, bool]:
         """(eps of the type that it was built in, whether its weights were rounded)."""
         return shown_precision(self.graph, self.diagonal, self.dtype.char in "fF")
+
+    def is_laplacian_with_few_negatives(self) -> bool:
+        """As a power grid with series capacitors is, though it may be indefinite."""
+        negative = np.count_nonzero(self.graph.arrays()[2] < 0)
+        lacking = self.sums < -DOMINANCE_SLACK * np.abs(self.diagonal)
+        return bool(
+            0 < negative <= max(2, FEW_NEGATIVE * self.graph.entries)
+            and np.count_nonzero(lacking) <= FEW_LACKING * len(lacking)
+        )
 
     def matrix(self) -> sp.csr_array:
         """A float64 matrix from which `read_matrix` makes exactly this again."""

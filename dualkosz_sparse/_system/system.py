@@ -21,6 +21,8 @@ from .._ext.system.singularity import Reading
 from .singularity import Components
 from .stored import HEADROOM, StoredMatrix
 
+DOUBTFUL = int(Reading.PROBABLY_FLOATING), int(Reading.PROBABLY_GROUNDED)
+
 
 class ResidualNorms(NamedTuple):
     """What a residual says. The first three leave the held rows out."""
@@ -66,6 +68,7 @@ class System:
     """
 
     is_graph = True  # whether `graph` is the matrix, up to rounding
+    is_rescaled_graph = True  # whether it is after scaling, with no rows cut or doubled
     is_symmetric = True
     is_skewed = False  # whether asymmetry bends the null vectors that are known
     leaks: Floats | None = None  # the rounding in the row sums of floating components
@@ -91,15 +94,22 @@ class System:
                 stored.sums, floats.all() or floats[self.labels], out=self.leaks
             )
             stored.sums -= self.leaks
-        self.equations = Equations(stored.graph, stored.diagonal, self.leaks, self.held)
+
+    @cached_property
+    def equations(self) -> Equations:
+        return Equations(self.stored.graph, self.stored.diagonal, self.leaks, self.held)
 
     def _take_readings(self, readings: NDArray[np.uint8], is_rough: bool) -> Mask:
         """Returns which components float."""
         self.readings, self.component_count = readings, len(readings)
         self.is_rough = is_rough  # whether one floats only up to float32 rounding
-        self.has_doubts = bool((readings % Reading.GROUNDED).any())
-        floats: Mask = readings <= Reading.PROBABLY_FLOATING
+        self.has_doubts = any(map(readings.tobytes().__contains__, DOUBTFUL))
+        floats: Mask = readings <= DOUBTFUL[0]
         return floats
+
+    @cached_property
+    def floating_rows(self) -> Mask:
+        return np.isin(self.labels, self.null_space.components)
 
     @cached_property
     def may_be_out_of_reach(self) -> bool:

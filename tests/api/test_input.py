@@ -227,7 +227,7 @@ def test_a_matrix_out_of_reach_falls_back_aloud_or_raises(system, cause):
 def test_indefiniteness_that_only_the_iteration_meets():
     A, b = problem("grid2d", 90_000)
     A[0, 0] += 1  # now the lowest eigenvalue is about 2e-6
-    solver = DualKOSZ(A - diagonal(1e-6 * 0.99 * A.diagonal()))
+    solver = DualKOSZ(A - diagonal(1e-6 * 0.99 * A.diagonal()), solves=0)
     with pytest.raises(UnsupportedMatrixError, match="negative energy"):
         solver.solve(b)
 

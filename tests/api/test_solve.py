@@ -204,7 +204,8 @@ def test_asinverse_serves_eigsh():
 def test_repr_is_a_table_of_levels():
     lines = repr(DualKOSZ(gallery.generate("grid2d", 10_000))).splitlines()
     assert "10,000 vertices, 19,800 edges" in lines[0]
-    sizes = [int(line.split()[1].replace(",", "")) for line in lines[2:]]
+    sizes = [int(line.split()[1].replace(",", "")) for line in lines[2:-1]]
+    assert "budget" in lines[-1]
     assert sizes[0] == 10_000
     assert len(sizes) > 2
     assert sizes == sorted(sizes, reverse=True)

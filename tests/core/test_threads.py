@@ -91,12 +91,12 @@ def test_one_solver_serves_several_python_threads():
 @needs_posix
 def test_a_forked_child_solves_without_hanging():
     script = """
-solver = DualKOSZ(A, workers=2)
-x = solver.solve(b, rtol=1e-6)
+from functools import partial
+solver, cycle = DualKOSZ(A, workers=2), partial(dualkosz_solve, A, rtol=1e-6, workers=2)
+x = solver.solve(b), cycle(b)
 if os.fork() == 0:
     signal.alarm(60)
-    again = solver.solve(b, rtol=1e-6), dualkosz_solve(A, b, rtol=1e-6, workers=2)
-    os._exit(0 if all(np.array_equal(x, y) for y in again) else 1)
+    os._exit(0 if np.array_equal(x, (solver.solve(b), cycle(b))) else 1)
 print(os.wait()[1])
 """
     assert run_script(script, PYTHONWARNINGS="ignore") == "0"
@@ -108,7 +108,7 @@ def test_ctrl_c_stops_the_compiled_iteration():
 from dualkosz_sparse._ext.multilevel.cg import ConjugateGradients
 from dualkosz_sparse._ext.multilevel.cycle import Cycle
 from dualkosz_sparse._multilevel.iteration import SINGLE
-top = DualKOSZ(A)._solver.method.levels[0]
+top = DualKOSZ(A, solves=0)._solver.method.levels[0]
 top.transfer = None  # sweeps alone need hundreds of iterations
 iteration = ConjugateGradients(Cycle(top, top.length, SINGLE, 1))
 iteration.start([b], [(0, 0, 10_000, False)])

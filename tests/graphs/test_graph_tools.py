@@ -13,12 +13,12 @@ from support import cotangent_laplacian, diagonal, laplacian, random_graph
 from dualkosz_sparse import (
     TreeFlow,
     UnsupportedMatrixError,
-    _graph_tools,
     gallery,
     low_stretch_tree,
     sparsify,
 )
 from dualkosz_sparse._ext.paper.spanner import spanner
+from dualkosz_sparse._graphs import paper_tools
 from dualkosz_sparse._paper.sparsifier import cluster_lifetimes
 
 graphs = st.builds(
@@ -76,7 +76,7 @@ def test_treeflow_against_its_definition(table_bytes, seed, size, own_tree):
         while (above := parent[above]) >= 0:
             below[above, vertex] = 1
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_graph_tools, "TABLE_BYTES", table_bytes)
+        patch.setattr(paper_tools, "TABLE_BYTES", table_bytes)
         flows = TreeFlow(A, parent if own_tree else None, b)
     for raised, asked in rng.integers(size, size=(15, 2)):
         amount = rng.standard_normal()

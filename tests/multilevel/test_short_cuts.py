@@ -18,7 +18,7 @@ from dualkosz_sparse import (
 from dualkosz_sparse._ext.core import arena
 from dualkosz_sparse._ext.multilevel import block_smoother, smoother
 from dualkosz_sparse._multilevel import iteration
-from dualkosz_sparse._solve.small import solve_small
+from dualkosz_sparse._solve import choice
 
 
 def columns_for(A, count):
@@ -31,9 +31,10 @@ def columns_for(A, count):
 
 @pytest.mark.parametrize("rtol", [1e-6, None])
 @pytest.mark.parametrize("name", ["grid3d-random", "chimera", "percolation", "path"])
-def test_a_column_gets_the_same_bits_in_a_block(name, rtol):
+@pytest.mark.parametrize("solves", [0, 100])
+def test_a_column_gets_the_same_bits_in_a_block(name, rtol, solves):
     A, _ = problem(name, 12_000)
-    solver, block = DualKOSZ(A), columns_for(A, 13)
+    solver, block = DualKOSZ(A, solves=solves), columns_for(A, 13)
     alone = np.column_stack([solver.solve(column, rtol=rtol) for column in block.T])
     assert np.array_equal(solver.solve(block, rtol=rtol), alone)
     assert residual(A, alone[:, 5], block[:, 5]) <= 1e-6
@@ -41,7 +42,7 @@ def test_a_column_gets_the_same_bits_in_a_block(name, rtol):
 
 def test_matmat_matches_matvec_and_keeps_nan_to_its_column():
     A, _ = problem("delaunay", 12_000)
-    M, block = DualKOSZ(A).aspreconditioner(), columns_for(A, 11)
+    M, block = DualKOSZ(A, solves=0).aspreconditioner(), columns_for(A, 11)
     block[0, 0] = np.nan
     assert np.array_equal(
         (M @ block)[:, 1:], np.column_stack([M @ v for v in block.T[1:]])
@@ -51,10 +52,10 @@ def test_matmat_matches_matvec_and_keeps_nan_to_its_column():
 def test_both_instruction_sets_give_the_same_bits(monkeypatch):
     A, _ = problem("grid2d-random", 12_000)
     block = columns_for(A, 9)
-    expected = DualKOSZ(A).solve(block)
+    expected = DualKOSZ(A, solves=0).solve(block)
     monkeypatch.setattr(iteration, "SINGLE", smoother.steps())
     monkeypatch.setattr(iteration, "BLOCK", block_smoother.steps())
-    assert np.array_equal(DualKOSZ(A).solve(block), expected)
+    assert np.array_equal(DualKOSZ(A, solves=0).solve(block), expected)
 
 
 @given(
@@ -67,8 +68,7 @@ def test_the_short_cut_for_small_systems_gives_the_full_paths_bits(
 ):
     A = random_graph(seed, size, 2, 6, grounded, connected=True)
     b = gallery.right_hand_side(A, seed)
-    x = solve_small(A, b)
-    assert x is not None
+    x = dualkosz_solve(A, b)
     assert np.array_equal(x, DualKOSZ(A).solve(b))
     assert residual(A, x, b) < 1e-6
 
@@ -76,9 +76,10 @@ def test_the_short_cut_for_small_systems_gives_the_full_paths_bits(
 @pytest.fixture
 def hierarchies(monkeypatch):
     built, build = [], iteration.build_levels
-    monkeypatch.setattr(
-        iteration, "build_levels", lambda *both: built.append(1) or build(*both)
-    )
+    for module in (iteration, choice):
+        monkeypatch.setattr(
+            module, "build_levels", lambda *both: built.append(1) or build(*both)
+        )
     return built
 
 

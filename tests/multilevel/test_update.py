@@ -20,6 +20,8 @@ from dualkosz_sparse import DualKOSZ, gallery
 
 SIZE = 15_000
 
+pytestmark = pytest.mark.usefixtures("iterative")
+
 
 def reweighted(A, decades, seed=0):
     upper = sp.triu(adjacency(A), 1, "csr")

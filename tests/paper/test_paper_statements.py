@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import assert_close, laplacian, random_graph
 
 from dualkosz_sparse import TreeFlow
-from dualkosz_sparse._ext.direct.dense import DenseFactor
+from dualkosz_sparse._ext.paper.dense import DenseFactor
 from dualkosz_sparse._ext.paper.stretch import path_resistances
 from dualkosz_sparse._ext.paper.treeflow import interaction_table
 from dualkosz_sparse._paper.edges import EdgeList

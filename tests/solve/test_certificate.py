@@ -191,7 +191,7 @@ def test_effective_resistance_through_the_ground_and_bad_pairs():
     with pytest.raises(ValueError, match=r"pairs\[0, 1\] is 3"):
         effective_resistance(A, [[0, 3]])
     with pytest.raises(ValueError, match="shape"):
-        effective_resistance(A, [0, 1])
+        effective_resistance(A, [0, 1, 2])
     with pytest.raises(TypeError, match="integers"):
         effective_resistance(A, [[0.5, 1]])
 

@@ -95,7 +95,7 @@ def test_zero_supply_returns_at_once(system):
 
 def test_a_good_guess_saves_iterations_and_a_wild_one_does_no_harm(system):
     A, b = system
-    exact, solver = reference_solution(A, b), DualKOSZ(A)
+    exact, solver = reference_solution(A, b), DualKOSZ(A, solves=0)
     x, info = solver.solve(b, x0=exact + 5, rtol=1e-8, full_output=True)
     assert info.iterations == 0
     assert_close(x, exact, 1e-12)

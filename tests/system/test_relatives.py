@@ -24,6 +24,7 @@ from support import (
     diagonal,
     reference_solution,
     residual,
+    rounding_floor,
     tetrahedral_laplacian,
 )
 
@@ -147,7 +148,8 @@ def test_a_tolerance_is_judged_on_the_callers_matrix(kind):
     A, b, exact = system(kind)
     x, info = dualkosz_solve(A, b, rtol=1e-7, full_output=True)
     assert residual(A, x, b) <= 1e-7
-    assert info.residual == pytest.approx(residual(A, x, b), rel=0.01, abs=1e-15)
+    floor = max(1e-15, rounding_floor(A, x, b))
+    assert info.residual == pytest.approx(residual(A, x, b), rel=0.01, abs=floor)
     if "wildly" not in kind:  # there the norm sees only a few rows
         assert_close(x, exact, 1e-3)
     if not any(word in kind for word in ("cotangent", "tetrahedral", "mixed")):

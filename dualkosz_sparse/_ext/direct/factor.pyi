@@ -1,10 +1,10 @@
-from ..._core.types import Floats, Vertices
 from ..core.graph import Graph
+from .kernels import Kernels
+from .structure import Structure
 
 class Factor:
-    size: int
-    stored: int
-    position: Vertices
-    def potentials(self, supply: Floats) -> Floats: ...
-
-def factor_if_cheap(graph: Graph, budget: float, most_stored: int) -> Factor | None: ...
+    structure: Structure
+    is_definite: bool
+    def __init__(
+        self, structure: Structure, graph: Graph, kernels: Kernels, workers: int
+    ) -> None: ...

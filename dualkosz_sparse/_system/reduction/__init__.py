@@ -4,6 +4,8 @@ It finds diagonal scalings for which left * A * right is a graph's matrix. They 
 only be close, since every answer is refined against A itself.
 """
 
+import numpy as np
+
 from ..._core.method import SetUp
 from ..._ext.core.graph import Graph
 from ..._ext.system.matrix import Trait
@@ -52,7 +54,10 @@ def as_it_stands(
 ) -> System | None:
     """The system, if the matrix is a Laplacian: grounded, cotangent or plain."""
     traits = stored.traits
-    if not stored.symmetric or traits & Trait.WEAK_DIAGONAL:
+    is_weak = traits & Trait.WEAK_DIAGONAL
+    if not stored.symmetric or (
+        is_weak and not stored.is_laplacian_with_few_negatives()
+    ):
         return None
     if traits & Trait.DEFICIT and not traits & Trait.NEGATIVE_WEIGHT:
         return None
@@ -66,7 +71,11 @@ def as_it_stands(
     components = find_components(stored, threads, known)
     if components.rough:
         return None
-    if traits & Trait.NEGATIVE_WEIGHT:
+    if is_weak:  # in no component may it be the rule
+        weak = np.bincount(components.labels, np.sign(stored.diagonal))
+        if weak.min() < 0:
+            return None
+    elif traits & Trait.NEGATIVE_WEIGHT:
         count = len(components.readings)
         if not RowProfile(
             stored.graph, stored.diagonal, components.labels, count

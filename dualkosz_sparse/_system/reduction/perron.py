@@ -93,14 +93,21 @@ def find_scaling(
         verdicts[block.components] = verdict
         is_open = verdict == Verdict.OPEN
         if not is_open.any() or steps == MAX_STEPS or iterations >= MAX_ITERATIONS:
+            # The mean is at least the lowest eigenvalue.
+            verdicts[block.components[is_open & (mean <= zero)]] = Verdict.SINGULAR
             break
         if not is_open.all():
             block = Block(matrix, weights, chosen & (verdicts == Verdict.OPEN))
             continue
-        ground = diagonal * (surplus - low[block.groups])
-        supply = diagonal * (mean[block.groups] - surplus)
-        graph = Graph(block.starts, block.heads, edges, ground)
-        factors, spent = _step(graph, supply, float((high - low).max()), matrix)
+        factors, spent = None, 0
+        if not steps:
+            graph = Graph(block.starts, block.heads, edges, diagonal * surplus)
+            factors = _unshifted_step(graph, diagonal, matrix)
+        if factors is None:
+            ground = diagonal * (surplus - low[block.groups])
+            supply = diagonal * (mean[block.groups] - surplus)
+            graph = Graph(block.starts, block.heads, edges, ground)
+            factors, spent = _step(graph, supply, float((high - low).max()), matrix)
         steps, iterations = steps + 1, iterations + spent
         if factors is None:
             break
@@ -123,6 +130,22 @@ def _normalised(block: Block, scaling: Floats) -> Floats:
     largest = block.each(np.maximum, scaling * np.sqrt(block.diagonal))
     result: Floats = np.ldexp(scaling, -np.frexp(largest)[1][block.groups])
     return result
+
+
+def _unshifted_step(
+    graph: Graph, diagonal: Floats, matrix: ScaledMatrix
+) -> Floats | None:
+    """A factor needs no dominance, and one solve settles a nonsingular M-matrix."""
+    try:
+        method = matrix.set_up.exact(graph, matrix.threads)
+    except Indefinite:
+        return None
+    if method is None:
+        return None
+    factors = np.empty(graph.size)
+    with method.workspace(matrix.threads) as workspace:
+        workspace.precondition([diagonal], [factors])
+    return factors if 0 < factors.min() <= factors.max() < np.inf else None
 
 
 def _step(

@@ -7,7 +7,7 @@ from ..._core.method import FullWorkspace, Progress, Round, Workspace
 from ..._core.scaling import EPS, norm
 from ..._core.types import Floats, Mask
 from ..._ext.system.components import NullSpace
-from ..._ext.system.residual import Equations, Summation, exact_residual, residual
+from ..._ext.system.residual import Summation, exact_residual, residual
 from ..system import GraphProblem, ResidualNorms, System
 from .scaled import ScaledMatrix
 
@@ -28,6 +28,7 @@ class ReducedSystem(System):
             and not len(self.twins)
             and bool((self.left == 1).all() and (self.right == 1).all())
         )
+        self.is_rescaled_graph = not len(self.twins) and matrix.detached is None
         self._is_scaled = matrix.is_scaled
         self._pinned, self._detached = matrix.pinned, matrix.detached
 
@@ -42,7 +43,6 @@ class ReducedSystem(System):
         if len(matrix.pinned):
             held = np.union1d(matrix.pinned, [] if held is None else held).astype("i4")
         self.held = held
-        self.equations = Equations(stored.graph, stored.diagonal, None, held)
 
     def _set_graph(self, matrix: ScaledMatrix, floats: Mask) -> None:
         labels, sums = matrix.components[1], matrix.ground

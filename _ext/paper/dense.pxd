@@ -9,4 +9,3 @@ cdef class DenseFactor:
     cdef void solve(
         self, const double[::1] supply, double[::1] potentials
     ) noexcept nogil
-    cdef void solve_in_place(self, double* values, Py_ssize_t width) noexcept nogil

@@ -1,9 +1,9 @@
-"""The base case: Gaussian elimination of a small graph."""
+"""The base case of Algorithm 4: Gaussian elimination of a small graph."""
 
 cimport cython
 
 from ..core.graph cimport Graph
-from ..core.types cimport WIDTH, add_row, inverse_pivot, offset_t, scale_row
+from ..core.types cimport inverse_pivot, offset_t
 
 import numpy as np
 
@@ -68,17 +68,16 @@ cdef class DenseFactor:
     cdef void solve(
         self, const double[::1] supply, double[::1] potentials
     ) noexcept nogil:
-        cdef Py_ssize_t vertex
+        cdef Py_ssize_t vertex, other
         for vertex in range(self.size):
             potentials[vertex] = supply[vertex]
-        if self.size:
-            self.solve_in_place(&potentials[0], 1)
-
-    cdef void solve_in_place(self, double* values, Py_ssize_t width) noexcept nogil:
-        if width == 1:
-            substitute(self, values, 1)
-        else:
-            substitute(self, values, WIDTH)
+        for vertex in range(self.size):
+            for other in range(vertex + 1, self.size):
+                potentials[other] += self.shares[vertex, other] * potentials[vertex]
+            potentials[vertex] *= self.inverse_pivots[vertex]
+        for vertex in range(self.size - 1, 0, -1):
+            for other in range(vertex):
+                potentials[other] += self.shares[vertex, other] * potentials[vertex]
 
     def potentials(self, const double[::1] supply):
         result = np.empty(self.size)
@@ -86,23 +85,3 @@ cdef class DenseFactor:
         with nogil:
             self.solve(supply, potentials)
         return result
-
-
-cdef inline void substitute(
-    DenseFactor factor, double* values, Py_ssize_t width
-) noexcept nogil:
-    """Inlined for each width, so that the loops over columns vanish."""
-    cdef Py_ssize_t size = factor.size, vertex, other
-    cdef const double* shares
-    cdef double own[WIDTH]
-    for vertex in range(size):
-        shares = &factor.shares[vertex, 0]
-        scale_row(own, 1, &values[width * vertex], width)
-        for other in range(vertex + 1, size):
-            add_row(&values[width * other], shares[other], own, width)
-        scale_row(&values[width * vertex], factor.inverse_pivots[vertex], own, width)
-    for vertex in range(size - 1, 0, -1):
-        shares = &factor.shares[vertex, 0]
-        scale_row(own, 1, &values[width * vertex], width)
-        for other in range(vertex):
-            add_row(&values[width * other], shares[other], own, width)

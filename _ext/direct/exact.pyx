@@ -1,0 +1,54 @@
+"""One caller's vectors for solves with a whole graph's exact elimination."""
+
+cimport cython
+
+from ..core.types cimport WIDTH
+
+from ..core import arena
+
+
+@cython.final
+cdef class ExactSolve:
+    """A vector holds the factor's rows, its spills, and then the low-degree pivots."""
+
+    def __init__(
+        self,
+        Factor factor,
+        Pivots pivots,
+        const vertex_t[::1] position,
+        bint is_block,
+        int workers,
+    ):
+        self.factor, self.pivots, self.position = factor, pivots, position
+        self.width = WIDTH if is_block else 1
+        self.team = max(1, min(workers, factor.structure.tasks.shape[0] - 1))
+        cdef Py_ssize_t length = self.width * (pivots.first + pivots.count + 1)
+        self.vector = arena.aligned(length + factor.room_for(self.width, self.team))
+        self.room = self.vector[length:]
+
+    cdef void substitute(self) noexcept nogil:
+        self.pivots.push_supply(self.vector, self.width)
+        self.factor.solve(&self.vector[0], &self.room[0], self.width, self.team)
+        self.pivots.back_substitute(self.vector, self.vector, self.width)
+
+    def apply(self, list supplies, list results):
+        """Up to `width` of each, in the graph's own order."""
+        cdef const double[::1] supply
+        cdef double[::1] result
+        cdef Py_ssize_t column, vertex
+        for column in range(self.width):
+            supply = supplies[column % len(supplies)]
+            with nogil:
+                for vertex in range(self.position.shape[0]):
+                    self.vector[self.width * self.position[vertex] + column] = (
+                        supply[vertex]
+                    )
+        with nogil:
+            self.substitute()
+        for column in range(len(results)):
+            result = results[column]
+            with nogil:
+                for vertex in range(self.position.shape[0]):
+                    result[vertex] = (
+                        self.vector[self.width * self.position[vertex] + column]
+                    )

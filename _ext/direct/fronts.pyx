@@ -1,0 +1,250 @@
+"""Dense work on one front. Compiled with and without AVX2.
+
+A front holds weights, and never a diagonal. A pivot is the sum of its column, and the
+column over the pivot gives its *shares*. Eliminating it adds share * weight to the
+other weights, so with no negative weight nothing is ever subtracted. This is the rule
+of Grassmann, Taksar and Heyman.
+"""
+
+from cython.parallel cimport prange
+
+from ..core.lanes cimport Lanes, add, divide, fused, load, repeat, store, sum_lanes
+from .kernels cimport BLOCK, BROKEN, NEGATIVE, TILE_ROWS, Front, Kernels
+from .structure cimport PANEL, trapezoid
+
+cdef enum:
+    # From this many rows on, a block's shares are first copied in the order of use.
+    PACKED_ROWS = 64
+    # Threads share a product from this many rows on.
+    THREADED_ROWS = 128
+    # Columns that one thread takes at a time, and rows whose shares stay in the cache.
+    STRIPE = 32
+    BAND = 64
+
+
+cdef inline void add_tile(
+    double* tile,
+    Py_ssize_t stride,
+    const double* left,
+    Py_ssize_t step,
+    const double* right,
+    Py_ssize_t depth,
+) noexcept nogil:
+    """tile += left * right, where left is 8 x depth and right is depth x 4, by rows."""
+    cdef Lanes sums[2 * PANEL]
+    cdef Lanes upper, lower, factor
+    cdef Py_ssize_t _, column
+    for column in range(2 * PANEL):
+        sums[column] = repeat(0)
+    for _ in range(depth):
+        upper, lower = load(left), load(left + 4)
+        for column in range(PANEL):
+            factor = repeat(right[column])
+            sums[2 * column] = fused(upper, factor, sums[2 * column])
+            sums[2 * column + 1] = fused(lower, factor, sums[2 * column + 1])
+        left += step
+        right += PANEL
+    for column in range(PANEL):
+        store(tile, add(load(tile), sums[2 * column]))
+        store(tile + 4, add(load(tile + 4), sums[2 * column + 1]))
+        tile += stride
+
+
+cdef inline void weights_of_rows(
+    double* weights,
+    const double* shares,
+    Py_ssize_t stride,
+    const double* pivots,
+    Py_ssize_t depth,
+) noexcept nogil:
+    """Four rows of `depth` eliminated columns, as they were before the division."""
+    cdef Py_ssize_t k
+    for k in range(depth):
+        store(
+            &weights[PANEL * k],
+            fused(load(&shares[stride * k]), repeat(pivots[k]), repeat(0)),
+        )
+
+
+cdef inline int eliminate_column(
+    Front front, Py_ssize_t own, Py_ssize_t panel_end, double* pivot
+) noexcept nogil:
+    """Turn it into shares, and update the rest of its panel."""
+    cdef double* column = &front.table[front.stride * own]
+    cdef double* other
+    cdef double weights[PANEL]
+    cdef Lanes total = repeat(0), factor
+    cdef Py_ssize_t row, k
+    for row in range(own + 1, front.rows, 4):
+        total = add(total, load(&column[row]))
+    pivot[0] = sum_lanes(total)
+    if pivot[0] == 0:  # the last vertex of a floating component
+        for row in range(own + 1, front.rows):
+            if column[row] != 0:
+                return BROKEN
+        return 0
+    for k in range(own + 1, panel_end):
+        weights[k - own] = column[k]
+    factor = repeat(pivot[0])
+    for row in range(own + 1, front.rows, 4):
+        store(&column[row], divide(load(&column[row]), factor))
+    for k in range(own + 1, panel_end):
+        other, factor = &front.table[front.stride * k], repeat(weights[k - own])
+        for row in range(k + 1, front.rows, 4):
+            store(&other[row], fused(load(&column[row]), factor, load(&other[row])))
+    return NEGATIVE * (pivot[0] < 0)
+
+
+cdef int eliminate(
+    Front front, Py_ssize_t first, Py_ssize_t last, double* pivots, int team
+) noexcept nogil:
+    """At most BLOCK columns. Returns what was wrong with any of their pivots."""
+    cdef double* shares = &front.table[front.stride * first]
+    cdef Py_ssize_t panel, end, row, k, column
+    cdef int found = 0
+    for panel from first <= panel < last by PANEL:
+        end = min(panel + PANEL, last)
+        weights_of_rows(front.room, &shares[panel], front.stride, pivots, panel - first)
+        for column in range(end - panel, PANEL):
+            for k in range(panel - first):
+                front.room[PANEL * k + column] = 0
+        for row from panel <= row < (front.rows if panel > first else 0) by TILE_ROWS:
+            add_tile(
+                &front.table[front.stride * panel + row], front.stride,
+                &shares[row], front.stride, front.room, panel - first,
+            )
+        for column in range(panel, end):
+            found |= eliminate_column(front, column, end, &pivots[column - first])
+    if front.rows - last >= PACKED_ROWS:
+        update_in_stripes(front, first, last, pivots, team)
+        return found
+    for column from last <= column < front.rows - 1 by PANEL:
+        weights_of_rows(front.room, &shares[column], front.stride, pivots, last - first)
+        for row from column <= row < front.rows by TILE_ROWS:
+            add_tile(
+                &front.table[front.stride * column + row], front.stride,
+                &shares[row], front.stride, front.room, last - first,
+            )
+    return found
+
+
+cdef void update_in_stripes(
+    Front front, Py_ssize_t first, Py_ssize_t last, const double* pivots, int team
+) noexcept nogil:
+    cdef const double* shares = &front.table[front.stride * first + last]
+    cdef Py_ssize_t rows = front.rows - last, depth = last - first, row, k, stripe
+    cdef Py_ssize_t stripes = (rows + STRIPE - 2) // STRIPE
+    cdef double* packed
+    for row from 0 <= row < rows by TILE_ROWS:
+        packed = &front.room[depth * row]
+        for k in range(depth):
+            store(&packed[TILE_ROWS * k], load(&shares[front.stride * k + row]))
+            store(&packed[TILE_ROWS * k + 4], load(&shares[front.stride * k + row + 4]))
+    if team > 1 and rows >= THREADED_ROWS:
+        for stripe in prange(stripes, num_threads=team, schedule="dynamic"):
+            update_stripe(front, last, depth, pivots, STRIPE * stripe)
+    else:
+        for stripe in range(stripes):
+            update_stripe(front, last, depth, pivots, STRIPE * stripe)
+
+
+cdef void update_stripe(
+    Front front,
+    Py_ssize_t corner,
+    Py_ssize_t depth,
+    const double* pivots,
+    Py_ssize_t first,
+) noexcept nogil:
+    """Rows and columns count from the corner of the part that is not yet eliminated."""
+    cdef double* table = &front.table[(front.stride + 1) * corner]
+    cdef double weights[STRIPE * BLOCK]
+    cdef Py_ssize_t rows = front.rows - corner, last = min(first + STRIPE, rows - 1)
+    cdef Py_ssize_t band, column, row, top
+    for column from first <= column < last by PANEL:
+        top = column - column % TILE_ROWS
+        weights_of_rows(
+            &weights[depth * (column - first)],
+            &front.room[depth * top + column - top], TILE_ROWS, pivots, depth,
+        )
+    for band from first <= band < rows by BAND:
+        for column from first <= column < last by PANEL:
+            top = max(band, column - column % TILE_ROWS)
+            for row from top <= row < min(band + BAND, rows) by TILE_ROWS:
+                add_tile(
+                    &table[front.stride * column + row], front.stride,
+                    &front.room[depth * row], TILE_ROWS,
+                    &weights[depth * (column - first)], depth,
+                )
+
+
+cdef void invert(
+    Front front,
+    Py_ssize_t columns,
+    const double* values,
+    const double* ground_shares,
+    const double* inverse_pivots,
+) noexcept nogil:
+    """Selected inversion, in terms of effective resistances so that little cancels.
+
+    The table holds those among the border and the ground, and zeros elsewhere. A vertex
+    with pivot p and shares s is at 1/p + R s - s R s / 2 from the later ones.
+    """
+    cdef Py_ssize_t stride = front.stride, rows = front.rows, ground = rows - 1
+    cdef double* shares = front.room  # of one panel, by rows
+    cdef double* own
+    cdef const double* stored
+    cdef Py_ssize_t panel, end, width, row, column, k, band
+    cdef double total, factor
+    for panel from (columns - 1) // PANEL * PANEL >= panel >= 0 by PANEL:
+        end = min(panel + PANEL, columns)
+        width, stored = end - panel, values + trapezoid(panel, ground - panel)
+        for row in range(panel, ground):
+            for column in range(PANEL):
+                shares[PANEL * row + column] = 0
+            for column in range(min(row - panel, width)):
+                shares[PANEL * row + column] = stored[0]
+                stored += 1
+        for column in range(PANEL):
+            shares[PANEL * ground + column] = (
+                ground_shares[panel + column] if column < width else 0
+            )
+        for band from end <= band < rows by STRIPE:
+            for row from end <= row < rows by TILE_ROWS:
+                add_tile(
+                    &front.table[stride * panel + row], stride,
+                    &front.table[stride * band + row], stride,
+                    &shares[PANEL * band], min(STRIPE, rows - band),
+                )
+        for column in range(width - 1, -1, -1):
+            own = &front.table[stride * (panel + column)]
+            for k in range(panel + column + 1, end):
+                factor = shares[PANEL * k + column]
+                for row in range(end, rows):
+                    own[row] += factor * front.table[stride * k + row]
+                own[k] = mean_of(
+                    &front.table[stride * k], shares + column, panel + column + 1, rows
+                )
+            total = mean_of(own, shares + column, panel + column + 1, rows)
+            total = inverse_pivots[panel + column] - total / 2
+            for row in range(panel + column + 1, rows):
+                own[row] += total
+            for k in range(panel + column + 1, end):
+                front.table[stride * k + panel + column] = own[k]
+        for row in range(end, rows):
+            for k in range(panel, end):
+                front.table[stride * row + k] = front.table[stride * k + row]
+
+
+cdef inline double mean_of(
+    const double* column, const double* shares, Py_ssize_t first, Py_ssize_t last
+) noexcept nogil:
+    cdef double even = 0, odd = 0
+    while first + 1 < last:
+        even += column[first] * shares[PANEL * first]
+        odd += column[first + 1] * shares[PANEL * (first + 1)]
+        first += 2
+    return even + odd + (column[first] * shares[PANEL * first] if first < last else 0)
+
+
+def install(Kernels kernels):
+    kernels.eliminate, kernels.invert = eliminate, invert

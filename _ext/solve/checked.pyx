@@ -1,0 +1,360 @@
+"""A direct solve, and its residual in the caller's matrix, with no Python in between.
+
+Compiled with and without AVX2. A column gets the same bits alone as in a block.
+"""
+
+cimport cython
+from cython.parallel cimport prange
+from libc.math cimport fabs, sqrt
+
+from ..core.graph cimport MAX_CHUNKS, Graph
+from ..core.lanes cimport (
+    Lanes, add_product, lanes, load, maximum, multiply, repeat, store, subtract
+)
+from ..core.types cimport WIDTH, Eight, One, offset_t, two_sum, vertex_t, width_t
+from ..direct.exact cimport ExactSolve
+
+import numpy as np
+
+from ..core import arena
+
+cdef enum:
+    RUN = 128  # terms that are added plainly, before the sum is compensated
+    # With less work than this, a pass is over before a second thread has started.
+    THREADED_WORK = 20000
+
+
+cdef struct Findings:  # for each column
+    double supply_squares[WIDTH]
+    double largest_supply[WIDTH]
+    double squares[WIDTH]
+    double largest_scaled[WIDTH]  # residual over diagonal entry
+    double largest_potential[WIDTH]
+
+
+cdef struct Columns:  # of a caller's array, with strides in bytes
+    char* data
+    Py_ssize_t down
+    Py_ssize_t across
+    Py_ssize_t count
+
+
+cdef struct Rows:  # of the caller's matrix
+    const offset_t* starts
+    const vertex_t* neighbours
+    const double* weights
+    const double* sums
+    const double* inverse_diagonal
+
+
+cdef enum Pass:
+    READ
+    SCATTER
+    GATHER
+    MEASURE
+
+
+@cython.final
+cdef class CheckedSolve:
+    """x = right * G⁺ (left * b), for the graph G of one caller's `ExactSolve`."""
+
+    cdef ExactSolve exact
+    cdef Graph graph
+    cdef Rows rows
+    cdef const double[:, ::1] row_table
+    cdef const double[::1] left, right, left_null, right_null
+    cdef const vertex_t[:, ::1] spans
+    cdef const double[::1] sizes
+    cdef double[::1] supplies, potentials, means, lost
+    cdef double imbalances[WIDTH]
+    cdef Columns source, target
+    cdef Findings findings[MAX_CHUNKS]
+    cdef bint is_scaled
+    cdef int team
+
+    def __init__(
+        self, ExactSolve exact, Graph graph, rows, scalings, nulls, int workers
+    ):
+        """`rows` is from `describe_rows`, and `nulls` is a `NullSpace`'s (spans, sizes).
+
+        `scalings` is None, or (left, right, and the null vectors on each side).
+        """
+        self.exact, self.graph, self.is_scaled = exact, graph, scalings is not None
+        self.row_table = rows
+        self.rows.starts = &graph.starts[0]
+        self.rows.sums = &self.row_table[0, 0]
+        self.rows.inverse_diagonal = &self.row_table[1, 0]
+        if graph.entries:
+            self.rows.neighbours = &graph.neighbours[0]
+            self.rows.weights = &graph.weights[0]
+        self.spans, self.sizes = nulls
+        if self.is_scaled:
+            self.left, self.right, self.left_null, self.right_null = scalings
+        self.supplies = arena.aligned(2 * exact.width * graph.size)
+        self.potentials = self.supplies[exact.width * graph.size:]
+        self.means = np.empty(2 * exact.width * self.sizes.shape[0] + 1)
+        self.lost = self.means[exact.width * self.sizes.shape[0]:]
+        is_large = exact.width * (graph.entries + graph.size) >= THREADED_WORK
+        self.team = graph.team(workers) if is_large else 1
+
+    def solve_one(self, const double[:] b, double[::1] x):
+        """Returns the norms of b, of its imbalance and of the residual, and the largest
+        entry of b, of the residual over the diagonal, and of x."""
+        self.source = Columns(<char*>&b[0], b.strides[0], 0, 1)
+        self.target = Columns(<char*>&x[0], sizeof(double), 0, 1)
+        with nogil:
+            run(self, <One*>NULL)
+        return self.report(0)
+
+    def solve_block(self, const double[:, :] b, double[::1, :] x):
+        """Up to WIDTH columns. Returns that for each."""
+        self.source = Columns(<char*>&b[0, 0], b.strides[0], b.strides[1], b.shape[1])
+        self.target = Columns(<char*>&x[0, 0], sizeof(double), x.strides[1], b.shape[1])
+        with nogil:
+            run(self, <Eight*>NULL)
+        return [self.report(column) for column in range(b.shape[1])]
+
+    cdef tuple report(self, Py_ssize_t k):
+        cdef double size = 0, squares = 0, supply = 0, scaled = 0, potential = 0
+        cdef Findings* found
+        cdef Py_ssize_t chunk
+        for chunk in range(self.graph.chunks):
+            found = &self.findings[chunk]
+            size, squares = size + found.supply_squares[k], squares + found.squares[k]
+            supply = max(supply, found.largest_supply[k])
+            scaled = max(scaled, found.largest_scaled[k])
+            potential = max(potential, found.largest_potential[k])
+        return (
+            sqrt(size), sqrt(self.imbalances[k]), sqrt(squares), supply, scaled, potential
+        )
+
+
+cdef void run(CheckedSolve solve, width_t* kind) noexcept nogil:
+    cdef Py_ssize_t width = sizeof(width_t) // sizeof(double), k, component
+    cdef double mean
+    each_chunk(solve, READ, kind)
+    remove_means(
+        solve, <width_t*>&solve.supplies[0],
+        &solve.left_null[0] if solve.is_scaled else NULL,
+    )
+    for k in range(width):
+        solve.imbalances[k] = 0
+        for component in range(solve.sizes.shape[0]):
+            mean = solve.means[width * component + k]
+            solve.imbalances[k] += mean * mean * solve.sizes[component]
+    each_chunk(solve, SCATTER, kind)
+    solve.exact.substitute()
+    each_chunk(solve, GATHER, kind)
+    remove_means(
+        solve, <width_t*>&solve.potentials[0],
+        &solve.right_null[0] if solve.is_scaled else NULL,
+    )
+    each_chunk(solve, MEASURE, kind)
+
+
+cdef void each_chunk(CheckedSolve solve, Pass step, width_t* kind) noexcept nogil:
+    cdef Py_ssize_t chunk
+    if solve.team > 1:
+        for chunk in prange(solve.graph.chunks, num_threads=solve.team):
+            run_pass(solve, step, chunk, kind)
+    else:
+        for chunk in range(solve.graph.chunks):
+            run_pass(solve, step, chunk, kind)
+
+
+cdef void run_pass(
+    CheckedSolve solve, Pass step, Py_ssize_t chunk, width_t* kind
+) noexcept nogil:
+    cdef Py_ssize_t width = sizeof(width_t) // sizeof(double), row, k
+    cdef Py_ssize_t first = solve.graph.bounds[chunk], last = solve.graph.bounds[chunk + 1]
+    cdef width_t* supplies = <width_t*>&solve.supplies[0]
+    cdef width_t* potentials = <width_t*>&solve.potentials[0]
+    cdef width_t* vector = <width_t*>&solve.exact.vector[0]
+    cdef const vertex_t* position = &solve.exact.position[0]
+    cdef width_t own
+    cdef double factor
+    if step == READ:
+        read(solve.source, first, last, supplies, &solve.findings[chunk])
+    elif step == MEASURE and width == 1:
+        measure_one(solve, first, last, &solve.findings[chunk])
+    elif step == MEASURE:
+        measure_block(solve, first, last, &solve.findings[chunk])
+    elif step == SCATTER:
+        for row in range(first, last):
+            own, factor = supplies[row], solve.left[row] if solve.is_scaled else 1
+            for k in range(width):
+                own.values[k] *= factor
+            vector[position[row]] = own
+    else:
+        for row in range(first, last):
+            own, factor = vector[position[row]], solve.right[row] if solve.is_scaled else 1
+            for k in range(width):
+                own.values[k] *= factor
+            potentials[row] = own
+
+
+cdef inline void read(
+    Columns source, Py_ssize_t first, Py_ssize_t last, width_t* supplies, Findings* found
+) noexcept nogil:
+    """Spare columns repeat the last."""
+    cdef Py_ssize_t offsets[WIDTH]
+    cdef Py_ssize_t row, k, half
+    cdef Lanes squares[2]
+    cdef Lanes largest[2]
+    cdef Lanes own
+    cdef double one, total = 0, top = 0
+    cdef const char* start
+    if width_t is One:
+        for row in range(first, last):
+            one = supplies[row].values[0] = at(source.data, source.down * row)
+            total, top = total + one * one, larger(top, fabs(one))
+        found.supply_squares[0], found.largest_supply[0] = total, top
+    else:
+        for k in range(WIDTH):
+            offsets[k] = source.across * min(k, source.count - 1)
+        squares[0] = squares[1] = largest[0] = largest[1] = repeat(0)
+        for row in range(first, last):
+            start = source.data + source.down * row
+            for half in range(2):
+                k = 4 * half
+                own = lanes(
+                    at(start, offsets[k]), at(start, offsets[k + 1]),
+                    at(start, offsets[k + 2]), at(start, offsets[k + 3]),
+                )
+                squares[half] = add_product(squares[half], own, own)
+                largest[half] = maximum(largest[half], magnitude(own))
+                store(&supplies[row].values[k], own)
+        for half in range(2):
+            store(&found.supply_squares[4 * half], squares[half])
+            store(&found.largest_supply[4 * half], largest[half])
+
+
+cdef inline double at(const char* start, Py_ssize_t offset) noexcept nogil:
+    return (<const double*>(start + offset))[0]
+
+
+cdef inline double larger(double x, double y) noexcept nogil:
+    return x if x > y else y
+
+
+cdef inline Lanes magnitude(Lanes values) noexcept nogil:
+    return maximum(values, subtract(repeat(0), values))
+
+
+cdef void remove_means(
+    CheckedSolve solve, width_t* vector, const double* null
+) noexcept nogil:
+    """`null` has a mean square of 1 on each floating component. NULL means all ones."""
+    cdef Py_ssize_t width = sizeof(width_t) // sizeof(double), span, start, row, k, place
+    cdef Py_ssize_t last
+    cdef width_t total
+    cdef double factor
+    for place in range(width * solve.sizes.shape[0]):
+        solve.means[place] = solve.lost[place] = 0
+    for span in range(solve.spans.shape[0]):
+        place, last = width * solve.spans[span, 2], solve.spans[span, 1]
+        for start from solve.spans[span, 0] <= start < last by RUN:
+            for k in range(width):
+                total.values[k] = 0
+            for row in range(start, min(start + RUN, last)):
+                factor = null[row] if null else 1
+                for k in range(width):
+                    total.values[k] += factor * vector[row].values[k]
+            for k in range(width):
+                solve.means[place + k] = two_sum(
+                    solve.means[place + k], total.values[k], &solve.lost[place + k]
+                )
+    for place in range(width * solve.sizes.shape[0]):
+        solve.means[place] += solve.lost[place]
+        solve.means[place] /= solve.sizes[place // width]
+    for span in range(solve.spans.shape[0]):
+        total = (<width_t*>&solve.means[0])[solve.spans[span, 2]]
+        for row in range(solve.spans[span, 0], solve.spans[span, 1]):
+            factor = null[row] if null else 1
+            for k in range(width):
+                vector[row].values[k] -= factor * total.values[k]
+
+
+cdef void measure_one(
+    CheckedSolve solve, Py_ssize_t first, Py_ssize_t last, Findings* found
+) noexcept nogil:
+    """Take the residual edge by edge, and hand the potentials to the caller."""
+    cdef Rows rows = solve.rows
+    cdef const double* supplies = &solve.supplies[0]
+    cdef const double* potentials = &solve.potentials[0]
+    cdef double* result = <double*>solve.target.data
+    cdef double own, rest, squares = 0, scaled = 0, largest = 0
+    cdef Py_ssize_t row
+    cdef offset_t edge
+    for row in range(first, last):
+        own = result[row] = potentials[row]
+        rest = supplies[row] - rows.sums[row] * own
+        for edge in range(rows.starts[row], rows.starts[row + 1]):
+            rest += rows.weights[edge] * (potentials[rows.neighbours[edge]] - own)
+        squares += rest * rest
+        scaled = larger(scaled, fabs(rest) * rows.inverse_diagonal[row])
+        largest = larger(largest, fabs(own))
+    found.squares[0], found.largest_scaled[0] = squares, scaled
+    found.largest_potential[0] = largest
+
+
+cdef void measure_block(
+    CheckedSolve solve, Py_ssize_t first, Py_ssize_t last, Findings* found
+) noexcept nogil:
+    cdef Rows rows = solve.rows
+    cdef Columns target = solve.target
+    cdef const Eight* supplies = <Eight*>&solve.supplies[0]
+    cdef const Eight* potentials = <Eight*>&solve.potentials[0]
+    cdef Lanes[2] own, rest, squares, scaled, largest
+    cdef Lanes drop
+    cdef Py_ssize_t start, row, half, k
+    cdef offset_t edge
+    cdef double* result
+    for half in range(2):
+        squares[half] = scaled[half] = largest[half] = repeat(0)
+    for start from first <= start < last by RUN:
+        for row in range(start, min(start + RUN, last)):
+            for half in range(2):
+                own[half] = load(&potentials[row].values[4 * half])
+                rest[half] = subtract(
+                    load(&supplies[row].values[4 * half]),
+                    multiply(repeat(rows.sums[row]), own[half]),
+                )
+            for edge in range(rows.starts[row], rows.starts[row + 1]):
+                for half in range(2):
+                    drop = load(&potentials[rows.neighbours[edge]].values[4 * half])
+                    rest[half] = add_product(
+                        rest[half], repeat(rows.weights[edge]), subtract(drop, own[half])
+                    )
+            for half in range(2):
+                squares[half] = add_product(squares[half], rest[half], rest[half])
+                drop = multiply(magnitude(rest[half]), repeat(rows.inverse_diagonal[row]))
+                scaled[half] = maximum(scaled[half], drop)
+                largest[half] = maximum(largest[half], magnitude(own[half]))
+        for k in range(target.count):
+            result = <double*>(target.data + target.across * k)
+            for row in range(start, min(start + RUN, last)):
+                result[row] = potentials[row].values[k]
+    for half in range(2):
+        store(&found.squares[4 * half], squares[half])
+        store(&found.largest_scaled[4 * half], scaled[half])
+        store(&found.largest_potential[4 * half], largest[half])
+
+
+def describe_rows(
+    const double[::1] diagonal,
+    const double[::1] sums,
+    const double[::1] leaks,
+    const double[::1] ground,
+):
+    """((sums + leaks, 1 / |diagonal|), whether any ground is negative)."""
+    result = arena.empty(2 * diagonal.shape[0]).reshape(2, -1)
+    cdef double[:, ::1] rows = result
+    cdef bint has_leaks = leaks is not None, has_deficit = False
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(diagonal.shape[0]):
+            rows[0, row] = sums[row] + (leaks[row] if has_leaks else 0)
+            rows[1, row] = 1 / fabs(diagonal[row]) if diagonal[row] != 0 else 0
+            has_deficit |= ground[row] < 0
+    return result, has_deficit

@@ -1,0 +1,45 @@
+"""A guess at a factor's size that costs a fraction of an ordering.
+
+The last front decides the cost, and is about as wide as a separator. The rings of a
+few small balls, grown on to half the graph, tell how wide that is.
+"""
+
+from .._ext.core.graph import Graph
+from .._ext.direct.growth import ring_sizes
+from .._ext.direct.minimum_degree import hub_degree
+from .factorization import Size
+
+SEEDS = 3
+# A ball has this many vertices, and this share of the graph's more.
+BALL, BALL_SHARE = 1000, 1 / 32
+# Growth is that of a lattice up to this dimension, ...
+LATTICE_DIMENSION = 3.3
+# ... and of an expander if one ring holds this share of the ball.
+EXPANDER_SHARE = 0.5
+SMALL_FRONTS = 2.5  # values for each entry, beside those of the large ones
+
+
+def estimate_size(graph: Graph) -> Size:
+    ball = min(graph.size // 2, BALL + int(BALL_SHARE * graph.size))
+    seeds = (graph.size * (2 * k + 1) // (2 * SEEDS) for k in range(SEEDS))
+    guesses = [
+        _from_rings(ring_sizes(graph, seed, ball, hub_degree(graph.size)), graph.size)
+        for seed in seeds
+    ]
+    values, products = sorted(guesses)[SEEDS // 2]
+    return Size(values + SMALL_FRONTS * graph.entries, products)
+
+
+def _from_rings(rings: list[int], size: int) -> Size:
+    """The factors were fitted to grids, meshes, neighbour graphs and networks."""
+    if not rings[-1]:  # a small component
+        return Size(0, 0)
+    ball, widest = sum(rings), max(rings)
+    dimension, growth = widest * len(rings) / ball, size / 2 / ball
+    if widest > EXPANDER_SHARE * ball:
+        front, share = 0.7 * widest * growth, 0.5
+    elif dimension > LATTICE_DIMENSION:
+        front, share = 0.5 * widest * growth ** (1 - 1 / dimension), 0.5
+    else:
+        front, share = 1.6 * widest * growth ** (1 - 1 / dimension), 1.2
+    return Size(share * front**2, front**3 / 6)

@@ -1,0 +1,82 @@
+"""The direct method: eliminate the vertices of low degree, and factor the rest."""
+
+from contextlib import AbstractContextManager
+from functools import cache, partial
+
+from .._core.method import Progress, Round
+from .._core.pool import Pool
+from .._core.types import Floats, Vertices
+from .._ext.core.graph import Indefinite
+from .._ext.direct.elimination import Pivots
+from .._ext.direct.exact import ExactSolve
+from .._ext.direct.factor import Factor
+from .._ext.direct.structure import Structure
+from .factorization import factor
+from .low_degree import Thinned
+
+# Fewer columns than this are faster one by one than in a block with spare places.
+SMALLEST_BLOCK, BLOCK = 3, 8
+
+
+class Direct:
+    default_maxiter = 100  # rounds of refinement
+    is_steady = is_exact = True
+
+    def __init__(
+        self,
+        thinned: Thinned,
+        structure: Structure,
+        threads: int,
+        may_be_indefinite: bool = False,
+    ) -> None:
+        self.factor = factor(structure, thinned.graph, threads, may_be_indefinite)
+        self.position, self.pivots = thinned.place(
+            structure.position, structure.length, threads
+        )
+        self._idle: Pool[DirectWorkspace] = Pool()
+
+    def solver(self, is_block: bool, threads: int) -> ExactSolve:
+        return ExactSolve(self.factor, self.pivots, self.position, is_block, threads)
+
+    def workspace(self, threads: int) -> AbstractContextManager["DirectWorkspace"]:
+        parts = self.factor, self.pivots, self.position
+        return self._idle.lend(threads, lambda: DirectWorkspace(*parts, threads))
+
+    def prepare_preconditioner(self) -> None:
+        if not self.factor.is_definite:
+            raise Indefinite("a pivot is negative, so no preconditioner is positive")
+
+    def describe(self) -> str:
+        structure = self.factor.structure
+        return (
+            f"factored: {self.pivots.count:,} vertices of low degree, and then "
+            f"{structure.size:,} in {structure.count:,} supernodes, with "
+            f"{structure.values:,} values ({structure.values / 2**17:,.1f} MiB)"
+        )
+
+
+class DirectWorkspace:
+    width = BLOCK
+
+    def __init__(
+        self, factor: Factor, pivots: Pivots, position: Vertices, threads: int
+    ) -> None:
+        self._solver = cache(
+            partial(ExactSolve, factor, pivots, position, workers=threads)
+        )
+
+    def restart(self) -> None:
+        """Nothing carries over from one round to the next."""
+
+    def correct(self, rounds: list[Round]) -> list[Progress]:
+        self.precondition([r.residual for r in rounds], [r.out for r in rounds])
+        if rounds[0].observe:
+            rounds[0].observe()
+        return [Progress(1, [0.0])] * len(rounds)
+
+    def precondition(self, supplies: list[Floats], outs: list[Floats]) -> None:
+        if len(supplies) >= SMALLEST_BLOCK:
+            self._solver(True).apply(supplies, outs)
+        else:
+            for supply, out in zip(supplies, outs, strict=True):
+                self._solver(False).apply([supply], [out])

@@ -1,0 +1,3 @@
+from ..core.graph import Graph
+
+def ring_sizes(graph: Graph, seed: int, count: int, hub_degree: int) -> list[int]: ...

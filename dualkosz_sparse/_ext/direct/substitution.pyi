@@ -1,0 +1,3 @@
+from .kernels import Kernels
+
+def install(kernels: Kernels) -> None: ...

@@ -1,0 +1,24 @@
+from typing import TypeAlias
+
+from ..._core.types import Floats, Vertices
+from ..core.graph import Graph
+from ..direct.exact import ExactSolve
+
+Report: TypeAlias = tuple[float, float, float, float, float, float]
+
+def describe_rows(
+    diagonal: Floats, sums: Floats, leaks: Floats | None, ground: Floats
+) -> tuple[Floats, bool]: ...
+
+class CheckedSolve:
+    def __init__(
+        self,
+        exact: ExactSolve,
+        graph: Graph,
+        rows: Floats,
+        scalings: tuple[Floats, ...] | None,
+        nulls: tuple[Vertices, Floats],
+        workers: int,
+    ) -> None: ...
+    def solve_one(self, b: Floats, x: Floats) -> Report: ...
+    def solve_block(self, b: Floats, x: Floats) -> list[Report]: ...

@@ -1,0 +1,1 @@
+from .checked import CheckedSolve as CheckedSolve

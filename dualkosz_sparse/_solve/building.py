@@ -1,0 +1,92 @@
+"""Set up the method that the settings name, with care for negative weights."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+import numpy as np
+
+from .._core.errors import explain_indefinite, quiet_arithmetic
+from .._core.method import Method
+from .._core.threads import thread_count
+from .._direct.method import Direct
+from .._ext.core.graph import Graph, Indefinite
+from .._ext.system.rows import negative_totals
+from .._paper.driver import PaperMethod
+from .._system.system import System
+from .choice import Needs, Planner
+from .settings import PAPER_ALGORITHMS, Settings
+
+Built = TypeVar("Built")
+
+# This share of the negative weights, added to the diagonal, outweighs rounding.
+PIVOT_ROUNDING = 2.0**-42
+# The cycle is slower by the first on weights that differ by over ROUGH, and by the
+# second with negative weights. If most are negative, it has nothing to contract.
+ROUGH, ROUGH_SLOWDOWN, SIGNED_SLOWDOWN, MOSTLY_NEGATIVE_SLOWDOWN = 10, 1.5, 2, 20
+# What small entries cost the iteration, in solves; and what a failure of it is worth.
+SOLVES_IN_NEED, SOLVES_IF_SIGNED = 10, 200
+
+
+@quiet_arithmetic
+def build_method(
+    system: System, settings: Settings, planner: Planner
+) -> tuple[Method, str]:
+    """(the method, why it was chosen)."""
+    name, seed, workers, options = settings
+    threads, needs = (
+        thread_count(workers),
+        _needs(system, planner.solves),
+    )
+
+    def build(graph: Graph) -> tuple[Method, str]:
+        if name in PAPER_ALGORITHMS:
+            return PaperMethod(PAPER_ALGORITHMS[name], graph, seed, options), ""
+        if name == "direct":
+            return planner.factor_regardless(graph, threads, needs), ""
+        return planner.factor_or_cycle(graph, threads, needs)
+
+    with explain_indefinite():
+        try:
+            return _despite_rounding(build, system)
+        except Indefinite:
+            is_default = name == "multilevel" and needs.may_be_indefinite
+            if is_default and (method := factor_in_need(system, threads)):
+                return method, "A is indefinite, which the cycle cannot take"
+            raise
+
+
+@quiet_arithmetic
+def factor_in_need(system: System, threads: int) -> Direct | None:
+    """For a right-hand side that the iteration does not serve."""
+    solves = SOLVES_IF_SIGNED if system.may_hide_null_vectors else SOLVES_IN_NEED
+    needs = _needs(system, solves)
+    with suppress(Indefinite):
+        return _despite_rounding(lambda g: Planner().factor(g, threads, needs), system)
+    return None
+
+
+def _needs(system: System, solves: float) -> Needs:
+    stored = system.stored
+    if not system.may_hide_null_vectors:
+        is_rough = stored.largest_weight > ROUGH * stored.smallest_weight
+        return Needs(solves, ROUGH_SLOWDOWN if is_rough else 1.0)
+    negative, entries = (
+        np.count_nonzero(system.graph.arrays()[2] < 0),
+        system.graph.entries,
+    )
+    slowdown = MOSTLY_NEGATIVE_SLOWDOWN if 2 * negative > entries else SIGNED_SLOWDOWN
+    is_grid = system.is_graph and stored.is_laplacian_with_few_negatives()
+    return Needs(solves, slowdown, bool(solves) and is_grid)
+
+
+def _despite_rounding(build: Callable[[Graph], Built], system: System) -> Built:
+    """With negative weights a pivot cancels, and a zero one may round below zero."""
+    try:
+        return build(system.graph)
+    except Indefinite:
+        if not system.may_hide_null_vectors:
+            raise
+    starts, neighbours, weights, ground = system.graph.arrays()
+    lift = PIVOT_ROUNDING * negative_totals(starts, weights)
+    return build(Graph(starts, neighbours, weights, ground + lift))

@@ -1,0 +1,145 @@
+"""Solves with a factor whose first answer is checked, and so needs no refinement."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.errors import quiet_arithmetic
+from .._core.pool import Pool
+from .._core.scaling import EPS
+from .._core.types import Floats
+from .._direct.method import BLOCK, SMALLEST_BLOCK, Direct
+from .._ext.core import machine
+from .._ext.core.vectors import largest_magnitude
+from .._ext.direct.exact import ExactSolve
+from .._ext.solve.checked import describe_rows
+from .._system.consistency import BALANCE_ROUNDINGS
+from .._system.system import NullVectors, System
+from .refinement import Outcome
+from .stopping import DIRECT_CORRECTION, DIRECT_RESIDUAL
+
+if machine.HAS_AVX2:
+    from .._ext.solve.checked_avx2 import CheckedSolve
+else:
+    from .._ext.solve.checked import CheckedSolve
+
+Report = tuple[float, float, float, float, float, float]
+
+# With negative weights, eps times the condition number must be under this.
+SIGNED_ERROR = 1e-8
+# Within this range, squares neither under- nor overflow.
+LEAST, MOST = 1e-100, 1e100
+
+
+class CheckedSolver:
+    """An answer passes if its residual is rounding in every row, and its error small.
+
+    A factor without subtraction errs by about eps A⁻¹|b|, whatever the condition
+    number. So one solve for b = 1 gives a bound for every b.
+    """
+
+    def __init__(self, system: System, method: Direct, threads: int) -> None:
+        self.system, self.method, stored = system, method, system.stored
+        ground = (
+            stored.sums if system.graph is stored.graph else system.graph.arrays()[3]
+        )
+        self._rows, has_deficit = describe_rows(
+            stored.diagonal, stored.sums, system.leaks, ground
+        )
+        self._scalings = None
+        if not system.is_graph:
+            sides = system.left_null_space, system.null_space
+            nulls = [_null_vector(side, system.size) for side in sides]
+            self._scalings = *system.scalings(), *nulls
+        self._idle: tuple[Pool[CheckedSolve], Pool[CheckedSolve]] = Pool(), Pool()
+        exact = method.solver(False, threads)
+        self._gain = self._error_gain(
+            exact, has_deficit or system.may_hide_null_vectors
+        )
+        self._idle[False].give_back(threads, self._kernel(exact, threads))
+
+    def _error_gain(self, exact: ExactSolve, subtracts: bool) -> float:
+        """The error for a b of size 1, over the share of x that it may be."""
+        diagonal, response = self.system.stored.diagonal, np.empty(self.system.size)
+        response[:] = np.abs(diagonal) if subtracts else 1
+        if self._scalings:
+            with np.errstate(all="ignore"):
+                exact.apply([response * np.abs(self._scalings[0])], [response])
+                response *= self._scalings[1]
+        else:
+            exact.apply([response], [response])
+        error = EPS * largest_magnitude(response)
+        if subtracts:
+            return 0.0 if error <= SIGNED_ERROR else math.inf
+        return error / DIRECT_CORRECTION
+
+    def solve(
+        self, b: NDArray[Any], rtol: float | None, threads: int
+    ) -> tuple[Floats, list[Outcome]]:
+        """A column that fails has a shortfall."""
+        if b.dtype.char != "d" or not (b.flags.aligned and b.dtype.isnative):
+            b = b.astype(np.float64)
+        x = np.empty(b.shape, order="F")
+        if b.ndim == 1:
+            return x, [self._judge(*self._solve_one(b, x, threads), rtol)]
+        reports: list[Report] = []
+        for first in range(0, b.shape[1], BLOCK):
+            block, out = b[:, first : first + BLOCK], x[:, first : first + BLOCK]
+            if block.shape[1] < SMALLEST_BLOCK:
+                for column, target in zip(block.T, out.T, strict=True):
+                    reports.append(self._solve_one(column, target, threads))
+            else:
+                kernel = self._take(True, threads)
+                reports += kernel.solve_block(block, out)
+                self._idle[True].give_back(threads, kernel)
+        outcomes = [self._judge(*report, rtol) for report in reports]
+        for column, outcome in enumerate(outcomes):
+            outcome.column = column
+        return x, outcomes
+
+    def _solve_one(self, b: Floats, x: Floats, threads: int) -> Report:
+        kernel = self._take(False, threads)
+        report = kernel.solve_one(b, x)
+        self._idle[False].give_back(threads, kernel)
+        return report
+
+    def _take(self, is_block: bool, threads: int) -> CheckedSolve:
+        kernel = self._idle[is_block].take(threads)
+        return kernel or self._kernel(self.method.solver(is_block, threads), threads)
+
+    def _kernel(self, exact: ExactSolve, threads: int) -> CheckedSolve:
+        nulls = self.system.constants
+        graph, spans = self.system.stored.graph, (nulls.spans(), nulls.sizes)
+        return CheckedSolve(exact, graph, self._rows, self._scalings, spans, threads)
+
+    def _judge(
+        self,
+        size: float,
+        imbalance: float,
+        unmet: float,
+        largest_supply: float,
+        largest_scaled: float,
+        largest: float,
+        rtol: float | None,
+    ) -> Outcome:
+        if not largest_supply:
+            return Outcome(0, [0.0])
+        residual = math.hypot(unmet, imbalance) / (size or math.nan)
+        passes = (
+            LEAST < size < MOST
+            and LEAST < largest < MOST
+            and residual < (math.inf if rtol is None else rtol)
+            and imbalance <= BALANCE_ROUNDINGS * EPS * size
+            and largest_scaled <= DIRECT_RESIDUAL * largest
+            and self._gain * largest_supply <= largest
+        )
+        return Outcome(1, [1.0, residual], None if passes else "it needs refinement")
+
+
+@quiet_arithmetic
+def _null_vector(nulls: NullVectors, size: int) -> Floats:
+    vector = np.zeros(size)
+    nulls.remove(vector, np.ones(nulls.dimension))
+    return vector

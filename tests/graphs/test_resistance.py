@@ -1,0 +1,63 @@
+"""Effective resistances of all edges, and of many pairs."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from relatives import adjacency
+from support import assert_close, cotangent_laplacian, laplacian, random_graph
+
+from dualkosz_sparse import DualKOSZ, SlowMethodWarning, effective_resistance, gallery
+from dualkosz_sparse._solve import choice
+
+
+@given(
+    seed=st.integers(0, 2**32),
+    size=st.integers(1, 200),
+    degree=st.floats(0, 20),
+    grounded=st.sampled_from([0, 0.1]),
+)
+def test_all_edges_against_the_pseudoinverse(seed, size, degree, grounded):
+    A = random_graph(seed, size, degree, 2, grounded)
+    inverse = np.linalg.pinv(A.toarray(), 1e-11, hermitian=True)
+    own, found = inverse.diagonal(), effective_resistance(A)
+    expected = (own[:, None] + own - 2 * inverse) * (adjacency(A).toarray() > 0)
+    assert isinstance(found, sp.csr_array)
+    assert_close(found.toarray(), expected, 1e-8)
+
+
+@pytest.mark.parametrize(
+    "name", ["image", "grid3d", "power-law", "clique-star", "mesh"]
+)
+def test_fosters_theorem_and_single_solves(name):
+    A = cotangent_laplacian(9000) if name == "mesh" else gallery.generate(name, 3000)
+    found, edges = effective_resistance(A), sp.triu(A, 1).tocoo()
+    assert abs(found - found.T).max() == 0
+    total = adjacency(A).multiply(found).sum() / 2
+    assert total == pytest.approx(A.shape[0] - 1, rel=1e-12)
+    pairs, solver = np.c_[edges.row, edges.col][::97], DualKOSZ(A)
+    expected = effective_resistance(solver, pairs)
+    assert found.toarray()[tuple(pairs.T)] == pytest.approx(expected, rel=1e-5, abs=0)
+    assert abs(effective_resistance(solver) - found).max() == 0
+
+
+def test_a_strong_edge_far_from_the_root_keeps_its_digits():
+    weights = 2.0 ** (40 * (np.arange(999) % 2))
+    A = laplacian(1000, np.arange(999), np.arange(1, 1000), weights) * 1e200
+    assert_close(
+        effective_resistance(A).diagonal(1) * weights * 1e200, np.ones(999), 1e-12
+    )
+
+
+def test_one_pair_gives_a_float():
+    found = effective_resistance(gallery.generate("path", 9), (1, 7))
+    assert (type(found), found) == (float, pytest.approx(6))
+
+
+def test_with_no_factor_the_cost_is_announced(monkeypatch):
+    A = gallery.generate("grid2d", 100)
+    expected = effective_resistance(A)
+    monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
+    with pytest.warns(SlowMethodWarning, match="180 edges take a solve each"):
+        assert_close(effective_resistance(A).toarray(), expected.toarray(), 1e-10)
