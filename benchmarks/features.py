@@ -1,6 +1,6 @@
-"""Measure threads, growth with size, blocks, updates and small systems.
+"""Measure threads, growth with size, blocks, updates, small systems and the like.
 
-python benchmarks/features.py threads growth blocks update small
+python benchmarks/features.py threads growth blocks update small resistances heat
 python benchmarks/features.py huge      # needs 24 GiB
 
 Times that are compared alternate in one process, and the best of each counts.
@@ -17,7 +17,13 @@ import scipy.sparse as sp
 from race import RTOL
 from scipy.sparse.linalg import spsolve
 
-from dualkosz_sparse import DualKOSZ, compare, dualkosz_solve, gallery
+from dualkosz_sparse import (
+    DualKOSZ,
+    compare,
+    dualkosz_solve,
+    effective_resistance,
+    gallery,
+)
 from dualkosz_sparse._compare.problem import relative_residual
 
 FAMILIES = ["grid2d", "grid3d", "grid3d-random", "delaunay", "expander", "percolation"]
@@ -70,7 +76,7 @@ def growth(name: str) -> dict[str, float]:
 def blocks(name: str) -> dict[str, float]:
     A, b = system(name, SIZE)
     block = np.column_stack([gallery.right_hand_side(A, seed) for seed in range(16)])
-    solve = partial(DualKOSZ(A).solve, rtol=RTOL)
+    solve = partial(DualKOSZ(A, solves=0).solve, rtol=RTOL)
     one, many = best(3, partial(solve, b), partial(solve, block))
     return {"16 right-hand sides / one": many / one}
 
@@ -82,16 +88,17 @@ def update(name: str) -> dict[str, float]:
     upper.data *= np.random.default_rng(0).uniform(0.8, 1.2, upper.nnz)
     B = upper + upper.T
     B = sp.csr_array(B - sp.diags(B @ np.ones(len(b))))
-    solver, unused = DualKOSZ(A), [DualKOSZ(A) for _ in range(4)]
+    cycle = partial(DualKOSZ, solves=0)
+    solver, unused = cycle(A), [cycle(A) for _ in range(4)]
     fresh, first, later = best(
         4,
-        partial(DualKOSZ, B),
+        partial(cycle, B),
         lambda: unused.pop().update(B),
         partial(solver.update, B),
     )
     counts = [
         each.solve(b, rtol=RTOL, full_output=True)[1].iterations
-        for each in (solver, DualKOSZ(B))
+        for each in (solver, cycle(B))
     ]
     return {
         "first update / set-up": first / fresh,
@@ -110,6 +117,34 @@ def small(name: str) -> dict[str, float]:
         ours, theirs = best(max(2, 10_000 // size), *solvers)
         ratios[f"{size:,}"] = ours / theirs
     return ratios
+
+
+def resistances(name: str) -> dict[str, float]:
+    A, _ = system(name, SIZE)
+    factor, edges = best(
+        2, partial(DualKOSZ, A, method="direct"), partial(effective_resistance, A)
+    )
+    total = -A.multiply(effective_resistance(A)).sum() / 2
+    return {
+        "all edges / factorisation": edges / factor,
+        "digits of Foster's theorem": -np.log10(
+            abs(total / (A.shape[0] - 1) - 1) + 1e-16
+        ),
+    }
+
+
+def heat(name: str) -> dict[str, float]:
+    """A heat kernel at 27,000 vertices, whose entries span tens of decades."""
+    A = gallery.generate(name, 27_000)
+    A, b = sp.csc_array(A + sp.identity(A.shape[0])), np.eye(1, A.shape[0])[0]
+    answers = []
+    ours, theirs = best(
+        1, *(lambda f=f: answers.append(f(A, b)) for f in (dualkosz_solve, spsolve))
+    )
+    return {
+        "spsolve / ours": theirs / ours,
+        "digits of the worst entry": -np.log10(abs(answers[0] / answers[1] - 1).max()),
+    }
 
 
 def huge() -> None:
@@ -142,7 +177,8 @@ def tabulate(measure: Callable[[str], dict[str, float]], names: list[str]) -> No
 
 def main() -> None:
     measures = {
-        each.__name__: each for each in (threads, growth, blocks, update, small)
+        each.__name__: each
+        for each in (threads, growth, blocks, update, small, resistances, heat)
     }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -154,7 +190,11 @@ def main() -> None:
         if check == "huge":
             huge()
         else:
-            usual = SMALL_FAMILIES if check == "small" else FAMILIES
+            usual = {
+                "small": SMALL_FAMILIES,
+                "resistances": ["grid2d", "delaunay"],
+                "heat": ["grid2d", "grid3d"],
+            }.get(check, FAMILIES)
             tabulate(measures[check], arguments.families or usual)
 
 

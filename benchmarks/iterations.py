@@ -24,7 +24,7 @@ CHIMERA_SIZES = (10_000, 30_000, 100_000, 250_000)
 
 def count(A: sp.csr_array) -> tuple[float, list[tuple[int, float]]]:
     """The target residual, and (iterations, true residual) for each of WAYS."""
-    b, solver = gallery.right_hand_side(A), DualKOSZ(A)
+    b, solver = gallery.right_hand_side(A), DualKOSZ(A, solves=0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         x, info = solver.solve(b, rtol=RTOL, full_output=True)

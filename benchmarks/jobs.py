@@ -3,8 +3,8 @@
 python benchmarks/jobs.py --sizes 3000 30000 250000 --folder matrices --log jobs.jsonl
 python benchmarks/jobs.py --sizes --folder pipelines --solves counts.json
 
-Each solver runs in a process of its own, on two threads. A job's time is its set-up, its
-first solve, and the mean of the later timed solves for each of the rest. Peers get a
+Each solver runs in a process of its own, on two threads. A job's time is its set-up,
+its first solve, and the mean of the later timed solves for each other. Peers get a
 singular matrix without one vertex of each floating component, off the clock. Each row
 is logged as it ends, and a second run with the same --log goes on from there.
 """
@@ -46,10 +46,9 @@ def pardiso(A):
     """In its Cholesky mode. Solves skip pypardiso's comparison of the whole matrix."""
     from pypardiso import PyPardisoSolver
 
-    upper = sp.csr_matrix(sp.triu(A))
+    upper, solver = sp.csr_matrix(sp.triu(A)), PyPardisoSolver(mtype=2)
 
     def set_up():
-        solver = PyPardisoSolver(mtype=2)
         solver.factorize(upper)
         solver.set_phase(33)
         return partial(solver._call_pardiso, upper)

@@ -16,6 +16,7 @@ from dualkosz_sparse import DualKOSZ, UnsupportedMatrixError, dualkosz_solve
 
 LONG = np.longdouble
 HAS_LONG_FLOATS = np.finfo(LONG).nmant >= 63
+HAS_SOLVES = "`solves`" in DualKOSZ.__doc__  # the first release has no such option
 TOLERANCE = 1e-6  # of the largest entry, for an answer that came with no warning
 FAULTS = ("silently wrong", "certificate too low", "not finite", "called indefinite")
 
@@ -221,12 +222,13 @@ def energy(case, vectors):
 def solve(case, rng, **options):
     """By one of the ways in which a program may get there."""
     A, b, way = case.A, case.b, pick(rng, "once", "once", "x0", "solver", "update")
+    method = {"solves": 0} if rng.random() < 0.3 and HAS_SOLVES else {}
     if way == "x0":
         options["x0"] = case.x + rng.standard_normal(b.shape) * pick(rng, 1e-9, 1e-3, 1)
     if way in ("once", "x0"):
-        return dualkosz_solve(A, b, full_output=True, **options)
+        return dualkosz_solve(A, b, full_output=True, **options, **method)
     heavier = A + diagonal(A.diagonal() * pick(rng, 0, 2.0**-8))
-    solver = DualKOSZ(heavier if way == "update" else A)
+    solver = DualKOSZ(heavier if way == "update" else A, **method)
     if way == "update":
         solver.update(A)
     return solver.solve(b, full_output=True, **options)

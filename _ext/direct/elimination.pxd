@@ -3,6 +3,7 @@ from ..core.types cimport vertex_t
 
 cdef class Pivots:
     cdef readonly Py_ssize_t count, first
+    cdef Py_ssize_t leaves  # the first rows, which have one neighbour at most
     cdef const vertex_t[:, ::1] neighbours
     cdef const double[:, ::1] factors
 

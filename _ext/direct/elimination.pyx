@@ -158,6 +158,8 @@ cdef class Pivots:
         cdef Py_ssize_t row, k
         self.count, self.first = neighbours.shape[0], first
         cdef int team = min(workers, count_chunks(0, self.count))
+        while self.leaves < self.count and neighbours[self.leaves, 1] < 0:
+            self.leaves += 1
         for row in prange(self.count, nogil=True, num_threads=team):
             for k in range(MAX_DEGREE):
                 # Padding has factor 0 and points at the vertex itself.
@@ -189,32 +191,64 @@ cdef class Pivots:
             pull(self, &supply[0], &potentials[0], WIDTH)
 
 
-# These two are inlined for each width, so that the loops over columns vanish.
+# These are inlined for each width and degree, so that their inner loops vanish.
 cdef inline void push(Pivots pivots, double* supply, Py_ssize_t width) noexcept nogil:
-    cdef Py_ssize_t row, k
-    cdef double amount[WIDTH]
-    for row in range(pivots.count):
-        scale_row(amount, 1, &supply[width * (pivots.first + row)], width)
-        for k in range(MAX_DEGREE):
-            add_row(
-                &supply[width * pivots.neighbours[row, k]],
-                pivots.factors[row, k], amount, width,
-            )
+    push_rows(pivots, 0, pivots.leaves, 1, supply, width)
+    push_rows(pivots, pivots.leaves, pivots.count, MAX_DEGREE, supply, width)
 
 
 cdef inline void pull(
     Pivots pivots, const double* supply, double* potentials, Py_ssize_t width
 ) noexcept nogil:
-    cdef Py_ssize_t row, k, place
+    cdef Py_ssize_t leaves = pivots.leaves
+    pull_rows(pivots, leaves, pivots.count, MAX_DEGREE, supply, potentials, width)
+    pull_rows(pivots, 0, leaves, 1, supply, potentials, width)
+
+
+cdef inline void push_rows(
+    Pivots pivots,
+    Py_ssize_t first,
+    Py_ssize_t last,
+    Py_ssize_t degree,
+    double* supply,
+    Py_ssize_t width,
+) noexcept nogil:
+    cdef const vertex_t* neighbours = &pivots.neighbours[0, 0]
+    cdef const double* factors = &pivots.factors[0, 0]
+    cdef const double* own = &supply[width * pivots.first]
+    cdef Py_ssize_t row, k
+    cdef double amount[WIDTH]
+    for row in range(first, last):
+        scale_row(amount, 1, &own[width * row], width)
+        for k in range(degree):
+            add_row(
+                &supply[width * neighbours[MAX_DEGREE * row + k]],
+                factors[(MAX_DEGREE + 1) * row + k], amount, width,
+            )
+
+
+cdef inline void pull_rows(
+    Pivots pivots,
+    Py_ssize_t first,
+    Py_ssize_t last,
+    Py_ssize_t degree,
+    const double* supply,
+    double* potentials,
+    Py_ssize_t width,
+) noexcept nogil:
+    cdef const vertex_t* neighbours = &pivots.neighbours[0, 0]
+    cdef const double* factors
+    cdef const double* table = &pivots.factors[0, 0]
+    cdef Py_ssize_t row, k, place, offset = pivots.first
     cdef double own[WIDTH]
-    for row in range(pivots.count - 1, -1, -1):
-        place = width * (pivots.first + row)
-        scale_row(own, pivots.factors[row, MAX_DEGREE], &supply[place], width)
+    for row in range(last - 1, first - 1, -1):
+        place, factors = width * (offset + row), &table[(MAX_DEGREE + 1) * row]
+        scale_row(own, factors[MAX_DEGREE], &supply[place], width)
         for k in range(width):
             potentials[place + k] = 0  # read through the padding
-        for k in range(MAX_DEGREE):
+        for k in range(degree):
             add_row(
-                own, pivots.factors[row, k],
-                &potentials[width * pivots.neighbours[row, k]], width,
+                own, factors[k], &potentials[width * neighbours[MAX_DEGREE * row + k]],
+                width,
             )
         scale_row(&potentials[place], 1, own, width)

@@ -41,8 +41,8 @@ cdef struct Worker:  # one thread's memory
     double* room
     vertex_t* row_of  # in the front, for each column of the factor
     vertex_t* rows  # in the front, for each row of a child's border
-    double unwatched  # products since the last look for Ctrl-C; the caller's thread only
-    bint watches
+    double unwatched  # products since the last look for Ctrl-C
+    bint watches  # only the caller's own thread can
 
 
 @cython.final
@@ -77,7 +77,9 @@ cdef class Assembly:
                     total += structure.task_products[task]
                     most = max(most, structure.task_products[task])
                 if team > 1 and most <= LOPSIDED * total:
-                    for task in prange(first, last, num_threads=team, schedule="dynamic"):
+                    for task in prange(
+                        first, last, num_threads=team, schedule="dynamic"
+                    ):
                         self.run_task(task, threadid(), 1)
                 else:
                     for task in range(first, last):
@@ -263,7 +265,7 @@ cdef class Factor:
     cdef void solve(
         self, double* vector, double* room, Py_ssize_t width, int team
     ) noexcept nogil:
-        """In place. The vector has `structure.length` rows, and `width` is 1 or WIDTH."""
+        """In place, on `structure.length` rows. `width` is 1 or WIDTH."""
         cdef Py_ssize_t waves = self.structure.waves.shape[0] - 1, wave, spill
         cdef Py_ssize_t size = self.structure.size
         memset(

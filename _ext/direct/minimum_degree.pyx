@@ -33,7 +33,7 @@ cdef struct Node:  # a vertex, and later its element
     vertex_t start  # of its list in the pool: first elements, and then vertices
     vertex_t length
     vertex_t elements
-    vertex_t weight  # vertices that it stands for; negated while it is in the new clique
+    vertex_t weight  # vertices that it stands for; negated while in the new clique
     vertex_t degree
     vertex_t mark
     vertex_t next  # among the nodes of equal score, or of equal hash

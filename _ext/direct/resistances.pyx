@@ -88,7 +88,7 @@ def edge_resistances(Factor factor, Graph graph):
     descent.row_of = arena.empty(graph.size + structure.widest + 1, np.int32)
     cdef Py_ssize_t root, index
     cdef Supernode* node
-    # Depth first, so the tables in use make a stack. Each begins where its parent's ends.
+    # Depth first, so the tables in use make a stack, each after its parent's.
     cdef offset_t[::1] ends = arena.empty(structure.count, np.int64)
     cdef offset_t deepest = 1
     for index in range(structure.count - 1, -1, -1):

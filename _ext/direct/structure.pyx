@@ -62,13 +62,14 @@ cdef Py_ssize_t amalgamate(
         for front in range(count):
             if columns[front]:
                 parent = parents[front]
-                columns[merged[front]], rows[merged[front]] = columns[front], rows[front]
+                columns[merged[front]] = columns[front]
+                rows[merged[front]] = rows[front]
                 parents[merged[front]] = merged[parent] if parent >= 0 else -1
     return kept
 
 
 cdef vertex_t[::1] postorder(const vertex_t[::1] parents):
-    """The nodes, with each subtree in one piece. Children are numbered before parents."""
+    """The nodes, with each subtree in one piece. Children have lower numbers."""
     cdef Py_ssize_t count = parents.shape[0], node, parent
     cdef vertex_t[::1] order = arena.empty(3 * count + 2, np.int32)
     cdef vertex_t[::1] sizes = order[count:2 * count + 1], ends = order[2 * count + 1:]

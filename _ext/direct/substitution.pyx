@@ -36,7 +36,7 @@ cdef inline void push_panel(
     const panel_t* panel, width_t* own, width_t* below, const vertex_t* slots,
     Py_ssize_t rows,
 ) noexcept nogil:
-    """Hand the panel's supplies on. The rows are `below[slots[i]]`, or else `below[i]`."""
+    """Hand its supplies on. The rows are `below[slots[i]]`, or else `below[i]`."""
     cdef const double* shares = <const double*>panel
     cdef Py_ssize_t columns = sizeof(panel_t) // sizeof(double), row, k, half
     cdef Lanes supplies[2 * PANEL]

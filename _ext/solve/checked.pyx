@@ -69,13 +69,13 @@ cdef class CheckedSolve:
     cdef double imbalances[WIDTH]
     cdef Columns source, target
     cdef Findings findings[MAX_CHUNKS]
-    cdef bint is_scaled
+    cdef bint is_scaled, is_mostly_serial
     cdef int team
 
     def __init__(
         self, ExactSolve exact, Graph graph, rows, scalings, nulls, int workers
     ):
-        """`rows` is from `describe_rows`, and `nulls` is a `NullSpace`'s (spans, sizes).
+        """`rows` is from `describe_rows`, and `nulls` is (spans, sizes).
 
         `scalings` is None, or (left, right, and the null vectors on each side).
         """
@@ -94,6 +94,7 @@ cdef class CheckedSolve:
         self.potentials = self.supplies[exact.width * graph.size:]
         self.means = np.empty(2 * exact.width * self.sizes.shape[0] + 1)
         self.lost = self.means[exact.width * self.sizes.shape[0]:]
+        self.is_mostly_serial = 2 * exact.pivots.count > graph.size
         is_large = exact.width * (graph.entries + graph.size) >= THREADED_WORK
         self.team = graph.team(workers) if is_large else 1
 
@@ -124,9 +125,8 @@ cdef class CheckedSolve:
             supply = max(supply, found.largest_supply[k])
             scaled = max(scaled, found.largest_scaled[k])
             potential = max(potential, found.largest_potential[k])
-        return (
-            sqrt(size), sqrt(self.imbalances[k]), sqrt(squares), supply, scaled, potential
-        )
+        cdef double imbalance = sqrt(self.imbalances[k])
+        return sqrt(size), imbalance, sqrt(squares), supply, scaled, potential
 
 
 cdef void run(CheckedSolve solve, width_t* kind) noexcept nogil:
@@ -154,7 +154,8 @@ cdef void run(CheckedSolve solve, width_t* kind) noexcept nogil:
 
 cdef void each_chunk(CheckedSolve solve, Pass step, width_t* kind) noexcept nogil:
     cdef Py_ssize_t chunk
-    if solve.team > 1:
+    # Threads that scatter would fight over cache lines.
+    if solve.team > 1 and not (step == SCATTER and solve.is_mostly_serial):
         for chunk in prange(solve.graph.chunks, num_threads=solve.team):
             run_pass(solve, step, chunk, kind)
     else:
@@ -166,7 +167,8 @@ cdef void run_pass(
     CheckedSolve solve, Pass step, Py_ssize_t chunk, width_t* kind
 ) noexcept nogil:
     cdef Py_ssize_t width = sizeof(width_t) // sizeof(double), row, k
-    cdef Py_ssize_t first = solve.graph.bounds[chunk], last = solve.graph.bounds[chunk + 1]
+    cdef Py_ssize_t first = solve.graph.bounds[chunk]
+    cdef Py_ssize_t last = solve.graph.bounds[chunk + 1]
     cdef width_t* supplies = <width_t*>&solve.supplies[0]
     cdef width_t* potentials = <width_t*>&solve.potentials[0]
     cdef width_t* vector = <width_t*>&solve.exact.vector[0]
@@ -187,14 +189,16 @@ cdef void run_pass(
             vector[position[row]] = own
     else:
         for row in range(first, last):
-            own, factor = vector[position[row]], solve.right[row] if solve.is_scaled else 1
+            own = vector[position[row]]
+            factor = solve.right[row] if solve.is_scaled else 1
             for k in range(width):
                 own.values[k] *= factor
             potentials[row] = own
 
 
 cdef inline void read(
-    Columns source, Py_ssize_t first, Py_ssize_t last, width_t* supplies, Findings* found
+    Columns source, Py_ssize_t first, Py_ssize_t last, width_t* supplies,
+    Findings* found,
 ) noexcept nogil:
     """Spare columns repeat the last."""
     cdef Py_ssize_t offsets[WIDTH]
@@ -241,12 +245,35 @@ cdef inline Lanes magnitude(Lanes values) noexcept nogil:
     return maximum(values, subtract(repeat(0), values))
 
 
+cdef inline width_t sum_rows(
+    const width_t* vector, const double* null, Py_ssize_t row, Py_ssize_t last
+) noexcept nogil:
+    """In four sums, which overlap."""
+    cdef Py_ssize_t width = sizeof(width_t) // sizeof(double), part, k
+    cdef double sums[4][WIDTH]
+    cdef width_t total
+    for part in range(4):
+        for k in range(width):
+            sums[part][k] = 0
+    while row + 4 <= last and not null:
+        for part in range(4):
+            for k in range(width):
+                sums[part][k] += vector[row + part].values[k]
+        row += 4
+    for row in range(row, last):
+        for k in range(width):
+            sums[0][k] += (null[row] if null else 1) * vector[row].values[k]
+    for k in range(width):
+        total.values[k] = (sums[0][k] + sums[1][k]) + (sums[2][k] + sums[3][k])
+    return total
+
+
 cdef void remove_means(
     CheckedSolve solve, width_t* vector, const double* null
 ) noexcept nogil:
     """`null` has a mean square of 1 on each floating component. NULL means all ones."""
-    cdef Py_ssize_t width = sizeof(width_t) // sizeof(double), span, start, row, k, place
-    cdef Py_ssize_t last
+    cdef Py_ssize_t width = sizeof(width_t) // sizeof(double)
+    cdef Py_ssize_t span, start, last, row, k, place
     cdef width_t total
     cdef double factor
     for place in range(width * solve.sizes.shape[0]):
@@ -254,12 +281,7 @@ cdef void remove_means(
     for span in range(solve.spans.shape[0]):
         place, last = width * solve.spans[span, 2], solve.spans[span, 1]
         for start from solve.spans[span, 0] <= start < last by RUN:
-            for k in range(width):
-                total.values[k] = 0
-            for row in range(start, min(start + RUN, last)):
-                factor = null[row] if null else 1
-                for k in range(width):
-                    total.values[k] += factor * vector[row].values[k]
+            total = sum_rows(vector, null, start, min(start + RUN, last))
             for k in range(width):
                 solve.means[place + k] = two_sum(
                     solve.means[place + k], total.values[k], &solve.lost[place + k]
@@ -323,13 +345,14 @@ cdef void measure_block(
             for edge in range(rows.starts[row], rows.starts[row + 1]):
                 for half in range(2):
                     drop = load(&potentials[rows.neighbours[edge]].values[4 * half])
+                    drop = subtract(drop, own[half])
                     rest[half] = add_product(
-                        rest[half], repeat(rows.weights[edge]), subtract(drop, own[half])
+                        rest[half], repeat(rows.weights[edge]), drop
                     )
             for half in range(2):
                 squares[half] = add_product(squares[half], rest[half], rest[half])
-                drop = multiply(magnitude(rest[half]), repeat(rows.inverse_diagonal[row]))
-                scaled[half] = maximum(scaled[half], drop)
+                drop = multiply(rest[half], repeat(rows.inverse_diagonal[row]))
+                scaled[half] = maximum(scaled[half], magnitude(drop))
                 largest[half] = maximum(largest[half], magnitude(own[half]))
         for k in range(target.count):
             result = <double*>(target.data + target.across * k)

@@ -29,7 +29,9 @@ def keep_unsettled(
             if unmet > settled * terms:
                 terms += fabs(supply[row])
                 for edge in range(graph.starts[row], graph.starts[row + 1]):
-                    terms += fabs(graph.weights[edge] * potentials[graph.neighbours[edge]])
+                    terms += fabs(
+                        graph.weights[edge] * potentials[graph.neighbours[edge]]
+                    )
             if unmet > settled * terms > 0:
                 worst = max(worst, unmet / terms)
             else:

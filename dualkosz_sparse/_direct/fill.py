@@ -9,24 +9,25 @@ from .._ext.direct.growth import ring_sizes
 from .._ext.direct.minimum_degree import hub_degree
 from .factorization import Size
 
-SEEDS = 3
+# Places in the numbering. Simple fractions would land on the faces of a lattice.
+SEEDS = (0.2360679775, 0.4142135624, 0.7320508076)
 # A ball has this many vertices, and this share of the graph's more.
 BALL, BALL_SHARE = 1000, 1 / 32
-# Growth is that of a lattice up to this dimension, ...
-LATTICE_DIMENSION = 3.3
-# ... and of an expander if one ring holds this share of the ball.
-EXPANDER_SHARE = 0.5
+# Growth is that of a plane up to the first dimension, and of a solid up to the second.
+PLANE, SOLID = 2.3, 3.3
+# It is an expander's if the last two rings hold this share of the ball.
+EXPANDER_SHARE = 0.8
 SMALL_FRONTS = 2.5  # values for each entry, beside those of the large ones
 
 
 def estimate_size(graph: Graph) -> Size:
     ball = min(graph.size // 2, BALL + int(BALL_SHARE * graph.size))
-    seeds = (graph.size * (2 * k + 1) // (2 * SEEDS) for k in range(SEEDS))
+    seeds = (int(graph.size * place) for place in SEEDS)
     guesses = [
         _from_rings(ring_sizes(graph, seed, ball, hub_degree(graph.size)), graph.size)
         for seed in seeds
     ]
-    values, products = sorted(guesses)[SEEDS // 2]
+    values, products = sorted(guesses)[len(SEEDS) // 2]
     return Size(values + SMALL_FRONTS * graph.entries, products)
 
 
@@ -36,10 +37,13 @@ def _from_rings(rings: list[int], size: int) -> Size:
         return Size(0, 0)
     ball, widest = sum(rings), max(rings)
     dimension, growth = widest * len(rings) / ball, size / 2 / ball
-    if widest > EXPANDER_SHARE * ball:
-        front, share = 0.7 * widest * growth, 0.5
-    elif dimension > LATTICE_DIMENSION:
-        front, share = 0.5 * widest * growth ** (1 - 1 / dimension), 0.5
+    if sum(rings[-2:]) > EXPANDER_SHARE * ball:
+        front, share = 0.3 * size, 0.5
+    elif dimension > SOLID:
+        front, share = 0.45 * widest * growth ** (1 - 1 / dimension), 0.5
     else:
-        front, share = 1.6 * widest * growth ** (1 - 1 / dimension), 1.2
+        front, share = (
+            1.7 * widest * growth ** (2 / 3 if dimension > PLANE else 0.5),
+            1.2,
+        )
     return Size(share * front**2, front**3 / 6)

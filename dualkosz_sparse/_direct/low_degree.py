@@ -47,6 +47,11 @@ def untouched(graph: Graph) -> Thinned:
     return Thinned(graph, None, *NO_TABLES)
 
 
+def is_tree_like(core: Graph, whole_size: int) -> bool:
+    """From what thinning left of a graph."""
+    return 2 * core.size <= whole_size and core.entries < 6.5 * core.size
+
+
 def empty_tables(size: int) -> tuple[Vertices, Vertices, Floats]:
     return (
         arena.empty(size + 1, np.int32),

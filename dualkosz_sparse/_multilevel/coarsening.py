@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .._core.types import Vertices
 from .._direct.factorization import Size, analyse, factor
-from .._direct.low_degree import Thinned, thin
+from .._direct.low_degree import Thinned, is_tree_like, thin
 from .._ext.core.aggregation import cut_into_pieces
 from .._ext.core.contraction import contract
 from .._ext.core.graph import Graph
@@ -124,8 +124,7 @@ def _factor(graph: Graph, whole_size: int, top_entries: int | None) -> Factor | 
     """The last level is solved exactly, where that costs a cycle little."""
     limit = Size()
     if graph.size > TINY_SIZE and top_entries is None:
-        is_tree_like = 2 * graph.size <= whole_size and graph.entries < 6 * graph.size
-        if graph.size > EXACT_SIZES[is_tree_like]:
+        if graph.size > EXACT_SIZES[is_tree_like(graph, whole_size)]:
             return None
         limit = Size(EXACT_FILL[0] * graph.entries, TOP_PRODUCTS * graph.entries)
     elif graph.size > TINY_SIZE and top_entries is not None:

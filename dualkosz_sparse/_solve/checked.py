@@ -48,6 +48,8 @@ class CheckedSolver:
         self._rows, has_deficit = describe_rows(
             stored.diagonal, stored.sums, system.leaks, ground
         )
+        # The last row of a floating component gathers the rounding of all the others.
+        self._rounding = DIRECT_RESIDUAL + 2 * EPS * math.sqrt(system.size)
         self._scalings = None
         if not system.is_graph:
             sides = system.left_null_space, system.null_space
@@ -132,7 +134,7 @@ class CheckedSolver:
             and LEAST < largest < MOST
             and residual < (math.inf if rtol is None else rtol)
             and imbalance <= BALANCE_ROUNDINGS * EPS * size
-            and largest_scaled <= DIRECT_RESIDUAL * largest
+            and largest_scaled <= self._rounding * largest
             and self._gain * largest_supply <= largest
         )
         return Outcome(1, [1.0, residual], None if passes else "it needs refinement")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .._core.method import Method
 from .._direct.factorization import Size, analyse
 from .._direct.fill import estimate_size
-from .._direct.low_degree import Thinned, thin, untouched
+from .._direct.low_degree import Thinned, is_tree_like, thin, untouched
 from .._direct.method import Direct
 from .._ext.core.graph import Graph, Indefinite
 from .._ext.direct.structure import Structure
@@ -25,10 +25,10 @@ SMALL_SIZE = 1200
 # Costs, in units of the time that a solve spends on one value of a factor. A graph's
 # work is its entries, and four for each vertex.
 VERTEX_WORK = 4
-CYCLE_SET_UP, CYCLE_SOLVE, CYCLE_CALLS = 20, 55, 300_000  # by work; and for any graph
+CYCLE_SET_UP, CYCLE_SOLVE, CYCLE_CALLS = 20, 42, 300_000  # by work; and for any graph
 ORDERING, VALUE, PRODUCT = 65, 10, 0.07  # by work; for each value and product to make
 READ = 5  # for each entry that the ordering reads
-TREE_SLOWDOWN = 2  # of the cycle, on what thinning leaves of a tree-like graph
+TREE_SLOWDOWN = 4.5  # of the cycle, on what thinning leaves of a tree-like graph
 SCATTERED_SLOWDOWN = 1.8  # of both, if neighbours are far apart in memory
 
 
@@ -132,7 +132,9 @@ def _plan(graph: Graph, needs: Needs, whole_size: int) -> Structure | Size:
     work, solves = graph.entries + VERTEX_WORK * graph.size, min(needs.solves, 1e9)
     if graph.size > SMALL_SIZE and graph.is_scattered():
         work = int(SCATTERED_SLOWDOWN * work)
-    slowdown = needs.slowdown * (TREE_SLOWDOWN if 2 * graph.size < whole_size else 1)
+    slowdown = needs.slowdown * (
+        TREE_SLOWDOWN if is_tree_like(graph, whole_size) else 1
+    )
     cycle = (CYCLE_SET_UP + solves * slowdown * CYCLE_SOLVE) * work
     cycle += (1 + solves) * CYCLE_CALLS
     spare, per_value = cycle - ORDERING * work, VALUE + solves

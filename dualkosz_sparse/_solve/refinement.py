@@ -332,7 +332,11 @@ class Refinement:
         )
         self.iterations += spent
         self.norms += [self.measures.whole_norm] * spent
-        return None if is_settled else "its smallest entries did not settle"
+        # Entries that are small because terms cancel are lost to any solver.
+        may_cancel = self.supply.min() < 0 < self.supply.max()
+        if is_settled or (may_cancel and spent < left):
+            return None
+        return "its smallest entries did not settle"
 
     def _find_shortfall(self) -> str | None:
         now, cause = self.measures, SHORTFALLS[self.next]

@@ -14,8 +14,10 @@ import numpy as np
 from .._core.method import Goal, Round, Workspace
 from .._core.scaling import exponent_of, norm, rescale
 from .._core.types import Floats
+from .._ext.core.vectors import largest_magnitude
 from .._ext.solve.unsettled import keep_unsettled
 from .._system.system import System
+from .stopping import DIRECT_CORRECTION
 
 # Componentwise backward errors: a row is left alone under the first, and the answer is
 # good under the second.
@@ -56,6 +58,7 @@ def settle_by_scales(
     `remeasure` renews `residual`, and returns what `has_unsettled_rows` does.
     """
     iterations, last_size, correction = 0, math.inf, np.empty(len(potentials))
+    largest_allowed = DIRECT_CORRECTION * largest_magnitude(potentials)
     while iterations < most_iterations:
         size, exponent = norm(residual), exponent_of(residual)
         if not size < LEAST_GAIN * last_size:
@@ -65,9 +68,11 @@ def settle_by_scales(
         observe = report and partial(_report_scaled, report, correction, exponent)
         (progress,) = workspace.correct([Round(residual, goal, correction, observe)])
         iterations, last_size = iterations + progress.iterations, size
-        if not np.isfinite(correction).all():
+        # Near singularity, the residual that was dropped mattered to all entries.
+        rescale(correction, exponent, correction)
+        if not largest_magnitude(correction) <= largest_allowed:
             break
-        potentials += rescale(correction, exponent, correction)
+        potentials += correction
         if not remeasure():
             return iterations, True
     return iterations, False

@@ -44,6 +44,9 @@ def flip_balanced(matrix: ScaledMatrix) -> None:
         return
     (count, labels), profile = matrix.components, matrix.profile()
     candidates = profile.signed & ~profile.plain
+    for vertex in range(matrix.size // 9, matrix.size, 1 + matrix.size // 4):
+        if candidates[labels[vertex]] and _is_in_odd_triangle(matrix, vertex):
+            candidates[labels[vertex]] = False  # which saves the search
     if not candidates.any():
         return
     signs = matrix.spread(np.abs(matrix.weights), np.sign(matrix.weights))
@@ -52,6 +55,20 @@ def flip_balanced(matrix: ScaledMatrix) -> None:
     balanced = np.bincount(labels[matrix.tails[clashes]], minlength=count) == 0
     signs[~(balanced & candidates)[labels]] = 1
     matrix.scale(signs, signs)
+
+
+def _is_in_odd_triangle(matrix: ScaledMatrix, vertex: int) -> bool:
+    """Through its strongest edge, with a product of weights that is truly negative."""
+    own = slice(*matrix.starts[vertex : vertex + 2])
+    strongest = own.start + np.argmax(np.abs(matrix.weights[own]))
+    other = slice(*matrix.starts[matrix.heads[strongest] :][:2])
+    shared, here, there = np.intersect1d(
+        matrix.heads[own], matrix.heads[other], assume_unique=True, return_indices=True
+    )
+    sides = matrix.weights[own][here], matrix.weights[other][there]
+    is_odd = np.prod(np.sign(sides), axis=0) * np.sign(matrix.weights[strongest]) < 0
+    is_real = np.abs(sides).min(axis=0) > NEGLIGIBLE_WEIGHT * matrix.diagonal[shared]
+    return bool((is_odd & is_real).any())
 
 
 def cover_twice(matrix: ScaledMatrix, covered: Mask) -> None:

@@ -13,6 +13,8 @@ from .scaled import ScaledMatrix
 SYMMETRY_SLACK = 1e-6
 # Gaps of this many roundings, in A's own type, are not worth a search for a scaling.
 ROUNDINGS = 8
+# Entries that were sums of larger terms may differ by this share of their diagonals.
+CANCELLED_GAP = 1e-11
 # A recovered scaling gathers such roundings along the paths of its tree.
 SCALED_SLACK = 1e-4
 # Within the slack, a scaling must shrink the gaps this much to count as meant.
@@ -32,6 +34,8 @@ def symmetrise(matrix: ScaledMatrix, allow_scaling: bool = True) -> None:
     # The gaps of weak edges are small beside the diagonals, even if they are real.
     suspects = np.flatnonzero(gaps > 4 * EPS)
     slack = ROUNDINGS * np.finfo(matrix.stored.dtype).eps
+    if gaps.max(initial=0) <= CANCELLED_GAP:
+        slack = max(slack, SYMMETRY_SLACK)
     is_rounding = is_close and np.allclose(
         matrix.weights[suspects], mirrored[suspects], rtol=slack, atol=0
     )
