@@ -35,6 +35,7 @@ nav:
   - petsc.md
   - benchmarks.md
   - multilevel.md
+  - direct.md
   - paper.md
   - api.md
   - architecture.md

@@ -18,7 +18,8 @@ print(f"The least energy is {result.energy:.12f}, or at most {result.gap:.0e} le
 
 iterates = []
 exact = DualKOSZ(A).solve(b)
-DualKOSZ(A).solve(b, rtol=1e-9, callback=lambda x: iterates.append(x.copy()))
+cycle = DualKOSZ(A, solves=0)  # which iterates, where the default would factor
+cycle.solve(b, rtol=1e-9, callback=lambda x: iterates.append(x.copy()))
 bounds = [certify(A, x, b).energy_error for x in iterates]
 errors = [np.sqrt((x - exact) @ A @ (x - exact) / (b @ exact)) for x in iterates]
 assert np.all(np.less_equal(errors, bounds))

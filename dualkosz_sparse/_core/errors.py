@@ -80,7 +80,7 @@ class FallbackWarning(UserWarning):
 
 
 class SlowMethodWarning(UserWarning):
-    """One of the paper's methods was chosen for a graph on which it may take hours."""
+    """What was asked for may take hours on this graph."""
 
 
 class UnsupportedMatrixError(ValueError):

@@ -91,7 +91,7 @@ class SystemSolver:
             raise ValueError("x0 is complex, but A and b are real")
         b = self.system.stored.without_infinite_rows(b)
         is_plain = dtype == FLOAT64 and x0 is None and callback is None
-        if is_plain and limits.maxiter and self._checked:
+        if is_plain and limits.maxiter_is_ours and self._checked:
             x, outcomes = self._substitute(self._checked, b, limits, may_refuse)
         else:
             x, outcomes = self._refine(b, x0, dtype, limits, callback, may_refuse)
@@ -107,9 +107,8 @@ class SystemSolver:
         again = [k for k, outcome in enumerate(outcomes) if outcome.shortfall]
         if again:
             guess = np.nan_to_num(_chosen(x, again), posinf=0, neginf=0)
-            rest = limits._replace(maxiter=limits.maxiter - 1)
             found = self._refine(
-                _chosen(b, again), guess, FLOAT64, rest, None, may_refuse
+                _chosen(b, again), guess, FLOAT64, limits, None, may_refuse
             )
             _redo(x, outcomes, again, *found)
         return x, outcomes
