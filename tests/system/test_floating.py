@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from relatives import adjacency, refined_solution, scaled
 from scipy.sparse.csgraph import laplacian as scipys_laplacian
-from support import EPS, assert_close, diagonal, problem, reference_solution
+from support import EPS, assert_close, diagonal, laplacian, problem, reference_solution
 
 from dualkosz_sparse import (
     ConvergenceWarning,
@@ -161,3 +161,11 @@ def test_a_slightly_directed_laplacian_meets_a_consistent_b(transposed):
     A = diagonal(weights @ np.ones(900)) - weights
     A = A.T if transposed else A
     assert_close(A @ dualkosz_solve(A, A @ x), A @ x, 1e-13)
+
+
+def test_a_heavy_rows_deficit_that_matches_a_light_rows_surplus():
+    """Scaled on both sides, this singular matrix is dominant within the slack."""
+    L = laplacian(3, [0, 1], [1, 2], [2.0**30, 5])
+    right = np.array([1.0, 1, 2])
+    A, x = scaled([3, -1, 2], L, right), np.array([1.0, 2, -6])  # of least norm
+    assert_close(dualkosz_solve(A, A @ x), x, 1e-9)

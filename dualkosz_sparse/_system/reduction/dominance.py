@@ -3,10 +3,14 @@
 import numpy as np
 
 from ..._core.errors import refusal
+from ..._core.scaling import EPS
 from ..._core.types import Mask
 from .perron import Verdict, find_scaling
 from .scaled import ScaledMatrix
 
+# A deficit over this share of the diagonal is no rounding in float64. All together are
+# harmless under the second share of the ground.
+REAL_DEFICIT, HARMLESS_SHARE = 1e-12, 0.01
 FOUND = (Verdict.GROUNDED, Verdict.SINGULAR)  # the verdicts that come with a scaling
 
 
@@ -16,6 +20,7 @@ def scale_to_dominance(matrix: ScaledMatrix) -> Mask:
     covered = profile.signed & profile.dominant & ~profile.plain
     # Signed components that are neither dominant nor like a mesh have two chances.
     hidden = ~profile.dominant & ~profile.mesh_like
+    hidden |= ~profile.signed & ~hidden & _may_cancel(matrix)
     verdicts = _scale(matrix, hidden, True, ~profile.signed)
     indefinite = (verdicts == Verdict.INDEFINITE) & ~profile.signed
     if indefinite.any():
@@ -30,6 +35,21 @@ def scale_to_dominance(matrix: ScaledMatrix) -> Mask:
     _scale(matrix, scaled_meshes, False, np.zeros_like(hidden))
     rows: Mask = covered[labels]
     return rows
+
+
+def _may_cancel(matrix: ScaledMatrix) -> Mask:
+    """For each component, whether exact deficits could undo its ground.
+
+    A heavy row's deficit may be within the slack, and yet match a light row's surplus.
+    """
+    (count, labels), sums = matrix.components, matrix.row_sums()
+    is_lacking = sums < -(matrix.noise + REAL_DEFICIT) * matrix.diagonal
+    if not is_lacking.any() or matrix.stored.precision() != (EPS, False):
+        return np.zeros(count, bool)
+    deficits = np.bincount(labels, -sums * is_lacking, count)
+    ground = np.bincount(labels, np.maximum(sums, 0), count)
+    may_cancel: Mask = deficits > HARMLESS_SHARE * ground
+    return may_cancel
 
 
 def _scale(
