@@ -2,8 +2,8 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard _ext/*/*)
-# Test processes share the cores, so their waiting threads must not spin.
-SHARING := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1
+# Test processes share the cores, and the reference solvers' BLAS spins while it waits.
+SHARING := OPENBLAS_NUM_THREADS=1
 IN_PARALLEL := -m pytest -n auto --maxprocesses 4
 PYTEST := $(SHARING) "$(CURDIR)/$(BIN)/python" $(IN_PARALLEL)
 CORE_TESTS := ../../tests \

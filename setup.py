@@ -1,30 +1,27 @@
 """Compile the Cython sources in _ext/ to dualkosz_sparse._ext.*.
 
 Environment switches:
-    DUALKOSZ_OPENMP=0       build without threads even where OpenMP works
     DUALKOSZ_BOUNDSCHECK=1  check every array access in the kernels
     DUALKOSZ_SANITIZE=1     build with AddressSanitizer and UBSan
 """
 
 import os
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
-from setuptools.errors import CompileError, LinkError
+from setuptools.errors import CompileError
 
 PACKAGE = "dualkosz_sparse._ext"
 # Cython's memoryview support is compiled once, into this module.
 SHARED_MODULE = f"{PACKAGE}._cyutility"
 BOUNDSCHECK = os.environ.get("DUALKOSZ_BOUNDSCHECK") == "1"
-OPENMP = os.environ.get("DUALKOSZ_OPENMP") != "0"
 SANITIZE = os.environ.get("DUALKOSZ_SANITIZE") == "1"
 # Each variant has its own folder, so that none picks up another's objects.
-VARIANTS = {"checked": BOUNDSCHECK, "sanitized": SANITIZE, "serial": not OPENMP}
+VARIANTS = {"checked": BOUNDSCHECK, "sanitized": SANITIZE}
 BUILD = Path("build", "-".join(filter(VARIANTS.get, VARIANTS)) or "release")
 
 # Python's own -fwrapv stops the compiler from simplifying index arithmetic. Fused
@@ -54,29 +51,16 @@ DIRECTIVES = {
     "auto_pickle": False,
 }
 
-OPENMP_PROBE = """
-#include <omp.h>
-int probe(void) {
-    int total = 0;
-#pragma omp parallel reduction(+:total)
-    total += omp_get_thread_num();
-    return total;
-}
-int main(void) { return probe() < 0; }
-"""
 AVX2_PROBE = "#include <immintrin.h>\nint main(void) { return !__AVX2__; }\n"
 
 
-class BuildWithOpenMP(build_ext):
-    """Adds the first set of OpenMP flags that compiles and links, if any does."""
-
+class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         msvc = self.compiler.compiler_type == "msvc"
-        compile_flags, link_flags = self.openmp_flags(msvc)
-        has_avx2 = not msvc and self.builds_probe(AVX2_PROBE, AVX2_FLAGS, [])
+        has_avx2 = not msvc and self.builds_avx2()
         for extension in self.extensions:
-            extension.extra_compile_args = compile_flags + ([] if msvc else UNIX_FLAGS)
-            extension.extra_link_args = link_flags + SANITIZER_FLAGS * SANITIZE
+            extension.extra_compile_args = [] if msvc else [*UNIX_FLAGS]
+            extension.extra_link_args = SANITIZER_FLAGS * SANITIZE
             if has_avx2 and extension.name.endswith("_avx2"):
                 extension.extra_compile_args += AVX2_FLAGS
             if SANITIZE:
@@ -86,30 +70,15 @@ class BuildWithOpenMP(build_ext):
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 
-    def openmp_flags(self, msvc: bool) -> tuple[list[str], list[str]]:
-        candidates = [(["/openmp"], [])] if msvc else [(["-fopenmp"], ["-fopenmp"])]
-        if sys.platform == "darwin":
-            candidates.append((["-Xpreprocessor", "-fopenmp"], ["-lomp"]))
-        for flags in candidates if OPENMP else []:
-            if self.builds_probe(OPENMP_PROBE, *flags):
-                return flags
-        print("Building without OpenMP: the solver will use one thread.")
-        return [], []
-
-    def builds_probe(
-        self, text: str, compile_flags: list[str], link_flags: list[str]
-    ) -> bool:
+    def builds_avx2(self) -> bool:
         with tempfile.TemporaryDirectory() as folder:
             source = Path(folder) / "probe.c"
-            source.write_text(text)
+            source.write_text(AVX2_PROBE)
             try:
-                objects = self.compiler.compile(
-                    [str(source)], output_dir=folder, extra_postargs=compile_flags
+                self.compiler.compile(
+                    [str(source)], output_dir=folder, extra_postargs=AVX2_FLAGS
                 )
-                self.compiler.link_executable(
-                    objects, "probe", output_dir=folder, extra_postargs=link_flags
-                )
-            except (CompileError, LinkError):
+            except CompileError:
                 return False
         return True
 
@@ -149,6 +118,6 @@ def extensions() -> list[Extension]:
 
 setup(
     ext_modules=extensions(),
-    cmdclass={"build_ext": BuildWithOpenMP},
+    cmdclass={"build_ext": BuildKernels},
     options={"build": {"build_base": str(BUILD)}},
 )

@@ -1,6 +1,6 @@
 """Install from an sdist, a wheel and a git URL, and solve outside the checkout.
 
-`make test-install` runs this. The sdist is built without OpenMP, to cover that too.
+`make test-install` runs this.
 """
 
 import os
@@ -15,16 +15,14 @@ SOLVE = """
 import sys
 import numpy as np
 import dualkosz_sparse
-from dualkosz_sparse._ext.core import machine
 
 assert dualkosz_sparse.__file__.startswith(sys.argv[1]), dualkosz_sparse.__file__
-assert not (machine.OPENMP and sys.argv[2] == "0")
 A = dualkosz_sparse.gallery.generate("grid2d-random", 40_000)
 b = dualkosz_sparse.gallery.right_hand_side(A)
 x = dualkosz_sparse.dualkosz_solve(A, b, rtol=1e-9, workers=2)
 residual = np.linalg.norm(b - A @ x) / np.linalg.norm(b)
 assert residual <= 1e-8, residual
-print(f"{sys.argv[1]}: residual {residual:.1e}, OpenMP {machine.OPENMP}")
+print(f"{sys.argv[1]}: residual {residual:.1e}")
 """
 
 
@@ -33,14 +31,14 @@ def python(*arguments, cwd, **environment):
     subprocess.run(command, cwd=cwd, env=os.environ | environment, check=True)
 
 
-def install_and_solve(title, source, folder, openmp="1"):
+def install_and_solve(title, source, folder):
     site = folder / title
     install = ["-m", "pip", "install", "-q", "--no-deps", "--no-cache-dir"]
-    python(*install, "--target", site, source, cwd=folder, DUALKOSZ_OPENMP=openmp)
+    python(*install, "--target", site, source, cwd=folder)
     top_level = {path.name.partition("-")[0] for path in site.iterdir()}
     assert top_level - {"bin", "Scripts"} == {"dualkosz_sparse"}, top_level
     assert (site / "dualkosz_sparse" / "_ext/core/graph.pyi").exists()
-    python("-c", SOLVE, site, openmp, cwd=folder, PYTHONPATH=str(site))
+    python("-c", SOLVE, site, cwd=folder, PYTHONPATH=str(site))
 
 
 def from_files(folder, pool):
@@ -50,10 +48,10 @@ def from_files(folder, pool):
 
     run("build", ["--sdist", "--outdir", folder, PROJECT])
     sdist = next(folder.glob("*.tar.gz"))
-    serial = pool.submit(install_and_solve, "sdist", sdist, folder, openmp="0")
+    from_sdist = pool.submit(install_and_solve, "sdist", sdist, folder)
     run("pip", ["wheel", "-q", "--no-deps", "--no-cache-dir", "-w", folder, sdist])
     install_and_solve("wheel", next(folder.glob("*.whl")), folder)
-    serial.result()
+    from_sdist.result()
 
 
 def main():

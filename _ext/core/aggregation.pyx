@@ -6,9 +6,9 @@ volume (weighted degree) than its own weight, which is what every rule here keep
 """
 
 cimport cython
-from cython.parallel cimport prange
 
 from .graph cimport Graph, degree_of
+from .thread_pool cimport Work, share
 from .types cimport offset_t, vertex_t
 
 import numpy as np
@@ -53,20 +53,22 @@ cdef class Cutter:
     cdef const offset_t[::1] starts
     cdef const vertex_t[::1] neighbours
     cdef const double[::1] weights, ground
-    cdef vertex_t[::1] state
+    cdef const vertex_t[::1] bounds
+    cdef vertex_t[::1] state, piece_of
     cdef double[::1] strongest
 
     def __init__(self, Graph graph):
         self.starts, self.neighbours = graph.starts, graph.neighbours
         self.weights, self.ground = graph.weights, graph.ground
+        self.bounds = graph.bounds
         self.state = arena.empty(graph.size, np.int32)
         self.strongest = arena.empty(graph.size)
 
-    cdef void measure(self, vertex_t first, vertex_t last) noexcept nogil:
+    cdef void measure(self, Py_ssize_t chunk, int _member) noexcept nogil:
         cdef Py_ssize_t vertex
         cdef offset_t edge
         cdef double strongest, ground
-        for vertex in range(first, last):
+        for vertex in range(self.bounds[chunk], self.bounds[chunk + 1]):
             strongest, ground = 0, self.ground[vertex]
             for edge in range(self.starts[vertex], self.starts[vertex + 1]):
                 strongest = max(strongest, self.weights[edge])
@@ -175,14 +177,15 @@ cdef class Cutter:
             if self.state[vertex] == state:
                 self.grow(vertex, first, last)
 
-    cdef void find_roots(
-        self, vertex_t first, vertex_t last, vertex_t[::1] root_of
-    ) noexcept nogil:
+    cdef void grow_chunk(self, Py_ssize_t chunk, int _member) noexcept nogil:
+        self.grow_all(self.bounds[chunk], self.bounds[chunk + 1], FREE)
+
+    cdef void find_roots(self, Py_ssize_t chunk, int _member) noexcept nogil:
         """A leftover joins its strongest neighbour's piece, or else stays alone."""
         cdef vertex_t vertex, root, candidate
         cdef offset_t edge
         cdef double best
-        for vertex in range(first, last):
+        for vertex in range(self.bounds[chunk], self.bounds[chunk + 1]):
             root = self.state[vertex]
             if root <= FREE:
                 root, best = vertex, strong_share * self.strongest[vertex]
@@ -190,7 +193,14 @@ cdef class Cutter:
                     candidate = self.state[self.neighbours[edge]]
                     if self.weights[edge] > best and candidate >= 0:
                         root, best = candidate, self.weights[edge]
-            root_of[vertex] = root
+            self.piece_of[vertex] = root
+
+    cdef void name_pieces(self, Py_ssize_t chunk, int _member) noexcept nogil:
+        """By now `state` holds each root's number."""
+        cdef vertex_t vertex
+        for vertex in range(self.bounds[chunk], self.bounds[chunk + 1]):
+            if self.piece_of[vertex] != NO_PIECE:
+                self.piece_of[vertex] = self.state[self.piece_of[vertex]]
 
 
 cdef vertex_t[::1] hubs_by_falling_degree(Graph graph):
@@ -219,24 +229,19 @@ def cut_into_pieces(Graph graph, int workers):
     cdef vertex_t[::1] number = cutter.state  # reused once the roots are known
     # Chunks are cut on their own, in parallel, only if few edges are lost that way.
     cdef bint local = not graph.is_scattered()
-    cdef int team = graph.team(workers)
-    cdef Py_ssize_t chunk, hub, vertex, count = 0
+    cdef Py_ssize_t hub, vertex, count = 0
+    cutter.piece_of = piece_of
     with nogil:
-        for chunk in prange(graph.chunks, num_threads=team):
-            cutter.measure(graph.bounds[chunk], graph.bounds[chunk + 1])
+        share(<Work>Cutter.measure, <void*>cutter, graph.chunks, workers)
         for hub in range(hubs.shape[0]):
             if cutter.state[hubs[hub]] == FREE:
                 cutter.grow(hubs[hub], 0, graph.size)
         if local:
-            for chunk in prange(graph.chunks, num_threads=team):
-                cutter.grow_all(graph.bounds[chunk], graph.bounds[chunk + 1], FREE)
+            share(<Work>Cutter.grow_chunk, <void*>cutter, graph.chunks, workers)
         cutter.grow_all(0, graph.size, DEFERRED if local else FREE)
-        for chunk in prange(graph.chunks, num_threads=team):
-            cutter.find_roots(graph.bounds[chunk], graph.bounds[chunk + 1], piece_of)
+        share(<Work>Cutter.find_roots, <void*>cutter, graph.chunks, workers)
         for vertex in range(graph.size):
             number[vertex] = count
             count += piece_of[vertex] == vertex
-        for vertex in prange(graph.size, num_threads=team):
-            if piece_of[vertex] != NO_PIECE:
-                piece_of[vertex] = number[piece_of[vertex]]
+        share(<Work>Cutter.name_pieces, <void*>cutter, graph.chunks, workers)
     return count, result

@@ -1,8 +1,9 @@
 """Contract each piece of a graph to one vertex."""
 
-from cython.parallel cimport prange, threadid
+cimport cython
 
 from .graph cimport Graph, GraphBuilder, degree_of, merge_edge
+from .thread_pool cimport Work, share_in_order
 from .types cimport offset_t, vertex_t
 
 import numpy as np
@@ -90,21 +91,52 @@ cdef void contract_chunk(
         built.starts[piece + 1] = end
 
 
+@cython.final
+cdef class Contraction:
+    cdef Graph graph, coarse
+    cdef const vertex_t[::1] piece_of
+    cdef vertex_t[::1] offsets, members, targets
+    cdef vertex_t[:, ::1] target_of  # by thread and piece + 1
+    cdef GraphBuilder built
+
+    def __init__(self, Graph graph, Py_ssize_t count, const vertex_t[::1] piece_of):
+        self.graph, self.piece_of = graph, piece_of
+        self.offsets = arena.zeros(count + 3, np.int32)
+        self.members = arena.empty(graph.size, np.int32)
+        with nogil:
+            group_members(piece_of, self.offsets, self.members)
+
+    cdef void merge(self, Py_ssize_t chunk, int member) noexcept nogil:
+        contract_chunk(
+            self.graph, self.piece_of, self.offsets, self.members, self.built,
+            self.built.neighbours, self.built.weights, self.built.places[member], chunk,
+        )
+
+    cdef void find_targets(self, Py_ssize_t chunk, int own) noexcept nogil:
+        cdef const offset_t[::1] starts = self.graph.starts
+        cdef vertex_t* target_of = &self.target_of[own, 0] + 1
+        cdef Py_ssize_t piece, member, vertex
+        cdef offset_t edge
+        for piece in range(self.coarse.bounds[chunk], self.coarse.bounds[chunk + 1]):
+            target_of[-1], target_of[piece] = self.coarse.entries + piece, -1
+            for edge in range(self.coarse.starts[piece], self.coarse.starts[piece + 1]):
+                target_of[self.coarse.neighbours[edge]] = edge
+            for member in range(self.offsets[piece + 1], self.offsets[piece + 2]):
+                vertex = self.members[member]
+                for edge in range(starts[vertex], starts[vertex + 1]):
+                    self.targets[edge] = target_of[
+                        self.piece_of[self.graph.neighbours[edge]]
+                    ]
+
+
 def contract(Graph graph, Py_ssize_t count, const vertex_t[::1] piece_of, int workers):
     """The graph of the pieces. Vertices of piece -1 merge with the ground."""
-    cdef vertex_t[::1] offsets = arena.zeros(count + 3, np.int32)
-    cdef vertex_t[::1] members = arena.empty(graph.size, np.int32)
+    cdef Contraction job = Contraction(graph, count, piece_of)
     cdef int team = graph.team(workers)
-    cdef Py_ssize_t chunk
+    job.built = plan_chunks(graph, job.offsets, job.members, team)
     with nogil:
-        group_members(piece_of, offsets, members)
-    cdef GraphBuilder built = plan_chunks(graph, offsets, members, team)
-    for chunk in prange(graph.chunks, nogil=True, schedule="static", num_threads=team):
-        contract_chunk(
-            graph, piece_of, offsets, members,
-            built, built.neighbours, built.weights, built.places[threadid()], chunk,
-        )
-    return built.finish()
+        share_in_order(<Work>Contraction.merge, <void*>job, graph.chunks, team)
+    return job.built.finish()
 
 
 def edge_targets(Graph graph, const vertex_t[::1] piece_of, Graph coarse, int workers):
@@ -112,23 +144,11 @@ def edge_targets(Graph graph, const vertex_t[::1] piece_of, Graph coarse, int wo
 
     An edge from piece p to no piece gets coarse.entries + p, for p's ground.
     """
+    cdef Contraction job = Contraction(graph, coarse.size, piece_of)
+    cdef int team = coarse.team(workers)
     result = arena.full(graph.entries, -1, np.int32)
-    cdef vertex_t[::1] targets = result, members = arena.empty(graph.size, np.int32)
-    cdef vertex_t[::1] offsets = arena.zeros(coarse.size + 3, np.int32)
-    cdef int team = graph.team(workers)
-    room = arena.empty(team * (coarse.size + 1), np.int32)
-    cdef vertex_t[:, ::1] target_of = room.reshape(team, -1)  # by thread and piece + 1
-    cdef Py_ssize_t piece, member, vertex, own
-    cdef offset_t edge
+    job.coarse, job.targets = coarse, result
+    job.target_of = arena.empty(team * (coarse.size + 1), np.int32).reshape(team, -1)
     with nogil:
-        group_members(piece_of, offsets, members)
-        for piece in prange(coarse.size, num_threads=team):
-            own = threadid()
-            target_of[own, 0], target_of[own, piece + 1] = coarse.entries + piece, -1
-            for edge in range(coarse.starts[piece], coarse.starts[piece + 1]):
-                target_of[own, coarse.neighbours[edge] + 1] = edge
-            for member in range(offsets[piece + 1], offsets[piece + 2]):
-                vertex = members[member]
-                for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                    targets[edge] = target_of[own, piece_of[graph.neighbours[edge]] + 1]
+        share_in_order(<Work>Contraction.find_targets, <void*>job, coarse.chunks, team)
     return result

@@ -12,9 +12,10 @@ cdef enum:
     VERTEX_WORK = 3
     # Below this much work, waking a second thread costs more than it saves.
     THREADED_WORK = 16000
-    # Edges between chunks slow convergence, so chunks grow only as sqrt(work).
-    WORK_PER_DOUBLING = 4
-    TWO_CHUNKS_WORK = 160000
+    # Edges between chunks slow convergence, so chunks double only as the work grows by
+    # this many tenths: 4 at 100,000 vertices of a grid, and 16 at a million.
+    WORK_PER_DOUBLING = 28
+    FOUR_CHUNKS_WORK = 640000
     # Chunks start on whole cache lines of a float64 vector.
     CHUNK_ALIGNMENT = 8
     TASKS_PER_CHUNK = 8
@@ -33,9 +34,8 @@ cdef Py_ssize_t count_chunks(offset_t entries, Py_ssize_t size) noexcept nogil:
     cdef Py_ssize_t chunks = 2
     if work < THREADED_WORK:
         return 1
-    work //= TWO_CHUNKS_WORK
-    while work >= WORK_PER_DOUBLING and chunks < MAX_CHUNKS:
-        work //= WORK_PER_DOUBLING
+    while work >= FOUR_CHUNKS_WORK and chunks < MAX_CHUNKS:
+        work = work * 10 // WORK_PER_DOUBLING
         chunks *= 2
     return chunks
 

@@ -1,8 +1,9 @@
 """Renumber a graph so that neighbours lie close together in memory."""
 
-from cython.parallel cimport prange
+cimport cython
 
 from .graph cimport LOOKAHEAD, Graph, degree_of, prefetch_rows
+from .thread_pool cimport Work, share
 from .types cimport offset_t, prefetch, vertex_t
 
 import numpy as np
@@ -55,30 +56,44 @@ def breadth_first_order(Graph graph):
     return order if is_local else None
 
 
+@cython.final
+cdef class Relabelling:
+    cdef Graph graph
+    cdef const vertex_t[::1] order
+    cdef vertex_t[::1] new_label, neighbours
+    cdef offset_t[::1] starts
+    cdef double[::1] weights, ground
+
+    cdef void copy_rows(self, Py_ssize_t chunk, int _member) noexcept nogil:
+        cdef Py_ssize_t size = self.graph.size, chunks = self.graph.chunks, new, old
+        cdef const vertex_t[::1] order = self.order, neighbours = self.graph.neighbours
+        cdef offset_t edge, shift
+        for new in range(size * chunk // chunks, size * (chunk + 1) // chunks):
+            if new + 2 * LOOKAHEAD < size:
+                old = order[new + LOOKAHEAD]
+                prefetch_rows(self.graph, old, order[new + 2 * LOOKAHEAD], True)
+                prefetch(&self.graph.ground[old])
+            old = order[new]
+            self.ground[new] = self.graph.ground[old]
+            shift = self.graph.starts[old] - self.starts[new]
+            for edge in range(self.starts[new], self.starts[new + 1]):
+                self.neighbours[edge] = self.new_label[neighbours[edge + shift]]
+                self.weights[edge] = self.graph.weights[edge + shift]
+
+
 def relabel(Graph graph, const vertex_t[::1] order, int workers):
     """The graph in which vertex k is the old vertex order[k]."""
-    cdef vertex_t[::1] new_label = arena.empty(graph.size, np.int32)
-    cdef offset_t[::1] starts = arena.empty(graph.size + 1, np.int64)
-    cdef vertex_t[::1] neighbours = arena.empty(graph.entries, np.int32)
-    cdef double[::1] weights = arena.empty(graph.entries)
-    cdef double[::1] ground = arena.empty(graph.size)
-    cdef Py_ssize_t new, old
-    cdef offset_t edge, shift
+    cdef Relabelling job = Relabelling()
+    cdef Py_ssize_t new
+    job.graph, job.order = graph, order
+    job.new_label = arena.empty(graph.size, np.int32)
+    job.starts = arena.empty(graph.size + 1, np.int64)
+    job.neighbours = arena.empty(graph.entries, np.int32)
+    job.weights, job.ground = arena.empty(graph.entries), arena.empty(graph.size)
     with nogil:
-        starts[0] = 0
+        job.starts[0] = 0
         for new in range(graph.size):
-            old = order[new]
-            new_label[old] = new
-            starts[new + 1] = starts[new] + degree_of(graph, old)
-        for new in prange(graph.size, num_threads=graph.team(workers)):
-            if new + 2 * LOOKAHEAD < graph.size:
-                old = order[new + LOOKAHEAD]
-                prefetch_rows(graph, old, order[new + 2 * LOOKAHEAD], True)
-                prefetch(&graph.ground[old])
-            old = order[new]
-            ground[new] = graph.ground[old]
-            shift = graph.starts[old] - starts[new]
-            for edge in range(starts[new], starts[new + 1]):
-                neighbours[edge] = new_label[graph.neighbours[edge + shift]]
-                weights[edge] = graph.weights[edge + shift]
-    return Graph(starts, neighbours, weights, ground)
+            job.new_label[order[new]] = new
+            job.starts[new + 1] = job.starts[new] + degree_of(graph, order[new])
+        share(<Work>Relabelling.copy_rows, <void*>job, graph.chunks, workers)
+    return Graph(job.starts, job.neighbours, job.weights, job.ground)

@@ -1,9 +1,10 @@
 """Exact elimination of vertices with at most three neighbours, which adds no edges."""
 
 cimport cython
-from cython.parallel cimport prange, threadid
+from libc.stdint cimport int64_t
 
 from ..core.graph cimport Graph, GraphBuilder, count_chunks, degree_of, merge_edge
+from ..core.thread_pool cimport Work, set_flags, share, share_in_order
 from ..core.types cimport WIDTH, add_row, inverse_pivot, offset_t, scale_row, vertex_t
 
 import numpy as np
@@ -96,6 +97,34 @@ cdef void complement_chunk(
         built.starts[new_label[vertex] + 1] = end
 
 
+@cython.final
+cdef class Elimination:
+    cdef Graph graph
+    cdef GraphBuilder built
+    cdef const vertex_t[::1] chosen, names
+    cdef vertex_t[::1] new_label  # or ~row
+    cdef vertex_t[:, ::1] neighbours
+    cdef double[:, ::1] factors
+    cdef int64_t unusable
+
+    cdef void record(self, Py_ssize_t part, int _member) noexcept nogil:
+        cdef Py_ssize_t count = self.chosen.shape[0], parts = self.graph.chunks, row
+        cdef bint unusable = False
+        for row in range(count * part // parts, count * (part + 1) // parts):
+            self.new_label[self.chosen[row]] = ~row
+            unusable |= record_pivot(
+                self.graph, self.names, self.chosen[row], row,
+                self.neighbours, self.factors,
+            )
+        set_flags(&self.unusable, unusable)
+
+    cdef void complement(self, Py_ssize_t chunk, int member) noexcept nogil:
+        complement_chunk(
+            self.graph, self.new_label, self.factors, self.built,
+            self.built.neighbours, self.built.weights, self.built.places[member], chunk,
+        )
+
+
 def eliminate(
     Graph graph,
     const vertex_t[::1] chosen,
@@ -111,18 +140,17 @@ def eliminate(
     """
     kept_names = arena.empty(graph.size - chosen.shape[0], np.int32)
     cdef vertex_t[::1] kept = kept_names
-    cdef vertex_t[::1] new_label = arena.zeros(graph.size, np.int32)  # or ~row
+    cdef vertex_t[::1] new_label = arena.zeros(graph.size, np.int32)
     cdef vertex_t[::1] bounds = np.zeros(graph.chunks + 1, np.int32)
     cdef offset_t[::1] regions = np.zeros(graph.chunks + 1, np.int64)
-    cdef int team = graph.team(workers), unusable = 0
-    cdef Py_ssize_t row, chunk, vertex, count = 0
+    cdef int team = graph.team(workers)
+    cdef Py_ssize_t chunk, vertex, count = 0
     cdef offset_t edges = 0
+    cdef Elimination job = Elimination()
+    job.graph, job.chosen, job.names, job.new_label = graph, chosen, names, new_label
+    job.neighbours, job.factors = neighbours, factors
     with nogil:
-        for row in prange(chosen.shape[0], num_threads=team):
-            new_label[chosen[row]] = ~row
-            unusable |= record_pivot(
-                graph, names, chosen[row], row, neighbours, factors
-            )
+        share(<Work>Elimination.record, <void*>job, graph.chunks, team)
         for chunk in range(graph.chunks):
             for vertex in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
                 if new_label[vertex] == 0:
@@ -131,15 +159,29 @@ def eliminate(
                     edges += degree_of(graph, vertex)
             bounds[chunk + 1] = count
             regions[chunk + 1] = (MAX_DEGREE - 1) * edges + chunk + 1
-    if unusable:
+    if job.unusable:
         raise Indefinite("a pivot is not positive")
-    cdef GraphBuilder built = GraphBuilder(bounds, regions, team)
-    for chunk in prange(graph.chunks, nogil=True, schedule="static", num_threads=team):
-        complement_chunk(
-            graph, new_label, factors,
-            built, built.neighbours, built.weights, built.places[threadid()], chunk,
-        )
-    return built.finish(), kept_names
+    job.built = GraphBuilder(bounds, regions, team)
+    with nogil:
+        share_in_order(<Work>Elimination.complement, <void*>job, graph.chunks, team)
+    return job.built.finish(), kept_names
+
+
+@cython.final
+cdef class Placing:
+    cdef vertex_t[:, ::1] neighbours
+    cdef const vertex_t[::1] position
+    cdef Py_ssize_t first, parts
+
+    cdef void run(self, Py_ssize_t part, int _member) noexcept nogil:
+        """Padding has factor 0 and points at the vertex itself."""
+        cdef Py_ssize_t count = self.neighbours.shape[0], row, k, name
+        for row in range(count * part // self.parts, count * (part + 1) // self.parts):
+            for k in range(MAX_DEGREE):
+                name = self.neighbours[row, k]
+                self.neighbours[row, k] = (
+                    self.position[name] if name >= 0 else self.first + row
+                )
 
 
 @cython.final
@@ -155,18 +197,14 @@ cdef class Pivots:
         int workers,
     ):
         """Takes the tables of `eliminate`, and turns their names into positions."""
-        cdef Py_ssize_t row, k
         self.count, self.first = neighbours.shape[0], first
-        cdef int team = min(workers, count_chunks(0, self.count))
         while self.leaves < self.count and neighbours[self.leaves, 1] < 0:
             self.leaves += 1
-        for row in prange(self.count, nogil=True, num_threads=team):
-            for k in range(MAX_DEGREE):
-                # Padding has factor 0 and points at the vertex itself.
-                neighbours[row, k] = (
-                    position[neighbours[row, k]] if neighbours[row, k] >= 0
-                    else first + row
-                )
+        cdef Placing job = Placing()
+        job.neighbours, job.position = neighbours, position
+        job.first, job.parts = first, count_chunks(0, self.count)
+        with nogil:
+            share(<Work>Placing.run, <void*>job, job.parts, workers)
         self.neighbours, self.factors = neighbours, factors
 
     def push(self, double[::1] supply):

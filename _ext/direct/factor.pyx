@@ -1,13 +1,14 @@
 """The multifrontal factorisation, and solves with it."""
 
 cimport cython
-from cython.parallel cimport prange, threadid
 from libc.float cimport DBL_MIN
 from libc.math cimport copysign, fabs
+from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
 from ..core.graph cimport Graph
+from ..core.thread_pool cimport Work, set_flags, share, share_in_order
 from ..core.types cimport add_row, offset_t, scale_row, vertex_t
 from .kernels cimport (
     BLOCK, BROKEN, NEGATIVE, TILE_ROWS, Front, Shares, Substitute, stride_for
@@ -45,6 +46,15 @@ cdef struct Worker:  # one thread's memory
     bint watches  # only the caller's own thread can
 
 
+cdef struct Wave:  # of a solve
+    Substitute substitute
+    Shares shares
+    const Py_ssize_t* tasks
+    double* vector
+    double* room
+    Py_ssize_t room_for_each
+
+
 @cython.final
 cdef class Assembly:
     """The state of one factorisation. A front's update waits for its parent, packed."""
@@ -55,7 +65,8 @@ cdef class Assembly:
     cdef double[:, ::1] tables
     cdef vertex_t[:, ::1] lists
     cdef size_t[::1] updates
-    cdef int found
+    cdef Py_ssize_t first_task  # of the wave in hand
+    cdef int64_t found
 
     def __init__(self, Graph graph, Factor factor, int team):
         self.graph, self.factor, self.structure = graph, factor, factor.structure
@@ -77,16 +88,19 @@ cdef class Assembly:
                     total += structure.task_products[task]
                     most = max(most, structure.task_products[task])
                 if team > 1 and most <= LOPSIDED * total:
-                    for task in prange(
-                        first, last, num_threads=team, schedule="dynamic"
-                    ):
-                        self.run_task(task, threadid(), 1)
+                    self.first_task = first
+                    share_in_order(
+                        <Work>Assembly.run_alone, <void*>self, last - first, team
+                    )
                 else:
                     for task in range(first, last):
                         self.run_task(task, 0, team)
             for node in range(structure.count if self.found & FATAL else 0):
                 free(<void*>self.updates[node])
         return -1 if self.found & INTERRUPTED else 0
+
+    cdef void run_alone(self, Py_ssize_t task, int member) noexcept nogil:
+        self.run_task(self.first_task + task, member, 1)
 
     cdef void run_task(self, Py_ssize_t task, int thread, int team) noexcept nogil:
         cdef Py_ssize_t index
@@ -103,9 +117,7 @@ cdef class Assembly:
                 self.factor_front(index, &worker, team)
 
     cdef void report(self, int finding) noexcept nogil:
-        if finding & ~self.found:
-            with gil:  # as a lock
-                self.found |= finding
+        set_flags(&self.found, finding)
 
     cdef void factor_front(
         self, Py_ssize_t index, Worker* worker, int team
@@ -127,7 +139,7 @@ cdef class Assembly:
                 worker.unwatched = 0
                 with gil:
                     if look_for_signals():
-                        self.found |= INTERRUPTED
+                        self.report(INTERRUPTED)
             if self.found & FATAL:
                 return
         for k in range(node.columns):
@@ -302,9 +314,8 @@ cdef void run_wave(
     int team,
 ) noexcept nogil:
     cdef const Py_ssize_t* tasks = &factor.structure.tasks[0]
-    cdef Py_ssize_t first = factor.structure.waves[wave], task
+    cdef Py_ssize_t first = factor.structure.waves[wave]
     cdef Py_ssize_t last = factor.structure.waves[wave + 1]
-    cdef Py_ssize_t share = factor.room_for(width, 1)
     cdef Shares shares = Shares(
         &factor.structure.nodes[0],
         &factor.structure.slots[0],
@@ -315,10 +326,18 @@ cdef void run_wave(
         factor.kernels.forward[width > 1] if is_forward
         else factor.kernels.backward[width > 1]
     )
+    cdef Wave job = Wave(
+        substitute, shares, &tasks[first], vector, room, factor.room_for(width, 1)
+    )
     if team > 1 and last - first > 1:
-        for task in prange(first, last, num_threads=team, schedule="dynamic"):
-            substitute(
-                shares, tasks[task], tasks[task + 1], vector, room + share * threadid()
-            )
+        share(substitute_task, &job, last - first, team)
     else:
         substitute(shares, tasks[first], tasks[last], vector, room)
+
+
+cdef void substitute_task(void* job, Py_ssize_t task, int member) noexcept nogil:
+    cdef Wave* wave = <Wave*>job
+    wave.substitute(
+        wave.shares, wave.tasks[task], wave.tasks[task + 1],
+        wave.vector, wave.room + wave.room_for_each * member,
+    )

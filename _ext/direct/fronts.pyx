@@ -6,9 +6,8 @@ other weights, so with no negative weight nothing is ever subtracted. This is th
 of Grassmann, Taksar and Heyman.
 """
 
-from cython.parallel cimport prange
-
 from ..core.lanes cimport Lanes, add, divide, fused, load, repeat, store, sum_lanes
+from ..core.thread_pool cimport share_in_order
 from .kernels cimport BLOCK, BROKEN, NEGATIVE, TILE_ROWS, Front, Kernels
 from .structure cimport PANEL, trapezoid
 
@@ -20,6 +19,13 @@ cdef enum:
     # Columns that one thread takes at a time, and rows whose shares stay in the cache.
     STRIPE = 32
     BAND = 64
+
+
+cdef struct Update:  # of the part of a front from its corner on, by `depth` columns
+    Front front
+    Py_ssize_t corner
+    Py_ssize_t depth
+    const double* pivots
 
 
 cdef inline void add_tile(
@@ -132,7 +138,7 @@ cdef void update_in_stripes(
     Front front, Py_ssize_t first, Py_ssize_t last, const double* pivots, int team
 ) noexcept nogil:
     cdef const double* shares = &front.table[front.stride * first + last]
-    cdef Py_ssize_t rows = front.rows - last, depth = last - first, row, k, stripe
+    cdef Py_ssize_t rows = front.rows - last, depth = last - first, row, k
     cdef Py_ssize_t stripes = (rows + STRIPE - 2) // STRIPE
     cdef double* packed
     for row from 0 <= row < rows by TILE_ROWS:
@@ -140,22 +146,19 @@ cdef void update_in_stripes(
         for k in range(depth):
             store(&packed[TILE_ROWS * k], load(&shares[front.stride * k + row]))
             store(&packed[TILE_ROWS * k + 4], load(&shares[front.stride * k + row + 4]))
-    if team > 1 and rows >= THREADED_ROWS:
-        for stripe in prange(stripes, num_threads=team, schedule="dynamic"):
-            update_stripe(front, last, depth, pivots, STRIPE * stripe)
-    else:
-        for stripe in range(stripes):
-            update_stripe(front, last, depth, pivots, STRIPE * stripe)
+    cdef Update update = Update(front, last, depth, pivots)
+    share_in_order(
+        update_stripe, &update, stripes, team if rows >= THREADED_ROWS else 1
+    )
 
 
-cdef void update_stripe(
-    Front front,
-    Py_ssize_t corner,
-    Py_ssize_t depth,
-    const double* pivots,
-    Py_ssize_t first,
-) noexcept nogil:
+cdef void update_stripe(void* job, Py_ssize_t stripe, int _member) noexcept nogil:
     """Rows and columns count from the corner of the part that is not yet eliminated."""
+    cdef Update* update = <Update*>job
+    cdef Front front = update.front
+    cdef Py_ssize_t corner = update.corner, depth = update.depth
+    cdef Py_ssize_t first = STRIPE * stripe
+    cdef const double* pivots = update.pivots
     cdef double* table = &front.table[(front.stride + 1) * corner]
     cdef double weights[STRIPE * BLOCK]
     cdef Py_ssize_t rows = front.rows - corner, last = min(first + STRIPE, rows - 1)

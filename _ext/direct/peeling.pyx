@@ -1,11 +1,11 @@
 """Exact elimination of all hanging trees and all chains, in one pass each."""
 
 cimport cython
-from cython.parallel cimport prange, threadid
 
 from ..core.graph cimport (
     LOOKAHEAD, Graph, GraphBuilder, degree_of, merge_edge, prefetch_rows
 )
+from ..core.thread_pool cimport Work, share_in_order
 from ..core.types cimport inverse_pivot, offset_t, vertex_t
 
 import numpy as np
@@ -34,6 +34,8 @@ def count_thin(Graph graph):
 @cython.final
 cdef class Peeler:
     cdef Graph graph
+    cdef GraphBuilder built
+    cdef const vertex_t[::1] kept
     cdef vertex_t[::1] degrees, eliminated
     cdef const unsigned char[::1] pinned  # or None
     cdef double[::1] ground
@@ -134,24 +136,19 @@ cdef class Peeler:
                     self.joined[first] = self.joined[previous] = anchor ^ vertex
                     self.through[first] = self.through[previous] = weight
 
-    cdef void rebuild_chunk(
-        self,
-        Graph graph,
-        GraphBuilder built,
-        vertex_t[::1] neighbours,
-        double[::1] weights,
-        offset_t[::1] place_of,
-        const vertex_t[::1] kept,
-        Py_ssize_t chunk,
-    ) noexcept nogil:
+    cdef void rebuild_chunk(self, Py_ssize_t chunk, int member) noexcept nogil:
         """By now `degrees` holds the new number of each vertex that is kept."""
-        cdef offset_t start, end = built.regions[chunk], edge
+        cdef const offset_t[::1] starts = self.graph.starts
+        cdef vertex_t[::1] neighbours = self.built.neighbours
+        cdef double[::1] weights = self.built.weights
+        cdef offset_t[::1] place_of = self.built.places[member]
+        cdef offset_t start, end = self.built.regions[chunk], edge
         cdef vertex_t row, vertex, other
         cdef double weight
-        for row in range(built.bounds[chunk], built.bounds[chunk + 1]):
-            start, vertex = end, kept[row]
-            for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                other, weight = graph.neighbours[edge], graph.weights[edge]
+        for row in range(self.built.bounds[chunk], self.built.bounds[chunk + 1]):
+            start, vertex = end, self.kept[row]
+            for edge in range(starts[vertex], starts[vertex + 1]):
+                other, weight = self.graph.neighbours[edge], self.graph.weights[edge]
                 if self.degrees[other] == IN_CHAIN:
                     weight, other = self.through[other], self.joined[other] ^ vertex
                 if self.degrees[other] >= 0 and other != vertex:
@@ -159,7 +156,8 @@ cdef class Peeler:
                         neighbours, weights, place_of, start, end,
                         self.degrees[other], weight,
                     )
-            built.ground[row], built.starts[row + 1] = self.ground[vertex], end
+            self.built.ground[row] = self.ground[vertex]
+            self.built.starts[row + 1] = end
 
 
 def peel(
@@ -202,10 +200,7 @@ def peel(
                     peeler.degrees[vertex], kept[count] = count, vertex
                     count += 1
             bounds[chunk + 1], regions[chunk + 1] = count, edges + chunk + 1
-    cdef GraphBuilder built = GraphBuilder(bounds, regions, team)
-    for chunk in prange(graph.chunks, nogil=True, schedule="static", num_threads=team):
-        peeler.rebuild_chunk(
-            graph, built, built.neighbours, built.weights, built.places[threadid()],
-            kept, chunk,
-        )
-    return built.finish(), names
+    peeler.built, peeler.kept = GraphBuilder(bounds, regions, team), kept
+    with nogil:
+        share_in_order(<Work>Peeler.rebuild_chunk, <void*>peeler, graph.chunks, team)
+    return peeler.built.finish(), names

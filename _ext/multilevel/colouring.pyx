@@ -5,11 +5,12 @@ length. Rows that follow each other are then independent and equally long, so th
 can be worked side by side, with little padding and few mispredicted branches.
 """
 
-from cython.parallel cimport prange
+cimport cython
 from libc.stdint cimport uint8_t, uint16_t, uint32_t
 from libc.string cimport memset
 
 from ..core.graph cimport Graph, degree_of
+from ..core.thread_pool cimport Work, share
 from ..core.types cimport offset_t, vertex_t
 
 import numpy as np
@@ -121,11 +122,20 @@ cdef void order_chunk(
         first += count
 
 
+@cython.final
+cdef class Colouring:
+    cdef Graph graph
+    cdef vertex_t[::1] order, position
+
+    cdef void run(self, Py_ssize_t chunk, int _member) noexcept nogil:
+        order_chunk(self.graph, chunk, self.order, self.position)
+
+
 def sweep_order(Graph graph, int workers):
     """(order, position), inverse permutations that keep each vertex in its chunk."""
     result = arena.empty(graph.size, np.int32), arena.empty(graph.size, np.int32)
-    cdef vertex_t[::1] order = result[0], position = result[1]
-    cdef Py_ssize_t chunk
-    for chunk in prange(graph.chunks, nogil=True, num_threads=graph.team(workers)):
-        order_chunk(graph, chunk, order, position)
+    cdef Colouring job = Colouring()
+    job.graph, job.order, job.position = graph, result[0], result[1]
+    with nogil:
+        share(<Work>Colouring.run, <void*>job, graph.chunks, workers)
     return result

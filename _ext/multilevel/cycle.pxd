@@ -2,7 +2,7 @@ from ..direct.elimination cimport Pivots
 from ..direct.factor cimport Factor
 from .level cimport LevelVectors, Step, Steps
 from .transfer cimport Transfer
-from ..core.types cimport vertex_t
+from ..core.types cimport WIDTH, vertex_t
 
 
 cdef class Cycle(LevelVectors):
@@ -14,6 +14,12 @@ cdef class Cycle(LevelVectors):
     cdef const vertex_t[::1] position
     cdef Py_ssize_t width
     cdef int team
+    # The job in hand.
+    cdef Step chunk_step
+    cdef bint clears
+    cdef double* columns[WIDTH]  # the caller's
+    cdef Py_ssize_t column_count
+    cdef const double* stored
 
     cdef load(self, list supplies)
     cdef store(self, const double[::1] potentials, list results)

@@ -1,10 +1,10 @@
 """One pass down and up the levels: a fixed, symmetric, positive map."""
 
 cimport cython
-from cython.parallel cimport prange
 from libc.string cimport memcpy, memset
 
-from ..core.types cimport WIDTH
+from ..core.thread_pool cimport Work, share
+from ..core.types cimport WIDTH, vertex_t
 
 from math import prod
 
@@ -58,56 +58,35 @@ cdef class Cycle(LevelVectors):
 
     cdef load(self, list supplies):
         """Spare columns repeat the first supply."""
-        cdef const double* sources[WIDTH]
         cdef const double[::1] source
-        cdef Py_ssize_t size = self.position.shape[0], width = self.width
-        cdef Py_ssize_t vertex, column, place
+        cdef Py_ssize_t size = self.position.shape[0], width = self.width, column, place
         for column in range(width if size else 0):
             source = supplies[column if column < len(supplies) else 0]
-            sources[column] = &source[size - 1] - (size - 1)
+            self.columns[column] = <double*>&source[size - 1] - (size - 1)
         with nogil:
             # Padding rows may hold NaN from an earlier supply.
             for place in range(
                 (size - self.pivots.count) * width, self.pivots.first * width
             ):
                 self.supply[place] = 0
-            if width == 1:
-                for vertex in prange(size, num_threads=self.team):
-                    self.supply[self.position[vertex]] = sources[0][vertex]
-            else:
-                for vertex in prange(size, num_threads=self.team):
-                    place = <Py_ssize_t>self.position[vertex] * WIDTH
-                    for column in range(WIDTH):
-                        self.supply[place + column] = sources[column][vertex]
+            share(<Work>load_part, <void*>self, self.team if size else 0, self.team)
 
     cdef store(self, const double[::1] potentials, list results):
-        cdef double* targets[WIDTH]
         cdef double[::1] target
-        cdef Py_ssize_t size = self.position.shape[0], count = len(results)
-        cdef Py_ssize_t vertex, column, place
-        for column in range(count if size else 0):
+        cdef Py_ssize_t size = self.position.shape[0], column
+        if not size:
+            return
+        self.stored, self.column_count = &potentials[0], len(results)
+        for column in range(self.column_count):
             target = results[column]
-            targets[column] = &target[size - 1] - (size - 1)
+            self.columns[column] = &target[size - 1] - (size - 1)
         with nogil:
-            if self.width == 1:
-                for vertex in prange(size, num_threads=self.team):
-                    targets[0][vertex] = potentials[self.position[vertex]]
-            else:
-                for vertex in prange(size, num_threads=self.team):
-                    place = <Py_ssize_t>self.position[vertex] * WIDTH
-                    for column in range(count):
-                        targets[column][vertex] = potentials[place + column]
+            share(<Work>store_part, <void*>self, self.team, self.team)
 
     cdef void each_chunk(self, Step step, bint clears) noexcept nogil:
         """A step that sweeps forward also clears the supply below."""
-        cdef Py_ssize_t chunk
-        clears &= self.below is not None
-        if self.team > 1:
-            for chunk in prange(self.core.chunks, num_threads=self.team):
-                run_step(self, step, clears, chunk)
-        else:  # even a team of one costs a system call, and small levels run very often
-            for chunk in range(self.core.chunks):
-                run_step(self, step, clears, chunk)
+        self.chunk_step, self.clears = step, clears and self.below is not None
+        share(<Work>run_step, <void*>self, self.core.chunks, self.team)
 
     cdef void solve(self) noexcept nogil:
         """Estimate `potentials` from `supply`, which is used up.
@@ -164,12 +143,41 @@ cdef void copy_swept(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
     memcpy(&level.spare[first], &level.swept[first], count * sizeof(double))
 
 
-cdef inline void run_step(
-    Cycle cycle, Step step, bint clears, Py_ssize_t chunk
-) noexcept nogil:
+cdef void load_part(Cycle cycle, Py_ssize_t part, int _member) noexcept nogil:
+    cdef const vertex_t* position = &cycle.position[0]
+    cdef double* supply = &cycle.supply[0]
+    cdef Py_ssize_t size = cycle.position.shape[0], vertex, column, place
+    cdef Py_ssize_t first = size * part // cycle.team
+    cdef Py_ssize_t last = size * (part + 1) // cycle.team
+    if cycle.width == 1:
+        for vertex in range(first, last):
+            supply[position[vertex]] = cycle.columns[0][vertex]
+        return
+    for vertex in range(first, last):
+        place = <Py_ssize_t>position[vertex] * WIDTH
+        for column in range(WIDTH):
+            supply[place + column] = cycle.columns[column][vertex]
+
+
+cdef void store_part(Cycle cycle, Py_ssize_t part, int _member) noexcept nogil:
+    cdef const vertex_t* position = &cycle.position[0]
+    cdef Py_ssize_t size = cycle.position.shape[0], vertex, column, place
+    cdef Py_ssize_t first = size * part // cycle.team
+    cdef Py_ssize_t last = size * (part + 1) // cycle.team
+    if cycle.width == 1:
+        for vertex in range(first, last):
+            cycle.columns[0][vertex] = cycle.stored[position[vertex]]
+        return
+    for vertex in range(first, last):
+        place = <Py_ssize_t>position[vertex] * WIDTH
+        for column in range(cycle.column_count):
+            cycle.columns[column][vertex] = cycle.stored[place + column]
+
+
+cdef void run_step(Cycle cycle, Py_ssize_t chunk, int _member) noexcept nogil:
     cdef Py_ssize_t first, last
-    step(cycle, chunk)
-    if clears:
+    cycle.chunk_step(cycle, chunk)
+    if cycle.clears:
         first = cycle.supply_below.shape[0] * chunk // cycle.core.chunks
         last = cycle.supply_below.shape[0] * (chunk + 1) // cycle.core.chunks
         memset(&cycle.supply_below[first], 0, (last - first) * sizeof(double))

@@ -1,11 +1,11 @@
 """Conjugate gradients with no hierarchy: every vertex is toggled at the same time."""
 
 cimport cython
-from cython.parallel cimport prange
 from libc.math cimport fabs
 
 from .cg_state cimport CgState, begin, conclude, step_length, turn
 from ..core.graph cimport MAX_CHUNKS, Graph, count_tasks, degree_of, split_rows
+from ..core.thread_pool cimport Work, share
 from ..core.types cimport inverse_pivot, offset_t, vertex_t
 
 import numpy as np
@@ -40,7 +40,7 @@ def ball_radius(Graph graph, Py_ssize_t seed, Py_ssize_t count):
     return radius if tail == count else -1
 
 
-ctypedef void (*Pass)(JacobiIteration, Py_ssize_t) noexcept nogil
+ctypedef void (*Pass)(JacobiIteration, Py_ssize_t, int) noexcept nogil
 
 
 @cython.final
@@ -57,6 +57,7 @@ cdef class JacobiIteration:
     cdef CgState state
     cdef readonly object left  # the residual that is left
     cdef const double[::1] diagonal
+    cdef const double* given
     cdef double[::1] residual, toggled, potentials, direction, outflow, solution
     cdef double sums[MAX_CHUNKS]
     cdef double squares[MAX_CHUNKS]
@@ -84,12 +85,10 @@ cdef class JacobiIteration:
 
     def start(self, const double[::1] residual, goal, double[::1] solution):
         """`solution` is kept up to date from now on."""
-        cdef Py_ssize_t row
         self.state, self.solution, self.factor = begin(goal), solution, 0
+        self.given = &residual[0]
         with nogil:
-            for row in prange(self.graph.size, num_threads=self.team):
-                self.residual[row] = residual[row]
-                solution[row] = self.direction[row] = self.outflow[row] = 0
+            self.each_chunk(start_afresh)
             self.each_chunk(move_and_toggle)
 
     def step(self):
@@ -110,9 +109,7 @@ cdef class JacobiIteration:
         return self.state.norm
 
     cdef void each_chunk(self, Pass work) noexcept nogil:
-        cdef Py_ssize_t chunk
-        for chunk in prange(self.chunks, num_threads=self.team, schedule="dynamic"):
-            work(self, chunk)
+        share(<Work>work, <void*>self, self.chunks, self.team)
 
     cdef double total(self) noexcept nogil:
         cdef Py_ssize_t chunk
@@ -156,7 +153,14 @@ cdef inline double pull_at(
     return (sums[0] + sums[1]) + (sums[2] + sums[3])
 
 
-cdef void toggle_again(JacobiIteration run, Py_ssize_t chunk) noexcept nogil:
+cdef void start_afresh(JacobiIteration run, Py_ssize_t chunk, int _) noexcept nogil:
+    cdef Py_ssize_t row
+    for row in range(run.bounds[chunk], run.bounds[chunk + 1]):
+        run.residual[row] = run.given[row]
+        run.solution[row] = run.direction[row] = run.outflow[row] = 0
+
+
+cdef void toggle_again(JacobiIteration run, Py_ssize_t chunk, int _) noexcept nogil:
     cdef Py_ssize_t row
     cdef double value, energy = 0
     for row in range(run.bounds[chunk], run.bounds[chunk + 1]):
@@ -167,7 +171,7 @@ cdef void toggle_again(JacobiIteration run, Py_ssize_t chunk) noexcept nogil:
     run.sums[chunk] = energy
 
 
-cdef void turn_direction(JacobiIteration run, Py_ssize_t chunk) noexcept nogil:
+cdef void turn_direction(JacobiIteration run, Py_ssize_t chunk, int _) noexcept nogil:
     cdef Py_ssize_t row
     cdef double own, flow, curvature = 0, kept = run.factor
     for row in range(run.bounds[chunk], run.bounds[chunk + 1]):
@@ -180,7 +184,7 @@ cdef void turn_direction(JacobiIteration run, Py_ssize_t chunk) noexcept nogil:
     run.sums[chunk] = curvature
 
 
-cdef void move_and_toggle(JacobiIteration run, Py_ssize_t chunk) noexcept nogil:
+cdef void move_and_toggle(JacobiIteration run, Py_ssize_t chunk, int _) noexcept nogil:
     cdef Py_ssize_t row
     cdef double rest, toggled, squares = 0, energy = 0, largest = 0, length = run.factor
     for row in range(run.bounds[chunk], run.bounds[chunk + 1]):

@@ -1,6 +1,6 @@
 """New weights in an old structure, by maps from each edge to the places it reaches."""
 
-from cython.parallel cimport prange, threadid
+cimport cython
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 
@@ -14,6 +14,7 @@ from .slices cimport (
     head_of,
     snapped_bits,
 )
+from ..core.thread_pool cimport Work, share
 from ..core.types cimport bits_of, from_bits, inverse_pivot, offset_t, vertex_t
 
 import numpy as np
@@ -38,26 +39,49 @@ cdef struct Findings:
     bint has_tails
 
 
+@cython.final
+cdef class Reweighing:
+    cdef Graph graph
+    cdef SlicedGraph basis, fresh
+    cdef const vertex_t[::1] row_of, piece_of
+    cdef const int32_t[::1] targets
+    cdef int32_t[::1] places
+    cdef int32_t[:, ::1] scratch  # by thread and column
+    cdef Findings[MAX_CHUNKS] found
+
+    cdef void find_places(self, Py_ssize_t chunk, int member) noexcept nogil:
+        cdef const offset_t[::1] starts = self.basis.starts
+        cdef int32_t* place_of = &self.scratch[member, 0]
+        cdef Py_ssize_t vertex, row, kind
+        cdef offset_t place, edge
+        for vertex in range(self.graph.bounds[chunk], self.graph.bounds[chunk + 1]):
+            row = self.row_of[vertex]
+            place_of[row] = -1
+            for kind in range(KINDS):
+                place = starts[KINDS * (row // LANES) + kind] + row % LANES
+                while place < starts[KINDS * (row // LANES + 1) + kind]:
+                    place_of[self.basis.columns[place]] = place
+                    place += LANES
+            for edge in range(self.graph.starts[vertex], self.graph.starts[vertex + 1]):
+                self.places[edge] = place_of[self.row_of[self.graph.neighbours[edge]]]
+            self.places[self.graph.entries + vertex] = place_of[row]
+
+    cdef void move_weights(self, Py_ssize_t chunk, int _member) noexcept nogil:
+        self.found[chunk] = reweigh_chunk(
+            self.graph, self.basis, self.fresh,
+            self.row_of, self.places, self.piece_of, self.targets, chunk,
+        )
+
+
 def edge_places(Graph graph, SlicedGraph core, const vertex_t[::1] row_of, int workers):
     """Where `core` stores each edge, and then each vertex's damping loop or -1."""
     result = arena.empty(graph.entries + graph.size, np.int32)
-    cdef int32_t[::1] places = result
     cdef int team = graph.team(workers)
-    room = arena.empty(team * core.length, np.int32)
-    cdef int32_t[:, ::1] scratch = room.reshape(team, -1)
-    cdef Py_ssize_t vertex, row, kind, own
-    cdef offset_t place, edge
-    for vertex in prange(graph.size, nogil=True, num_threads=team):
-        own, row = threadid(), row_of[vertex]
-        scratch[own, row] = -1
-        for kind in range(KINDS):
-            place = core.starts[KINDS * (row // LANES) + kind] + row % LANES
-            while place < core.starts[KINDS * (row // LANES + 1) + kind]:
-                scratch[own, core.columns[place]] = place
-                place = place + LANES
-        for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-            places[edge] = scratch[own, row_of[graph.neighbours[edge]]]
-        places[graph.entries + vertex] = scratch[own, row]
+    cdef Reweighing job = Reweighing()
+    job.graph, job.basis, job.row_of, job.places = graph, core, row_of, result
+    job.scratch = arena.empty(team * core.length, np.int32).reshape(team, -1)
+    with nogil:
+        share(<Work>Reweighing.find_places, <void*>job, graph.chunks, team)
     return result
 
 
@@ -112,7 +136,7 @@ def reweigh(
     Graph graph,
     SlicedGraph basis,
     const vertex_t[::1] row_of,
-    const int32_t[::1] places,
+    int32_t[::1] places,
     const vertex_t[::1] piece_of,
     const int32_t[::1] targets,
     bint exact,
@@ -130,12 +154,13 @@ def reweigh(
     fresh.inverse_diagonal = arena.empty(basis.rows)
     fresh.ground[graph.size:] = 0
     fresh.inverse_diagonal[graph.size:] = 0
-    cdef Findings[MAX_CHUNKS] found
+    cdef Reweighing job = Reweighing()
+    cdef Findings* found = job.found
     cdef Py_ssize_t chunk
-    for chunk in prange(graph.chunks, nogil=True, num_threads=graph.team(workers)):
-        found[chunk] = reweigh_chunk(
-            graph, basis, fresh, row_of, places, piece_of, targets, chunk
-        )
+    job.graph, job.basis, job.fresh, job.row_of = graph, basis, fresh, row_of
+    job.places, job.piece_of, job.targets = places, piece_of, targets
+    with nogil:
+        share(<Work>Reweighing.move_weights, <void*>job, graph.chunks, workers)
     for chunk in range(1, graph.chunks):
         found[0].weakened += found[chunk].weakened
         found[0].broken |= found[chunk].broken

@@ -1,11 +1,11 @@
 """The layout that sweeps and products read: a graph in slices of four rows."""
 
 cimport cython
-from cython.parallel cimport prange
 from libc.math cimport fabs
-from libc.stdint cimport uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from ..core.graph cimport Graph
+from ..core.thread_pool cimport Work, set_flags, share
 from ..core.types cimport bits_of, inverse_pivot, offset_t, vertex_t
 
 import numpy as np
@@ -149,6 +149,23 @@ cdef inline bint is_in_runs(SlicedGraph sliced, Py_ssize_t index) noexcept nogil
 
 
 @cython.final
+cdef class Slicing:
+    cdef SlicedGraph sliced
+    cdef Graph graph
+    cdef const vertex_t[::1] order, position
+    cdef int64_t found
+
+    cdef void measure(self, Py_ssize_t chunk, int _member) noexcept nogil:
+        set_flags(
+            &self.found,
+            measure_chunk(self.sliced, self.graph, self.order, self.position, chunk),
+        )
+
+    cdef void fill(self, Py_ssize_t chunk, int _member) noexcept nogil:
+        fill_chunk(self.sliced, self.graph, self.order, self.position, chunk)
+
+
+@cython.final
 cdef class SlicedGraph:
     """A graph in sweep order, with its three kinds of edge stored apart.
 
@@ -169,8 +186,9 @@ cdef class SlicedGraph:
         bint exact,
         int workers,
     ):
-        cdef Py_ssize_t slices = (graph.size + LANES - 1) // LANES, chunk, kind, index
-        cdef int found = 0, team = graph.team(workers)
+        cdef Py_ssize_t slices = (graph.size + LANES - 1) // LANES, kind, index
+        cdef Slicing job = Slicing()
+        job.sliced, job.graph, job.order, job.position = self, graph, order, position
         cdef offset_t end = 0
         self.rows, self.length = LANES * slices, LANES * slices + MARGIN
         self.chunks, self.entries = graph.chunks, graph.entries
@@ -180,21 +198,21 @@ cdef class SlicedGraph:
         self.ground, self.runs = arena.empty(self.rows), arena.empty(slices, np.uint8)
         self.inverse_diagonal = arena.empty(self.rows)
         with nogil:
-            for chunk in prange(self.chunks, num_threads=team):
-                found |= measure_chunk(self, graph, order, position, chunk)
+            share(<Work>Slicing.measure, <void*>job, self.chunks, workers)
             for kind in range(KINDS):
                 self.starts[kind] = end
                 for index in range(1, slices + 1):
                     end += self.starts[KINDS * index + kind]
                     self.starts[KINDS * index + kind] = end
+        cdef int64_t found = job.found
         if found & NEGATIVE_DIAGONAL:
             raise Indefinite("a set of vertices has negative energy")
         self.stored = end
         self.columns = arena.empty(end, np.int32)
         self.heads = arena.empty(end, np.uint32)
         self.tails = arena.zeros(end if exact and found & HAS_TAILS else 0, np.uint32)
-        for chunk in prange(self.chunks, nogil=True, num_threads=team):
-            fill_chunk(self, graph, order, position, chunk)
+        with nogil:
+            share(<Work>Slicing.fill, <void*>job, self.chunks, workers)
         if not found & HAS_GROUND:
             self.ground = np.empty(0)
 

@@ -5,12 +5,13 @@ a true flow, within a few eps of Ohm's on every edge, and only adding them up mu
 done with care.
 """
 
-from cython.parallel cimport prange
+cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
 
 from ..core.forest cimport HeavyForest
 from ..core.graph cimport Graph, degree_of
+from ..core.thread_pool cimport Work, share
 from ..core.types cimport offset_t, two_sum
 
 import numpy as np
@@ -55,6 +56,18 @@ cdef void balance_chunk(
     reports[chunk, 0], reports[chunk, 1] = energy, variation
 
 
+@cython.final
+cdef class Balancing:
+    cdef Graph graph
+    cdef const double[::1] supply, potentials
+    cdef double[:, ::1] sums, reports
+
+    cdef void run(self, Py_ssize_t chunk, int _member) noexcept nogil:
+        balance_chunk(
+            self.graph, chunk, self.supply, self.potentials, self.sums, self.reports
+        )
+
+
 def tree_sums(
     Graph graph,
     HeavyForest forest,
@@ -70,11 +83,13 @@ def tree_sums(
     """
     cdef double[:, ::1] sums = arena.empty(3 * graph.size).reshape(-1, 3)
     cdef double[:, ::1] reports = np.empty((graph.chunks, 2))
-    cdef Py_ssize_t chunk, index, vertex, parent
+    cdef Py_ssize_t index, vertex, parent
     cdef double mean = 0, mean_doubt = 0, unmet, squares = 0, absolutes = 0
+    cdef Balancing job = Balancing()
+    job.graph, job.supply, job.potentials = graph, supply, potentials
+    job.sums, job.reports = sums, reports
     with nogil:
-        for chunk in prange(graph.chunks, num_threads=graph.team(workers)):
-            balance_chunk(graph, chunk, supply, potentials, sums, reports)
+        share(<Work>Balancing.run, <void*>job, graph.chunks, workers)
         for vertex in range(extra_doubt.shape[0]):
             sums[vertex, DOUBT] += extra_doubt[vertex]
         for index in range(graph.size - 1, -1, -1):

@@ -4,13 +4,13 @@ Compiled with and without AVX2. A column gets the same bits alone as in a block.
 """
 
 cimport cython
-from cython.parallel cimport prange
 from libc.math cimport fabs, sqrt
 
 from ..core.graph cimport MAX_CHUNKS, Graph
 from ..core.lanes cimport (
     Lanes, add_product, lanes, load, maximum, multiply, repeat, store, subtract
 )
+from ..core.thread_pool cimport Work, share
 from ..core.types cimport WIDTH, Eight, One, offset_t, two_sum, vertex_t, width_t
 from ..direct.exact cimport ExactSolve
 
@@ -45,6 +45,9 @@ cdef struct Rows:  # of the caller's matrix
     const double* weights
     const double* sums
     const double* inverse_diagonal
+    # 1 to work with drops along edges. Scaled unknowns are of unlike sizes, and their
+    # drops would only add rounding: then it is 0, and `sums` holds the diagonal.
+    double centring
 
 
 cdef enum Pass:
@@ -71,6 +74,7 @@ cdef class CheckedSolve:
     cdef Findings findings[MAX_CHUNKS]
     cdef bint is_scaled, is_mostly_serial
     cdef int team
+    cdef Pass step
 
     def __init__(
         self, ExactSolve exact, Graph graph, rows, scalings, nulls, int workers
@@ -80,7 +84,7 @@ cdef class CheckedSolve:
         `scalings` is None, or (left, right, and the null vectors on each side).
         """
         self.exact, self.graph, self.is_scaled = exact, graph, scalings is not None
-        self.row_table = rows
+        self.row_table, self.rows.centring = rows, not self.is_scaled
         self.rows.starts = &graph.starts[0]
         self.rows.sums = &self.row_table[0, 0]
         self.rows.inverse_diagonal = &self.row_table[1, 0]
@@ -153,14 +157,21 @@ cdef void run(CheckedSolve solve, width_t* kind) noexcept nogil:
 
 
 cdef void each_chunk(CheckedSolve solve, Pass step, width_t* kind) noexcept nogil:
-    cdef Py_ssize_t chunk
     # Threads that scatter would fight over cache lines.
-    if solve.team > 1 and not (step == SCATTER and solve.is_mostly_serial):
-        for chunk in prange(solve.graph.chunks, num_threads=solve.team):
-            run_pass(solve, step, chunk, kind)
+    cdef int team = 1 if step == SCATTER and solve.is_mostly_serial else solve.team
+    solve.step = step
+    if width_t is One:
+        share(<Work>pass_over_one, <void*>solve, solve.graph.chunks, team)
     else:
-        for chunk in range(solve.graph.chunks):
-            run_pass(solve, step, chunk, kind)
+        share(<Work>pass_over_block, <void*>solve, solve.graph.chunks, team)
+
+
+cdef void pass_over_one(CheckedSolve solve, Py_ssize_t chunk, int _) noexcept nogil:
+    run_pass(solve, solve.step, chunk, <One*>NULL)
+
+
+cdef void pass_over_block(CheckedSolve solve, Py_ssize_t chunk, int _) noexcept nogil:
+    run_pass(solve, solve.step, chunk, <Eight*>NULL)
 
 
 cdef void run_pass(
@@ -305,14 +316,15 @@ cdef void measure_one(
     cdef const double* supplies = &solve.supplies[0]
     cdef const double* potentials = &solve.potentials[0]
     cdef double* result = <double*>solve.target.data
-    cdef double own, rest, squares = 0, scaled = 0, largest = 0
+    cdef double own, centre, rest, squares = 0, scaled = 0, largest = 0
     cdef Py_ssize_t row
     cdef offset_t edge
     for row in range(first, last):
         own = result[row] = potentials[row]
         rest = supplies[row] - rows.sums[row] * own
+        centre = rows.centring * own
         for edge in range(rows.starts[row], rows.starts[row + 1]):
-            rest += rows.weights[edge] * (potentials[rows.neighbours[edge]] - own)
+            rest += rows.weights[edge] * (potentials[rows.neighbours[edge]] - centre)
         squares += rest * rest
         scaled = larger(scaled, fabs(rest) * rows.inverse_diagonal[row])
         largest = larger(largest, fabs(own))
@@ -327,7 +339,7 @@ cdef void measure_block(
     cdef Columns target = solve.target
     cdef const Eight* supplies = <Eight*>&solve.supplies[0]
     cdef const Eight* potentials = <Eight*>&solve.potentials[0]
-    cdef Lanes[2] own, rest, squares, scaled, largest
+    cdef Lanes[2] own, centre, rest, squares, scaled, largest
     cdef Lanes drop
     cdef Py_ssize_t start, row, half, k
     cdef offset_t edge
@@ -338,6 +350,7 @@ cdef void measure_block(
         for row in range(start, min(start + RUN, last)):
             for half in range(2):
                 own[half] = load(&potentials[row].values[4 * half])
+                centre[half] = multiply(repeat(rows.centring), own[half])
                 rest[half] = subtract(
                     load(&supplies[row].values[4 * half]),
                     multiply(repeat(rows.sums[row]), own[half]),
@@ -345,7 +358,7 @@ cdef void measure_block(
             for edge in range(rows.starts[row], rows.starts[row + 1]):
                 for half in range(2):
                     drop = load(&potentials[rows.neighbours[edge]].values[4 * half])
-                    drop = subtract(drop, own[half])
+                    drop = subtract(drop, centre[half])
                     rest[half] = add_product(
                         rest[half], repeat(rows.weights[edge]), drop
                     )

@@ -1,11 +1,11 @@
 """Connected components, and the null space that the floating ones span."""
 
 cimport cython
-from cython.parallel cimport prange
 from libc.math cimport fabs
 from libc.stdint cimport uint8_t
 
 from ..core.graph cimport Graph
+from ..core.thread_pool cimport Work, share
 from ..core.types cimport offset_t, vertex_t
 
 import numpy as np
@@ -38,13 +38,19 @@ cdef inline bint join_row(
     return reaches_back
 
 
-cdef void join_chunk(
-    Graph graph, Py_ssize_t chunk, vertex_t[::1] parent, uint8_t[::1] reaches_back
-) noexcept nogil:
-    cdef vertex_t first = graph.bounds[chunk], vertex
-    for vertex in range(first, graph.bounds[chunk + 1]):
-        parent[vertex] = vertex
-        reaches_back[vertex] = join_row(graph, parent, vertex, first, vertex)
+@cython.final
+cdef class Joining:
+    cdef Graph graph
+    cdef vertex_t[::1] parent
+    cdef uint8_t[::1] reaches_back
+
+    cdef void run(self, Py_ssize_t chunk, int _member) noexcept nogil:
+        cdef vertex_t[::1] parent = self.parent
+        cdef uint8_t[::1] reaches_back = self.reaches_back
+        cdef vertex_t first = self.graph.bounds[chunk], vertex
+        for vertex in range(first, self.graph.bounds[chunk + 1]):
+            parent[vertex] = vertex
+            reaches_back[vertex] = join_row(self.graph, parent, vertex, first, vertex)
 
 
 cdef Py_ssize_t label_by_search(Graph graph, vertex_t[::1] labels) except -1:
@@ -68,9 +74,10 @@ def label_components(Graph graph, int workers):
     cdef uint8_t[::1] reaches_back = arena.empty(graph.size, np.uint8)
     cdef Py_ssize_t chunk
     cdef vertex_t vertex, count = 0
+    cdef Joining job = Joining()
+    job.graph, job.parent, job.reaches_back = graph, labels, reaches_back
     with nogil:
-        for chunk in prange(graph.chunks, num_threads=graph.team(workers)):
-            join_chunk(graph, chunk, labels, reaches_back)
+        share(<Work>Joining.run, <void*>job, graph.chunks, workers)
         for chunk in range(1, graph.chunks):
             for vertex in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
                 if reaches_back[vertex]:

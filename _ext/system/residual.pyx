@@ -1,11 +1,11 @@
 """The true residual, on which convergence is judged."""
 
 cimport cython
-from cython.parallel cimport prange
 from libc.math cimport fabs, hypot, sqrt
 from libc.stdint cimport uint8_t
 
 from ..core.graph cimport MAX_CHUNKS, Graph, unmet_at
+from ..core.thread_pool cimport Work, share
 from ..core.types cimport bits_of, from_bits, offset_t, two_sum, vertex_t
 
 import numpy as np
@@ -169,14 +169,14 @@ cdef class Equations:
         They are |residual|, |diagonal * potentials| and max |residual / diagonal| over
         the free rows, max |potentials|, and |residual| over the held rows.
         """
-        cdef Report[MAX_CHUNKS] reports
+        cdef Measuring job = Measuring()
+        cdef Report* reports = job.reports
         cdef Report whole = Report(0, 0, 0, 0, 0)
         cdef Py_ssize_t chunk
-        cdef int team = self.graph.team(workers)
-        for chunk in prange(self.graph.chunks, nogil=True, num_threads=team):
-            reports[chunk] = self.measure_chunk(
-                self.graph, chunk, supply, potentials, residual, summation
-            )
+        job.equations, job.summation = self, summation
+        job.supply, job.potentials, job.residual = supply, potentials, residual
+        with nogil:
+            share(<Work>Measuring.run, <void*>job, self.graph.chunks, workers)
         for chunk in range(self.graph.chunks):
             whole.squares += reports[chunk].squares
             whole.term_squares += reports[chunk].term_squares
@@ -232,3 +232,18 @@ cdef class Equations:
             report.term_squares += term * term
             report.largest_potential = max(report.largest_potential, fabs(own))
         return report
+
+
+@cython.final
+cdef class Measuring:
+    cdef Equations equations
+    cdef const double[::1] supply, potentials
+    cdef double[::1] residual
+    cdef Summation summation
+    cdef Report[MAX_CHUNKS] reports
+
+    cdef void run(self, Py_ssize_t chunk, int _member) noexcept nogil:
+        self.reports[chunk] = self.equations.measure_chunk(
+            self.equations.graph, chunk,
+            self.supply, self.potentials, self.residual, self.summation,
+        )

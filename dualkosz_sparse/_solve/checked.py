@@ -45,9 +45,10 @@ class CheckedSolver:
         ground = (
             stored.sums if system.graph is stored.graph else system.graph.arrays()[3]
         )
-        self._rows, has_deficit = describe_rows(
-            stored.diagonal, stored.sums, system.leaks, ground
+        sums = (
+            (stored.sums, system.leaks) if system.is_graph else (stored.diagonal, None)
         )
+        self._rows, has_deficit = describe_rows(stored.diagonal, *sums, ground)
         # The last row of a floating component gathers the rounding of all the others.
         self._rounding = DIRECT_RESIDUAL + 2 * EPS * math.sqrt(system.size)
         self._scalings = None

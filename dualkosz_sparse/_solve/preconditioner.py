@@ -41,7 +41,7 @@ class Preconditioner:
         probe = np.random.default_rng(0).random(self.system.size)
         response = np.empty_like(probe)
         nulls.remove(probe)
-        with self.method.workspace(self._threads()) as workspace:
+        with self.method.workspace(thread_count(self.workers)) as workspace:
             self._apply(workspace, [probe], [response])
         averages = self.system.constants.means
         response = np.ldexp(response, self.system.exponent)
@@ -52,9 +52,6 @@ class Preconditioner:
             )
             safe = least * nulls.sizes * (SAFE_RESIDUAL / floor) ** 2
         return np.fmax(np.fmin(estimate, safe), least)
-
-    def _threads(self) -> int:
-        return thread_count(self.workers, beside_blas=True)
 
     @quiet_arithmetic
     def __call__(self, vectors: Matrix) -> NDArray[Any]:
@@ -69,7 +66,7 @@ class Preconditioner:
         is_complex = dtype.kind == "c"
         result = np.empty(vectors.shape, dtype, order="F")
         supplies, targets = (real_columns(v, is_complex) for v in (vectors, result))
-        with self.method.workspace(self._threads()) as workspace:
+        with self.method.workspace(thread_count(self.workers)) as workspace:
             for first in range(0, len(targets), workspace.width):
                 group = slice(first, first + workspace.width)
                 self._apply(workspace, supplies[group], targets[group])

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from .._core.types import Floats, Matrix, Seed
 from .._solve.solver import read_system
 from .._system.validation import as_matrix
-from . import _chimeras, _grids, _networks
+from . import _barrier, _chimeras, _elements, _grids, _networks
 from ._edges import Edges, spread_weights
 
 __all__ = ["generate", "names", "right_hand_side"]
@@ -58,6 +58,13 @@ _FAMILIES: dict[str, _Maker] = {
     "path": lambda size, rng: _networks.path(size),
     "tree": _networks.tree,
     "chimera": _chimeras.chimera,
+    "communities": _networks.communities,
+    "hanging-trees": _grids.with_hanging_trees,
+    "interior-point": _barrier.interior_point,
+    "cotangent": lambda size, rng: _elements.linear(size, 2, rng),
+    "grid2d-rotated": lambda size, rng: _elements.rotated_anisotropy(size),
+    "tetrahedra": lambda size, rng: _elements.linear(size, 3, rng),
+    "tetrahedra-quadratic": _elements.quadratic_tetrahedra,
 }
 
 
@@ -81,7 +88,9 @@ def generate(name: str, size: int, seed: Seed = 0) -> sp.csr_array:
     Returns
     -------
     scipy.sparse.csr_array
-        A singular Laplacian, or a grounded one for the ``-dirichlet`` families.
+        A singular Laplacian, or a grounded one for the ``-dirichlet`` families. Some
+        weights are negative in the finite-element ones: ``cotangent``,
+        ``grid2d-rotated``, ``tetrahedra`` and ``tetrahedra-quadratic``.
     """
     if name not in _FAMILIES:
         raise ValueError(

@@ -16,6 +16,8 @@ IMAGE_BETA = 1000
 # A little above the threshold of 1/2, where one tortuous cluster spans the grid.
 PERCOLATION_BONDS = 0.52
 PERCOLATION_CLUSTER_SHARE = 0.75  # of the sites, roughly, at that density
+HANGING_SHARE = 0.08  # of the vertices
+HANGING_TREE = 500  # vertices in each
 
 
 def side_for(size: int, dimensions: int) -> int:
@@ -80,3 +82,14 @@ def percolation(size: int, rng: np.random.Generator) -> Edges:
     number, kept = np.cumsum(inside) - 1, inside[graph.tails]
     tails, heads = number[graph.tails[kept]], number[graph.heads[kept]]
     return Edges(int(inside.sum()), tails, heads, graph.weights[kept])
+
+
+def with_hanging_trees(size: int, rng: np.random.Generator) -> Edges:
+    """A cubic lattice, from which a few long and thin trees hang."""
+    count = int(HANGING_SHARE * size)
+    graph = lattice(size - count, 3)
+    twigs, depth = graph.size + np.arange(count), np.arange(count) % HANGING_TREE
+    parents = twigs - np.minimum(rng.geometric(0.7, count), depth)
+    parents[depth == 0] = rng.integers(graph.size, size=np.count_nonzero(depth == 0))
+    tails, heads = np.r_[graph.tails, twigs], np.r_[graph.heads, parents]
+    return Edges(graph.size + count, tails, heads, np.ones(len(tails)))

@@ -10,6 +10,8 @@ SMALL_WORLD_REACH = 3  # neighbours on each side of the ring
 SMALL_WORLD_REWIRED = 0.05
 POWER_LAW_LINKS = 4  # made by each new vertex
 EXPANDER_CYCLES = 3
+COMMUNITY_SIZES = (20, 2000)  # most are small
+COMMUNITY_FRIENDS = 3  # chosen by each member, beside the hub
 
 
 def path(size: int) -> Edges:
@@ -78,3 +80,18 @@ def clique_star(size: int) -> Edges:
     tails = np.concatenate([(firsts[:, None] + low).ravel(), np.zeros_like(firsts)])
     heads = np.concatenate([(firsts[:, None] + high).ravel(), firsts])
     return Edges(1 + order * len(firsts), tails, heads, np.ones(len(tails)))
+
+
+def communities(size: int, rng: np.random.Generator) -> Edges:
+    """Each has a hub that knows all its members. Only hubs know other communities."""
+    least, most = COMMUNITY_SIZES
+    drawn = least * (most / least) ** rng.random(size // least + 1) ** 2
+    hubs = np.r_[0, np.cumsum(drawn.astype(np.int64))]
+    hubs = hubs[hubs < size]
+    sizes, count = np.diff(hubs, append=size), len(hubs)
+    home, members = hubs.repeat(sizes), sizes.repeat(sizes)
+    friends = [home + rng.integers(members) for _ in range(COMMUNITY_FRIENDS)]
+    earlier = (rng.random(count - 1) * np.arange(1, count)).astype(np.int64)
+    tails = [np.arange(size)] * (1 + COMMUNITY_FRIENDS) + [hubs[1:]] * 2
+    heads = [home, *friends, hubs[earlier], rng.choice(hubs, count - 1)]
+    return unweighted(size, np.concatenate(tails), np.concatenate(heads))

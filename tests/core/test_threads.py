@@ -11,24 +11,24 @@ from support import problem, residual
 
 from dualkosz_sparse import DualKOSZ, gallery
 from dualkosz_sparse._core import threads
-from dualkosz_sparse._ext.core import machine
+from dualkosz_sparse._solve.solver import read_system
 
-needs_openmp = pytest.mark.skipif(not machine.OPENMP, reason="built without OpenMP")
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 
 PREAMBLE = """
 import os, signal, threading
 import numpy as np
+import dualkosz_sparse
 from dualkosz_sparse import DualKOSZ, dualkosz_solve, gallery
 A = gallery.generate("grid2d", 300_000)
 b = gallery.right_hand_side(A)
 """
 
 
-def run_script(script, **environment):
+def run_script(script, preamble=PREAMBLE, **environment):
     """The time limit only turns a hang into a failure."""
     return subprocess.run(
-        [sys.executable, "-c", PREAMBLE + script],
+        [sys.executable, "-c", preamble + script],
         env=os.environ | environment,
         stdout=subprocess.PIPE,
         text=True,
@@ -54,14 +54,15 @@ def test_any_thread_count_gives_the_same_bits(name):
     assert len(set(results)) == 1
 
 
-@needs_openmp
 @pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
 @pytest.mark.parametrize(
     ("setting", "workers", "expected"),
-    [(1, None, 1), (3, None, 3), (1, 2, 2), (3, 1, 1)],
+    [(1, None, 1), (3, None, 3), ("2,1", None, 2), (1, 2, 2), (3, 1, 1)],
 )
 def test_workers_and_the_environment_set_the_thread_count(setting, workers, expected):
     script = f"""
+os.sched_getaffinity = lambda _: range(8)
+dualkosz_sparse._core.threads._QUOTA = 8
 before = len(os.listdir("/proc/self/task"))
 DualKOSZ(A, workers={workers}).solve(b, rtol=0.1)
 print(1 + len(os.listdir("/proc/self/task")) - before)
@@ -69,14 +70,54 @@ print(1 + len(os.listdir("/proc/self/task")) - before)
     assert int(run_script(script, OMP_NUM_THREADS=str(setting))) == expected
 
 
-@needs_openmp
-def test_the_preconditioner_leaves_cores_to_blas(monkeypatch):
-    monkeypatch.setattr(threads, "_cores", lambda: 8)
-    monkeypatch.setattr(machine, "max_threads", lambda: 6)
-    for blas, expected in (("8", 1), ("5", 4), ("1", 6)):
-        monkeypatch.setenv("OPENBLAS_NUM_THREADS", blas)
-        assert threads.thread_count(None, beside_blas=True) == expected
-        assert threads.thread_count(3, beside_blas=True) == 3
+def test_the_default_follows_affinity_quota_and_threadpoolctl(monkeypatch):
+    threadpoolctl = pytest.importorskip("threadpoolctl", "3.2")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr(threads, "_limit", None)
+    monkeypatch.setattr(threads, "_QUOTA", 100)
+    assert threads.thread_count(None) == 8
+    monkeypatch.setattr(threads, "_QUOTA", 6)
+    assert (threads.thread_count(None), threads.thread_count(-2)) == (6, 5)
+    for api, expected in ((None, 3), ("openmp", 3), ("blas", 6)):
+        with threadpoolctl.threadpool_limits(3, api):
+            assert threads.thread_count(None) == expected
+        assert threads.thread_count(None) == 6
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({"pod/cpu.max": "250000 100000", "pod/job/cpu.max": "max 100000"}, 3),
+        ({"cpu.max": "50000 100000"}, 1),  # a container sees its own group as the root
+        ({"cpu,x/cpu.cfs_quota_us": "400", "cpu,x/cpu.cfs_period_us": "100"}, 4),
+        ({"cpu,x/cpu.cfs_quota_us": "-1", "cpu,x/cpu.cfs_period_us": "100"}, 2**16),
+        ({"cpu.max": "nonsense"}, 2**16),
+    ],
+)
+def test_a_containers_quota(tmp_path, files, expected):
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    files["proc/self/cgroup"] = "2:memory:/other\n1:cpu,x:/pod\n0::/pod/job"
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert threads.cpu_quota(tmp_path) == expected
+
+
+def test_sixteen_cores_have_work_at_a_million_vertices():
+    A = gallery.generate("path", 1_100_000)
+    assert read_system(A, 1).graph.chunks >= 16
+
+
+def test_many_callers_and_oversized_teams_share_the_pool():
+    A, b = problem("grid3d-random", 120_000)
+    expected = DualKOSZ(A, solves=0, workers=1).aspreconditioner() @ b
+
+    def apply(workers):
+        M = DualKOSZ(A, solves=0, workers=workers).aspreconditioner()
+        return all(np.array_equal(M @ b, expected) for _ in range(10))
+
+    with ThreadPoolExecutor(3) as pool:
+        assert all(pool.map(apply, [2, 64, 3, 1, 5, 4]))
 
 
 def test_one_solver_serves_several_python_threads():
@@ -100,6 +141,45 @@ if os.fork() == 0:
 print(os.wait()[1])
 """
     assert run_script(script, PYTHONWARNINGS="ignore") == "0"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+@pytest.mark.parametrize("parent", ["nothing", "openmp", "solved", "solving"])
+def test_no_order_of_fork_and_import_hangs_or_loses_the_threads(parent):
+    script = f"""
+import ctypes, os, signal, threading
+
+def solve():
+    from dualkosz_sparse import dualkosz_solve, gallery
+    A = gallery.generate("grid3d", 60_000)
+    b = gallery.right_hand_side(A)
+    return abs(b - A @ dualkosz_solve(A, b, workers=2)).max() < 1e-10
+
+def keep_solving():
+    while solve() and not forked.is_set():
+        started.set()
+
+started, forked = threading.Event(), threading.Event()
+if "{parent}" == "openmp":
+    try:
+        idle = ctypes.CDLL(None).getpid
+        ctypes.CDLL("libgomp.so.1").GOMP_parallel(idle, None, 2, 0)
+    except OSError:
+        pass
+elif "{parent}" == "solved":
+    solve()
+elif "{parent}" == "solving":
+    threading.Thread(target=keep_solving).start()
+    started.wait()
+for _ in range(3):
+    if os.fork() == 0:
+        signal.alarm(60)
+        os._exit(0 if solve() and len(os.listdir("/proc/self/task")) == 2 else 1)
+    print(os.wait()[1], end="")
+forked.set()
+"""
+    environment = {"PYTHONWARNINGS": "ignore", "OPENBLAS_NUM_THREADS": "1"}
+    assert run_script(script, "", **environment) == "000"
 
 
 @needs_posix

@@ -7,6 +7,8 @@ from support import floating_components, random_graph
 
 from dualkosz_sparse import gallery
 
+FINITE_ELEMENTS = ["cotangent", "grid2d-rotated", "tetrahedra", "tetrahedra-quadratic"]
+
 
 def weights(name, size):
     return -sp.triu(gallery.generate(name, size), 1).data
@@ -17,7 +19,7 @@ def test_families_are_repeatable_laplacians_of_about_the_size(name):
     A = gallery.generate(name, 3000, seed=5)
     assert 1500 <= A.shape[0] <= 4500
     assert (A != A.T).nnz == 0
-    assert (sp.triu(A, 1).data < 0).all()
+    assert (sp.triu(A, 1).data < 0).all() == (name not in FINITE_ELEMENTS)
     row_sums = A @ np.ones(A.shape[0]) / A.diagonal()
     assert row_sums.min() >= -1e-13
     assert (row_sums.max() > 1e-13) == name.endswith("dirichlet")
@@ -56,6 +58,26 @@ def test_range_of_weights(name, decades):
 def test_anisotropy_lies_along_its_axis(axis, stride):
     upper = sp.triu(gallery.generate(f"grid3d-anisotropic-{axis}", 1000), 1)
     assert np.array_equal(upper.data == -1000, upper.col - upper.row == stride)
+
+
+@pytest.mark.parametrize("name", FINITE_ELEMENTS)
+def test_stiffness_matrices_have_only_the_constants_for_null_vectors(name):
+    values = np.linalg.eigvalsh(gallery.generate(name, 300).toarray())
+    assert abs(values[0]) < 1e-13 * values[-1] < 1e-3 * values[1]
+
+
+def test_the_energy_of_a_linear_function_is_its_integral():
+    rows, columns = np.indices((10, 10)).reshape(2, -1)
+    A = gallery.generate("grid2d-rotated", 100)
+    energies = [x @ A @ x / 2 for x in (rows + columns, rows - columns)]
+    assert energies == pytest.approx([1000 * 81, 81])
+
+
+def test_quadratic_elements_integrate_a_square_exactly(monkeypatch):
+    monkeypatch.setattr(gallery._elements, "JITTER", 0)
+    square = (np.arange(125) % 5 / 2) ** 2  # on the cube from 0 to 2
+    A = gallery.generate("tetrahedra-quadratic", 125)
+    assert square @ A @ square == pytest.approx(4 * 4 * 8 / 3)
 
 
 def test_power_law_has_hubs():

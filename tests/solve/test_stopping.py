@@ -122,7 +122,7 @@ def test_an_error_in_the_callback_leaves_the_solver_usable(system):
     solver = DualKOSZ(A)
     with pytest.raises(ZeroDivisionError):
         solver.solve(b, callback=lambda x: 1 / 0)
-    assert np.array_equal(solver.solve(b), dualkosz_solve(A, b))
+    assert np.array_equal(solver.solve(b), DualKOSZ(A).solve(b))
 
 
 def test_an_unsolvable_system_is_not_called_converged():

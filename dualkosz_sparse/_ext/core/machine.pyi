@@ -1,5 +1,1 @@
-OPENMP: bool
-
-def max_threads() -> int: ...
-
 HAS_AVX2: bool

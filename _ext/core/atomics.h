@@ -1,0 +1,44 @@
+/* Sequentially consistent operations on a 64-bit word, and two ways to wait. */
+#ifndef DUALKOSZ_ATOMICS_H
+#define DUALKOSZ_ATOMICS_H
+
+#include <stdint.h>
+
+#ifdef _MSC_VER
+
+#define word_load(word) _InterlockedCompareExchange64(word, 0, 0)
+#define word_add _InterlockedExchangeAdd64
+#define word_or _InterlockedOr64
+#define word_exchange _InterlockedExchange64
+#define word_replace(word, old, fresh) \
+    (_InterlockedCompareExchange64(word, fresh, old) == (old))
+
+#else
+
+#define word_load(word) __atomic_load_n(word, __ATOMIC_SEQ_CST)
+#define word_add(word, value) __atomic_fetch_add(word, value, __ATOMIC_SEQ_CST)
+#define word_or(word, value) __atomic_fetch_or(word, value, __ATOMIC_SEQ_CST)
+#define word_exchange(word, value) __atomic_exchange_n(word, value, __ATOMIC_SEQ_CST)
+#define word_replace __sync_bool_compare_and_swap
+
+#endif
+
+#ifdef _WIN32
+#define NOMINMAX
+#define WIN32_LEAN_AND_MEAN
+#include <windows.h>
+#define spin_once YieldProcessor
+#define yield_core SwitchToThread
+#else
+#include <sched.h>
+#define yield_core sched_yield
+#if defined(__x86_64__)
+#define spin_once __builtin_ia32_pause
+#elif defined(__aarch64__)
+#define spin_once() __asm__ __volatile__("yield")
+#else
+#define spin_once() ((void)0)
+#endif
+#endif
+
+#endif

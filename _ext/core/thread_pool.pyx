@@ -1,0 +1,257 @@
+"""Threads that help when they can, and are never waited for when they cannot.
+
+The caller claims chunks like any worker, so a job ends even if no worker turns up. It
+waits only for chunks that are under way. Where other programs take the cores, even that
+can cost more than the help gains, and the caller then works alone for a while. Clocks
+decide only who works on a chunk, which changes no result.
+"""
+
+from cpython.pythread cimport (
+    WAIT_LOCK, PyThread_acquire_lock, PyThread_release_lock, PyThread_type_lock
+)
+from cpython.time cimport perf_counter_ns as now
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+import os
+
+cdef extern from "atomics.h" nogil:
+    int64_t word_load(int64_t* word)
+    int64_t word_add(int64_t* word, int64_t value)  # these three return the old value
+    int64_t word_or(int64_t* word, int64_t value)
+    int64_t word_exchange(int64_t* word, int64_t value)
+    bint word_replace(int64_t* word, int64_t old, int64_t fresh)
+    void spin_once()
+    void yield_core()
+
+cdef extern from "pythread.h" nogil:  # none needs the GIL
+    unsigned long start_thread "PyThread_start_new_thread" (
+        void (*)(void*) noexcept nogil, void*
+    )
+    PyThread_type_lock allocate_lock "PyThread_allocate_lock" ()
+
+cdef enum:
+    MAX_TEAM = 128
+
+cdef enum:  # the fields of the door, from its lowest bit
+    INSIDE = 255  # workers that have entered
+    OPEN = 256
+    AWAITED = 512  # the last to leave must wake the caller
+    TEAM_SHIFT = 10
+    JOB_SHIFT = 18  # jobs are numbered, so that a worker enters each once
+
+cdef enum:  # in nanoseconds
+    # An idle worker offers its core to others after the first, and sleeps after the
+    # second, which outlasts the Python between two kernels.
+    EAGER = 5_000
+    PATIENT = 1_000_000
+    # The caller spins for a chunk's time and the first, but at most the second. Then it
+    # sleeps, so that a worker that has lost its core can have this one.
+    SLACK = 30_000
+    LONGEST_SPIN = 300_000
+    # Gains are saved up to this, so that a rare stall is forgiven.
+    MOST_CREDIT = 8_000_000
+    LONGEST_ALONE = 500_000_000
+
+cdef enum:
+    # After a net loss, the caller works alone for this many times as long.
+    ALONE_PER_LOSS = 20
+
+
+cdef struct Range:  # of chunks
+    int64_t next
+    int64_t end
+    char apart[112]  # from its neighbours' cache lines
+
+
+cdef struct Seat:
+    int64_t asleep
+    PyThread_type_lock bell  # held, except to wake the thread
+    char apart[112]
+
+
+cdef struct Pool:
+    int64_t door
+    Work work
+    void* job
+    int range_count
+    int64_t retiring
+    char apart[128]
+    int64_t taken  # by a caller, who owns what follows
+    int64_t workers
+    int64_t jobs
+    int64_t credit
+    int64_t alone_until
+    int64_t shared_time
+    char further[128]
+    Range ranges[MAX_TEAM]
+    Seat seats[MAX_TEAM]
+
+
+cdef Pool pool
+
+
+cdef void share(Work work, void* job, Py_ssize_t chunks, int team) noexcept nogil:
+    """Each thread starts on a range of its own, which stays in its cache."""
+    run(work, job, chunks, team, False)
+
+
+cdef void share_in_order(
+    Work work, void* job, Py_ssize_t chunks, int team
+) noexcept nogil:
+    """Chunks start in rising order."""
+    run(work, job, chunks, team, True)
+
+
+cdef void set_flags(int64_t* flags, int64_t more) noexcept nogil:
+    if more & ~word_load(flags):
+        word_or(flags, more)
+
+
+cdef inline void run(
+    Work work, void* job, Py_ssize_t chunks, int team, bint in_order
+) noexcept nogil:
+    cdef Py_ssize_t chunk
+    team = min(team, chunks, <int>MAX_TEAM)
+    if team > 1 and word_replace(&pool.taken, 0, 1):  # else another caller has the pool
+        if now() >= pool.alone_until:
+            team = min(team, 1 + hire(team - 1))
+            if team > 1:
+                lead(work, job, chunks, team, 1 if in_order else team)
+                chunks = 0
+        word_exchange(&pool.taken, 0)
+    for chunk in range(chunks):
+        work(job, chunk, 0)
+
+
+cdef int hire(int wanted) noexcept nogil:
+    """Returns the workers that there are, since the system may refuse one."""
+    cdef Py_ssize_t member
+    if pool.workers >= wanted or not has_bell(0):
+        return pool.workers
+    for member in range(pool.workers + 1, wanted + 1):
+        if not has_bell(member) or <long>start_thread(serve, <void*>member) == -1:
+            pool.alone_until = now() + LONGEST_ALONE
+            break
+        word_add(&pool.workers, 1)
+    return pool.workers
+
+
+cdef bint has_bell(Py_ssize_t member) noexcept nogil:
+    cdef Seat* seat = &pool.seats[member]
+    if seat.bell == NULL:
+        seat.bell = allocate_lock()
+        if seat.bell != NULL:
+            PyThread_acquire_lock(seat.bell, WAIT_LOCK)
+    return seat.bell != NULL
+
+
+cdef void lead(
+    Work work, void* job, Py_ssize_t chunks, int team, int ranges
+) noexcept nogil:
+    cdef int64_t start = now()
+    cdef int k
+    pool.work, pool.job, pool.range_count = work, job, ranges
+    for k in range(ranges):
+        pool.ranges[k].next = chunks * k // ranges
+        pool.ranges[k].end = chunks * (k + 1) // ranges
+    pool.jobs += 1
+    word_exchange(&pool.door, pool.jobs << JOB_SHIFT | team << TEAM_SHIFT | OPEN)
+    wake(team - 1)
+    cdef int64_t own = claim_chunks(0), done = now()
+    cdef int64_t each = (done - start) // max(own, 1)
+    cdef int64_t end = wait_for_workers(done + min(each + SLACK, LONGEST_SPIN))
+    pool.shared_time += end - start
+    # A caller that got no chunk had lost its own core, which is not the workers' fault.
+    if own:
+        pool.credit = min(pool.credit + each * chunks - (end - start), MOST_CREDIT)
+    if pool.credit < -MOST_CREDIT // 4:
+        pool.alone_until = end + min(-ALONE_PER_LOSS * pool.credit, LONGEST_ALONE)
+        pool.credit = 0
+
+
+cdef void wake(int workers) noexcept nogil:
+    cdef int member
+    cdef Seat* seat
+    for member in range(1, workers + 1):
+        seat = &pool.seats[member]
+        if word_load(&seat.asleep) and word_exchange(&seat.asleep, False):
+            PyThread_release_lock(seat.bell)
+
+
+cdef int64_t claim_chunks(int member) noexcept nogil:
+    cdef int64_t chunk, count = 0
+    cdef Range* span
+    cdef int k
+    for k in range(pool.range_count):
+        span = &pool.ranges[(member + k) % pool.range_count]
+        while word_load(&span.next) < span.end:
+            chunk = word_add(&span.next, 1)
+            if chunk < span.end:
+                pool.work(pool.job, chunk, member)
+                count += 1
+    return count
+
+
+cdef int64_t wait_for_workers(int64_t bedtime) noexcept nogil:
+    """Shuts the door. Returns the time when the last worker had left."""
+    cdef int64_t door = word_add(&pool.door, -OPEN)
+    while door & INSIDE:
+        if now() > bedtime and word_or(&pool.door, AWAITED) & INSIDE:
+            PyThread_acquire_lock(pool.seats[0].bell, WAIT_LOCK)
+        spin_once()
+        door = word_load(&pool.door)
+    return now()
+
+
+cdef void serve(void* number) noexcept nogil:
+    cdef int member = <Py_ssize_t>number
+    cdef int64_t door, last_job = 0, idle_since = now(), idle
+    while not word_load(&pool.retiring):
+        door = word_load(&pool.door)
+        if door >> JOB_SHIFT != last_job and member < (door >> TEAM_SHIFT) & 255:
+            if door & OPEN:
+                if not word_replace(&pool.door, door, door + 1):
+                    continue
+                claim_chunks(member)
+                if word_add(&pool.door, -1) & (AWAITED | INSIDE) == AWAITED | 1:
+                    PyThread_release_lock(pool.seats[0].bell)
+            last_job, idle_since = door >> JOB_SHIFT, now()
+        idle = now() - idle_since
+        if idle < EAGER:
+            spin_once()
+        elif idle < PATIENT:
+            yield_core()
+        else:
+            word_exchange(&pool.seats[member].asleep, True)
+            PyThread_acquire_lock(pool.seats[member].bell, WAIT_LOCK)
+            idle_since = now()
+    word_add(&pool.workers, -1)
+
+
+def retire():
+    """End the workers, unless they are in use. The next job hires new ones."""
+    cdef int hired
+    with nogil:
+        if word_replace(&pool.taken, 0, 1):
+            hired = pool.workers
+            word_exchange(&pool.retiring, True)
+            while word_load(&pool.workers):
+                wake(hired)
+                yield_core()
+            word_exchange(&pool.retiring, False)
+            word_exchange(&pool.taken, 0)
+
+
+def forget():
+    memset(&pool, 0, sizeof(pool))
+
+
+def shared_seconds():
+    """The time so far in jobs that were offered to workers. The rest is serial."""
+    return pool.shared_time / 1e9
+
+
+# Python warns of a fork beside threads, and a child has none of them.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=retire, after_in_child=forget)
