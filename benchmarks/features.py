@@ -184,7 +184,9 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("checks", nargs="+", choices=[*measures, "huge"])
-    parser.add_argument("--families", nargs="+", choices=gallery.names())
+    parser.add_argument(
+        "--families", nargs="+", choices=gallery.names(negative_weights=True)
+    )
     arguments = parser.parse_args()
     for check in arguments.checks:
         if check == "huge":

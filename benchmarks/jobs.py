@@ -181,7 +181,7 @@ def main():
             gallery.generate, name, problems.vertices(name, size)
         )
         for size in options.sizes
-        for name in gallery.names()
+        for name in gallery.names(negative_weights=True)
     }
     files = {
         f.stem: f for folder in options.folder for f in sorted(folder.glob("*.npz"))

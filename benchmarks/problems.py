@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def select(arguments: argparse.Namespace) -> dict[str, Loader]:
     loaders: dict[str, Loader] = {}
-    for name in gallery.names() if arguments.size else []:
+    for name in gallery.names(negative_weights=True) if arguments.size else []:
         loaders[name] = partial(gallery.generate, name, vertices(name, arguments.size))
     for folder in arguments.folder:
         files = sorted(folder.glob("*.npz"))

@@ -6,9 +6,10 @@ volume (weighted degree) than its own weight, which is what every rule here keep
 """
 
 cimport cython
+from libc.stdint cimport int64_t, uint8_t
 
 from .graph cimport Graph, degree_of
-from .thread_pool cimport Work, share
+from .thread_pool cimport Work, set_flags, share
 from .types cimport offset_t, vertex_t
 
 import numpy as np
@@ -27,6 +28,11 @@ cdef double GROUNDED_SHARE = 0.5
 # Vertices of this many times the mean degree become roots first, so no tree runs
 # through one by a single edge.
 cdef double HUB_FACTOR = 2
+# A vertex is heavy at this many times its strongest edge in volume. It changes pieces
+# for one that pulls this much harder.
+cdef double HEAVY_LOAD = 6, STRONGER_PULL = 1.5
+# A hub stays out of a piece that it would load with this many times its ties to it.
+cdef double MAX_HUB_LOAD = 15
 
 cdef enum:
     FULL_PIECE = 8  # no corner is added to this many: a 2 x 2 x 2 box
@@ -56,8 +62,15 @@ cdef class Cutter:
     cdef const vertex_t[::1] bounds
     cdef vertex_t[::1] state, piece_of
     cdef double[::1] strongest
+    cdef uint8_t[::1] is_heavy
+    cdef double[:, ::1] ties  # by thread and root
+    cdef offset_t hub_degree
+    cdef bint checks_load
+    cdef int64_t has_heavy
 
-    def __init__(self, Graph graph):
+    def __init__(self, Graph graph, bint checks_load):
+        self.hub_degree = <offset_t>(HUB_FACTOR * graph.entries / max(graph.size, 1))
+        self.checks_load, self.is_heavy = checks_load, arena.empty(graph.size, np.uint8)
         self.starts, self.neighbours = graph.starts, graph.neighbours
         self.weights, self.ground = graph.weights, graph.ground
         self.bounds = graph.bounds
@@ -67,17 +80,26 @@ cdef class Cutter:
     cdef void measure(self, Py_ssize_t chunk, int _member) noexcept nogil:
         cdef Py_ssize_t vertex
         cdef offset_t edge
-        cdef double strongest, ground
+        cdef double strongest, volume
+        cdef bint is_heavy, has_heavy = False
         for vertex in range(self.bounds[chunk], self.bounds[chunk + 1]):
-            strongest, ground = 0, self.ground[vertex]
+            strongest, volume = 0, self.ground[vertex]
             for edge in range(self.starts[vertex], self.starts[vertex + 1]):
                 strongest = max(strongest, self.weights[edge])
-            self.strongest[vertex] = strongest
+                volume += self.weights[edge]
             self.state[vertex] = FREE
             if strongest == 0 or (
-                ground != 0 and ground >= GROUNDED_SHARE * self.volume(vertex)
+                self.ground[vertex] != 0
+                and self.ground[vertex] >= GROUNDED_SHARE * volume
             ):
                 self.state[vertex] = NO_PIECE
+            is_heavy = self.checks_load and volume > HEAVY_LOAD * strongest
+            self.strongest[vertex], self.is_heavy[vertex] = strongest, is_heavy
+            has_heavy |= is_heavy
+        set_flags(&self.has_heavy, has_heavy)
+
+    cdef inline offset_t degree(self, Py_ssize_t vertex) noexcept nogil:
+        return self.starts[vertex + 1] - self.starts[vertex]
 
     cdef inline double volume(self, vertex_t vertex) noexcept nogil:
         cdef double total = self.ground[vertex]
@@ -131,7 +153,7 @@ cdef class Cutter:
             if (
                 self.is_free(piece, neighbour)
                 and self.holds(neighbour, edge)
-                and self.starts[neighbour + 1] - self.starts[neighbour] <= RING_DEGREE
+                and self.degree(neighbour) <= RING_DEGREE
             ):
                 volume = self.volume(neighbour)
                 if volume <= spare:
@@ -180,14 +202,52 @@ cdef class Cutter:
     cdef void grow_chunk(self, Py_ssize_t chunk, int _member) noexcept nogil:
         self.grow_all(self.bounds[chunk], self.bounds[chunk + 1], FREE)
 
-    cdef void find_roots(self, Py_ssize_t chunk, int _member) noexcept nogil:
+    cdef inline vertex_t best_home(
+        self, vertex_t vertex, vertex_t home, int member
+    ) noexcept nogil:
+        """No one edge can carry a heavy vertex. It goes where all its edges pull most.
+
+        Else a community's hub may end in another's piece, and tie the two together.
+        """
+        cdef double* ties = &self.ties[member, 0] - MARKED  # any state is an index
+        cdef double best = strong_share * self.strongest[vertex], volume = 0, kept = 0
+        cdef offset_t edge
+        cdef vertex_t root
+        ties[FREE] = ties[DEFERRED] = 0
+        for edge in range(self.starts[vertex], self.starts[vertex + 1]):
+            ties[self.state[self.neighbours[edge]]] += self.weights[edge]
+            volume += self.weights[edge]
+        if home != vertex:
+            kept, best = ties[home], STRONGER_PULL * ties[home]
+            if ties[FREE] + ties[DEFERRED] > best:  # the leftovers will follow it
+                home, best = vertex, ties[FREE] + ties[DEFERRED]
+        for edge in range(self.starts[vertex], self.starts[vertex + 1]):
+            root = self.state[self.neighbours[edge]]
+            if ties[root] > best and root >= 0:
+                home, best, kept = root, ties[root], ties[root]
+            ties[root] = 0
+        if volume > MAX_HUB_LOAD * kept and self.degree(vertex) > self.hub_degree:
+            return vertex
+        return home
+
+    cdef void move_heavy(self, Py_ssize_t chunk, int member) noexcept nogil:
+        cdef vertex_t vertex, home
+        for vertex in range(self.bounds[chunk], self.bounds[chunk + 1]):
+            home = self.state[vertex]
+            if self.is_heavy[vertex] and 0 <= home != vertex:
+                home = self.best_home(vertex, home, member)
+            self.piece_of[vertex] = home
+
+    cdef void find_roots(self, Py_ssize_t chunk, int member) noexcept nogil:
         """A leftover joins its strongest neighbour's piece, or else stays alone."""
         cdef vertex_t vertex, root, candidate
         cdef offset_t edge
         cdef double best
         for vertex in range(self.bounds[chunk], self.bounds[chunk + 1]):
             root = self.state[vertex]
-            if root <= FREE:
+            if root <= FREE and self.is_heavy[vertex]:
+                root = self.best_home(vertex, vertex, member)
+            elif root <= FREE:
                 root, best = vertex, strong_share * self.strongest[vertex]
                 for edge in range(self.starts[vertex], self.starts[vertex + 1]):
                     candidate = self.state[self.neighbours[edge]]
@@ -203,9 +263,8 @@ cdef class Cutter:
                 self.piece_of[vertex] = self.state[self.piece_of[vertex]]
 
 
-cdef vertex_t[::1] hubs_by_falling_degree(Graph graph):
+cdef vertex_t[::1] hubs_by_falling_degree(Graph graph, offset_t most):
     cdef vertex_t[::1] found = arena.empty(graph.size + 1, np.int32)
-    cdef offset_t most = <offset_t>(HUB_FACTOR * graph.entries / max(graph.size, 1))
     cdef Py_ssize_t vertex, count = 0
     with nogil:
         for vertex in range(graph.size):
@@ -218,30 +277,45 @@ cdef vertex_t[::1] hubs_by_falling_degree(Graph graph):
     return hubs[np.argsort(-degree_class, kind="stable")]
 
 
-def cut_into_pieces(Graph graph, int workers):
+def cut_into_pieces(
+    Graph graph, int workers, const vertex_t[::1] alone=None, bint checks_load=True
+):
     """(count, piece of each vertex), with -1 where the ground holds the vertex.
 
-    Pieces are numbered in order of their roots, which keeps neighbours close.
+    Pieces are numbered in order of their roots, which keeps neighbours close. Each of
+    the vertices `alone` is a piece by itself. Without `checks_load`, every piece is a
+    tree of strong edges.
     """
-    result = arena.empty(graph.size, np.int32)
-    cdef vertex_t[::1] piece_of = result, hubs = hubs_by_falling_degree(graph)
-    cdef Cutter cutter = Cutter(graph)
-    cdef vertex_t[::1] number = cutter.state  # reused once the roots are known
+    cdef Cutter cutter = Cutter(graph, checks_load)
+    cdef vertex_t[::1] hubs = hubs_by_falling_degree(graph, cutter.hub_degree)
     # Chunks are cut on their own, in parallel, only if few edges are lost that way.
     cdef bint local = not graph.is_scattered()
-    cdef Py_ssize_t hub, vertex, count = 0
-    cutter.piece_of = piece_of
+    cdef Py_ssize_t index, vertex, count = 0
+    cdef Py_ssize_t apart = 0 if alone is None else alone.shape[0]
+    cdef int team = graph.team(workers)
+    cdef void* job = <void*>cutter
+    cutter.piece_of = arena.empty(graph.size, np.int32)
     with nogil:
-        share(<Work>Cutter.measure, <void*>cutter, graph.chunks, workers)
-        for hub in range(hubs.shape[0]):
-            if cutter.state[hubs[hub]] == FREE:
-                cutter.grow(hubs[hub], 0, graph.size)
+        share(<Work>Cutter.measure, job, graph.chunks, team)
+        for index in range(apart):
+            cutter.state[alone[index]] = NO_PIECE
+        for index in range(hubs.shape[0]):
+            if cutter.state[hubs[index]] == FREE:
+                cutter.grow(hubs[index], 0, graph.size)
         if local:
-            share(<Work>Cutter.grow_chunk, <void*>cutter, graph.chunks, workers)
+            share(<Work>Cutter.grow_chunk, job, graph.chunks, team)
         cutter.grow_all(0, graph.size, DEFERRED if local else FREE)
-        share(<Work>Cutter.find_roots, <void*>cutter, graph.chunks, workers)
+    if cutter.has_heavy:
+        cutter.ties = arena.zeros(team * (graph.size - MARKED)).reshape(team, -1)
+        with nogil:
+            share(<Work>Cutter.move_heavy, job, graph.chunks, team)
+        cutter.state, cutter.piece_of = cutter.piece_of, cutter.state
+    with nogil:
+        share(<Work>Cutter.find_roots, job, graph.chunks, team)
+        for index in range(apart):
+            cutter.piece_of[alone[index]] = alone[index]
         for vertex in range(graph.size):
-            number[vertex] = count
-            count += piece_of[vertex] == vertex
-        share(<Work>Cutter.name_pieces, <void*>cutter, graph.chunks, workers)
-    return count, result
+            cutter.state[vertex] = count
+            count += cutter.piece_of[vertex] == vertex
+        share(<Work>Cutter.name_pieces, job, graph.chunks, team)
+    return count, cutter.piece_of.base

@@ -22,13 +22,37 @@ cdef enum:
 
 
 def count_thin(Graph graph):
-    """How many vertices have at most two neighbours, and how many at most three."""
-    cdef Py_ssize_t vertex, two = 0, three = 0
+    """How many vertices have one neighbour, at most two, and at most three."""
+    cdef Py_ssize_t vertex, one = 0, two = 0, three = 0
     with nogil:
         for vertex in range(graph.size):
+            one += degree_of(graph, vertex) == 1
             two += degree_of(graph, vertex) <= 2
             three += degree_of(graph, vertex) <= 3
-    return two, three
+    return one, two, three
+
+
+def largest_hanging_tree(Graph graph):
+    """Its number of vertices. Leaves that hang straight on the rest count one each."""
+    cdef vertex_t[::1] lost = arena.zeros(graph.size, np.int32)  # neighbours
+    cdef vertex_t[::1] below = arena.zeros(graph.size, np.int32)  # or IN_TREE
+    cdef Py_ssize_t leaf, vertex, parent, largest = 0
+    cdef offset_t edge
+    with nogil:
+        for leaf in range(graph.size):
+            vertex = leaf
+            if degree_of(graph, leaf) != 1:
+                continue
+            while degree_of(graph, vertex) - lost[vertex] == 1 and below[vertex] >= 0:
+                edge = graph.starts[vertex]
+                while below[graph.neighbours[edge]] == IN_TREE:
+                    edge += 1
+                parent = graph.neighbours[edge]
+                largest = max(largest, below[vertex] + 1)
+                lost[parent] += 1
+                below[parent] += below[vertex] + 1
+                below[vertex], vertex = IN_TREE, parent
+    return largest
 
 
 @cython.final

@@ -25,8 +25,9 @@ from ..core.graph import Indefinite
 # An edge inside a piece matters if it has this share of its vertex's mean weight.
 cdef double BEARING = 0.25
 # Its share of the diagonal has weakened if it falls by the first, and broken at the
-# second. The same goes for the ground of a vertex in no piece.
-cdef double WEAKENED = 3, BROKEN = 100
+# second. The same goes for the ground of a vertex in no piece. Iterations grow as
+# the root of such a fall, even if it is at few vertices.
+cdef double WEAKENED = 2, BROKEN = 4
 # A row with this share across chunks must be damped.
 cdef double MOST_ACROSS = 0.9
 

@@ -8,7 +8,7 @@ from .._core.types import Floats, Vertices
 from .._ext.core import arena
 from .._ext.core.graph import Graph
 from .._ext.direct.elimination import Pivots, choose_low_degree, eliminate
-from .._ext.direct.peeling import count_thin, peel
+from .._ext.direct.peeling import count_thin, largest_hanging_tree, peel
 
 # A round of elimination rebuilds the graph, so it must remove this share of it.
 FIRST_ROUND_SHARE = 0.1
@@ -16,6 +16,8 @@ FIRST_ROUND_SHARE = 0.1
 LATER_ROUND_SHARE = 0.04
 # Below this size a round costs more in Python than it saves.
 SMALLEST_ROUND = 1500
+# A hanging tree of this many vertices slows the cycle, however large the rest is.
+SLOW_TREE = 64
 
 
 class Thinned(NamedTuple):
@@ -62,8 +64,10 @@ def empty_tables(size: int) -> tuple[Vertices, Vertices, Floats]:
 
 def thin(graph: Graph, threads: int) -> Thinned:
     """Which vertices go depends on the pattern alone."""
-    size, (in_chains, thin_count) = graph.size, count_thin(graph)
-    peels = in_chains >= FIRST_ROUND_SHARE * size > 0
+    size, (leaves, in_chains, thin_count) = graph.size, count_thin(graph)
+    peels = in_chains >= FIRST_ROUND_SHARE * size > 0 or (
+        leaves > 0 and largest_hanging_tree(graph) >= SLOW_TREE
+    )
     if not peels and (size < SMALLEST_ROUND or thin_count < FIRST_ROUND_SHARE * size):
         return untouched(graph)
     eliminated, neighbours, factors = empty_tables(size)

@@ -4,8 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from .._core.types import Vertices
 from .._direct.factorization import Size, analyse, factor
+from .._direct.fill import estimate_size
 from .._direct.low_degree import Thinned, is_tree_like, thin
 from .._ext.core.aggregation import cut_into_pieces
 from .._ext.core.contraction import contract
@@ -15,6 +18,7 @@ from .._ext.direct.elimination import Pivots
 from .._ext.direct.factor import Factor
 from .._ext.multilevel.colouring import sweep_order
 from .._ext.multilevel.slices import SlicedGraph
+from .._ext.multilevel.slivers import negative_shares, sliver_corners
 from .._ext.multilevel.transfer import Transfer
 from .w_cycle import plan_visits, sweep_work
 
@@ -30,6 +34,15 @@ TOP_PRODUCTS, LAST_PRODUCTS = 500, 5
 EXACT_FILL = (12, 5)
 # A graph this small is always eliminated.
 TINY_SIZE = 48
+# Where pieces fail on negative weights, the last level's factor may have this many
+# values and products for each entry of the top level.
+SIGNED_FILL, SIGNED_PRODUCTS = 5, 1000
+# They fail if negative weights keep this share of the diagonal after a contraction, as
+# in rotated anisotropy. On a good mesh they vanish inside the pieces.
+LASTING_NEGATIVE_SHARE = 0.12
+# Levels hardly shrink once the corners of slivers are the first share of the vertices.
+# At the second, with no factor in reach, they are cut like the rest.
+CORNER_SHARES = (0.5, 0.8)
 
 
 @dataclass
@@ -50,6 +63,7 @@ class Level:
     below: "Level | None" = None
     steps: tuple[float, ...] = (1.0,)  # these two are a `Visit`
     gain: float = 1.0
+    corners: Vertices | tuple[()] = ()  # of slivers, in the thinned graph
 
     @property
     def work(self) -> float:
@@ -62,18 +76,19 @@ class Descent(NamedTuple):
     order: Vertices  # the core's vertices, in sweep order
     piece_of: Vertices
     coarse: Graph
+    corners: Vertices  # of slivers, in `coarse`
 
 
 def build_levels(
     graph: Graph, threads: int, thinned: Thinned | None = None
 ) -> list[Level]:
     """A top level that comes `thinned` has been found too costly to factor."""
-    level, descent = _build_level(graph, None, threads, thinned)
+    level, descent = _build_top(graph, threads, thinned)
     levels = [level]
     while descent is not None and len(levels) < MAX_LEVELS:
         assert level.core is not None
         order, piece_of = descent.order, descent.piece_of
-        below, descent = _build_level(descent.coarse, graph.entries, threads)
+        below, descent = _build_below(descent, levels, threads)
         level.transfer = Transfer(
             level.core, order, piece_of, below.position, below.length
         )
@@ -86,29 +101,64 @@ def build_levels(
     return levels
 
 
-def _build_level(
-    whole: Graph, top_entries: int | None, threads: int, thinned: Thinned | None = None
+def _build_top(
+    whole: Graph, threads: int, thinned: Thinned | None
 ) -> tuple[Level, Descent | None]:
-    """`top_entries` is None for the top level itself."""
-    is_top = top_entries is None
-    base, is_offered = None, thinned is None or thinned.graph.size <= TINY_SIZE
+    is_offered = thinned is None or thinned.graph.size <= TINY_SIZE
     thinned = thinned or thin(whole, threads)
-    if is_offered:
-        base = _factor(thinned.graph, whole.size, top_entries)
-    if base is not None:
-        position = base.structure.position
-        return assemble(whole, thinned, position, base, None, threads), None
-    if is_top:  # lower levels inherit the top's locality
-        thinned = _made_local(thinned, threads)
     graph = thinned.graph
-    count, piece_of = cut_into_pieces(graph, threads)
+    if is_offered and graph.size <= EXACT_SIZES[is_tree_like(graph, whole.size)]:
+        limit = Size(EXACT_FILL[0] * graph.entries, TOP_PRODUCTS * graph.entries)
+        if level := _factored(whole, thinned, limit, threads):
+            return level, None
+    thinned = _made_local(thinned, threads)  # lower levels inherit this
+    corners = sliver_corners(thinned.graph)
+    return _swept(whole, thinned, corners, True, threads)
+
+
+def _build_below(
+    descent: Descent, above: list[Level], threads: int
+) -> tuple[Level, Descent | None]:
+    whole, corners, top_entries = descent.coarse, descent.corners, above[0].entries
+    thinned = thin(whole, threads)
+    graph = thinned.graph
+    if len(corners) and thinned.names is not None:
+        corners = np.flatnonzero(np.isin(thinned.names, corners)).astype(np.int32)
+    limit, signed = None, Size(SIGNED_FILL * top_entries, SIGNED_PRODUCTS * top_entries)
+    if len(corners) > CORNER_SHARES[0] * graph.size:
+        limit = signed
+        corners = (
+            corners[:0] if len(corners) > CORNER_SHARES[1] * graph.size else corners
+        )
+    elif graph.size**2 <= 2 * top_entries or graph.size <= TINY_SIZE:
+        limit = Size(EXACT_FILL[1] * graph.entries, LAST_PRODUCTS * top_entries)
+    elif len(above) == 1 and _has_lasting_negatives(graph):
+        limit = None if estimate_size(graph).exceeds(signed) else signed
+    if limit and (level := _factored(whole, thinned, limit, threads)):
+        return level, None
+    return _swept(whole, thinned, corners, False, threads)
+
+
+def _has_lasting_negatives(graph: Graph) -> bool:
+    if graph.arrays()[2].min(initial=0) >= 0:
+        return False
+    return bool(np.median(negative_shares(graph)[1]) > LASTING_NEGATIVE_SHARE)
+
+
+def _swept(
+    whole: Graph, thinned: Thinned, corners: Vertices, is_top: bool, threads: int
+) -> tuple[Level, Descent | None]:
+    graph = thinned.graph
+    count, piece_of = cut_into_pieces(graph, threads, corners)
     # Contraction's spare room is given back before the slices take theirs.
     coarse = contract(graph, count, piece_of, threads) if count else None
     order, position = sweep_order(graph, threads)
     core = SlicedGraph(graph, order, position, is_top, threads)
     level = assemble(whole, thinned, position, None, core, threads)
-    # With no pieces, the ground holds every vertex.
-    return level, None if coarse is None else Descent(order, piece_of, coarse)
+    level.corners = corners
+    if coarse is None:  # the ground holds every vertex
+        return level, None
+    return level, Descent(order, piece_of, coarse, piece_of[corners])
 
 
 def _made_local(thinned: Thinned, threads: int) -> Thinned:
@@ -120,19 +170,17 @@ def _made_local(thinned: Thinned, threads: int) -> Thinned:
     return thinned._replace(graph=relabel(graph, local, threads), names=names)
 
 
-def _factor(graph: Graph, whole_size: int, top_entries: int | None) -> Factor | None:
-    """The last level is solved exactly, where that costs a cycle little."""
-    limit = Size()
-    if graph.size > TINY_SIZE and top_entries is None:
-        if graph.size > EXACT_SIZES[is_tree_like(graph, whole_size)]:
-            return None
-        limit = Size(EXACT_FILL[0] * graph.entries, TOP_PRODUCTS * graph.entries)
-    elif graph.size > TINY_SIZE and top_entries is not None:
-        if graph.size**2 > 2 * top_entries:
-            return None
-        limit = Size(EXACT_FILL[1] * graph.entries, LAST_PRODUCTS * top_entries)
+def _factored(
+    whole: Graph, thinned: Thinned, limit: Size, threads: int
+) -> Level | None:
+    """The last level is solved exactly, where that is within the limit."""
+    graph = thinned.graph
+    limit = limit if graph.size > TINY_SIZE else Size()
     structure = analyse(graph, limit, is_threaded=False)
-    return None if isinstance(structure, Size) else factor(structure, graph, 1)
+    if isinstance(structure, Size):
+        return None
+    base = factor(structure, graph, 1)
+    return assemble(whole, thinned, structure.position, base, None, threads)
 
 
 def assemble(

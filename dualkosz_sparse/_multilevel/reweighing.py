@@ -10,6 +10,7 @@ from .._direct.low_degree import Thinned, thin
 from .._ext.core.contraction import contract, edge_targets
 from .._ext.core.graph import Graph
 from .._ext.multilevel.reweighing import edge_places, recontract, reweigh
+from .._ext.multilevel.slivers import sliver_corners
 from .._ext.multilevel.transfer import Transfer
 from .coarsening import Level, assemble
 
@@ -67,6 +68,8 @@ class Reweigher:
             position = base.structure.position
             level = assemble(whole, thinned, position, base, None, threads)
             return replace(level, gain=old.gain), graph
+        if not depth and not np.isin(sliver_corners(graph), old.corners).all():
+            return None, graph
         if depth not in self._maps:
             self._maps[depth] = _make_maps(old, thinned, threads)
         maps = self._maps[depth]

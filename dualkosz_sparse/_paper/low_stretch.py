@@ -23,7 +23,7 @@ def grow_tree(graph: Graph, root: int | None = None) -> tuple[Tree, Vertices]:
     to_centre, centres = np.zeros(graph.size), everyone
     while clusters.entries:
         # Each round at least halves the clusters that still have edges.
-        count, piece_of = cut_into_pieces(clusters, 1)
+        count, piece_of = cut_into_pieces(clusters, 1, checks_load=False)
         joins = join_clusters(graph, cluster_of, to_centre, clusters, count, piece_of)
         forest = EdgeList.union(forest, EdgeList(*joins))
         clusters = contract(clusters, count, piece_of, 1)

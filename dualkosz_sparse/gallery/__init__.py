@@ -61,6 +61,8 @@ _FAMILIES: dict[str, _Maker] = {
     "communities": _networks.communities,
     "hanging-trees": _grids.with_hanging_trees,
     "interior-point": _barrier.interior_point,
+}
+_FINITE_ELEMENTS: dict[str, _Maker] = {
     "cotangent": lambda size, rng: _elements.linear(size, 2, rng),
     "grid2d-rotated": lambda size, rng: _elements.rotated_anisotropy(size),
     "tetrahedra": lambda size, rng: _elements.linear(size, 3, rng),
@@ -68,9 +70,16 @@ _FAMILIES: dict[str, _Maker] = {
 }
 
 
-def names() -> list[str]:
-    """The families that `generate` knows."""
-    return list(_FAMILIES)
+def names(negative_weights: bool = False) -> list[str]:
+    """The families that `generate` knows.
+
+    Parameters
+    ----------
+    negative_weights : bool
+        Also list the finite-element families, in which some weights are negative.
+        Certificates and the paper's methods do not apply to those.
+    """
+    return [*_FAMILIES, *_FINITE_ELEMENTS] if negative_weights else [*_FAMILIES]
 
 
 def generate(name: str, size: int, seed: Seed = 0) -> sp.csr_array:
@@ -79,7 +88,7 @@ def generate(name: str, size: int, seed: Seed = 0) -> sp.csr_array:
     Parameters
     ----------
     name : str
-        One of `names()`.
+        One of ``names(negative_weights=True)``.
     size : int
         About how many vertices. Grids round to a square or a cube.
     seed : int or anything that `numpy.random.default_rng` takes
@@ -88,17 +97,14 @@ def generate(name: str, size: int, seed: Seed = 0) -> sp.csr_array:
     Returns
     -------
     scipy.sparse.csr_array
-        A singular Laplacian, or a grounded one for the ``-dirichlet`` families. Some
-        weights are negative in the finite-element ones: ``cotangent``,
-        ``grid2d-rotated``, ``tetrahedra`` and ``tetrahedra-quadratic``.
+        A singular Laplacian, or a grounded one for the ``-dirichlet`` families.
     """
-    if name not in _FAMILIES:
-        raise ValueError(
-            f"no family is named {name!r}; there are {', '.join(_FAMILIES)}"
-        )
+    makers = _FAMILIES | _FINITE_ELEMENTS
+    if name not in makers:
+        raise ValueError(f"no family is named {name!r}; there are {', '.join(makers)}")
     if operator.index(size) < 1:
         raise ValueError(f"size must be at least 1, got {size}")
-    made = _FAMILIES[name](size, np.random.default_rng(seed))
+    made = makers[name](size, np.random.default_rng(seed))
     return made.laplacian() if isinstance(made, Edges) else made
 
 

@@ -37,7 +37,7 @@ def assert_reaches_tolerance_or_floor(A, b):
     assert info.converged == (info.residual <= 1e-8) == (not caught)
 
 
-@pytest.mark.parametrize("name", gallery.names())
+@pytest.mark.parametrize("name", gallery.names(negative_weights=True))
 def test_every_family_converges_in_few_iterations(name):
     assert_reaches_tolerance_or_floor(
         *problem(name, 2000 if "clique" in name else 30_000)
@@ -49,7 +49,7 @@ def test_chimeras_converge_in_few_iterations(seed):
     assert_reaches_tolerance_or_floor(*problem("chimera", 8000, seed))
 
 
-@pytest.mark.parametrize("name", gallery.names())
+@pytest.mark.parametrize("name", gallery.names(negative_weights=True))
 def test_default_accuracy_matches_a_direct_solve(name):
     A, b = problem(name, 1500)
     x, exact = dualkosz_solve(A, b), reference_solution(A, b)

@@ -14,19 +14,19 @@ def weights(name, size):
     return -sp.triu(gallery.generate(name, size), 1).data
 
 
-@pytest.mark.parametrize("name", gallery.names())
+@pytest.mark.parametrize("name", gallery.names(negative_weights=True))
 def test_families_are_repeatable_laplacians_of_about_the_size(name):
     A = gallery.generate(name, 3000, seed=5)
     assert 1500 <= A.shape[0] <= 4500
     assert (A != A.T).nnz == 0
-    assert (sp.triu(A, 1).data < 0).all() == (name not in FINITE_ELEMENTS)
+    assert (sp.triu(A, 1).data < 0).all() == (name in gallery.names())
     row_sums = A @ np.ones(A.shape[0]) / A.diagonal()
     assert row_sums.min() >= -1e-13
     assert (row_sums.max() > 1e-13) == name.endswith("dirichlet")
     assert (A != gallery.generate(name, 3000, seed=5)).nnz == 0
 
 
-@pytest.mark.parametrize("name", gallery.names())
+@pytest.mark.parametrize("name", gallery.names(negative_weights=True))
 @pytest.mark.parametrize("size", [1, 2, 5, 31])
 def test_tiny_sizes(name, size):
     A = gallery.generate(name, size)

@@ -106,12 +106,12 @@ def check_elimination(A):
 
 
 def check_pieces(A):
-    """Every piece is connected by strong edges, and only the ground leaves one out."""
+    """Only the ground leaves a vertex out. Strong edges connect a piece as it grows."""
     graph = twins.to_graph(A)
-    count, piece_of = cut_into_pieces(graph, THREADS)
-    assert np.array_equal(np.unique(piece_of[piece_of >= 0]), np.arange(count))
-    ground = graph.arrays()[3]
-    assert np.array_equal(piece_of < 0, ground >= A.diagonal() / 2)
+    for checks_load in (True, False):
+        count, piece_of = cut_into_pieces(graph, THREADS, checks_load=checks_load)
+        assert np.array_equal(np.unique(piece_of[piece_of >= 0]), np.arange(count))
+        assert np.array_equal(piece_of < 0, graph.arrays()[3] >= A.diagonal() / 2)
     edges = sp.coo_array(diagonal(A.diagonal()) - A)
     inside = (piece_of[edges.row] == piece_of[edges.col]) & (piece_of[edges.row] >= 0)
     strongest = np.zeros(graph.size)

@@ -1,6 +1,7 @@
 """`update` reuses a structure while it serves, and answers for the new matrix."""
 
 import pickle
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -91,6 +92,41 @@ def test_slow_drift_never_lets_the_iterations_run_away():
         reuses.append(was_reused(solver))
         assert iterations(solver, b) <= 35
     assert 0 < sum(reuses) < len(reuses)
+
+
+@pytest.mark.parametrize("name", ["grid2d", "grid2d-random", "communities"])
+@pytest.mark.parametrize("factor", [0.003, 0.02, 0.05, 0.1, 0.3])
+def test_a_local_change_costs_few_iterations(name, factor):
+    A, b = problem(name, SIZE)
+    near = np.arange(len(b)) < len(b) // 25
+    held = diagonal(2.5 * near * A.diagonal())
+    upper = sp.triu(adjacency(A), 1).tocoo()
+    upper.data[near[upper.row] & (upper.col % 2 == 0)] *= factor
+    cut = laplacian(sp.csr_array(upper + upper.T))
+    for old, new in ((A + held, A + factor * held), (A, cut), (cut, A)):
+        solver = DualKOSZ(old)
+        solver.update(new)
+        assert iterations(solver, b) <= 1.5 * iterations(DualKOSZ(new), b) + 3
+
+
+def test_each_step_of_an_interior_point_method_costs_few_iterations():
+    graph = gallery._grids.lattice(SIZE, 2)
+    steps = gallery._barrier.barrier_steps(graph, np.random.default_rng(0))
+    solver, b = DualKOSZ(graph.laplacian()), problem("grid2d", SIZE)[1]
+    for step in islice(steps, 10):
+        solver.update(A := step.laplacian())
+        assert iterations(solver, b) <= 1.5 * iterations(DualKOSZ(A), b) + 3
+
+
+def test_new_slivers_rebuild():
+    A, b = problem("grid2d", SIZE)
+    side = round(len(b) ** 0.5)
+    mesh = sp.kron(*[sp.diags([1, 1, 1], [-1, 0, 1], (side, side), dtype=float)] * 2)
+    A = laplacian(sp.csr_array(mesh))
+    bend = sp.csr_array(([1.0, -2, 1], ([0] * 3, [500, 501, 500 + side])), (1, len(b)))
+    solver = DualKOSZ(A)
+    solver.update(A + 1e3 * bend.T @ bend)
+    assert not was_reused(solver)
 
 
 def test_a_component_may_start_or_stop_floating():

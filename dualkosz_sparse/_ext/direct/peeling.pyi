@@ -1,7 +1,8 @@
 from ..._core.types import Floats, Mask, Vertices
 from ..core.graph import Graph
 
-def count_thin(graph: Graph) -> tuple[int, int]: ...
+def count_thin(graph: Graph) -> tuple[int, int, int]: ...
+def largest_hanging_tree(graph: Graph) -> int: ...
 def peel(
     graph: Graph,
     eliminated: Vertices,
