@@ -1,6 +1,7 @@
 """Measure threads, growth with size, blocks, updates, small systems and the like.
 
-python benchmarks/features.py threads growth blocks update small resistances heat
+python benchmarks/features.py threads under_cg growth blocks update small
+python benchmarks/features.py resistances heat
 python benchmarks/features.py huge      # needs 24 GiB
 
 Times that are compared alternate in one process, and the best of each counts.
@@ -15,16 +16,18 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 from race import RTOL
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import cg, spsolve
 
 from dualkosz_sparse import (
     DualKOSZ,
     compare,
+    dualkosz_preconditioner,
     dualkosz_solve,
     effective_resistance,
     gallery,
 )
 from dualkosz_sparse._compare.problem import relative_residual
+from dualkosz_sparse._ext.core.thread_pool import shared_seconds
 
 FAMILIES = ["grid2d", "grid3d", "grid3d-random", "delaunay", "expander", "percolation"]
 SMALL_FAMILIES = [
@@ -55,9 +58,29 @@ def system(name: str, size: int) -> tuple[sp.csr_array, np.ndarray]:
 
 
 def threads(name: str) -> dict[str, float]:
-    solve = partial(dualkosz_solve, *system(name, 1_000_000), rtol=RTOL)
-    one, two = best(3, partial(solve, workers=1), partial(solve, workers=2))
-    return {"one thread / two, at 1,000,000 vertices": one / two}
+    """At 1,000,000 vertices. The serial share is of one thread's time."""
+    A, b = system(name, 1_000_000)
+    solve, serial = partial(dualkosz_solve, A, b, rtol=RTOL), []
+
+    def on_two() -> None:
+        started = time.perf_counter() - shared_seconds()
+        solve(workers=2)
+        serial.append(time.perf_counter() - shared_seconds() - started)
+
+    one, two = best(3, partial(solve, workers=1), on_two)
+    levels = DualKOSZ(A, solves=0)._solver.method.levels
+    print("chunks by level:", *(level.core.chunks for level in levels if level.core))
+    return {"one thread / two": one / two, "serial share": min(serial) / one}
+
+
+def under_cg(name: str) -> dict[str, float]:
+    A, b = system(name, SIZE)
+    ours, scipys = best(
+        3,
+        partial(dualkosz_solve, A, b, rtol=RTOL),
+        lambda: cg(A, b, rtol=RTOL, M=dualkosz_preconditioner(A)),
+    )
+    return {"SciPy's cg with our M / dualkosz_solve": scipys / ours}
 
 
 def growth(name: str) -> dict[str, float]:
@@ -178,7 +201,16 @@ def tabulate(measure: Callable[[str], dict[str, float]], names: list[str]) -> No
 def main() -> None:
     measures = {
         each.__name__: each
-        for each in (threads, growth, blocks, update, small, resistances, heat)
+        for each in (
+            threads,
+            under_cg,
+            growth,
+            blocks,
+            update,
+            small,
+            resistances,
+            heat,
+        )
     }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter

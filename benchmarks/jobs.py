@@ -10,6 +10,7 @@ is logged as it ends, and a second run with the same --log goes on from there.
 """
 
 import argparse
+import importlib
 import fnmatch
 import json
 import multiprocessing
@@ -27,7 +28,7 @@ import scipy.sparse.linalg
 
 import dualkosz_sparse
 from dualkosz_sparse import gallery
-from dualkosz_sparse._compare.entrants import factor_with_superlu
+from dualkosz_sparse._compare.entrants import ENTRANTS, factor_with_superlu
 from dualkosz_sparse._compare.problem import grounded_rows
 from dualkosz_sparse._solve.solver import read_system
 
@@ -36,22 +37,13 @@ SECONDS = 0.15  # for repeating a set-up, and again for the solves
 BLOCK = 32
 
 
-def cholmod(A):
-    from sksparse.cholmod import cholesky
-
-    return lambda: cholesky(sp.csc_matrix(A))
-
-
-def pardiso(A):
-    """In its Cholesky mode. Solves skip pypardiso's comparison of the whole matrix."""
-    from pypardiso import PyPardisoSolver
-
-    upper, solver = sp.csr_matrix(sp.triu(A)), PyPardisoSolver(mtype=2)
+def entered(name, A):
+    entrant = ENTRANTS[name]
+    module, matrix = importlib.import_module(entrant.module), entrant.layout(A)
 
     def set_up():
-        solver.factorize(upper)
-        solver.set_phase(33)
-        return partial(solver._call_pardiso, upper)
+        solve = entrant.set_up(module, matrix)
+        return lambda b: solve(b).x
 
     return set_up
 
@@ -61,8 +53,8 @@ SOLVERS = {
     "ours": lambda A: partial(dualkosz_sparse.factorized, A),
     "splu": lambda A: lambda: factor_with_superlu(A).solve,
     "splu-default": lambda A: lambda: scipy.sparse.linalg.splu(A).solve,
-    "cholmod": cholmod,
-    "pardiso": pardiso,
+    "cholmod": partial(entered, "cholmod"),
+    "pardiso": partial(entered, "pardiso"),
 }
 
 

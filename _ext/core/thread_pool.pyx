@@ -15,7 +15,7 @@ from libc.string cimport memset
 
 import os
 
-cdef extern from "atomics.h" nogil:
+cdef extern from "thread_support.h" nogil:
     int64_t word_load(int64_t* word)
     int64_t word_add(int64_t* word, int64_t value)  # these three return the old value
     int64_t word_or(int64_t* word, int64_t value)
@@ -23,11 +23,13 @@ cdef extern from "atomics.h" nogil:
     bint word_replace(int64_t* word, int64_t old, int64_t fresh)
     void spin_once()
     void yield_core()
+    int64_t time_queued()
 
 cdef extern from "pythread.h" nogil:  # none needs the GIL
     unsigned long start_thread "PyThread_start_new_thread" (
         void (*)(void*) noexcept nogil, void*
     )
+    unsigned long this_thread "PyThread_get_thread_ident" ()
     PyThread_type_lock allocate_lock "PyThread_allocate_lock" ()
 
 cdef enum:
@@ -41,9 +43,10 @@ cdef enum:  # the fields of the door, from its lowest bit
     JOB_SHIFT = 18  # jobs are numbered, so that a worker enters each once
 
 cdef enum:  # in nanoseconds
-    # An idle worker offers its core to others after the first, and sleeps after the
-    # second, which outlasts the Python between two kernels.
-    EAGER = 5_000
+    # An idle worker keeps its core for a quarter of the time that it has worked, up to
+    # the first. Then it offers the core to others. It sleeps after the second, which
+    # outlasts the Python between two kernels.
+    MOST_EARNED = 300_000
     PATIENT = 1_000_000
     # The caller spins for a chunk's time and the first, but at most the second. Then it
     # sleeps, so that a worker that has lost its core can have this one.
@@ -51,7 +54,9 @@ cdef enum:  # in nanoseconds
     LONGEST_SPIN = 300_000
     # Gains are saved up to this, so that a rare stall is forgiven.
     MOST_CREDIT = 8_000_000
-    LONGEST_ALONE = 500_000_000
+    LONGEST_ALONE = 400_000_000
+    # A caller that queues for a third of this long shows that no core is spare.
+    WATCH = 20_000_000
 
 cdef enum:
     # After a net loss, the caller works alone for this many times as long.
@@ -83,6 +88,9 @@ cdef struct Pool:
     int64_t credit
     int64_t alone_until
     int64_t shared_time
+    unsigned long watched
+    int64_t watched_since
+    int64_t queued_before
     char further[128]
     Range ranges[MAX_TEAM]
     Seat seats[MAX_TEAM]
@@ -114,7 +122,7 @@ cdef inline void run(
     cdef Py_ssize_t chunk
     team = min(team, chunks, <int>MAX_TEAM)
     if team > 1 and word_replace(&pool.taken, 0, 1):  # else another caller has the pool
-        if now() >= pool.alone_until:
+        if may_share(now()):
             team = min(team, 1 + hire(team - 1))
             if team > 1:
                 lead(work, job, chunks, team, 1 if in_order else team)
@@ -122,6 +130,19 @@ cdef inline void run(
         word_exchange(&pool.taken, 0)
     for chunk in range(chunks):
         work(job, chunk, 0)
+
+
+cdef inline bint may_share(int64_t time) noexcept nogil:
+    if time < pool.alone_until:
+        return False
+    cdef int64_t span = time - pool.watched_since, queued
+    if span >= WATCH:
+        queued = time_queued()
+        if pool.watched == this_thread() and 3 * (queued - pool.queued_before) > span:
+            pool.alone_until = time + LONGEST_ALONE
+        pool.watched, pool.watched_since = this_thread(), time
+        pool.queued_before = queued
+    return time >= pool.alone_until
 
 
 cdef int hire(int wanted) noexcept nogil:
@@ -206,19 +227,22 @@ cdef int64_t wait_for_workers(int64_t bedtime) noexcept nogil:
 
 cdef void serve(void* number) noexcept nogil:
     cdef int member = <Py_ssize_t>number
-    cdef int64_t door, last_job = 0, idle_since = now(), idle
+    cdef int64_t door, last_job = 0, start, idle_since = now(), idle, earned = 0
     while not word_load(&pool.retiring):
         door = word_load(&pool.door)
         if door >> JOB_SHIFT != last_job and member < (door >> TEAM_SHIFT) & 255:
+            if door & OPEN and not word_replace(&pool.door, door, door + 1):
+                continue
+            start = now()
             if door & OPEN:
-                if not word_replace(&pool.door, door, door + 1):
-                    continue
                 claim_chunks(member)
                 if word_add(&pool.door, -1) & (AWAITED | INSIDE) == AWAITED | 1:
                     PyThread_release_lock(pool.seats[0].bell)
+            earned = max(0, earned - (start - idle_since))
             last_job, idle_since = door >> JOB_SHIFT, now()
+            earned = min(earned + (idle_since - start) // 4, MOST_EARNED)
         idle = now() - idle_since
-        if idle < EAGER:
+        if idle < earned:
             spin_once()
         elif idle < PATIENT:
             yield_core()

@@ -6,7 +6,7 @@ An entrant is a set-up function that returns a solve function.
 import importlib.metadata
 import importlib.util
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -35,14 +35,16 @@ Solve = Callable[[Floats, float, Watch], Solved]  # (b, rtol, watch)
 class Entrant:
     module: str  # imported off the clock
     distribution: str
-    set_up: Callable[[Any, Matrix], Solve]  # (module, matrix)
+    set_up: Callable[..., Solve]  # (module, matrix, **settings)
     # Each is run and the best counts. True drops a vertex of each floating component,
     # off the clock.
     groundings: tuple[bool, ...] = (False,)
-    layout: type = sp.csr_array
+    layout: Callable[[Matrix], Matrix] = sp.csr_array
     # Elsewhere BLAS gets one thread, or its threads would fight OpenMP's. Such an
     # entrant is also run on one thread, which is often faster.
     threaded_blas: bool = False
+    # Each is run too, by the words that the table shows for it.
+    tunings: dict[str, dict[str, Any]] = field(default_factory=lambda: {"": {}})
 
     @property
     def is_installed(self) -> bool:
@@ -100,8 +102,9 @@ def _jacobi(_: Any, A: Matrix) -> Solve:
     return _under_cg(A, LinearOperator(A.shape, lambda r: inverse * r, dtype=float))
 
 
-def _pyamg(builder: str, module: Any, A: Matrix) -> Solve:
-    return _under_cg(A, getattr(module, builder)(A, max_coarse=100).aspreconditioner())
+def _pyamg(builder: str, module: Any, A: Matrix, **settings: Any) -> Solve:
+    levels = getattr(module, builder)(A, max_coarse=100, **settings)
+    return _under_cg(A, levels.aspreconditioner())
 
 
 def _apxchol(module: Any, A: Matrix) -> Solve:
@@ -119,8 +122,28 @@ def _approx_chol(module: Any, A: Matrix) -> Solve:
 
 
 def _cholmod(module: Any, A: Matrix) -> Solve:
-    factor = module.cholesky(A)
-    return lambda b, *_: Solved(factor(b))
+    """From scikit-sparse 0.5 on, `cholesky` returns matrices and not a solver."""
+    is_new = hasattr(module, "cho_factor")
+    solve = module.cho_factor(A).solve if is_new else module.cholesky(A)
+    return lambda b, *_: Solved(solve(b))
+
+
+def _pardiso(module: Any, upper: Matrix) -> Solve:
+    """In its Cholesky mode. pypardiso's own calls would also copy and compare A."""
+    solver = module.PyPardisoSolver(mtype=2)
+    solver._check_A(upper)
+    solver.set_phase(12)
+    solver._call_pardiso(upper, np.zeros((upper.shape[0], 1)))
+
+    def solve(b: Floats, *_: Any) -> Solved:
+        solver.set_phase(33)
+        return Solved(solver._call_pardiso(upper, b))
+
+    return solve
+
+
+def upper_triangle(A: Matrix) -> Matrix:
+    return sp.csr_matrix(sp.triu(A))
 
 
 def _callers_own(function: str, module: Any, A: Matrix) -> Solve:
@@ -131,10 +154,18 @@ EITHER, GROUNDED = (False, True), (True,)
 ENTRANTS = {
     OURS: Entrant("dualkosz_sparse", "dualkosz-sparse", _dualkosz),
     "pyamg-rs": Entrant(
-        "pyamg", "pyamg", partial(_pyamg, "ruge_stuben_solver"), EITHER
+        "pyamg",
+        "pyamg",
+        partial(_pyamg, "ruge_stuben_solver"),
+        EITHER,
+        tunings={"second pass": {"CF": ("RS", {"second_pass": True})}, "": {}},
     ),
     "pyamg-sa": Entrant(
-        "pyamg", "pyamg", partial(_pyamg, "smoothed_aggregation_solver"), EITHER
+        "pyamg",
+        "pyamg",
+        partial(_pyamg, "smoothed_aggregation_solver"),
+        EITHER,
+        tunings={"theta 0.08": {"strength": ("symmetric", {"theta": 0.08})}, "": {}},
     ),
     "spsolve": Entrant("scipy", "scipy", _superlu, GROUNDED, sp.csc_array),
     "jacobi-cg": Entrant("scipy", "scipy", _jacobi),
@@ -142,6 +173,9 @@ ENTRANTS = {
     "approx-chol": Entrant("approx_chol", "approx-chol", _approx_chol, EITHER),
     "cholmod": Entrant(
         "sksparse.cholmod", "scikit-sparse", _cholmod, GROUNDED, sp.csc_matrix, True
+    ),
+    "pardiso": Entrant(
+        "pypardiso", "pypardiso", _pardiso, GROUNDED, upper_triangle, True
     ),
 }
 PEERS = [name for name in ENTRANTS if name != OURS]

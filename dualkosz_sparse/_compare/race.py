@@ -22,8 +22,8 @@ from .trial import Trial, run_trial
 LENIENCY = 10
 # Unless told otherwise, a peer gets this many seconds, or this many times our time.
 LEAST_LIMIT, LIMIT_FACTOR = 5.0, 30
-# A peer's second way is stopped once it takes this many times its first, or a second.
-HOPELESS_FACTOR = 2
+# A peer's later ways are stopped at this many times its best so far, or half a second.
+HOPELESS_FACTOR = 1.5
 
 
 def compare(
@@ -52,8 +52,9 @@ def compare(
         the system that the peer was given; ours may not.
     peers : list of str, optional
         By default, those installed of ``"pyamg-rs"``, ``"pyamg-sa"``, ``"spsolve"``,
-        ``"jacobi-cg"``, ``"apxchol"``, ``"approx-chol"`` and ``"cholmod"``.
-        ``"module:function"`` adds an importable ``function(A, b)`` that returns x.
+        ``"jacobi-cg"``, ``"apxchol"``, ``"approx-chol"``, ``"cholmod"`` and
+        ``"pardiso"``. ``"module:function"`` adds an importable ``function(A, b)``
+        that returns x.
     timeout : float, optional
         Seconds for one run of a peer. By default 5, or 30 times our time if more.
     workers : int, optional
@@ -130,14 +131,16 @@ class Race:
         entrant, runs = find_entrant(name), []
         groundings = entrant.groundings if self.problem.floats else (False,)
         counts = {self.threads, 1} if entrant.threaded_blas else {self.threads}
-        for grounded, threads in itertools.product(groundings, sorted(counts)):
+        ways = itertools.product(groundings, entrant.tunings, sorted(counts)[::-1])
+        for grounded, tuning, threads in ways:
             folder = self.folder / ("grounded" if grounded else "given")
             if not folder.exists():
                 self.problem.save(folder, grounded)
-            trial = run_trial(name, folder, self.rtol, threads, limit)
-            runs.append(run := self._judge(name, trial, grounded, threads))
+            trial = run_trial(name, tuning, folder, self.rtol, threads, limit)
+            run = self._judge(name, trial, grounded, threads)
+            runs.append(replace(run, detail=run.detail or tuning))
             if run.status == "solved" and run.time and limit:
-                limit = min(limit, max(1.0, HOPELESS_FACTOR * run.time))
+                limit = min(limit, max(0.5, HOPELESS_FACTOR * run.time))
         return min(runs, key=_rank)
 
     def _judge(

@@ -74,7 +74,8 @@ class Comparison:
             f"{run.certificate.energy_error:.1e}" if run.certificate else "none",
         )
         line = _line(run.solver + "*" * run.grounded, cells, width)
-        return line if run.status == "solved" else f"{line}  {run.status}"
+        remark = run.detail if run.status == "solved" else run.status
+        return f"{line}  {remark}".rstrip()
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes in types that JSON holds. NaN and infinity become None."""

@@ -6,6 +6,8 @@ import os
 import sys
 import time
 import warnings
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -89,8 +91,13 @@ def _run_once(
     }
 
 
-def _run_all(name: str, folder: Path, rtol: float, channel: TextIO) -> None:
+def _run_all(
+    name: str, tuning: str, folder: Path, rtol: float, channel: TextIO
+) -> None:
     entrant = find_entrant(name)
+    entrant = replace(
+        entrant, set_up=partial(entrant.set_up, **entrant.tunings[tuning])
+    )
     importlib.import_module(entrant.module)
     A, b = load_system(folder)
     A = entrant.layout(sp.csr_array(A))
@@ -103,12 +110,12 @@ def _run_all(name: str, folder: Path, rtol: float, channel: TextIO) -> None:
             break
 
 
-def main(name: str, folder: str, rtol: str) -> None:
+def main(name: str, tuning: str, folder: str, rtol: str) -> None:
     warnings.simplefilter("ignore")  # every answer is judged by its residual
     with os.fdopen(os.dup(1), "w") as channel:
         os.dup2(2, 1)  # what a solver prints must not reach the channel
         try:
-            _run_all(name, Path(folder), float(rtol), channel)
+            _run_all(name, tuning, Path(folder), float(rtol), channel)
         except Exception as error:
             _tell(channel, "error", message=f"{type(error).__name__}: {error}")
 

@@ -53,11 +53,19 @@ class Trial:
 
 
 def run_trial(
-    name: str, folder: Path, rtol: float, threads: int, limit: float | None
+    name: str, tuning: str, folder: Path, rtol: float, threads: int, limit: float | None
 ) -> Trial:
     """`folder` holds the system. Each run may take `limit` seconds."""
     trial = Trial(folder)
-    command = [sys.executable, "-m", f"{__package__}.runner", name, folder, repr(rtol)]
+    command = [
+        sys.executable,
+        "-m",
+        f"{__package__}.runner",
+        name,
+        tuning,
+        folder,
+        rtol,
+    ]
     with (
         (folder / "log").open("w+", errors="replace") as log,
         subprocess.Popen(

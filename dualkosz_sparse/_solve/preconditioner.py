@@ -11,6 +11,7 @@ from .._core.method import FullWorkspace, Method
 from .._core.scaling import EPS
 from .._core.threads import thread_count
 from .._core.types import Floats, Matrix
+from .._ext.core import arena
 from .._system.system import System
 from .._system.validation import is_pydata_sparse
 from .columns import gathered, real_columns
@@ -79,8 +80,10 @@ class Preconditioner:
         targets: list[NDArray[Any]],
     ) -> None:
         nulls = self.system.null_space
-        convert = np.array if nulls.dimension else np.ascontiguousarray
-        supplies = [convert(column, np.float64) for column in gathered(columns)]
+        supplies = [
+            _copy(column) if nulls.dimension else np.ascontiguousarray(column, float)
+            for column in gathered(columns)
+        ]
         means = [nulls.remove(supply) for supply in supplies if nulls.dimension]
         outs = [
             target
@@ -96,3 +99,10 @@ class Preconditioner:
                 np.ldexp(out, -self.system.exponent, out=out)
             if out is not target:
                 target[:] = out
+
+
+def _copy(column: NDArray[Any]) -> Floats:
+    """In the arena, as fresh pages would cost a tenth of a cycle."""
+    copy = arena.empty(len(column))
+    copy[:] = column
+    return copy

@@ -1,6 +1,6 @@
-/* Sequentially consistent operations on a 64-bit word, and two ways to wait. */
-#ifndef DUALKOSZ_ATOMICS_H
-#define DUALKOSZ_ATOMICS_H
+/* Sequentially consistent operations on a 64-bit word, and ways to wait. */
+#ifndef DUALKOSZ_THREAD_SUPPORT_H
+#define DUALKOSZ_THREAD_SUPPORT_H
 
 #include <stdint.h>
 
@@ -39,6 +39,22 @@
 #else
 #define spin_once() ((void)0)
 #endif
+#endif
+
+/* Nanoseconds for which this thread has been ready to run, but had no core. */
+#ifdef __linux__
+#include <stdio.h>
+static inline int64_t time_queued(void) {
+    long long queued = 0;
+    FILE *file = fopen("/proc/thread-self/schedstat", "re");
+    if (file) {
+        if (fscanf(file, "%*s %lld", &queued) != 1) queued = 0;
+        fclose(file);
+    }
+    return queued;
+}
+#else
+#define time_queued() 0
 #endif
 
 #endif
