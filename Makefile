@@ -12,7 +12,7 @@ MPI_SITE := build/mpi-site$(if $(DUALKOSZ_BOUNDSCHECK),-checked)
 WITH_PETSC := PYTHONPATH="$(CURDIR)/$(MPI_SITE)" "$(CURDIR)/tests/mpi/with-petsc"
 
 .PHONY: demo test test-mpi test-oldest test-newest test-checked test-sanitized \
-	test-install lint docs bench bench-mpi clean
+	test-install test-packages lint docs bench bench-packages bench-mpi clean
 
 demo: $(VENV)/.built
 	$(BIN)/dualkosz compare grid3d-random --plot build/demo.png
@@ -54,6 +54,10 @@ test-sanitized: $(VENV)/.built
 test-install: $(VENV)/.built
 	$(BIN)/python tests/check_install.py
 
+# Other people's packages, under patch_scipy.
+test-packages: $(VENV)/.packages
+	$(BIN)/python benchmarks/packages.py --rounds 0
+
 lint: $(VENV)/.built $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -67,6 +71,9 @@ docs: $(VENV)/.docs
 
 bench: $(VENV)/.built $(VENV)/.peers
 	$(BIN)/python benchmarks/race.py $(ARGS)
+
+bench-packages: $(VENV)/.packages
+	$(BIN)/python benchmarks/packages.py $(ARGS)
 
 bench-mpi: $(MPI_SITE)/.built
 	OMP_NUM_THREADS=1 $(SHARING) $(WITH_PETSC) python benchmarks/ranks.py $(ARGS)
@@ -83,7 +90,8 @@ $(VENV)/.built: $(SOURCES) | $(BIN)/pip
 	touch $@
 
 # One stamp for each extra. The package itself is built already.
-$(VENV)/.peers $(VENV)/.lint $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(VENV)/.built
+$(VENV)/.peers $(VENV)/.lint $(VENV)/.docs $(VENV)/.packages: $(VENV)/.%: \
+		pyproject.toml | $(VENV)/.built
 	$(BIN)/pip install -q 'dualkosz-sparse[$*]'
 	touch $@
 

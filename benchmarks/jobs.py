@@ -10,8 +10,8 @@ is logged as it ends, and a second run with the same --log goes on from there.
 """
 
 import argparse
-import importlib
 import fnmatch
+import importlib
 import json
 import multiprocessing
 import os

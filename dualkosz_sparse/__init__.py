@@ -8,6 +8,7 @@ from . import _old_paths
 from ._api.dualkosz import DualKOSZ
 from ._api.factorized import _Factorization, factorized
 from ._api.functions import dualkosz_preconditioner, dualkosz_solve
+from ._api.patch import ScipyPatch, patch_scipy
 from ._api.splu import splu
 from ._compare.race import compare
 from ._compare.result import Comparison
@@ -20,6 +21,7 @@ from ._core.errors import (
     UnbalancedSupplyWarning,
     UnsupportedMatrixError,
 )
+from ._files.public import LabelledGraph, read_graph
 from ._graphs.electrical import ElectricalFlow, electrical_flow
 from ._graphs.paper_tools import SpanningTree, TreeFlow, low_stretch_tree, sparsify
 from ._graphs.resistance import effective_resistance
@@ -38,7 +40,9 @@ __all__ = [
     "DualKOSZ",
     "ElectricalFlow",
     "FallbackWarning",
+    "LabelledGraph",
     "NearlySingularWarning",
+    "ScipyPatch",
     "SlowMethodWarning",
     "SolveInfo",
     "SolverRun",
@@ -55,6 +59,8 @@ __all__ = [
     "factorized",
     "gallery",
     "low_stretch_tree",
+    "patch_scipy",
+    "read_graph",
     "sparsify",
     "splu",
 ]

@@ -17,6 +17,7 @@ PAGES = {
     page.name: page.read_text("utf-8")
     for page in [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
 }
+RUN_ELSEWHERE = {"petsc.md", "packages.md"}  # by test-mpi and test-packages
 # What builds or benchmarks takes too long, so only its arguments are checked.
 # tests/mpi runs the line with mpiexec.
 COMMANDS = """
@@ -55,7 +56,7 @@ def test_no_block_escapes_by_its_language():
         assert set(re.findall(r"(?m)^```(.*)", text)[::2]) <= {"python", "sh", "text"}
 
 
-@pytest.mark.parametrize("page", sorted(set(pages_with("python")) - {"petsc.md"}))
+@pytest.mark.parametrize("page", sorted(set(pages_with("python")) - RUN_ELSEWHERE))
 def test_python_blocks(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {})

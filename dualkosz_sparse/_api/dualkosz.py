@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from .._core.threads import thread_count
 from .._core.types import Matrix, Seed
 from .._solve.report import SolveInfo
-from .._solve.settings import check_settings
+from .._solve.settings import check_settings, refuse_tol
 from .._solve.solver import Callback, Request, ReusableSolver, set_up
 from .._system.stored import read_matrix
 from .._system.validation import as_matrix, read_vectors
@@ -131,6 +131,7 @@ class DualKOSZ:
         maxiter: int | None = None,
         callback: Callback | None = None,
         full_output: bool = False,
+        **unknown: Any,
     ) -> NDArray[Any] | tuple[NDArray[Any], SolveInfo]:
         """Solve ``A @ x = b``. On a floating component, x has mean zero.
 
@@ -170,6 +171,9 @@ class DualKOSZ:
         NearlySingularWarning
             If rounding leaves it open whether a component floats.
         """
+        if unknown:
+            refuse_tol(unknown)
+            raise TypeError(f"solve() has no argument {next(iter(unknown))!r}")
         b = read_vectors(b, self.shape[0], "b")
         answer = self._solver.solve(b, Request(x0, rtol, atol, maxiter, callback))
         answer.warn_of_trouble()

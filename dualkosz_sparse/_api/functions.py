@@ -11,7 +11,8 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._core.types import Matrix, Seed
 from .._solve.choice import TO_A_TOLERANCE
-from .._solve.settings import check_settings
+from .._solve.report import Answer
+from .._solve.settings import Settings, check_settings
 from .._solve.solver import Callback, Request, set_up_for
 from .._system.validation import (
     as_matrix,
@@ -76,12 +77,31 @@ def dualkosz_solve(
     >>> bool(np.linalg.norm(b - A @ x) <= 1e-8 * np.linalg.norm(b))
     True
     """
-    started = time.perf_counter()
+    x, answer, supplies = solve_once(
+        A,
+        b,
+        check_settings(method, rng, workers, options),
+        Request(x0, rtol, atol, maxiter, callback),
+        (permc_spec, use_umfpack) if fallback else None,
+    )
+    answer.warn_of_trouble()
+    return (x, answer.report(supplies)) if full_output else x
+
+
+def solve_once(
+    A: Matrix,
+    b: Matrix,
+    settings: Settings,
+    request: Request,
+    fallback: tuple[str | None, bool] | None,
+) -> tuple[Any, Answer, Matrix]:
+    """(x as `spsolve` shapes it, the answer, b as read). `fallback` has its options."""
+    started, (x0, rtol, atol, maxiter, callback) = time.perf_counter(), request
     A, pydata_class = as_matrix(A), None
     if is_pydata_sparse(b):
         b, pydata_class = from_pydata_sparse(b), type(b)
     in_slabs = sp.issparse(b) and b.ndim == 2 and len(slabs(b.shape)) > 1
-    size, settings = A.shape[0], check_settings(method, rng, workers, options)
+    size = A.shape[0]
     supplies = read_sparse_columns(b, size) if in_slabs else read_vectors(b, size, "b")
     columns = math.prod(supplies.shape[1:]) * (1 + (supplies.dtype.kind == "c"))
     solves = max(columns, 1) * (
@@ -90,22 +110,19 @@ def dualkosz_solve(
     if maxiter is not None or callback is not None:  # the caller expects an iteration
         solves = 0
     ours = partial(set_up_for, A, settings, started, solves, columns == 1)
-    spsolve_options = None if in_slabs else (permc_spec, use_umfpack)
+    spsolve_options = None if in_slabs else fallback
     solve = (WithFallback(A, ours, spsolve_options) if fallback else ours()).solve
-    request = Request(x0, rtol, atol, maxiter, callback)
     if in_slabs:
         answer = solve_in_slabs(solve, supplies, request)
     else:
         answer = solve(supplies, request)
-    del solve  # frees the set-up before the report is made
-    answer.warn_of_trouble()
     x = answer.x
     if x.ndim == 2 and x.shape[1] == 1:
         x = np.ravel(x)
     elif x.ndim == 2 and sp.issparse(b):
         x = _sparse_class(A)(x)
         x = x if pydata_class is None else pydata_class.from_scipy_sparse(x)
-    return (x, answer.report(supplies)) if full_output else x
+    return x, answer, supplies
 
 
 def _sparse_class(A: Matrix) -> Any:

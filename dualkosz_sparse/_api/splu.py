@@ -4,8 +4,8 @@ import time
 from functools import cached_property
 from typing import Any
 
-import scipy.sparse.linalg
 from numpy.typing import NDArray
+from scipy.sparse.linalg import splu as scipys_splu
 
 from .._core.types import Matrix
 from .._solve.settings import check_settings
@@ -82,7 +82,7 @@ class Factorization:
     def _scipys_factors(self) -> Any:
         matrix = self._solver.matrix()
         matrix = for_superlu(matrix, matrix.dtype)
-        return scipy.sparse.linalg.splu(matrix, *self._arguments)
+        return scipys_splu(matrix, *self._arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return splu, (self._solver.matrix(), *self._arguments)

@@ -2,17 +2,18 @@
 
 import argparse
 import math
+import sys
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._files.delimiter import DELIMITERS
-from .._files.network import GraphOptions
-from .._files.source import FileOptions
+from .._files.delimiter import DELIMITERS, as_delimiter
+from .._files.network import CHOICES, GraphOptions
+from .._files.source import DECIMAL_MARKS, FileOptions
 from .._solve.settings import OPTIONS
 from .status import tell
 
 FILES = "an edge list (CSV, TSV, SNAP), or a .mtx, .npz or .mat file; may be gzipped"
-DECIMAL_MARKS = {"point": ".", "comma": ","}
+ANSWERS = {"yes": True, "no": False}
 USAGE_ERROR = 2
 
 
@@ -32,7 +33,7 @@ def parse(words: list[str] | None) -> argparse.Namespace:
     commands = parser.add_subparsers(dest="command", required=True)
 
     def add_command(name: str, purpose: str) -> argparse.ArgumentParser:
-        description = f"{purpose.capitalize()}."
+        description = f"{purpose[0].upper()}{purpose[1:]}."
         return commands.add_parser(name, help=purpose, description=description)
 
     solve = add_command("solve", "find the potentials, or an effective resistance")
@@ -45,6 +46,14 @@ def parse(words: list[str] | None) -> argparse.Namespace:
         _add_graph_flags(command.add_argument_group("what the graph's file means"))
         _add_file_flags(command.add_argument_group("how the graph's file is read"), "")
         _add_file_flags(command.add_argument_group("how --rhs is read"), "rhs-")
+    run = add_command("run", "run a program with our solvers in the place of SciPy's")
+    run.usage = "%(prog)s SCRIPT [ARGS]\n       %(prog)s -m MODULE [ARGS]"
+    words = sys.argv[1:] if words is None else words
+    if words[:1] == ["run"] and words[1:2] not in (["-h"], ["--help"]):
+        program = words[1:]  # argparse would take some of its flags for ours
+        if program in ([], ["-m"]) or (program[0] != "-m" and program[0][:1] == "-"):
+            run.error("give SCRIPT or -m MODULE, and then the program's own arguments")
+        return argparse.Namespace(command="run", program=program)
     arguments = parser.parse_args(words)
     if arguments.command == "solve":
         given = [getattr(arguments, name) is not None for name in ("source", "sink")]
@@ -81,20 +90,20 @@ def _add_compare_flags(command: argparse.ArgumentParser) -> None:
 
 def _add_graph_flags(group: Any) -> None:
     add = group.add_argument
-    add("--as", dest="read_as", choices=["system", "adjacency"], help="for a matrix")
-    add("--weights", choices=["conductance", "resistance", "none"])
+    add("--as", dest="read_as", choices=CHOICES["read_as"], help="what the file holds")
+    add("--weights", choices=CHOICES["weights"], help="what the edges' numbers are")
     add(
         "--directions",
-        choices=["max", "sum", "mean"],
-        default="max",
-        help="how the weights of u-v and v-u combine (%(default)s)",
+        choices=CHOICES["directions"],
+        help="how the weights of u-v and v-u combine (max, with a warning)",
     )
     add(
         "--repeats",
-        choices=["sum", "max"],
+        choices=CHOICES["repeats"],
         help="how an edge's repeats combine (sum if weighted, else max)",
     )
-    add("--loops", choices=["drop", "ground"], default="drop", help="(%(default)s)")
+    add("--loops", choices=CHOICES["loops"], default="drop", help="(%(default)s)")
+    add("--bipartite", choices=ANSWERS, help="whether the two ends are numbered apart")
 
 
 def _add_file_flags(group: Any, prefix: str) -> None:
@@ -129,12 +138,10 @@ def _words(text: str) -> tuple[str, ...]:
 
 
 def _delimiter(text: str) -> str:
-    mark = DELIMITERS.get(text, text.replace("\\t", "\t"))
-    if len(mark) != 1 or not mark.isascii() or mark in '"\n\r':
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is neither one ASCII mark nor one of {', '.join(DELIMITERS)}"
-        )
-    return mark
+    try:
+        return as_delimiter(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _encoding(name: str) -> str:
@@ -149,13 +156,12 @@ def file_options(arguments: argparse.Namespace, prefix: str = "") -> FileOptions
     def given(name: str) -> Any:
         return getattr(arguments, (prefix + name).replace("-", "_"))
 
-    answers = {"yes": True, "no": False}
     return FileOptions(
         encoding=given("encoding"),
         delimiter=given("delimiter"),
         decimal=DECIMAL_MARKS.get(given("decimal")),
-        header=answers.get(given("header")),
-        comments=answers.get(given("comments")),
+        header=ANSWERS.get(given("header")),
+        comments=ANSWERS.get(given("comments")),
         columns=given("columns"),
         variable=given("variable"),
         prefix=prefix,
@@ -169,4 +175,5 @@ def graph_options(arguments: argparse.Namespace) -> GraphOptions:
         directions=arguments.directions,
         repeats=arguments.repeats,
         loops=arguments.loops,
+        bipartite=ANSWERS.get(arguments.bipartite),
     )

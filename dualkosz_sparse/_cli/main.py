@@ -6,6 +6,7 @@ import sys
 import warnings
 
 from .arguments import parse
+from .run import run_program
 from .solve import run_solve
 from .status import Status, tell, with_figures
 
@@ -14,6 +15,8 @@ FAILURE, INTERRUPTED = 1, 130
 
 def main(words: list[str] | None = None) -> int:
     arguments = parse(words)
+    if arguments.command == "run":
+        return run_program(arguments.program)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -37,8 +40,12 @@ def main(words: list[str] | None = None) -> int:
             "error", f"{error.filename}: {error.strerror}" if error.filename else error
         )
         return FAILURE
-    except (ImportError, MemoryError, ValueError) as error:
-        tell("error", str(error) or "out of memory")
+    except MemoryError as error:
+        cause = f": {error}" if type(error) is MemoryError and str(error) else ""
+        tell("error", f"{arguments.file}: there is too little memory for it{cause}")
+        return FAILURE
+    except (ImportError, ValueError) as error:
+        tell("error", error)
         return FAILURE
     for warning in caught:
         tell("warning", with_figures(warning.message))

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 import sys
 import warnings
 from typing import Any
@@ -13,7 +14,7 @@ from .._api.functions import dualkosz_solve
 from .._compare.result import to_plain
 from .._core.errors import ConvergenceWarning, UnbalancedSupplyWarning
 from .._files.graph import GraphFile
-from .._files.output import require_writable, write_potentials
+from .._files.output import format_of, require_writable, write_potentials
 from .._files.source import quoted
 from .._solve.report import SolveInfo
 from .inputs import load_graph, load_supply
@@ -25,6 +26,7 @@ def run_solve(
 ) -> None:
     if arguments.output not in (None, "-"):
         require_writable(arguments.output, [arguments.file, arguments.rhs])
+        format_of(arguments.output)
     graph = load_graph(arguments, status)
     if arguments.rhs is None:
         source, sink = _find(graph, arguments.source), _find(graph, arguments.sink)
@@ -42,6 +44,7 @@ def run_solve(
         workers=arguments.workers,
         full_output=True,
     )
+    _name_vertices(caught, graph)
     status.begin("proving the accuracy")
     components, component_of = connected_components(graph.A != 0, directed=False)
     facts = _describe(graph, int(components), info)
@@ -79,6 +82,18 @@ def _find(graph: GraphFile, label: str) -> int:
             f"{graph.labels.describe()}{guesses}"
         )
     return vertex
+
+
+def _name_vertices(caught: list[warnings.WarningMessage], graph: GraphFile) -> None:
+    """The solver counts rows from 0, but the user knows labels."""
+
+    def labelled(match: re.Match[str]) -> str:
+        return f"holds vertex {quoted(str(graph.labels.names[int(match[1])]))}"
+
+    for each in caught:
+        if isinstance(each.message, Warning):
+            text = re.sub(r"holds vertex (\d+)", labelled, str(each.message))
+            each.message.args = (text,)
 
 
 def _describe(graph: GraphFile, components: int, info: SolveInfo) -> dict[str, Any]:

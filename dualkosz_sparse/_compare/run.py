@@ -17,7 +17,7 @@ class SolverRun:
         ``"solved"``; ``"inexact"`` for an answer that misses the tolerance; or, with
         no answer, ``"timeout"``, ``"error"`` or ``"crash"``.
     detail : str
-        Why it failed.
+        Why it failed; or else which of its settings did best, unless the default did.
     setup_time, solve_time : float
         Seconds. `time` is their sum.
     iterations : int

@@ -7,7 +7,16 @@ from .numerals import is_number
 
 # The rarer a mark is inside a cell, the earlier it stands. " " is any run of blanks.
 DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "space": " "}
-SAMPLE_LINES = 200
+SAMPLE_LINES, SAMPLE_WIDTH = 200, 2000
+
+
+def as_delimiter(text: str) -> str:
+    mark = DELIMITERS.get(text, text.replace("\\t", "\t"))
+    if len(mark) != 1 or not mark.isascii() or mark in '"\n\r':
+        raise ValueError(
+            f"{text!r} is neither one ASCII mark nor one of {', '.join(DELIMITERS)}"
+        )
+    return mark
 
 
 def guess_delimiter(text: str, labels: int, has_comments: bool) -> str:
@@ -17,7 +26,7 @@ def guess_delimiter(text: str, labels: int, has_comments: bool) -> str:
         lines = [line for line in lines if not line.startswith(("#", "%"))] or lines
     unquoted = re.sub(r'"[^"]*"', "quoted", "\n".join(lines)).split("\n")
     lines = [line for line in unquoted if line.strip("\t;, ")][:SAMPLE_LINES]
-    lines = [re.sub(r"\s#\s.*", "", line) for line in lines]
+    lines = [re.sub(r"\s#\s.*", "", line[:SAMPLE_WIDTH]) for line in lines]
     lines = lines[len(lines) // 2 :]  # clear of titles
     for delimiter in DELIMITERS.values():
         splits = _mostly(lines, lambda line, mark=delimiter: mark in line.rstrip())

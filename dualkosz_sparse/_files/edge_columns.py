@@ -1,10 +1,13 @@
 """Decide which columns of an edge list hold the two ends and the weight."""
 
+import re
+
 import numpy as np
 
 from .heading import matching, plain
 from .source import FileError
 from .table import Table
+from .weights import meaning_of
 
 _OF = "(node|vertex|bus)?(id|name|label)?"
 # Pairs of names for the two ends. The first pair that a header has is taken.
@@ -14,11 +17,15 @@ ENDS = [
     (f"(start|origin|tail|parent){_OF}", f"(end|dest|destination|head|child){_OF}"),
     ("u|i|row", "v|j|col|column"),
 ]
-WEIGHT = "(edge)?(weights?|conductance|resistance)|w|ohms?"
+WEIGHT = "(edge)?(weights?|conductance.*|resistance.*)|w|r?ohms?"
 INDEX = "|(edge|row|line)?(id|index|idx|no|nr|num|number)|row|edge|key|unnamed0"
 TIME = "time(stamp)?|unixts|ts|date|year"
-# Seconds since 1970, from 1985 to 2096. SNAP's temporal networks have them third.
-TIMESTAMPS = 5e8, 4e9
+# With whole numbers under it, such a name is of something that is only counted.
+CODE = ".*(id|key|code|index|idx|type|class|label|time(stamp)?|date|year|day)"
+# Seconds since 1970, from 1985 to 2096, as SNAP's temporal networks have them third;
+# the same in finer units; and dates written as one number.
+TIMESTAMPS = [*((5e8 * 1000**k, 4e9 * 1000**k) for k in range(4)), (1.9e7, 2.1e7)]
+INTERACTION = "p[pdrm]|rc|cr|gl|mp"  # between the two ends, in Cytoscape's SIF
 # So few rows may count 1, 2, 3 by chance.
 CHANCE_ROWS = 3
 
@@ -75,7 +82,11 @@ def _by_name(table: Table, filled: list[int]) -> list[int]:
         raise _unclear(table, "the header does not single out two ends")
     others = [column for column in filled if column not in ends]
     if not weights:
-        passed_over = matching(f"{INDEX}|{TIME}", names)
+        passed_over = matching(f"{INDEX}|{TIME}", names) + [
+            column
+            for column in matching(CODE, names)
+            if _is_whole(_sample(table, column)).all() and not meaning_of(names[column])
+        ]
         weights = [
             column
             for column in table.numeric_columns()
@@ -83,6 +94,8 @@ def _by_name(table: Table, filled: list[int]) -> list[int]:
             and column not in passed_over
             and not (column < min(ends) and table.counts_rows(column))
         ]
+        for column in weights:
+            _refuse_timestamps(table, column)
     if len(weights) > 1:
         titles = " or ".join(map(table.title, weights[:3]))
         raise _unclear(table, f"the weight could be {titles}")
@@ -97,16 +110,37 @@ def _by_content(table: Table, filled: list[int]) -> list[int]:
         filled = filled[1:]
     if len(filled) > 3:
         raise _unclear(table, f"it has {len(filled)} columns and no header")
-    values = [table.cells.numbers(table.column(k, 1000), ord(".")) for k in filled]
+    values = [_sample(table, column) for column in filled]
     if len(filled) == 3:
-        low, high = TIMESTAMPS
-        if ((low < values[2]) & (values[2] < high) & _is_whole(values[2])).all():
-            raise _unclear(table, f"{table.title(filled[2])} looks like timestamps")
+        _refuse_timestamps(table, filled[2])
+        _refuse_interactions(table, filled[1])
     for side in (0, 1):
         is_fractional = np.isfinite(values[side]) & ~_is_whole(values[side])
         if is_fractional.any() and _is_whole(values[1 - side]).all():
             raise _unclear(table, f"{table.title(filled[side])} looks like weights")
     return filled
+
+
+def _sample(table: Table, column: int) -> np.ndarray:
+    return table.cells.numbers(table.column(column, 1000), ord("."))
+
+
+def _refuse_timestamps(table: Table, column: int) -> None:
+    values = _sample(table, column)
+    for low, high in TIMESTAMPS:
+        if ((low < values) & (values < high) & _is_whole(values)).all():
+            raise _unclear(table, f"{table.title(column)} looks like timestamps")
+
+
+def _refuse_interactions(table: Table, column: int) -> None:
+    kinds = [row[column] for row in table.sample()]
+    if re.search(r"(?i)\.sif(\.\w+)?$", table.source.name) or all(
+        re.fullmatch(INTERACTION, kind) for kind in kinds
+    ):
+        raise table.source.fault(
+            "this looks like a SIF file, with the kind of each edge between its ends; "
+            "pass --columns 1,3"
+        )
 
 
 def _is_whole(values: np.ndarray) -> np.ndarray:

@@ -1,28 +1,59 @@
 """Edge lists: CSV, TSV, SNAP and the like."""
 
 import re
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
 
-from .._core.types import Floats, Offsets
+from .._core.types import Offsets
 from .edge_columns import choose_columns, named_ends
 from .foreign import refuse_metis
-from .heading import cut_heading, is_alike, plain, require_clear_comments
+from .heading import cut_heading, is_alike, require_clear_comments
 from .labels import Labels
 from .network import Arcs, GraphOptions
 from .numerals import is_integer, is_number
+from .sides import part_sides
 from .source import HEAD_BYTES, Source, counted, quoted
 from .table import Table
 from .vertices import number_vertices, warn_of_slips
+from .weights import meaning_of, read_weights
 
-RESISTANCE = "(edge)?resistance|ohms?"
-LENGTH = "length|len|dist(ance)?|cost|km|miles|met(er|re)s|r"
+# networkx.write_edgelist ends each row with a dictionary.
+ATTRIBUTES = rb"(?m)(?<=[ \t,;])\{(?:'.*)?\}$"
 
 
-def read_edge_list(source: Source, options: GraphOptions) -> tuple[Arcs, Labels]:
-    _unwrap_networkx_weights(source)
-    table = Table(source, labels=2)
+def unwrap_attributes(source: Source) -> None:
+    """Leave each row its weight, which networkx takes for 1 where it is missing."""
+    if not re.search(ATTRIBUTES, source.data[:HEAD_BYTES]):
+        return
+    chosen, key = source.options.columns or (), "weight"
+    if chosen[2:] and not chosen[2].isdecimal():
+        key, source.options = chosen[2], replace(source.options, columns=None)
+    value = re.compile(
+        rb"[{ ]'%b': (?:np\.\w+\()?([^,{}()]+)" % re.escape(key.encode())
+    )
+    default = b"1" if value.search(source.data) else b""
+    keys = re.findall(r"'(\w+)': ", source.data[:HEAD_BYTES].decode(errors="replace"))
+    if not default and key != "weight":
+        raise source.fault(f"no edge has the attribute {quoted(key)}")
+    for other in () if default or chosen else keys:
+        if meaning_of(other):
+            raise source.fault(
+                f"the attribute {quoted(other)} may be the weight; pass --columns "
+                f"1,2,{other} or --columns 1,2"
+            )
+    source.notes.append(f"of networkx's attributes, only {quoted(key)} is used")
+    source.data = re.sub(
+        ATTRIBUTES,
+        lambda row: found[1] if (found := value.search(row[0])) else default,
+        source.data,
+    )
+    source.weight_name = key
+
+
+def read_edge_list(table: Table, options: GraphOptions) -> tuple[Arcs, Labels]:
+    source = table.source
     if table.delimiter in " \t" and source.options.header is None:
         refuse_metis(table)
         _refuse_counts(table)
@@ -44,7 +75,8 @@ def read_edge_list(source: Source, options: GraphOptions) -> tuple[Arcs, Labels]
             )
         ),
     )
-    weights = _read_weights(table, columns[2], options) if columns[2:] else None
+    weights = read_weights(table, columns[2], options) if columns[2:] else None
+    labels, ends = part_sides(table, columns, labels, ends, options.bipartite)
     source.notes.insert(
         0,
         f"an edge list of {counted(len(ends), 'row')}, split at "
@@ -53,13 +85,6 @@ def read_edge_list(source: Source, options: GraphOptions) -> tuple[Arcs, Labels]
     )
     _check_claimed_count(table)
     return Arcs(len(labels), ends[:, 0], ends[:, 1], weights), labels
-
-
-def _unwrap_networkx_weights(source: Source) -> None:
-    """networkx.write_edgelist ends each row with a dictionary."""
-    if re.search(rb"[ \t,;]\{('weight': [^,{}\n]+)?\}\n", source.data[:HEAD_BYTES]):
-        pattern = rb"\{(?:'weight': (?:np\.\w+\()?([^,{}()\n]+)\)?)?\}\n"
-        source.data = re.sub(pattern, rb"\1\n", source.data)
 
 
 def _ask_about_header(table: Table, line: int, row: list[str], what: str) -> NoReturn:
@@ -76,7 +101,8 @@ def _refuse_counts(table: Table) -> None:
     if len(row) not in (2, 3) or not all(map(is_integer, row)):
         return
     vertices, *_, edges = map(int, row)
-    if edges == len(table.rows) - 1 > 1 and (len(row) == 2 or row[0] == row[1]):
+    is_counted = edges > 1 and len(table.rows) - 1 in (edges, 2 * edges)
+    if is_counted and (len(row) == 2 or row[0] == row[1]):
         ends = [table.cells.numbers(table.column(k)[1:], ord(".")) for k in (0, 1)]
         if np.max(ends) <= vertices:
             _ask_about_header(table, table.line(0), row, "the graph's size")
@@ -103,34 +129,6 @@ def _check_heading(
         _ask_about_header(table, table.line(0), row, "a heading")
     if len(lone) == len(columns) == 2 and not is_alike(row, others):
         _ask_about_header(table, table.line(0), row, "a heading")
-
-
-def _read_weights(table: Table, column: int, options: GraphOptions) -> Floats | None:
-    meaning = options.weights
-    name = plain(table.names[column]) if table.names else ""
-    if meaning is None and re.fullmatch(LENGTH, name):
-        raise table.source.fault(
-            f"{table.title(column)} may hold resistances; pass --weights resistance, "
-            "conductance or none"
-        )
-    if meaning is None and re.fullmatch(RESISTANCE, name):
-        meaning = "resistance"
-    if meaning == "none":
-        table.source.notes.append("the weights are not used")
-        return None
-    values = table.numbers(column)
-    weights = values
-    if meaning == "resistance":
-        table.source.notes.append("the weights are resistances, and are inverted")
-        with np.errstate(all="ignore"):
-            weights = 1 / values
-    for position in np.flatnonzero((weights < 0) | np.isinf(weights))[:1]:
-        raise table.fault(
-            f"an edge cannot have a {meaning or 'weight'} of {values[position]:g}; "
-            "--weights none leaves the weights out",
-            position,
-        )
-    return weights
 
 
 def _check_claimed_count(table: Table) -> None:

@@ -11,6 +11,7 @@ BINARY = {
     rb"\xd0\xcf\x11\xe0": "a spreadsheet workbook",
     rb"\x89HDF": "an HDF5 file",
     rb"MATLAB 7\.3": "a MATLAB 7.3 (HDF5) file, which SciPy reads only if saved -v7",
+    rb"II\*\0|MM\0\*": "a TIFF raster",
     rb"PAR1.*\0": "a Parquet file",
     rb".{257}ustar[\0 ]": "a tar archive, which must be unpacked",
 }
@@ -22,6 +23,8 @@ TEXT = {
     rb"\s*(strict\s+)?(di)?graph\b[^,\n]*\{": "a Graphviz DOT file",
     rb'\s*(\{\s*"|\[\s*[\[{])': "JSON",
     rb"(.*\n){2}[RPrp][SUsu][Aa] +\d+ +\d+ +\d+": "a Harwell-Boeing file",
+    rb"(?i)\s*n(cols|rows)[ \t]+\d+\s+n(cols|rows)\b": "an ESRI raster",
+    rb"north: .*\nsouth: ": "a GRASS raster",
 }
 
 

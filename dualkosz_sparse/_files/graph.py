@@ -1,17 +1,20 @@
 """Read any supported file as a system matrix with labelled vertices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._system.validation import as_matrix, check_indices
-from .edge_list import read_edge_list
+from .edge_list import read_edge_list, unwrap_attributes
 from .foreign import refuse_text
+from .grid import read_grid
 from .labels import Labels
 from .matrices import Stored, check_size, read_stored
 from .network import Arcs, GraphOptions, laplacian_of
 from .source import FileOptions, Source
+from .table import Table
+from .weights import describe_weights
 
 # A system's diagonal may fall short of its row by this share, from rounding in print.
 DOMINANCE_SLACK = 1e-4
@@ -35,32 +38,59 @@ class GraphFile:
 
 def read_graph(path: str, form: FileOptions, options: GraphOptions) -> GraphFile:
     source = Source.open(path, form)
-    stored = read_stored(source)
+    stored, labels = read_stored(source), None
     if stored is None:
         refuse_text(source)
-        if options.read_as == "system":
-            raise source.fault("--as system needs a .mtx, .npz or .mat file")
-        arcs, labels = read_edge_list(source, options)
-        A = laplacian_of(arcs, options, source)
-        return GraphFile(source.name, A, labels, "edges", source.notes)
+        unwrap_attributes(source)
+        table = Table(source, labels=2)
+        if (grid := read_grid(table, options.read_as)) is None:
+            return _from_rows(table, options)
+        stored, labels = Stored(grid[0], "text", 0), grid[1]
+    if options.read_as == "edges" or options.bipartite:
+        raise source.fault("--as edges and --bipartite are for edge lists in text")
     entries = _checked_entries(source, stored)
     size, first = entries.shape[0], stored.first_label
+    labels = labels or Labels(range(first, first + size), are_numbers=True)
     read_as, reason = options.read_as, "as asked"
     if read_as is None:
         read_as, reason = _guess_meaning(source, sp.csr_array(entries))
     source.notes.append(
         f"a {stored.kind} file, read as "
         f"{'a system' if read_as == 'system' else 'an adjacency'} matrix, {reason} "
-        f"(--as); vertices count from {first}"
+        f"(--as)" + f"; vertices count from {first}" * isinstance(labels.names, range)
     )
     if read_as == "system":
-        if options != GraphOptions(options.read_as):
-            raise source.fault("flags for edges need --as adjacency: this is a system")
+        _refuse_flags_for_edges(source, options)
         A = sp.csr_array(entries)
     else:
         A = laplacian_of(_arcs_of(source, entries, first, options), options, source)
-    labels = Labels(range(first, first + size), are_numbers=True)
     return GraphFile(source.name, A, labels, read_as, source.notes)
+
+
+def _from_rows(table: Table, options: GraphOptions) -> GraphFile:
+    source, (arcs, labels) = table.source, read_edge_list(table, options)
+    if options.read_as != "system":
+        if options.read_as == "adjacency":
+            source.notes.append("it is not square, so its rows are read as edges")
+        A = laplacian_of(arcs, options, source)
+        return GraphFile(source.name, A, labels, "edges", source.notes)
+    _refuse_flags_for_edges(source, options)
+    if arcs.weights is None or not (arcs.tails == arcs.heads).any():
+        raise source.fault(
+            "--as system needs rows of i, j and A[i, j], with a diagonal"
+        )
+    A = sp.csr_array((arcs.weights, (arcs.tails, arcs.heads)), (arcs.size,) * 2)
+    source.notes.append("its rows are read as a system matrix's entries (--as)")
+    if (arcs.tails <= arcs.heads).all() or (arcs.tails >= arcs.heads).all():
+        source.notes.append("it holds one triangle, which is mirrored")
+        A = sp.csr_array(A + (sp.triu(A, 1) + sp.tril(A, -1)).T)
+    return GraphFile(source.name, A, labels, "system", source.notes)
+
+
+def _refuse_flags_for_edges(source: Source, options: GraphOptions) -> None:
+    plain = [GraphOptions(options.read_as, directions=rule) for rule in (None, "max")]
+    if replace(options, bipartite=options.bipartite or None) not in plain:
+        raise source.fault("flags for edges need --as adjacency: this is a system")
 
 
 def _checked_entries(source: Source, stored: Stored) -> sp.coo_array:
@@ -113,6 +143,7 @@ def _arcs_of(
     entries.eliminate_zeros()
     arcs = Arcs(entries.shape[0], entries.row, entries.col, None)
     weights = entries.data.astype(np.float64)
+    source.notes.append(describe_weights(options.weights))
     if options.weights == "none" or (weights == 1).all():
         return arcs
     for k in np.flatnonzero(weights < 0)[:1]:
@@ -121,7 +152,6 @@ def _arcs_of(
             "has no negative weights; pass --as system or --weights none"
         )
     if options.weights == "resistance":
-        source.notes.append("the weights are resistances, and are inverted")
         with np.errstate(over="ignore"):
             weights = 1 / weights
     return arcs._replace(weights=weights)

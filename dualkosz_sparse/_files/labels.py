@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from .numerals import is_integer
+from .source import quoted
 
 # What pandas, R, numpy.savetxt and spreadsheets make of a whole number.
 PADDED_INTEGER = re.compile(r"(-?\d+)[.,]0+|\de\+0\d")
@@ -55,4 +56,5 @@ class Labels:
     def describe(self) -> str:
         if self.are_numbers:
             return f"its vertices run from {self.names[0]} to {self.names[-1]}"
-        return f"its vertices are {', '.join(map(repr, self.names[:3]))} and so on"
+        listed = ", ".join(quoted(str(name)) for name in self.names[:3])
+        return f"its vertices are {listed} and so on"

@@ -26,7 +26,7 @@ from .foreign import refuse_binary
 from .source import FileError, Source, counted, quoted
 
 # A size is absurd if it leaves more rows than this without an entry.
-MOST_EMPTY_ROWS = 10_000_000
+MOST_EMPTY_ROWS = 2_000_000
 # SciPy's reader can crash on a damaged file, so it runs in a process of its own.
 LOAD_MAT = """
 import io, pickle, sys
@@ -104,6 +104,8 @@ def _check_array_header(source: Source, stream: IO[bytes], length: int) -> None:
 
 def _read_npz(source: Source) -> Matrix:
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+        source.check_unpacked_size(unpacked, len(source.data))
         for member in archive.infolist():
             if not member.filename.endswith(".npy"):
                 raise source.fault("this is a zip archive; unpack it first")
@@ -195,7 +197,7 @@ def _check_entries(
 ) -> None:
     """SciPy reads "1,5" as 1, and passes over columns that the banner does not name."""
     values = {b"pattern": 0, b"complex": 2}.get(banner[2], 1)
-    number = rb"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+    number = rb"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
     cells = [rb"\d+"] * 2 * (entries is not None) + [number] * values
     bad = re.compile(rb"(?m)^(?![ \t]*(?:" + rb"[ \t]+".join(cells) + rb")?[ \t]*$).+")
     if fault := bad.search(body):

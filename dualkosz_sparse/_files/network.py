@@ -7,19 +7,30 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from .._core.errors import warn
 from .._core.types import Floats
 from .source import Source, counted
+
+CHOICES = {
+    "read_as": ["system", "adjacency", "edges"],
+    "weights": ["conductance", "resistance", "none"],
+    "directions": ["max", "sum", "mean"],
+    "repeats": ["sum", "max"],
+    "loops": ["drop", "ground"],
+}
+SAME_WEIGHT = 1e-6  # two directions that differ by less were rounded apart
 
 
 @dataclass(frozen=True)
 class GraphOptions:
-    """None leaves the choice to the reader."""
+    """One of `CHOICES` each. None leaves the choice to the reader."""
 
-    read_as: str | None = None  # "system" or "adjacency"
-    weights: str | None = None  # "conductance", "resistance" or "none"
-    directions: str = "max"  # or "sum" or "mean"
-    repeats: str | None = None  # "sum" or "max"
-    loops: str = "drop"  # or "ground"
+    read_as: str | None = None
+    weights: str | None = None
+    directions: str | None = None
+    repeats: str | None = None
+    loops: str = "drop"
+    bipartite: bool | None = None
 
 
 class Arcs(NamedTuple):
@@ -34,7 +45,7 @@ def laplacian_of(arcs: Arcs, options: GraphOptions, source: Source) -> sp.csr_ar
     loops = directed.diagonal()
     if loops.any():
         directed = directed - _diagonal(loops)
-    edges = _merge_directions(directed, options.directions, source.notes)
+    edges = _merge_directions(directed, options.directions, source)
     fate = "taken as ties to the ground" if options.loops == "ground" else "dropped"
     count = np.count_nonzero(loops)
     source.notes.append(
@@ -77,8 +88,18 @@ def _merge_repeats(arcs: Arcs, rule: str | None, notes: list[str]) -> sp.csr_arr
     return merged
 
 
-def _merge_directions(arcs: sp.csr_array, rule: str, notes: list[str]) -> sp.csr_array:
-    mirrored = sp.csr_array(arcs.T)
+def _merge_directions(
+    arcs: sp.csr_array, rule: str | None, source: Source
+) -> sp.csr_array:
+    mirrored, notes = sp.csr_array(arcs.T), source.notes
+    if rule is None and (unequal := _count_unequal(arcs, mirrored)):
+        warn(
+            f"{source.name}: the two directions differ in weight on "
+            f"{counted(unequal, 'edge')}, and the larger conductance counts; pass "
+            "--directions max, or sum for conductors side by side, or mean",
+            UserWarning,
+        )
+    rule = rule or "max"
     edges = arcs.maximum(mirrored) if rule == "max" else arcs + mirrored
     two_way = arcs.nnz - edges.nnz // 2
     fate = {
@@ -91,3 +112,11 @@ def _merge_directions(arcs: sp.csr_array, rule: str, notes: list[str]) -> sp.csr
         "both ways" + f", and {fate} (--directions)" * (two_way > 0 or rule == "mean")
     )
     return edges / 2 if rule == "mean" else edges
+
+
+def _count_unequal(arcs: sp.csr_array, mirrored: sp.csr_array) -> int:
+    if not arcs.nnz or arcs.data.min() == arcs.data.max():
+        return 0
+    smaller = arcs.minimum(mirrored)
+    larger = arcs.maximum(mirrored).multiply(smaller > 0)
+    return int((smaller < (1 - SAME_WEIGHT) * larger).nnz) // 2

@@ -1,14 +1,19 @@
 """Write results, whole or not at all."""
 
+import bz2
 import csv
+import gzip
 import io
 import json
+import lzma
 import os
+import re
 import secrets
 import shutil
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -22,6 +27,16 @@ from .source import FileError
 # A spreadsheet runs a cell that starts with one of these. The apostrophe that prevents
 # it is itself among them, so that taking one off always gives the label back.
 FORMULA_MARKS = ("=", "+", "-", "@", "'")
+PACKINGS: dict[str, Callable[[BinaryIO], Any]] = {
+    ".gz": lambda file: gzip.GzipFile("", "wb", fileobj=file),
+    ".bz2": partial(bz2.open, mode="wb"),
+    ".xz": partial(lzma.open, mode="wb"),
+}
+# Suffixes that promise something other than text in columns.
+UNWRITTEN = (
+    r"\.(xls[xmb]?|ods|parquet|feather|arrow|h(df)?5|nc|mat|mtx|npz|pkl|pickle|rds|zip"
+    r"|zst|7z|tar|tgz|xml|html?|graphml|gexf|gml|ya?ml|db|sqlite|png|pdf|svg|tiff?)"
+)
 
 
 def require_writable(path: str, inputs: list[str | None]) -> None:
@@ -62,12 +77,24 @@ def replacing(path: str) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
 
 
+def format_of(path: str) -> tuple[str, str]:
+    """The suffixes that say the format and the compression. Either may be empty."""
+    name = Path(path.lower())
+    packing = name.suffix if name.suffix in PACKINGS else ""
+    suffix = Path(name.stem).suffix if packing else name.suffix
+    if re.fullmatch(UNWRITTEN, suffix):
+        raise FileError(
+            f"{path}: {suffix} is not written; use .csv, .tsv, .json or .npy"
+        )
+    return suffix, packing
+
+
 def write_potentials(path: str, labels: Labels, x: Floats) -> None:
     """In the format of the suffix: .npy, .json, .tsv, or else CSV."""
-    suffix = Path(path).suffix.lower()
+    suffix, packing = format_of(path)
     if suffix == ".npy" and not labels.are_numbers:
         raise FileError(f"{path}: .npy cannot hold the labels; use .csv or .json")
-    with replacing(path) as stream:
+    with replacing(path) as file, PACKINGS.get(packing, nullcontext)(file) as stream:
         if suffix == ".npy":
             np.save(stream, x)
         elif suffix == ".json":

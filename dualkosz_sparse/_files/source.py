@@ -3,19 +3,25 @@
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import re
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-COMPRESSIONS: dict[bytes, Callable[[bytes], bytes]] = {
-    rb"\x1f\x8b": gzip.decompress,
-    rb"BZh\d1AY&SY": bz2.decompress,
-    rb"\xfd7zXZ\x00": lzma.decompress,
+COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
 }
+# A file may unpack to this many bytes, or to this many times its own size.
+MOST_UNPACKED, MOST_RATIO = 2**27, 200
+LONGEST_LINE = 2**24
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 UNPACKING_ERRORS = EOFError, OSError, ValueError, zlib.error, lzma.LZMAError
 # UTF-32's marks come first, as one of them starts with UTF-16's.
 BYTE_ORDER_MARKS = {
@@ -59,6 +65,7 @@ class Source:
     data: bytes
     options: FileOptions
     notes: list[str] = field(default_factory=list)  # every guess that was made
+    weight_name: str = ""  # where it does not stand in a header
 
     @classmethod
     def open(cls, path: str, options: FileOptions) -> "Source":
@@ -67,13 +74,30 @@ class Source:
             source = cls("standard input", sys.stdin.buffer.read(), options)
         else:
             source = cls(path, Path(path).read_bytes(), options)
-        for magic, decompress in COMPRESSIONS.items():
+        for magic, unpacking in COMPRESSIONS.items():
             if re.match(magic, source.data):
                 try:
-                    source.data = decompress(source.data)
+                    source.data = b"".join(source._unpacked(unpacking))
+                except FileError:
+                    raise
                 except UNPACKING_ERRORS as error:
                     raise source.fault(f"it cannot be unpacked: {error}") from None
+                break
         return source
+
+    def _unpacked(self, unpacking: Callable[..., Any]) -> Iterator[bytes]:
+        packed = io.BytesIO(self.data)
+        with unpacking(packed) as stream:
+            while part := stream.read(2**22):
+                self.check_unpacked_size(stream.tell(), packed.tell())
+                yield part
+
+    def check_unpacked_size(self, unpacked: int, packed: int) -> None:
+        if unpacked > max(MOST_UNPACKED, MOST_RATIO * packed):
+            raise self.fault(
+                f"it unpacks to more than the limit of {MOST_UNPACKED >> 20} MiB, or "
+                f"{MOST_RATIO} times its own size if that is more; unpack it first"
+            )
 
     def fault(self, cause: str, line: int | None = None) -> FileError:
         place = self.name if line is None else f"{self.name}, line {line}"
@@ -91,6 +115,15 @@ class Source:
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         data = data.removesuffix(END_OF_FILE + b"\n").removesuffix(END_OF_FILE)
         self.data = data if data.endswith(b"\n") else data + b"\n"
+        start = 0
+        while start < len(self.data):
+            end = self.data.rfind(b"\n", start, start + LONGEST_LINE + 1)
+            if end < 0:
+                raise self.fault(
+                    f"it is longer than the limit of {LONGEST_LINE >> 20} MiB",
+                    self.data.count(b"\n", 0, start) + 1,
+                )
+            start = end + 1
 
     def _declared_encoding(self) -> str | None:
         for mark, encoding in BYTE_ORDER_MARKS.items():

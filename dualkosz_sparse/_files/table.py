@@ -27,7 +27,11 @@ class Table:
         delimiter = delimiter or self.options.delimiter
         if hint := re.match(rb'"?sep=([ -~\t])"?\n', data):  # Excel's
             delimiter, data = delimiter or hint[1].decode(), data[hint.end() - 1 :]
-        head = data[: data.find(b"\n", 16 * HEAD_BYTES) + 1 or None].decode()
+        row = re.search(rb"(?m)^[^#%\n]", data)  # however long the comments above it
+        start = row.start() if row and has_comments else 0
+        head = data[
+            start : data.find(b"\n", start + 16 * HEAD_BYTES) + 1 or None
+        ].decode()
         self.delimiter = delimiter or guess_delimiter(head, labels, has_comments)
         try:
             self.cells = Cells(data, ord(self.delimiter), has_comments)

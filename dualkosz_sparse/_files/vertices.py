@@ -48,7 +48,7 @@ def _check_words(
 ) -> None:
     def refuse(word: str, cause: str) -> NoReturn:
         position = int(np.argmax((ends == names.index(word)).any(axis=1)))
-        raise table.fault(f"the label {word!r} {cause}", position)
+        raise table.fault(f"the label {quoted(word)} {cause}", position)
 
     for word in filter(ROUNDED.fullmatch, words):
         refuse(word, "has lost digits, as in a spreadsheet")

@@ -75,6 +75,7 @@ class Answer(NamedTuple):
     setup_time: float
     solve_time: float
     certify: Callable[[Matrix, Matrix], Certificate | None] | None  # takes (x, b)
+    is_singular: bool = False
 
     def residual(self) -> float:
         return float(np.max([each.residuals[-1] for each in self.outcomes], initial=0))

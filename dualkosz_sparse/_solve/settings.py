@@ -65,7 +65,13 @@ def _seed_of(number: int) -> int:
     return _draw_seed(np.random.default_rng(number))
 
 
+def refuse_tol(options: dict[str, Any]) -> None:
+    if "tol" in options:
+        raise TypeError("there is no option 'tol'; pass rtol to a solve, as in SciPy's cg")
+
+
 def _check_options(name: str, options: dict[str, Any]) -> None:
+    refuse_tol(options)
     if not isinstance(name, str) or name not in OPTIONS:
         known = ", ".join(map(repr, OPTIONS))
         raise ValueError(f"method must be one of {known}, got {name!r}")

@@ -96,7 +96,8 @@ class SystemSolver:
         else:
             x, outcomes = self._refine(b, x0, dtype, limits, callback, may_refuse)
         times = self.setup_time, time.perf_counter() - started
-        return Answer(x, outcomes, self.settings.method, *times, self._prover.certify)
+        facts = self._prover.certify, bool(self.system.null_space.dimension)
+        return Answer(x, outcomes, self.settings.method, *times, *facts)
 
     def _substitute(
         self, checked: CheckedSolver, b: NDArray[Any], limits: Limits, may_refuse: bool

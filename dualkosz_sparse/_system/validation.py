@@ -1,6 +1,7 @@
 """Turn what a caller passes into checked arrays, leaving the originals untouched."""
 
 import math
+import os
 import sys
 from dataclasses import dataclass
 from typing import Any
@@ -56,19 +57,38 @@ def as_matrix(A: Matrix) -> Matrix:
             f"A is a {type(A).__name__}, which has no entries to read; pass a sparse "
             "or dense matrix (from csgraph.laplacian, use form='array')"
         )
+    advice = ""
     if not is_sparse:
+        advice = _advice_for(A)
+        if hasattr(A, "number_of_nodes"):  # NumPy would make an array of its labels
+            raise ValueError(f"A is a {type(A).__name__}, and not a matrix{advice}")
         A = np.asarray(A)
     if A.dtype.kind not in "biufc":
-        raise TypeError(f"A must hold numbers, but has dtype {A.dtype}")
+        raise TypeError(f"A must hold numbers, but has dtype {A.dtype}{advice}")
     shape = A.shape
     if len(shape) != 2 or shape[0] != shape[1]:
-        raise ValueError(f"A must be a square matrix, but has shape {shape}")
+        raise ValueError(f"A must be a square matrix, but has shape {shape}{advice}")
     if shape[0] > MAX_VERTICES:
         raise ValueError(f"A has {shape[0]:,} rows; the limit is {MAX_VERTICES:,}")
     stored = A.data.size if is_sparse and A.format != "dok" else A.size
     if stored > MAX_NONZEROS:
         raise ValueError(f"A stores {stored:,} entries; the limit is {MAX_NONZEROS:,}")
     return A
+
+
+def _advice_for(A: object) -> str:
+    """For what stands for a graph, but is not its matrix."""
+    if hasattr(A, "number_of_nodes"):
+        return "; pass networkx.laplacian_matrix(A)"
+    if isinstance(A, str | os.PathLike):
+        return "; for a file, pass dualkosz_sparse.read_graph(A).matrix"
+    if hasattr(A, "columns") or isinstance(A, list | tuple):
+        return (
+            "; for a table of edges, pass networkx.laplacian_matrix of "
+            "networkx.from_pandas_edgelist(A), or scipy.sparse.csgraph.laplacian of "
+            "its adjacency matrix"
+        )
+    return ""
 
 
 def is_pydata_sparse(array: Matrix) -> bool:

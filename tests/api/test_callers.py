@@ -160,3 +160,21 @@ def test_reading_a_mat_file_imports_nothing_from_the_current_folder(tmp_path):
     words = ["solve", "graph.mat", "--source", "1", "--sink", "4"]
     subprocess.run([sys.executable, "-c", start, *words], cwd=tmp_path, check=True)
     assert not (tmp_path / "ran").exists()
+
+
+def test_what_stands_for_a_graph_is_told_what_to_call():
+    networkx = pytest.importorskip("networkx")
+    for graph, advice in (
+        (networkx.grid_2d_graph(1, 2), "networkx.laplacian_matrix"),
+        ([("a", "b", 1.0)], "from_pandas_edgelist"),
+        ("edges.csv", "read_graph"),
+    ):
+        with pytest.raises((TypeError, ValueError), match=advice):
+            dualkosz_solve(graph, [1, -1])
+
+
+def test_tol_is_told_its_name():
+    with pytest.raises(TypeError, match="pass rtol"):
+        dualkosz_solve([[1]], [1], tol=1e-8)
+    with pytest.raises(TypeError, match="pass rtol"):
+        DualKOSZ([[1]]).solve([1], tol=1e-8)

@@ -1,9 +1,11 @@
 """The command line, from files to an answer."""
 
+import bz2
 import csv
 import gzip
 import io
 import json
+import lzma
 import os
 import subprocess
 import sys
@@ -203,7 +205,20 @@ def test_faulty_right_hand_sides(error_of, graph, text, cause):
 def test_an_unbalanced_supply_is_announced(capsys):
     save("b.csv", "Ann,1\n")
     assert main(["solve", "names.csv", "--rhs", "b.csv"]) == 0
-    assert "warning" in capsys.readouterr().err
+    assert "that holds vertex 'Ann'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("packing", [gzip, bz2, lzma])
+def test_output_is_compressed_as_its_suffix_says(run, packing):
+    suffix = {gzip: "gz", bz2: "bz2", lzma: "xz"}[packing]
+    run(f"solve path.csv --source 10 --sink 30 -o x.json.{suffix}")
+    with packing.open(f"x.json.{suffix}") as file:
+        assert json.load(file) == pytest.approx({"10": 1, "20": 0, "30": -1})
+
+
+def test_labels_are_shortened_in_messages(error_of):
+    save("long.csv", f"from,to\na,b\nb,{'x' * 100_000}\n")
+    assert len(error_of("solve long.csv --source a --sink z")) < 200
 
 
 def test_labels_do_not_become_formulas_and_can_be_read_back(run):
@@ -233,6 +248,7 @@ def test_labels_do_not_become_formulas_and_can_be_read_back(run):
         ("solve path.csv --source 10 --sink 20 -o path.csv", "overwritten"),
         ("solve path.csv --source 10 --sink 20 -o no/x.csv", "folder"),
         ("solve names.csv --source Ann --sink Bo -o x.npy", "labels"),
+        ("solve path.csv --source 10 --sink 20 -o x.xlsx", "use .csv"),
         ("solve apart.csv --source 1 --sink 4", "infinite"),
         ("compare grid4d", "grid3d"),
         ("compare grid2d --plot x.doc", ".png"),

@@ -233,7 +233,7 @@ def test_faults_are_named(read, text, cause):
 @pytest.mark.parametrize(
     ("meaning", "weight"),
     [
-        ({}, 4),
+        ({"directions": "max"}, 4),
         ({"repeats": "max"}, 3),
         ({"directions": "sum"}, 6),
         ({"directions": "mean"}, 3),
@@ -244,7 +244,7 @@ def test_faults_are_named(read, text, cause):
 )
 def test_repeats_directions_and_loops(read, meaning, weight):
     text = "a b 1\na b 3\nb a 2\nb b 7\n"
-    graph = read(text, meaning)
+    graph = read(text, {"directions": "max"} | meaning)
     assert edges_of(graph) == expected(("a", "b", weight))
     for note in (
         "repeats: 1,",
@@ -252,7 +252,8 @@ def test_repeats_directions_and_loops(read, meaning, weight):
         "self-loops: 1, dropped",
     ):
         assert note in str(graph.notes)
-    assert read(text, {"loops": "ground"}).A.toarray().tolist() == [[4, -4], [-4, 11]]
+    grounded = read(text, {"loops": "ground", "directions": "max"})
+    assert grounded.A.toarray().tolist() == [[4, -4], [-4, 11]]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,75 @@
+"""Run each recipe of docs/packages.md as shipped and under the patch, and compare.
+
+Results must agree, or the exit code is 1. The first run of each kind is off the clock,
+and then the two alternate. The median of the rounds' ratios counts.
+"""
+
+import argparse
+import fnmatch
+import logging
+import re
+import statistics
+import sys
+import time
+import warnings
+from contextlib import nullcontext
+from pathlib import Path
+
+import numpy as np
+
+from dualkosz_sparse import patch_scipy
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "packages.md"
+ADDED_LINE = r"(?m)^.*# added.*$"  # to make a package call SciPy
+# Of the largest entry. The second is for packages that work in float32, or that iterate
+# to a tolerance of their own as shipped.
+AGREEMENT, LOOSE_AGREEMENT = 1e-8, 1e-4
+LOOSE = ("LaPy*", "PoreSpy*", "OpenPNM, advection")
+
+
+def recipes() -> dict[str, str]:
+    pattern = r"(?ms)^### ([^\n]+)\n.*?^```python\n(.*?)^```"
+    return dict(re.findall(pattern, PAGE.read_text("utf-8")))
+
+
+def run(code: str, is_patched: bool):
+    names, started = {}, time.perf_counter()
+    with patch_scipy() if is_patched else nullcontext() as patch:
+        exec(code if is_patched else re.sub(ADDED_LINE, "", code), names)
+    return time.perf_counter() - started, np.asarray(names["result"], float), patch
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=3, help="0 only compares results")
+    parser.add_argument("--only", default="*", help="titles, as a shell pattern")
+    parser.add_argument("--report", action="store_true", help="print each patch's")
+    arguments, failed = parser.parse_args(), []
+    warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
+    print("| job | solved | passed on | difference | seconds | as shipped / patched |")
+    print("|---|--:|--:|--:|--:|--:|")
+    for title in fnmatch.filter(recipes(), arguments.only):
+        code = recipes()[title]
+        (_, shipped, _), (_, result, patch) = run(code, False), run(code, True)
+        miss = np.abs(result - shipped).max() / np.abs(shipped).max()
+        is_loose = any(fnmatch.fnmatch(title, pattern) for pattern in LOOSE)
+        allowed = LOOSE_AGREEMENT if is_loose else AGREEMENT
+        if not (miss <= allowed and patch.solved + patch.passed_on):
+            failed.append(title)
+        times = [(run(code, False)[0], run(code, True)[0]) for _ in range(arguments.rounds)]
+        figures = " | "
+        if times:
+            ratio = statistics.median(theirs / ours for theirs, ours in times)
+            figures = f"{min(times)[0]:.2f} | {ratio:.2f}"
+        counts = f"{patch.solved} | {patch.passed_on}"
+        print(f"| {title} | {counts} | {miss:.0e} | {figures} |", flush=True)
+        if arguments.report:
+            print(patch, file=sys.stderr)
+    if failed:
+        print("These differ, or never called SciPy:", *failed, sep="\n", file=sys.stderr)
+    return bool(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,177 @@
+"""Under the patch a program gets SciPy's answers, and afterwards SciPy's functions."""
+
+import pickle
+import sys
+import types
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import scipy.sparse.linalg as sla
+from support import assert_close, problem
+
+import dualkosz_sparse
+from dualkosz_sparse import FallbackWarning, patch_scipy
+from dualkosz_sparse._api import stand_ins
+
+SCIPY = types.SimpleNamespace(
+    spsolve=sla.spsolve, splu=sla.splu, factorized=sla.factorized
+)
+A, B = problem("grid2d-dirichlet", 900)
+A, SINGULAR = sp.csc_matrix(A), sp.csc_matrix(problem("grid2d", 900)[0])
+INDEFINITE = sp.csc_matrix(A - 3.3 * sp.identity(900))
+WAYS = {
+    "spsolve": lambda functions, A, b: functions.spsolve(A, b),
+    "splu": lambda functions, A, b: functions.splu(A, permc_spec=3).solve(b),
+    "factorized": lambda functions, A, b: functions.factorized(A)(b),
+}
+
+
+def imported(monkeypatch, name):
+    module = types.ModuleType(name)
+    exec("from scipy.sparse.linalg import splu, spsolve as solve", vars(module))
+    monkeypatch.setitem(sys.modules, name, module)
+    return module
+
+
+def outcome(call):
+    """What a program would see: the result or the error, and the warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            result = call().tobytes()
+        except Exception as error:
+            result = type(error), str(error), error.__context__
+    return result, [(each.category, str(each.message)) for each in caught]
+
+
+def test_modules_are_swapped_and_restored_whenever_they_were_imported(monkeypatch):
+    before = imported(monkeypatch, "before")
+    assert before.solve is sla.spsolve is SCIPY.spsolve
+    with patch_scipy() as patch:
+        meanwhile, kept = imported(monkeypatch, "meanwhile"), sla.spsolve
+        for solve in (before.solve, meanwhile.solve, pickle.loads(pickle.dumps(kept))):
+            assert_close(solve(A, B), SCIPY.spsolve(A, B), 1e-12)
+    assert before.solve is meanwhile.solve is sla.spsolve is SCIPY.spsolve
+    assert before.splu is meanwhile.splu is sla.splu is SCIPY.splu
+    assert np.array_equal(kept(A, B), SCIPY.spsolve(A, B))
+    assert (patch.solved, patch.passed_on) == (3, 0)
+
+
+def test_patches_nest_and_end_in_any_order():
+    outer, inner = patch_scipy(), patch_scipy()
+    sla.spsolve(A, B)
+    outer.undo()
+    outer.undo()
+    sla.spsolve(A, B)
+    inner.undo()
+    assert (outer.solved, inner.solved, sla.spsolve) == (1, 2, SCIPY.spsolve)
+
+
+def test_threads_patch_and_solve_at_once():
+    def work(_):
+        with patch_scipy():
+            return sla.spsolve(A, B)
+
+    with patch_scipy() as patch, ThreadPoolExecutor(4) as pool:
+        answers = list(pool.map(work, range(12)))
+    assert_close(np.array(answers), np.tile(SCIPY.spsolve(A, B), (12, 1)), 1e-12)
+    assert (patch.solved, sla.spsolve) == (12, SCIPY.spsolve)
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("b", [B, B[:, None], np.c_[B, -B], B.astype("f4")])
+def test_what_we_take_has_scipys_shape_and_type(way, b):
+    with patch_scipy() as patch:
+        x = WAYS[way](sla, A, b)
+    expected = WAYS[way](SCIPY, A, b)
+    assert (x.shape, x.dtype, patch.solved) == (expected.shape, expected.dtype, 1)
+    assert_close(x, expected, 1e-12)
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize(
+    ("matrix", "b"),
+    [
+        (INDEFINITE, B),
+        (INDEFINITE.tocoo(), B),
+        (sp.csc_matrix(A + 1j * sp.identity(900)), B),
+        (A[:, :-1], B),
+        (A, B[:-1]),
+        (A, B * np.nan),
+        (A * np.nan, B),
+        (SINGULAR, np.ones(900)),
+        (sp.csc_matrix([[1.0, 2], [2, 4]]), np.array([1.0, 0])),
+        (None, B),
+    ],
+)
+def test_what_we_do_not_take_is_scipys_to_the_bit(way, matrix, b):
+    expected = outcome(lambda: WAYS[way](SCIPY, matrix, b))
+    with patch_scipy():
+        assert outcome(lambda: WAYS[way](sla, matrix, b)) == expected
+
+
+def test_a_factor_gives_scipys_parts_and_transposes():
+    skewed = sp.csc_matrix(sp.diags(np.linspace(1, 2, 900)) @ A)
+    expected = SCIPY.splu(skewed)
+    with patch_scipy() as patch:
+        factors = sla.splu(skewed)
+        for trans in "NTH":
+            assert_close(factors.solve(B, trans), expected.solve(B, trans), 1e-12)
+        assert (factors.L != expected.L).nnz == 0 and factors.shape == (900, 900)
+    assert (patch.solved, patch.passed_on) == (1, 0)
+
+
+@pytest.mark.parametrize(("sigma", "solved"), [(-0.01, 1), (0, 0), (1.7, 0)])
+def test_shift_invert(sigma, solved):
+    L = sp.csc_matrix(problem("grid2d-random", 900)[0])
+    expected = sla.eigsh(L, 4, sigma=sigma, v0=B)[0]
+    with patch_scipy() as patch:
+        values = sla.eigsh(L, 4, sigma=sigma, v0=B)[0]
+    assert np.sort(values) == pytest.approx(np.sort(expected), abs=1e-8)
+    assert (patch.solved, patch.passed_on) == (solved, 1 - solved)
+
+
+def test_our_own_fallback_goes_straight_to_scipy():
+    with patch_scipy() as patch, pytest.warns(FallbackWarning):
+        x = dualkosz_sparse.dualkosz_solve(INDEFINITE, B)
+        assert dualkosz_sparse.splu(A).nnz == SCIPY.splu(A).nnz
+    assert_close(x, SCIPY.spsolve(INDEFINITE, B), 1e-9)
+    assert (patch.solved, patch.passed_on) == (0, 0)
+
+
+def test_a_site_that_gains_nothing_is_seldom_read_again(monkeypatch):
+    looks, solve_once = [], stand_ins.solve_once
+    monkeypatch.setattr(
+        stand_ins, "solve_once", lambda *given: looks.append(0) or solve_once(*given)
+    )
+    with patch_scipy() as patch:
+        for matrix in [INDEFINITE] * 40 + [A] * 30:
+            sla.spsolve(matrix, B)
+    assert (len(looks), patch.solved, patch.passed_on) == (12 + 20, 20, 50)
+
+
+def test_small_systems_go_back_to_scipy_unless_they_are_singular():
+    path = sp.csc_matrix(problem("path", 9)[0])
+    b = np.arange(9.0) - 4
+    for matrix, solved in ((path + sp.identity(9, format="csc"), 12), (path, 30)):
+        with patch_scipy() as patch:
+            solve = sla.factorized(matrix)
+            for _ in range(30):
+                assert_close(matrix @ sla.spsolve(matrix, b), b, 1e-12)
+                assert_close(matrix @ solve(b), b, 1e-12)
+        assert patch.solved == solved + (solved == 30)
+
+
+def test_the_report_has_a_row_for_each_site_and_outcome():
+    with patch_scipy() as patch:
+        line = sys._getframe().f_lineno + 2
+        for matrix in (A, A, INDEFINITE):
+            sla.spsolve(matrix, B)
+    title, _, *rows = str(patch).splitlines()
+    assert "solved 2" in title and "passed on 1" in title
+    assert sorted(row.split()[:2] for row in rows) == [["1", "900"], ["2", "900"]]
+    assert all(f"test_patch.py:{line}: " in row for row in rows)
+    assert "passed on, since A is " in str(patch)
