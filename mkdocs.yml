@@ -25,6 +25,9 @@ plugins:
             show_source: false
 nav:
   - index.md
+  - start.md
+  - patch.md
+  - packages.md
   - spsolve.md
   - usage.md
   - preconditioning.md

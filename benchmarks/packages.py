@@ -21,10 +21,9 @@ from dualkosz_sparse import patch_scipy
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "packages.md"
 ADDED_LINE = r"(?m)^.*# added.*$"  # to make a package call SciPy
-# Of the largest entry. The second is for packages that work in float32, or that iterate
-# to a tolerance of their own as shipped.
-AGREEMENT, LOOSE_AGREEMENT = 1e-8, 1e-4
-LOOSE = ("LaPy*", "PoreSpy*", "OpenPNM, advection")
+AGREEMENT = 1e-8  # of the largest entry
+# As shipped, it stops pyamg at a loose tolerance, and is itself this far off.
+LOOSER = {"PoreSpy, tortuosity": 1e-3}
 
 
 def recipes() -> dict[str, str]:
@@ -53,11 +52,12 @@ def main() -> int:
         code = recipes()[title]
         (_, shipped, _), (_, result, patch) = run(code, False), run(code, True)
         miss = np.abs(result - shipped).max() / np.abs(shipped).max()
-        is_loose = any(fnmatch.fnmatch(title, pattern) for pattern in LOOSE)
-        allowed = LOOSE_AGREEMENT if is_loose else AGREEMENT
+        allowed = LOOSER.get(title, AGREEMENT)
         if not (miss <= allowed and patch.solved + patch.passed_on):
             failed.append(title)
-        times = [(run(code, False)[0], run(code, True)[0]) for _ in range(arguments.rounds)]
+        times = [
+            (run(code, False)[0], run(code, True)[0]) for _ in range(arguments.rounds)
+        ]
         figures = " | "
         if times:
             ratio = statistics.median(theirs / ours for theirs, ours in times)
@@ -67,7 +67,9 @@ def main() -> int:
         if arguments.report:
             print(patch, file=sys.stderr)
     if failed:
-        print("These differ, or never called SciPy:", *failed, sep="\n", file=sys.stderr)
+        print(
+            "These differ, or never called SciPy:", *failed, sep="\n", file=sys.stderr
+        )
     return bool(failed)
 
 

@@ -5,7 +5,11 @@ import statistics
 from pathlib import Path
 from typing import Any
 
-Result = dict[str, Any]  # Comparison.to_dict(), and the seconds of a "product"
+from dualkosz_sparse import gallery
+
+Result = dict[str, Any]  # Comparison.to_dict(), and the seconds of `race.own_times`
+FASTEST = "the fastest peer"
+DIRECT = ["spsolve", "cholmod", "pardiso"]
 
 
 def seconds(result: Result) -> dict[str, float]:
@@ -15,9 +19,10 @@ def seconds(result: Result) -> dict[str, float]:
     }
 
 
-def ratios(result: Result) -> dict[str, float]:
+def ratios(result: Result, by_default: bool = False) -> dict[str, float]:
     """Each peer's time over ours. If we fail, that is a heavy loss, and not missing."""
     (_, ours), *peers = seconds(result).items()
+    ours *= result["by_default"] / result["to_rtol"] if by_default else 1
     return {
         name: max(theirs / ours, 1e-3) if math.isfinite(theirs) else math.inf
         for name, theirs in peers
@@ -25,8 +30,8 @@ def ratios(result: Result) -> dict[str, float]:
 
 
 def table_head(result: Result) -> str:
-    cells = ["problem", "nonzeros", "iterations", "products", *seconds(result)]
-    return f"{_row(cells)}\n|{'-' * 24}|" + f"{'-' * 12}:|" * (len(cells) - 1)
+    cells = ["problem", "nonzeros", "iterations", "default", *seconds(result)]
+    return f"{_row(cells)}\n|---|" + "--:|" * (len(cells) - 1)
 
 
 def table_row(problem: str, result: Result) -> str:
@@ -34,38 +39,44 @@ def table_row(problem: str, result: Result) -> str:
         f"{1e3 * run['time']:,.1f}" if run["status"] == "solved" else run["status"]
         for run in result["runs"]
     ]
-    ours = result["runs"][0]
-    products = f"{(ours['time'] or math.nan) / result['product']:.0f}"
-    return _row(
-        [problem, f"{result['nonzeros']:,}", str(ours["iterations"]), products, *times]
-    )
+    counts = f"{result['nonzeros']:,}", str(result["runs"][0]["iterations"])
+    longer = f"{result['by_default'] / result['to_rtol']:.2f}"
+    return _row([problem, *counts, longer, *times])
 
 
 def _row(cells: list[str]) -> str:
-    return (
-        f"| {cells[0]:22} | " + " | ".join(f"{cell:>11}" for cell in cells[1:]) + " |"
-    )
+    return f"| {' | '.join(cells)} |"
+
+
+def best_of(peers: list[str], results: list[Result], by_default: bool) -> list[float]:
+    """For each problem that one of them solved."""
+    rows = [ratios(result, by_default) for result in results]
+    return list(filter(math.isfinite, (min(map(row.get, peers)) for row in rows)))
 
 
 def summary(results: dict[str, Result]) -> str:
-    rows = [ratios(result) for result in results.values()]
-    peers = list(rows[0]) if rows else []
-    groups = {name: [name] for name in peers}
-    if {"pyamg-rs", "pyamg-sa"} <= set(peers):
-        groups["the better pyamg"] = ["pyamg-rs", "pyamg-sa"]
-    if len(peers) > 1:
-        groups["the fastest peer"] = peers
-    lines = [
-        f"| {'peer':18} | solved | its time / ours | lowest | we lose on |",
-        f"|{'-' * 20}|-------:|----------------:|-------:|-----------:|",
+    everything = list(results.values())
+    peers = list(ratios(everything[0])) if everything else []
+    generated = gallery.names(negative_weights=True)
+    real = [result for name, result in results.items() if name not in generated]
+    groups = [(name, [name], everything) for name in peers] + [
+        ("the better pyamg", [p for p in peers if "pyamg" in p], everything),
+        ("the fastest direct solver", [p for p in peers if p in DIRECT], everything),
+        (FASTEST, peers, everything),
+        (f"{FASTEST}, on real matrices", peers, real),
     ]
-    for title, members in groups.items():
-        best = [min(row[name] for name in members) for row in rows]
-        if solved := list(filter(math.isfinite, best)):
+    lines = [
+        "| peer | solved | its time / ours | lowest | we lose on | "
+        "its time / ours at default accuracy |",
+        "|---|--:|--:|--:|--:|--:|",
+    ]
+    for title, members, chosen in groups:
+        if members and (solved := best_of(members, chosen, False)):
+            by_default = statistics.geometric_mean(best_of(members, chosen, True))
             lines.append(
-                f"| {title:18} | {len(solved):6} | "
-                f"{statistics.geometric_mean(solved):15.1f} | {min(solved):6.2f} | "
-                f"{sum(ratio < 1 for ratio in solved):10} |"
+                f"| {title} | {len(solved)} | {statistics.geometric_mean(solved):.1f} "
+                f"| {min(solved):.2f} | {sum(ratio < 1 for ratio in solved)} "
+                f"| {by_default:.1f} |"
             )
     return "\n".join(lines)
 
@@ -73,23 +84,25 @@ def summary(results: dict[str, Result]) -> str:
 def plot(results: dict[str, Result], file: Path) -> None:
     import matplotlib.pyplot as plt
 
-    rows = {problem: ratios(result) for problem, result in results.items()}
-    order = sorted(rows, key=lambda problem: min(rows[problem].values()))
-    figure, (left, right) = plt.subplots(
-        1, 2, figsize=(11, 10), sharey=True, layout="constrained", width_ratios=[2, 1]
+    from dualkosz_sparse._compare.plot import colour_of
+
+    everything = list(results.values())
+    peers = list(ratios(everything[0]))
+    groups = {name: [name] for name in peers} | {
+        "fastest of these,\non each graph": peers
+    }
+    means = {
+        name: statistics.geometric_mean(solved)
+        for name, members in groups.items()
+        if (solved := best_of(members, everything, False))
+    }
+    bars = dict(sorted((means | {"dualkosz": 1.0}).items(), key=lambda bar: -bar[1]))
+    figure, axes = plt.subplots(figsize=(7.5, 4), layout="constrained")
+    drawn = axes.barh(list(bars), bars.values(), color=list(map(colour_of, bars)))
+    axes.bar_label(drawn, fmt=" %.1f\N{MULTIPLICATION SIGN}")
+    axes.set_title(
+        f"Time for one solve, over {len(results)} graphs (shorter is better)"
     )
-    for name, marker in zip(rows[order[0]], "^vsxDdo", strict=False):
-        left.semilogx([rows[p][name] for p in order], order, marker, ms=5, label=name)
-    left.axvline(1, color="black")
-    left.set_xlabel("its time / ours (no mark: not solved)")
-    left.grid(alpha=0.3)
-    left.margins(y=0.02)
-    set_up, solve = (
-        [(results[p]["runs"][0][part] or 0) / results[p]["product"] for p in order]
-        for part in ("setup_time", "solve_time")
-    )
-    right.barh(order, set_up, color="0.35", label="our set-up")
-    right.barh(order, solve, left=set_up, color="0.7", label="our solve")
-    right.set_xlabel("our time, in SciPy sparse products")
-    figure.legend(loc="outside upper center", ncols=5)
-    figure.savefig(file, dpi=85)
+    axes.set(xticks=[], xlim=(0, 1.1 * max(bars.values())))
+    axes.spines[["top", "right", "bottom"]].set_visible(False)
+    figure.savefig(file, dpi=90)

@@ -14,7 +14,9 @@ A = gallery.generate("grid3d-random", 30_000)[1:, 1:]
 b = gallery.right_hand_side(A)
 set_ups = {
     "dualkosz": dualkosz_preconditioner,
-    "pyamg, Ruge-Stüben": lambda A: pyamg.ruge_stuben_solver(A).aspreconditioner(),
+    "pyamg, Ruge-Stüben": lambda A: pyamg.ruge_stuben_solver(
+        A, CF=("RS", {"second_pass": True})
+    ).aspreconditioner(),
 }
 
 

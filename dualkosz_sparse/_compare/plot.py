@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .entrants import ENTRANTS
 from .run import SolverRun, format_seconds
 
 try:
@@ -16,6 +17,11 @@ LOWEST_SHOWN = 1e-17
 SET_UP_ALPHA = 0.45
 
 
+def colour_of(solver: str) -> str:
+    """The same in every picture. A caller's own solvers are dark grey."""
+    return f"C{list(ENTRANTS).index(solver)}" if solver in ENTRANTS else "0.25"
+
+
 def draw(runs: tuple[SolverRun, ...], goal: float, with_pyplot: bool) -> Figure:
     if with_pyplot:
         import matplotlib.pyplot as plt
@@ -25,9 +31,9 @@ def draw(runs: tuple[SolverRun, ...], goal: float, with_pyplot: bool) -> Figure:
         figure = Figure(figsize=(11, 4.2), layout="constrained")
     curves, bars = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
     for number, run in enumerate(runs):
-        _draw_history(curves, run, f"C{number}")
+        _draw_history(curves, run, colour_of(run.solver))
         _draw_bar(bars, run, number)
-    curves.axhline(goal, color="0.5", lw=1, ls=":")
+    curves.axhline(goal, color="0.5", lw=1, ls=":", label="the goal")
     curves.set(xscale="log", yscale="log")
     curves.set(xlabel="seconds, with set-up", ylabel="relative residual")
     curves.grid(alpha=0.25)
@@ -64,7 +70,11 @@ def _draw_history(axes: Axes, run: SolverRun, colour: str) -> None:
 def _draw_bar(axes: Axes, run: SolverRun, number: int) -> None:
     words = [] if run.status == "solved" else [run.status]
     if run.setup_time is not None and run.solve_time is not None:
-        axes.barh(number, run.setup_time, color=f"C{number}", alpha=SET_UP_ALPHA)
-        axes.barh(number, run.solve_time, left=run.setup_time, color=f"C{number}")
+        axes.barh(
+            number, run.setup_time, color=colour_of(run.solver), alpha=SET_UP_ALPHA
+        )
+        axes.barh(
+            number, run.solve_time, left=run.setup_time, color=colour_of(run.solver)
+        )
         words.insert(0, format_seconds(run.time))
     axes.text(run.time or 0, number, " " + ", ".join(words), va="center")

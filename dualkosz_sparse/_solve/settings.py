@@ -67,7 +67,9 @@ def _seed_of(number: int) -> int:
 
 def refuse_tol(options: dict[str, Any]) -> None:
     if "tol" in options:
-        raise TypeError("there is no option 'tol'; pass rtol to a solve, as in SciPy's cg")
+        raise TypeError(
+            "there is no option 'tol'; pass rtol to a solve, as in SciPy's cg"
+        )
 
 
 def _check_options(name: str, options: dict[str, Any]) -> None:

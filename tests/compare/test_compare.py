@@ -67,7 +67,7 @@ def test_peers_solve_a_singular_system(tmp_path):
         assert run.residual < 1e-6 and run.certificate.energy_error < 1e-5
         assert (np.diff(run.history[:, 0]) >= 0).all()
     figure = result.plot(tmp_path / "race.png")
-    assert len(figure.axes[0].get_legend().get_texts()) == 3
+    assert len(figure.axes[0].get_legend().get_texts()) == 4  # and the goal
 
 
 def test_our_own_failure_is_a_row_too():
