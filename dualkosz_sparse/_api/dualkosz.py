@@ -121,7 +121,7 @@ class DualKOSZ:
         self, b: Matrix, *, full_output: Literal[True], **limits: Any
     ) -> tuple[NDArray[Any], SolveInfo]: ...
 
-    def solve(  # type: ignore[misc]
+    def solve(
         self,
         b: Matrix,
         *,

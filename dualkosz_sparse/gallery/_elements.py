@@ -65,7 +65,8 @@ def _gradient_products(corners: Floats) -> Floats:
     gradients = np.linalg.inv(frames)[:, 1:]
     volumes = np.abs(np.linalg.det(frames)) / (2 if corners.shape[2] == 2 else 6)
     products: Floats = gradients.transpose(0, 2, 1) @ gradients
-    return products * volumes.reshape(-1, 1, 1)
+    products *= volumes.reshape(-1, 1, 1)
+    return products
 
 
 def _assemble(size: int, cells: Indices, stiffness: Floats) -> Edges:
