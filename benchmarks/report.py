@@ -22,7 +22,8 @@ def seconds(result: Result) -> dict[str, float]:
 def ratios(result: Result, by_default: bool = False) -> dict[str, float]:
     """Each peer's time over ours. If we fail, that is a heavy loss, and not missing."""
     (_, ours), *peers = seconds(result).items()
-    ours *= result["by_default"] / result["to_rtol"] if by_default else 1
+    if by_default:
+        ours *= result["by_default"] / result["to_rtol"]
     return {
         name: max(theirs / ours, 1e-3) if math.isfinite(theirs) else math.inf
         for name, theirs in peers
@@ -72,7 +73,9 @@ def summary(results: dict[str, Result]) -> str:
     ]
     for title, members, chosen in groups:
         if members and (solved := best_of(members, chosen, False)):
-            by_default = statistics.geometric_mean(best_of(members, chosen, True))
+            by_default = math.nan  # under PETSc, there is no default accuracy
+            if "by_default" in chosen[0]:
+                by_default = statistics.geometric_mean(best_of(members, chosen, True))
             lines.append(
                 f"| {title} | {len(solved)} | {statistics.geometric_mean(solved):.1f} "
                 f"| {min(solved):.2f} | {sum(ratio < 1 for ratio in solved)} "

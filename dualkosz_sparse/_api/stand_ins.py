@@ -10,6 +10,8 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+from scipy.sparse.linalg import SuperLU
 from scipy.sparse.linalg import factorized as scipys_factorized
 from scipy.sparse.linalg import splu as scipys_splu
 from scipy.sparse.linalg import spsolve as scipys_spsolve
@@ -31,6 +33,7 @@ SMALL_SIZE = 300
 # After this many calls in a row that gain nothing, a site's matrices of the same form
 # are passed on unread, but for one in so many.
 PATIENCE, LOOK_EVERY = 12, 50
+ORDERINGS = "NATURAL", "MMD_ATA", "MMD_AT_PLUS_A", "COLAMD"
 SMALL = "SciPy is faster on so small a matrix"
 
 
@@ -70,6 +73,8 @@ class Call:
 class Factors:
     """Stands for a `SuperLU`, which is made only if something needs it."""
 
+    __class__ = property(lambda _: SuperLU)  # for isinstance
+
     def __init__(self, call: Call, A: Matrix, *arguments: Any, **options: Any) -> None:
         self._ours = set_up(as_matrix(A), SETTINGS, time.perf_counter())
         self._call, self._arguments, self._options = call, arguments, options
@@ -81,9 +86,11 @@ class Factors:
 
     def solve(self, rhs: Matrix, trans: str = "N") -> Any:
         started, ours = time.perf_counter(), self._ours
-        if self._solves_left > 0 and (
-            trans == "N" or (trans == "T" and ours.system.stored.symmetric)
-        ):
+        stored = ours.system.stored
+        # SciPy keeps the class of a matrix or a masked array, and refuses a wider type.
+        is_plain = type(rhs) is np.ndarray and np.can_cast(rhs.dtype, stored.dtype)
+        is_forward = trans == "N" or (trans == "T" and stored.symmetric)
+        if self._solves_left > 0 and is_plain and is_forward:
             self._solves_left -= 1
             try:
                 answer = ours.solve(read_vectors(rhs, self.shape[0], "b"), DEFAULTS)
@@ -120,8 +127,17 @@ class Factors:
             raise AttributeError(f"'SuperLU' object has no attribute {name!r}")
         return getattr(self._theirs, name)
 
+    def __deepcopy__(self, _: object) -> "Factors":
+        return self
+
     def __reduce__(self) -> Any:
         raise TypeError("cannot pickle 'SuperLU' object")
+
+
+def _require_usual(A: Matrix, permc_spec: object) -> None:
+    is_long = getattr(getattr(A, "dtype", None), "char", "") in ("g", "G")
+    if is_long or (isinstance(permc_spec, str) and permc_spec.upper() not in ORDERINGS):
+        raise UnsupportedMatrixError("its type or its ordering is unusual")
 
 
 def _require_no_trouble(answer: Answer) -> None:
@@ -144,6 +160,7 @@ def _reason(error: Exception) -> str:
 def _spsolve(
     call: Call, A: Matrix, b: Matrix, permc_spec: Any = None, use_umfpack: Any = True
 ) -> Any:
+    _require_usual(A, permc_spec)
     x, answer, _ = solve_once(A, b, SETTINGS, DEFAULTS, None)
     _require_no_trouble(answer)
     call.end("", answer.is_singular)
@@ -151,6 +168,7 @@ def _spsolve(
 
 
 def _splu(call: Call, A: Matrix, *arguments: Any, **options: Any) -> Factors:
+    _require_usual(A, arguments[0] if arguments else options.get("permc_spec"))
     factors = Factors(call, A, *arguments, **options)
     # Shift-invert finds an eigenvalue at the shift only through a pivot's rounding.
     if factors._is_singular and "arpack" in call.site.file:

@@ -53,7 +53,8 @@ def run_solve(
         if is_unbalanced and component_of[source] != component_of[sink]:
             raise ValueError(
                 f"{quoted(arguments.source)} and {quoted(arguments.sink)} are in "
-                "different components, so the effective resistance is infinite"
+                "different components, so the effective resistance is infinite; "
+                f"{graph.labels.describe()}"
             )
         facts["effective_resistance"] = float(x[source] - x[sink])
     if arguments.output is not None and info.converged:

@@ -3,6 +3,7 @@
 An entrant is a set-up function that returns a solve function.
 """
 
+import copy
 import importlib.metadata
 import importlib.util
 from collections.abc import Callable
@@ -129,8 +130,11 @@ def _cholmod(module: Any, A: Matrix) -> Solve:
 
 
 def _pardiso(module: Any, upper: Matrix) -> Solve:
-    """In its Cholesky mode. pypardiso's own calls would also copy and compare A."""
-    solver = module.PyPardisoSolver(mtype=2)
+    """In its Cholesky mode. pypardiso's own calls would also copy and compare A, and
+    each new solver of its would search the disk for MKL."""
+    solver = copy.copy(module.ps)
+    solver.pt, solver.iparm = np.zeros_like(solver.pt), np.zeros_like(solver.iparm)
+    solver.set_matrix_type(2)
     solver._check_A(upper)
     solver.set_phase(12)
     solver._call_pardiso(upper, np.zeros((upper.shape[0], 1)))

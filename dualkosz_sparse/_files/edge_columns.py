@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from .heading import matching, plain
+from .numerals import is_number
 from .source import FileError
 from .table import Table
 from .weights import meaning_of
@@ -67,7 +68,7 @@ def _by_name(table: Table, filled: list[int]) -> list[int]:
     weights = [k for k in matching(WEIGHT, names) if k in filled]
     if not ends:
         rest = [column for column in filled if column not in weights]
-        if len(rest) > 2 and plain(names[rest[0]]) == "":
+        if len(rest) > 2 and re.fullmatch(f"|{TIME}", plain(names[rest[0]])):
             rest = rest[1:]
         elif len(rest) > 2 and rest[0] in matching(INDEX, names):
             if not table.counts_rows(rest[0]):
@@ -78,6 +79,10 @@ def _by_name(table: Table, filled: list[int]) -> list[int]:
         elif len(rest) > 2 and _starts_with_index(table, rest):
             rest = rest[1:]
         ends = rest[:2]
+        if len(rest) > 2 and _share_names(table, *rest[1:3]) > _share_names(
+            table, *ends
+        ):
+            raise _unclear(table, f"{table.title(rest[0])} may or may not be an end")
     if len(ends) != 2:
         raise _unclear(table, "the header does not single out two ends")
     others = [column for column in filled if column not in ends]
@@ -119,6 +124,13 @@ def _by_content(table: Table, filled: list[int]) -> list[int]:
         if is_fractional.any() and _is_whole(values[1 - side]).all():
             raise _unclear(table, f"{table.title(filled[side])} looks like weights")
     return filled
+
+
+def _share_names(table: Table, one: int, other: int) -> bool:
+    """As the two ends mostly do. Numbers may be equal by chance."""
+    rows = [table.row(position) for position in range(min(len(table.rows), 1000))]
+    cells = [{row[k] for row in rows if k < len(row)} for k in (one, other)]
+    return any(cell and not is_number(cell) for cell in cells[0] & cells[1])
 
 
 def _sample(table: Table, column: int) -> np.ndarray:

@@ -50,6 +50,7 @@ def unwrap_attributes(source: Source) -> None:
         source.data,
     )
     source.weight_name = key
+    source.options = replace(source.options, header=source.options.header or False)
 
 
 def read_edge_list(table: Table, options: GraphOptions) -> tuple[Arcs, Labels]:
@@ -119,6 +120,8 @@ def _check_heading(
             not is_number(c) and c in labels.names for c in cells
         ):
             _ask_about_header(table, line, row, "a heading")
+    if not table.names and _may_be_numbering(table, ends):
+        _ask_about_header(table, table.line(0), table.row(0), "pandas' column numbers")
     if table.names or labels.are_numbers or len(ends) == 1:
         return
     row = table.row(0)
@@ -129,6 +132,15 @@ def _check_heading(
         _ask_about_header(table, table.line(0), row, "a heading")
     if len(lone) == len(columns) == 2 and not is_alike(row, others):
         _ask_about_header(table, table.line(0), row, "a heading")
+
+
+def _may_be_numbering(table: Table, ends: Offsets) -> bool:
+    """Whether "0,1,2" stands apart: by its weight's spelling, or from the graph."""
+    if table.row(0) != ["0", "1", "2"] or table.delimiter != "," or len(ends) < 3:
+        return False
+    below = [table.row(k) for k in range(1, min(len(ends), 100))]
+    is_unlike = any(row[-1].endswith(".0") for row in below)
+    return is_unlike or not np.isin(ends[1:], ends[0]).any()
 
 
 def _check_claimed_count(table: Table) -> None:

@@ -1,5 +1,7 @@
 """Text that holds a whole matrix: as many rows as columns, perhaps with labels."""
 
+from itertools import product
+
 import numpy as np
 
 from .._core.types import Floats
@@ -18,42 +20,56 @@ def read_grid(table: Table, read_as: str | None) -> tuple[Floats, Labels] | None
     rows, width = table.rows, table.usual_width()
     if not width <= len(rows) + 1 <= width + 30:  # a few may be titles
         return None
-    for has_header, has_labels in ((True, True), (True, False), (False, False)):
+    for has_header, has_labels in product((True, False), repeat=2):
         size = width - has_labels
         if len(rows) < size + has_header or size < 2:
             continue
         top = table.row(len(rows) - size - 1) if has_header else []
-        if named_ends(top) or (len(top) > size and is_number(top[0])):
+        has_titles = len(rows) > size + has_header
+        if (named_ends(top) and top[-1] != f"V{size}") or (
+            has_titles and not has_header
+        ):
             continue
-        header = top[-size:] if has_labels else top
         table.rows = rows[-size:]
-        if _fits(table, header, has_labels, len(rows) > size, read_as):
+        names = [table.row(k)[0] for k in range(size)] if has_labels else top
+        if (table.widths == width).all() and _fits(table, top, names, read_as):
             columns = range(has_labels, width)
             matrix = np.column_stack([table.numbers(column) for column in columns])
-            is_named = has_labels and header != [str(k) for k in range(size)]
+            is_named = has_labels and names == top[-size:] != _counted(size)
             if read_as or is_named or _is_surely_a_matrix(table, matrix):
-                if titles := len(rows) - size - has_header:
-                    table.source.notes.append(f"rows skipped as titles: {titles}")
-                return matrix, _labels(table, header, size)
+                if has_titles:
+                    table.source.notes.append("what is above its header is skipped")
+                return matrix, _labels(table, names, size)
         table.rows = rows
     return None
 
 
-def _fits(
-    table: Table, header: list[str], has_labels: bool, has_top: bool, asked: str | None
-) -> bool:
-    size = len(table.rows)
-    if (table.widths != size + has_labels).any():
+def _counted(size: int) -> list[str]:
+    """What pandas calls columns that have no names."""
+    return [str(k) for k in range(size)]
+
+
+def _fits(table: Table, top: list[str], names: list[str], asked: str | None) -> bool:
+    """Whether the header and the rows' labels, where there are any, are a matrix's."""
+    size, row = len(table.rows), table.row(0)
+    has_labels = len(row) > size
+    if has_labels and top:
+        header = [name.casefold() for name in top[-size:]]
+        by_r = [f"v{k + 1}" for k in range(size)]
+        is_corner = len(top) == size or not is_number(top[0])
+        if is_corner and header == [name.casefold() for name in names]:
+            return True
+        if not (is_corner and header == by_r and (asked or size > EDGE_COLUMNS)):
+            return False
+    elif has_labels and not (asked and size >= EDGE_COLUMNS):
         return False
-    if has_labels:
-        return [table.row(k)[0] for k in range(size)] == header
-    if not all(is_number(cell) for k in (0, size - 1) for cell in table.row(k)):
-        return False
-    if not header:
-        return not has_top
-    are_counted = header == [str(k) for k in range(size)]  # by pandas
-    are_words = len(header) == size and not any(map(is_number, header))
-    return (are_counted or are_words) and (bool(asked) or size > EDGE_COLUMNS)
+    elif top:
+        are_words = len(top) == size and not any(map(is_number, top))
+        if not (
+            (top == _counted(size) or are_words) and (asked or size > EDGE_COLUMNS)
+        ):
+            return False
+    return all(map(is_number, row[has_labels:] + table.row(size - 1)[has_labels:]))
 
 
 def _is_surely_a_matrix(table: Table, matrix: Floats) -> bool:

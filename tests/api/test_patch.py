@@ -1,5 +1,6 @@
 """Under the patch a program gets SciPy's answers, and afterwards SciPy's functions."""
 
+import copy
 import pickle
 import sys
 import types
@@ -105,12 +106,25 @@ def test_what_we_take_has_scipys_shape_and_type(way, b):
         (SINGULAR, np.ones(900)),
         (sp.csc_matrix([[1.0, 2], [2, 4]]), np.array([1.0, 0])),
         (None, B),
+        (A.astype(np.longdouble), B),
     ],
 )
 def test_what_we_do_not_take_is_scipys_to_the_bit(way, matrix, b):
     expected = outcome(lambda: WAYS[way](SCIPY, matrix, b))
     with patch_scipy():
         assert outcome(lambda: WAYS[way](sla, matrix, b)) == expected
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+def test_a_factor_behaves_as_scipys_class_does():
+    with patch_scipy():
+        factors = sla.splu(A)
+    assert isinstance(factors, sla.SuperLU)
+    assert_close(copy.deepcopy(factors.solve)(B), SCIPY.spsolve(A, B), 1e-12)
+    for b in (np.matrix(B).T, np.ma.masked_less(B, 0)):
+        assert type(factors.solve(b)) is type(SCIPY.splu(A).solve(b))
+    with pytest.raises(TypeError):
+        factors.solve(1j * B)
 
 
 def test_a_factor_gives_scipys_parts_and_transposes():

@@ -105,6 +105,7 @@ ROWS = ["0,1,1,0", "1,0,1,0", "1,1,0,1", "0,0,1,0"]
         ([",0,1,2,3"], "0123", (0, 2)),
         (['"","a","b","c","d"'], "abcd", "ac"),
         (["a,b,c,d"], "abcd", "ac"),
+        (['"","V1","V2","V3","V4"'], "1234", (1, 3)),
         (["Who knows whom", "name,a,b,c,d"], "abcd", "ac"),
     ],
 )
@@ -113,6 +114,29 @@ def test_an_adjacency_matrix_in_text(read, top, sides, ends, mark):
     rows = [f"{side},{row}" for side, row in zip(sides, ROWS, strict=False)] or ROWS
     graph = read("\n".join(top + rows).replace(",", mark))
     assert resistance(graph, *ends) == pytest.approx(2 / 3)
+
+
+def test_labels_beside_the_rows_alone_need_the_flag(read):
+    text = "\n".join(f"{side},{row}" for side, row in zip("abcd", ROWS, strict=True))
+    assert resistance(read(text, read_as="adjacency"), "a", "c") == pytest.approx(2 / 3)
+
+
+def test_what_stands_before_the_ends_is_no_end(read):
+    assert read("timestamp,sender,recipient\n17,a,b\n18,b,c\n").labels == list("abc")
+    with pytest.raises(ValueError, match="--columns"):
+        read("pipe_id,upstream,downstream,weight\nP1,a,b,2\nP2,b,c,3\n")
+
+
+@pytest.mark.parametrize("rows", ["5,6,2\n6,7,2\n", "0,1,3.0\n1,2,2.5\n"])
+def test_pandas_column_numbers_are_asked_about(read, rows):
+    with pytest.raises(ValueError, match="--header"):
+        read("0,1,2\n" + rows)
+    assert len(read("0,1,2\n" + rows, header=True).labels) == 3
+
+
+def test_a_row_with_attributes_is_never_a_title(read):
+    with pytest.raises(ValueError, match="line 1"):
+        read("New York Boston {'weight': 2}\nBoston LA {'weight': 3}\n")
 
 
 def test_three_rows_of_three_could_be_either(read):
