@@ -25,6 +25,11 @@ cdef enum:  # what measuring can find
     HAS_TAILS = 4
 
 
+cpdef Py_ssize_t length_of(Py_ssize_t size) noexcept:
+    """Of the vectors for this many vertices. Any ghosts' positions follow."""
+    return (size + LANES - 1) // LANES * LANES + MARGIN
+
+
 cdef inline bint within(vertex_t column, vertex_t first, uint32_t count) noexcept nogil:
     return <uint32_t>(column - first) < count
 
@@ -190,7 +195,8 @@ cdef class SlicedGraph:
         cdef Slicing job = Slicing()
         job.sliced, job.graph, job.order, job.position = self, graph, order, position
         cdef offset_t end = 0
-        self.rows, self.length = LANES * slices, LANES * slices + MARGIN
+        self.rows = LANES * slices
+        self.length = length_of(graph.size) + position.shape[0] - graph.size
         self.chunks, self.entries = graph.chunks, graph.entries
         self.bounds = np.array(graph.bounds)
         self.bounds[self.chunks] = self.rows

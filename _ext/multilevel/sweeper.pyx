@@ -1,4 +1,8 @@
-"""The two sweeps of a visit, for a caller that makes the step between them itself."""
+"""A visit to one rank's part of a level, in steps between which ranks exchange values.
+
+A ghost is to a rank what another chunk's vertex is to a chunk. The ghosts' potentials
+stand at the end of the level's vectors.
+"""
 
 cimport cython
 
@@ -10,37 +14,85 @@ import numpy as np
 
 @cython.final
 cdef class Sweeper:
-    """Vectors come and go in the order of the graph's vertices."""
-
     cdef Cycle cycle
+    cdef const vertex_t[::1] border, ghost_slots
+    cdef double[::1] shared, below
+    cdef Py_ssize_t size, first_ghost
 
-    def __init__(self, Cycle cycle, const vertex_t[::1] order):
-        """`cycle` runs one swept level, with no pivots, for one right-hand side."""
-        slots = np.zeros(cycle.core.rows, np.int32)  # padding rows add 0 to vertex 0
-        slots[:order.shape[0]] = order
-        self.cycle, cycle.slots = cycle, slots
+    def __init__(
+        self,
+        Cycle cycle,
+        const vertex_t[::1] border,
+        slots,
+        double[::1] shared,
+        double[::1] below,
+    ):
+        """`cycle` runs one swept level, with no pivots, for one right-hand side.
 
-    def forward(self, supply, potentials):
+        The potentials of the `border` go out through `shared`, and the ghosts' come
+        in. `below` takes the pieces' supplies and then brings their shifts. `slots`
+        has the place in it of each vertex and ghost, or -1 for its last.
+        """
+        self.cycle, self.border, self.shared, self.below = cycle, border, shared, below
+        self.size = cycle.position.shape[0]
+        slots = np.where(slots < 0, np.int32(below.shape[0] - 1), slots)
+        by_row = np.full(cycle.core.rows, below.shape[0] - 1, np.int32)
+        by_row[np.asarray(cycle.position)] = slots[:self.size]
+        self.ghost_slots = slots[self.size:].copy()
+        self.first_ghost = cycle.core.length - self.ghost_slots.shape[0]
+        cycle.slots, cycle.supply_below, cycle.shifts = by_row, below, below
+
+    cdef void publish(self) noexcept nogil:
+        cdef Py_ssize_t index, vertex
+        for index in range(self.border.shape[0]):
+            vertex = self.border[index]
+            self.shared[vertex] = self.cycle.swept[self.cycle.position[vertex]]
+
+    cdef void receive(self) noexcept nogil:
+        cdef Py_ssize_t ghost
+        for ghost in range(self.ghost_slots.shape[0]):
+            self.cycle.swept[self.first_ghost + ghost] = self.shared[self.size + ghost]
+
+    def start(self, supply):
         """Toggle each vertex in turn, starting from zero."""
         self.cycle.load([supply])
         with nogil:
             self.cycle.each_chunk(self.cycle.steps.toggle_forward, False)
-        self.cycle.store(self.cycle.potentials, [potentials])
+            self.publish()
 
-    def add_excess(self, double[::1] excess):
-        """Add the supply that the forward sweep left unmet."""
-        self.cycle.supply_below = excess
+    def descend(self):
+        """Add up, for each piece, the supply that the forward sweep left unmet."""
         with nogil:
+            self.receive()
+            self.below[:] = 0
             self.cycle.each_chunk(self.cycle.steps.collect_excess, False)
 
-    def backward(self, const double[::1] supply, double[::1] potentials):
-        """The mirror image of `forward`, starting from `potentials`."""
+    def ascend(self, double gain):
+        """Shift the pieces, and toggle back."""
         cdef Cycle cycle = self.cycle
-        cdef Py_ssize_t row, vertex
+        cdef Py_ssize_t ghost, place
         with nogil:
-            for row in range(supply.shape[0]):
-                vertex = cycle.slots[row]
-                cycle.supply[row] = supply[vertex]
-                cycle.swept[row] = cycle.spare[row] = potentials[vertex]
+            cycle.gain_below, self.below[self.below.shape[0] - 1] = gain, 0
+            cycle.each_chunk(cycle.steps.shift_pieces, False)
+            for ghost in range(self.ghost_slots.shape[0]):
+                place = self.first_ghost + ghost
+                cycle.spare[place] = (
+                    cycle.swept[place] + gain * self.below[self.ghost_slots[ghost]]
+                )
             cycle.each_chunk(cycle.steps.toggle_backward, False)
-        cycle.store(cycle.potentials, [potentials])
+            self.publish()
+
+    def start_again(self, double one, double other):
+        """Begin the second of two visits, which have these steps."""
+        cdef Cycle cycle = self.cycle
+        with nogil:
+            self.receive()
+            cycle.step_sum, cycle.step_product = one + other, one * other
+            cycle.swept, cycle.spare = cycle.spare, cycle.swept
+            cycle.each_chunk(cycle.steps.blend_and_toggle, False)
+            self.publish()
+
+    def finish(self, potentials):
+        cdef Cycle cycle = self.cycle
+        is_swapped = cycle.swept != &cycle.potentials[0]
+        cycle.store(cycle.scratch if is_swapped else cycle.potentials, [potentials])

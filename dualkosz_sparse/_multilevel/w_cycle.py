@@ -1,6 +1,7 @@
 """How often a cycle visits each level, and by how much it enlarges the shifts."""
 
 import math
+from collections.abc import Container
 from typing import NamedTuple
 
 # A vertex costs a visit about as much as this many stored edges.
@@ -22,16 +23,18 @@ def sweep_work(vertices: int, entries: int) -> float:
     return entries + VERTEX_WORK * vertices
 
 
-def plan_visits(works: list[float]) -> list[Visit]:
+def plan_visits(works: list[float], single: Container[int] = ()) -> list[Visit]:
     """Visit a level twice where work allows, and keep the whole cycle positive.
 
-    An infinite work stands for a level that is solved exactly. `bound` is a proved
-    bound on the eigenvalues of (cycle * matrix) at each level. Two Chebyshev steps are
-    positive up to it, and never multiply it further.
+    An infinite work stands for a level that is solved exactly, and the levels in
+    `single` get one visit. `bound` is a proved bound on the eigenvalues of
+    (cycle * matrix) at each level. Two Chebyshev steps are positive up to it, and never
+    multiply it further.
     """
     visits, twice = 1, [False]
     for depth in range(1, len(works)):
-        twice.append(2 * visits * works[depth] <= WORK_DECAY**depth * works[0])
+        is_cheap = 2 * visits * works[depth] <= WORK_DECAY**depth * works[0]
+        twice.append(is_cheap and depth not in single)
         visits *= 1 + twice[-1]
     plan, bound = [Visit()] * len(works), 1.0
     for depth in range(len(works) - 1, 0, -1):

@@ -48,7 +48,7 @@ def build_method(
 
     with explain_indefinite():
         try:
-            return _despite_rounding(build, system)
+            return despite_rounding(build, system.graph, system.may_hide_null_vectors)
         except Indefinite:
             is_default = name == "multilevel" and needs.may_be_indefinite
             if is_default and (method := factor_in_need(system, threads)):
@@ -62,7 +62,11 @@ def factor_in_need(system: System, threads: int) -> Direct | None:
     solves = SOLVES_IF_SIGNED if system.may_hide_null_vectors else SOLVES_IN_NEED
     needs = _needs(system, solves)
     with suppress(Indefinite):
-        return _despite_rounding(lambda g: Planner().factor(g, threads, needs), system)
+        return despite_rounding(
+            lambda graph: Planner().factor(graph, threads, needs),
+            system.graph,
+            system.may_hide_null_vectors,
+        )
     return None
 
 
@@ -80,13 +84,15 @@ def _needs(system: System, solves: float) -> Needs:
     return Needs(solves, slowdown, bool(solves) and is_grid)
 
 
-def _despite_rounding(build: Callable[[Graph], Built], system: System) -> Built:
+def despite_rounding(
+    build: Callable[[Graph], Built], graph: Graph, is_signed: bool
+) -> Built:
     """With negative weights a pivot cancels, and a zero one may round below zero."""
     try:
-        return build(system.graph)
+        return build(graph)
     except Indefinite:
-        if not system.may_hide_null_vectors:
+        if not is_signed:
             raise
-    starts, neighbours, weights, ground = system.graph.arrays()
+    starts, neighbours, weights, ground = graph.arrays()
     lift = PIVOT_ROUNDING * negative_totals(starts, weights)
     return build(Graph(starts, neighbours, weights, ground + lift))

@@ -21,12 +21,14 @@ class DualKOSZPC:
     ``pc.setType("python")`` and ``pc.setPythonContext(DualKOSZPC())``. PETSc calls the
     methods, on all ranks together.
 
-    The matrix must be real AIJ. Floating components are found, and need no
-    ``MatNullSpace``: the result has mean zero on each. A faulty row on one rank raises
-    the same `ValueError` on all.
+    The matrix is real, and of any type that PETSc converts to AIJ. It may be negated,
+    and may have boundary rows as ``MatZeroRows`` leaves them, which need KSPGMRES.
+    Floating components are found, and need no ``MatNullSpace``: the result has mean
+    zero on each. A faulty row on one rank raises the same `ValueError` on all.
     """
 
     def __init__(self) -> None:
+        self._operator: Any = None
         self._hierarchy: Any = None
 
     def create(self, pc: Any) -> None:
@@ -37,16 +39,28 @@ class DualKOSZPC:
 
     def setUp(self, pc: Any) -> None:
         from ._hierarchy import Hierarchy
+        from ._operator import Operator
 
-        self.reset(pc)
-        self._hierarchy = Hierarchy(pc.getOperators()[1])
+        self._release("_operator")
+        try:
+            self._operator = Operator(pc.getOperators()[1])
+            if not (self._hierarchy and self._hierarchy.update(self._operator)):
+                self._release("_hierarchy")
+                self._hierarchy = Hierarchy(self._operator)
+        except Exception:
+            self.reset(pc)
+            raise
 
     def apply(self, pc: Any, supply: Any, potentials: Any) -> None:
+        self._ready(pc).solve(self._hierarchy.apply, supply, potentials)
+
+    def applyTranspose(self, pc: Any, supply: Any, potentials: Any) -> None:
+        self._ready(pc).solve_transposed(self._hierarchy.apply, supply, potentials)
+
+    def _ready(self, pc: Any) -> Any:
         if self._hierarchy is None:  # PETSc does not repeat a set-up that failed
             self.setUp(pc)
-        self._hierarchy.apply(supply, potentials)
-
-    applyTranspose = apply
+        return self._operator
 
     def view(self, pc: Any, viewer: Any) -> None:
         if self._hierarchy is not None and viewer.getType() == "ascii":
@@ -54,9 +68,13 @@ class DualKOSZPC:
                 viewer.printfASCII(f"{line}\n")
 
     def reset(self, pc: Any) -> None:
-        if self._hierarchy is not None:
-            self._hierarchy.team.release()
-            self._hierarchy = None
+        self._release("_hierarchy")
+        self._release("_operator")
+
+    def _release(self, name: str) -> None:
+        if (held := getattr(self, name)) is not None:
+            setattr(self, name, None)
+            held.release()
 
     def destroy(self, pc: Any) -> None:
         from ._exit import forget

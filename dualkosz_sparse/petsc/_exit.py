@@ -2,7 +2,7 @@
 
 petsc4py 3.18 puts off the destruction of a dropped KSP until PetscFinalize. That runs
 after the interpreter has gone, and crashes as it calls a preconditioner written in
-Python. So those that are left at exit get a reference that is never given back.
+Python. So those that are left at exit become PCNONE while Python still runs.
 """
 
 import atexit
@@ -27,8 +27,8 @@ def forget(pc: Any) -> None:
 
 
 @atexit.register
-def _spare_the_living() -> None:
-    if not PETSc.Sys.isFinalized():
-        for pc in list(_living.values()):
-            pc.incRef()
-            forget(pc)
+def _retire_the_living() -> None:
+    while _living and not PETSc.Sys.isFinalized():
+        pc = next(iter(_living.values()))
+        forget(pc)
+        pc.setType("none")

@@ -2,41 +2,60 @@
 
 import numpy as np
 
+from .._core.types import Floats
+from .._ext.multilevel.ghosts import renumber
+from ._halo import Halo
 from ._steps import CycleStep
-from ._team import Team, Vec
+from ._team import Team
 
 
 class Floating:
-    """Each ends as one vertex or in the serial stage, and is traced up from there."""
+    """Each ends as one vertex or within one rank, and is traced up from there."""
 
     def __init__(self, team: Team, stages: list[CycleStep]) -> None:
         counts = [int(stage.component_of.max(initial=-1)) + 1 for stage in stages]
         everyones = team.counts(sum(counts))
-        self.dimension = int(everyones.sum())
+        self.team, self.dimension = team, int(everyones.sum())
+        self.halo: Halo | None = None  # for a connected graph, one sum is enough
         if not self.dimension:
             return
-        label = 1 + int(everyones[: team.rank].sum())  # 0 stands for the grounded
+        first = int(everyones[: team.rank].sum())
+        label, labels = 1 + first, np.empty(0)  # 0 stands for the grounded
         for stage, count in zip(stages[::-1], counts[::-1], strict=True):
-            stage.lift()
-            labels = stage.potentials.array
-            np.rint(labels, out=labels)
+            labels = np.rint(stage.lift(labels))
             labels[stage.floating] = label + stage.component_of
             label += count
-        self.members = None  # for a connected graph, sums are enough
-        if self.dimension > 1 or team.counts(int((labels == 0).any())).any():
-            starts = np.append(0, (labels > 0).cumsum())
-            columns, own = labels[labels > 0] - 1, sum(counts)
-            self.members = team.matrix(own, starts, columns, np.ones(len(columns)))
-            self.sums, self.sizes = team.vector(own), team.vector(own)
-            stages[0].supply.set(-1)
-            self.members.multTranspose(stages[0].supply, self.sizes)
+        self.size = team.total(len(labels))
+        if self.dimension > 1 or team.total((labels == 0).any()):
+            slots, ghosts = renumber(labels.astype(np.int64) - 1, first, sum(counts))
+            self.halo = Halo(team, sum(counts), ghosts)
+            self.slots = np.where(slots < 0, len(self.halo.values) - 1, slots).astype(
+                int
+            )
+            self.sizes = self._totals(self.halo, np.ones(len(labels))).copy()
 
-    def remove_means(self, vector: Vec) -> None:
+    def _totals(self, halo: Halo, vector: Floats) -> Floats:
+        halo.values[:] = np.bincount(self.slots, vector, len(halo.values))
+        halo.collect()
+        return halo.own
+
+    @property
+    def exchanges(self) -> int:
+        """To remove the means once."""
+        return (self.dimension > 0) + (self.halo is not None)
+
+    def remove_means(self, vector: Floats, out: Floats) -> Floats:
+        """Returns `out`, or the vector itself if nothing floats."""
         if not self.dimension:
-            return
-        if self.members is None:
-            vector.shift(-vector.sum() / vector.getSize())
+            return vector
+        if self.halo is None:
+            np.subtract(vector, self.team.total(vector.sum()) / self.size, out=out)
         else:
-            self.members.multTranspose(vector, self.sums)
-            self.sums.pointwiseDivide(self.sums, self.sizes)  # sizes are negated
-            self.members.multAdd(self.sums, vector, vector)
+            self.halo.fetch(self._totals(self.halo, vector) / self.sizes)
+            self.halo.values[-1] = 0
+            np.subtract(vector, self.halo.values[self.slots], out=out)
+        return out
+
+    def release(self) -> None:
+        if self.halo is not None:
+            self.halo.release()

@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
@@ -15,6 +16,8 @@ petsc4py.init(["checks", *OPTIONS.split()])
 from petsc4py import PETSc  # noqa: E402
 
 from dualkosz_sparse.petsc import _hierarchy  # noqa: E402
+from dualkosz_sparse.petsc._halo import Halo  # noqa: E402
+from dualkosz_sparse.petsc._team import Team  # noqa: E402
 
 WORLD = PETSc.COMM_WORLD
 
@@ -64,11 +67,34 @@ def solve(A, b, shares=None):
     return {"x": x, "iterations": ksp.its, "rows": [shape.rows for shape in shapes]}
 
 
+def of_type(A, kind):
+    if kind == "sbaij":
+        (matrix := spread(A)).setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    elif kind == "shell":
+        matrix = PETSc.Mat().createPython(spread(A).getSizes(), object())
+        return matrix.setUp()
+    else:
+        matrix = spread(A)
+    return matrix.convert(kind)
+
+
+def solve_as(A, b, options, kind):
+    words = options.split()
+    PETSc.Options().insertString(options)
+    ksp = solver_for(matrix := of_type(A, kind))
+    x = applied(ksp.solve, matrix, b)
+    for word in words:
+        if word.startswith("-"):
+            PETSc.Options().delValue(word)
+    PETSc.Options().insertString(OPTIONS)
+    bits = 8 * np.dtype(PETSc.IntType).itemsize
+    return {"x": x, "iterations": ksp.its, "index bits": bits}
+
+
 def deeply(check, *arguments):
     """With the many distributed levels that a huge graph would have."""
     least = max(arguments[0].nnz // 200, 20)
-    sizes = {"LEAST_NONZEROS": least, "MANY_NONZEROS": 20 * least}
-    with patch.multiple(_hierarchy, SERIAL_SPEED=0, SERIAL_MEMORY_SHARE=0, **sizes):
+    with patch.multiple(_hierarchy, SERIAL_SHARE=0, LEAST_NONZEROS=least):
         return check(*arguments)
 
 
@@ -78,19 +104,43 @@ def dense_map(A):
     return np.array([applied(ksp.pc.apply, matrix, e) for e in np.eye(A.shape[0])])
 
 
-def change(A, b, B):
-    """First new values in the same Mat, and then another Mat."""
-    ksp = solver_for(matrix := spread(A))
+def change(A, b, changes):
+    """New values in the same Mat where the pattern allows, or else another Mat."""
+    ksp, found = solver_for(matrix := spread(A)), []
     applied(ksp.solve, matrix, b)
-    matrix.shift(1.0)
-    found = [(applied(ksp.solve, matrix, b), ksp.its)]
-    ksp.setOperators(matrix := spread(B))
-    return [*found, (applied(ksp.solve, matrix, b), ksp.its)]
+    for B in changes:
+        if B.nnz == A.nnz:
+            spread(B).copy(matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        else:
+            ksp.setOperators(matrix := spread(B))
+        x, A = applied(ksp.solve, matrix, b), B
+        updates = ksp.pc.getPythonContext()._hierarchy.updates
+        fresh = solve(B, b)["iterations"]
+        found.append(
+            {"x": x, "iterations": ksp.its, "fresh": fresh, "updates": updates}
+        )
+    return found
+
+
+def count_exchanges(A):
+    """(as the plan counts them, as they are made)."""
+    ksp = solver_for(matrix := spread(A))
+    ksp.setUp()
+    with ExitStack() as stack:
+        spies = [
+            stack.enter_context(
+                patch.object(kind, name, autospec=True, side_effect=getattr(kind, name))
+            )
+            for kind, name in ((Halo, "exchange"), (Halo, "collect"), (Team, "total"))
+        ]
+        applied(ksp.pc.apply, matrix, np.ones(A.shape[0]))
+    planned = ksp.pc.getPythonContext()._hierarchy.exchanges
+    return planned, sum(spy.call_count for spy in spies)
 
 
 def errors(A, kind="aij"):
     """Each rank's message, as a solve raises it twice over."""
-    ksp = solver_for(matrix := spread(A).convert(kind))
+    ksp = solver_for(matrix := of_type(A, kind))
     messages = []
     for _ in range(2):
         try:
@@ -113,7 +163,10 @@ def view(A, file):
     return Path(file).read_text()
 
 
-CHECKS = {each.__name__: each for each in (solve, dense_map, change, errors, view)}
+CHECKS = {
+    each.__name__: each
+    for each in (solve, solve_as, dense_map, change, count_exchanges, errors, view)
+}
 CHECKS |= {f"deep {name}": partial(deeply, check) for name, check in CHECKS.items()}
 
 if __name__ == "__main__":

@@ -1,10 +1,6 @@
 """The preconditioner under PETSc, on 1, 2 and 4 ranks. `make test-mpi` runs these."""
 
-import importlib.util
-import os
-import pickle
 import re
-import shutil
 import subprocess
 import sys
 from functools import cache
@@ -13,23 +9,21 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from launching import LIMITED, NEEDS_PETSC, run_checks
+from scipy.sparse.csgraph import laplacian
 
 from dualkosz_sparse import dualkosz_solve, gallery
 
-HAS_PETSC = bool(importlib.util.find_spec("petsc4py") and shutil.which("mpiexec"))
-pytestmark = pytest.mark.skipif(
-    not (HAS_PETSC or os.environ.get("DUALKOSZ_NEEDS_PETSC")),
-    reason="needs petsc4py and mpiexec",
-)
+pytestmark = NEEDS_PETSC
 RANKS = [1, 2, 4]
-LIMITED = os.environ | {"MPIEXEC_TIMEOUT": "600"}  # so that a deadlock ends
 GRAPHS = ["high-contrast", "unstructured", "disconnected", "hubs", "mixed-signs"]
 FAULTS = {
     "nan": "ValueError: A[98, 99] is nan",
     "asymmetric": "A is not symmetric: row 98",
-    "deficit": "row 99 of A sums to -1",
+    "deficit": "not positive semidefinite",
     "indefinite": "not positive semidefinite",
-    "dense": "convert it to 'aij'",
+    "sign": "A[99, 99] has the wrong sign",
+    "shell": "has no entries to read",
 }
 
 
@@ -79,14 +73,36 @@ def faulty(fault):
         A[98, 99], A[98, 98] = -2, 4
     elif fault == "deficit":
         A[99, 99] = 1
+    elif fault == "sign":
+        A[99, 99] = -2
     elif fault == "indefinite":
         A[98, 99] = A[99, 98] = 0.9
         A[98, 98], A[99, 99] = 1.1, 0.1
-    return sp.csr_array(A), "dense" if fault == "dense" else "aij"
+    return sp.csr_array(A), "shell" if fault == "shell" else "aij"
+
+
+CHANGED = ["high-contrast", "disconnected"]
+
+
+@cache
+def changes(name):
+    """Two mild changes, then unrelated weights, and then another pattern."""
+    A, rng = system(name)[0], np.random.default_rng(0)
+    ground = sp.diags(A.sum(axis=1).round(6))
+
+    def reweighed(spread):
+        weights = -sp.triu(A, 1)
+        weights.data *= spread ** rng.random(weights.nnz)
+        return sp.csr_array(laplacian(weights + weights.T) + ground)
+
+    shifted = A + sp.diags(1e-6 * A.diagonal())
+    other = gallery.generate("path", A.shape[0]) + sp.eye(A.shape[0])
+    found = reweighed(1.3), shifted, reweighed(1e4), other
+    return [sp.csr_array(B).sorted_indices() for B in found]
 
 
 def tasks(folder):
-    A, b = system("high-contrast")
+    A = system("high-contrast")[0]
     return {
         **{fault: ("errors", *faulty(fault)) for fault in FAULTS},
         **{
@@ -96,7 +112,14 @@ def tasks(folder):
         },
         "empty ranks": ("deep solve", *system("disconnected"), [0, 1, 0, 2]),
         "map": ("deep dense_map", system("small")[0]),
-        "change": ("change", A, b, gallery.generate("grid3d", 27_000)),
+        **{
+            (name, "change"): ("deep change", *system(name), changes(name))
+            for name in CHANGED
+        },
+        **{
+            (name, "count"): ("deep count_exchanges", system(name)[0])
+            for name in GRAPHS
+        },
         "view": ("view", A, str(folder / "view")),
     }
 
@@ -106,11 +129,7 @@ def found(tmp_path_factory):
     @cache
     def found(ranks):
         folder = tmp_path_factory.mktemp("ranks")
-        (folder / "tasks").write_bytes(pickle.dumps(tasks(folder)))
-        checks = Path(__file__).with_name("checks.py")
-        command = ["mpiexec", "-n", str(ranks), sys.executable, checks, folder]
-        code = subprocess.run(command, env=LIMITED).returncode
-        return {} if code else pickle.loads((folder / "found").read_bytes())
+        return run_checks(folder, tasks(folder), ranks)
 
     return found
 
@@ -155,12 +174,21 @@ def test_the_map_is_symmetric_and_positive(found, ranks):
 
 
 @pytest.mark.parametrize("ranks", RANKS)
-def test_a_changed_operator_is_set_up_again(found, ranks):
-    A, b = system("high-contrast")
-    matrices = A + sp.eye(len(b)), gallery.generate("grid3d", 27_000)
-    for B, (x, iterations) in zip(matrices, found(ranks)["change"], strict=True):
-        assert_solves(B, b, x)
-        assert iterations <= 30
+@pytest.mark.parametrize("name", CHANGED)
+def test_a_changed_operator_reuses_the_levels_that_suit_it(found, name, ranks):
+    runs = found(ranks)[name, "change"]
+    for B, run in zip(changes(name), runs, strict=True):
+        assert_solves(B, system(name)[1], run["x"])
+        assert run["iterations"] <= 1.5 * run["fresh"] + 3
+    # On one rank, the serial stage starts anew by itself.
+    assert [run["updates"] for run in runs] == [1, 2, 3 if ranks == 1 else 0, 0]
+
+
+@pytest.mark.parametrize("ranks", RANKS)
+@pytest.mark.parametrize("name", GRAPHS)
+def test_the_plan_counts_every_exchange(found, name, ranks):
+    planned, made = found(ranks)[name, "count"]
+    assert planned == made < 200
 
 
 @pytest.mark.parametrize("ranks", RANKS)
@@ -173,6 +201,7 @@ def test_every_rank_raises_the_same_error(found, fault, ranks):
 
 def test_the_view_lists_the_levels(found):
     assert "27,000       183,600      2  visited once" in found(2)["view"]
+    assert re.search(r"exchanges in one application: [1-9]", found(2)["view"])
 
 
 def manual():
