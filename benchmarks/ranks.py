@@ -2,6 +2,7 @@
 
 make bench-mpi ARGS="--folder matrices --output ranks.json"
 make bench-mpi ARGS="--memory --size 2000000 --only grid3d-random"
+make bench-mpi ARGS="--iterations --ranks 16 --only 'grid*-random'"
 """
 
 import argparse
@@ -121,6 +122,12 @@ def memory(name: str, A: sp.csr_array) -> None:
     )
 
 
+def iterations(name: str, A: sp.csr_array, ranks: int) -> None:
+    problem = Problem(A, None)
+    one, many = (run(problem.A, problem.b, OURS, n, 600)[0] for n in (1, ranks))
+    print(f"| {name} | {one['iterations']} | {many['iterations']} |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -130,6 +137,7 @@ def main() -> None:
     parser.add_argument("--limit", type=float, default=8, help="seconds for one run")
     parser.add_argument("--output", type=Path, help="write every measurement as JSON")
     parser.add_argument("--memory", action="store_true", help="on 1 rank and on 4")
+    parser.add_argument("--iterations", action="store_true", help="on 1 and --ranks")
     arguments = parser.parse_args()
     loaders, results = problems.select(arguments), {}
     if arguments.memory:
@@ -137,10 +145,18 @@ def main() -> None:
         for name, load in loaders.items():
             memory(name, load())
         return
+    if arguments.iterations:
+        print(f"| graph | iterations on 1 rank | on {arguments.ranks} |")
+        for name, load in loaders.items():
+            iterations(name, load(), arguments.ranks)
+        return
+    if arguments.output and arguments.output.exists():  # go on from there
+        results = json.loads(arguments.output.read_text())
     print("Milliseconds for set-up plus solve, and iterations.\n")
     print(f"| problem | {' | '.join(WAYS)} |\n|---|{'--:|' * len(WAYS)}")
     for name, load in loaders.items():
-        results[name] = race(load(), arguments.ranks, arguments.limit)
+        if name not in results:
+            results[name] = race(load(), arguments.ranks, arguments.limit)
         print(
             f"| {name} | {' | '.join(map(cell, results[name]['runs']))} |", flush=True
         )

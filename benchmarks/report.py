@@ -66,21 +66,22 @@ def summary(results: dict[str, Result]) -> str:
         (FASTEST, peers, everything),
         (f"{FASTEST}, on real matrices", peers, real),
     ]
-    lines = [
-        "| peer | solved | its time / ours | lowest | we lose on | "
-        "its time / ours at default accuracy |",
-        "|---|--:|--:|--:|--:|--:|",
-    ]
+    head = ["peer", "solved", "its time / ours", "lowest", "we lose on"]
+    has_default = any("by_default" in each for each in everything)  # not under PETSc
+    head += ["its time / ours at default accuracy"] * has_default
+    lines = [_row(head), "|---|" + "--:|" * (len(head) - 1)]
     for title, members, chosen in groups:
         if members and (solved := best_of(members, chosen, False)):
-            by_default = math.nan  # under PETSc, there is no default accuracy
-            if "by_default" in chosen[0]:
-                by_default = statistics.geometric_mean(best_of(members, chosen, True))
-            lines.append(
-                f"| {title} | {len(solved)} | {statistics.geometric_mean(solved):.1f} "
-                f"| {min(solved):.2f} | {sum(ratio < 1 for ratio in solved)} "
-                f"| {by_default:.1f} |"
-            )
+            cells = [
+                title,
+                str(len(solved)),
+                f"{statistics.geometric_mean(solved):.2f}",
+            ]
+            cells += [f"{min(solved):.2f}", str(sum(ratio < 1 for ratio in solved))]
+            if has_default:
+                mean = statistics.geometric_mean(best_of(members, chosen, True))
+                cells.append(f"{mean:.2f}")
+            lines.append(_row(cells))
     return "\n".join(lines)
 
 

@@ -49,9 +49,9 @@ def untouched(graph: Graph) -> Thinned:
     return Thinned(graph, None, *NO_TABLES)
 
 
-def is_tree_like(core: Graph, whole_size: int) -> bool:
+def is_tree_like(size: int, entries: int, whole_size: int) -> bool:
     """From what thinning left of a graph."""
-    return 2 * core.size <= whole_size and core.entries < 6.5 * core.size
+    return 2 * size <= whole_size and entries < 6.5 * size
 
 
 def empty_tables(size: int) -> tuple[Vertices, Vertices, Floats]:

@@ -101,16 +101,28 @@ def build_levels(
     return levels
 
 
+def top_limit(entries: int) -> Size:
+    """For the factor of a top level that has this many entries after thinning."""
+    return Size(EXACT_FILL[0] * entries, TOP_PRODUCTS * entries)
+
+
+def signed_limit(top_entries: int) -> Size:
+    """For the factor of a level on whose negative weights pieces fail."""
+    return Size(SIGNED_FILL * top_entries, SIGNED_PRODUCTS * top_entries)
+
+
 def _build_top(
     whole: Graph, threads: int, thinned: Thinned | None
 ) -> tuple[Level, Descent | None]:
     is_offered = thinned is None or thinned.graph.size <= TINY_SIZE
     thinned = thinned or thin(whole, threads)
     graph = thinned.graph
-    if is_offered and graph.size <= EXACT_SIZES[is_tree_like(graph, whole.size)]:
-        limit = Size(EXACT_FILL[0] * graph.entries, TOP_PRODUCTS * graph.entries)
-        if level := _factored(whole, thinned, limit, threads):
-            return level, None
+    is_small = (
+        graph.size <= EXACT_SIZES[is_tree_like(graph.size, graph.entries, whole.size)]
+    )
+    limit = top_limit(graph.entries)
+    if is_offered and is_small and (level := factored(whole, thinned, limit, threads)):
+        return level, None
     thinned = _made_local(thinned, threads)  # lower levels inherit this
     corners = sliver_corners(thinned.graph)
     return _swept(whole, thinned, corners, True, threads)
@@ -124,7 +136,7 @@ def _build_below(
     graph = thinned.graph
     if len(corners) and thinned.names is not None:
         corners = np.flatnonzero(np.isin(thinned.names, corners)).astype(np.int32)
-    limit, signed = None, Size(SIGNED_FILL * top_entries, SIGNED_PRODUCTS * top_entries)
+    limit, signed = None, signed_limit(top_entries)
     if len(corners) > CORNER_SHARES[0] * graph.size:
         limit = signed
         corners = (
@@ -134,7 +146,7 @@ def _build_below(
         limit = Size(EXACT_FILL[1] * graph.entries, LAST_PRODUCTS * top_entries)
     elif len(above) == 1 and _has_lasting_negatives(graph):
         limit = None if estimate_size(graph).exceeds(signed) else signed
-    if limit and (level := _factored(whole, thinned, limit, threads)):
+    if limit and (level := factored(whole, thinned, limit, threads)):
         return level, None
     return _swept(whole, thinned, corners, False, threads)
 
@@ -170,9 +182,7 @@ def _made_local(thinned: Thinned, threads: int) -> Thinned:
     return thinned._replace(graph=relabel(graph, local, threads), names=names)
 
 
-def _factored(
-    whole: Graph, thinned: Thinned, limit: Size, threads: int
-) -> Level | None:
+def factored(whole: Graph, thinned: Thinned, limit: Size, threads: int) -> Level | None:
     """The last level is solved exactly, where that is within the limit."""
     graph = thinned.graph
     limit = limit if graph.size > TINY_SIZE else Size()

@@ -133,7 +133,7 @@ def _plan(graph: Graph, needs: Needs, whole_size: int) -> Structure | Size:
     if graph.size > SMALL_SIZE and graph.is_scattered():
         work = int(SCATTERED_SLOWDOWN * work)
     slowdown = needs.slowdown * (
-        TREE_SLOWDOWN if is_tree_like(graph, whole_size) else 1
+        TREE_SLOWDOWN if is_tree_like(graph.size, graph.entries, whole_size) else 1
     )
     cycle = (CYCLE_SET_UP + solves * slowdown * CYCLE_SOLVE) * work
     cycle += (1 + solves) * CYCLE_CALLS

@@ -6,7 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.types import Floats, Offsets
-from .._direct.low_degree import FIRST_ROUND_SHARE
+from .._direct.factorization import Size
+from .._direct.low_degree import FIRST_ROUND_SHARE, is_tree_like
+from .._ext.multilevel.slivers import negative_shares
+from .._multilevel.coarsening import (
+    EXACT_SIZES,
+    LASTING_NEGATIVE_SHARE,
+    signed_limit,
+    top_limit,
+)
 from .._multilevel.w_cycle import sweep_work
 from ._exact import Elimination, Peeling, choose_pivots, count_peelable
 from ._floating import Floating
@@ -22,6 +30,8 @@ from ._team import Team
 LEAST_NONZEROS = 50_000
 # One rank takes a level that has this share of the nonzeros of its part of the top.
 SERIAL_SHARE = 0.25
+# Or up to this many, if it lies just below the top and pieces fail on its negatives.
+FACTORED_NONZEROS = 4_000_000
 # A guard: each stage normally leaves under two thirds of the vertices.
 MAX_STAGES = 60
 
@@ -35,8 +45,12 @@ class Shape(NamedTuple):
         return int(np.count_nonzero(self.rows))
 
     @property
+    def size(self) -> int:
+        return int(self.rows.sum())
+
+    @property
     def nonzeros(self) -> int:
-        return int(self.rows.sum() + self.entries.sum())
+        return self.size + int(self.entries.sum())
 
 
 def ranks_for(shape: Shape, top: Shape) -> int:
@@ -53,6 +67,7 @@ class Hierarchy:
         self.stages: list[CycleStep] = []
         self.shapes: list[Shape] = []
         self.updates = 0
+        self._factor_limit: Size | None = None
         try:
             self._build(operator.part(is_last_use=True))
         except Exception:
@@ -76,13 +91,15 @@ class Hierarchy:
     def _next_stage(self, part: Part, shape: Shape) -> CycleStep:
         team = self.team
         if shape.ranks <= 1:
-            return Serial(part)
-        ranks = ranks_for(shape, self.shapes[0]) if len(self.stages) < MAX_STAGES else 1
+            return Serial(part, self._factor_limit)
+        self._factor_limit = self._limit_for_factor(part, shape)
+        is_last = self._factor_limit or len(self.stages) >= MAX_STAGES
+        ranks = 1 if is_last else ranks_for(shape, self.shapes[0])
         if ranks < shape.ranks:
             return Move(team, part, _regrouped(shape.rows, ranks))
         halo, least = (
             Halo(team, part.size, part.ghosts),
-            FIRST_ROUND_SHARE * shape.rows.sum(),
+            FIRST_ROUND_SHARE * shape.size,
         )
         was_peeled = any(isinstance(above, Peeling) for above in self.stages[-2:])
         if not was_peeled and team.total(count_peelable(part)) >= least:
@@ -90,6 +107,20 @@ class Hierarchy:
         if team.total((chosen := choose_pivots(part, halo)).sum()) >= least:
             return Elimination(halo, chosen)
         return Sweep(team, part, halo)
+
+    def _limit_for_factor(self, part: Part, shape: Shape) -> Size | None:
+        """Where the serial solver would try a factor, one rank takes the level."""
+        sweeps = sum(isinstance(stage, Sweep) for stage in self.stages)
+        size, entries, top = shape.size, int(shape.entries.sum()), self.shapes[0]
+        if not sweeps and is_tree_like(size, entries, top.size):
+            return top_limit(entries) if size <= EXACT_SIZES[True] else None
+        if sweeps != 1 or shape.nonzeros > FACTORED_NONZEROS:
+            return None
+        count = 0
+        if part.weights.min(initial=0) < 0:
+            count = int((negative_shares(part.graph)[1] > LASTING_NEGATIVE_SHARE).sum())
+        is_lasting = 2 * self.team.total(count) > size
+        return signed_limit(int(top.entries.sum())) if is_lasting else None
 
     def update(self, operator: Operator) -> bool:
         """Take new weights, if the pattern is the same and the old pieces suit them."""
@@ -144,8 +175,7 @@ class Hierarchy:
             f"changed operators that reused these levels: {self.updates:,}",
             "     vertices      nonzeros  ranks  then",
             *(
-                f"{shape.rows.sum():13,} {shape.nonzeros:13,} {shape.ranks:6}  "
-                f"{stage.action}"
+                f"{shape.size:13,} {shape.nonzeros:13,} {shape.ranks:6}  {stage.action}"
                 for stage, shape in zip(self.stages, self.shapes, strict=True)
             ),
         ]

@@ -34,8 +34,10 @@ class Part:
             graph = Graph(*arrays)
         self.graph, self.ghosts = graph, ghosts
         self.starts, self.ground = starts[: self.size + 1], ground[: self.size]
-        self.degrees = np.diff(self.starts)
-        self.border = self.near[np.diff(self.near, prepend=-1) > 0]
+        self.degrees = self.starts[1:] - self.starts[:-1]
+        is_border = np.zeros(self.size, bool)
+        is_border[self.near] = True
+        self.border = is_border.nonzero()[0].astype(np.int32)
 
     def numbers(self) -> Offsets:
         """The global number of each vertex and ghost."""

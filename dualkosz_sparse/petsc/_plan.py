@@ -1,5 +1,6 @@
 """Which distributed levels are visited twice. Each such visit doubles all below it."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 from .._multilevel.w_cycle import Visit, plan_visits
@@ -10,6 +11,8 @@ MOST_EXCHANGES = 190
 MOST_WORK = 12
 # ... which counts as this at least: any less is over in a few milliseconds.
 LEAST_WORK = 1_000_000
+# A visit with less work than this on each rank costs only its exchanges.
+LATENCY_WORK = 100_000
 
 
 class Cost(NamedTuple):
@@ -31,7 +34,10 @@ def plan_cycle(levels: list[Cost], above: int) -> Plan:
     As many distributed levels get a second visit as the limits allow. They are spread
     evenly, since a long run of single visits would cost the most iterations.
     """
-    works = [level.work for level in levels]
+    works = [levels[0].work] + [
+        0 if _is_bound_by_latency(level, higher) else level.work
+        for higher, level in pairwise(levels)
+    ]
     depth = sum(level.exchanges > 0 for level in levels)
     allowed = MOST_WORK * max(levels[0].busiest, LEAST_WORK)
     for doubled in range(max(depth - 1, 0), -1, -1):
@@ -47,3 +53,8 @@ def plan_cycle(levels: list[Cost], above: int) -> Plan:
         if exchanges <= MOST_EXCHANGES and busiest <= allowed:
             break
     return Plan(visits, exchanges)
+
+
+def _is_bound_by_latency(level: Cost, higher: Cost) -> bool:
+    is_light = level.busiest < LATENCY_WORK and 2 * level.work <= higher.work
+    return is_light and level.exchanges > 0

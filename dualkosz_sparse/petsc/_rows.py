@@ -66,7 +66,7 @@ class Rows:
         readings, _ = read_row_sums(
             part.graph, diagonal, labels, count, lambda: precision
         )
-        if team.total(np.isin(readings, DOUBTFUL).any()):
+        if team.total(any(doubt in readings.tobytes() for doubt in DOUBTFUL)):
             warn(
                 "some rows of A sum to so little that it may be rounding, so it is a "
                 "guess whether their component floats. Build A in float64, or ground "

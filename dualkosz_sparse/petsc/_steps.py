@@ -5,11 +5,13 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from .._core.types import Floats, Mask, Offsets, Vertices
+from .._direct.factorization import Size
+from .._direct.low_degree import thin
 from .._ext.core.graph import Graph
 from .._ext.multilevel.cycle import Cycle
 from .._ext.multilevel.ghosts import renumber
 from .._ext.system.components import label_components
-from .._multilevel.coarsening import Level, build_levels
+from .._multilevel.coarsening import Level, build_levels, factored
 from .._multilevel.iteration import SINGLE
 from .._multilevel.reweighing import Reweigher
 from .._multilevel.w_cycle import Visit
@@ -89,8 +91,9 @@ class Serial(CycleStep):
 
     action, exchanges = "the serial cycle", 0
 
-    def __init__(self, part: Part) -> None:
-        self.size = part.size
+    def __init__(self, part: Part, limit: Size | None) -> None:
+        """It is solved exactly if its factor is within the `limit`."""
+        self.size, self.limit = part.size, limit
         self.levels: list[Level] = []
         self.reweigher: Reweigher | None = None
 
@@ -105,6 +108,8 @@ class Serial(CycleStep):
         return part
 
     def _levels(self, graph: Graph) -> list[Level]:
+        if self.limit and (level := factored(graph, thin(graph, 1), self.limit, 1)):
+            return [level]
         levels = self.reweigher.levels(graph, 1) if self.reweigher else None
         if levels is None:
             levels = build_levels(graph, 1)

@@ -76,8 +76,8 @@ class Team:
             kind = [isinstance(error, each) for each in SHARED_ERRORS].index(True)
             cause = str(error) or type(error).__name__
             report = f"{kind}{cause} (on rank {self.rank})".encode()
-        failed = np.flatnonzero(self.counts(len(report)))
-        if len(failed):
+        if self.total(len(report)):
+            failed = np.flatnonzero(self.counts(len(report)))
             letters = self.share(list(report) if self.rank == failed[0] else [])
             text = letters.astype(np.uint8).tobytes().decode()
             raise SHARED_ERRORS[int(text[0])](text[1:])

@@ -17,6 +17,7 @@ from dualkosz_sparse import dualkosz_solve, gallery
 pytestmark = NEEDS_PETSC
 RANKS = [1, 2, 4]
 GRAPHS = ["high-contrast", "unstructured", "disconnected", "hubs", "mixed-signs"]
+FACTORED = ["grid2d-rotated", "percolation"]
 FAULTS = {
     "nan": "ValueError: A[98, 99] is nan",
     "asymmetric": "A is not symmetric: row 98",
@@ -54,6 +55,8 @@ def system(name):
     elif name == "small":
         parts = [generate(f, 60) for f in ("grid3d-random", "grid2d-dirichlet", "knn")]
         A = shuffled(joined(*parts, sp.csr_array((1, 1))))
+    elif name in FACTORED:
+        A = generate(name, 27_000)
     elif name == "tiny":
         A = generate("path", 3)
     elif name == "diagonal":
@@ -107,7 +110,7 @@ def tasks(folder):
         **{fault: ("errors", *faulty(fault)) for fault in FAULTS},
         **{
             (name, depth): (depth, *system(name))
-            for name in [*GRAPHS, "tiny", "diagonal"]
+            for name in [*GRAPHS, *FACTORED, "tiny", "diagonal"]
             for depth in ("solve", "deep solve")
         },
         "empty ranks": ("deep solve", *system("disconnected"), [0, 1, 0, 2]),
@@ -142,11 +145,11 @@ def assert_solves(A, b, x):
 
 @pytest.mark.parametrize("ranks", RANKS)
 @pytest.mark.parametrize("depth", ["solve", "deep solve"])
-@pytest.mark.parametrize("name", [*GRAPHS, "tiny", "diagonal"])
+@pytest.mark.parametrize("name", [*GRAPHS, *FACTORED, "tiny", "diagonal"])
 def test_cg_matches_the_serial_answer(found, name, depth, ranks):
     run = found(ranks)[name, depth]
     assert_solves(*system(name), run["x"])
-    if name in GRAPHS:
+    if name in GRAPHS + FACTORED:
         assert run["iterations"] <= min(50, 1.5 * found(1)[name, depth]["iterations"])
 
 
