@@ -1,4 +1,4 @@
-"""Plan a cycle for 10 billion edges on 4,096 ranks, and force that plan on a graph here.
+"""Plan a cycle for 10 billion edges on 4,096 ranks, and force it on a graph here.
 
 mpiexec -n 2 python benchmarks/ranks_plan.py grid3d-random 2000000
 
@@ -103,8 +103,9 @@ def main() -> None:
     here = [len(stage.visit.steps) for stage, _ in stages if isinstance(stage, Sweep)]
     PETSc.Sys.Print(
         f"{sys.argv[1]}: visits {visits[:depth]}, {plan.exchanges} exchanges, and "
-        f"{busiest:.1f} times the top's work on the busiest rank. Forced here as {here}: "
-        f"{forced_iterations} iterations, against {iterations} with its own plan."
+        f"{busiest:.1f} times the top's work on the busiest rank. "
+        f"Forced here as {here}: {forced_iterations} iterations, against {iterations} "
+        "with its own plan."
     )
 
 

@@ -27,7 +27,9 @@ def test_ten_billion_edges_take_under_200_exchanges(shrinking):
     counts = np.cumprod(visits)
     between = sum(count // 2 for count, n in zip(counts, visits, strict=True) if n == 2)
     assert exchanges == 4 + 5 * counts.sum() + between < 200
-    assert "1111" not in "".join(map(str, visits))
+    gaps = np.diff([0, *np.flatnonzero(np.equal(visits, 2)), len(visits)])
+    assert gaps.size > 1
+    assert np.ptp(gaps) <= 1, "the second visits are spread evenly"
 
 
 def test_a_shallow_cycle_keeps_every_second_visit():
