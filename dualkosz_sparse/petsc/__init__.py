@@ -60,6 +60,8 @@ class DualKOSZPC:
     def _ready(self, pc: Any) -> Any:
         if self._hierarchy is None:  # PETSc does not repeat a set-up that failed
             self.setUp(pc)
+        if (floating := self._hierarchy.floating).dimension:
+            floating.compare_with(pc.getOperators()[0], self._operator)
         return self._operator
 
     def view(self, pc: Any, viewer: Any) -> None:

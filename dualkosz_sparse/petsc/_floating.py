@@ -5,8 +5,12 @@ import numpy as np
 from .._core.types import Floats
 from .._ext.multilevel.ghosts import renumber
 from ._halo import Halo
+from ._operator import Operator, version_of
 from ._steps import CycleStep
-from ._team import Team
+from ._team import Mat, Team
+
+# A product with constants is rounding, up to this share of the row's diagonal.
+NULL_SLACK = 1e-13
 
 
 class Floating:
@@ -17,6 +21,8 @@ class Floating:
         everyones = team.counts(sum(counts))
         self.team, self.dimension = team, int(everyones.sum())
         self.halo: Halo | None = None  # for a connected graph, one sum is enough
+        self.mean_gain = 0.0  # from a component's mean supply to its mean potential
+        self._compared: tuple[int, int] | None = None
         if not self.dimension:
             return
         first = int(everyones[: team.rank].sum())
@@ -55,6 +61,26 @@ class Floating:
             self.halo.values[-1] = 0
             np.subtract(vector, self.halo.values[self.slots], out=out)
         return out
+
+    def compare_with(self, system: Mat, operator: Operator) -> None:
+        """KSP's own matrix need not float where the preconditioner's does.
+
+        The means must then pass, or PETSc's default norm would be blind to them.
+        """
+        if (version := version_of(system)) == self._compared:
+            return
+        self._compared, self.mean_gain = version, 0.0
+        if version == operator.version:
+            return
+        team, diagonal = self.team, operator.diagonal
+        noise = 1 + np.random.default_rng(team.rank).random(len(diagonal))
+        constants, product = system.createVecs()
+        constants.array[:] = noise - self.remove_means(noise, np.empty_like(noise))
+        system.mult(constants, product)
+        if team.total((abs(product.array_r) > NULL_SLACK * diagonal).any()):
+            self.mean_gain = self.size / (team.total(diagonal.sum()) or self.size)
+        constants.destroy()
+        product.destroy()
 
     def release(self) -> None:
         if self.halo is not None:

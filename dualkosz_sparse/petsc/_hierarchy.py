@@ -165,8 +165,13 @@ class Hierarchy:
         serial.follow(plan[len(swept) :])
 
     def apply(self, supply: Floats, potentials: Floats) -> None:
-        self.stages[0].solve(self.floating.remove_means(supply, potentials), potentials)
+        balanced = self.floating.remove_means(supply, potentials)
+        gain = self.floating.mean_gain
+        means = gain * (supply - balanced) if gain else None
+        self.stages[0].solve(balanced, potentials)
         self.floating.remove_means(potentials, potentials)
+        if means is not None:
+            potentials += means
 
     def describe(self) -> list[str]:
         return [

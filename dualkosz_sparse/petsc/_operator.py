@@ -68,11 +68,14 @@ class Operator:
             given.destroy()
         rows.settle_ground(team)
         self.pattern, self._part = rows.pattern, rows.part
+        self.diagonal, self.version = rows.diagonal, version_of(callers)
 
     def _set_apart(self, rows: Rows, lone: Indices) -> Mat:
         matrix = self.team.keep(self.given.copy())
         matrix.scale(self.sign)
         if self.team.total(len(lone)):
+            # Or PETSc refuses, on one rank alone, a row that stores no diagonal entry.
+            matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_LOCATIONS, True)
             matrix.zeroRowsColumns(as_indices(rows.part.first + lone), 1.0)
             self.boundary, self.inverses = lone, 1 / rows.diagonal[lone]
             self.fixed, self.rest = map(self.team.keep, self.given.createVecs())
@@ -90,30 +93,35 @@ class Operator:
             inverse(supply.array_r, out.array)
             out.scale(self.sign)
             return
-        self.fixed.set(0)
-        self.fixed.array[self.boundary] = self.inverses * supply.array_r[self.boundary]
-        self.given.mult(self.fixed, self.rest)
-        self.rest.aypx(-1, supply)
-        self._solve_inside(inverse, out)
-        out.axpy(1, self.fixed)
+        fixed, rest = self.fixed, self.rest  # the caller's Vecs may be of another type
+        fixed.set(0)
+        fixed.array[self.boundary] = self.inverses * supply.array_r[self.boundary]
+        self.given.mult(fixed, rest)
+        self._solve_inside(inverse, supply.array_r - rest.array_r)
+        np.add(rest.array_r, fixed.array_r, out=out.array)
 
     def solve_transposed(self, inverse: Inverse, supply: Vec, out: Vec) -> None:
         if self.boundary is None:
             self.solve(inverse, supply, out)
             return
-        supply.copy(self.rest)
-        self._solve_inside(inverse, out)
-        self.given.multTranspose(out, self.rest)
-        self.rest.aypx(-1, supply)
-        out.array[self.boundary] = self.inverses * self.rest.array_r[self.boundary]
+        self._solve_inside(inverse, supply.array_r.copy())
+        self.given.multTranspose(self.rest, self.fixed)
+        unmet = supply.array_r[self.boundary] - self.fixed.array_r[self.boundary]
+        self.rest.array[self.boundary] = self.inverses * unmet
+        out.array[:] = self.rest.array_r
 
-    def _solve_inside(self, inverse: Inverse, out: Vec) -> None:
-        self.rest.array[self.boundary] = 0
-        inverse(self.rest.array_r, out.array)
-        out.scale(self.sign)
+    def _solve_inside(self, inverse: Inverse, supply: Floats) -> None:
+        """Into `rest`."""
+        supply[self.boundary] = 0
+        inverse(supply, self.rest.array)
+        self.rest.scale(self.sign)
 
     def release(self) -> None:
         self.team.release()
+
+
+def version_of(matrix: Mat) -> tuple[int, int]:
+    return matrix.handle, matrix.stateGet()
 
 
 def _uneven_rows(team: Team, matrix: Mat, rows: Rows) -> Indices:

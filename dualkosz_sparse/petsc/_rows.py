@@ -74,5 +74,5 @@ class Rows:
                 NearlySingularWarning,
             )
         sums *= (readings > Reading.PROBABLY_FLOATING)[labels[: part.size]]
-        # A preconditioner may round a deficit up, and stays positive that way.
-        sums[(sums < 0) & (sums > -DOMINANCE_SLACK * self.diagonal)] = 0
+        # Mirroring a slight deficit keeps the preconditioner positive and nonsingular.
+        sums[(sums < 0) & (sums > -DOMINANCE_SLACK * self.diagonal)] *= -1

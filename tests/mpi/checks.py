@@ -53,9 +53,10 @@ def solver_for(matrix):
 
 
 def applied(operator, matrix, values):
-    result, given = matrix.createVecs()
-    given.array[:] = values[slice(*matrix.getOwnershipRange())]
-    operator(given, result)
+    is_nest = matrix.getType() == "nest"
+    result, given = (matrix.getNestSubMatrix(0, 0) if is_nest else matrix).createVecs()
+    given.array[:] = values[slice(*given.getOwnershipRange())]
+    operator(*(PETSc.Vec().createNest([v]) if is_nest else v for v in (given, result)))
     assert np.array_equal(gathered(given), values)
     return gathered(result)
 
@@ -73,6 +74,9 @@ def of_type(A, kind):
     elif kind == "shell":
         matrix = PETSc.Mat().createPython(spread(A).getSizes(), object())
         return matrix.setUp()
+    elif kind == "nest":
+        (matrix := PETSc.Mat().createNest([[spread(A)]])).assemble()
+        return matrix
     else:
         matrix = spread(A)
     return matrix.convert(kind)
@@ -89,6 +93,21 @@ def solve_as(A, b, options, kind):
     PETSc.Options().insertString(OPTIONS)
     bits = 8 * np.dtype(PETSc.IntType).itemsize
     return {"x": x, "iterations": ksp.its, "index bits": bits}
+
+
+def solve_beside(A, b, P, is_reused):
+    """With a preconditioner made from P, under GMRES and PETSc's default norm."""
+    ksp = solver_for(other := spread(P))
+    ksp.setType("gmres")
+    ksp.setNormType(PETSc.KSP.NormType.PRECONDITIONED)
+    ksp.setTolerances(rtol=1e-11)
+    if is_reused:
+        applied(ksp.solve, other, b)
+        ksp.pc.setReusePreconditioner(True)
+        spread(A).copy(other, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+    else:
+        ksp.setOperators(spread(A), other)
+    return applied(ksp.solve, other, b)
 
 
 def deeply(check, *arguments):
@@ -165,7 +184,10 @@ def view(A, file):
 
 CHECKS = {
     each.__name__: each
-    for each in (solve, solve_as, dense_map, change, count_exchanges, errors, view)
+    for each in (
+        *(solve, solve_as, solve_beside, dense_map),
+        *(change, count_exchanges, errors, view),
+    )
 }
 CHECKS |= {f"deep {name}": partial(deeply, check) for name, check in CHECKS.items()}
 

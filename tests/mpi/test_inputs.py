@@ -72,6 +72,7 @@ def inputs():
     }
     found = {name: (*each, "aij") for name, each in given.items()}
     found |= {kind: (rough, "", kind) for kind in TYPES}
+    found["nest, boundary rows"] = with_boundary_rows(grid, 1.0), GMRES, "nest"
     return {
         name: (sp.csr_array(A).sorted_indices(), *rest)
         for name, (A, *rest) in found.items()
@@ -81,7 +82,7 @@ def inputs():
 NAMES = [
     *("quadratic", "cubic", "quadratic, 3-D", "negated", "boundary rows"),
     *("negated, boundary rows", "boundary rows, transposed too"),
-    *("strays", "strays in a path", *NESTED, *TYPES),
+    *("strays", "strays in a path", "nest, boundary rows", *NESTED, *TYPES),
 ]
 
 
@@ -89,11 +90,40 @@ def supply(A):
     return np.random.default_rng(0).standard_normal(A.shape[0])
 
 
+@cache
+def pairs():
+    """(KSP's matrix, the preconditioner's, whether the second became the first)."""
+    grid, shift = gallery.generate("grid2d", 900), sp.eye(900)
+    both, fixed = sp.block_diag([grid, grid]), with_boundary_rows(grid, 1.0)
+    empty_row = sp.block_diag([sp.csr_array((1, 1)), fixed])
+    given = {
+        "shifted": (grid + 1e-2 * shift, grid, False),
+        "shifted later": (grid + 1e-2 * shift, grid, True),
+        "negated, shifted": (-grid - 1e-2 * shift, -grid, False),
+        "one of two shifted": (sp.block_diag([grid, grid + shift]), both, False),
+        "both float": (2 * grid, grid, False),
+        "slightly indefinite": (*[grid - 1e-6 * shift] * 2, False),
+        "an empty row before boundary rows": (empty_row, empty_row, False),
+    }
+    return {
+        name: (sp.csr_array(A), sp.csr_array(P), is_reused)
+        for name, (A, P, is_reused) in given.items()
+    }
+
+
+def consistent_supply(A):
+    """Its mean is far from zero wherever A allows that."""
+    return A @ (supply(A) + 1e3)
+
+
 @pytest.fixture(scope="module")
 def found(tmp_path_factory):
     tasks = {
         name: ("deep solve_as", A, supply(A), options, kind)
         for name, (A, options, kind) in inputs().items()
+    } | {
+        name: ("deep solve_beside", A, consistent_supply(A), *rest)
+        for name, (A, *rest) in pairs().items()
     }
 
     @cache
@@ -118,6 +148,16 @@ def test_it_is_solved_in_few_iterations(found, name, ranks, build):
     assert np.abs(x - exact).max() <= 1e-6 * np.abs(exact).max()
     assert run["iterations"] <= 50
     assert build == "32-bit" or run["index bits"] == 64
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("name", pairs())
+def test_the_default_norm_sees_all_that_the_matrix_does(found, name, ranks):
+    A, x = pairs()[name][0], found(ranks, "32-bit")[name]
+    b = consistent_supply(A)
+    assert np.linalg.norm(b - A @ x) <= 1e-6 * np.linalg.norm(b)
+    if name == "both float":
+        assert abs(x.mean()) < 1e-12
 
 
 def test_higher_elements_have_negative_row_sums():
