@@ -6,6 +6,7 @@ and then the two alternate. The median of the rounds' ratios counts.
 
 import argparse
 import fnmatch
+import gc
 import logging
 import re
 import statistics
@@ -32,6 +33,7 @@ def recipes() -> dict[str, str]:
 
 
 def run(code: str, is_patched: bool):
+    gc.collect()  # or one run pays for the garbage of the one before
     names, started = {}, time.perf_counter()
     with patch_scipy() if is_patched else nullcontext() as patch:
         exec(code if is_patched else re.sub(ADDED_LINE, "", code), names)
