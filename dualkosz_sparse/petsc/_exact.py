@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._core.types import Floats, Mask, Offsets, Vertices
-from .._direct.low_degree import Thinned, empty_tables
+from .._direct.low_degree import SLOW_TREE, Thinned, empty_tables
 from .._ext.core.graph import Graph
 from .._ext.direct.elimination import choose_low_degree, eliminate
-from .._ext.direct.peeling import peel
+from .._ext.direct.peeling import largest_hanging_tree, peel
 from .._ext.multilevel.ghosts import renumber
 from .._ext.system.components import label_components
 from ._halo import Halo
@@ -54,10 +54,13 @@ class Exact(CycleStep):
         return self.potentials.take(self.position, out=out, mode="clip")
 
 
-def count_peelable(part: Part) -> int:
+def is_worth_peeling(team: Team, part: Part, least: float) -> bool:
+    """By the serial rule: `least` vertices would go, or one large hanging tree."""
     is_thin = part.degrees <= 2
     is_thin[part.border] = False
-    return int(np.count_nonzero(is_thin))
+    count = np.count_nonzero(is_thin)
+    has_slow_tree = count and largest_hanging_tree(part.graph) >= SLOW_TREE
+    return team.total(least if has_slow_tree else count) >= least
 
 
 class Peeling(Exact):

@@ -16,7 +16,7 @@ from .._multilevel.coarsening import (
     top_limit,
 )
 from .._multilevel.w_cycle import sweep_work
-from ._exact import Elimination, Peeling, choose_pivots, count_peelable
+from ._exact import Elimination, Peeling, choose_pivots, is_worth_peeling
 from ._floating import Floating
 from ._halo import Halo
 from ._operator import Operator
@@ -102,7 +102,7 @@ class Hierarchy:
             FIRST_ROUND_SHARE * shape.size,
         )
         was_peeled = any(isinstance(above, Peeling) for above in self.stages[-2:])
-        if not was_peeled and team.total(count_peelable(part)) >= least:
+        if not was_peeled and is_worth_peeling(team, part, least):
             return Peeling(halo)
         if team.total((chosen := choose_pivots(part, halo)).sum()) >= least:
             return Elimination(halo, chosen)

@@ -17,6 +17,7 @@ from dualkosz_sparse import dualkosz_solve, gallery
 pytestmark = NEEDS_PETSC
 RANKS = [1, 2, 4]
 GRAPHS = ["high-contrast", "unstructured", "disconnected", "hubs", "mixed-signs"]
+GRAPHS += ["hanging-trees"]
 FACTORED = ["grid2d-rotated", "percolation"]
 FAULTS = {
     "nan": "ValueError: A[98, 99] is nan",
@@ -62,8 +63,12 @@ def system(name):
     elif name == "diagonal":
         A = sp.csr_array(sp.diags(np.arange(9.0)))
     else:
-        family = {"high-contrast": "grid3d-random", "unstructured": "delaunay"}
-        A = generate(family.get(name, "power-law"), 27_000)
+        family = {
+            "high-contrast": "grid3d-random",
+            "unstructured": "delaunay",
+            "hubs": "power-law",
+        }
+        A = generate(family.get(name, name), 27_000)
     return A, gallery.right_hand_side(A)
 
 
