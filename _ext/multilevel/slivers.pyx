@@ -15,10 +15,10 @@ import numpy as np
 from ..core import arena
 
 # Negative weights of a smaller share of the diagonal hide no stiffness.
-cdef double LEAST_SHARE = 0.1
+LEAST_SHARE = 0.1
 # A weight is stiff at this many times the least diagonal entry nearby. The bar rises
 # until the corners are at most this share of the vertices.
-cdef double STIFF = 3, MOST_CORNERS = 0.04
+STIFF, MOST_CORNERS = 3.0, 0.04
 
 
 def negative_shares(Graph graph):
@@ -39,55 +39,57 @@ def negative_shares(Graph graph):
     return result
 
 
-cdef inline double softest_near(
-    Graph graph, const double[::1] diagonal, Py_ssize_t vertex
-) noexcept nogil:
-    cdef double softest = diagonal[vertex]
+def softest_nearby(Graph graph, const double[::1] diagonal):
+    """The least diagonal entry of each vertex and its neighbours."""
+    result = arena.empty(graph.size)
+    cdef double[::1] softest = result
+    cdef Py_ssize_t vertex
     cdef offset_t edge
-    for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        softest = min(softest, diagonal[graph.neighbours[edge]])
-    return softest
+    cdef double least
+    with nogil:
+        for vertex in range(graph.size):
+            least = diagonal[vertex]
+            for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+                least = min(least, diagonal[graph.neighbours[edge]])
+            softest[vertex] = least
+    return result
+
+
+def stiff_negatives(diagonal, shares, softest, double bar):
+    """Whether each vertex's negative weights are stiff."""
+    return (shares > LEAST_SHARE) & (shares * diagonal > bar * softest) & (softest > 0)
+
+
+def spread_corners(Graph graph, const double[::1] softest, double bar, is_corner):
+    """Mark all that stiff edges tie to the vertices that are marked."""
+    marked = np.flatnonzero(is_corner)
+    waiting = arena.empty(graph.size, np.int32)
+    waiting[:len(marked)] = marked
+    cdef vertex_t[::1] queue = waiting
+    cdef unsigned char[::1] marks = is_corner.view(np.uint8)
+    cdef Py_ssize_t vertex, other, head = 0, tail = len(marked)
+    cdef offset_t edge
+    cdef double least
+    with nogil:
+        while head < tail:
+            vertex, head = queue[head], head + 1
+            for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+                other = graph.neighbours[edge]
+                least = min(softest[vertex], softest[other])
+                if not marks[other] and fabs(graph.weights[edge]) > bar * least > 0:
+                    queue[tail], marks[other] = other, True
+                    tail += 1
 
 
 def sliver_corners(Graph graph):
     """Vertices with stiff negative weights, and all that stiff edges tie to them."""
     if not graph.entries or graph.arrays()[2].min() >= 0:
         return np.empty(0, np.int32)
-    cdef const double[::1] diagonal, shares
     diagonal, shares = negative_shares(graph)
-    cdef double bar = STIFF
-    while (found := stiffer_than(graph, diagonal, shares, bar)) is None:
+    softest, bar = softest_nearby(graph, diagonal), STIFF
+    while True:
+        is_corner = stiff_negatives(diagonal, shares, softest, bar)
+        spread_corners(graph, softest, bar, is_corner)
+        if np.count_nonzero(is_corner) <= MOST_CORNERS * graph.size:
+            return np.flatnonzero(is_corner).astype(np.int32)
         bar *= 2
-    return np.sort(found)
-
-
-cdef stiffer_than(
-    Graph graph, const double[::1] diagonal, const double[::1] shares, double bar
-):
-    """None if there are too many."""
-    result = arena.empty(graph.size, np.int32)
-    cdef vertex_t[::1] queue = result
-    cdef unsigned char[::1] is_corner = arena.zeros(graph.size, np.uint8)
-    cdef Py_ssize_t most = <Py_ssize_t>(MOST_CORNERS * graph.size)
-    cdef Py_ssize_t vertex, other, head = 0, tail = 0
-    cdef offset_t edge
-    cdef double own, softest
-    with nogil:
-        for vertex in range(graph.size):
-            if shares[vertex] > LEAST_SHARE:
-                softest = softest_near(graph, diagonal, vertex)
-                if shares[vertex] * diagonal[vertex] > bar * softest > 0:
-                    queue[tail], is_corner[vertex] = vertex, True
-                    tail += 1
-        while head < tail <= most:
-            vertex, head = queue[head], head + 1
-            own = softest_near(graph, diagonal, vertex)
-            for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                other = graph.neighbours[edge]
-                if is_corner[other]:
-                    continue
-                softest = min(own, softest_near(graph, diagonal, other))
-                if fabs(graph.weights[edge]) > bar * softest > 0:
-                    queue[tail], is_corner[other] = other, True
-                    tail += 1
-    return result[:tail] if tail <= most else None

@@ -79,16 +79,27 @@ class Descent(NamedTuple):
     corners: Vertices  # of slivers, in `coarse`
 
 
+class Slivers(NamedTuple):
+    """What a graph inherits, if it is itself a lower level of another."""
+
+    corners: Vertices
+    limit: Size  # for the factor of the level that is mostly corners
+
+
 def build_levels(
-    graph: Graph, threads: int, thinned: Thinned | None = None
+    graph: Graph,
+    threads: int,
+    thinned: Thinned | None = None,
+    slivers: Slivers | None = None,
 ) -> list[Level]:
     """A top level that comes `thinned` has been found too costly to factor."""
-    level, descent = _build_top(graph, threads, thinned)
+    level, descent = _build_top(graph, threads, thinned, slivers)
+    signed = slivers.limit if slivers else signed_limit(level.entries)
     levels = [level]
     while descent is not None and len(levels) < MAX_LEVELS:
         assert level.core is not None
         order, piece_of = descent.order, descent.piece_of
-        below, descent = _build_below(descent, levels, threads)
+        below, descent = _build_below(descent, levels, signed, threads)
         level.transfer = Transfer(
             level.core, order, piece_of, below.position, below.length
         )
@@ -112,7 +123,7 @@ def signed_limit(top_entries: int) -> Size:
 
 
 def _build_top(
-    whole: Graph, threads: int, thinned: Thinned | None
+    whole: Graph, threads: int, thinned: Thinned | None, slivers: Slivers | None
 ) -> tuple[Level, Descent | None]:
     is_offered = thinned is None or thinned.graph.size <= TINY_SIZE
     thinned = thinned or thin(whole, threads)
@@ -124,19 +135,19 @@ def _build_top(
     if is_offered and is_small and (level := factored(whole, thinned, limit, threads)):
         return level, None
     thinned = _made_local(thinned, threads)  # lower levels inherit this
-    corners = sliver_corners(thinned.graph)
+    if slivers:
+        corners = _still_there(slivers.corners, thinned)
+    else:
+        corners = sliver_corners(thinned.graph)
     return _swept(whole, thinned, corners, True, threads)
 
 
 def _build_below(
-    descent: Descent, above: list[Level], threads: int
+    descent: Descent, above: list[Level], signed: Size, threads: int
 ) -> tuple[Level, Descent | None]:
-    whole, corners, top_entries = descent.coarse, descent.corners, above[0].entries
+    whole, top_entries = descent.coarse, above[0].entries
     thinned = thin(whole, threads)
-    graph = thinned.graph
-    if len(corners) and thinned.names is not None:
-        corners = np.flatnonzero(np.isin(thinned.names, corners)).astype(np.int32)
-    limit, signed = None, signed_limit(top_entries)
+    graph, corners, limit = thinned.graph, _still_there(descent.corners, thinned), None
     if len(corners) > CORNER_SHARES[0] * graph.size:
         limit = signed
         corners = (
@@ -149,6 +160,12 @@ def _build_below(
     if limit and (level := factored(whole, thinned, limit, threads)):
         return level, None
     return _swept(whole, thinned, corners, False, threads)
+
+
+def _still_there(corners: Vertices, thinned: Thinned) -> Vertices:
+    if not len(corners) or thinned.names is None:
+        return corners
+    return np.flatnonzero(np.isin(thinned.names, corners)).astype(np.int32)
 
 
 def _has_lasting_negatives(graph: Graph) -> bool:

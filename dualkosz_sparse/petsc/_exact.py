@@ -45,6 +45,9 @@ class Exact(CycleStep):
         self.supply[:], self.potentials[: self.kept] = 0, below
         return self._substitute(np.empty(len(self.position)))
 
+    def hand_down(self, is_corner: Mask) -> Mask:
+        return np.isin(np.arange(self.kept), self.position[is_corner])
+
     def _substitute(self, out: Floats) -> Floats:
         if self.exchanges:
             self.halo.own[self.border] = self.potentials[self.position[self.border]]

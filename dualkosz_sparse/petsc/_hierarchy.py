@@ -5,17 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.types import Floats, Offsets
+from .._core.types import Floats, Mask, Offsets
 from .._direct.factorization import Size
 from .._direct.low_degree import FIRST_ROUND_SHARE, is_tree_like
 from .._ext.multilevel.slivers import negative_shares
 from .._multilevel.coarsening import (
+    CORNER_SHARES,
     EXACT_SIZES,
     LASTING_NEGATIVE_SHARE,
+    Slivers,
     signed_limit,
     top_limit,
 )
 from .._multilevel.w_cycle import sweep_work
+from ._corners import find_corners
 from ._exact import Elimination, Peeling, choose_pivots, is_worth_peeling
 from ._floating import Floating
 from ._halo import Halo
@@ -30,7 +33,7 @@ from ._team import Team
 LEAST_NONZEROS = 50_000
 # One rank takes a level that has this share of the nonzeros of its part of the top.
 SERIAL_SHARE = 0.25
-# Or up to this many, if it lies just below the top and pieces fail on its negatives.
+# Or up to this many, if pieces fail on its slivers or its other negative weights.
 FACTORED_NONZEROS = 4_000_000
 # A guard: each stage normally leaves under two thirds of the vertices.
 MAX_STAGES = 60
@@ -68,6 +71,7 @@ class Hierarchy:
         self.shapes: list[Shape] = []
         self.updates = 0
         self._factor_limit: Size | None = None
+        self._is_corner: Mask | None = None  # found on the first swept level
         try:
             self._build(operator.part(is_last_use=True))
         except Exception:
@@ -86,12 +90,14 @@ class Hierarchy:
                 self.stages[-1].below = stage
             self.stages.append(stage)
             part = stage.load(team, part)
+            if self._is_corner is not None:
+                self._is_corner = stage.hand_down(self._is_corner)
         self._finish()
 
     def _next_stage(self, part: Part, shape: Shape) -> CycleStep:
         team = self.team
         if shape.ranks <= 1:
-            return Serial(part, self._factor_limit)
+            return Serial(part, self._factor_limit, self._slivers())
         self._factor_limit = self._limit_for_factor(part, shape)
         is_last = self._factor_limit or len(self.stages) >= MAX_STAGES
         ranks = 1 if is_last else ranks_for(shape, self.shapes[0])
@@ -106,7 +112,20 @@ class Hierarchy:
             return Peeling(halo)
         if team.total((chosen := choose_pivots(part, halo)).sum()) >= least:
             return Elimination(halo, chosen)
-        return Sweep(team, part, halo)
+        if self._is_corner is None:
+            self._is_corner = find_corners(team, part, halo)
+        elif self._corner_count() > CORNER_SHARES[1] * shape.size:
+            self._is_corner[:] = False
+        return Sweep(team, part, halo, self._is_corner)
+
+    def _corner_count(self) -> float:
+        return 0 if self._is_corner is None else self.team.total(self._is_corner.sum())
+
+    def _slivers(self) -> Slivers | None:
+        if self._is_corner is None or not self._corner_count():
+            return None
+        corners = np.flatnonzero(self._is_corner).astype(np.int32)
+        return Slivers(corners, signed_limit(int(self.shapes[0].entries.sum())))
 
     def _limit_for_factor(self, part: Part, shape: Shape) -> Size | None:
         """Where the serial solver would try a factor, one rank takes the level."""
@@ -114,13 +133,17 @@ class Hierarchy:
         size, entries, top = shape.size, int(shape.entries.sum()), self.shapes[0]
         if not sweeps and is_tree_like(size, entries, top.size):
             return top_limit(entries) if size <= EXACT_SIZES[True] else None
-        if sweeps != 1 or shape.nonzeros > FACTORED_NONZEROS:
+        if shape.nonzeros > FACTORED_NONZEROS:
+            return None
+        signed = signed_limit(int(top.entries.sum()))
+        if self._corner_count() > CORNER_SHARES[0] * size:
+            return signed
+        if sweeps != 1:
             return None
         count = 0
         if part.weights.min(initial=0) < 0:
             count = int((negative_shares(part.graph)[1] > LASTING_NEGATIVE_SHARE).sum())
-        is_lasting = 2 * self.team.total(count) > size
-        return signed_limit(int(top.entries.sum())) if is_lasting else None
+        return signed if 2 * self.team.total(count) > size else None
 
     def update(self, operator: Operator) -> bool:
         """Take new weights, if the pattern is the same and the old pieces suit them."""

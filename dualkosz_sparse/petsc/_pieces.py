@@ -9,7 +9,6 @@ from .._ext.core.aggregation import STRONG_SHARE, cut_into_pieces
 from .._ext.core.contraction import contract
 from .._ext.core.graph import Graph
 from .._ext.multilevel.ghosts import renumber
-from .._ext.multilevel.slivers import negative_shares, sliver_corners
 from ._halo import Halo, send
 from ._part import Part
 from ._team import Team
@@ -31,9 +30,9 @@ class Pieces(NamedTuple):
     span_ranks: bool  # whether any piece does, on any rank
 
 
-def cut_across(team: Team, part: Part, halo: Halo) -> Pieces:
+def cut_across(team: Team, part: Part, halo: Halo, is_corner: Mask) -> Pieces:
     """Each rank cuts its own rows. Then lone vertices hang on edges between ranks."""
-    corners = _find_corners(team, part, halo)
+    corners = np.flatnonzero(is_corner).astype(np.int32)
     count, piece_of = cut_into_pieces(part.graph, 1, corners)
     piece_of = piece_of[: part.size]
     in_piece = piece_of >= 0
@@ -41,8 +40,7 @@ def cut_across(team: Team, part: Part, halo: Halo) -> Pieces:
     in_tree = in_piece & _find_hanging_trees(team, part, halo)
     piece_of[in_tree] = count + np.arange(in_tree.sum())
     sizes = np.bincount(piece_of + 1, minlength=1)
-    may_join = in_piece & ~in_tree
-    may_join[corners] = False
+    may_join = in_piece & ~in_tree & ~is_corner
     is_alone = np.zeros(part.size, bool)
     is_alone[part.border] = sizes[piece_of[part.border] + 1] == 1
     joins = _join_across(team, part, halo, may_join, may_join & is_alone)
@@ -88,19 +86,6 @@ def contract_across(team: Team, part: Part, pieces: Pieces) -> Part:
     )
     slots, ghosts = renumber(np.concatenate([numbers, rows, columns]), first, size)
     return Part(first, contract(joined, size + len(ghosts), slots, 1), ghosts)
-
-
-def _find_corners(team: Team, part: Part, halo: Halo) -> Vertices:
-    """Of slivers. A ghost has no edges here, so its ground stands for its diagonal."""
-    starts, neighbours, weights, ground = part.graph.arrays()
-    if not team.total(weights.min(initial=0) < 0):
-        return np.empty(0, np.int32)
-    diagonal = halo.fetch(negative_shares(part.graph)[0][: part.size])
-    ground = np.append(ground[: part.size], diagonal)
-    found = sliver_corners(Graph(starts, neighbours, weights, ground))
-    is_corner = halo.tally(found[found >= part.size] - part.size) > 0
-    is_corner[found[found < part.size]] = True
-    return np.flatnonzero(is_corner).astype(np.int32)
 
 
 def _find_hanging_trees(team: Team, part: Part, halo: Halo) -> Mask:

@@ -11,7 +11,7 @@ from .._ext.core.graph import Graph
 from .._ext.multilevel.cycle import Cycle
 from .._ext.multilevel.ghosts import renumber
 from .._ext.system.components import label_components
-from .._multilevel.coarsening import Level, build_levels, factored
+from .._multilevel.coarsening import Level, Slivers, build_levels, factored
 from .._multilevel.iteration import SINGLE
 from .._multilevel.reweighing import Reweigher
 from .._multilevel.w_cycle import Visit
@@ -41,6 +41,10 @@ class CycleStep(ABC):
     @abstractmethod
     def lift(self, below: Floats) -> Floats:
         """The potentials that follow from those below, if there is no supply."""
+
+    @abstractmethod
+    def hand_down(self, is_corner: Mask) -> Mask:
+        """Which of our vertices below are these corners of slivers."""
 
     def _note_lone_vertices(self, part: Part) -> None:
         self.floating = part.lone_floating()
@@ -80,6 +84,9 @@ class Move(CycleStep):
         self.halo.far[:] = below
         return self._bring_back().copy()
 
+    def hand_down(self, is_corner: Mask) -> Mask:
+        return self.halo.fetch(is_corner) > 0
+
     def _bring_back(self) -> Floats:
         self.halo.own[:] = 0
         self.halo.collect()
@@ -91,9 +98,9 @@ class Serial(CycleStep):
 
     action, exchanges = "the serial cycle", 0
 
-    def __init__(self, part: Part, limit: Size | None) -> None:
+    def __init__(self, part: Part, limit: Size | None, slivers: Slivers | None) -> None:
         """It is solved exactly if its factor is within the `limit`."""
-        self.size, self.limit = part.size, limit
+        self.size, self.limit, self.slivers = part.size, limit, slivers
         self.levels: list[Level] = []
         self.reweigher: Reweigher | None = None
 
@@ -112,7 +119,7 @@ class Serial(CycleStep):
             return [level]
         levels = self.reweigher.levels(graph, 1) if self.reweigher else None
         if levels is None:
-            levels = build_levels(graph, 1)
+            levels = build_levels(graph, 1, slivers=self.slivers)
             self.reweigher = Reweigher(levels)
         return levels
 
@@ -128,3 +135,6 @@ class Serial(CycleStep):
 
     def lift(self, below: Floats) -> Floats:
         return np.zeros(self.size)
+
+    def hand_down(self, is_corner: Mask) -> Mask:
+        return is_corner[:0]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.types import Floats, Vertices
+from .._core.types import Floats, Mask, Vertices
 from .._direct.low_degree import untouched
 from .._ext.multilevel.colouring import sweep_order
 from .._ext.multilevel.cycle import Cycle
@@ -21,8 +21,8 @@ from ._team import Team
 
 
 class Sweep(CycleStep):
-    def __init__(self, team: Team, part: Part, halo: Halo) -> None:
-        self.halo, self.pieces = halo, cut_across(team, part, halo)
+    def __init__(self, team: Team, part: Part, halo: Halo, is_corner: Mask) -> None:
+        self.halo, self.pieces = halo, cut_across(team, part, halo, is_corner)
         self.halo_below = Halo(team, self.pieces.size, self.pieces.ghosts)
         self.exchanges = 2 + self.pieces.span_ranks
         self.visit, self.gain_below = Visit(), 1.0
@@ -93,6 +93,11 @@ class Sweep(CycleStep):
         self.below.solve(below.own, below.own)
         below.exchange()
         self.sweeper.ascend(self.gain_below)
+
+    def hand_down(self, is_corner: Mask) -> Mask:
+        below = np.zeros(self.pieces.size, bool)
+        below[self.pieces.slots[np.flatnonzero(is_corner)]] = True
+        return below
 
     def lift(self, below: Floats) -> Floats:
         self.halo_below.fetch(below)

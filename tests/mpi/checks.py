@@ -15,7 +15,7 @@ petsc4py.init(["checks", *OPTIONS.split()])
 
 from petsc4py import PETSc  # noqa: E402
 
-from dualkosz_sparse.petsc import _hierarchy  # noqa: E402
+from dualkosz_sparse.petsc import _hierarchy, _sweep  # noqa: E402
 from dualkosz_sparse.petsc._halo import Halo  # noqa: E402
 from dualkosz_sparse.petsc._team import Team  # noqa: E402
 
@@ -141,6 +141,17 @@ def change(A, b, changes):
     return found
 
 
+def corners(A):
+    """(the corners of slivers on the top level, their number on each swept level)."""
+    with patch.object(_sweep, "cut_across", wraps=_sweep.cut_across) as spy:
+        solver_for(spread(A)).setUp()
+    masks = [
+        gathered(PETSc.Vec().createWithArray(1.0 * call.args[-1]))
+        for call in spy.call_args_list
+    ]
+    return np.flatnonzero(masks[:1]), [mask.sum() for mask in masks]
+
+
 def count_exchanges(A):
     """(as the plan counts them, as they are made)."""
     ksp = solver_for(matrix := spread(A))
@@ -186,7 +197,7 @@ CHECKS = {
     each.__name__: each
     for each in (
         *(solve, solve_as, solve_beside, dense_map),
-        *(change, count_exchanges, errors, view),
+        *(change, corners, count_exchanges, errors, view),
     )
 }
 CHECKS |= {f"deep {name}": partial(deeply, check) for name, check in CHECKS.items()}

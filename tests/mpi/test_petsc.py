@@ -9,15 +9,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import twins
 from launching import LIMITED, NEEDS_PETSC, run_checks
 from scipy.sparse.csgraph import laplacian
 
 from dualkosz_sparse import dualkosz_solve, gallery
+from dualkosz_sparse._ext.multilevel.slivers import sliver_corners
 
 pytestmark = NEEDS_PETSC
 RANKS = [1, 2, 4]
+SLIVERS = ["cotangent", "tetrahedra"]
 GRAPHS = ["high-contrast", "unstructured", "disconnected", "hubs", "mixed-signs"]
-GRAPHS += ["hanging-trees"]
+GRAPHS += ["hanging-trees", *SLIVERS]
 FACTORED = ["grid2d-rotated", "percolation"]
 FAULTS = {
     "nan": "ValueError: A[98, 99] is nan",
@@ -128,6 +131,7 @@ def tasks(folder):
             (name, "count"): ("deep count_exchanges", system(name)[0])
             for name in GRAPHS
         },
+        **{(name, "corners"): ("deep corners", system(name)[0]) for name in SLIVERS},
         "view": ("view", A, str(folder / "view")),
     }
 
@@ -156,6 +160,17 @@ def test_cg_matches_the_serial_answer(found, name, depth, ranks):
     assert_solves(*system(name), run["x"])
     if name in GRAPHS + FACTORED:
         assert run["iterations"] <= min(50, 1.5 * found(1)[name, depth]["iterations"])
+
+
+@pytest.mark.parametrize("ranks", RANKS[1:])
+@pytest.mark.parametrize("name", SLIVERS)
+def test_the_serial_corners_of_slivers_stay_apart_on_every_level(found, name, ranks):
+    corners, counts = found(ranks)[name, "corners"]
+    expected = sliver_corners(twins.to_graph(system(name)[0]))
+    assert len(expected) and np.array_equal(corners, expected)
+    # Only the elimination of a vertex of low degree takes a corner away.
+    assert counts[1] == len(expected) and counts == sorted(counts, reverse=True)
+    assert counts[-1] > len(expected) / 2
 
 
 def test_shrinking_levels_move_to_fewer_ranks(found):

@@ -1,5 +1,15 @@
-from ..._core.types import Floats, Vertices
+from ..._core.types import Floats, Mask, Vertices
 from ..core.graph import Graph
 
+STIFF: float
+MOST_CORNERS: float
+
 def negative_shares(graph: Graph) -> tuple[Floats, Floats]: ...
+def softest_nearby(graph: Graph, diagonal: Floats) -> Floats: ...
+def stiff_negatives(
+    diagonal: Floats, shares: Floats, softest: Floats, bar: float
+) -> Mask: ...
+def spread_corners(
+    graph: Graph, softest: Floats, bar: float, is_corner: Mask
+) -> None: ...
 def sliver_corners(graph: Graph) -> Vertices: ...
