@@ -1,6 +1,8 @@
 """Solve generated systems with exactly known answers, and count what goes wrong.
 
-Each row is written as it ends, and a second run with the same --log goes on from there.
+Of every five, one is large and one is large and constrained. Three are small integer
+matrices, which take turns at the entry points. Each row is written as it ends, and a
+second run with the same --log goes on from there.
 """
 
 import argparse
@@ -13,19 +15,29 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
-from exact_systems import FAULTS, generate, judge
+import exact_systems
+import small_systems
+
+FAULTS = (*exact_systems.FAULTS, "error moved")
 
 
 def run(seed: int) -> dict:
-    case, started = generate(seed), time.perf_counter()
-    faults, warned = judge(case, seed)
+    turn, family = divmod(seed, 5)
+    if family < 2:
+        generate = exact_systems.constrained if family else exact_systems.generate
+        case, judge = generate(turn), exact_systems.judge
+    else:
+        turn = 3 * turn + family - 2
+        case, judge = small_systems.generate(turn), small_systems.judge
+    started = time.perf_counter()
+    faults, warned = judge(case, turn)
     seconds = round(time.perf_counter() - started, 3)
     return dict(seed=seed, kind=case.kind, faults=faults, warned=warned, time=seconds)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=20_000)
+    parser.add_argument("--count", type=int, default=50_000)
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--log", type=Path, default=Path("build/never-wrong.jsonl"))
     options = parser.parse_args()

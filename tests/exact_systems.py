@@ -1,7 +1,8 @@
 """Seeded systems whose solutions are known exactly, and a judge of answers to them.
 
 Entries and solutions have few bits, so b = A x holds without rounding. Every matrix is
-a scaled M-matrix, singular or not, so none may be called indefinite.
+a scaled M-matrix, singular or not, so none may be called indefinite until constraints
+are added to it.
 """
 
 import warnings
@@ -188,6 +189,36 @@ def generate(seed, largest=12_000):
     return case
 
 
+def constrained(seed, largest=12_000):
+    """A case made nonsingular by multipliers, or by replacing some of its equations."""
+    rng = np.random.default_rng([seed, 1])
+    while True:
+        case = generate(int(rng.integers(2**32)), largest)
+        floating = np.unique(case.labels[case.null != 0])
+        if len(floating) < 4 and (case.is_semidefinite or not len(floating)):
+            size, form = len(case.x), pick(rng, "border", "pins", "rows")
+            # On each floating component, a row that its null vector does not satisfy.
+            rows = [np.sign(case.null) * (case.labels == label) for label in floating]
+            if form == "pins" or not rows:
+                kept = [np.argmax(row != 0) for row in rows]
+                kept = np.union1d(
+                    kept, rng.integers(size, size=pick(rng, 1, 1 + size // 9))
+                )
+                form, C = "pins", sp.identity(size, format="csr")[kept.astype(int)]
+            else:
+                C = sp.csr_array(rows * rng.integers(1, pick(rng, 2, 5), size))
+            A, x = sp.lil_array(case.A.astype(float)), case.x
+            if form == "rows":
+                A[[np.argmax(row != 0) for row in rows]] = C.toarray()
+            else:
+                A = sp.bmat([[A, C.T], [C, None]])
+                x = np.r_[x, rng.integers(-3, 4, (C.shape[0], *x.shape[1:]))]
+            A, nothing = sp.csr_array(A), np.zeros(len(x), int)
+            if (b := exact_product(A, x)) is not None:
+                kind = f"{case.kind}, with {form}"
+                return Case(kind, A, b, x, 1.0 * nothing, nothing, False)
+
+
 def without_null_part(case, vectors):
     def total(values):
         return np.bincount(case.labels, values)[case.labels]
@@ -247,6 +278,7 @@ def judge(case, seed):
         except UnsupportedMatrixError as error:
             x, texts, warned = None, [str(error)], [type(error).__name__]
     faults = ["called indefinite"] * any("definite" in text for text in texts)
+    faults *= "with" not in case.kind  # constraints do make a matrix indefinite
     if x is None:
         return faults, warned
     if not np.isfinite(x).all():

@@ -24,6 +24,10 @@ cdef extern from "thread_support.h" nogil:
     void spin_once()
     void yield_core()
     int64_t time_queued()
+    ctypedef struct SignalMask:
+        pass
+    void block_signals(SignalMask* before)
+    void restore_signals(SignalMask* before)
 
 cdef extern from "pythread.h" nogil:  # none needs the GIL
     unsigned long start_thread "PyThread_start_new_thread" (
@@ -150,11 +154,14 @@ cdef int hire(int wanted) noexcept nogil:
     cdef Py_ssize_t member
     if pool.workers >= wanted or not has_bell(0):
         return pool.workers
+    cdef SignalMask mask
+    block_signals(&mask)
     for member in range(pool.workers + 1, wanted + 1):
         if not has_bell(member) or <long>start_thread(serve, <void*>member) == -1:
             pool.alone_until = now() + LONGEST_ALONE
             break
         word_add(&pool.workers, 1)
+    restore_signals(&mask)
     return pool.workers
 
 

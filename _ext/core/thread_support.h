@@ -41,6 +41,28 @@
 #endif
 #endif
 
+/* A new thread inherits its maker's mask. A worker must take no signal that the program
+ * has blocked in its own threads in order to wait for it. Faults stay unblocked. */
+#ifdef _WIN32
+typedef int SignalMask;
+#define block_signals(before) ((void)(before))
+#define restore_signals(before) ((void)(before))
+#else
+#include <pthread.h>
+#include <signal.h>
+typedef sigset_t SignalMask;
+static inline void block_signals(SignalMask *before) {
+    sigset_t blocked;
+    sigfillset(&blocked);
+    sigdelset(&blocked, SIGSEGV);
+    sigdelset(&blocked, SIGBUS);
+    sigdelset(&blocked, SIGFPE);
+    sigdelset(&blocked, SIGILL);
+    pthread_sigmask(SIG_BLOCK, &blocked, before);
+}
+#define restore_signals(before) pthread_sigmask(SIG_SETMASK, before, NULL)
+#endif
+
 /* Nanoseconds for which this thread has been ready to run, but had no core. */
 #ifdef __linux__
 #include <stdio.h>

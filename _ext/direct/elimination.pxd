@@ -1,5 +1,8 @@
 from ..core.types cimport vertex_t
 
+cdef enum:
+    MAX_DEGREE = 3
+
 
 cdef class Pivots:
     cdef readonly Py_ssize_t count, first

@@ -12,9 +12,6 @@ import numpy as np
 from ..core import arena
 from ..core.graph import Indefinite
 
-cdef enum:
-    MAX_DEGREE = 3
-
 
 def choose_low_degree(Graph graph):
     """A maximal independent set of vertices of low degree, in rising order."""
@@ -206,6 +203,9 @@ cdef class Pivots:
         with nogil:
             share(<Work>Placing.run, <void*>job, job.parts, workers)
         self.neighbours, self.factors = neighbours, factors
+
+    def largest_multiplier(self):
+        return float(np.abs(self.factors[:, :MAX_DEGREE]).max(initial=0))
 
     def push(self, double[::1] supply):
         self.push_supply(supply, 1)

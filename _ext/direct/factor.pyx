@@ -19,6 +19,7 @@ import numpy as np
 
 from ..core import arena
 from ..core.graph import Indefinite
+from ..core.vectors import largest_magnitude
 
 cdef extern from "Python.h":
     int look_for_signals "PyErr_CheckSignals" ()  # leaves the error pending
@@ -270,6 +271,11 @@ cdef class Factor:
         if assembly.found & BROKEN:
             raise Indefinite("a pivot is zero")
         self.is_definite = not assembly.found & NEGATIVE
+
+    def largest_multiplier(self):
+        """At most 1 if no weight is negative. A pivot that cancels makes it large."""
+        cdef Py_ssize_t end = self.structure.values + PANEL + self.structure.size
+        return largest_magnitude(self.values[:end])
 
     cdef Py_ssize_t room_for(self, Py_ssize_t width, int team) noexcept nogil:
         return width * (self.structure.widest + 8) * team

@@ -3,6 +3,9 @@
 The graph is Amestoy, Davis and Duff's: an eliminated vertex becomes an *element*, which
 stands for the clique of its neighbours, and vertices with equal lists move as one. The
 score is Rothberg and Eisenstat's mean local fill. No weight is read.
+
+*Hubs* are eliminated last, as one dense front. They count in the degrees of the other
+vertices, but keep no list of their own, which each step would otherwise have to read.
 """
 
 cimport cython
@@ -24,15 +27,21 @@ cdef enum:
     RESOLUTION = 4
     WORK_BETWEEN_SIGNALS = 5000000
 
-# A hub has this many times sqrt(size) neighbours. Hubs go last, or each step would
-# read their lists.
-cdef double HUB_FACTOR = 10
+cdef enum:
+    # A vertex is a hub if it has this many times sqrt(size) neighbours, ...
+    HUB_ROOTS = 10
+    # ... or this many times the mean, and enough that reading its list would matter.
+    HUB_MEANS = 8
+    LEAST_HUB_DEGREE = 64
+    # The dense front stays small if hubs number at most this many times their degree.
+    HUBS_PER_DEGREE = 2
+    HUB = -1  # the length of a hub's list
 
 
 cdef struct Node:  # a vertex, and later its element
     vertex_t start  # of its list in the pool: first elements, and then vertices
     vertex_t length
-    vertex_t elements
+    vertex_t elements  # in its list; or, for an element, the hubs that start its list
     vertex_t weight  # vertices that it stands for; negated while in the new clique
     vertex_t degree
     vertex_t mark
@@ -40,8 +49,25 @@ cdef struct Node:  # a vertex, and later its element
     vertex_t previous  # or, for the first of its score, ~score
 
 
-def hub_degree(Py_ssize_t size):
-    return max(16, <Py_ssize_t>(HUB_FACTOR * sqrt(size)))
+def hub_degree(Graph graph):
+    """The most neighbours that a vertex can have without being a hub."""
+    cdef Py_ssize_t most = max(16, <Py_ssize_t>(HUB_ROOTS * sqrt(graph.size)))
+    cdef Py_ssize_t least = max(
+        <Py_ssize_t>LEAST_HUB_DEGREE, HUB_MEANS * graph.entries // max(graph.size, 1)
+    )
+    if least >= most:
+        return most
+    cdef vertex_t[::1] counts = np.zeros(most + 2, np.int32)  # of each degree
+    cdef Py_ssize_t vertex, degree = most, hubs
+    with nogil:
+        for vertex in range(graph.size):
+            if degree_of(graph, vertex) > least:
+                counts[min(degree_of(graph, vertex), most + 1)] += 1
+        hubs = counts[most + 1]
+        while degree > least and hubs + counts[degree] <= HUBS_PER_DEGREE * degree:
+            hubs += counts[degree]
+            degree -= 1
+    return degree
 
 
 @cython.final
@@ -53,7 +79,7 @@ cdef class Ordering:
     """
 
     cdef readonly double values, products
-    cdef readonly bint is_complete, has_hubs
+    cdef readonly bint is_complete
     cdef Node* nodes
     cdef vertex_t[::1] room
     cdef vertex_t[::1] pool, first_of_score, first_of_hash, hashes
@@ -83,11 +109,11 @@ cdef class Ordering:
         self.first_of_hash = self.room[13 * rows:14 * rows]
         self.first_of_score = self.room[14 * rows:]
         self.room[12 * rows:] = NONE
-        cdef Py_ssize_t most_degree = hub_degree(graph.size)
+        cdef Py_ssize_t most_degree = hub_degree(graph)
         cdef double pause, clique = 0
         with nogil:
             self.read(graph, most_degree)
-        while self.left:
+        while self.left > self.hubs:
             PyErr_CheckSignals()
             if self.used + self.left > self.pool.shape[0]:
                 if self.used > INT32_MAX // 2:
@@ -95,7 +121,7 @@ cdef class Ordering:
                 self.pool = np.resize(self.pool, 2 * self.used)
             pause = self.work + WORK_BETWEEN_SIGNALS
             with nogil:
-                while self.left and self.work < pause and (
+                while self.left > self.hubs and self.work < pause and (
                     self.used + self.left <= self.pool.shape[0]
                 ):
                     clique = self.eliminate()
@@ -109,30 +135,26 @@ cdef class Ordering:
                 self.values += clique * clique / 2
                 self.products += clique * clique * clique / 6
                 return
-        self.is_complete = True
+        self.count_front(self.hubs, 0)
+        self.is_complete = self.values <= most_values and self.products <= most_products
 
     cdef void read(self, Graph graph, Py_ssize_t most_degree) noexcept nogil:
         cdef Py_ssize_t vertex, start, score
         cdef offset_t edge
         for vertex in range(self.size):
-            self.hubs += degree_of(graph, vertex) > most_degree
-        for vertex in range(self.size):
             start = self.used
             if degree_of(graph, vertex) > most_degree:
-                self.nodes[vertex] = Node(0, 0, 0, 0, 0, 1, NONE, NONE)
+                self.nodes[vertex] = Node(0, HUB, 0, 1, 0, 1, NONE, NONE)
+                self.hubs += 1
                 continue
             for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
                 self.pool[self.used] = graph.neighbours[edge]
-                self.used += (
-                    not self.hubs
-                    or degree_of(graph, graph.neighbours[edge]) <= most_degree
-                )
+                self.used += 1
             self.nodes[vertex] = Node(
                 start, self.used - start, 0, 1, self.used - start, 1, NONE, NONE
             )
             score = RESOLUTION * (self.used - start)
             enlist(self.nodes, &self.first_of_score[0], vertex, score)
-        self.left, self.has_hubs = self.left - self.hubs, self.hubs > 0
         self.stamp = 2
 
     cdef double eliminate(self) noexcept nogil:
@@ -151,6 +173,8 @@ cdef class Ordering:
         cdef Py_ssize_t count = own.weight
         own.weight = 0
         self.form_clique(pivot)
+        if own.elements:
+            self.discount_hubs(own)
         self.measure_elements(own)
         count += self.update_lists(pivot)
         self.widest = max(self.widest, own.degree + count)
@@ -161,10 +185,13 @@ cdef class Ordering:
         self.front_node[self.fronts], self.front_size[self.fronts] = pivot, count
         self.front_border[self.fronts] = own.degree
         self.fronts += 1
-        cdef double border = own.degree, whole = border + count
-        self.values += count * (border + whole - 1) / 2
+        self.count_front(count, own.degree)
+        return own.degree
+
+    cdef inline void count_front(self, double pivots, double border) noexcept nogil:
+        cdef double whole = border + pivots
+        self.values += pivots * (border + whole - 1) / 2
         self.products += (whole * whole * whole - border * border * border) / 6
-        return border
 
     cdef inline void form_clique(self, vertex_t pivot) noexcept nogil:
         """The pivot's list becomes the union of its vertices and its elements'."""
@@ -173,7 +200,7 @@ cdef class Ordering:
         cdef vertex_t* pool = &self.pool[0]
         cdef vertex_t* heads = &self.first_of_score[0]
         cdef Py_ssize_t start = self.used if own.elements else own.start, end = start
-        cdef Py_ssize_t k, place, first, last, degree = 0
+        cdef Py_ssize_t k, place, first, last, degree = 0, hubs = 0
         cdef vertex_t vertex, element
         for k in range(own.elements + 1):
             if k < own.elements:
@@ -189,10 +216,34 @@ cdef class Ordering:
                     degree += nodes[vertex].weight
                     nodes[vertex].weight = -nodes[vertex].weight
                     pool[end] = vertex
+                    if nodes[vertex].length == HUB:
+                        pool[end] = pool[start + hubs]
+                        pool[start + hubs] = vertex
+                        hubs += 1
+                    else:
+                        delist(nodes, heads, vertex)
                     end += 1
-                    delist(nodes, heads, vertex)
         self.used = max(self.used, end)
         own.start, own.length, own.degree, own.mark = start, end - start, degree, 1
+        own.elements = hubs
+
+    cdef void discount_hubs(self, Node* own) noexcept nogil:
+        """Start each nearby element's mark without the hubs that the clique shares."""
+        cdef Node* nodes = self.nodes
+        cdef const vertex_t* pool = &self.pool[0]
+        cdef Node* member
+        cdef Node* element
+        cdef Py_ssize_t place, entry, k, outside
+        for place in range(own.start + own.elements, own.start + own.length):
+            member = &nodes[pool[place]]
+            for entry in range(member.start, member.start + member.elements):
+                element = &nodes[pool[entry]]
+                if DEAD < element.mark < self.stamp:
+                    outside = element.degree
+                    for k in range(element.start, element.start + element.elements):
+                        outside -= nodes[pool[k]].weight < 0
+                    element.mark = self.stamp + outside
+                    self.work += element.elements
 
     cdef inline void measure_elements(self, Node* own) noexcept nogil:
         """Mark each element nearby with stamp + its vertices outside the clique."""
@@ -202,7 +253,7 @@ cdef class Ordering:
         cdef Node* element
         cdef Py_ssize_t place, entry
         cdef vertex_t stamp = self.stamp, mark, fresh
-        for place in range(own.start, own.start + own.length):
+        for place in range(own.start + own.elements, own.start + own.length):
             member = &nodes[pool[place]]
             for entry in range(member.start, member.start + member.elements):
                 element = &nodes[pool[entry]]
@@ -226,7 +277,7 @@ cdef class Ordering:
         while mask < <uint32_t>own.length:  # a table this small stays in the cache
             mask = 2 * mask + 1
         mask = mask if mask <= self.size else mask // 2
-        for place in range(own.start, own.start + own.length):
+        for place in range(own.start + own.elements, own.start + own.length):
             vertex = pool[place]
             member = &nodes[vertex]
             end, degree, code = member.start, 0, 0
@@ -274,7 +325,7 @@ cdef class Ordering:
         cdef Node* nodes = self.nodes
         cdef Py_ssize_t place
         cdef vertex_t vertex, other, before, code
-        for place in range(own.start, own.start + own.length):
+        for place in range(own.start + own.elements, own.start + own.length):
             if nodes[self.pool[place]].weight >= 0:
                 continue
             code = self.hashes[self.pool[place]]
@@ -312,9 +363,11 @@ cdef class Ordering:
         cdef Node* nodes = self.nodes
         cdef vertex_t* pool = &self.pool[0]
         cdef Node* member
-        cdef Py_ssize_t place, end = own.start, score
+        cdef Py_ssize_t place, end = own.start + own.elements, score
         cdef double joined, degree
-        for place in range(own.start, own.start + own.length):
+        for place in range(own.start, end):
+            nodes[pool[place]].weight = 1  # a hub's
+        for place in range(own.start + own.elements, own.start + own.length):
             member = &nodes[pool[place]]
             if member.weight == 0:
                 continue
@@ -335,8 +388,7 @@ cdef class Ordering:
     def tree(self):
         """(the front of each vertex; and each front's pivots, border and parent).
 
-        Children come before parents. Hubs make up a last front, and no border counts
-        them.
+        Children come before parents. Hubs make up the last front.
         """
         cdef Py_ssize_t count = self.fronts + (self.hubs > 0), front, vertex
         cdef vertex_t root = self.fronts if self.hubs else NONE, node, above
@@ -347,7 +399,10 @@ cdef class Ordering:
                 front_of[self.front_node[front]] = front
             for front in range(self.fronts):
                 above = self.heir[self.front_node[front]]
-                parents[front] = root if above == NONE else front_of[above]
+                if above == NONE:
+                    parents[front] = root if self.front_border[front] else NONE
+                else:
+                    parents[front] = front_of[above]
             parents[self.fronts] = NONE
             self.front_size[self.fronts], self.front_border[self.fronts] = self.hubs, 0
             for vertex in range(self.size):

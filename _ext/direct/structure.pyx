@@ -30,7 +30,6 @@ cdef Py_ssize_t amalgamate(
     vertex_t[::1] rows,
     vertex_t[::1] parents,
     vertex_t[::1] merged,
-    bint has_hubs,
 ) except -1:
     """Join fronts to their parents, and shorten the three tables to what is left.
 
@@ -42,7 +41,7 @@ cdef Py_ssize_t amalgamate(
     with nogil:
         for front in range(count):
             parent, merged[front] = parents[front], -1
-            if parent >= 0 and not (has_hubs and parent == count - 1):
+            if parent >= 0:
                 added = columns[front] * <offset_t>(
                     columns[parent] + rows[parent] - rows[front]
                 )
@@ -103,13 +102,12 @@ cdef class Structure:
         vertex_t[::1] columns,
         vertex_t[::1] rows,
         vertex_t[::1] parents,
-        bint has_hubs,
         bint is_threaded,
     ):
         """Takes the arrays of `Ordering.tree`, and overwrites them."""
         cdef vertex_t[::1] merged = arena.empty(columns.shape[0], np.int32)
         self.size = graph.size
-        self.count = amalgamate(columns, rows, parents, merged, has_hubs)
+        self.count = amalgamate(columns, rows, parents, merged)
         self.room = arena.empty(sizeof(Supernode) // 8 * (self.count + 1), np.int64)
         self.nodes = <Supernode*>&self.room[0]
         cdef vertex_t[::1] number = schedule(
@@ -136,10 +134,8 @@ cdef class Structure:
                 self.place_of[vertex] = cursor[node]
                 self.order[cursor[node]] = vertex
                 cursor[node] += 1
-        if has_hubs:
-            list_borders(self, graph, owner, self.nodes[self.count - 1].first, False)
         lay_out(self)
-        list_borders(self, graph, owner, 0, True)
+        list_borders(self, graph, owner)
         place_spills(self)
 
 
@@ -230,37 +226,27 @@ cdef struct Climb:  # what listing needs of a supernode, in little space
     vertex_t last_row
 
 
-cdef list_borders(
-    Structure structure,
-    Graph graph,
-    const vertex_t[::1] owner,
-    Py_ssize_t first_row,
-    bint writes,
-):
+cdef list_borders(Structure structure, Graph graph, const vertex_t[::1] owner):
     """A row is in the border of each supernode on the way up from a neighbour to it.
 
-    Rows are taken in order, so each border comes out sorted. Without `writes`, they are
-    only counted.
+    Rows are taken in order, so each border comes out sorted.
     """
     cdef offset_t[::1] room = arena.empty(2 * structure.count + 1, np.int64)
     cdef Climb* climbs = <Climb*>&room[0]
     cdef Supernode* nodes = structure.nodes
-    cdef vertex_t* borders = &structure.borders[0] if writes else NULL
+    cdef vertex_t* borders = &structure.borders[0]
     cdef Py_ssize_t row, vertex, node, top
     cdef offset_t edge
     with nogil:
         for node in range(structure.count):
             climbs[node] = Climb(nodes[node].border, nodes[node].parent, -1)
-        for row in range(first_row, structure.size):
+        for row in range(structure.size):
             vertex = structure.order[row]
             top = owner[vertex]
             for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
                 node = owner[graph.neighbours[edge]]
                 while node < top and climbs[node].last_row != row:
-                    if writes:
-                        borders[climbs[node].end] = row
-                    else:
-                        nodes[node].rows += 1
+                    borders[climbs[node].end] = row
                     climbs[node].end += 1
                     climbs[node].last_row = row
                     node = climbs[node].parent

@@ -28,7 +28,7 @@ cdef struct Findings:  # for each column
     double supply_squares[WIDTH]
     double largest_supply[WIDTH]
     double squares[WIDTH]
-    double largest_scaled[WIDTH]  # residual over diagonal entry
+    double largest_scaled[WIDTH]  # residual over its row's scale
     double largest_potential[WIDTH]
 
 
@@ -44,7 +44,7 @@ cdef struct Rows:  # of the caller's matrix
     const vertex_t* neighbours
     const double* weights
     const double* sums
-    const double* inverse_diagonal
+    const double* inverse_scales
     # 1 to work with drops along edges. Scaled unknowns are of unlike sizes, and their
     # drops would only add rounding: then it is 0, and `sums` holds the diagonal.
     double centring
@@ -87,7 +87,7 @@ cdef class CheckedSolve:
         self.row_table, self.rows.centring = rows, not self.is_scaled
         self.rows.starts = &graph.starts[0]
         self.rows.sums = &self.row_table[0, 0]
-        self.rows.inverse_diagonal = &self.row_table[1, 0]
+        self.rows.inverse_scales = &self.row_table[1, 0]
         if graph.entries:
             self.rows.neighbours = &graph.neighbours[0]
             self.rows.weights = &graph.weights[0]
@@ -104,7 +104,7 @@ cdef class CheckedSolve:
 
     def solve_one(self, const double[:] b, double[::1] x):
         """Returns the norms of b, of its imbalance and of the residual, and the largest
-        entry of b, of the residual over the diagonal, and of x."""
+        entry of b, of the residual over its row's scale, and of x."""
         self.source = Columns(<char*>&b[0], b.strides[0], 0, 1)
         self.target = Columns(<char*>&x[0], sizeof(double), 0, 1)
         with nogil:
@@ -326,7 +326,7 @@ cdef void measure_one(
         for edge in range(rows.starts[row], rows.starts[row + 1]):
             rest += rows.weights[edge] * (potentials[rows.neighbours[edge]] - centre)
         squares += rest * rest
-        scaled = larger(scaled, fabs(rest) * rows.inverse_diagonal[row])
+        scaled = larger(scaled, fabs(rest) * rows.inverse_scales[row])
         largest = larger(largest, fabs(own))
     found.squares[0], found.largest_scaled[0] = squares, scaled
     found.largest_potential[0] = largest
@@ -364,7 +364,7 @@ cdef void measure_block(
                     )
             for half in range(2):
                 squares[half] = add_product(squares[half], rest[half], rest[half])
-                drop = multiply(rest[half], repeat(rows.inverse_diagonal[row]))
+                drop = multiply(rest[half], repeat(rows.inverse_scales[row]))
                 scaled[half] = maximum(scaled[half], magnitude(drop))
                 largest[half] = maximum(largest[half], magnitude(own[half]))
         for k in range(target.count):
@@ -378,19 +378,19 @@ cdef void measure_block(
 
 
 def describe_rows(
-    const double[::1] diagonal,
+    const double[::1] scales,
     const double[::1] sums,
     const double[::1] leaks,
     const double[::1] ground,
 ):
-    """((sums + leaks, 1 / |diagonal|), whether any ground is negative)."""
-    result = arena.empty(2 * diagonal.shape[0]).reshape(2, -1)
+    """((sums + leaks, 1 / |scales|), whether any ground is negative)."""
+    result = arena.empty(2 * scales.shape[0]).reshape(2, -1)
     cdef double[:, ::1] rows = result
     cdef bint has_leaks = leaks is not None, has_deficit = False
     cdef Py_ssize_t row
     with nogil:
-        for row in range(diagonal.shape[0]):
+        for row in range(scales.shape[0]):
             rows[0, row] = sums[row] + (leaks[row] if has_leaks else 0)
-            rows[1, row] = 1 / fabs(diagonal[row]) if diagonal[row] != 0 else 0
+            rows[1, row] = 1 / fabs(scales[row]) if scales[row] != 0 else 0
             has_deficit |= ground[row] < 0
     return result, has_deficit

@@ -117,17 +117,18 @@ cdef class Equations:
 
     `leaks` are row sums that the graph leaves out; they count in the norm alone.
     `held` rows follow from the others at once, being identity rows, penalties or the
-    like. They are measured apart, as their size would swamp the rest.
+    like. They are measured apart, as their size would swamp the rest. A residual counts
+    against its row's entry of `scales`, which is positive unless the row is empty.
     """
 
     cdef Graph graph
-    cdef const double[::1] diagonal, leaks
+    cdef const double[::1] diagonal, scales, leaks
     cdef const vertex_t[::1] held
     cdef const uint8_t[::1] is_held
     cdef bint has_leaks, has_held
 
-    def __init__(self, Graph graph, diagonal, leaks=None, held=None):
-        self.graph, self.diagonal = graph, diagonal
+    def __init__(self, Graph graph, diagonal, scales, leaks=None, held=None):
+        self.graph, self.diagonal, self.scales = graph, diagonal, scales
         self.has_leaks, self.has_held = leaks is not None, held is not None
         if self.has_leaks:
             self.leaks = leaks
@@ -166,8 +167,9 @@ cdef class Equations:
     ):
         """Write supply - A potentials, unless `residual` is empty. Return measures.
 
-        They are |residual|, |diagonal * potentials| and max |residual / diagonal| over
-        the free rows, max |potentials|, and |residual| over the held rows.
+        Over the free rows, they are the norm of the residual, that of the terms which
+        cancel in it, and max |residual / scales|. Then come max |potentials|, and the
+        norm of the residual over the held rows.
         """
         cdef Measuring job = Measuring()
         cdef Report* reports = job.reports
@@ -204,7 +206,7 @@ cdef class Equations:
         cdef Report report = Report(0, 0, 0, 0, 0)
         cdef Py_ssize_t row
         cdef offset_t edge
-        cdef double own, rest, diagonal, term
+        cdef double own, rest, diagonal, scale, term
         for row in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
             own, diagonal = potentials[row], self.diagonal[row]
             if summation == QUICK:
@@ -217,17 +219,23 @@ cdef class Equations:
                     rest += self.leaks[row] * own
             if residual.shape[0]:
                 residual[row] = rest
-            diagonal = fabs(diagonal)
+            scale = fabs(self.scales[row])
+            term = scale * own
             if self.has_held and self.is_held[row]:
                 report.held_norm = hypot(report.held_norm, rest)
-                rest = diagonal = 0
+                rest = term = 0
                 for edge in range(graph.starts[row], graph.starts[row + 1]):
-                    diagonal += fabs(graph.weights[edge])  # as its neighbours feel it
-            if fabs(rest) > report.largest_scaled * diagonal and diagonal > 0:
-                report.largest_scaled = fabs(rest) / diagonal
+                    term += fabs(graph.weights[edge] * own)  # as its neighbours feel it
+            elif scale > fabs(diagonal):  # the row's own unknown may be the least term
+                term = fabs(diagonal * own)
+                for edge in range(graph.starts[row], graph.starts[row + 1]):
+                    term += fabs(
+                        graph.weights[edge] * potentials[graph.neighbours[edge]]
+                    )
+            if fabs(rest) > report.largest_scaled * scale and scale > 0:
+                report.largest_scaled = fabs(rest) / scale
             if self.has_leaks:
                 rest -= self.leaks[row] * own
-            term = diagonal * own
             report.squares += rest * rest
             report.term_squares += term * term
             report.largest_potential = max(report.largest_potential, fabs(own))

@@ -1,5 +1,6 @@
 """Passes over the rows of a matrix that is not yet a graph, for the reduction."""
 
+from ..core.graph cimport Graph
 from ..core.types cimport offset_t, two_sum, vertex_t
 
 import numpy as np
@@ -88,3 +89,46 @@ def mirror_weights(
                 mirrored[edge] = weights[cursor[other]]
                 cursor[other] += 1
     return result if matched else None
+
+
+def split_off(Graph graph, const double[::1] diagonal, const vertex_t[::1] renamed):
+    """Split a matrix into the rows and columns that have a new name, and the rest.
+
+    `renamed` rises, and is -1 for the others. Both parts are (data, indices, indptr),
+    with sorted rows. The second keeps the old names and the old shape.
+    """
+    cdef Py_ssize_t room = graph.entries + graph.size, row, part, kept = 0
+    data = arena.empty(2 * room).reshape(2, room)
+    indices = arena.empty(2 * room, np.int32).reshape(2, room)
+    indptr = np.zeros((2, graph.size + 1), np.int64)
+    cdef double[:, ::1] values = data
+    cdef vertex_t[:, ::1] columns = indices
+    cdef offset_t[:, ::1] starts = indptr
+    cdef offset_t edge, last, place
+    cdef offset_t ends[2]
+    cdef vertex_t column
+    cdef bint has_diagonal
+    ends[0] = ends[1] = 0
+    with nogil:
+        for row in range(graph.size):
+            edge, last, has_diagonal = graph.starts[row], graph.starts[row + 1], False
+            while edge < last or not has_diagonal:
+                column = graph.neighbours[edge] if edge < last else graph.size
+                if column > row and not has_diagonal:
+                    column, has_diagonal = row, True
+                part = renamed[row] < 0 or renamed[column] < 0
+                place = ends[part]
+                columns[part, place] = column if part else renamed[column]
+                values[part, place] = (
+                    diagonal[row] if column == row else -graph.weights[edge]
+                )
+                ends[part] += 1
+                edge += column != row
+            kept += renamed[row] >= 0
+            starts[0, kept], starts[1, row + 1] = ends[0], ends[1]
+    if room <= np.iinfo(np.int32).max:  # or SciPy would widen the indices
+        indptr = indptr.astype(np.int32)
+    return (
+        (data[0, :ends[0]], indices[0, :ends[0]], indptr[0, :kept + 1]),
+        (data[1, :ends[1]].copy(), indices[1, :ends[1]].copy(), indptr[1]),
+    )

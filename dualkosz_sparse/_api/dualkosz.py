@@ -27,7 +27,8 @@ class DualKOSZ:
     ----------
     A : sparse or dense matrix, shape (n, n)
         A Laplacian, connected or not, or a relative: grounded, cotangent, negated,
-        normalised, row-scaled, signed, or with rows that fix an unknown.
+        normalised, row-scaled, signed, or with rows that fix an unknown. It may have a
+        few constraints, such as a Lagrange multiplier or a row of ones.
         It is copied, so it may change afterwards.
     method : str
         ``"multilevel"`` chooses between a factor and a multigrid cycle, and
@@ -169,7 +170,7 @@ class DualKOSZ:
             If b does not sum to zero on a floating component. Then x is the
             least-squares solution of least norm.
         NearlySingularWarning
-            If rounding leaves it open whether a component floats.
+            If rounding in A leaves it open whether A is singular, or decides x.
         """
         if unknown:
             refuse_tol(unknown)

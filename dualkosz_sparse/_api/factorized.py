@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from .._core.types import Matrix
 from .._system.validation import as_matrix
 from .dualkosz import solver_of
-from .fallback import WithFallback
 from .splu import Factorization
 
 
@@ -36,6 +35,5 @@ class _Factorization(Factorization):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Pickles of format 1 hold a `DualKOSZ`."""
-        ours = solver_of(state["_solver"])
-        self.shape, self._arguments = (ours.system.size,) * 2, ()
-        self._solver = WithFallback(None, lambda: ours)
+        stored = solver_of(state["_solver"]).system.stored
+        Factorization.__init__(self, stored.matrix().astype(stored.dtype))

@@ -17,14 +17,19 @@ from .._core.errors import (
     quiet_arithmetic,
     warn,
 )
+from .._core.lazy import lazy
 from .._core.types import Mask, Matrix, Vertices
 from .._ext.system.singularity import Reading, read_row_sums
 from .._solve.refinement import Outcome
 from .._solve.report import Answer
 from .._solve.solver import Request, SystemSolver
+from .._solve.verdict import find_shortfall
 from .._system.consistency import BALANCE_ROUNDINGS, Unbalanced
 from .._system.stored import read_matrix
 from .._system.validation import floating_dtype
+
+# Of the terms of A x: so small a residual may be lost in computing it.
+HIDDEN_RESIDUAL = 2.0**-57
 
 
 class WithFallback:
@@ -37,17 +42,20 @@ class WithFallback:
     def __init__(
         self,
         A: Matrix,
-        set_up: Callable[[], SystemSolver],
+        set_up: Callable[[Matrix], SystemSolver],
         spsolve_options: tuple[str | None, bool] | None = None,
         splu_options: tuple[Any, ...] = (),
+        may_fall_back: bool = True,
     ) -> None:
-        self._splu_options = splu_options
+        self._set_up, self._splu_options = set_up, splu_options
         self._started, self._options = time.perf_counter(), spsolve_options
         self.ours: SystemSolver | None = None
         self.theirs: SuperLU | None = None
         try:
-            self.ours = set_up()
+            self.ours = set_up(A)
         except UnsupportedMatrixError as error:
+            if not may_fall_back:
+                raise
             self._hand_over(A, floating_dtype(A.dtype), error)
 
     def _hand_over(
@@ -72,25 +80,40 @@ class WithFallback:
         assert self.theirs is not None
         return self.theirs.matrix.astype(self.theirs.dtype)
 
-    def solve(self, b: NDArray[Any], request: Request) -> Answer:
-        ours = self.ours
-        if ours is None:
-            assert self.theirs is not None
-            return self.theirs.solve(b, request)
-        if self.theirs is None:
-            try:
+    @lazy
+    def _ours_transposed(self) -> SystemSolver | None:
+        assert self.ours is not None
+        if self.ours.system.stored.symmetric:
+            return self.ours
+        return self._set_up(self.matrix().T)
+
+    def solve(
+        self,
+        b: NDArray[Any],
+        request: Request,
+        transposed: bool = False,
+        may_fall_back: bool = True,
+    ) -> Answer:
+        ours = None
+        try:
+            ours = self._ours_transposed if transposed and self.ours else self.ours
+            if ours and not self.theirs:
                 return ours.solve(b, request)
-            except UnsupportedMatrixError as error:  # found only by iterating
-                with suppress(RuntimeError):  # SuperLU finds it singular
-                    stored = ours.system.stored
+        except UnsupportedMatrixError as error:  # which only this solve has found
+            if not may_fall_back:
+                raise
+            if self.ours and not self.theirs:
+                with suppress(
+                    *[RuntimeError] * bool(ours)
+                ):  # SuperLU finds it singular
+                    stored = self.ours.system.stored
                     self._hand_over(stored.matrix(), stored.dtype, error)
-        if self.theirs is None:
-            return ours.solve(b, request, may_refuse=False)
-        answer = self.theirs.solve(b, request)
-        if any(outcome.shortfall for outcome in answer.outcomes):
+        answer = self.theirs.solve(b, request, transposed) if self.theirs else None
+        if ours and (not answer or any(each.shortfall for each in answer.outcomes)):
             persevering = ours.solve(b, request, may_refuse=False)
-            if not answer.residual() <= persevering.residual():
+            if not (answer and answer.residual() <= persevering.residual()):
                 return persevering
+        assert answer is not None
         return answer
 
 
@@ -114,31 +137,38 @@ class SuperLU:
         self._grounded = _grounded(
             self.matrix, self._labels, self._is_free | self._must_balance
         )
-        self._factors = (
+        self.factors = (
             splu(self._grounded, *splu_options) if spsolve_options is None else None
+        )
+        self.factors_are_of_the_matrix = (
+            self._grounded is self.matrix and self.matrix.dtype == dtype
         )
         self._setup_time = time.perf_counter() - started
 
     @quiet_arithmetic
-    def solve(self, b: NDArray[Any], request: Request) -> Answer:
+    def solve(self, b: NDArray[Any], request: Request, transposed: bool) -> Answer:
         started, dtype = time.perf_counter(), np.promote_types(self.dtype, b.dtype)
         block = b.reshape(len(b), -1) if b.size else b.reshape(len(b), 0)
-        excess = self._means(block, self._must_balance)
-        x = self._substitute(block - excess)
-        x = (x - self._means(x, self._is_free)).astype(dtype)
-        unmet = block - self.matrix @ x
-        unmet[np.isinf(self.matrix.diagonal())] = 0
-        norms = [
-            np.linalg.norm(each, axis=0) for each in (block, unmet, unmet - excess)
-        ]
+        matrix, is_free, must_balance = self.matrix, self._is_free, self._must_balance
+        if transposed:
+            matrix, is_free, must_balance = matrix.T, must_balance, is_free
+        excess = self._means(block, must_balance)
+        x = self._substitute(block - excess, "T" if transposed else "N")
+        x = (x - self._means(x, is_free)).astype(dtype)
+        unmet, terms = block - matrix @ x, abs(matrix) @ abs(x)
+        unmet[np.isinf(matrix.diagonal())] = terms[np.isinf(matrix.diagonal())] = 0
+        vectors = block, unmet, unmet - excess, terms
+        norms = [np.linalg.norm(each, axis=0) for each in vectors]
         eps = float(np.finfo(dtype).eps)
         # Without a tolerance, only an answer that has lost half its digits has failed.
         rtol = np.sqrt(eps) if request.rtol is None else request.rtol
         outcomes = []
-        for column, (size, miss, avoidable) in enumerate(np.transpose(norms)):
+        for column, (size, miss, avoidable, term) in enumerate(np.transpose(norms)):
             outcome = Outcome(0, [float(miss / size) if size else float(miss)])
             outcome.column = column if b.ndim == 2 else None
-            if not avoidable <= max(rtol * size, request.atol):
+            # The rounding of a huge x can hide the residual, or cancel it by chance.
+            hidden, tolerance = HIDDEN_RESIDUAL * term, max(rtol * size, request.atol)
+            if size and find_shortfall(max(avoidable, hidden), size, tolerance, bool):
                 outcome.shortfall = "spsolve's answer is inaccurate"
             if np.ndim(excess):
                 allowed = BALANCE_ROUNDINGS * eps * size
@@ -147,16 +177,17 @@ class SuperLU:
         times = self._setup_time, time.perf_counter() - started
         return Answer(x.reshape(b.shape), outcomes, "superlu", *times, None)
 
-    def _substitute(self, block: NDArray[Any]) -> NDArray[Any]:
+    def _substitute(self, block: NDArray[Any], trans: str) -> NDArray[Any]:
         wide = self._grounded.dtype
-        if self._factors is None:
+        if self.factors is None:
             assert self._options is not None
             wide = np.dtype(complex) if block.dtype.kind == "c" else wide
             x = spsolve(self._grounded, block.astype(wide), *self._options)
         elif block.dtype.kind == "c" and wide.kind != "c":
-            x = self._substitute(block.real) + 1j * self._substitute(block.imag)
+            x = self._substitute(block.real, trans)
+            x = x + 1j * self._substitute(block.imag, trans)
         else:
-            x = self._factors.solve(block.astype(wide))
+            x = self.factors.solve(block.astype(wide), trans)
         return np.reshape(x, block.shape)
 
     def _means(self, block: NDArray[Any], chosen: Mask) -> Any:

@@ -2,7 +2,6 @@
 
 import math
 import time
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from .._core.types import Matrix, Seed
 from .._solve.choice import TO_A_TOLERANCE
 from .._solve.report import Answer
 from .._solve.settings import Settings, check_settings
-from .._solve.solver import Callback, Request, set_up_for
+from .._solve.solver import Callback, Request, SystemSolver, set_up_for
 from .._system.validation import (
     as_matrix,
     from_pydata_sparse,
@@ -109,9 +108,12 @@ def solve_once(
     )
     if maxiter is not None or callback is not None:  # the caller expects an iteration
         solves = 0
-    ours = partial(set_up_for, A, settings, started, solves, columns == 1)
+
+    def set_up(matrix: Matrix) -> SystemSolver:
+        return set_up_for(matrix, settings, started, solves, columns == 1)
+
     spsolve_options = None if in_slabs else fallback
-    solve = (WithFallback(A, ours, spsolve_options) if fallback else ours()).solve
+    solve = (WithFallback(A, set_up, spsolve_options) if fallback else set_up(A)).solve
     if in_slabs:
         answer = solve_in_slabs(solve, supplies, request)
     else:

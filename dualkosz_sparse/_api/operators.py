@@ -44,7 +44,7 @@ class Operator(LinearOperator):
         return self._apply(rows.T).T.reshape(batch.shape)
 
     def _is_symmetric(self) -> bool:
-        return self._solver.system.is_symmetric
+        return self._solver.system.mapping.is_symmetric
 
     def _rmatmat(self, block: Matrix) -> NDArray[Any]:
         if not self._is_symmetric():
@@ -69,10 +69,15 @@ class PreconditionerOperator(Operator):
     _maker = "aspreconditioner"
 
     def __init__(self, solver: ReusableSolver, owner: object) -> None:
-        if not solver.system.is_symmetric:
+        if not solver.system.mapping.is_symmetric:
             raise UnsupportedMatrixError(
                 "A is not symmetric, so no symmetric preconditioner fits it; "
                 "dualkosz_solve and DualKOSZ.solve do take it"
+            )
+        if solver.system.interior:
+            raise UnsupportedMatrixError(
+                "A is not positive semidefinite, as it has constraints, so no positive "
+                "preconditioner fits it; dualkosz_solve and DualKOSZ.solve do take it"
             )
         super().__init__(solver, owner)
         self._estimate = Preconditioner(

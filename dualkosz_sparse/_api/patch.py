@@ -1,12 +1,15 @@
-"""Swap SciPy's direct solvers for ours, wherever a module has bound them."""
+"""Swap SciPy's direct solvers for ours, by changing SciPy's own function objects.
 
-import sys
-from collections.abc import Callable
-from types import ModuleType
+So a call is reached wherever the function was stored, even before the patch.
+"""
+
+import inspect
+from types import CodeType, FunctionType
 from typing import Any
 
-from . import call_sites, stand_ins
+from . import call_sites
 from .call_sites import Ledger
+from .stand_ins import STAND_INS
 
 
 class ScipyPatch:
@@ -34,7 +37,9 @@ class ScipyPatch:
         """SciPy's functions return, once no other patch is in force."""
         with call_sites.lock():
             if call_sites.close(self._ledger):
-                _rebind({ours: theirs for theirs, ours in stand_ins.FOR.items()})
+                for each in STAND_INS:
+                    each.function.__code__ = each.original.__code__
+                    vars(each.function).pop("__signature__", None)
 
     def __enter__(self) -> "ScipyPatch":
         return self
@@ -49,8 +54,8 @@ class ScipyPatch:
 def patch_scipy() -> ScipyPatch:
     """Swap SciPy's `spsolve`, `factorized` and `splu` for ours, in the whole process.
 
-    That covers modules that have already imported them, and shift-invert in `eigsh`. A
-    matrix that we do not take goes to SciPy's own function, with no warning.
+    That covers code that has already imported or stored them, and shift-invert in
+    `eigsh`. A matrix that we do not take goes to SciPy's own code, with no warning.
 
     Returns
     -------
@@ -70,21 +75,21 @@ def patch_scipy() -> ScipyPatch:
     patch = ScipyPatch()
     with call_sites.lock():
         call_sites.open_ledgers.append(patch._ledger)
-        _rebind(stand_ins.FOR)
+        for each in STAND_INS:
+            _redirect(each.function, each, inspect.signature(each.original))
     return patch
 
 
-def _rebind(swaps: dict[Callable[..., Any], Callable[..., Any]]) -> None:
-    """SciPy's three call each other, and our fallback calls them: those names stay."""
-    by_identity = {id(old): new for old, new in swaps.items()}
-    homes = {function.__module__ for function in stand_ins.FOR}
-    package = __name__.partition(".")[0]
-    for title, module in sys.modules.copy().items():
-        if title in homes or title.partition(".")[0] == package:
-            continue
-        # Asked in the usual way, a lazy module would start to load.
-        if issubclass(type(module), ModuleType):
-            names = object.__getattribute__(module, "__dict__")
-            for name, value in names.copy().items():
-                if id(value) in by_identity:
-                    names[name] = by_identity[id(value)]
+def _redirect(function: FunctionType, target: Any, signature: object) -> None:
+    """A function keeps its globals and its closure, so only its code is replaced."""
+    name = f"_dualkosz_{function.__name__}"
+    function.__globals__[name], vars(function)["__signature__"] = target, signature
+    cells = "".join(f"{cell}, " for cell in function.__code__.co_freevars)
+    source = (
+        f"lambda {cells}: lambda *arguments, **options: "
+        f"{name}(arguments, options) if True else ({cells})"
+    )
+    code = compile(source, __file__, "eval")
+    for _ in range(2):  # down to the inner function
+        code = next(each for each in code.co_consts if isinstance(each, CodeType))
+    function.__code__ = code.replace(co_name=function.__name__)

@@ -1,19 +1,20 @@
 """The function that stands where SciPy's `splu` stood."""
 
 import time
-from functools import cached_property
 from typing import Any
 
 from numpy.typing import NDArray
 from scipy.sparse.linalg import splu as scipys_splu
 
+from .._core.lazy import lazy
 from .._core.types import Matrix
+from .._solve.report import Answer
 from .._solve.settings import check_settings
-from .._solve.solver import Request, set_up
+from .._solve.solver import Request, SystemSolver, set_up
 from .._system.validation import as_matrix, read_vectors
 from .fallback import WithFallback, for_superlu
 
-DEFAULTS = Request()
+SETTINGS, DEFAULTS = check_settings("multilevel", 0, None, {}), Request()
 
 
 def splu(
@@ -45,44 +46,44 @@ def _scipys(name: str) -> property:
     return property(lambda self: getattr(self._scipys_factors, name))
 
 
+def _set_up(A: Matrix) -> SystemSolver:
+    return set_up(A, SETTINGS, time.perf_counter())
+
+
 class Factorization:
+    """Stands for SciPy's `SuperLU`, which is made only if something needs it."""
+
     L, U, perm_r, perm_c, nnz = map(_scipys, ("L", "U", "perm_r", "perm_c", "nnz"))
 
-    def __init__(self, A: Matrix, arguments: tuple[Any, ...] = ()) -> None:
+    def __init__(
+        self, A: Matrix, arguments: tuple[Any, ...] = (), may_fall_back: bool = True
+    ) -> None:
         self.shape, self._arguments = A.shape, arguments
-        settings = check_settings("multilevel", 0, None, {})
-        self._solver = WithFallback(
-            A, lambda: set_up(A, settings, time.perf_counter()), splu_options=arguments
-        )
+        self._solver = WithFallback(A, _set_up, None, arguments, may_fall_back)
 
     def solve(self, rhs: Matrix, trans: str = "N") -> NDArray[Any]:
         """Solve with A, or with its transpose ("T") or its adjoint ("H")."""
+        answer = self._answer(rhs, trans, may_fall_back=True)
+        answer.warn_of_trouble()
+        x: NDArray[Any] = answer.x
+        return x
+
+    def _answer(self, rhs: Matrix, trans: str, may_fall_back: bool) -> Answer:
         b = read_vectors(rhs, self.shape[0], "b")
-        if trans == "N":
-            answer = self._solver.solve(b, DEFAULTS)
-            answer.warn_of_trouble()
-            x: NDArray[Any] = answer.x
-            return x
-        if trans not in ("T", "H"):
+        if trans not in ("N", "n", "T", "t", "H", "h"):
             raise ValueError(f"trans must be 'N', 'T' or 'H', got {trans!r}")
-        transposed = self._transposed or self
-        if trans == "T":
-            return transposed.solve(b)
-        return transposed.solve(b.conj()).conj()
+        if trans in "Hh":
+            answer = self._solver.solve(b.conj(), DEFAULTS, True, may_fall_back)
+            return answer._replace(x=answer.x.conj())
+        return self._solver.solve(b, DEFAULTS, trans in "Tt", may_fall_back)
 
-    @cached_property
-    def _transposed(self) -> "Factorization | None":
-        """None if A is symmetric."""
-        ours = self._solver.ours
-        if ours is not None and ours.system.stored.symmetric:
-            return None
-        return Factorization(self._solver.matrix().T, self._arguments)
-
-    @cached_property
+    @lazy
     def _scipys_factors(self) -> Any:
+        theirs = self._solver.theirs
+        if theirs and theirs.factors_are_of_the_matrix:
+            return theirs.factors
         matrix = self._solver.matrix()
-        matrix = for_superlu(matrix, matrix.dtype)
-        return scipys_splu(matrix, *self._arguments)
+        return scipys_splu(for_superlu(matrix, matrix.dtype), *self._arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return splu, (self._solver.matrix(), *self._arguments)

@@ -36,6 +36,7 @@ def run_compare(arguments: argparse.Namespace, status: Status) -> None:
         progress=lambda name: status.begin(f"running {name}"),
     )
     status.begin("")
+    status.notes = []
     if arguments.json:
         print(json.dumps(result.to_dict() | {"notes": graph.notes}, indent=2))
     else:

@@ -14,7 +14,7 @@ def load_graph(arguments: argparse.Namespace, status: Status) -> GraphFile:
     graph = read_graph(
         arguments.file, file_options(arguments), graph_options(arguments)
     )
-    graph.notes = [f"{graph.name}: {note}" for note in graph.notes]
+    graph.notes = status.notes = [f"{graph.name}: {note}" for note in graph.notes]
     return graph
 
 

@@ -19,8 +19,9 @@ def main(words: list[str] | None = None) -> int:
         return run_program(arguments.program)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the terminal
         sys.stdout.reconfigure(errors="backslashreplace")
+    status = Status()
     try:
-        with Status() as status, warnings.catch_warnings(record=True) as caught:
+        with status, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             if arguments.command == "solve":
                 run_solve(arguments, status, caught)
@@ -45,7 +46,10 @@ def main(words: list[str] | None = None) -> int:
         tell("error", f"{arguments.file}: there is too little memory for it{cause}")
         return FAILURE
     except (ImportError, ValueError) as error:
-        tell("error", error)
+        # A misread file is a likely cause of any error that follows it.
+        told = [note for note in status.notes if not note.endswith(": none")]
+        notes = f" [how it was read: {'; '.join(told)}]" * bool(told)
+        tell("error", f"{error}{notes}")
         return FAILURE
     for warning in caught:
         tell("warning", with_figures(warning.message))

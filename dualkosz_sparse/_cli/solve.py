@@ -61,6 +61,7 @@ def run_solve(
         status.begin(f"writing {arguments.output}")
         write_potentials(arguments.output, graph.labels, x)
     status.begin("")
+    status.notes = []
     if arguments.json:
         texts = [with_figures(w.message) for w in caught]
         remarks = {"notes": graph.notes, "warnings": texts}
@@ -77,10 +78,8 @@ def run_solve(
 def _find(graph: GraphFile, label: str) -> int:
     vertex = graph.labels.find(label)
     if vertex is None:
-        guesses = "".join(f"; {note}" for note in graph.notes if "--encoding" in note)
         raise ValueError(
-            f"{graph.name} has no vertex {quoted(label)}; "
-            f"{graph.labels.describe()}{guesses}"
+            f"{graph.name} has no vertex {quoted(label)}; {graph.labels.describe()}"
         )
     return vertex
 

@@ -12,6 +12,7 @@ class Status:
     def __init__(self) -> None:
         self._stage, self._started, self._shown = "", time.monotonic(), 0
         self._lock, self._done = threading.Lock(), threading.Event()
+        self.notes: list[str] = []  # on how the files were read, until they are shown
         self._ticker = threading.Thread(target=self._tick, daemon=True)
 
     def __enter__(self) -> "Status":

@@ -1,21 +1,28 @@
 """The system that is raced on, and how an answer to it is judged."""
 
 import math
+import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from .._core.errors import UnbalancedSupplyWarning, UnsupportedMatrixError, warn
 from .._core.scaling import EPS, norm
 from .._core.types import Floats, Indices, Matrix
 from .._solve.certificate import Certificate, Certifier
-from .._solve.solver import read_system
+from .._solve.choice import Planner
+from .._solve.settings import check_settings
+from .._solve.solver import Request, read_system, set_up_system
 from .._system.system import System
 from .._system.validation import as_matrix, read_rows, read_vectors
 
 # A smaller part of b that no solver can meet is taken for rounding.
 SILENT_IMBALANCE = 1e-8
+# A made-up b counts as consistent if a trial solve gets this far.
+TRIAL_RTOL, TRIAL_ITERATIONS = 1e-6, 300
 
 
 class Problem:
@@ -30,7 +37,8 @@ class Problem:
             self.certifier = Certifier(self.system)
         except UnsupportedMatrixError:
             pass  # the rows of the table say so
-        self.b = _supply(b, A.shape[0], self.system)
+        b = _made_up(self.A, self.system) if b is None else b
+        self.b = _supply(read_vectors(b, A.shape[0], "b"), self.system)
         self.kept = np.arange(len(self.b))
         if self.system is not None:
             self.kept = grounded_rows(self.A, self.system)
@@ -80,22 +88,43 @@ def _narrowed(A: sp.csr_array) -> sp.csr_array:
     return sp.csr_array(arrays, shape=A.shape)
 
 
-def _supply(b: Matrix, size: int, system: System | None) -> Floats:
-    if b is None:
-        supply = np.random.default_rng(0).standard_normal(size)
-    else:
-        b = read_vectors(b, size, "b")
-        if b.size != size or b.dtype.kind == "c":
-            raise ValueError(
-                f"b must be one real vector, but is {b.dtype} of shape {b.shape}"
-            )
-        supply = b.astype(np.float64).ravel()
+def _made_up(A: sp.csr_array, system: System | None) -> Floats:
+    """A Gaussian b that has a solution.
+
+    Only the null vectors of floating components are known. A matrix with others, as
+    from three-way fixed effects, gets A times a Gaussian vector instead.
+    """
+    gaussian: Floats = np.random.default_rng(0).standard_normal(A.shape[0])
+    if system is not None:
+        system.left_null_space.remove(gaussian)
+        if not system.may_hide_null_vectors or _can_be_met(system, gaussian):
+            return gaussian
+    product: Floats = np.nan_to_num(A @ gaussian, posinf=0, neginf=0)
+    return product
+
+
+def _can_be_met(system: System, b: Floats) -> bool:
+    settings = check_settings("multilevel", 0, None, {})
+    try:
+        solver = set_up_system(system, settings, Planner(1), time.perf_counter())
+        answer = solver.solve(b, Request(rtol=TRIAL_RTOL, maxiter=TRIAL_ITERATIONS))
+    except UnsupportedMatrixError:
+        return False
+    return answer.residual() <= TRIAL_RTOL
+
+
+def _supply(b: NDArray[Any], system: System | None) -> Floats:
+    if b.size != len(b) or b.dtype.kind == "c":
+        raise ValueError(
+            f"b must be one real vector, but is {b.dtype} of shape {b.shape}"
+        )
+    supply = b.astype(np.float64).ravel()
     original = supply.copy()
     if system is not None:
         system.left_null_space.remove(supply)
     if norm(supply) <= 8 * EPS * norm(original):
         raise ValueError("there is nothing to race: x = 0 is the best answer")
-    if b is not None and norm(supply - original) > SILENT_IMBALANCE * norm(original):
+    if norm(supply - original) > SILENT_IMBALANCE * norm(original):
         warn(
             "b does not sum to zero on a floating component, so no exact solution "
             "exists; the solvers race on the part of b that can be met",

@@ -58,6 +58,8 @@ class UnbalancedSupplyWarning(MatrixRankWarning):
 class NearlySingularWarning(MatrixRankWarning):
     """Rounding leaves it open whether a component floats, and the answer depends on it.
 
+    It is also given where the rounding of A's diagonal outweighs a cluster's weak ties.
+
     Attributes
     ----------
     floating : bool
@@ -95,13 +97,20 @@ def refusal(cause: str, evidence: str) -> UnsupportedMatrixError:
     return error
 
 
+def not_semidefinite(is_symmetric: bool) -> str:
+    """The cause of a refusal. Only a symmetric matrix is called semidefinite or not."""
+    if is_symmetric:
+        return "A is not positive semidefinite"
+    return "A is not symmetric, and no scaling makes it a Laplacian"
+
+
 @contextmanager
-def explain_indefinite() -> Iterator[None]:
+def explain_indefinite(is_symmetric: bool = True) -> Iterator[None]:
     """Turn a kernel's finding into the error that callers know."""
     try:
         yield
     except Indefinite as finding:
-        raise refusal("A is not positive semidefinite", str(finding)) from None
+        raise refusal(not_semidefinite(is_symmetric), str(finding)) from None
 
 
 def warn(message: str, category: type[Warning], **figures: Any) -> None:

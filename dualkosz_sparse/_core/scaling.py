@@ -38,6 +38,11 @@ def norm(vector: NDArray[np.float64]) -> float:
     return ldexp(math.sqrt(sum_of_squares(scaled)), exponent)
 
 
+def uneven_vector(size: int) -> NDArray[np.float64]:
+    """Fixed entries from -1 to 1, in no pattern that a matrix is likely to share."""
+    return np.sin(np.arange(1.0, size + 1) ** 2)
+
+
 def ldexp(value: float, exponent: int) -> float:
     try:
         return math.ldexp(value, exponent)

@@ -3,35 +3,14 @@
 import math
 import operator
 import os
+import threading
 from contextlib import suppress
 from pathlib import Path
 
 from .._ext.core import thread_pool
+from .container import cpu_quota
 
 MOST_THREADS = 2**16  # kernels take a C int, and cap it at their chunks
-
-
-def cpu_quota(root: Path = Path("/")) -> int:
-    """In whole cores: the tightest in this process's control groups and those above."""
-    quotas = [float(MOST_THREADS)]
-    with suppress(OSError, ValueError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            if controllers == "" or "cpu" in controllers.split(","):
-                group, top = Path(name.lstrip("/")), root / "sys/fs/cgroup"
-                for each in (group, *group.parents):
-                    quotas.append(_quota_of(top / controllers / each))
-    return max(1, math.ceil(min(quotas)))
-
-
-def _quota_of(folder: Path) -> float:
-    for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
-        with suppress(OSError, ValueError):  # no limit is "max", or -1
-            text = " ".join((folder / file).read_text() for file in files)
-            quota, period = map(int, text.split())
-            if quota > 0 and period > 0:
-                return quota / period
-    return math.inf
 
 
 def _limit_from_environment() -> int | None:
@@ -39,8 +18,14 @@ def _limit_from_environment() -> int | None:
     return (int(setting) or None) if setting.isdecimal() else None
 
 
-_QUOTA = cpu_quota()
-_limit = _limit_from_environment()  # threadpoolctl may change it
+class _Limit(threading.local):
+    """As in OpenMP, threadpoolctl sets the limit of the calling thread alone."""
+
+    threads = _limit_from_environment()
+
+
+_QUOTA = max(1, math.ceil(min(cpu_quota(), MOST_THREADS)))
+_limit = _Limit()
 
 
 def _cores() -> int:
@@ -70,7 +55,7 @@ def check_workers(workers: int | None) -> int | None:
 def thread_count(workers: int | None) -> int:
     """The number of threads to use now, for a checked `workers`."""
     if workers is None:
-        return min(_limit or MOST_THREADS, _cores())
+        return min(_limit.threads or MOST_THREADS, _cores())
     if workers < 0:
         return max(1, _cores() + 1 + workers)
     return min(workers, MOST_THREADS)
@@ -86,11 +71,10 @@ with suppress(ImportError):
         filename_prefixes = (Path(thread_pool.__file__).name.lower(),)
 
         def get_num_threads(self) -> int:
-            return _limit or _cores()
+            return _limit.threads or _cores()
 
         def set_num_threads(self, num_threads: int) -> None:
-            global _limit
-            _limit = max(1, num_threads)
+            _limit.threads = max(1, num_threads)
 
         def get_version(self) -> None:
             return None

@@ -42,9 +42,7 @@ def analyse(
     ordering = Ordering(graph, *limit, most_work)
     if not ordering.is_complete:
         return Size(ordering.values, ordering.products)
-    structure = Structure(graph, *ordering.tree(), ordering.has_hubs, is_threaded)
-    size = Size(structure.values, structure.products)
-    return size if ordering.has_hubs and size.exceeds(limit) else structure
+    return Structure(graph, *ordering.tree(), is_threaded)
 
 
 def factor(

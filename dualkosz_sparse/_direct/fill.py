@@ -23,8 +23,9 @@ SMALL_FRONTS = 2.5  # values for each entry, beside those of the large ones
 def estimate_size(graph: Graph) -> Size:
     ball = min(graph.size // 2, BALL + int(BALL_SHARE * graph.size))
     seeds = (int(graph.size * place) for place in SEEDS)
+    most_degree = hub_degree(graph)
     guesses = [
-        _from_rings(ring_sizes(graph, seed, ball, hub_degree(graph.size)), graph.size)
+        _from_rings(ring_sizes(graph, seed, ball, most_degree), graph.size)
         for seed in seeds
     ]
     values, products = sorted(guesses)[len(SEEDS) // 2]

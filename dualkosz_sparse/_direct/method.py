@@ -16,6 +16,9 @@ from .low_degree import Thinned
 
 # Fewer columns than this are faster one by one than in a block with spare places.
 SMALLEST_BLOCK, BLOCK = 3, 8
+# An indefinite factor is made without pivoting. With a larger multiplier than this, it
+# keeps too few digits for refinement to converge.
+MOST_GROWTH = 2.0**30
 
 
 class Direct:
@@ -34,6 +37,12 @@ class Direct:
             structure.position, structure.length, threads
         )
         self._idle: Pool[DirectWorkspace] = Pool()
+        if not self.factor.is_definite and not self.growth() <= MOST_GROWTH:
+            raise Indefinite("a pivot is nearly zero")
+
+    def growth(self) -> float:
+        """The largest multiplier. It is at most 1 unless some weight is negative."""
+        return max(self.factor.largest_multiplier(), self.pivots.largest_multiplier())
 
     def solver(self, is_block: bool, threads: int) -> ExactSolve:
         return ExactSolve(self.factor, self.pivots, self.position, is_block, threads)

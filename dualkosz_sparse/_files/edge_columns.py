@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from .heading import matching, plain
-from .numerals import is_number
+from .labels import unpadded
+from .numerals import is_integer, is_number
 from .source import FileError
 from .table import Table
 from .weights import meaning_of
@@ -29,6 +30,8 @@ TIMESTAMPS = [*((5e8 * 1000**k, 4e9 * 1000**k) for k in range(4)), (1.9e7, 2.1e7
 INTERACTION = "p[pdrm]|rc|cr|gl|mp"  # between the two ends, in Cytoscape's SIF
 # So few rows may count 1, 2, 3 by chance.
 CHANCE_ROWS = 3
+# The two ends of the edges mostly share over this fraction of their labels.
+LIKE_ENDS = 0.4
 
 
 def named_ends(names: list[str]) -> list[int]:
@@ -66,7 +69,8 @@ def _unclear(table: Table, cause: str) -> FileError:
 def _by_name(table: Table, filled: list[int]) -> list[int]:
     names, ends = table.names, named_ends(table.names)
     weights = [k for k in matching(WEIGHT, names) if k in filled]
-    if not ends:
+    is_by_position = not ends
+    if is_by_position:
         rest = [column for column in filled if column not in weights]
         if len(rest) > 2 and re.fullmatch(f"|{TIME}", plain(names[rest[0]])):
             rest = rest[1:]
@@ -79,10 +83,8 @@ def _by_name(table: Table, filled: list[int]) -> list[int]:
         elif len(rest) > 2 and _starts_with_index(table, rest):
             rest = rest[1:]
         ends = rest[:2]
-        if len(rest) > 2 and _share_names(table, *rest[1:3]) > _share_names(
-            table, *ends
-        ):
-            raise _unclear(table, f"{table.title(rest[0])} may or may not be an end")
+        if len(rest) > 2:
+            _refuse_ids(table, *rest[:3])
     if len(ends) != 2:
         raise _unclear(table, "the header does not single out two ends")
     others = [column for column in filled if column not in ends]
@@ -104,8 +106,12 @@ def _by_name(table: Table, filled: list[int]) -> list[int]:
     if len(weights) > 1:
         titles = " or ".join(map(table.title, weights[:3]))
         raise _unclear(table, f"the weight could be {titles}")
-    if unused := [table.title(column) for column in others if column not in weights]:
-        table.source.notes.append(f"not used: {', '.join(unused)}")
+    unused = [column for column in others if column not in weights]
+    for column in unused if is_by_position else ():
+        if column > ends[0] and _may_be_an_end(table, column, ends):
+            raise _unclear(table, f"{table.title(column)} may or may not be an end")
+    if unused:
+        table.source.notes.append(f"not used: {', '.join(map(table.title, unused))}")
     return ends + weights
 
 
@@ -119,6 +125,7 @@ def _by_content(table: Table, filled: list[int]) -> list[int]:
     if len(filled) == 3:
         _refuse_timestamps(table, filled[2])
         _refuse_interactions(table, filled[1])
+        _refuse_ids(table, *filled)
     for side in (0, 1):
         is_fractional = np.isfinite(values[side]) & ~_is_whole(values[side])
         if is_fractional.any() and _is_whole(values[1 - side]).all():
@@ -126,11 +133,38 @@ def _by_content(table: Table, filled: list[int]) -> list[int]:
     return filled
 
 
-def _share_names(table: Table, one: int, other: int) -> bool:
-    """As the two ends mostly do. Numbers may be equal by chance."""
-    rows = [table.row(position) for position in range(min(len(table.rows), 1000))]
-    cells = [{row[k] for row in rows if k < len(row)} for k in (one, other)]
-    return any(cell and not is_number(cell) for cell in cells[0] & cells[1])
+def _refuse_ids(table: Table, first: int, second: int, third: int) -> None:
+    """The first column may name the edges, if the next two are more like two ends."""
+    ids, tails, heads = (_cells(table, column) for column in (first, second, third))
+    shared = [set(tails) & set(other) for other in (ids, heads)]
+    has_names = [not all(map(is_number, each)) for each in shared]
+    # Numbers may be equal by chance, so they need more evidence than names.
+    is_unique = len(set(ids)) == len(ids) > CHANCE_ROWS
+    is_unique &= not table.counts_rows(first)  # which has been judged already
+    overlaps = [
+        len(shared[k]) / max(len({*tails, *c}), 1) for k, c in enumerate((ids, heads))
+    ]
+    if has_names[1] > has_names[0] or (
+        is_unique and overlaps[1] > max(overlaps[0], LIKE_ENDS)
+    ):
+        raise _unclear(table, f"{table.title(first)} may or may not be an end")
+
+
+def _may_be_an_end(table: Table, column: int, ends: list[int]) -> bool:
+    """Of a column that is left over, once the first two were taken for the ends."""
+    if column in matching(f"{INDEX}|{TIME}", table.names):
+        return False
+    own, (tails, heads) = set(_cells(table, column)), (_cells(table, k) for k in ends)
+    if len(own & {*tails, *heads}) > LIKE_ENDS * len(own):
+        return True
+    # An id column is unique, and shares nothing with the column after it.
+    has_ids = len(set(tails)) == len(tails) > CHANCE_ROWS and not {*tails} & {*heads}
+    return has_ids and all(is_integer(cell) or not is_number(cell) for cell in own)
+
+
+def _cells(table: Table, column: int) -> list[str]:
+    cells = map(table.cells.string, table.column(column, 1000))
+    return [unpadded(cell) for cell in cells if cell]
 
 
 def _sample(table: Table, column: int) -> np.ndarray:

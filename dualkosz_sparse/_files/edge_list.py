@@ -115,6 +115,9 @@ def _check_heading(
     """No edge was skipped as a heading, and no heading was read as an edge."""
     is_sure = len(columns) == 3 and bool(named_ends(table.names))
     for line, row in [] if is_sure else table.skipped:
+        words = re.split(r"[\s;,|]+", row[0])
+        if len(row) == 1 and len(words) == table.usual_width():  # split at another mark
+            row = words
         cells = [row[column] for column in columns[:2] if column < len(row)]
         if len(cells) == 2 and any(
             not is_number(c) and c in labels.names for c in cells

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .delimiter import DELIMITERS
 from .numerals import is_number
 from .source import counted, quoted
-from .table import Table
+from .table import SAMPLE_ROWS, Table
 
 MOST_HEADING_ROWS = 30
 Recogniser = Callable[[list[str]], bool]  # whether these are well-known column names
@@ -29,6 +30,8 @@ def cut_heading(table: Table, is_known: Recogniser) -> None:
     count, has_header = 0, False
     if table.options.header is not False:
         count, has_header = _measure_heading(table, top, width, is_known)
+    if count > has_header and table.options.delimiter is None:
+        _refuse_other_delimiter(table)
     table.skipped = [(table.line(k), top[k]) for k in range(count)]
     table.rows = table.rows[count:]
     table.require_rows()
@@ -43,6 +46,23 @@ def cut_heading(table: Table, is_known: Recogniser) -> None:
             table.names = ["", *table.names]
     elif table.options.header is not False:
         _find_header_in_comments(table, is_known)
+
+
+def _refuse_other_delimiter(table: Table) -> None:
+    """Rows pass for titles if the delimiter was guessed from a mark inside a label."""
+    rows = [table.row(k) for k in range(min(len(table.rows), SAMPLE_ROWS))]
+    lines, own = [table.delimiter.join(row) for row in rows], table.delimiter
+    for name, mark in DELIMITERS.items():
+        split = [line.split(None if mark == " " else mark) for line in lines]
+        is_even = len(split[0]) > 1 and len(set(map(len, split))) == 1
+        # Our own delimiter must then lie inside a label.
+        if is_even and any(own in cell.strip(own) for row in split for cell in row):
+            raise table.fault(
+                f"{quoted(lines[0])} could be a title above rows split at "
+                f"{table.describe_delimiter()}, or a row split at {name}s; pass "
+                f"{table.options.flag('delimiter')}",
+                0,
+            )
 
 
 def _measure_heading(

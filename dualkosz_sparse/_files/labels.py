@@ -3,8 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from functools import cached_property
 
+from .._core.lazy import lazy
 from .numerals import is_integer
 from .source import quoted
 
@@ -38,7 +38,7 @@ class Labels:
     def __len__(self) -> int:
         return len(self.names)
 
-    @cached_property
+    @lazy
     def _vertices(self) -> dict[str, int]:
         return {str(name): vertex for vertex, name in enumerate(self.names)}
 

@@ -9,14 +9,17 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._api.dualkosz import DualKOSZ, solver_of
-from .._core.errors import SlowMethodWarning, explain_indefinite, quiet_arithmetic, warn
+from .._core.errors import (
+    SlowMethodWarning,
+    UnsupportedMatrixError,
+    quiet_arithmetic,
+    warn,
+)
 from .._core.threads import thread_count
-from .._core.types import Floats, Matrix
-from .._direct.factorization import factor
+from .._core.types import Floats, Matrix, Vertices
 from .._direct.method import Direct
-from .._ext.direct.factor import Factor
 from .._ext.direct.resistances import edge_resistances
-from .._solve.choice import Planner, plan_whole
+from .._solve.choice import Planner
 from .._solve.settings import check_settings
 from .._solve.solver import Request, SystemSolver, read_system, set_up_system
 from .._system.system import System
@@ -24,6 +27,10 @@ from .._system.validation import as_matrix, slabs
 
 # About what the cycle takes for each nonzero in a solve, on two threads.
 SECONDS_PER_NONZERO = 1e-7
+# Selected inversion loses the square of a factor's largest multiplier, in roundings.
+MOST_GROWTH = 1e3
+# Its results must meet Foster's theorem, and solves on a few edges, this closely.
+AGREEMENT, CHECKED_EDGES = 1e-8, 8
 
 
 def effective_resistance(A: Matrix, pairs: Matrix = None) -> Any:
@@ -34,6 +41,7 @@ def effective_resistance(A: Matrix, pairs: Matrix = None) -> Any:
     A : sparse or dense matrix, shape (n, n), or DualKOSZ
     pairs : array_like of int, shape (k, 2) or (2,), optional
         By default, every edge. Those come at once, by selected inversion of a factor.
+        They are verified, and take a solve each if negative weights spoil the factor.
         Each distinct pair that is given costs one column of a block solve.
 
     Returns
@@ -58,10 +66,12 @@ def effective_resistance(A: Matrix, pairs: Matrix = None) -> Any:
     """
     solver = solver_of(A) if isinstance(A, DualKOSZ) else None
     threads = thread_count(solver.settings.workers if solver else None)
+    if solver and solver.system.interior:  # it may be a Laplacian with signed weights
+        A, solver = solver.system.stored.matrix(), None
     system = solver.system if solver else read_system(as_matrix(A), threads)
     system.require_graph("resistances are not defined")
     if pairs is None:
-        return _across_edges(system, solver, threads)
+        return _across_edges(system, solver)
     is_single = np.shape(pairs) == (2,)
     chosen = _read_pairs([pairs] if is_single else pairs, system.size)
     resistances = _between(system, solver, chosen)
@@ -69,41 +79,72 @@ def effective_resistance(A: Matrix, pairs: Matrix = None) -> Any:
 
 
 @quiet_arithmetic
-def _across_edges(
-    system: System, solver: SystemSolver | None, threads: int
-) -> sp.csr_array:
-    graph, shape = system.graph, (system.size, system.size)
+def _across_edges(system: System, solver: SystemSolver | None) -> sp.csr_array:
+    graph, edges = system.graph, system.graph.entries // 2
     starts, neighbours, _, _ = graph.arrays()
-    whole = _whole_factor(system, solver, threads)
-    if whole is not None:
-        halves = np.ldexp(edge_resistances(whole, graph), -system.exponent)
-    else:
-        edges = graph.entries // 2
+    tails = np.arange(system.size, dtype=np.int32).repeat(np.diff(starts))
+    if not (solver and isinstance(solver.method, Direct)):
+        solver = _solver_for(system, max(edges, 1))
+    upper = _by_inversion(solver, tails)
+    if upper is None:
         minutes = SECONDS_PER_NONZERO * edges * (graph.entries + graph.size) / 60
-        warn(
-            f"no factor of A is affordable, so its {edges:,} edges take a solve each: "
-            f"some {math.ceil(minutes):,} minutes. Pass the pairs that you need",
-            SlowMethodWarning,
-        )
-        tails = np.arange(system.size).repeat(np.diff(starts))
-        halves, is_upper = np.zeros(graph.entries), tails < neighbours
+        is_factored = isinstance(solver.method, Direct)
+        if minutes > 1 or not is_factored:
+            cause = "accurate enough to invert" if is_factored else "affordable"
+            warn(
+                f"no factor of A is {cause}, so its {edges:,} edges take a solve each: "
+                f"some {math.ceil(minutes):,} minutes. Pass the pairs that you need",
+                SlowMethodWarning,
+            )
+        upper, is_upper = np.zeros(graph.entries), tails < neighbours
         pairs = np.column_stack([tails, neighbours])[is_upper]
-        halves[is_upper] = _between(system, solver, pairs)
-    half = sp.csr_array((halves, neighbours, starts), shape)
+        upper[is_upper] = _between(system, solver, pairs)
+    half = sp.csr_array((upper, neighbours, starts), (system.size,) * 2)
     return half + half.T
 
 
-def _whole_factor(
-    system: System, solver: SystemSolver | None, threads: int
-) -> Factor | None:
-    if solver and isinstance(solver.method, Direct) and not solver.method.pivots.count:
-        return solver.method.factor
-    structure = plan_whole(system.graph, max(system.graph.entries // 2, 1))
-    if structure is None:
+def _solver_for(system: System, solves: int) -> SystemSolver:
+    settings = check_settings("multilevel", 0, None, {})
+    return set_up_system(system, settings, Planner(solves), time.perf_counter())
+
+
+def _by_inversion(solver: SystemSolver, tails: Vertices) -> Floats | None:
+    """For each entry above the diagonal. None unless a factor gives them verifiably."""
+    system, method = solver.system, solver.method
+    if not isinstance(method, Direct):
         return None
-    may_be_indefinite = system.stored.is_laplacian_with_few_negatives()
-    with explain_indefinite():
-        return factor(structure, system.graph, threads, may_be_indefinite)
+    _, heads, weights, ground = system.graph.arrays()
+    upper, to_ground = edge_resistances(
+        method.factor, method.pivots, method.position, system.graph
+    )
+    # Foster's theorem: these add up to the rank of A.
+    leverages = weights * upper, ground * to_ground
+    miss = sum(map(np.sum, leverages)) - system.size + system.null_space.dimension
+    if not abs(miss) <= AGREEMENT * system.size:
+        return None
+    upper = np.ldexp(upper, -system.exponent)
+    if not system.may_hide_null_vectors:  # then no pivot was formed by subtraction
+        return upper
+    if not method.growth() <= MOST_GROWTH:
+        return None
+    entries = np.flatnonzero(tails < heads)
+    sample = np.r_[entries[:: 1 + len(entries) // CHECKED_EDGES], abs(upper).argmax()]
+    supplies = _dipoles(system.size, tails[sample], heads[sample])
+    try:
+        answer = solver.solve(supplies, Request())
+    except UnsupportedMatrixError:
+        return None
+    drops = np.einsum("ik,ik->k", supplies, answer.x.real)
+    agree = np.abs(drops - upper[sample]).max() <= AGREEMENT * np.abs(drops).max()
+    is_sound = not any(outcome.shortfall for outcome in answer.outcomes)
+    return upper if agree and is_sound else None
+
+
+def _dipoles(size: int, sources: NDArray[Any], sinks: NDArray[Any]) -> Floats:
+    """A column for each pair, with a unit current from its source to its sink."""
+    columns, supplies = np.arange(len(sinks)), np.zeros((size, len(sinks)))
+    supplies[sources, columns], supplies[sinks, columns] = 1, -1
+    return supplies
 
 
 def _between(
@@ -116,16 +157,12 @@ def _between(
     resistances = np.where(apart, math.inf, 0.0)
     wanted = np.flatnonzero(~apart & (distinct[:, 0] != distinct[:, 1]))
     if solver is None and len(wanted):
-        settings = check_settings("multilevel", 0, None, {})
-        solver = set_up_system(
-            system, settings, Planner(len(wanted)), time.perf_counter()
-        )
+        solver = _solver_for(system, len(wanted))
     for slab in slabs((system.size, len(wanted))):
         assert solver is not None
         sources, sinks = distinct[wanted[slab]].T
-        columns, supplies = np.arange(len(sinks)), np.zeros((system.size, len(sinks)))
-        supplies[sources, columns], supplies[sinks, columns] = 1, -1
-        answer = solver.solve(supplies, Request())
+        answer = solver.solve(_dipoles(system.size, sources, sinks), Request())
+        columns = np.arange(len(sinks))
         answer.warn_of_trouble()
         drops = answer.x[sources, columns] - answer.x[sinks, columns]
         resistances[wanted[slab]] = drops.real

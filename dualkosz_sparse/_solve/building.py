@@ -19,8 +19,9 @@ from .settings import PAPER_ALGORITHMS, Settings
 
 Built = TypeVar("Built")
 
-# This share of the negative weights, added to the diagonal, outweighs rounding.
-PIVOT_ROUNDING = 2.0**-42
+# These fractions of the negative weights are added to the diagonal if a pivot cancels.
+# The first outweighs rounding. The second bounds an indefinite factor's growth.
+LIFTS = 2.0**-42, 2.0**-22
 # The cycle is slower by the first on weights that differ by over ROUGH, and by the
 # second with negative weights. If most are negative, it has nothing to contract.
 ROUGH, ROUGH_SLOWDOWN, SIGNED_SLOWDOWN, MOSTLY_NEGATIVE_SLOWDOWN = 10, 1.5, 2, 20
@@ -34,9 +35,11 @@ def build_method(
 ) -> tuple[Method, str]:
     """(the method, why it was chosen)."""
     name, seed, workers, options = settings
+    border = system.mapping.set_up_solves
+    is_symmetric, system = system.mapping.is_symmetric, system.unconstrained
     threads, needs = (
         thread_count(workers),
-        _needs(system, planner.solves),
+        _needs(system, planner.solves and planner.solves + border),
     )
 
     def build(graph: Graph) -> tuple[Method, str]:
@@ -46,9 +49,9 @@ def build_method(
             return planner.factor_regardless(graph, threads, needs), ""
         return planner.factor_or_cycle(graph, threads, needs)
 
-    with explain_indefinite():
+    with explain_indefinite(is_symmetric):
         try:
-            return despite_rounding(build, system.graph, system.may_hide_null_vectors)
+            return despite_rounding(build, system.graph, _lifts(system, needs))
         except Indefinite:
             is_default = name == "multilevel" and needs.may_be_indefinite
             if is_default and (method := factor_in_need(system, threads)):
@@ -59,13 +62,14 @@ def build_method(
 @quiet_arithmetic
 def factor_in_need(system: System, threads: int) -> Direct | None:
     """For a right-hand side that the iteration does not serve."""
+    system = system.unconstrained
     solves = SOLVES_IF_SIGNED if system.may_hide_null_vectors else SOLVES_IN_NEED
     needs = _needs(system, solves)
     with suppress(Indefinite):
         return despite_rounding(
             lambda graph: Planner().factor(graph, threads, needs),
             system.graph,
-            system.may_hide_null_vectors,
+            _lifts(system, needs),
         )
     return None
 
@@ -80,19 +84,25 @@ def _needs(system: System, solves: float) -> Needs:
         system.graph.entries,
     )
     slowdown = MOSTLY_NEGATIVE_SLOWDOWN if 2 * negative > entries else SIGNED_SLOWDOWN
-    is_grid = system.is_graph and stored.is_laplacian_with_few_negatives()
+    is_grid = system.mapping.is_identity and stored.is_laplacian_with_few_negatives()
     return Needs(solves, slowdown, bool(solves) and is_grid)
 
 
+def _lifts(system: System, needs: Needs) -> tuple[float, ...]:
+    return LIFTS[: system.may_hide_null_vectors * (1 + needs.may_be_indefinite)]
+
+
 def despite_rounding(
-    build: Callable[[Graph], Built], graph: Graph, is_signed: bool
+    build: Callable[[Graph], Built], graph: Graph, lifts: tuple[float, ...]
 ) -> Built:
-    """With negative weights a pivot cancels, and a zero one may round below zero."""
-    try:
-        return build(graph)
-    except Indefinite:
-        if not is_signed:
-            raise
+    """With negative weights a pivot cancels, and a zero one may round below zero.
+
+    Then the diagonal is raised by each of `lifts` in turn. Refinement makes up for it.
+    """
     starts, neighbours, weights, ground = graph.arrays()
-    lift = PIVOT_ROUNDING * negative_totals(starts, weights)
-    return build(Graph(starts, neighbours, weights, ground + lift))
+    for lift in lifts:
+        with suppress(Indefinite):
+            return build(graph)
+        lifted = ground + lift * negative_totals(starts, weights)
+        graph = Graph(starts, neighbours, weights, lifted)
+    return build(graph)

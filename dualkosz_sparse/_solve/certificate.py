@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._core.errors import UnsupportedMatrixError, quiet_arithmetic
+from .._core.lazy import lazy
 from .._core.scaling import EPS, exponent_of, ldexp, norm, rescale
 from .._core.threads import thread_count
 from .._core.types import Floats, Matrix
@@ -17,9 +17,10 @@ from .._ext.core.forest import HeavyForest
 from .._ext.solve.certificate import tree_sums
 from .._ext.system.rows import row_sums
 from .._ext.system.singularity import Reading
+from .._system.mapping import GraphProblem
 from .._system.reduction import reduce_to_graph
 from .._system.stored import read_matrix
-from .._system.system import GraphProblem, System, require_positive_weights
+from .._system.system import System, require_positive_weights
 from .._system.validation import as_matrix, read_guess, read_vectors, slabs
 from .choice import Planner
 from .columns import real_columns
@@ -81,7 +82,7 @@ class Prover:
     def __init__(self, system: System, workers: int | None) -> None:
         self.system, self.workers = system, workers
 
-    @cached_property
+    @lazy
     def _certifier(self) -> "Certifier | None":
         try:
             return Certifier(self.system)
@@ -115,6 +116,8 @@ class Certifier:
     """What bounds need from the matrix alone. The forest T has T <= A - deficits."""
 
     def __init__(self, system: System) -> None:
+        if system.interior:
+            raise UnsupportedMatrixError("no error bound holds: A has constraints")
         require_positive_weights(system.graph, "no error bound holds")
         if (system.readings == Reading.PROBABLY_FLOATING).any():
             raise UnsupportedMatrixError(
@@ -168,7 +171,9 @@ class Certifier:
     ) -> tuple[float, float]:
         """The two bounds, in the system's own units."""
         with np.errstate(all="ignore"):
-            restated = self.system.restate(supply, potentials, threads)
+            restated = self.system.mapping.restate(
+                supply, potentials, self.system.left_null_space
+            )
             relative, largest = map(float, self._bound_on_graph(restated, threads))
         return (
             math.inf if math.isnan(relative) else relative,

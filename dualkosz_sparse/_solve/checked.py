@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._core.errors import quiet_arithmetic
 from .._core.pool import Pool
-from .._core.scaling import EPS
+from .._core.scaling import EPS, uneven_vector
 from .._core.types import Floats
 from .._direct.method import BLOCK, SMALLEST_BLOCK, Direct
 from .._ext.core import machine
@@ -16,9 +16,12 @@ from .._ext.core.vectors import largest_magnitude
 from .._ext.direct.exact import ExactSolve
 from .._ext.solve.checked import describe_rows
 from .._system.consistency import BALANCE_ROUNDINGS
-from .._system.system import NullVectors, System
+from .._system.mapping import NullVectors
+from .._system.sensitivity import Sensitivity
+from .._system.system import System
 from .refinement import Outcome
 from .stopping import DIRECT_CORRECTION, DIRECT_RESIDUAL
+from .verdict import find_shortfall
 
 if machine.HAS_AVX2:
     from .._ext.solve.checked_avx2 import CheckedSolve
@@ -31,6 +34,9 @@ Report = tuple[float, float, float, float, float, float]
 SIGNED_ERROR = 1e-8
 # Within this range, squares neither under- nor overflow.
 LEAST, MOST = 1e-100, 1e100
+# A multiplier under 1e-308 underflows. Up to this largest entry of x, that harms no
+# entry over SMALLEST_KEPT.
+HARMLESS_LARGEST, SMALLEST_KEPT = 1e8, 1e-300
 
 
 class CheckedSolver:
@@ -40,22 +46,23 @@ class CheckedSolver:
     number. So one solve for b = 1 gives a bound for every b.
     """
 
-    def __init__(self, system: System, method: Direct, threads: int) -> None:
+    def __init__(
+        self, system: System, method: Direct, sensitivity: Sensitivity, threads: int
+    ) -> None:
         self.system, self.method, stored = system, method, system.stored
+        self._sensitivity, is_identity = sensitivity, system.mapping.is_identity
         ground = (
             stored.sums if system.graph is stored.graph else system.graph.arrays()[3]
         )
-        sums = (
-            (stored.sums, system.leaks) if system.is_graph else (stored.diagonal, None)
-        )
-        self._rows, has_deficit = describe_rows(stored.diagonal, *sums, ground)
+        sums = (stored.sums, system.leaks) if is_identity else (stored.diagonal, None)
+        self._rows, has_deficit = describe_rows(system.row_scales, *sums, ground)
         # The last row of a floating component gathers the rounding of all the others.
         self._rounding = DIRECT_RESIDUAL + 2 * EPS * math.sqrt(system.size)
         self._scalings = None
-        if not system.is_graph:
+        if not is_identity:
             sides = system.left_null_space, system.null_space
             nulls = [_null_vector(side, system.size) for side in sides]
-            self._scalings = *system.scalings(), *nulls
+            self._scalings = *system.mapping.scalings(system.size), *nulls
         self._idle: tuple[Pool[CheckedSolve], Pool[CheckedSolve]] = Pool(), Pool()
         exact = method.solver(False, threads)
         self._gain = self._error_gain(
@@ -64,19 +71,26 @@ class CheckedSolver:
         self._idle[False].give_back(threads, self._kernel(exact, threads))
 
     def _error_gain(self, exact: ExactSolve, subtracts: bool) -> float:
-        """The error for a b of size 1, over the share of x that it may be."""
-        diagonal, response = self.system.stored.diagonal, np.empty(self.system.size)
-        response[:] = np.abs(diagonal) if subtracts else 1
+        """The error for a b of size 1, over the fraction of x that it may be."""
+        scales = self.system.row_scales
+        if not subtracts:
+            return self._error(exact, np.ones(len(scales))) / DIRECT_CORRECTION
+        error = self._error(exact, np.abs(scales))
+        if self.system.may_hide_null_vectors:  # one of which may be orthogonal to that
+            uneven = uneven_vector(len(scales)) * scales
+            self.system.constants.remove(uneven)
+            error += self._error(exact, uneven)
+        return 0.0 if error <= SIGNED_ERROR else math.inf
+
+    def _error(self, exact: ExactSolve, response: Floats) -> float:
+        """What errors of eps times `response` in the rows do to x. Overwrites it."""
         if self._scalings:
             with np.errstate(all="ignore"):
                 exact.apply([response * np.abs(self._scalings[0])], [response])
                 response *= self._scalings[1]
         else:
             exact.apply([response], [response])
-        error = EPS * largest_magnitude(response)
-        if subtracts:
-            return 0.0 if error <= SIGNED_ERROR else math.inf
-        return error / DIRECT_CORRECTION
+        return EPS * largest_magnitude(response)
 
     def solve(
         self, b: NDArray[Any], rtol: float | None, threads: int
@@ -86,7 +100,7 @@ class CheckedSolver:
             b = b.astype(np.float64)
         x = np.empty(b.shape, order="F")
         if b.ndim == 1:
-            return x, [self._judge(*self._solve_one(b, x, threads), rtol)]
+            return x, [self._judge(*self._solve_one(b, x, threads), x, rtol)]
         reports: list[Report] = []
         for first in range(0, b.shape[1], BLOCK):
             block, out = b[:, first : first + BLOCK], x[:, first : first + BLOCK]
@@ -97,7 +111,7 @@ class CheckedSolver:
                 kernel = self._take(True, threads)
                 reports += kernel.solve_block(block, out)
                 self._idle[True].give_back(threads, kernel)
-        outcomes = [self._judge(*report, rtol) for report in reports]
+        outcomes = [self._judge(*r, x[:, k], rtol) for k, r in enumerate(reports)]
         for column, outcome in enumerate(outcomes):
             outcome.column = column
         return x, outcomes
@@ -125,6 +139,7 @@ class CheckedSolver:
         largest_supply: float,
         largest_scaled: float,
         largest: float,
+        x: Floats,
         rtol: float | None,
     ) -> Outcome:
         if not largest_supply:
@@ -133,10 +148,12 @@ class CheckedSolver:
         passes = (
             LEAST < size < MOST
             and LEAST < largest < MOST
-            and residual < (math.inf if rtol is None else rtol)
             and imbalance <= BALANCE_ROUNDINGS * EPS * size
             and largest_scaled <= self._rounding * largest
             and self._gain * largest_supply <= largest
+            and (largest <= HARMLESS_LARGEST or abs(x).min() > SMALLEST_KEPT * largest)
+            and not find_shortfall(residual, 1.0, rtol or 0.0, lambda: rtol is None)
+            and not self._sensitivity.may_decide(largest, largest_supply)
         )
         return Outcome(1, [1.0, residual], None if passes else "it needs refinement")
 

@@ -1,10 +1,9 @@
 """Factor or cycle? Counts decide, once, before any arithmetic."""
 
 import math
-import os
-from contextlib import suppress
 from typing import NamedTuple
 
+from .._core.container import usable_memory
 from .._core.method import Method
 from .._direct.factorization import Size, analyse
 from .._direct.fill import estimate_size
@@ -18,7 +17,10 @@ from .._multilevel.iteration import Multilevel
 MANY_SOLVES = 100  # what a solver that is kept expects
 TO_A_TOLERANCE = 0.55  # of a solve at default accuracy
 SCALING_SOLVES = 4  # what the search for a scaling would cost the cycle
-MEMORY_BUDGET = 2**31  # bytes, for a factor that nobody asked for
+# Bytes for a factor that nobody asked for. Its fronts take as much room again.
+MEMORY_BUDGET = min(2**31, usable_memory() / 4)
+# Where so many solves are at stake, a guess at the factor's size is not trusted.
+SOLVES_WORTH_AN_ORDERING = 2000
 # Up to this size a graph is factored as it stands, since thinning costs more in Python.
 SMALL_SIZE = 1200
 
@@ -85,12 +87,12 @@ class Planner:
 
     def factor_regardless(self, graph: Graph, threads: int, needs: Needs) -> Direct:
         """Refuses only a factor that cannot fit. Its fronts take as much room again."""
-        thinned, memory = _thinned(graph, threads, needs), _physical_memory()
+        thinned, memory = _thinned(graph, threads, needs), usable_memory()
         found = self._recall(thinned.graph) or analyse(thinned.graph, Size(memory / 16))
         if isinstance(found, Size):
             raise MemoryError(
-                f"the factor needs over {found.values / 2**26:,.3g} GiB, and this "
-                f"machine has {memory / 2**30:,.3g}; method='multilevel' needs far less"
+                f"the factor needs over {found.values / 2**26:,.3g} GiB, but only "
+                f"{memory / 2**30:,.3g} can be had; method='multilevel' needs far less"
             )
         self._known = thinned.graph, found
         return Direct(thinned, found, threads, needs.may_be_indefinite)
@@ -109,12 +111,6 @@ class Planner:
         if isinstance(found, Structure):
             self._known = graph, found
         return found
-
-
-def plan_whole(graph: Graph, solves: float) -> Structure | None:
-    """The structure of a factor with no thinning, if that many solves repay it."""
-    found = _plan(graph, Needs(solves), graph.size)
-    return found if isinstance(found, Structure) else None
 
 
 def _thinned(graph: Graph, threads: int, needs: Needs) -> Thinned:
@@ -145,7 +141,7 @@ def _plan(graph: Graph, needs: Needs, whole_size: int) -> Structure | Size:
     limit = Size(min(spare / per_value, MEMORY_BUDGET / 8), spare / PRODUCT)
     if limit.values < graph.entries / 2:
         return Size(graph.entries / 2, 0)
-    if graph.size > SMALL_SIZE:
+    if graph.size > SMALL_SIZE and solves < SOLVES_WORTH_AN_ORDERING:
         guess = estimate_size(graph)
         if cost(guess) > spare or guess.values > MEMORY_BUDGET / 8:
             return guess
@@ -156,9 +152,3 @@ def _plan(graph: Graph, needs: Needs, whole_size: int) -> Structure | Size:
         size = Size(found.values, found.products)
         return size if cost(size) > cycle else found
     return found
-
-
-def _physical_memory() -> float:
-    with suppress(AttributeError, ValueError, OSError):
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return math.inf

@@ -91,7 +91,7 @@ class Preconditioner:
             else np.empty(len(target))
             for target in targets
         ]
-        self.system.precondition(workspace, supplies, outs)
+        self.system.mapping.precondition(workspace, supplies, outs)
         for out, mean in zip(outs, means, strict=False):
             nulls.remove(out, mean * self.gains)
         for out, target in zip(outs, targets, strict=True):

@@ -25,9 +25,9 @@ from .._system.consistency import (
     is_unmeasurable,
     remove_imbalance,
 )
+from .._system.sensitivity import Sensitivity
 from .._system.system import ResidualNorms, System
-from .last_check import is_rounding
-from .small_entries import has_unsettled_rows, settle_by_scales
+from .small_entries import SmallEntries
 from .stopping import (
     CONSISTENT,
     DIRECT_ERROR,
@@ -40,6 +40,7 @@ from .stopping import (
     is_at_floor,
     is_backward_stable,
 )
+from .verdict import find_shortfall, is_rounding
 
 # The first round aims a little under the tolerance, as its residual is an estimate.
 AIM = 0.95
@@ -56,7 +57,6 @@ PLAIN_EXPONENT = 32
 
 # Small entries may take this many times our own limit on iterations.
 SCALES = 4
-TINY = float(np.finfo(np.float64).tiny)
 
 SHORTFALLS = {
     Next.CONVERGED: None,
@@ -78,6 +78,7 @@ class SolveContext(NamedTuple):
     may_refuse: bool  # whether a matrix that defeats the method raises an error
     keeps_small_entries: bool
     can_factor: Callable[[], bool]  # whether a factor could take over from the method
+    sensitivity: Sensitivity
 
 
 @dataclass
@@ -277,22 +278,22 @@ class Refinement:
 
     def finish(self, workspace: Workspace) -> Outcome:
         shortfall = self._find_shortfall()
-        has_small_entries = not shortfall and self._has_small_entries()
-        if (
-            has_small_entries or self._has_given_up(shortfall)
-        ) and self.context.can_factor():
+        small = None if shortfall else self._small_entries()
+        if (small or self._has_given_up(shortfall)) and self.context.can_factor():
             residuals = [n / (self.supply_norm or 1.0) for n in self.norms]
             return Outcome(self.iterations, residuals, wants_factor=True)
-        if has_small_entries:
-            shortfall = self._settle_small_entries(workspace)
-        elif shortfall:
+        if small:
+            shortfall = self._settle_small_entries(small, workspace)
+        elif shortfall and not self._is_sound():
             self._refuse_if_out_of_reach(shortfall)
             self._go_back_to_best()
         unreachable, complaint = self.imbalance
         if complaint and (met := self._residual_of_whole_b()) is not None:
             shortfall, unreachable, complaint, self.norms[-1] = None, 0.0, None, met
-        doubt = find_doubt(self.system, self.supply, self.potentials)
-        if self.unit or self.potentials is not self.x:
+        doubt = self._find_doubt()
+        if small:
+            small.write(self.x)
+        elif self.unit or self.potentials is not self.x:
             rescale(self.potentials, self.unit, self.x)
         shortfall = self._check_rounded(shortfall is None) or shortfall
         if self.floor_of_b:
@@ -302,34 +303,43 @@ class Refinement:
         ]
         return Outcome(self.iterations, residuals, shortfall, complaint, doubt)
 
-    def _has_small_entries(self) -> bool:
+    def _find_doubt(self) -> Doubt | None:
+        doubt = find_doubt(self.system, self.supply, self.potentials)
+        sensitivity, largest = self.context.sensitivity, self.measures.largest_potential
+        if doubt or self.limits.rtol is not None:
+            return doubt
+        if sensitivity.may_decide(
+            largest, self.supply_norm / (self.system.size or 1) ** 0.5
+        ):
+            vertex = sensitivity.decided_vertex(self.potentials)
+            return None if vertex is None else Doubt(None, vertex, False)
+        return None
+
+    def _small_entries(self) -> SmallEntries | None:
         """Ones that are not yet right relative to themselves. A tolerance opts out."""
-        limits = self.limits
+        limits, system = self.limits, self.system
         if (
             limits.rtol is not None
             or limits.atol
             or not self.context.keeps_small_entries
+            or not self.measures.largest_potential
+            or system.null_space.dimension == system.component_count
         ):
-            return False
-        if not self.measures.largest_potential:
-            return False
-        tiny = max(ldexp(float(np.finfo(self.x.dtype).tiny), -self.unit), TINY)
-        vectors = self.supply, self.potentials, self.residual
-        return has_unsettled_rows(self.system, *vectors, tiny)
+            return None
+        vectors = self.b, self.supply, self.potentials, self.residual
+        small = SmallEntries(system, *vectors, self.unit, self.x.dtype)
+        return small if small.are_unsettled() else None
 
-    def _settle_small_entries(self, workspace: Workspace) -> str | None:
-        def remeasure() -> bool:
-            self._measure()
-            return self._has_small_entries()
-
-        limits, report = self.limits, self._report if self.context.callback else None
+    def _settle_small_entries(
+        self, small: SmallEntries, workspace: Workspace
+    ) -> str | None:
+        limits = self.limits
         left = (
             limits.maxiter * (SCALES if limits.maxiter_is_ours else 1) - self.iterations
         )
-        vectors = self.potentials, self.residual
-        spent, is_settled = settle_by_scales(
-            workspace, *vectors, remeasure, left, report
-        )
+        spent, is_settled = small.settle(workspace, left, self.context.callback)
+        rescale(small.potentials, small.unit - self.unit, self.potentials)
+        self._measure()
         self.iterations += spent
         self.norms += [self.measures.whole_norm] * spent
         # Entries that are small because terms cancel are lost to any solver.
@@ -344,12 +354,15 @@ class Refinement:
             return "A's float32 rounding outweighs its weakest ties"
         if cause:
             return cause.format(maxiter=self.limits.maxiter)
-        allowed = max(self.target.tolerance, self.target.consistent_norm)
-        if now.norm <= allowed or is_backward_stable(now):
-            return None
-        if not is_rounding(self.system, self.supply, self.potentials):
-            return "its residual is too large to be rounding"
-        return None
+        return find_shortfall(
+            now.norm,
+            self.supply_norm,
+            max(self.target.tolerance, self.target.consistent_norm),
+            lambda: (
+                is_backward_stable(now)
+                or is_rounding(self.system, self.supply, self.potentials)
+            ),
+        )
 
     def _residual_of_whole_b(self) -> float | None:
         """Its norm, if that shows that b was consistent after all."""
@@ -358,7 +371,7 @@ class Refinement:
         if self.imbalance.norm <= BALANCE_ROUNDINGS * EPS * self.measures.term_norm:
             total = math.hypot(self.norms[-1], self.imbalance.norm)
             return total if total <= allowed and self.next is Next.CONVERGED else None
-        if not self.system.is_skewed:
+        if not self.system.mapping.is_skewed:
             return None
         whole = rescale(
             self.b, -self.unit - self.system.exponent, np.empty(len(self.b))
@@ -372,9 +385,15 @@ class Refinement:
     def _has_given_up(self, shortfall: str | None) -> bool:
         """As opposed to meeting a limit that the caller, or rounding, has set."""
         is_cut_short = self.next is Next.OUT_OF_ITERATIONS
-        if not shortfall or self.next is Next.AT_FLOOR or self.system.is_rough:
+        is_at_floor = self.next is Next.AT_FLOOR or self._is_sound()
+        if not shortfall or is_at_floor or self.system.is_rough:
             return False
         return self.limits.maxiter_is_ours or not is_cut_short
+
+    def _is_sound(self) -> bool:
+        """Whether x is as good as float64 allows, however large its residual."""
+        is_settled = self.next is Next.CONVERGED and is_backward_stable(self.measures)
+        return is_settled and not self.system.may_hide_null_vectors
 
     def _refuse_if_out_of_reach(self, shortfall: str) -> None:
         """For a singular matrix, our best answer is better than a direct solver's."""
@@ -413,7 +432,12 @@ class Refinement:
             rescale(x, -self.unit, self.potentials)
             self._measure(settle=False)
             self.norms[-1] = self.measures.whole_norm
-        is_missed = self.limits.rtol is not None and self.norms[-1] > self.allowed
+        is_missed = find_shortfall(
+            self.norms[-1],
+            self.supply_norm,
+            self.allowed,
+            lambda: self.limits.rtol is None,
+        )
         if is_missed and has_converged:
             return f"the rounding floor of {limits.dtype} was reached"
         return None

@@ -119,7 +119,15 @@ def _kept(vectors: Matrix) -> Matrix:
 
 
 def _warn_of_doubt(outcomes: list[Outcome]) -> None:
-    if outcomes and (doubt := outcomes[0].doubt):
+    if outcomes and (doubt := outcomes[0].doubt) and doubt.size is None:
+        warn(
+            "the rounding of A's diagonal entries outweighs the weak ties of the "
+            f"cluster that holds vertex {doubt.vertex}, and so decides the answer. It "
+            "was solved as stored. Give the weights a floor, to settle it",
+            NearlySingularWarning,
+            floating=False,
+        )
+    elif outcomes and doubt:
         taken = (
             "to sum to zero, so the solution of least norm is returned"
             if doubt.floats

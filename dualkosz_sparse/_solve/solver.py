@@ -3,13 +3,13 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.errors import explain_indefinite, quiet_arithmetic
+from .._core.errors import UnsupportedMatrixError, explain_indefinite, quiet_arithmetic
+from .._core.lazy import lazy
 from .._core.method import Corrector, Method
 from .._core.threads import thread_count
 from .._core.types import Matrix
@@ -18,7 +18,10 @@ from .._ext.core.graph import Indefinite
 from .._multilevel.iteration import Multilevel
 from .._multilevel.jacobi_first import JacobiFirst, suits_jacobi
 from .._multilevel.reweighing import Reweigher
+from .._system.border import constrained_system
+from .._system.constraints import evident_constraints, hidden_constraints
 from .._system.reduction import reduce_to_graph
+from .._system.sensitivity import Sensitivity
 from .._system.stored import StoredMatrix, read_matrix
 from .._system.system import System
 from .._system.validation import read_guess
@@ -37,6 +40,7 @@ HIGH_CONTRAST = 1e8
 FLOAT64 = np.dtype(np.float64)
 
 Callback = Callable[[NDArray[Any]], object]
+Solver = TypeVar("Solver", bound="SystemSolver")
 
 
 class Basis(NamedTuple):
@@ -65,15 +69,16 @@ class SystemSolver:
         self.settings, self.system, self.method = settings, system, method
         self._prover = Prover(system, settings.workers)
         self._default_limits = Limits(None, 0.0, method.default_maxiter, True)
-        self._checked = None
+        self._sensitivity = Sensitivity(system, method, settings.workers)
+        threads, self.checked = thread_count(settings.workers), None
+        self._adapt = system.mapping.adapter(method, threads)
         is_simple = (
-            system.is_rescaled_graph
+            system.mapping.is_diagonal
             and system.size
             and not (system.has_doubts or system.exponent)
         )
         if isinstance(method, Direct) and is_simple:
-            threads = thread_count(settings.workers)
-            self._checked = CheckedSolver(system, method, threads)
+            self.checked = CheckedSolver(system, method, self._sensitivity, threads)
         self.setup_time = time.perf_counter() - started
 
     def solve(
@@ -91,8 +96,8 @@ class SystemSolver:
             raise ValueError("x0 is complex, but A and b are real")
         b = self.system.stored.without_infinite_rows(b)
         is_plain = dtype == FLOAT64 and x0 is None and callback is None
-        if is_plain and limits.maxiter_is_ours and self._checked:
-            x, outcomes = self._substitute(self._checked, b, limits, may_refuse)
+        if is_plain and limits.maxiter_is_ours and self.checked:
+            x, outcomes = self._substitute(self.checked, b, limits, may_refuse)
         else:
             x, outcomes = self._refine(b, x0, dtype, limits, callback, may_refuse)
         times = self.setup_time, time.perf_counter() - started
@@ -134,11 +139,14 @@ class SystemSolver:
             callback,
             self._prover.bound_error if is_wary else None,
             may_refuse,
-            self.settings.method in ("multilevel", "direct"),
+            self.settings.method in ("multilevel", "direct")
+            and system.mapping.keeps_small_entries,
             lambda: self._factored is not None,
+            self._sensitivity,
         )
-        with method.workspace(context.threads) as workspace, explain_indefinite():
-            x, outcomes = solve_columns(context, system.adapt(workspace), b, x0, dtype)
+        explained = explain_indefinite(system.mapping.is_symmetric)
+        with method.workspace(context.threads) as workspace, explained:
+            x, outcomes = solve_columns(context, self._adapt(workspace), b, x0, dtype)
         again = sorted({each.column or 0 for each in outcomes if each.wants_factor})
         if again and self._factored:
             request = Request(None, limits.rtol, limits.atol, None, callback)
@@ -146,7 +154,7 @@ class SystemSolver:
             _redo(x, outcomes, again, answer.x, answer.outcomes)
         return x, outcomes
 
-    @cached_property
+    @lazy
     def _factored(self) -> "SystemSolver | None":
         """Built when a right-hand side first needs it, and used for no other."""
         if self.method.is_exact or self.settings.method != "multilevel":
@@ -155,7 +163,9 @@ class SystemSolver:
         method = factor_in_need(self.system, threads)
         if method is None:
             return None
-        return SystemSolver(self.settings, self.system, method, started)
+        with suppress(UnsupportedMatrixError):  # it may find constraints singular
+            return SystemSolver(self.settings, self.system, method, started)
+        return None
 
 
 class ReusableSolver(SystemSolver):
@@ -169,9 +179,20 @@ class ReusableSolver(SystemSolver):
     @quiet_arithmetic
     def updated(self, stored: StoredMatrix, started: float) -> "ReusableSolver":
         """For another matrix, with this one's structure if that still serves."""
-        threads, old = thread_count(self.settings.workers), self.method
+        threads = thread_count(self.settings.workers)
         planner = Planner(self.planner.solves, self.planner)
-        system = reduce_to_graph(stored, threads, planner, self.system)
+        return _set_up_any(
+            stored,
+            threads,
+            planner,
+            lambda system: self._reweighed(system, planner, started),
+            self.system.unconstrained,
+        )
+
+    def _reweighed(
+        self, system: System, planner: Planner, started: float
+    ) -> "ReusableSolver":
+        threads, old = thread_count(self.settings.workers), self.method
         if isinstance(old, Multilevel) and _are_alike(system, self.system):
             basis = self.basis or Basis(self.system.stored, Reweigher(old.levels))
             assert basis.reweigher is not None
@@ -241,8 +262,39 @@ def set_up(
     A: Matrix, settings: Settings, started: float, dtype: np.dtype[Any] | None = None
 ) -> ReusableSolver:
     planner = Planner(settings.options.get("solves", MANY_SOLVES))
-    system = read_system(A, thread_count(settings.workers), planner, dtype)
-    return set_up_system(system, settings, planner, started)
+    threads = thread_count(settings.workers)
+    return _set_up_any(
+        read_matrix(A, threads, dtype),
+        threads,
+        planner,
+        lambda system: set_up_system(system, settings, planner, started),
+    )
+
+
+@quiet_arithmetic
+def _set_up_any(
+    stored: StoredMatrix,
+    threads: int,
+    planner: Planner,
+    build: Callable[[System], Solver],
+    like: System | None = None,
+) -> Solver:
+    """Try the matrix with its evident constraints, as it is, and with hidden ones."""
+
+    def reduce(matrix: StoredMatrix) -> System:
+        return reduce_to_graph(matrix, threads, planner, like)
+
+    if evident := evident_constraints(stored):
+        with suppress(UnsupportedMatrixError):
+            return build(constrained_system(stored, evident, reduce, threads))
+    try:
+        return build(reduce(stored))
+    except UnsupportedMatrixError:
+        hidden = hidden_constraints(stored)
+        if hidden and not (evident and hidden.total() == evident.total()):
+            with suppress(UnsupportedMatrixError):
+                return build(constrained_system(stored, hidden, reduce, threads))
+        raise
 
 
 def set_up_system(
@@ -260,13 +312,16 @@ def set_up_for(
     """For one call, which is worth `solves`. It builds no more than that needs."""
     threads = thread_count(settings.workers)
     planner = Planner(settings.options.get("solves", solves))
-    system, is_default = (
-        read_system(A, threads, planner),
-        settings.method == "multilevel",
+    may_skip_levels = (
+        is_single and settings.method == "multilevel" and not settings.options
     )
-    if is_single and is_default and not settings.options and suits_jacobi(system):
-        return SystemSolver(settings, system, JacobiFirst(system, threads), started)
-    return set_up_system(system, settings, planner, started)
+
+    def build(system: System) -> SystemSolver:
+        if may_skip_levels and suits_jacobi(system):
+            return SystemSolver(settings, system, JacobiFirst(system, threads), started)
+        return set_up_system(system, settings, planner, started)
+
+    return _set_up_any(read_matrix(A, threads), threads, planner, build)
 
 
 def _are_alike(new: System, old: System) -> bool:

@@ -28,7 +28,7 @@ class Unbalanced(NamedTuple):
 class Doubt(NamedTuple):
     """A component that may or may not float, where that changes the answer."""
 
-    size: int
+    size: int | None  # None for a cluster that rounding ties to the ground
     vertex: int
     floats: bool  # the reading that was taken
 
@@ -55,13 +55,14 @@ def remove_imbalance(
     if not is_unbalanced.any():
         return Imbalance(unreachable, None)
     nulls.remove(supply)  # what rounding left of a large mean
-    if _is_all_rounding(system, means, supply, exponent):
+    if unreachable < norm(supply) and _is_all_rounding(system, means, supply, exponent):
         return Imbalance(unreachable, None)
     unbalanced = np.flatnonzero(is_unbalanced)
     worst = unbalanced[np.argmax(np.abs(totals[unbalanced]))]
     vertex = int(np.argmax(system.labels == nulls.components[worst]))
     total, size = ldexp(totals[worst], exponent), int(nulls.sizes[worst])
-    return Imbalance(unreachable, Unbalanced(total, size, vertex, not system.is_graph))
+    is_weighted = not system.mapping.is_identity
+    return Imbalance(unreachable, Unbalanced(total, size, vertex, is_weighted))
 
 
 def is_unmeasurable(imbalance: Imbalance, supply_norm: float) -> bool:
@@ -96,7 +97,7 @@ def find_doubt(system: System, supply: Floats, potentials: Floats) -> Doubt | No
     if not system.has_doubts:
         return None
     labels, readings = system.labels, system.readings
-    left, right = system.scalings()
+    left, right = system.mapping.scalings(system.size)
 
     def total(values: Floats) -> Floats:
         return np.bincount(labels, values, len(readings)).astype(np.float64)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.types import Vertices
+from .._core.types import Mask, Vertices
 from .._ext.system.components import label_components
-from .._ext.system.singularity import read_row_sums
+from .._ext.system.singularity import Reading, read_row_sums
 from .stored import StoredMatrix
 
 
@@ -15,6 +15,9 @@ class Components(NamedTuple):
     labels: Vertices
     readings: NDArray[np.uint8]  # a `Reading` for each label
     rough: bool  # whether some component floats only up to float32 rounding
+
+    def floats(self) -> Mask:
+        return self.readings <= int(Reading.PROBABLY_FLOATING)
 
 
 def find_components(

@@ -1,23 +1,21 @@
 """A linear system, and the graph with ground conductances on which it is solved."""
 
 import math
-from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._core.errors import UnsupportedMatrixError
-from .._core.method import FullWorkspace, Workspace
+from .._core.lazy import lazy
 from .._core.scaling import exponent_of
-from .._core.types import Floats, Indices, Mask
-from .._ext.core import arena
+from .._core.types import Floats, Mask, Vertices
 from .._ext.core.graph import Graph
-from .._ext.core.vectors import largest_magnitude
 from .._ext.system.components import NullSpace
-from .._ext.system.matrix import Trait
 from .._ext.system.residual import Equations, Summation
+from .._ext.system.rows import row_sums
 from .._ext.system.singularity import Reading
+from .mapping import Mapping
 from .singularity import Components
 from .stored import HEADROOM, StoredMatrix
 
@@ -28,8 +26,8 @@ class ResidualNorms(NamedTuple):
     """What a residual says. The first three leave the held rows out."""
 
     norm: float
-    term_norm: float  # of diagonal * potentials, the terms that cancel in A x
-    largest_scaled: float  # the largest residual over its diagonal entry
+    term_norm: float  # of the terms that cancel in A x
+    largest_scaled: float  # the largest residual over its row's scale
     largest_potential: float
     held_norm: float
 
@@ -38,83 +36,81 @@ class ResidualNorms(NamedTuple):
         return math.hypot(self.norm, self.held_norm)
 
 
-class GraphProblem(NamedTuple):
-    """A supply and potentials on the graph, with the error that the caller's have."""
-
-    supply: Floats
-    potentials: Floats
-    doubt: Floats  # how far each supply may be off; empty if none is
-    rounding: float  # the share by which each potential may be off
-    gain: float  # the most by which an error grows on its way back to the caller
-
-
-class NullVectors(Protocol):
-    """One null vector for each floating component, with a mean square of 1 there."""
-
-    dimension: int
-    components: Indices
-    sizes: Floats
-
-    def means(self, vector: Floats) -> Floats: ...
-
-    def remove(self, vector: Floats, new_means: Floats | None = None) -> Floats: ...
-
-
 class System:
-    """A matrix that is a graph as it stands. `ReducedSystem` covers all others.
+    """The caller's matrix, a graph, and the mapping between the two.
 
     Methods work on `graph`, which is symmetric and has no ground on its floating
     components. `measure` answers for the caller's matrix.
     """
 
-    is_graph = True  # whether `graph` is the matrix, up to rounding
-    is_rescaled_graph = True  # whether it is after scaling, with no rows cut or doubled
-    is_symmetric = True
-    is_skewed = False  # whether asymmetry bends the null vectors that are known
-    leaks: Floats | None = None  # the rounding in the row sums of floating components
+    def __init__(
+        self,
+        stored: StoredMatrix,
+        graph: Graph,
+        mapping: Mapping,
+        components: Components,
+        *,
+        may_hide_null_vectors: bool,
+        held: Vertices | None,
+        leaks: Floats | None = None,
+        interior: "System | None" = None,
+    ) -> None:
+        self.stored, self.graph, self.mapping = stored, graph, mapping
+        self.size, self.exponent = stored.graph.size, stored.exponent
+        # Negative weights and constraints can make A singular in ways that no
+        # component's row sums show.
+        self.may_hide_null_vectors = may_hide_null_vectors
+        self.held = held  # identity rows and penalties, which are solved on their own
+        self.leaks = leaks  # the rounding in the row sums of floating components
+        self.interior = interior  # what is left of A without its constraints, if any
 
-    def __init__(self, stored: StoredMatrix, components: Components) -> None:
-        self.stored, self.size, self.exponent = (
-            stored,
-            stored.graph.size,
-            stored.exponent,
-        )
-        self.graph, self.labels = stored.graph, components.labels
-        floats = self._take_readings(components.readings, components.rough)
-        self.graph_nulls = NullSpace(components.labels, floats)
-        self.constants = self.graph_nulls  # on the caller's floating components
+        self.labels, self.readings, self.is_rough = components
+        self.component_count = len(self.readings)
+        self.has_doubts = any(map(self.readings.tobytes().__contains__, DOUBTFUL))
+        floats = components.floats()
+        self.constants = self.graph_nulls = NullSpace(self.labels, floats)
+        if len(self.labels) > self.size:
+            # A double cover that floats does so along no vector of the caller's.
+            floats[self.labels[self.size :]] = False
+            self.labels = self.labels[: self.size]
+            self.constants = NullSpace(self.labels, floats)
         # Potentials are free along the first, and supplies must avoid the second.
-        self.null_space: NullVectors = self.graph_nulls
-        self.left_null_space: NullVectors = self.graph_nulls
-        self.may_hide_null_vectors = bool(stored.traits & Trait.NEGATIVE_WEIGHT)
-        self.held = stored.self_determined()
-        if self.graph_nulls.dimension and largest_magnitude(stored.sums):
-            self.leaks = arena.empty(self.size)
-            np.multiply(
-                stored.sums, floats.all() or floats[self.labels], out=self.leaks
-            )
-            stored.sums -= self.leaks
+        self.null_space, self.left_null_space = mapping.null_vectors(self.constants)
 
-    @cached_property
+    @property
+    def unconstrained(self) -> "System":
+        """The system that `graph` was made from."""
+        return self.interior or self
+
+    @lazy
+    def row_scales(self) -> Floats:
+        """Each row's size, up to sign. With negative weights or constraints, the
+        diagonal entry may be far smaller than the rest of its row, or zero."""
+        diagonal = self.stored.diagonal
+        if not self.may_hide_null_vectors:
+            return diagonal
+        starts, _, weights, _ = self.stored.graph.arrays()
+        others = -row_sums(starts, np.abs(weights), np.zeros(self.size))
+        scales: Floats = np.maximum(np.abs(diagonal), others / 2)
+        return scales
+
+    @lazy
     def equations(self) -> Equations:
-        return Equations(self.stored.graph, self.stored.diagonal, self.leaks, self.held)
+        stored = self.stored
+        return Equations(
+            stored.graph, stored.diagonal, self.row_scales, self.leaks, self.held
+        )
 
-    def _take_readings(self, readings: NDArray[np.uint8], is_rough: bool) -> Mask:
-        """Returns which components float."""
-        self.readings, self.component_count = readings, len(readings)
-        self.is_rough = is_rough  # whether one floats only up to float32 rounding
-        self.has_doubts = any(map(readings.tobytes().__contains__, DOUBTFUL))
-        floats: Mask = readings <= DOUBTFUL[0]
-        return floats
-
-    @cached_property
+    @lazy
     def floating_rows(self) -> Mask:
         return np.isin(self.labels, self.null_space.components)
 
-    @cached_property
+    @lazy
     def may_be_out_of_reach(self) -> bool:
         """Whether a failure to converge can be the matrix's fault."""
-        return self.may_hide_null_vectors or bool(self.deficits().any())
+        if self.may_hide_null_vectors or self.graph is not self.stored.graph:
+            return True
+        return bool(self.deficits().any())
 
     def supply_exponent(self, b: NDArray[Any]) -> int:
         """A held row counts by the supply that it passes on, which may be far less."""
@@ -122,10 +118,10 @@ class System:
             return exponent_of(b)
         felt = b.astype(np.float64)
         with np.errstate(all="ignore"):
-            shares = self.stored.largest_weight / np.abs(
+            passed = self.stored.largest_weight / np.abs(
                 self.stored.diagonal[self.held]
             )
-            felt[self.held] *= np.minimum(shares, 1)
+            felt[self.held] *= np.minimum(passed, 1)
         return max(exponent_of(felt if felt.any() else b), exponent_of(b) - HEADROOM)
 
     def measure(
@@ -138,34 +134,23 @@ class System:
     ) -> ResidualNorms:
         """Measure supply - A potentials, and write it to `out` unless that is empty."""
         summation = Summation.CAREFUL if careful else Summation.QUICK
-        if careful and self.may_hide_null_vectors:  # flows of both signs cancel
+        # The quicker sums add up flows. Those of both signs cancel, and a matrix that
+        # is not a graph's has none.
+        if self.graph is not self.stored.graph or (
+            careful and self.may_hide_null_vectors
+        ):
             summation = Summation.EXACT
-        return ResidualNorms(
-            *self.equations.measure(supply, potentials, out, summation, threads)
-        )
-
-    def adapt(self, workspace: Workspace) -> Workspace:
-        """A workspace for this system, from one for its graph."""
-        return workspace
-
-    def precondition(
-        self, workspace: FullWorkspace, supplies: list[Floats], outs: list[Floats]
-    ) -> None:
-        workspace.precondition(supplies, outs)
-
-    def restate(self, supply: Floats, potentials: Floats, threads: int) -> GraphProblem:
-        return GraphProblem(supply, potentials, np.empty(0), 0.0, 1.0)
-
-    def scalings(self) -> tuple[Floats, Floats]:
-        """(left, right), for which left * A * right is the graph's matrix."""
-        return np.ones(self.size), np.ones(self.size)
+        found = self.equations.measure(supply, potentials, out, summation, threads)
+        if len(out):
+            self.mapping.idealise(supply, potentials, out, careful)
+        return ResidualNorms(*found)
 
     def deficits(self) -> Floats:
         """A diagonal that covers what the matrix lacks of the graph's positive part."""
-        return np.maximum(-self.graph.arrays()[3], 0)
+        return np.maximum(-self.graph.arrays()[3], 0) + self.mapping.doubtful_ground
 
     def require_graph(self, consequence: str) -> None:
-        if not self.is_graph:
+        if not self.mapping.is_identity:
             require_positive_weights(self.stored.graph, consequence)
             raise UnsupportedMatrixError(
                 f"{consequence}: A is not a Laplacian or a grounded Laplacian"

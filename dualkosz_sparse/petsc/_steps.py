@@ -15,7 +15,7 @@ from .._multilevel.coarsening import Level, Slivers, build_levels, factored
 from .._multilevel.iteration import SINGLE
 from .._multilevel.reweighing import Reweigher
 from .._multilevel.w_cycle import Visit
-from .._solve.building import despite_rounding
+from .._solve.building import LIFTS, despite_rounding
 from ._halo import Halo, pull
 from ._part import Part, with_ghosts
 from ._team import Team
@@ -110,8 +110,8 @@ class Serial(CycleStep):
                 count, labels = label_components(part.graph, 1)
                 grounds = np.bincount(labels, part.ground != 0, count)
                 self._note_components(labels, grounds == 0)
-                is_signed = part.weights.min(initial=0) < 0
-                self.levels = despite_rounding(self._levels, part.graph, is_signed)
+                lifts = LIFTS[:1] if part.weights.min(initial=0) < 0 else ()
+                self.levels = despite_rounding(self._levels, part.graph, lifts)
         return part
 
     def _levels(self, graph: Graph) -> list[Level]:

@@ -1,5 +1,7 @@
 """Formats and types that are accepted, and bad input that is refused by name."""
 
+import re
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -165,13 +167,17 @@ def test_corrupt_sparse_supply(system):
 @given(
     st.sampled_from(["indptr", "indices"]), st.integers(0, 400), st.integers(-9, 2500)
 )
-def test_any_changed_index_is_refused(array, place, value):
-    A, _ = problem("grid2d-dirichlet", SIZE)
+def test_any_changed_index_is_refused_or_solved_as_stored(array, place, value):
+    A, b = problem("grid2d-dirichlet", SIZE)
     if getattr(A, array)[place] == value:
         value += 1
     getattr(A, array)[place] = value
-    with pytest.raises(ValueError, match=r"corrupt|not symmetric|\] is 0"):
-        DualKOSZ(A)
+    try:
+        x = DualKOSZ(A).solve(b)
+    except ValueError as error:
+        assert re.search(r"corrupt|not symmetric|\] is 0", str(error))
+    else:  # it has become a Laplacian with one equation replaced
+        assert_close(x, np.linalg.solve(A.toarray(), b), 1e-10)
 
 
 @pytest.mark.parametrize(

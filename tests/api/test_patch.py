@@ -1,6 +1,8 @@
 """Under the patch a program gets SciPy's answers, and afterwards SciPy's functions."""
 
 import copy
+import functools
+import inspect
 import pickle
 import sys
 import types
@@ -15,11 +17,13 @@ from support import assert_close, problem
 
 import dualkosz_sparse
 from dualkosz_sparse import FallbackWarning, patch_scipy
+from dualkosz_sparse._api import patch as patching
 from dualkosz_sparse._api import stand_ins
 
 SCIPY = types.SimpleNamespace(
     spsolve=sla.spsolve, splu=sla.splu, factorized=sla.factorized
 )
+CODE = sla.spsolve.__code__
 A, B = problem("grid2d-dirichlet", 900)
 A, SINGULAR = sp.csc_matrix(A), sp.csc_matrix(problem("grid2d", 900)[0])
 INDEFINITE = sp.csc_matrix(A - 3.3 * sp.identity(900))
@@ -48,17 +52,34 @@ def outcome(call):
     return result, [(each.category, str(each.message)) for each in caught]
 
 
-def test_modules_are_swapped_and_restored_whenever_they_were_imported(monkeypatch):
+def test_functions_are_reached_wherever_they_were_stored(monkeypatch):
+    expected, signature = SCIPY.spsolve(A, B), inspect.signature(sla.spsolve)
     before = imported(monkeypatch, "before")
-    assert before.solve is sla.spsolve is SCIPY.spsolve
+    stored = [
+        before.solve,
+        functools.partial(sla.spsolve, use_umfpack=False),
+        lambda A, b, solve=sla.spsolve: solve(A, b),
+        (lambda factor: lambda A, b: factor(A).solve(b))(sla.splu),
+    ]
     with patch_scipy() as patch:
-        meanwhile, kept = imported(monkeypatch, "meanwhile"), sla.spsolve
-        for solve in (before.solve, meanwhile.solve, pickle.loads(pickle.dumps(kept))):
-            assert_close(solve(A, B), SCIPY.spsolve(A, B), 1e-12)
-    assert before.solve is meanwhile.solve is sla.spsolve is SCIPY.spsolve
-    assert before.splu is meanwhile.splu is sla.splu is SCIPY.splu
-    assert np.array_equal(kept(A, B), SCIPY.spsolve(A, B))
-    assert (patch.solved, patch.passed_on) == (3, 0)
+        stored.append(imported(monkeypatch, "meanwhile").solve)
+        stored.append(pickle.loads(pickle.dumps(sla.spsolve)))
+        for solve in stored:
+            assert_close(solve(A, B), expected, 1e-12)
+        assert inspect.signature(sla.spsolve) == signature
+    assert all(np.array_equal(solve(A, B), expected) for solve in stored)
+    assert (patch.solved, patch.passed_on) == (6, 0)
+
+
+def test_a_decorated_function_can_be_patched(monkeypatch):
+    """Its closure fixes how many free variables the new code must have."""
+    function = eval("lambda x, y: lambda A: x + y", {})("its own ", "answer")
+    function.__name__ = "decorated"
+    stand_in = stand_ins.StandIn(function, lambda call, A: "ours")
+    monkeypatch.setattr(patching, "STAND_INS", [stand_in])
+    with patch_scipy():
+        assert function(A) == "ours"
+    assert function(A) == "its own answer"
 
 
 def test_patches_nest_and_end_in_any_order():
@@ -68,7 +89,7 @@ def test_patches_nest_and_end_in_any_order():
     outer.undo()
     sla.spsolve(A, B)
     inner.undo()
-    assert (outer.solved, inner.solved, sla.spsolve) == (1, 2, SCIPY.spsolve)
+    assert (outer.solved, inner.solved, sla.spsolve.__code__) == (1, 2, CODE)
 
 
 def test_threads_patch_and_solve_at_once():
@@ -79,7 +100,7 @@ def test_threads_patch_and_solve_at_once():
     with patch_scipy() as patch, ThreadPoolExecutor(4) as pool:
         answers = list(pool.map(work, range(12)))
     assert_close(np.array(answers), np.tile(SCIPY.spsolve(A, B), (12, 1)), 1e-12)
-    assert (patch.solved, sla.spsolve) == (12, SCIPY.spsolve)
+    assert (patch.solved, sla.spsolve.__code__) == (12, CODE)
 
 
 @pytest.mark.parametrize("way", WAYS)
@@ -132,7 +153,7 @@ def test_a_factor_gives_scipys_parts_and_transposes():
     expected = SCIPY.splu(skewed)
     with patch_scipy() as patch:
         factors = sla.splu(skewed)
-        for trans in "NTH":
+        for trans in "NTHnth":
             assert_close(factors.solve(B, trans), expected.solve(B, trans), 1e-12)
         assert (factors.L != expected.L).nnz == 0 and factors.shape == (900, 900)
     assert (patch.solved, patch.passed_on) == (1, 0)
@@ -151,7 +172,8 @@ def test_shift_invert(sigma, solved):
 def test_our_own_fallback_goes_straight_to_scipy():
     with patch_scipy() as patch, pytest.warns(FallbackWarning):
         x = dualkosz_sparse.dualkosz_solve(INDEFINITE, B)
-        assert dualkosz_sparse.splu(A).nnz == SCIPY.splu(A).nnz
+        count = dualkosz_sparse.splu(A).nnz
+    assert count == SCIPY.splu(A).nnz
     assert_close(x, SCIPY.spsolve(INDEFINITE, B), 1e-9)
     assert (patch.solved, patch.passed_on) == (0, 0)
 
@@ -172,11 +194,11 @@ def test_small_systems_go_back_to_scipy_unless_they_are_singular():
     b = np.arange(9.0) - 4
     for matrix, solved in ((path + sp.identity(9, format="csc"), 12), (path, 30)):
         with patch_scipy() as patch:
-            solve = sla.factorized(matrix)
+            solve = sla.factorized(matrix + 1e-3 * sp.identity(9, format="csc"))
             for _ in range(30):
                 assert_close(matrix @ sla.spsolve(matrix, b), b, 1e-12)
-                assert_close(matrix @ solve(b), b, 1e-12)
-        assert patch.solved == solved + (solved == 30)
+                assert_close(matrix @ solve(b) + 1e-3 * solve(b), b, 1e-12)
+        assert patch.solved == solved
 
 
 def test_the_report_has_a_row_for_each_site_and_outcome():
@@ -189,3 +211,81 @@ def test_the_report_has_a_row_for_each_site_and_outcome():
     assert sorted(row.split()[:2] for row in rows) == [["1", "900"], ["2", "900"]]
     assert all(f"test_patch.py:{line}: " in row for row in rows)
     assert "passed on, since A is " in str(patch)
+
+
+EXACTLY_SINGULAR = {
+    "small component": sp.block_diag([A, problem("path", 2)[0]]),
+    "isolated vertex": sp.block_diag([problem("grid2d-dirichlet", 4900)[0], [[0.0]]]),
+    "long path": problem("path", 5000)[0],
+    "hidden null vector": [
+        [9, -3, -3, -3],
+        [-3, 3, 3, -3],
+        [-3, 3, 3, -3],
+        [-3] * 3 + [10],
+    ],
+}
+
+
+@pytest.mark.parametrize("name", EXACTLY_SINGULAR)
+@pytest.mark.parametrize("function", ["splu", "factorized"])
+def test_a_singular_matrix_raises_where_scipy_raises(name, function):
+    matrix = sp.csc_matrix(EXACTLY_SINGULAR[name], dtype=float)
+    expected = outcome(lambda: getattr(sla, function)(matrix))
+    assert expected[0][0] is RuntimeError
+    with patch_scipy():
+        assert outcome(lambda: getattr(sla, function)(matrix)) == expected
+
+
+def test_a_singular_mesh_is_ours_and_no_error_comes_later(monkeypatch):
+    def fail(*_):
+        raise RuntimeError("Factor is exactly singular")
+
+    monkeypatch.setattr(sys.modules["dualkosz_sparse._api.splu"], "scipys_splu", fail)
+    L, b = problem("delaunay", 3000)
+    with patch_scipy() as patch:
+        factors = sla.splu(sp.csc_matrix(L))
+    assert patch.solved == 1
+    assert_close(L @ factors.solve(b), b, 1e-10)
+    with pytest.warns(dualkosz_sparse.UnbalancedSupplyWarning):
+        assert_close(L @ factors.solve(b + 1), b, 1e-10)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: sla.splu(A, drop_tol=1e-3),
+        lambda: sla.splu(A, "BEST"),
+        lambda: sla.splu(A, relax="none"),
+        lambda: sla.splu(A, options={"Unknown": 1}),
+        lambda: sla.splu(A, None, None, None, None, None, None),
+        lambda: sla.splu(A).solve(B, "X"),
+        lambda: sla.splu(A).solve(B, None),
+        lambda: sla.spsolve(A, B, permc_spec=2.5),
+        lambda: sla.spsolve(A, B, rtol=1e-8),
+        lambda: sla.factorized(A, "COLAMD"),
+    ],
+)
+def test_faulty_arguments_raise_as_in_scipy(call):
+    (kind, text, _), _ = outcome(call)
+    with patch_scipy(), pytest.raises(kind) as raised:
+        call()
+    assert str(raised.value) == text
+
+
+def test_the_adjoint_of_a_real_matrix_needs_no_factors_from_scipy():
+    with patch_scipy():
+        factors = sla.splu(A)
+    assert_close(A @ factors.solve(B, "H"), B, 1e-12)
+    assert "_scipys_factors" not in vars(factors)
+
+
+@pytest.mark.parametrize("diagonal", [0.0, 1.0, 5.0])
+def test_a_nonsymmetric_matrix_is_not_called_indefinite(diagonal):
+    for skewed in (
+        sp.diags(np.linspace(1, 2, 900)) @ (A - (4 - diagonal / 2) * sp.identity(900)),
+        sp.diags([-1.0, diagonal, 2.0], [-1, 0, 1], (900, 900)),
+    ):
+        with patch_scipy() as patch, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            sla.spsolve(sp.csc_matrix(skewed), B)
+        assert "A is not symmetric" in str(patch) and "definite" not in str(patch)

@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -28,13 +29,13 @@ def test_the_signature_is_scipys():
 
 
 @pytest.mark.filterwarnings("ignore::dualkosz_sparse.FallbackWarning")
-@pytest.mark.parametrize("trans", "NTH")
+@pytest.mark.parametrize("trans", "NTHt")
 @pytest.mark.parametrize("kind", ["symmetric", "row-scaled", "complex"])
 def test_solves_with_the_matrix_and_its_transposes(kind, trans):
     A, b = problem("grid2d-dirichlet", 400)
     A = random_walk(A + diagonal(np.arange(400)), 0.9) if kind != "symmetric" else A
     A = A + 1j * sp.triu(A) if kind == "complex" else A
-    dense = {"N": A, "T": A.T, "H": A.T.conj()}[trans].toarray()
+    dense = {"N": A, "T": A.T, "H": A.T.conj()}[trans.upper()].toarray()
     factors = pickle.loads(pickle.dumps(splu(A, permc_spec=3)))
     assert factors.shape == (400, 400)
     for rhs in (b, b[:, None], np.c_[b, 1j * b**2]):
@@ -50,6 +51,21 @@ def test_scipys_factors_are_made_on_first_use_with_the_callers_arguments():
     assert factors.nnz == scipy.sparse.linalg.splu(sp.csc_matrix(A), "NATURAL").nnz
     with pytest.raises(ValueError, match="trans must"):
         factors.solve(b, "X")
+
+
+def test_a_fallback_factors_once_for_all_its_uses(monkeypatch):
+    calls, scipys = [], scipy.sparse.linalg.splu
+    for module in ("splu.scipys_splu", "fallback.splu"):
+        place, name = f"dualkosz_sparse._api.{module}".rsplit(".", 1)
+        monkeypatch.setattr(
+            sys.modules[place], name, lambda *given: calls.append(0) or scipys(*given)
+        )
+    A, b = np.array([[1.0, 2], [3, 1]]), np.array([1.0, 5])
+    with pytest.warns(FallbackWarning) as caught:
+        factors = splu(A)
+        for trans, matrix in zip("NTH", (A, A.T, A.T), strict=True):
+            assert_close(matrix @ factors.solve(b, trans), b, 1e-14)
+    assert (factors.L.shape, len(calls), len(caught)) == ((2, 2), 1, 1)
 
 
 def test_a_fallback_keeps_scipys_errors():

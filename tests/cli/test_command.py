@@ -218,7 +218,13 @@ def test_output_is_compressed_as_its_suffix_says(run, packing):
 
 def test_labels_are_shortened_in_messages(error_of):
     save("long.csv", f"from,to\na,b\nb,{'x' * 100_000}\n")
-    assert len(error_of("solve long.csv --source a --sink z")) < 200
+    assert len(error_of("solve long.csv --source a --sink z")) < 400
+
+
+def test_an_error_after_reading_says_how_the_file_was_read(error_of):
+    save("g.csv", "Some title\nfrom;to\na;b\nb;c\n")
+    error = error_of("solve g.csv --source a --sink z")
+    assert "split at semicolons" in error and "is skipped as a title" in error
 
 
 def test_labels_do_not_become_formulas_and_can_be_read_back(run):

@@ -1,6 +1,7 @@
 """`dualkosz run` leaves a program its arguments, its output and its exit code."""
 
 import os
+import py_compile
 import subprocess
 import sys
 
@@ -60,3 +61,45 @@ def test_a_program_runs_as_under_python(tmp_path, words):
 def test_without_a_program(tmp_path, words):
     child = python(tmp_path, "-m", "dualkosz_sparse", "run", *words.split())
     assert (child.returncode, child.stderr.count("\n")) == (2, 1)
+
+
+# As the `dualkosz` script does, with no current folder on the path.
+AS_INSTALLED = (
+    "import sys; del sys.path[0]; import dualkosz_sparse._cli.main as m; m.main()"
+)
+SETTLED_PROGRAM = """
+import atexit, os, sys
+print(sorted({"numpy", "csv", "dualkosz_sparse"} & set(sys.modules)))
+print(sys.path, os.environ["PYTHONPATH"])
+os.environ["OMP_NUM_THREADS"] = "1"
+import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
+import statistics
+print(statistics.OWN)
+
+@atexit.register
+def last():
+    A = sp.diags([-1.0, 2, -1], [-1, 0, 1], (999, 999), "csc")
+    print(spsolve(A, [1.0] * 999)[0].round(6), sys.modules["__main__"].last is last)
+    threads = sys.modules.get("dualkosz_sparse._core.threads")
+    assert not threads or threads.thread_count(None) == 1
+"""
+
+
+@pytest.mark.parametrize("words", ["program.py", "program.pyc", "-m program"])
+def test_a_program_keeps_its_own_settings_modules_and_exit_functions(tmp_path, words):
+    (tmp_path / "program.py").write_text(SETTLED_PROGRAM)
+    py_compile.compile(tmp_path / "program.py", tmp_path / "program.pyc")
+    (tmp_path / "statistics.py").write_text("OWN = 'its own module'")
+    plain = python(tmp_path, *words.split())
+    patched = python(tmp_path, "-c", AS_INSTALLED, "run", *words.split())
+    assert "499.5 True" in plain.stdout and plain.stdout.startswith("[]")
+    assert (patched.stdout, patched.returncode) == (plain.stdout, 0)
+    assert patched.stderr.startswith("dualkosz solved 1 ")
+
+
+@pytest.mark.parametrize("program", ["pass", "import dualkosz_sparse, scipy.linalg"])
+def test_a_program_that_solves_nothing(tmp_path, program):
+    (tmp_path / "program.py").write_text(program)
+    child = python(tmp_path, "-m", "dualkosz_sparse", "run", "program.py")
+    assert child.returncode == 0 and child.stderr.startswith("dualkosz solved 0 ")

@@ -89,3 +89,12 @@ def test_our_own_failure_is_a_row_too():
 def test_bad_arguments(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         compare(A, **arguments)
+
+
+def test_a_made_up_b_has_a_solution_where_null_vectors_are_hidden():
+    rng, rows = np.random.default_rng(0), np.arange(4000)
+    effects = [
+        (np.ones(4000), (rows, rng.integers(k, size=4000))) for k in (400, 40, 8)
+    ]
+    X = sp.hstack([sp.csr_array(each) for each in effects])
+    assert compare(X.T @ X, peers=[])["dualkosz"].status == "solved"

@@ -73,7 +73,7 @@ print(1 + len(os.listdir("/proc/self/task")) - before)
 def test_the_default_follows_affinity_quota_and_threadpoolctl(monkeypatch):
     threadpoolctl = pytest.importorskip("threadpoolctl", "3.2")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    monkeypatch.setattr(threads, "_limit", None)
+    monkeypatch.setattr(threads._limit, "threads", None)
     monkeypatch.setattr(threads, "_QUOTA", 100)
     assert threads.thread_count(None) == 8
     monkeypatch.setattr(threads, "_QUOTA", 6)
@@ -84,23 +84,56 @@ def test_the_default_follows_affinity_quota_and_threadpoolctl(monkeypatch):
         assert threads.thread_count(None) == 6
 
 
-@pytest.mark.parametrize(
-    ("files", "expected"),
-    [
-        ({"pod/cpu.max": "250000 100000", "pod/job/cpu.max": "max 100000"}, 3),
-        ({"cpu.max": "50000 100000"}, 1),  # a container sees its own group as the root
-        ({"cpu,x/cpu.cfs_quota_us": "400", "cpu,x/cpu.cfs_period_us": "100"}, 4),
-        ({"cpu,x/cpu.cfs_quota_us": "-1", "cpu,x/cpu.cfs_period_us": "100"}, 2**16),
-        ({"cpu.max": "nonsense"}, 2**16),
-    ],
-)
-def test_a_containers_quota(tmp_path, files, expected):
-    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
-    files["proc/self/cgroup"] = "2:memory:/other\n1:cpu,x:/pod\n0::/pod/job"
-    for name, text in files.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert threads.cpu_quota(tmp_path) == expected
+def test_a_limit_from_threadpoolctl_holds_for_its_own_thread_alone():
+    threadpoolctl = pytest.importorskip("threadpoolctl", "3.2")
+    with ThreadPoolExecutor(1) as other:
+        before = threads.thread_count(None)
+        mine = threadpoolctl.threadpool_limits(1, "openmp")
+        assert other.submit(threads.thread_count, None).result() == before
+        theirs = other.submit(threadpoolctl.threadpool_limits, 1, "openmp").result()
+        mine.restore_original_limits()
+        other.submit(theirs.restore_original_limits).result()
+    assert threads.thread_count(None) == before
+
+
+@needs_posix
+def test_workers_leave_a_blocked_signal_to_the_program():
+    script = """
+DualKOSZ(A, workers=2).solve(b, rtol=0.1)
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+os.kill(os.getpid(), signal.SIGTERM)
+print(signal.sigwait([signal.SIGTERM]).name)
+"""
+    assert run_script(script, OPENBLAS_NUM_THREADS="1") == "SIGTERM"
+
+
+@needs_posix
+def test_a_child_needs_no_lock_that_a_solving_thread_held_at_the_fork():
+    """The thread stops inside an attribute that is computed on first use."""
+    script = """
+import warnings
+from dualkosz_sparse._system import system
+inside, forked, equations = threading.Event(), threading.Event(), system.Equations
+
+def pause(*arguments):
+    if threading.current_thread() is solving:
+        inside.set()
+        forked.wait()
+    return equations(*arguments)
+
+system.Equations = pause
+solving = threading.Thread(target=lambda: dualkosz_solve(A, b, rtol=0.1, solves=0))
+solving.start()
+inside.wait()
+warnings.filterwarnings("ignore", ".*multi-threaded")  # as this program is
+if os.fork() == 0:
+    signal.alarm(30)
+    dualkosz_solve(A, b, rtol=0.1, solves=0)
+    os._exit(0)
+forked.set()
+print(os.wait()[1])
+"""
+    assert run_script(script) == "0"
 
 
 def test_sixteen_cores_have_work_at_a_million_vertices():

@@ -30,6 +30,7 @@ from dualkosz_sparse._ext.direct import fronts, substitution
 from dualkosz_sparse._ext.direct.kernels import Kernels
 from dualkosz_sparse._ext.direct.minimum_degree import Ordering
 from dualkosz_sparse._solve import choice
+from dualkosz_sparse._solve.solver import read_system
 
 
 def substitute(A, b, threads=1):
@@ -139,7 +140,7 @@ def test_update_keeps_the_ordering_and_gives_a_fresh_solvers_bits(monkeypatch):
 
 
 def test_a_factor_that_cannot_fit_is_refused_with_its_size(monkeypatch):
-    monkeypatch.setattr(choice, "_physical_memory", lambda: 2**23)
+    monkeypatch.setattr(choice, "usable_memory", lambda: 2**23)
     with pytest.raises(MemoryError, match=r"needs over 0\.00\d+ GiB"):
         DualKOSZ(gallery.generate("grid3d", 20_000), method="direct")
 
@@ -208,3 +209,16 @@ def test_ctrl_c_stops_the_factorisation():
 )
 def test_running_out_of_memory_is_a_memory_error():
     assert run(OUT_OF_MEMORY) == "True"
+
+
+@pytest.mark.parametrize("hubs", [3, 47, 150])
+def test_middling_hubs_cost_the_ordering_little_work_and_little_fill(hubs):
+    size = 20_000
+    chain, rng = np.arange(hubs, size), np.random.default_rng(0)
+    heads = np.r_[rng.integers(hubs, size=len(chain)), chain[:-1]]
+    A = laplacian(size, np.r_[chain, chain[1:]], heads, np.ones(len(heads)))
+    structure = analyse(read_system(A, 1).graph, Size(), most_work=100 * size)
+    assert structure.values < 20 * size
+    solver, b = DualKOSZ(A), gallery.right_hand_side(A)
+    assert "factored" in repr(solver)
+    assert residual(A, solver.solve(b), b) < 1e-12

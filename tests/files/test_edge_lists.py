@@ -121,7 +121,43 @@ def test_encodings_and_compression(read, encoding, pack):
 
 
 INDEXED = "1 5 7\n2 7 9\n3 9 5\n4 5 7\n"
+PIPES = [(2, 1, 2), (3, 2, 3), (5, 3, 4), (7, 4, 1), (8, 1, 3)]
 UNCLEAR = [
+    *(
+        (
+            header + "".join(f"{k + shift},{a},{b}{rest}\n" for k, a, b in PIPES),
+            "may or may not be an end",
+            {"columns": ("2", "3")},
+            expected(*(pipe[1:] for pipe in PIPES)),
+        )
+        for shift in (0, 100)
+        for header, rest in [
+            ("pipe,inlet,outlet,conductance\n", ",1"),
+            ("pipe,inlet,outlet\n", ""),
+            ("", ""),
+        ]
+    ),
+    (
+        "review,by,of,weight\n101,1,21,1\n105,2,21,1\n103,2,22,1\n109,3,23,1\n",
+        "'of' may or may not be an end",
+        {"columns": ("by", "of")},
+        expected((1, 21), (2, 21), (2, 22), (3, 23)),
+    ),
+    *(
+        (
+            f"a{mark}b\nb{mark}c\na{mark}c\nx{inner}y{mark}a\n",
+            "--delimiter",
+            {"delimiter": mark},
+            expected("ab", "bc", "ac", (f"x{inner}y", "a")),
+        )
+        for mark, inner in (" ;", " ,", ",;", "|,")
+    ),
+    (
+        "a b\nb,c\nc,a\nc,d\n",
+        "could be a heading or an edge",
+        {"header": True},
+        expected("ca", "cd"),
+    ),
     (
         "5;7;1.234\n",
         "line 1: '1.234' could be 1234 or 1.234",

@@ -9,6 +9,7 @@ from relatives import adjacency
 from support import assert_close, cotangent_laplacian, laplacian, random_graph
 
 from dualkosz_sparse import DualKOSZ, SlowMethodWarning, effective_resistance, gallery
+from dualkosz_sparse._graphs import resistance
 from dualkosz_sparse._solve import choice
 
 
@@ -61,3 +62,45 @@ def test_with_no_factor_the_cost_is_announced(monkeypatch):
     monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
     with pytest.warns(SlowMethodWarning, match="180 edges take a solve each"):
         assert_close(effective_resistance(A).toarray(), expected.toarray(), 1e-10)
+
+
+def dense_resistances(A):
+    inverse = np.linalg.pinv(A, 1e-11, hermitian=True)
+    own = inverse.diagonal()
+    return (own[:, None] + own - 2 * inverse) * (A != np.diag(A.diagonal()))
+
+
+@pytest.mark.parametrize("gap", [0, 1e-13, 1e-7, 1e-3, 0.5])
+@pytest.mark.parametrize("ground", [0, 1])
+def test_a_negative_weight_that_cancels_a_pivot(gap, ground):
+    grid = gallery.generate("grid2d", 25).toarray()
+    grid[0, 0] += ground
+    for i, j in np.argwhere(np.triu(grid, 1)):
+        A, ends = grid.copy(), np.ix_([i, j], [i, j])
+        A[ends] -= (2 + gap) * np.array([[1, -1], [-1, 1]])
+        if np.linalg.svd(A)[1][-2 + ground] > 1e-3 and A.diagonal().all():
+            expected = dense_resistances(A)
+            assert_close(effective_resistance(A).toarray(), expected, 1e-7)
+
+
+@pytest.mark.parametrize("name", ["tree", "percolation", "path"])
+@pytest.mark.parametrize("ground", [0.0, 0.01])
+def test_a_solvers_own_factor_is_used_as_it_is(monkeypatch, name, ground):
+    A = gallery.generate(name, 1600)
+    A = A + sp.diags(ground * (np.arange(A.shape[0]) % 3 == 0))
+    solver = DualKOSZ(A, method="direct")
+    assert solver._solver.method.pivots.count
+    monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
+    found = effective_resistance(solver).toarray()
+    assert_close(found, dense_resistances(A.toarray()), 1e-7)
+
+
+def test_a_wrong_inversion_is_caught(monkeypatch):
+    def spoiled(*arguments):
+        across, to_ground = inversion(*arguments)
+        return 1.001 * across, to_ground
+
+    inversion, A = resistance.edge_resistances, gallery.generate("grid2d", 100)
+    monkeypatch.setattr(resistance, "edge_resistances", spoiled)
+    found = effective_resistance(A).toarray()
+    assert_close(found, dense_resistances(A.toarray()), 1e-10)

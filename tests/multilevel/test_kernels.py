@@ -145,7 +145,7 @@ def check_orders(A):
 def check_residual(A):
     b, x, leaks = np.random.default_rng(0).standard_normal((3, A.shape[0]))
     residual, own = np.empty_like(b), A.diagonal() + leaks
-    equations, unmet = Equations(twins.to_graph(A), own, leaks), b - A @ x
+    equations, unmet = Equations(twins.to_graph(A), own, own, leaks), b - A @ x
     expected = (
         np.linalg.norm(unmet - leaks * x),
         np.linalg.norm(own * x),

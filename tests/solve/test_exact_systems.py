@@ -1,9 +1,10 @@
-"""A slice of the systems with exactly known answers. A benchmark runs 20,000."""
+"""A slice of the systems with exactly known answers. A benchmark runs far more."""
 
 import exact_systems
 import numpy as np
 import pytest
-from exact_systems import HAS_LONG_FLOATS, generate, judge
+import small_systems
+from exact_systems import HAS_LONG_FLOATS, constrained, generate, judge
 
 from dualkosz_sparse import Certificate
 
@@ -19,6 +20,34 @@ def test_answers_and_certificates_hold_for_the_stored_matrix(first):
         assert not faults, f"seed {seed}: {case.kind}"
         loud += bool(warned)
     assert loud <= 2  # warning about everything would pass too
+
+
+def test_constrained_systems_are_right():
+    found = [judge(constrained(seed, largest=4000), seed) for seed in range(40)]
+    assert [faults for faults, _ in found] == [[]] * 40
+    assert sum(bool(warned) for _, warned in found) <= 4
+
+
+@pytest.mark.parametrize("first", [0, 500])
+def test_small_integer_systems_through_every_entry_point(first):
+    quiet = 0
+    for seed in range(first, first + 500):
+        case = small_systems.generate(seed)
+        faults, warned = small_systems.judge(case, seed)
+        assert not faults, f"seed {seed}: {case.kind}"
+        quiet += not warned
+    assert quiet > 250
+
+
+def test_the_exact_judge_finds_a_planted_fault(monkeypatch):
+    A, b = np.array([[2, -1], [-1, 2]]), np.array([3, 0])
+    for case, x, faults in [
+        (small_systems.Case("", A, b), [2, 1], []),
+        (small_systems.Case("", A, b), [2, 1.0001], ["silently wrong"]),
+        (small_systems.Case("", 0 * A + 1, b), [1.5, 1.5], ["silently wrong"]),
+    ]:
+        monkeypatch.setitem(small_systems.SOLVERS, "dualkosz_solve", lambda *_, x=x: x)
+        assert small_systems.judge(case, 0)[0] == faults
 
 
 @pytest.mark.parametrize(

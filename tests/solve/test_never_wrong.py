@@ -65,8 +65,8 @@ def test_nonsingular_systems(
     A = with_identity_rows(A, [0]) if pinned else A
     b = rng.standard_normal(size)
     x, info, warned = solve(A, b, layout)
-    assert spread == 20 or not warned
-    if not warned:
+    assert spread == 20 or warned == (info.residual > 0.5)
+    if spread < 20 or not warned:
         exact = precise_solution(A.toarray(), b)
         assert_close(x, exact, 1e-8)
         if info.certificate is not None:

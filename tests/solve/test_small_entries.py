@@ -2,12 +2,13 @@
 
 from functools import cache
 
+import mpmath
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from relatives import adjacency, normalised, random_walk, with_identity_rows
 from scipy.spatial import ConvexHull
-from support import diagonal, laplacian, superlu
+from support import assert_close, diagonal, laplacian, problem, superlu
 
 from dualkosz_sparse import (
     ConvergenceWarning,
@@ -120,3 +121,23 @@ def test_entries_that_cancel_to_zero_cost_few_rounds(monkeypatch):
     found, info = dualkosz_solve(A, A @ x, full_output=True)
     assert np.abs(found - x).max() < 1e-14
     assert info.iterations < 500
+
+
+@pytest.mark.parametrize("top", [1e30, 1e90, 1e200, 1e300])
+@pytest.mark.parametrize("solves", [0, 100])
+def test_entries_far_more_than_308_decades_below_the_largest(top, solves):
+    size, ratio = 1100, 2 - mpmath.sqrt(3)
+    A = sp.diags([-1.0, 4, -1], [-1, 0, 1], (size, size))
+    order = np.random.default_rng(0).permutation(size)
+    b = np.r_[top, np.zeros(size - 1)]
+    x = np.empty(size)
+    x[order] = DualKOSZ(A.tocsr()[order][:, order], solves=solves).solve(b[order])
+    exact = np.array([float(top * ratio ** (k + 1)) for k in range(size - 20)])
+    is_stored = exact > 1e-290
+    assert x[: size - 20][is_stored] == pytest.approx(exact[is_stored], 1e-9, abs=0)
+
+
+def test_a_tiny_part_of_b_keeps_its_own_answer():
+    A, _ = problem("grid2d-dirichlet", 400)
+    x = dualkosz_solve(sp.block_diag([A, A]), np.repeat([1e250, 1e-250], 400))
+    assert_close(x[400:] * 1e250, np.linalg.solve(A.toarray(), np.ones(400)), 1e-12)

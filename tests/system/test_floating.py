@@ -82,11 +82,15 @@ def test_a_nonsingular_matrix_is_solved_as_stored(kind):
 
 @pytest.mark.parametrize("depth", [30, 44, 50])
 @pytest.mark.parametrize("scaling", [1, 3])
-def test_one_leak_in_an_exact_matrix_is_real(depth, scaling):
+def test_one_leak_in_an_exact_matrix_is_real(depth, scaling, recwarn):
     size, factors = 4900, np.resize([1.0, scaling], 4900)
     leak = 2.0 ** (1 - depth) * (np.arange(size) == 0)
     A = scaled(factors, gallery.generate("grid2d", size) + diagonal(leak), factors)
-    assert_close(dualkosz_solve(A, factors * leak), 1 / factors, 1e-9)
+    x, info = dualkosz_solve(A, factors * leak, full_output=True)
+    assert_close(x, 1 / factors, 1e-9)
+    # At the smallest leak, rounding x can leave a residual that is larger than b.
+    assert bool(recwarn) == (info.residual > 0.5) == (not info.converged)
+    assert info.converged or depth == 50
 
 
 BUILDS = {

@@ -1,13 +1,12 @@
 from ..._core.types import Vertices
 from ..core.graph import Graph
 
-def hub_degree(size: int) -> int: ...
+def hub_degree(graph: Graph) -> int: ...
 
 class Ordering:
     values: float
     products: float
     is_complete: bool
-    has_hubs: bool
     def __init__(
         self, graph: Graph, most_values: float, most_products: float, most_work: float
     ) -> None: ...

@@ -1,5 +1,8 @@
-from ..._core.types import Floats
+from ..._core.types import Floats, Vertices
 from ..core.graph import Graph
+from .elimination import Pivots
 from .factor import Factor
 
-def edge_resistances(factor: Factor, graph: Graph) -> Floats: ...
+def edge_resistances(
+    factor: Factor, pivots: Pivots, position: Vertices, graph: Graph
+) -> tuple[Floats, Floats]: ...

@@ -16,6 +16,5 @@ class Structure:
         columns: Vertices,
         rows: Vertices,
         parents: Vertices,
-        has_hubs: bool,
         is_threaded: bool,
     ) -> None: ...

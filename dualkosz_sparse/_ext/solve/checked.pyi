@@ -7,7 +7,7 @@ from ..direct.exact import ExactSolve
 Report: TypeAlias = tuple[float, float, float, float, float, float]
 
 def describe_rows(
-    diagonal: Floats, sums: Floats, leaks: Floats | None, ground: Floats
+    scales: Floats, sums: Floats, leaks: Floats | None, ground: Floats
 ) -> tuple[Floats, bool]: ...
 
 class CheckedSolve:

@@ -20,6 +20,7 @@ class Equations:
         self,
         graph: Graph,
         diagonal: Floats,
+        scales: Floats,
         leaks: Floats | None = None,
         held: Vertices | None = None,
     ) -> None: ...

@@ -7,20 +7,26 @@ only be close, since every answer is refined against A itself.
 import numpy as np
 
 from ..._core.method import SetUp
+from ..._core.types import Floats
+from ..._ext.core import arena
 from ..._ext.core.graph import Graph
+from ..._ext.core.vectors import largest_magnitude
 from ..._ext.system.matrix import Trait
-from ..singularity import find_components
+from ..mapping import Mapping
+from ..singularity import Components, find_components
 from ..stored import StoredMatrix
 from ..system import System
 from .dominance import scale_to_dominance
 from .pins import detach_pinned_rows
 from .reach import require_laplacian_like
-from .reduced import ReducedSystem
 from .row_profile import RowProfile
 from .scaled import ScaledMatrix
+from .scaling import scaled_system
 from .signs import cover_twice, flip_balanced, make_diagonal_positive
 from .singularity import find_floating
 from .symmetry import symmetrise
+
+IDENTITY = Mapping()
 
 
 def reduce_to_graph(
@@ -38,7 +44,7 @@ def reduce_to_graph(
     require_laplacian_like(matrix, covered)
     find_floating(matrix, covered)
     cover_twice(matrix, covered)
-    return ReducedSystem(matrix)
+    return scaled_system(matrix)
 
 
 def read_graph(stored: StoredMatrix, threads: int, set_up: SetUp) -> Graph:
@@ -81,4 +87,23 @@ def as_it_stands(
             stored.graph, stored.diagonal, components.labels, count
         ).plain.all():
             return None
-    return System(stored, components)
+    return System(
+        stored,
+        stored.graph,
+        IDENTITY,
+        components,
+        may_hide_null_vectors=bool(traits & Trait.NEGATIVE_WEIGHT),
+        held=stored.self_determined(),
+        leaks=_take_leaks(stored, components),
+    )
+
+
+def _take_leaks(stored: StoredMatrix, components: Components) -> Floats | None:
+    """Move the rounding in the row sums of floating components out of the graph."""
+    floats = components.floats()
+    if not (floats.any() and largest_magnitude(stored.sums)):
+        return None
+    leaks = arena.empty(stored.graph.size)
+    np.multiply(stored.sums, floats.all() or floats[components.labels], out=leaks)
+    stored.sums -= leaks
+    return leaks

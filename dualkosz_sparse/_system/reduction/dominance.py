@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._core.errors import refusal
+from ..._core.errors import not_semidefinite, refusal
 from ..._core.scaling import EPS
 from ..._core.types import Mask
 from .perron import Verdict, find_scaling
@@ -25,7 +25,7 @@ def scale_to_dominance(matrix: ScaledMatrix) -> Mask:
     indefinite = (verdicts == Verdict.INDEFINITE) & ~profile.signed
     if indefinite.any():
         raise refusal(
-            "A is indefinite",
+            "A is indefinite" if matrix.is_symmetric else not_semidefinite(False),
             "its entries outweigh the diagonal, under every scaling, in the component "
             f"that holds row {np.argmax(indefinite[labels])}",
         )

@@ -33,7 +33,8 @@ def require_laplacian_like(matrix: ScaledMatrix, covered: Mask) -> None:
         smooth = (smooth + 2 * (positive @ smooth) / units) / 3
     energy = smooth @ (matrix.diagonal * smooth - signed @ smooth)
     if energy < LEAST_SHARE * (smooth @ (volumes * smooth - positive @ smooth)):
-        kind = "indefinite" if energy < 0 else "far from a Laplacian"
+        is_indefinite = energy < 0 and matrix.is_symmetric
+        kind = "indefinite" if is_indefinite else "far from a Laplacian"
         worst = np.argmin(np.where(suspects[matrix.tails], matrix.weights, 0))
         entry = matrix.stored.describe(
             int(matrix.tails[worst]), int(matrix.heads[worst])

@@ -1,10 +1,9 @@
 """The matrix on its way through the reduction."""
 
-from functools import cached_property
-
 import numpy as np
 import scipy.sparse as sp
 
+from ..._core.lazy import lazy
 from ..._core.method import SetUp
 from ..._core.scaling import EPS
 from ..._core.types import Floats, Indices, Mask, Offsets, Vertices
@@ -49,12 +48,12 @@ class ScaledMatrix:
         self.detached: sp.csr_array | None = None  # the weights of pinned rows
         self.twins: Indices = np.empty(0, np.intp)  # vertex size + k mirrors twins[k]
 
-    @cached_property
+    @lazy
     def tails(self) -> Vertices:
         rows = np.arange(len(self.starts) - 1, dtype=np.int32)
         return rows.repeat(np.diff(self.starts))
 
-    @cached_property
+    @lazy
     def components(self) -> tuple[int, Vertices]:
         """(count, labels). The pattern must be symmetric by now."""
         return label_components(self.graph(self.weights, self.diagonal), self.threads)

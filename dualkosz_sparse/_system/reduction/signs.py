@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._core.errors import refusal
+from ..._core.errors import not_semidefinite, refusal
 from ..._core.types import Mask
 from ..._ext.system.matrix import NEGLIGIBLE_WEIGHT, Trait
 from ..validation import MAX_VERTICES
@@ -18,7 +18,9 @@ def make_diagonal_positive(matrix: ScaledMatrix, allow_negative: bool = True) ->
         faulty |= matrix.diagonal < 0
     if faulty.any():
         row = int(np.argmax(faulty))
-        cause = "A is not positive semidefinite"
+        cause = not_semidefinite(stored.symmetric)
+        if not stored.symmetric and stored.diagonal[row] == 0:
+            cause = "A is not symmetric, and has zeros on its diagonal"
         few_loops = 2 * faulty.sum() >= np.count_nonzero(matrix.diagonal)
         if few_loops and (matrix.weights <= 0).all():
             cause += (

@@ -1,50 +1,72 @@
-"""A system that is solved on a graph other than its own matrix."""
+"""The mapping for a matrix that is a graph's only after scaling, or as a cover."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ..._core.errors import refusal
-from ..._core.method import FullWorkspace, Progress, Round, Workspace
+from ..._core.method import Corrector, FullWorkspace, Progress, Round, Workspace
 from ..._core.scaling import EPS, norm
-from ..._core.types import Floats, Mask
+from ..._core.types import Floats, Indices, Mask
 from ..._ext.system.components import NullSpace
-from ..._ext.system.residual import Summation, exact_residual, residual
-from ..system import GraphProblem, ResidualNorms, System
+from ..._ext.system.residual import exact_residual, residual
+from ..mapping import GraphProblem, Mapping, NullVectors
+from ..singularity import Components
+from ..system import System
 from .scaled import ScaledMatrix
 
-# Float64 rounding, gathered along a tree, stays under this share of the diagonal.
+# Float64 rounding, gathered along a tree, stays under this fraction of the diagonal.
 DOUBLE_ROUNDING = 1e-12
 
 
-class ReducedSystem(System):
+def scaled_system(matrix: ScaledMatrix) -> System:
+    count, labels = matrix.components
+    components = Components(labels, np.empty(count, np.uint8), matrix.is_rough)
+    components.readings[labels] = matrix.readings
+    scaling, held = (
+        Scaling(matrix, components.floats()),
+        matrix.stored.self_determined(),
+    )
+    if len(matrix.pinned):
+        held = np.union1d(matrix.pinned, [] if held is None else held).astype("i4")
+    system = System(
+        matrix.stored,
+        scaling.graph,
+        scaling,
+        components,
+        may_hide_null_vectors=bool(matrix.weights.min(initial=0) < 0),
+        held=held,
+    )
+    if matrix.detached is not None:
+        _require_untouched(np.concatenate(matrix.detached.nonzero()), system)
+    return system
+
+
+def _require_untouched(touched: Indices, system: System) -> None:
+    """A pinned row that meets a floating component would bend its null vectors."""
+    for row in touched[system.floating_rows[touched]][:1]:
+        raise refusal(
+            "A is singular and not symmetric", f"see the block that holds row {row}"
+        )
+
+
+class Scaling(Mapping):
     """x = right * y, where the graph's potentials y meet the supply left * b."""
 
-    def __init__(self, matrix: ScaledMatrix) -> None:
-        stored = matrix.stored
-        self.stored, self.size, self.exponent = stored, matrix.size, stored.exponent
+    def __init__(self, matrix: ScaledMatrix, floats: Mask) -> None:
+        self.stored, self.size = matrix.stored, matrix.size
         self.left, self.right, self.twins = matrix.left, matrix.right, matrix.twins
-        self.is_symmetric, self.may_be_out_of_reach = matrix.is_symmetric, True
-        self.is_graph = (
+        self.is_symmetric = matrix.is_symmetric
+        self.is_identity = (
             self.is_symmetric
             and not len(self.twins)
             and bool((self.left == 1).all() and (self.right == 1).all())
         )
-        self.is_rescaled_graph = not len(self.twins) and matrix.detached is None
+        self.is_diagonal = not len(self.twins) and matrix.detached is None
         self._is_scaled = matrix.is_scaled
         self._pinned, self._detached = matrix.pinned, matrix.detached
 
-        count, labels = matrix.components
-        readings = np.empty(count, np.uint8)
-        readings[labels] = matrix.readings
-        floats = self._take_readings(readings, matrix.is_rough)
-        self.may_hide_null_vectors = matrix.weights.min(initial=0) < 0
-        self._set_graph(matrix, floats)
-        self._set_null_spaces(matrix, floats)
-        held = stored.self_determined()
-        if len(matrix.pinned):
-            held = np.union1d(matrix.pinned, [] if held is None else held).astype("i4")
-        self.held = held
-
-    def _set_graph(self, matrix: ScaledMatrix, floats: Mask) -> None:
         labels, sums = matrix.components[1], matrix.ground
         # Rows that float up to float64 rounding are corrected as if they did exactly,
         # since that rounding could outweigh a weak tie.
@@ -56,40 +78,23 @@ class ReducedSystem(System):
         self._ideal = ideal[labels[: self.size]] if ideal.any() else None
         self._floating = floating = floats[labels]
         self.graph = matrix.graph(matrix.weights, np.where(floating, 0.0, sums))
-        self.graph_nulls = NullSpace(labels, floats)
-        self._doubtful_ground = np.where(floating, 0, matrix.noise * matrix.diagonal)
+        self.doubtful_ground = np.where(floating, 0, matrix.noise * matrix.diagonal)
 
-    def _set_null_spaces(self, matrix: ScaledMatrix, floats: Mask) -> None:
-        labels = matrix.components[1]
-        # A cover that floats does so along a vector that is no solution's image.
-        self.labels, floats = labels[: self.size], floats.copy()
-        floats[labels[self.size :]] = False
-        _require_untouched(matrix, floats[self.labels])
-        self.constants = constants = NullSpace(self.labels, floats)
-        self.null_space = self.left_null_space = constants
-        if constants.dimension and not self.is_graph:
-            self.null_space = ScaledNullSpace(constants, self.right)
-            self.left_null_space = ScaledNullSpace(constants, self.left)
-
-    def measure(
-        self,
-        supply: Floats,
-        potentials: Floats,
-        out: Floats,
-        careful: bool,
-        threads: int,
-    ) -> ResidualNorms:
-        found = self.equations.measure(
-            supply, potentials, out, Summation.EXACT, threads
+    def null_vectors(self, constants: NullSpace) -> tuple[NullVectors, NullVectors]:
+        if self.is_identity or not constants.dimension:
+            return constants, constants
+        return ScaledNullSpace(constants, self.right), ScaledNullSpace(
+            constants, self.left
         )
-        if self._ideal is not None and len(out):
-            on_graph = (
-                self.lower(self.left * supply),
-                self.lower(potentials / self.right),
-            )
-            unmet = residual(self.graph, *on_graph, careful)[: self.size]
-            np.divide(unmet, self.left, out=out, where=self._ideal)
-        return ResidualNorms(*found)
+
+    def idealise(self, b: Floats, x: Floats, out: Floats, careful: bool) -> None:
+        if self._ideal is not None:
+            on_graph = self.lower(self.left * b), self.to_graph(x)
+            ideal = residual(self.graph, *on_graph, careful)[: self.size]
+            np.divide(ideal, self.left, out=out, where=self._ideal)
+
+    def to_graph(self, x: Floats) -> Floats:
+        return self.lower(x / self.right)
 
     def lower(self, vector: Floats) -> Floats:
         """Give each twin the opposite of its vertex's value."""
@@ -100,14 +105,18 @@ class ReducedSystem(System):
         out[self.twins] = (out[self.twins] - potentials[self.size :]) / 2
         out *= self.right
 
-    def adapt(self, workspace: Workspace) -> Workspace:
-        return workspace if self.is_graph else MappedWorkspace(self, workspace)
+    def adapter(
+        self, method: Corrector, threads: int
+    ) -> Callable[[Workspace], Workspace]:
+        if self.is_identity:
+            return super().adapter(method, threads)
+        return partial(ScaledWorkspace, self)
 
     def precondition(
         self, workspace: FullWorkspace, supplies: list[Floats], outs: list[Floats]
     ) -> None:
         """`right` on both sides: for a negated matrix too, the map is positive."""
-        if self.is_graph:
+        if self.is_identity:
             return workspace.precondition(supplies, outs)
         on_graph = [self.lower(self.right * supply) for supply in supplies]
         results = [np.empty_like(supply) for supply in on_graph]
@@ -115,16 +124,16 @@ class ReducedSystem(System):
         for potentials, out in zip(results, outs, strict=True):
             self.lift(potentials, out)
 
-    def scalings(self) -> tuple[Floats, Floats]:
+    def scalings(self, size: int) -> tuple[Floats, Floats]:
         return self.left, self.right
 
-    def deficits(self) -> Floats:
-        return super().deficits() + self._doubtful_ground
-
-    def restate(self, supply: Floats, potentials: Floats, threads: int) -> GraphProblem:
+    def restate(
+        self, supply: Floats, potentials: Floats, left_null_space: NullVectors
+    ) -> GraphProblem:
         """The supply is made up, so that the graph's residual is the true one."""
-        unmet, diagonal = np.empty(self.size), self.stored.diagonal
-        self.measure(supply, potentials, unmet, True, threads)
+        diagonal = self.stored.diagonal
+        unmet = exact_residual(self.stored.graph, diagonal, supply, potentials)
+        self.idealise(supply, potentials, unmet, True)
         sizes, gain = np.abs(unmet), float(np.abs(self.right).max(initial=1))
         if self._detached is not None:
             # An identity row's error reaches its neighbours as a supply. An identity
@@ -136,31 +145,20 @@ class ReducedSystem(System):
             sizes += (pulls @ (sizes / np.abs(units))) * np.diff(pulls.indptr)
             gain *= 1 + (pulls @ np.ones(self.size) * is_pinned / np.abs(units)).max()
         balanced = supply.copy()
-        if not self.is_graph:
-            self.left_null_space.remove(balanced)
-        on_graph = self.lower(potentials / self.right)
+        if not self.is_identity:
+            left_null_space.remove(balanced)
+        on_graph = self.to_graph(potentials)
         flows = residual(self.graph, np.zeros_like(on_graph), on_graph, careful=True)
         made_up = self.lower(self.left * unmet) - flows
         made_up = np.where(self._floating, self.lower(self.left * balanced), made_up)
         doubt = 4 * EPS * (np.abs(made_up) + np.abs(self.lower(self.left * sizes)))
-        if self.null_space.dimension:  # the bound holds for the stored rows as well
+        if left_null_space.dimension:  # the bound holds for the stored rows as well
             zero = np.zeros_like(on_graph)
             pulled = exact_residual(self.stored.graph, diagonal, zero, potentials)
             gap = self.lower(self.left * pulled) - flows
             doubt += np.abs(gap) * self._floating
         rounding = EPS if self._is_scaled else 0.0
         return GraphProblem(made_up, on_graph, doubt, rounding, gain)
-
-
-def _require_untouched(matrix: ScaledMatrix, floating: Mask) -> None:
-    """A pinned row that meets a floating component would bend its null vectors."""
-    if matrix.detached is not None:
-        touched = np.concatenate(matrix.detached.nonzero())
-        if floating[touched].any():
-            row = touched[np.argmax(floating[touched])]
-            raise refusal(
-                "A is singular and not symmetric", f"see the block that holds row {row}"
-            )
 
 
 class ScaledNullSpace:
@@ -188,11 +186,11 @@ class ScaledNullSpace:
         return means
 
 
-class MappedWorkspace:
+class ScaledWorkspace:
     """A method's workspace, seen from the caller's rows."""
 
-    def __init__(self, system: ReducedSystem, inner: Workspace) -> None:
-        self.system, self.inner, self.width = system, inner, inner.width
+    def __init__(self, scaling: Scaling, inner: Workspace) -> None:
+        self.scaling, self.inner, self.width = scaling, inner, inner.width
 
     def restart(self) -> None:
         self.inner.restart()
@@ -203,25 +201,25 @@ class MappedWorkspace:
         for wanted, on_graph, progress in zip(
             rounds, lowered, self.inner.correct(lowered), strict=True
         ):
-            self.system.lift(on_graph.out, wanted.out)
+            self.scaling.lift(on_graph.out, wanted.out)
             ratio = norm(wanted.residual) / (norm(on_graph.residual) or 1.0)
             norms = [ratio * value for value in progress.norms]
             results.append(progress._replace(norms=norms))
         return results
 
     def _lower(self, wanted: Round) -> Round:
-        system, (residual, goal, out, observe) = self.system, wanted
-        supply = system.lower(system.left * residual)
+        scaling, (residual, goal, out, observe) = self.scaling, wanted
+        supply = scaling.lower(scaling.left * residual)
         potentials = np.empty_like(supply)
 
         def lift_and_observe() -> None:
-            system.lift(potentials, out)
+            scaling.lift(potentials, out)
             assert observe is not None
             observe()
 
         # Whichever rows the residual ends up in, these meet the caller's goal.
         goal = goal._replace(
-            norm=goal.norm * np.abs(system.left).min(),
-            move=goal.move / np.abs(system.right).max(),
+            norm=goal.norm * np.abs(scaling.left).min(),
+            move=goal.move / np.abs(scaling.right).max(),
         )
         return Round(supply, goal, potentials, lift_and_observe if observe else None)

@@ -1,0 +1,54 @@
+"""The limits that Linux's control groups set on this process's cores and memory."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+
+def cpu_quota(root: Path = Path("/")) -> float:
+    """In cores, or infinite."""
+    quotas = [math.inf]
+    for folder in _groups("cpu", root):
+        for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with suppress(OSError, ValueError, ZeroDivisionError):
+                text = " ".join((folder / file).read_text() for file in files)
+                quota, period = map(int, text.split())  # no limit is "max", or -1
+                quotas.append(quota / period if quota > 0 else math.inf)
+    return min(quotas)
+
+
+def usable_memory(root: Path = Path("/")) -> float:
+    """In bytes: the machine's memory, or the container's limit if that is less."""
+    limits = [math.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for folder in _groups("memory", root):
+        for file in ("memory.max", "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):  # no limit is "max"
+                limits.append(int((folder / file).read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def _groups(controller: str, root: Path) -> Iterator[Path]:
+    """The folders of this process's group and of those above it, which all bind.
+
+    The list of mounts says where they are. A mount's name need not spell its
+    controllers as the process's own listing does.
+    """
+    with suppress(OSError, ValueError):
+        groups: dict[str, PurePosixPath] = {}  # version 2 has one, listed under ""
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups |= dict.fromkeys(controllers.split(","), PurePosixPath(group))
+        mounts = (root / "proc/self/mountinfo").read_text(errors="replace")
+        for line in mounts.splitlines():
+            _, _, _, top, place, *_, kind, _, options = line.split(" ")
+            is_own = kind == "cgroup" and controller in options.split(",")
+            own = groups.get(controller if is_own else "")
+            if own and (is_own or kind == "cgroup2"):
+                # A container may see its own group mounted as the top.
+                below = own.relative_to(top if own.is_relative_to(top) else own)
+                for each in (below, *below.parents):
+                    yield root / place.lstrip("/") / each

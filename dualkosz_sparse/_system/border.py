@@ -1,0 +1,209 @@
+"""Solve with constraints, through a small Schur complement.
+
+Pinned unknowns are known first, and their multipliers last. What is left is
+
+    [ L  B ] [ x ]   [ f ]
+    [ C  D ] [ y ] = [ g ],
+
+where the interior L is a Laplacian or a relative. If L is singular, let the columns of
+N and M be its right and left null vectors. Then x = L⁺f - L⁺B y + N z, and
+
+    [ D - C L⁺B   C N ] [ y ]   [ g - C L⁺f ]
+    [    Mᵀ B      0  ] [ z ] = [    Mᵀ f   ].
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._core.errors import explain_indefinite, refusal
+from .._core.method import Corrector, Goal, Progress, Round, Workspace
+from .._core.scaling import EPS, ldexp, norm, rescale
+from .._core.types import Floats
+from .._ext.system.rows import split_off
+from .._ext.system.singularity import Reading
+from .constraints import Constraints
+from .mapping import Mapping
+from .singularity import Components
+from .stored import StoredMatrix, read_matrix
+from .system import System
+
+# The solves for L⁺B shrink their residuals by this, ...
+RESPONSE_DEPTH = 1e-13
+# ... so a Schur complement counts as singular if errors this large could make it so.
+SCHUR_NOISE = 1e-12
+
+
+def constrained_system(
+    stored: StoredMatrix,
+    constraints: Constraints,
+    reduce: Callable[[StoredMatrix], System],
+    threads: int,
+) -> System:
+    """`reduce` turns the interior into a graph."""
+    border = Border(stored, constraints, reduce, threads)
+    grounded = np.array([Reading.GROUNDED], np.uint8)
+    return System(
+        stored,
+        border.interior.graph,
+        border,
+        Components(np.zeros(stored.graph.size, np.int32), grounded, False),
+        may_hide_null_vectors=True,
+        held=stored.self_determined(),
+        interior=border.interior,
+    )
+
+
+class Border(Mapping):
+    """The blocks of a constrained matrix. They are in the stored matrix's unit."""
+
+    is_identity = is_diagonal = False
+
+    def __init__(
+        self,
+        stored: StoredMatrix,
+        constraints: Constraints,
+        reduce: Callable[[StoredMatrix], System],
+        threads: int,
+    ) -> None:
+        self.constraints, self.is_symmetric = constraints, stored.symmetric
+        border, multipliers, pinned = constraints
+        self.keeps_small_entries, self.set_up_solves = not len(border), len(border)
+        is_inner = np.ones(stored.graph.size, bool)
+        is_inner[np.concatenate(constraints)] = False
+        self.inner = np.flatnonzero(is_inner)
+        renamed = np.where(is_inner, np.cumsum(is_inner, dtype=np.int32), 0) - 1
+        block, rest = split_off(stored.graph, stored.diagonal, renamed)
+        L = sp.csr_array(block, (len(self.inner),) * 2)
+        A = sp.csr_array(rest, (len(is_inner),) * 2)  # without L
+        self.interior = reduce(read_matrix(L, threads, stored.dtype))
+        if self.interior.null_space.dimension > len(border):
+            raise refusal(
+                "A is singular",
+                f"its constraints leave some of {self.interior.null_space.dimension:,} "
+                "floating components free",
+            )
+        self.rows, self.columns = A[border], A[:, border].T.toarray()
+        self.pinned_rows, self.pinned_columns = A[pinned], A[:, pinned]
+        self.pin_entries = self.pinned_columns[multipliers].diagonal()
+        self.multiplier_entries = self.pinned_rows[:, multipliers].diagonal()
+
+    def adapter(
+        self, method: Corrector, threads: int
+    ) -> Callable[[Workspace], Workspace]:
+        adapt = self.interior.mapping.adapter(method, threads)
+        with method.workspace(threads) as workspace, explain_indefinite():
+            schur = SchurComplement(self, adapt(workspace), method.default_maxiter)
+        return lambda workspace: BorderWorkspace(self, schur, adapt(workspace))
+
+    def interior_round(self, f: Floats, goal: Goal) -> tuple[Round, Floats]:
+        """(the round that finds L⁺f, Mᵀf). `finish_interior` completes its answer."""
+        interior, residual = self.interior, f.copy()
+        imbalance = interior.left_null_space.remove(residual)
+        if interior.held is not None:
+            known = np.zeros(len(f))
+            interior.equations.settle(f, known)
+            interior.measure(residual.copy(), known, residual, True, 1)
+            residual[interior.held] = 0
+        goal = goal._replace(move=ldexp(goal.move, interior.exponent))
+        return Round(residual, goal, np.zeros(len(f)), None), imbalance
+
+    def finish_interior(self, f: Floats, found: Floats) -> Floats:
+        x = found.copy()
+        self.interior.null_space.remove(x)
+        self.interior.equations.settle(f, x)
+        return rescale(x, -self.interior.exponent, x)
+
+
+class SchurComplement:
+    """L⁺B, which takes a solve for each column, and the inverse of the small matrix."""
+
+    def __init__(self, border: Border, workspace: Workspace, maxiter: int) -> None:
+        nulls, count = border.interior.null_space, len(border.columns)
+        B, rows = border.columns.take(border.inner, axis=1), border.rows.toarray()
+        C, D = rows.take(border.inner, axis=1), rows[:, border.constraints.border]
+        self.responses = np.empty_like(B)
+        matrix, sizes = np.zeros((2, count + nulls.dimension, count + nulls.dimension))
+        for k, column in enumerate(B):
+            goal = Goal(RESPONSE_DEPTH * norm(column), 0.0, maxiter)
+            wanted, matrix[count:, k] = border.interior_round(column, goal)
+            if norm(wanted.residual) > 8 * EPS * norm(column):  # L⁺ sends ones to zero
+                workspace.restart()
+                workspace.correct([wanted])
+            self.responses[k] = border.finish_interior(column, wanted.out)
+            matrix[k, count:] = nulls.means(C[k]) * nulls.sizes
+            sizes[count:, k] = border.interior.constants.means(np.abs(column))
+            sizes[k, count:] = border.interior.constants.means(abs(C[k])) * nulls.sizes
+        matrix[:count, :count] = D - np.einsum("ik,jk->ij", C, self.responses)
+        largest = np.abs(self.responses).max(axis=1, initial=0)
+        sizes[:count, :count] = np.abs(D) + np.outer(np.abs(C).sum(axis=1), largest)
+        self.inverse = _inverse(matrix, SCHUR_NOISE * sizes)
+
+
+def _inverse(matrix: Floats, errors: Floats) -> Floats:
+    """Refuses a matrix that `errors` could make singular, whatever its rows' units."""
+    try:
+        inverse = np.linalg.inv(matrix).astype(np.float64)
+        growth = np.linalg.eigvals(np.einsum("ik,kj->ij", np.abs(inverse), errors))
+        if np.abs(growth).max(initial=0) < 1:
+            return inverse
+    except np.linalg.LinAlgError:
+        pass
+    raise refusal("A is singular", "its constraints do not fix the solution")
+
+
+class BorderWorkspace:
+    """The interior's workspace, seen from all of the caller's rows."""
+
+    def __init__(
+        self, border: Border, schur: SchurComplement, inner: Workspace
+    ) -> None:
+        self.border, self.schur = border, schur
+        self.inner, self.width = inner, inner.width
+
+    def restart(self) -> None:
+        self.inner.restart()
+
+    def correct(self, rounds: list[Round]) -> list[Progress]:
+        lowered, lifts = zip(*map(self._lower, rounds), strict=True)
+        needed = [each for each in lowered if each.residual.any()]
+        found = iter(self.inner.correct(needed) if needed else [])
+        for lift, wanted, each in zip(lifts, rounds, lowered, strict=True):
+            lift()
+            if wanted.observe and not each.residual.any():
+                wanted.observe()
+        nothing = Progress(1, [0.0])
+        return [next(found) if each.residual.any() else nothing for each in lowered]
+
+    def _lower(self, wanted: Round) -> tuple[Round, Callable[[], None]]:
+        """(the interior's round, a function that fills in `wanted.out` from it)."""
+        border = self.border
+        pins = wanted.residual[border.constraints.multipliers] / border.pin_entries
+        f = (wanted.residual - border.pinned_columns @ pins)[border.inner]
+        lowered, imbalance = border.interior_round(f, wanted.goal)
+        lift = partial(self._lift, wanted, pins, f, lowered.out, imbalance)
+
+        def lift_and_observe() -> None:
+            lift()
+            assert wanted.observe is not None
+            wanted.observe()
+
+        return lowered._replace(observe=wanted.observe and lift_and_observe), lift
+
+    def _lift(
+        self, wanted: Round, pins: Floats, f: Floats, found: Floats, imbalance: Floats
+    ) -> None:
+        border, b, out = self.border, wanted.residual, wanted.out
+        dense, multipliers, pinned = border.constraints
+        x = border.finish_interior(f, found)
+        out[:] = 0
+        out[pinned], out[border.inner] = pins, x
+        small = np.r_[b[dense] - border.rows @ out, imbalance]
+        y, z = np.split(np.einsum("ij,j", self.schur.inverse, small), [len(dense)])
+        x -= np.einsum("k,kj", y, self.schur.responses)
+        border.interior.null_space.remove(x, z)
+        out[dense], out[border.inner] = y, x
+        pulls = b[pinned] - border.pinned_rows @ out
+        out[multipliers] = pulls / border.multiplier_entries

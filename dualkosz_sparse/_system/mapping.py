@@ -1,0 +1,83 @@
+"""How the caller's rows and unknowns correspond to the vertices of a graph."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._core.method import Corrector, FullWorkspace, Workspace
+from .._core.types import Floats, Indices
+from .._ext.system.components import NullSpace
+
+
+class GraphProblem(NamedTuple):
+    """A supply and potentials on the graph, with the error that the caller's have."""
+
+    supply: Floats
+    potentials: Floats
+    doubt: Floats  # how far each supply may be off; empty if none is
+    rounding: float  # the relative error of each potential, at most
+    gain: float  # the most by which an error grows on its way back to the caller
+
+
+class NullVectors(Protocol):
+    """One null vector for each floating component, with a mean square of 1 there."""
+
+    dimension: int
+    components: Indices
+    sizes: Floats
+
+    def means(self, vector: Floats) -> Floats: ...
+
+    def remove(self, vector: Floats, new_means: Floats | None = None) -> Floats: ...
+
+
+class Mapping:
+    """The identity, for a matrix that is a graph's as it stands.
+
+    `Scaling` in reduction/scaling.py and `Border` in border.py are the other mappings.
+    """
+
+    is_identity = True  # whether the graph's matrix is A, up to rounding
+    is_diagonal = True  # whether it is left * A * right, with no rows cut or added
+    is_symmetric = True  # whether A is, up to rounding
+    is_skewed = False  # whether asymmetry bends the null vectors that are known
+    keeps_small_entries = True  # whether no subtraction stands between graph and x
+    set_up_solves = 0  # that `adapter` takes
+    doubtful_ground: Floats | float = 0.0  # how far the graph's row sums may be off
+
+    def null_vectors(self, constants: NullSpace) -> tuple[NullVectors, NullVectors]:
+        """A's right and left null vectors, from the graph's."""
+        return constants, constants
+
+    def scalings(self, size: int) -> tuple[Floats, Floats]:
+        """(left, right), for which left * A * right is the graph's matrix."""
+        return np.ones(size), np.ones(size)
+
+    def to_graph(self, x: Floats) -> Floats:
+        """The graph's potentials that stand for the caller's unknowns."""
+        return x
+
+    def adapter(
+        self, method: Corrector, threads: int
+    ) -> Callable[[Workspace], Workspace]:
+        """Turns a workspace of the graph's method into one that solves with A."""
+        return _unchanged
+
+    def precondition(
+        self, workspace: FullWorkspace, supplies: list[Floats], outs: list[Floats]
+    ) -> None:
+        workspace.precondition(supplies, outs)
+
+    def idealise(self, b: Floats, x: Floats, out: Floats, careful: bool) -> None:
+        """Amend A's residual `out`, where rounding in A must not steer a correction."""
+
+    def restate(
+        self, supply: Floats, potentials: Floats, left_null_space: NullVectors
+    ) -> GraphProblem:
+        """The problem on the graph whose error bounds that of the potentials."""
+        return GraphProblem(supply, potentials, np.empty(0), 0.0, 1.0)
+
+
+def _unchanged(workspace: Workspace) -> Workspace:
+    return workspace

@@ -1,0 +1,87 @@
+"""Whether the rounding of A's diagonal entries decides the answer.
+
+A diagonal entry is mostly a sum of weights. Its rounding acts as a tie to the ground,
+which can outweigh the real ties of a weakly attached cluster. The matrix as stored and
+the one that was meant then have different solutions, however well either is solved.
+"""
+
+import numpy as np
+
+from .._core.errors import explain_indefinite, quiet_arithmetic
+from .._core.lazy import lazy
+from .._core.method import Corrector, Goal, Round
+from .._core.scaling import EPS, exponent_of, ldexp, norm, rescale
+from .._core.threads import thread_count
+from .._core.types import Floats
+from .._ext.core.vectors import largest_magnitude
+from .._ext.system.rows import row_sums
+from .system import System
+
+# Rounding decides an answer if it moves it by this fraction of its largest entry.
+DECISIVE = 1e-2
+# That takes weights, or a ratio of x to b, that span more than this over eps.
+LEAST_RANGE = 1e-5
+# The solves here need only find an order of magnitude.
+ROUGH_DEPTH, ROUGH_EFFORT = 1e-3, 0.03
+
+
+class Sensitivity:
+    """To first order, rounding errors e in the diagonal move x by A⁻¹(e x)."""
+
+    def __init__(self, system: System, method: Corrector, workers: int | None) -> None:
+        self.system, self.method, self.workers = system, method, workers
+        stored, eps = system.stored, EPS if system.stored.dtype.char in "dD" else 2**-23
+        largest, smallest = stored.largest_weight, stored.smallest_weight
+        if not system.mapping.is_identity and system.graph.entries:
+            weights = np.abs(system.graph.arrays()[2])
+            largest, smallest = float(weights.max()), float(weights.min())
+        # x * gain > b calls for a look.
+        self._gain = stored.largest_weight * eps / LEAST_RANGE
+        if largest * eps > LEAST_RANGE * smallest:
+            self._gain = np.inf
+        all_float = system.null_space.dimension == system.component_count
+        if all_float or system.has_doubts or system.interior:  # judged in other ways
+            self._gain = 0.0
+
+    def may_decide(self, largest_x: float, largest_b: float) -> bool:
+        """A quick test. It costs a rough solve the first time that it cannot tell."""
+        return self._gain * largest_x > largest_b and self._can_decide
+
+    def decided_vertex(self, x: Floats) -> int | None:
+        """The unknown that rounding moves most, if it decides the answer."""
+        system = self.system
+        moves = self._response(self._errors * system.mapping.to_graph(x))
+        moves = np.abs(moves[: system.size] * system.mapping.scalings(system.size)[1])
+        is_decisive = moves.max() > DECISIVE * largest_magnitude(x)
+        return int(moves.argmax()) if is_decisive else None
+
+    @lazy
+    def _errors(self) -> Floats:
+        """The graph's row sums, where they are small enough to be rounding."""
+        starts, _, weights, ground = self.system.graph.arrays()
+        eps, is_rounded = self.system.stored.precision()
+        # With short weights, a sum of half a unit in the last place or more is meant.
+        roundings = 4 + np.diff(starts) if is_rounded else 0.4
+        left, right = self.system.mapping.scalings(self.system.size)
+        if not is_rounded and ((abs(left) != 1) & (abs(right) != 1)).any():
+            roundings = 0  # the sums show the rounding of our own scaling
+        degrees = -row_sums(starts, np.abs(weights), np.zeros(len(ground)))
+        errors: Floats = ground * (np.abs(ground) <= roundings * eps * degrees)
+        return errors
+
+    @lazy
+    @quiet_arithmetic
+    def _can_decide(self) -> bool:
+        return largest_magnitude(self._response(np.abs(self._errors))) > DECISIVE
+
+    def _response(self, supply: Floats) -> Floats:
+        response, exponent = np.zeros(len(supply)), exponent_of(supply)
+        if supply.any():
+            rescale(supply, -exponent, supply)
+            iterations = max(1, int(ROUGH_EFFORT * self.method.default_maxiter))
+            goal = Goal(ROUGH_DEPTH * norm(supply), 0.0, iterations)
+            threads = thread_count(self.workers)
+            with self.method.workspace(threads) as workspace, explain_indefinite():
+                workspace.restart()
+                workspace.correct([Round(supply, goal, response, None)])
+        return response * ldexp(1.0, exponent)

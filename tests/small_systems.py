@@ -1,0 +1,214 @@
+"""Seeded matrices of small integers, and a judge that works in exact rationals.
+
+They have negative weights, zeros on the diagonal and Lagrange multipliers. Many are
+singular, and many right-hand sides have no solution. Each goes through one entry point.
+"""
+
+import warnings
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+import scipy.sparse.linalg as sla
+from exact_systems import TOLERANCE, pick
+
+import dualkosz_sparse as dk
+
+# These say that an answer is not to be trusted. A FallbackWarning says no such thing.
+EXCUSES = dk.ConvergenceWarning, sla.MatrixRankWarning
+
+
+class Case(NamedTuple):
+    kind: str
+    A: np.ndarray  # both hold integers
+    b: np.ndarray
+
+
+def solve_exactly(A, B):
+    """(whether A is singular, a solution in Fractions or None for each column of B)."""
+    size, table = len(A), np.c_[A, B].astype(object)
+    pivots, previous = [], 1
+    for column in range(size):  # Bareiss's elimination, which keeps to integers
+        row = len(pivots)
+        for other in np.flatnonzero(table[row:, column])[:1] + row:
+            table[[row, other]] = table[[other, row]]
+            own = table[row].copy()
+            table = (table * own[column] - np.outer(table[:, column], own)) // previous
+            table[row], previous = own, own[column]
+            pivots.append(column)
+    solutions = []
+    for column in table[:, size:].T:
+        x = np.full(size, Fraction(0))
+        x[pivots] = [Fraction(value, previous) for value in column[: len(pivots)]]
+        solutions.append(None if any(column[len(pivots) :]) else x)
+    return len(pivots) < size, solutions
+
+
+def laplacian(rng, size, negatives):
+    density = min(1, pick(rng, 2.5, 4, 8) / size)
+    W = (rng.random((size, size)) < density) * rng.integers(1, pick(rng, 2, 4), size)
+    if rng.random() < 0.7:  # connected
+        W = np.maximum(W, np.eye(size, k=1, dtype=int))
+    W = np.triu(W, 1)
+    for edge in rng.permutation(np.argwhere(W))[:negatives]:
+        W[tuple(edge)] = -rng.integers(1, 4)
+    ground = pick(rng, 0, 0, 1) * (rng.random(size) < 0.3)
+    return np.diag((W + W.T).sum(axis=1) + ground) - W - W.T
+
+
+def constraints(rng, size):
+    """Rows that fix a mean, a weighted sum, a vertex or a difference."""
+    units = np.eye(size, dtype=int)[rng.permutation(size)]
+    kinds = np.ones(size, int), rng.integers(-1, 4, size), units[0], units[0] - units[1]
+    first = pick(rng, *kinds) * pick(rng, 1, 1, -1, 3)
+    return np.vstack([first, units[1 : pick(rng, 1, 1, 2, 3)]])
+
+
+def matrix(rng, kind, size):
+    if kind == "integers":
+        A = rng.integers(-2, 3, (size, size)) * (rng.random((size, size)) < 3 / size)
+        return A + pick(rng, A.T, A.T, 0) + np.diag(rng.integers(0, 6, size))
+    if kind == "gram":  # semidefinite, with null vectors of any shape
+        X = rng.integers(-1, 2, (size + rng.integers(-1, 3), size))
+        X *= rng.random(X.shape) < 3 / size
+        return X.T @ X
+    is_signed = kind == "negative weights" or rng.random() < 0.2
+    A, vertex = laplacian(rng, size, is_signed * rng.integers(1, 3)), rng.integers(size)
+    rows = constraints(rng, size)
+    if kind == "zero diagonal":
+        A[vertex, vertex] = 0
+    elif kind == "multipliers":
+        corner = pick(rng, 0, 0, 0, -1, 1) * np.eye(len(rows), dtype=int)
+        A = np.block([[A, pick(rng, 1, 1, -1) * rows.T], [rows, corner]])
+    elif kind == "replaced row":
+        A[vertex] = rows[0]
+    return A
+
+
+def generate(seed):
+    rng = np.random.default_rng(seed)
+    kinds = "integers", "gram", "laplacian", "zero diagonal", "replaced row"
+    kind = pick(rng, *kinds, *["negative weights", "multipliers"] * 2)
+    # Over 48 vertices, the cycle does not hand the whole graph to a factor.
+    size = rng.integers(50, 70) if rng.random() < 0.04 else rng.integers(2, 13)
+    A = matrix(rng, kind, size)
+    scale = rng.integers(1, 4, len(A))
+    A = pick(rng, A, A, A, A, -A, A.T, scale[:, None] * A, scale[:, None] * A * scale)
+    met, noise = A @ rng.integers(-9, 10, len(A)), rng.integers(-3, 4, len(A))
+    unit = (np.arange(len(A)) == rng.integers(len(A))) * 1
+    return Case(f"{kind} {size}", A, pick(rng, met, noise, unit, 2**16 * met + unit))
+
+
+def updated(A, b):
+    solver = dk.DualKOSZ(A + sp.diags(np.sign(A.diagonal())))
+    solver.update(A)
+    return solver.solve(b)
+
+
+def with_options(**options):
+    return lambda A, b: dk.dualkosz_solve(A, b, **options)
+
+
+SOLVERS = {
+    "dualkosz_solve": dk.dualkosz_solve,
+    "no fallback": with_options(fallback=False),
+    "rtol": with_options(rtol=1e-12),
+    "cycle": with_options(solves=0),
+    "direct": with_options(method="direct"),
+    "recursive": with_options(method="recursive", maxiter=50),
+    "x0": lambda A, b: dk.dualkosz_solve(A, b, x0=b),
+    "block": lambda A, b: dk.dualkosz_solve(A, np.c_[b, -b, 0 * b, 2 * b])[:, 0],
+    "complex": lambda A, b: dk.dualkosz_solve(A, 1j * b).imag,
+    "DualKOSZ": lambda A, b: dk.DualKOSZ(A).solve(b),
+    "update": updated,
+    "asinverse": lambda A, b: dk.DualKOSZ(A).asinverse() @ b,
+    "factorized": lambda A, b: dk.factorized(A)(b),
+    "splu": lambda A, b: dk.splu(A).solve(b),
+    "splu, transposed": lambda A, b: dk.splu(A.T).solve(b, "T"),
+}
+# Each takes A, and gives a function of b. So a program can tell where an error arose.
+PATCHED = {
+    "patched spsolve": lambda A: lambda b: sla.spsolve(A, b),
+    "patched splu": lambda A: sla.splu(A).solve,
+    "patched factorized": lambda A: sla.factorized(A),
+    "patched splu, transposed": lambda A: (
+        lambda factors: lambda b: factors.solve(b, "H")
+    )(sla.splu(A.T.tocsc())),
+}
+ENTRY_POINTS = [*SOLVERS, *PATCHED, "resistances", "resistances of a solver"]
+
+
+def observe(call):
+    """(the result or the error, the classes of the warnings)."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            result = call()
+        except (dk.UnsupportedMatrixError, RuntimeError) as error:
+            result = error
+    return result, [each.category for each in caught]
+
+
+def is_right(case, x):
+    is_singular, (exact,) = solve_exactly(case.A, case.b)
+    if exact is None or not np.isfinite(x).all():
+        return False
+    x = np.array([Fraction(value) for value in x])
+    if is_singular:  # any solution will do
+        return abs(case.b - case.A @ x).max() <= TOLERANCE * abs(case.b).max()
+    return abs(x - exact).max() <= TOLERANCE * abs(exact).max()
+
+
+def are_resistances(A, found):
+    pairs, units = np.argwhere(np.triu(A, 1)), np.eye(len(A), dtype=int)
+    _, solutions = solve_exactly(A, units[:, pairs[:, 0]] - units[:, pairs[:, 1]])
+    if any(x is None for x in solutions):
+        return False
+    exact = [float(x[i] - x[j]) for x, (i, j) in zip(solutions, pairs, strict=True)]
+    errors = np.abs(found.toarray()[tuple(pairs.T)] - exact)
+    return bool((errors <= TOLERANCE * np.maximum(np.abs(exact), 1e-3)).all())
+
+
+def judge_patched(case, program, A, b):
+    """An answer of SciPy's own is not ours to judge. An error must stay in place."""
+
+    def run():
+        solve, _ = observe(lambda: program(A))
+        return (
+            (solve, []) if isinstance(solve, Exception) else observe(lambda: solve(b))
+        )
+
+    theirs, _ = run()
+    with dk.patch_scipy():
+        fails_early = isinstance(observe(lambda: program(A))[0], Exception)
+        x, warned = run()
+    if isinstance(theirs, Exception) or isinstance(x, Exception):
+        return ["error moved"] * (repr(x) != repr(theirs) or not fails_early), warned
+    if np.array_equal(x, theirs, equal_nan=True):
+        return [], warned
+    return ["silently wrong"] * (not is_right(case, x)), warned
+
+
+def judge(case, seed):
+    """(the faults, the names of the warnings and errors that were given)."""
+    entry = ENTRY_POINTS[seed % len(ENTRY_POINTS)]
+    A, b = sp.csc_matrix(case.A.astype(float)), case.b.astype(float)
+    if entry in PATCHED:
+        faults, warned = judge_patched(case, PATCHED[entry], A, b)
+        return faults, sorted({each.__name__ for each in warned})
+    if entry in SOLVERS:
+        found, warned = observe(lambda: SOLVERS[entry](A, b))
+    elif entry == "resistances":
+        found, warned = observe(lambda: dk.effective_resistance(A))
+    else:
+        found, warned = observe(lambda: dk.effective_resistance(dk.DualKOSZ(A)))
+    if isinstance(found, Exception):
+        return [], [type(found).__name__]
+    names = sorted({each.__name__ for each in warned})
+    if any(issubclass(each, EXCUSES) for each in warned):
+        return [], names
+    holds = (
+        is_right(case, found) if entry in SOLVERS else are_resistances(case.A, found)
+    )
+    return ["silently wrong"] * (not holds), names

@@ -1,0 +1,85 @@
+"""No path reports a wrong answer as converged in silence."""
+
+import warnings
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from support import assert_close, laplacian, problem
+
+from dualkosz_sparse import (
+    ConvergenceWarning,
+    DualKOSZ,
+    NearlySingularWarning,
+    dualkosz_solve,
+)
+from dualkosz_sparse._solve import solver
+
+NO_SOLUTION = [[1.5, -2, 1.5, -1], [-2, 6, -2, -1], [1.5, -2, 1.5, -1], [-1, -1, -1, 3]]
+
+
+def observed(A, b, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        x, info = dualkosz_solve(A, b, full_output=True, **options)
+    return x, info, {each.category for each in caught}
+
+
+@pytest.mark.parametrize("is_bordered", [True, False])
+def test_a_row_with_a_zero_on_the_diagonal_is_checked(monkeypatch, is_bordered):
+    if not is_bordered:  # so that the factor meets the zero
+        monkeypatch.setattr(solver, "evident_constraints", lambda _: None)
+    A = [[3.0, -1, -1, -1], [-1, 3, -1, 0], [-1, -1, 1, 1], [-1, 0, 1, 0]]
+    x, info, _ = observed(A, [0.0, 0, 1, 0])
+    assert_close(x, np.array([1.5, 1, 1.5, 2]), 1e-12)
+    assert info.converged and info.residual < 1e-14
+
+
+@pytest.mark.parametrize("options", [{}, {"solves": 0}, {"method": "direct"}])
+@pytest.mark.parametrize("miss", [1, 1e-3, 1e-6])
+def test_a_system_with_no_solution_is_announced(options, miss):
+    b = np.array(NO_SOLUTION) @ [1, 2, 3, 4] + [0, 0, miss, 0]
+    _, info, warned = observed(NO_SOLUTION, b, **options)
+    assert not info.converged and warned
+
+
+def passage_times(height):
+    """Over a barrier, for Metropolis's walk. The row sums are nothing but rounding."""
+    rise = np.diff(height * (np.linspace(-1.5, 1, 400) ** 2 - 1) ** 2)
+    up, down = np.minimum(1, np.exp(-rise)) / 2, np.minimum(1, np.exp(rise)) / 2
+    A = sp.diags([-down, np.r_[up, 0] + np.r_[0, down], -up], [-1, 0, 1], format="csr")
+    steps = np.zeros(400)  # from each state to the next
+    for k in range(399):
+        steps[k] = (1 + (down[k - 1] * steps[k - 1] if k else 0)) / up[k]
+    return A[:-1, :-1], np.cumsum(steps[:399][::-1])[::-1]
+
+
+@pytest.mark.parametrize("height", [5, 20, 28, 32, 36, 50, 80])
+def test_a_passage_time_is_right_or_announced(height):
+    A, exact = passage_times(height)
+    x, _, warned = observed(A, np.ones(399))
+    assert warned or np.abs(x - exact).max() < 0.02 * exact.max()
+    assert not warned or height > 20
+
+
+@pytest.mark.parametrize("solves", [0, 100])
+@pytest.mark.parametrize("tie", [1e-9, 3e-15])
+def test_a_cluster_whose_tie_is_lost_in_rounding_is_announced(solves, tie):
+    """The cluster has no supply, so its error leaves no trace in the residual."""
+    edges = sp.triu(problem("grid2d", 3600)[0], 1).tocoo()
+    ends, found = (np.r_[edges.row, 0], np.r_[edges.col, 3600]), set()
+    b = 1.0 * (np.arange(3601) == 3600)
+    for seed in range(6):
+        weights = np.random.default_rng(seed).uniform(1, 2, edges.nnz)
+        A = laplacian(3601, *ends, np.r_[weights, tie], ground=b)
+        x, _, warned = observed(A, b, solves=solves)
+        assert warned or np.abs(x - 1).max() < 1e-3
+        found |= warned
+    assert (NearlySingularWarning in found) == bool(found) == (tie < 1e-9)
+
+
+def test_a_float32_answer_whose_residual_is_as_large_as_b_is_announced():
+    A = problem("path", 20_000)[0][1:, 1:].astype(np.float32)
+    with pytest.warns(ConvergenceWarning, match="float32"):
+        _, info = DualKOSZ(A).solve(np.ones(19_999, np.float32), full_output=True)
+    assert not info.converged and info.residual > 0.5
