@@ -140,6 +140,10 @@ class SchurComplement:
         largest = np.abs(self.responses).max(axis=1, initial=0)
         sizes[:count, :count] = np.abs(D) + np.outer(np.abs(C).sum(axis=1), largest)
         self.inverse = _inverse(matrix, SCHUR_NOISE * sizes)
+        # An error in the interior's unknowns grows by this on its way to a multiplier.
+        gains = np.einsum("ij,j", np.abs(self.inverse[:, :count]), abs(C).sum(axis=1))
+        pulls = abs(border.pinned_rows) @ np.ones(rows.shape[1])
+        self.gain = np.r_[1, gains, pulls / np.abs(border.multiplier_entries)].max()
 
 
 def _inverse(matrix: Floats, errors: Floats) -> Floats:
@@ -182,7 +186,8 @@ class BorderWorkspace:
         border = self.border
         pins = wanted.residual[border.constraints.multipliers] / border.pin_entries
         f = (wanted.residual - border.pinned_columns @ pins)[border.inner]
-        lowered, imbalance = border.interior_round(f, wanted.goal)
+        goal = wanted.goal._replace(move=wanted.goal.move / self.schur.gain)
+        lowered, imbalance = border.interior_round(f, goal)
         lift = partial(self._lift, wanted, pins, f, lowered.out, imbalance)
 
         def lift_and_observe() -> None:
