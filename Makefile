@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+# The tests run every variant of the kernels, and so need the one in plain C built.
+export DUALKOSZ_PLAIN_LANES := 1
 SOURCES := pyproject.toml setup.py $(wildcard _ext/*/*)
 # Test processes share the cores, and the reference solvers' BLAS spins while it waits.
 SHARING := OPENBLAS_NUM_THREADS=1

@@ -3,12 +3,14 @@
 Environment switches:
     DUALKOSZ_BOUNDSCHECK=1  check every array access in the kernels
     DUALKOSZ_SANITIZE=1     build with AddressSanitizer and UBSan
+    DUALKOSZ_PLAIN_LANES=1  also build the kernels in plain C, for the tests
 """
 
 import os
 import shutil
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
@@ -20,26 +22,33 @@ PACKAGE = "dualkosz_sparse._ext"
 SHARED_MODULE = f"{PACKAGE}._cyutility"
 BOUNDSCHECK = os.environ.get("DUALKOSZ_BOUNDSCHECK") == "1"
 SANITIZE = os.environ.get("DUALKOSZ_SANITIZE") == "1"
-# Each variant has its own folder, so that none picks up another's objects.
-VARIANTS = {"checked": BOUNDSCHECK, "sanitized": SANITIZE}
-BUILD = Path("build", "-".join(filter(VARIANTS.get, VARIANTS)) or "release")
+# Each kind of build has its own folder, so that none picks up another's objects.
+KINDS = {"checked": BOUNDSCHECK, "sanitized": SANITIZE}
+BUILD = Path("build", "-".join(filter(KINDS.get, KINDS)) or "release")
 
 # Python's own -fwrapv stops the compiler from simplifying index arithmetic. Fused
 # multiply-adds would break the exact sums that the certificate rests on.
 UNIX_FLAGS = ["-O3", "-g0", "-fno-wrapv", "-ffp-contract=off"]
-AVX2_FLAGS = ["-mavx2", "-mfma"]
 SANITIZER_FLAGS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-# Dense kernels are also compiled with AVX2, which is chosen at run time, and the
-# smoother for blocks of right-hand sides too.
-COPIES = {
-    "direct/fronts.pyx": ["fronts_avx2"],
-    "direct/substitution.pyx": ["substitution_avx2"],
-    "solve/checked.pyx": ["checked_avx2"],
-    "multilevel/smoother.pyx": [
-        "smoother_avx2",
-        "block_smoother",
-        "block_smoother_avx2",
-    ],
+
+
+class Variant(NamedTuple):
+    flags: list[str]
+    macro: str  # which the compiler then defines, if it can build this variant
+
+
+# The vector kernels are built for the baseline, and again as NAME_VARIANT for each of
+# these. dualkosz_sparse/_core/variants.py chooses among them at run time.
+VARIANTS = {"avx2": Variant(["-mavx2", "-mfma"], "__AVX2__")}
+if os.environ.get("DUALKOSZ_PLAIN_LANES") == "1":
+    VARIANTS["plain"] = Variant(["-DDUALKOSZ_PLAIN_LANES"], "DUALKOSZ_PLAIN_LANES")
+# Each with its source. The steps of a level are built for blocks of columns too.
+VECTOR_KERNELS = {
+    "direct/fronts": "fronts",
+    "direct/substitution": "substitution",
+    "solve/checked": "checked",
+    "multilevel/steps": "steps",
+    "multilevel/block_steps": "steps",
 }
 
 DIRECTIVES = {
@@ -51,18 +60,19 @@ DIRECTIVES = {
     "auto_pickle": False,
 }
 
-AVX2_PROBE = "#include <immintrin.h>\nint main(void) { return !__AVX2__; }\n"
-
 
 class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         msvc = self.compiler.compiler_type == "msvc"
-        has_avx2 = not msvc and self.builds_avx2()
+        lacking = {name for name in VARIANTS if not self.can_build(VARIANTS[name])}
+        self.extensions[:] = [
+            e for e in self.extensions if variant_of(e) not in lacking
+        ]
         for extension in self.extensions:
             extension.extra_compile_args = [] if msvc else [*UNIX_FLAGS]
             extension.extra_link_args = SANITIZER_FLAGS * SANITIZE
-            if has_avx2 and extension.name.endswith("_avx2"):
-                extension.extra_compile_args += AVX2_FLAGS
+            if variant := VARIANTS.get(variant_of(extension)):
+                extension.extra_compile_args += variant.flags
             if SANITIZE:
                 extension.extra_compile_args += [*SANITIZER_FLAGS, "-g"]
             if (SANITIZE or BOUNDSCHECK) and not msvc:  # far quicker to compile
@@ -70,17 +80,21 @@ class BuildKernels(build_ext):
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 
-    def builds_avx2(self) -> bool:
+    def can_build(self, variant: Variant) -> bool:
         with tempfile.TemporaryDirectory() as folder:
             source = Path(folder) / "probe.c"
-            source.write_text(AVX2_PROBE)
+            source.write_text(f"int main(void) {{ return !{variant.macro}; }}\n")
             try:
                 self.compiler.compile(
-                    [str(source)], output_dir=folder, extra_postargs=AVX2_FLAGS
+                    [str(source)], output_dir=folder, extra_postargs=variant.flags
                 )
             except CompileError:
                 return False
         return True
+
+
+def variant_of(extension: Extension) -> str:
+    return extension.name.rpartition("_")[2]
 
 
 def extensions() -> list[Extension]:
@@ -93,9 +107,11 @@ def extensions() -> list[Extension]:
         if not (folder / "__init__.py").exists():
             (folder / "__init__.py").touch()
     sources = [staged / f.relative_to("_ext") for f in Path("_ext").glob("*/*.pyx")]
-    for original, copies in COPIES.items():
-        source = staged / original
-        sources += [shutil.copy2(source, source.with_stem(name)) for name in copies]
+    for name, original in VECTOR_KERNELS.items():
+        source = (staged / name).with_name(f"{original}.pyx")
+        for suffix in ("", *(f"_{variant}" for variant in VARIANTS)):
+            if (copy := staged / f"{name}{suffix}.pyx") != source:
+                sources.append(shutil.copy2(source, copy))
     headers = sorted(staged.glob("*/*.h"))
     modules = [
         Extension(

@@ -6,10 +6,8 @@ from typing import TYPE_CHECKING
 
 from . import _old_paths
 from ._api.dualkosz import DualKOSZ
-from ._api.factorized import _Factorization, factorized
 from ._api.functions import dualkosz_preconditioner, dualkosz_solve
-from ._api.patch import ScipyPatch, patch_scipy
-from ._api.splu import splu
+from ._api.splu import _Factorization, factorized, splu
 from ._compare.race import compare
 from ._compare.result import Comparison
 from ._compare.run import SolverRun
@@ -25,6 +23,7 @@ from ._files.public import LabelledGraph, read_graph
 from ._graphs.electrical import ElectricalFlow, electrical_flow
 from ._graphs.paper_tools import SpanningTree, TreeFlow, low_stretch_tree, sparsify
 from ._graphs.resistance import effective_resistance
+from ._patch.patch import ScipyPatch, patch_scipy
 from ._solve.certificate import Certificate, certify
 from ._solve.report import SolveInfo
 

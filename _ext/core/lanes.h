@@ -9,6 +9,7 @@
 #if defined(__AVX2__) && !defined(DUALKOSZ_PLAIN_LANES)
 #include <immintrin.h>
 
+#define LANES_INSTRUCTIONS "avx2"
 typedef __m256d Lanes;
 
 #define lanes_of _mm256_setr_pd
@@ -29,6 +30,7 @@ static inline Lanes lanes_join(const uint32_t *heads, const uint32_t *tails) {
 #elif (defined(__SSE2__) || defined(_M_X64)) && !defined(DUALKOSZ_PLAIN_LANES)
 #include <emmintrin.h>
 
+#define LANES_INSTRUCTIONS "sse2"
 typedef struct { __m128d low, high; } Lanes;
 
 static inline Lanes lanes_of(double a, double b, double c, double d) {
@@ -59,6 +61,7 @@ static inline Lanes lanes_join(const uint32_t *heads, const uint32_t *tails) {
 
 #else
 
+#define LANES_INSTRUCTIONS "plain"
 typedef struct { double lane[4]; } Lanes;
 
 static inline Lanes lanes_of(double a, double b, double c, double d) {

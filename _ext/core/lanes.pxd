@@ -4,6 +4,7 @@ from .types cimport vertex_t
 
 
 cdef extern from "lanes.h" nogil:
+    const char* INSTRUCTIONS "LANES_INSTRUCTIONS"
     ctypedef struct Lanes:
         pass
 

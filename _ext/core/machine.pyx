@@ -11,4 +11,7 @@ cdef extern from *:
     """
     bint has_avx2()
 
-HAS_AVX2 = has_avx2()
+
+def instruction_sets():
+    """Beyond the baseline, under the names of setup.py's variants, fastest first."""
+    return ["avx2"] * has_avx2()

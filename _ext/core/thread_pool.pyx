@@ -101,6 +101,7 @@ cdef struct Pool:
 
 
 cdef Pool pool
+cdef bint insists = False
 
 
 cdef void share(Work work, void* job, Py_ssize_t chunks, int team) noexcept nogil:
@@ -126,7 +127,7 @@ cdef inline void run(
     cdef Py_ssize_t chunk
     team = min(team, chunks, <int>MAX_TEAM)
     if team > 1 and word_replace(&pool.taken, 0, 1):  # else another caller has the pool
-        if may_share(now()):
+        if insists or may_share(now()):
             team = min(team, 1 + hire(team - 1))
             if team > 1:
                 lead(work, job, chunks, team, 1 if in_order else team)
@@ -276,6 +277,12 @@ def retire():
 
 def forget():
     memset(&pool, 0, sizeof(pool))
+
+
+def insist(bint always):
+    """Share every job, even where that loses time. Tests and sanitizers need this."""
+    global insists
+    insists = always
 
 
 def shared_seconds():

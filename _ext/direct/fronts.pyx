@@ -1,4 +1,4 @@
-"""Dense work on one front. Compiled with and without AVX2.
+"""Dense work on one front. Built for each instruction set.
 
 A front holds weights, and never a diagonal. A pivot is the sum of its column, and the
 column over the pivot gives its *shares*. Eliminating it adds share * weight to the

@@ -1,4 +1,4 @@
-"""Forward and backward substitution. Compiled with and without AVX2.
+"""Forward and backward substitution. Built for each instruction set.
 
 A supernode's shares lie in panels of up to four columns, each row after row. A block
 interleaves eight right-hand sides, and forms each one's sums in the same order as a

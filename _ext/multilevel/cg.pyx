@@ -5,27 +5,31 @@ from cpython.exc cimport PyErr_CheckSignals
 
 from .cg_state cimport WORK_BETWEEN_SIGNALS, CgState, begin, conclude, step_length, turn
 from .cycle cimport Cycle, aligned_vector
-from .level cimport LevelVectors
+from .level cimport LevelVectors, Search
 from ..core.types cimport WIDTH
 
 import numpy as np
 
 
-cdef void forget(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
-    cdef Py_ssize_t width = level.direction.shape[0] // level.core.length, place
+cdef void forget(
+    LevelVectors level, const Search* search, Py_ssize_t chunk
+) noexcept nogil:
+    cdef Py_ssize_t width = level.width, place
     for place in range(
         width * level.core.bounds[chunk], width * level.core.bounds[chunk + 1]
     ):
-        level.solution[place] = level.direction[place] = 0
+        search.solution[place] = search.direction[place] = 0
 
 
-cdef void take_step(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
-    """Otherwise the next turn does this, as it has the direction at hand."""
-    cdef Py_ssize_t width = level.direction.shape[0] // level.core.length, row, column
+cdef void take_step(
+    LevelVectors level, const Search* search, Py_ssize_t chunk
+) noexcept nogil:
+    """The last step. `turn_direction` takes the others, with the direction at hand."""
+    cdef Py_ssize_t width = level.width, row, column
     for row in range(level.core.bounds[chunk], level.core.bounds[chunk + 1]):
         for column in range(width):
-            level.solution[width * row + column] += (
-                level.step[column] * level.direction[width * row + column]
+            search.solution[width * row + column] += (
+                search.step[column] * search.direction[width * row + column]
             )
 
 
@@ -35,9 +39,12 @@ cdef class ConjugateGradients:
 
     Vertices of low degree are eliminated once before the iteration, and recovered
     once after it. Their residual is zero, so the core's norm is the whole graph's.
+    The residual is the cycle's supply, and A times the direction borrows its potentials.
     """
 
     cdef Cycle cycle
+    cdef double[::1] solution, direction, maxima
+    cdef Search search
     cdef CgState states[WIDTH]
     cdef Py_ssize_t count
     cdef readonly bint finished
@@ -45,12 +52,14 @@ cdef class ConjugateGradients:
     def __init__(self, Cycle cycle):
         self.cycle = cycle
         if cycle.core is None:
-            cycle.solution = cycle.potentials
+            self.solution = cycle.potentials
             return
         cdef Py_ssize_t rows = cycle.core.rows * cycle.width
-        cycle.solution = aligned_vector(cycle.potentials.shape[0], rows)
-        cycle.direction = aligned_vector(cycle.scratch.shape[0], rows)
-        cycle.maxima = np.zeros((cycle.core.chunks, WIDTH))
+        self.solution = aligned_vector(cycle.potentials.shape[0], rows)
+        self.direction = aligned_vector(cycle.scratch.shape[0], rows)
+        self.maxima = np.zeros(cycle.core.chunks * WIDTH)
+        self.search.solution, self.search.product = &self.solution[0], cycle.swept
+        self.search.direction, self.search.maxima = &self.direction[0], &self.maxima[0]
 
     def start(self, list residuals, list goals):
         """Each goal is a `Goal`."""
@@ -63,9 +72,9 @@ cdef class ConjugateGradients:
         with nogil:
             cycle.pivots.push_supply(cycle.supply, cycle.width)
             if cycle.core is not None:
-                cycle.each_chunk(forget, False)
+                cycle.search_each_chunk(forget, &self.search, False)
                 self.clear_steps()
-                cycle.each_chunk(cycle.steps.toggle_forward, True)
+                cycle.smoother.pre_smooth(cycle)
 
     def advance(self, double[:, ::1] norms):
         """Iterate until `finished`, or until `norms` is full. Returns its rows used.
@@ -100,10 +109,10 @@ cdef class ConjugateGradients:
         cdef Cycle cycle = self.cycle
         with nogil:
             if cycle.core is not None:
-                cycle.each_chunk(take_step, False)
+                cycle.search_each_chunk(take_step, &self.search, False)
                 self.clear_steps()
-            cycle.pivots.back_substitute(cycle.supply, cycle.solution, cycle.width)
-        cycle.store(cycle.solution, results)
+            cycle.pivots.back_substitute(cycle.supply, self.solution, cycle.width)
+        cycle.store(self.solution, results)
         return [
             (self.states[column].iterations, self.states[column].indefinite)
             for column in range(self.count)
@@ -118,29 +127,24 @@ cdef class ConjugateGradients:
     cdef void clear_steps(self) noexcept nogil:
         cdef Py_ssize_t column
         for column in range(WIDTH):
-            self.cycle.step[column] = self.cycle.kept[column] = 0
+            self.search.step[column] = self.search.kept[column] = 0
 
     cdef void step(self) noexcept nogil:
-        cdef Py_ssize_t chunk, column
+        """The cycle's visit to the top level has begun, and so it has afterwards."""
+        cdef Search* search = &self.search
+        cdef CgState* states = self.states
+        cdef Py_ssize_t chunk, k
         cdef double largest
         self.cycle.finish_visit()
-        for column in range(self.count):
-            self.cycle.kept[column] = turn(
-                &self.states[column], self.cycle.total(column)
-            )
-        self.cycle.each_chunk(self.cycle.steps.turn_direction, False)
-        self.cycle.each_chunk(self.cycle.steps.find_outflow, False)
-        for column in range(self.count):
-            self.cycle.step[column] = step_length(
-                &self.states[column], self.cycle.total(column)
-            )
-        self.cycle.each_chunk(self.cycle.steps.move_and_toggle, True)
-        for column in range(self.count):
+        for k in range(self.count):
+            search.kept[k] = turn(&states[k], self.cycle.total(k))
+        self.cycle.search_each_chunk(self.cycle.steps.turn_direction, search, False)
+        self.cycle.search_each_chunk(self.cycle.steps.multiply_direction, search, False)
+        for k in range(self.count):
+            search.step[k] = step_length(&states[k], self.cycle.total(k))
+        self.cycle.smoother.move_and_pre_smooth(self.cycle, search)
+        for k in range(self.count):
             largest = 0
             for chunk in range(self.cycle.core.chunks):
-                largest = max(largest, self.cycle.maxima[chunk, column])
-            conclude(
-                &self.states[column],
-                self.cycle.total(column),
-                largest * self.cycle.step[column],
-            )
+                largest = max(largest, self.maxima[WIDTH * chunk + k])
+            conclude(&states[k], self.cycle.total(k), largest * search.step[k])

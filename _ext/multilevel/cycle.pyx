@@ -1,7 +1,7 @@
 """One pass down and up the levels: a fixed, symmetric, positive map."""
 
 cimport cython
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from ..core.thread_pool cimport Work, share
 from ..core.types cimport WIDTH, vertex_t
@@ -44,10 +44,15 @@ cdef class Cycle(LevelVectors):
         self.scratch = aligned_vector(self.core.length * self.width, rows)
         self.swept, self.spare = &self.potentials[0], &self.scratch[0]
         self.sums = np.zeros((self.core.chunks, WIDTH))
+        self.smoother, self.slots = level.smoother, None
+        if self.smoother.room_for(self.width) >= 0:
+            self.residual = aligned_vector(self.core.length * self.width, rows)
+            self.room = aligned_vector(self.smoother.room_for(self.width) + 1, 0)
         if self.transfer is not None:
             self.below = Cycle(level.below, self.transfer.length, steps, workers)
             self.slots, self.gain_below = self.transfer.slots, level.below.gain
             self.supply_below, self.shifts = self.below.supply, self.below.potentials
+            self.clears_below = True
 
     def apply(self, list supplies, list results):
         """Write the cycle's estimate of the potentials for each supply."""
@@ -83,11 +88,6 @@ cdef class Cycle(LevelVectors):
         with nogil:
             share(<Work>store_part, <void*>self, self.team, self.team)
 
-    cdef void each_chunk(self, Step step, bint clears) noexcept nogil:
-        """A step that sweeps forward also clears the supply below."""
-        self.chunk_step, self.clears = step, clears and self.below is not None
-        share(<Work>run_step, <void*>self, self.core.chunks, self.team)
-
     cdef void solve(self) noexcept nogil:
         """Estimate `potentials` from `supply`, which is used up.
 
@@ -97,14 +97,14 @@ cdef class Cycle(LevelVectors):
         if self.core is None:
             self.solve_base()
         elif self.step_product == 0:
-            self.each_chunk(self.steps.toggle_forward, True)
+            self.smoother.pre_smooth(self)
             self.finish_visit()
         else:
-            self.swept, self.spare = self.spare, self.swept
-            self.each_chunk(self.steps.toggle_forward, True)
+            self.swap_potentials()
+            self.smoother.pre_smooth(self)
             self.finish_visit()
-            self.swept, self.spare = self.spare, self.swept
-            self.each_chunk(self.steps.blend_and_toggle, True)
+            self.swap_potentials()
+            self.smoother.blend_and_pre_smooth(self)
             self.finish_visit()
         self.pivots.back_substitute(self.supply, self.potentials, self.width)
 
@@ -115,32 +115,18 @@ cdef class Cycle(LevelVectors):
             memcpy(&self.potentials[0], &self.supply[0], count * sizeof(double))
             self.base.solve(&self.potentials[0], &self.scratch[0], self.width, 1)
 
+    cdef void swap_potentials(self) noexcept nogil:
+        self.swept, self.spare = self.spare, self.swept
+
     cdef void finish_visit(self) noexcept nogil:
-        """After a forward sweep, shift the pieces and toggle back."""
-        if self.below is not None:  # the paper's recursive step
-            self.each_chunk(self.steps.collect_excess, False)
+        """After the smoother's first half: the coarse correction, and its second half."""
+        if self.below is not None:
+            self.smoother.restrict_residual(self)
             self.transfer.gather_spills(self.supply_below, self.width)
             self.below.solve()
             self.transfer.scatter_spills(self.shifts, self.width)
-            self.each_chunk(self.steps.shift_pieces, False)
-        else:
-            self.each_chunk(copy_swept, False)
-        self.each_chunk(self.steps.toggle_backward, False)
-
-    cdef double total(self, Py_ssize_t column) noexcept nogil:
-        """Add the chunks' sums in a fixed order, whatever threads made them."""
-        cdef Py_ssize_t chunk
-        cdef double result = 0
-        for chunk in range(self.core.chunks):
-            result += self.sums[chunk, column]
-        return result
-
-
-cdef void copy_swept(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
-    cdef Py_ssize_t width = level.scratch.shape[0] // level.core.length
-    cdef Py_ssize_t first = width * level.core.bounds[chunk]
-    cdef Py_ssize_t count = width * level.core.bounds[chunk + 1] - first
-    memcpy(&level.spare[first], &level.swept[first], count * sizeof(double))
+            self.smoother.prolong(self)
+        self.smoother.post_smooth(self)
 
 
 cdef void load_part(Cycle cycle, Py_ssize_t part, int _member) noexcept nogil:
@@ -172,12 +158,3 @@ cdef void store_part(Cycle cycle, Py_ssize_t part, int _member) noexcept nogil:
         place = <Py_ssize_t>position[vertex] * WIDTH
         for column in range(cycle.column_count):
             cycle.columns[column][vertex] = cycle.stored[place + column]
-
-
-cdef void run_step(Cycle cycle, Py_ssize_t chunk, int _member) noexcept nogil:
-    cdef Py_ssize_t first, last
-    cycle.chunk_step(cycle, chunk)
-    if cycle.clears:
-        first = cycle.supply_below.shape[0] * chunk // cycle.core.chunks
-        last = cycle.supply_below.shape[0] * (chunk + 1) // cycle.core.chunks
-        memset(&cycle.supply_below[first], 0, (last - first) * sizeof(double))

@@ -55,7 +55,7 @@ def softest_nearby(Graph graph, const double[::1] diagonal):
     return result
 
 
-def stiff_negatives(diagonal, shares, softest, double bar):
+cdef stiff_negatives(diagonal, shares, softest, double bar):
     """Whether each vertex's negative weights are stiff."""
     return (shares > LEAST_SHARE) & (shares * diagonal > bar * softest) & (softest > 0)
 
@@ -81,15 +81,30 @@ def spread_corners(Graph graph, const double[::1] softest, double bar, is_corner
                     tail += 1
 
 
+def raise_bar(diagonal, shares, softest, double vertices, spread):
+    """Whether each vertex is a corner, at the lowest bar that leaves few enough.
+
+    `spread(bar, is_corner, most)` marks what stiff edges tie to the marked vertices. It
+    returns their number, and may stop once that is over `most`.
+    """
+    bar, most = STIFF, MOST_CORNERS * vertices
+    while True:
+        is_corner = stiff_negatives(diagonal, shares, softest, bar)
+        if spread(bar, is_corner, most) <= most:
+            return is_corner
+        bar *= 2
+
+
 def sliver_corners(Graph graph):
     """Vertices with stiff negative weights, and all that stiff edges tie to them."""
     if not graph.entries or graph.arrays()[2].min() >= 0:
         return np.empty(0, np.int32)
     diagonal, shares = negative_shares(graph)
-    softest, bar = softest_nearby(graph, diagonal), STIFF
-    while True:
-        is_corner = stiff_negatives(diagonal, shares, softest, bar)
+    softest = softest_nearby(graph, diagonal)
+
+    def spread(bar, is_corner, _most):
         spread_corners(graph, softest, bar, is_corner)
-        if np.count_nonzero(is_corner) <= MOST_CORNERS * graph.size:
-            return np.flatnonzero(is_corner).astype(np.int32)
-        bar *= 2
+        return np.count_nonzero(is_corner)
+
+    is_corner = raise_bar(diagonal, shares, softest, graph.size, spread)
+    return np.flatnonzero(is_corner).astype(np.int32)

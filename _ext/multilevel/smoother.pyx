@@ -1,296 +1,110 @@
-"""Sweeps of single-vertex cut toggles (Gauss-Seidel) and products, on one chunk.
+"""What a visit to a level does before and after its coarse correction."""
 
-Toggling the cut {v} sets v's potential so that the flow out of v meets its supply.
-A chunk sees other chunks' potentials as they were before the sweep, so the result
-does not depend on which thread takes which chunk, or when.
+from libc.string cimport memcpy, memset
 
-The steps work on the four rows of a slice at once. This file is also compiled as
-`block_smoother`, in which one pass over the graph serves eight right-hand sides.
-"""
-
-from ..core.lanes cimport join, load, widen
-from .slices cimport (
-    ACROSS,
-    EARLIER,
-    KINDS,
-    LANES,
-    LATER,
-    Edges,
-    edges_of,
-    first_slice,
-    has_edges,
-    is_ahead,
-)
-from .level cimport LevelVectors, Steps
-from .tile cimport (
-    TILE_WIDTH,
-    Tile,
-    add,
-    by_column,
-    by_row,
-    fetch,
-    gather,
-    maximum,
-    multiply,
-    read,
-    repeat,
-    scatter_add,
-    subtract,
-    write,
-)
-from ..core.types cimport WIDTH, offset_t, vertex_t
-
-cdef enum:
-    AHEAD = 32  # rows by which a block's vectors are fetched early
+import numpy as np
 
 
-cdef inline Tile add_product(Tile total, Tile x, Tile y) noexcept nogil:
-    return add(total, multiply(x, y))
+cdef class Smoother:
+    """Adds S r to x before the coarse correction, and Sᵀ r after it, for the residual r.
 
-
-cdef inline Tile read_on(const double* vector, Py_ssize_t row) noexcept nogil:
-    fetch(vector, row + AHEAD)
-    return read(vector, row)
-
-
-cdef inline void report_sums(
-    LevelVectors level, Py_ssize_t chunk, Tile tile
-) noexcept nogil:
-    cdef double rows[LANES * WIDTH]
-    cdef Py_ssize_t column
-    write(rows, 0, tile)
-    for column in range(TILE_WIDTH):
-        level.sums[chunk, column] = (rows[column] + rows[TILE_WIDTH + column]) + (
-            rows[2 * TILE_WIDTH + column] + rows[3 * TILE_WIDTH + column]
-        )
-
-
-cdef inline void report_maxima(
-    LevelVectors level, Py_ssize_t chunk, Tile tile
-) noexcept nogil:
-    cdef double rows[LANES * WIDTH]
-    cdef Py_ssize_t column
-    write(rows, 0, tile)
-    for column in range(TILE_WIDTH):
-        level.maxima[chunk, column] = max(
-            max(rows[column], rows[TILE_WIDTH + column]),
-            max(rows[2 * TILE_WIDTH + column], rows[3 * TILE_WIDTH + column]),
-        )
-
-
-cdef inline Tile neighbours_of(
-    Edges edges, offset_t place, const double* potentials, bint in_runs
-) noexcept nogil:
-    if TILE_WIDTH == 1 and in_runs:
-        return read(potentials, edges.columns[place])
-    return gather(potentials, &edges.columns[place])
-
-
-cdef inline Tile add_pull(
-    Tile total, Edges edges, int kind, Py_ssize_t index, const double* potentials
-) noexcept nogil:
-    """Add weight * neighbour's potential over one kind of edge of a slice."""
-    cdef offset_t place = edges.starts[KINDS * index + kind]
-    cdef offset_t end = edges.starts[KINDS * (index + 1) + kind]
-    cdef bint in_runs = edges.runs[index]
-    while place < end:
-        total = add_product(
-            total,
-            by_row(widen(&edges.heads[place])),
-            neighbours_of(edges, place, potentials, in_runs),
-        )
-        place += LANES
-    return total
-
-
-cdef inline Tile outflow_of(
-    Edges edges, Py_ssize_t index, const double* potentials, bint exact
-) noexcept nogil:
-    """A slice of A x, edge by edge: a large shared potential then cancels exactly."""
-    cdef Tile own = read(potentials, LANES * index), total = repeat(0), weights, drops
-    cdef bint in_runs = edges.runs[index]
-    cdef offset_t place, end
-    cdef Py_ssize_t kind
-    fetch(potentials, LANES * index + AHEAD)
-    if edges.ground:
-        total = multiply(own, by_row(load(&edges.ground[LANES * index])))
-    for kind in range(KINDS):
-        place = edges.starts[KINDS * index + kind]
-        end = edges.starts[KINDS * (index + 1) + kind]
-        while place < end:
-            if exact:
-                weights = by_row(join(&edges.heads[place], &edges.tails[place]))
-            else:
-                weights = by_row(widen(&edges.heads[place]))
-            drops = subtract(own, neighbours_of(edges, place, potentials, in_runs))
-            total = add_product(total, weights, drops)
-            place += LANES
-    return total
-
-
-cdef inline Tile over_diagonal(Tile pull, Edges edges, Py_ssize_t index) noexcept nogil:
-    return multiply(pull, by_row(load(&edges.inverse_diagonal[LANES * index])))
-
-
-cdef inline void toggle_from_zero(
-    Edges edges, Py_ssize_t index, Tile supply, double* swept
-) noexcept nogil:
-    """Only earlier neighbours pull, as the others are still at zero."""
-    fetch(swept, LANES * index + AHEAD)
-    supply = add_pull(supply, edges, EARLIER, index, swept)
-    write(swept, LANES * index, over_diagonal(supply, edges, index))
-
-
-cdef void toggle_forward(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
-    cdef Edges edges = edges_of(level.core)
-    cdef const double* supply = &level.supply[0]
-    cdef double* swept = level.swept
-    cdef Py_ssize_t index, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
-        toggle_from_zero(edges, index, read_on(supply, LANES * index), swept)
-
-
-cdef void collect_excess(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
-    """Add each vertex's unmet supply after a forward sweep to its piece's total.
-
-    That is the pull of the neighbours that the sweep had not yet reached.
+    A new smoother overrides `relax`, or in Python `correct`. The other methods are then
+    right as they stand, and the cycle is symmetric. A smoother belongs to one level. It
+    is shared by all callers, and never written to.
     """
-    cdef Edges edges = edges_of(level.core)
-    cdef const double* swept = level.swept
-    cdef const vertex_t* slots = &level.slots[0]
-    cdef double* totals = &level.supply_below[0]
-    cdef Tile pull
-    cdef Py_ssize_t index, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
-        fetch(swept, LANES * index + AHEAD)
-        if is_ahead(edges, index):
-            pull = add_pull(repeat(0), edges, LATER, index, swept)
-            pull = add_pull(pull, edges, ACROSS, index, swept)
-            scatter_add(totals, &slots[LANES * index], pull)
+
+    def correct(self, residual, x, bint is_transposed):
+        """Both arrays have the level's rows in sweep order, and a column for each b."""
+        raise NotImplementedError
+
+    cdef Py_ssize_t room_for(self, Py_ssize_t width) noexcept nogil:
+        """The size of `level.room`. If it is -1, `level.residual` is not made either."""
+        return 0
+
+    cdef void relax(self, LevelVectors level, bint is_transposed) noexcept nogil:
+        """Add S, or Sᵀ, times `level.residual` to `level.swept`."""
+        cdef Py_ssize_t count = level.core.rows * level.width
+        with gil:
+            self.correct(
+                np.reshape(level.residual[:count], (-1, level.width)),
+                np.asarray(<double[:count]>level.swept).reshape(-1, level.width),
+                is_transposed,
+            )
+
+    cdef void pre_smooth(self, LevelVectors level) noexcept nogil:
+        """From zero."""
+        level.each_chunk(start_from_zero, True)
+        self.relax(level, False)
+
+    cdef void blend_and_pre_smooth(self, LevelVectors level) noexcept nogil:
+        """Begin the second visit of a W-cycle."""
+        level.each_chunk(level.steps.blend, False)
+        self.pre_smooth(level)
+
+    cdef void move_and_pre_smooth(
+        self, LevelVectors level, const Search* search
+    ) noexcept nogil:
+        """Update a Krylov method's residual, and begin the next visit.
+
+        The level's sums then hold that residual's squares.
+        """
+        level.search_each_chunk(level.steps.move, search, False)
+        self.pre_smooth(level)
+
+    cdef void restrict_residual(self, LevelVectors level) noexcept nogil:
+        level.each_chunk(level.steps.restrict_residual, False)
+
+    cdef void prolong(self, LevelVectors level) noexcept nogil:
+        level.each_chunk(level.steps.prolong, False)
+
+    cdef void post_smooth(self, LevelVectors level) noexcept nogil:
+        """The level's sums then hold supply . potentials."""
+        level.each_chunk(level.steps.find_residual, False)
+        self.relax(level, True)
+        level.each_chunk(level.steps.find_energy, False)
 
 
-cdef void shift_pieces(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
-    """Add each piece's shift, the paper's Δ, to the potentials that will be read.
+cdef class GaussSeidel(Smoother):
+    """A forward sweep before the coarse correction, and a backward one after it.
 
-    Other chunks will read a copy, as the backward sweep overwrites them.
+    Each step is fused with the pass before it, and no residual is ever stored.
     """
-    cdef Edges edges = edges_of(level.core)
-    cdef const double* shifts = &level.shifts[0]
-    cdef const vertex_t* slots = &level.slots[0]
-    cdef double* swept = level.swept
-    cdef Tile gain = repeat(level.gain_below), shifted
-    cdef Py_ssize_t index, row, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
-        if not is_ahead(edges, index):
-            continue
-        row = LANES * index
-        shifted = add_product(read_on(swept, row), gain, gather(shifts, &slots[row]))
-        write(swept, row, shifted)
-        if has_edges(edges, ACROSS, index):
-            write(level.spare, row, shifted)
+
+    cdef Py_ssize_t room_for(self, Py_ssize_t width) noexcept nogil:
+        return -1
+
+    cdef void pre_smooth(self, LevelVectors level) noexcept nogil:
+        level.each_chunk(level.steps.sweep_forward, True)
+
+    cdef void blend_and_pre_smooth(self, LevelVectors level) noexcept nogil:
+        level.each_chunk(level.steps.blend_and_sweep, True)
+
+    cdef void move_and_pre_smooth(
+        self, LevelVectors level, const Search* search
+    ) noexcept nogil:
+        level.search_each_chunk(level.steps.move_and_sweep, search, True)
+
+    cdef void restrict_residual(self, LevelVectors level) noexcept nogil:
+        level.each_chunk(level.steps.restrict_after_sweep, False)
+
+    cdef void prolong(self, LevelVectors level) noexcept nogil:
+        level.each_chunk(level.steps.prolong_for_sweep, False)
+
+    cdef void post_smooth(self, LevelVectors level) noexcept nogil:
+        if level.slots is None:  # no prolongation has made the copies
+            level.each_chunk(copy_swept, False)
+        level.each_chunk(level.steps.sweep_backward, False)
 
 
-cdef void toggle_backward(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
-    """The mirror image of the forward sweep. Reports supply . potentials."""
-    cdef Edges edges = edges_of(level.core)
-    cdef const double* supply = &level.supply[0]
-    cdef const double* copies = level.spare
-    cdef double* swept = level.swept
-    cdef Tile pull, potentials, products = repeat(0)
-    cdef Py_ssize_t index, row, first = first_slice(level.core, chunk)
-    for index in range(first_slice(level.core, chunk + 1) - 1, first - 1, -1):
-        row = LANES * index
-        fetch(supply, row - AHEAD)
-        fetch(swept, row - AHEAD)
-        pull = add_pull(read(supply, row), edges, EARLIER, index, swept)
-        pull = add_pull(pull, edges, ACROSS, index, copies)
-        pull = add_pull(pull, edges, LATER, index, swept)
-        potentials = over_diagonal(pull, edges, index)
-        products = add_product(products, potentials, read(supply, row))
-        write(swept, row, potentials)
-    report_sums(level, chunk, products)
+cdef void start_from_zero(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
+    cdef Py_ssize_t first = level.width * level.core.bounds[chunk]
+    cdef Py_ssize_t count = level.width * level.core.bounds[chunk + 1] - first
+    memset(&level.swept[first], 0, count * sizeof(double))
+    memcpy(&level.residual[first], &level.supply[first], count * sizeof(double))
 
 
-cdef void blend_and_toggle(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
-    """supply = step_sum * supply - step_product * A spare, and sweep forward."""
-    cdef Edges edges = edges_of(level.core)
-    cdef const double* potentials = level.spare
-    cdef double* supply = &level.supply[0]
-    cdef double* swept = level.swept
-    cdef Tile kept = repeat(level.step_sum), taken = repeat(-level.step_product), blend
-    cdef Py_ssize_t index, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
-        blend = multiply(taken, outflow_of(edges, index, potentials, False))
-        blend = add_product(blend, kept, read_on(supply, LANES * index))
-        write(supply, LANES * index, blend)
-        toggle_from_zero(edges, index, blend, swept)
-
-
-cdef void turn_direction(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
-    """Go `step` along the old direction. The new one is swept + kept * the old.
-
-    Reports its largest entry.
-    """
-    cdef const double* swept = level.swept
-    cdef double* direction = &level.direction[0]
-    cdef double* solution = &level.solution[0]
-    cdef Tile kept = by_column(level.kept), step = by_column(level.step)
-    cdef Tile largest = repeat(0), along
-    cdef Py_ssize_t index, row, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
-        row = LANES * index
-        along = read_on(direction, row)
-        write(solution, row, add_product(read_on(solution, row), step, along))
-        along = add_product(read_on(swept, row), kept, along)
-        write(direction, row, along)
-        largest = maximum(largest, maximum(along, subtract(repeat(0), along)))
-    report_maxima(level, chunk, largest)
-
-
-cdef void find_outflow(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
-    """swept = A direction. Reports direction . A direction."""
-    cdef Edges edges = edges_of(level.core)
-    cdef const double* direction = &level.direction[0]
-    cdef double* outflow = level.swept
-    cdef Tile flow, products = repeat(0)
-    cdef Py_ssize_t index, row, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
-        row = LANES * index
-        fetch(outflow, row + AHEAD)
-        if edges.tails:
-            flow = outflow_of(edges, index, direction, True)
-        else:
-            flow = outflow_of(edges, index, direction, False)
-        products = add_product(products, read(direction, row), flow)
-        write(outflow, row, flow)
-    report_sums(level, chunk, products)
-
-
-cdef void move_and_toggle(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
-    """Take `step` times the outflow from the supply, and sweep forward on the rest.
-
-    Reports that rest's square.
-    """
-    cdef Edges edges = edges_of(level.core)
-    cdef double* supply = &level.supply[0]
-    cdef double* swept = level.swept
-    cdef Tile squares = repeat(0), step = by_column(level.step), rest
-    cdef Py_ssize_t index, row, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
-        row = LANES * index
-        rest = subtract(read_on(supply, row), multiply(step, read(swept, row)))
-        write(supply, row, rest)
-        squares = add_product(squares, rest, rest)
-        toggle_from_zero(edges, index, rest, swept)
-    report_sums(level, chunk, squares)
-
-
-def steps():
-    cdef Steps table = Steps()
-    table.width = TILE_WIDTH
-    table.toggle_forward, table.toggle_backward = toggle_forward, toggle_backward
-    table.collect_excess, table.shift_pieces = collect_excess, shift_pieces
-    table.blend_and_toggle = blend_and_toggle
-    table.turn_direction, table.find_outflow = turn_direction, find_outflow
-    table.move_and_toggle = move_and_toggle
-    return table
+cdef void copy_swept(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
+    """A backward sweep reads the other chunks' potentials from this copy."""
+    cdef Py_ssize_t first = level.width * level.core.bounds[chunk]
+    cdef Py_ssize_t count = level.width * level.core.bounds[chunk + 1] - first
+    memcpy(&level.spare[first], &level.swept[first], count * sizeof(double))

@@ -27,7 +27,7 @@ cdef class Sweeper:
         double[::1] shared,
         double[::1] below,
     ):
-        """`cycle` runs one swept level, with no pivots, for one right-hand side.
+        """`cycle` runs Gauss-Seidel on one level with no pivots, for one b.
 
         The potentials of the `border` go out through `shared`, and the ghosts' come
         in. `below` takes the pieces' supplies and then brings their shifts. `slots`
@@ -54,32 +54,32 @@ cdef class Sweeper:
             self.cycle.swept[self.first_ghost + ghost] = self.shared[self.size + ghost]
 
     def start(self, supply):
-        """Toggle each vertex in turn, starting from zero."""
+        """The first half of the smoother, from zero."""
         self.cycle.load([supply])
         with nogil:
-            self.cycle.each_chunk(self.cycle.steps.toggle_forward, False)
+            self.cycle.smoother.pre_smooth(self.cycle)
             self.publish()
 
     def descend(self):
-        """Add up, for each piece, the supply that the forward sweep left unmet."""
+        """Restrict the residual to the aggregates."""
         with nogil:
             self.receive()
             self.below[:] = 0
-            self.cycle.each_chunk(self.cycle.steps.collect_excess, False)
+            self.cycle.smoother.restrict_residual(self.cycle)
 
     def ascend(self, double gain):
-        """Shift the pieces, and toggle back."""
+        """Prolong the coarse correction, and do the second half of the smoother."""
         cdef Cycle cycle = self.cycle
         cdef Py_ssize_t ghost, place
         with nogil:
             cycle.gain_below, self.below[self.below.shape[0] - 1] = gain, 0
-            cycle.each_chunk(cycle.steps.shift_pieces, False)
+            cycle.smoother.prolong(cycle)
             for ghost in range(self.ghost_slots.shape[0]):
                 place = self.first_ghost + ghost
                 cycle.spare[place] = (
                     cycle.swept[place] + gain * self.below[self.ghost_slots[ghost]]
                 )
-            cycle.each_chunk(cycle.steps.toggle_backward, False)
+            cycle.smoother.post_smooth(cycle)
             self.publish()
 
     def start_again(self, double one, double other):
@@ -88,8 +88,8 @@ cdef class Sweeper:
         with nogil:
             self.receive()
             cycle.step_sum, cycle.step_product = one + other, one * other
-            cycle.swept, cycle.spare = cycle.spare, cycle.swept
-            cycle.each_chunk(cycle.steps.blend_and_toggle, False)
+            cycle.swap_potentials()
+            cycle.smoother.blend_and_pre_smooth(cycle)
             self.publish()
 
     def finish(self, potentials):

@@ -1,6 +1,6 @@
 """A direct solve, and its residual in the caller's matrix, with no Python in between.
 
-Compiled with and without AVX2. A column gets the same bits alone as in a block.
+Built for each instruction set. A column gets the same bits alone as in a block.
 """
 
 cimport cython

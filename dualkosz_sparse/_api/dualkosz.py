@@ -1,18 +1,16 @@
 """`DualKOSZ`: set up once, solve many times."""
 
-import time
 from copy import copy
 from typing import Any, Literal, overload
 
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from .._core.threads import thread_count
 from .._core.types import Matrix, Seed
+from .._solve.driver import Callback, Request
 from .._solve.report import SolveInfo
 from .._solve.settings import check_settings, refuse_tol
-from .._solve.solver import Callback, Request, ReusableSolver, set_up
-from .._system.stored import read_matrix
+from .._solve.solver import Solver, set_up
 from .._system.validation import as_matrix, read_vectors
 from .operators import InverseOperator, PreconditionerOperator
 from .pickling import pack, unpack
@@ -70,9 +68,8 @@ class DualKOSZ:
         workers: int | None = None,
         **options: Any,
     ) -> None:
-        started = time.perf_counter()
         settings = check_settings(method, rng, workers, options)
-        self._solver = set_up(as_matrix(A), settings, started)
+        self._solver = set_up(as_matrix(A), settings)
 
     def update(self, A: Matrix) -> None:
         """Change to another matrix of the same shape.
@@ -90,11 +87,10 @@ class DualKOSZ:
         >>> solver.solve([8, 0]).round(12)
         array([3., 1.])
         """
-        started, A, old = time.perf_counter(), as_matrix(A), self._solver
+        A = as_matrix(A)
         if A.shape != self.shape:
             raise ValueError(f"A must keep the shape {self.shape}, but has {A.shape}")
-        stored = read_matrix(A, thread_count(old.settings.workers))
-        self._solver = old.updated(stored, started)
+        self._solver = self._solver.updated(A)
 
     def __copy__(self) -> "DualKOSZ":
         twin = object.__new__(type(self))
@@ -198,7 +194,7 @@ class DualKOSZ:
     def __repr__(self) -> str:
         solver = self._solver
         graph, floating = solver.system.graph, solver.system.null_space.dimension
-        reason = solver.reason and f"\nchosen since {solver.reason}"
+        reason = solver.method.reason and f"\nchosen since {solver.method.reason}"
         return (
             f"DualKOSZ(method={solver.settings.method!r}): {graph.size:,} vertices, "
             f"{graph.entries // 2:,} edges, floating components: {floating:,}\n"
@@ -206,5 +202,5 @@ class DualKOSZ:
         )
 
 
-def solver_of(public: DualKOSZ) -> ReusableSolver:
+def solver_of(public: DualKOSZ) -> Solver:
     return public._solver

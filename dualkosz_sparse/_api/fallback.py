@@ -18,18 +18,21 @@ from .._core.errors import (
     warn,
 )
 from .._core.lazy import lazy
+from .._core.scaling import uneven_vector
 from .._core.types import Mask, Matrix, Vertices
 from .._ext.system.singularity import Reading, read_row_sums
-from .._solve.refinement import Outcome
+from .._solve.driver import Request
 from .._solve.report import Answer
-from .._solve.solver import Request, SystemSolver
-from .._solve.verdict import find_shortfall
+from .._solve.solver import Solver
+from .._solve.verdict import Outcome, verdict
 from .._system.consistency import BALANCE_ROUNDINGS, Unbalanced
 from .._system.stored import read_matrix
 from .._system.validation import floating_dtype
 
 # Of the terms of A x: so small a residual may be lost in computing it.
 HIDDEN_RESIDUAL = 2.0**-57
+# Terms this many times b may come from a singular A, so its condition is then tested.
+LARGE_TERMS, SINGULAR_CONDITION = 1e6, 1e13
 
 
 class WithFallback:
@@ -42,14 +45,14 @@ class WithFallback:
     def __init__(
         self,
         A: Matrix,
-        set_up: Callable[[Matrix], SystemSolver],
+        set_up: Callable[[Matrix], Solver],
         spsolve_options: tuple[str | None, bool] | None = None,
         splu_options: tuple[Any, ...] = (),
         may_fall_back: bool = True,
     ) -> None:
         self._set_up, self._splu_options = set_up, splu_options
         self._started, self._options = time.perf_counter(), spsolve_options
-        self.ours: SystemSolver | None = None
+        self.ours: Solver | None = None
         self.theirs: SuperLU | None = None
         try:
             self.ours = set_up(A)
@@ -81,7 +84,7 @@ class WithFallback:
         return self.theirs.matrix.astype(self.theirs.dtype)
 
     @lazy
-    def _ours_transposed(self) -> SystemSolver | None:
+    def _ours_transposed(self) -> Solver | None:
         assert self.ours is not None
         if self.ours.system.stored.symmetric:
             return self.ours
@@ -94,27 +97,30 @@ class WithFallback:
         transposed: bool = False,
         may_fall_back: bool = True,
     ) -> Answer:
-        ours = None
+        ours = error = None
         try:
-            ours = self._ours_transposed if transposed and self.ours else self.ours
-            if ours and not self.theirs:
-                return ours.solve(b, request)
-        except UnsupportedMatrixError as error:  # which only this solve has found
+            solver = self._ours_transposed if transposed and self.ours else self.ours
+            if solver and not self.theirs:
+                ours = solver.solve(b, request, may_refuse=not may_fall_back)
+                error = next(
+                    (each.refusal for each in ours.outcomes if each.refusal), None
+                )
+        except UnsupportedMatrixError as refusal:
             if not may_fall_back:
                 raise
-            if self.ours and not self.theirs:
-                with suppress(
-                    *[RuntimeError] * bool(ours)
-                ):  # SuperLU finds it singular
-                    stored = self.ours.system.stored
-                    self._hand_over(stored.matrix(), stored.dtype, error)
-        answer = self.theirs.solve(b, request, transposed) if self.theirs else None
-        if ours and (not answer or any(each.shortfall for each in answer.outcomes)):
-            persevering = ours.solve(b, request, may_refuse=False)
-            if not (answer and answer.residual() <= persevering.residual()):
-                return persevering
-        assert answer is not None
-        return answer
+            solver, error = None, refusal
+        if error and not self.theirs:
+            with suppress(*[RuntimeError] * bool(ours)):  # SuperLU finds it singular
+                matrix = self.matrix()
+                self._hand_over(matrix, matrix.dtype, error)
+        if ours and not self.theirs:
+            return ours
+        assert self.theirs is not None
+        theirs = self.theirs.solve(b, request, transposed)
+        if solver and any(outcome.shortfall for outcome in theirs.outcomes):
+            ours = ours or solver.solve(b, request, may_refuse=False)
+            return theirs if theirs.residual() <= ours.residual() else ours
+        return theirs
 
 
 class SuperLU:
@@ -168,14 +174,22 @@ class SuperLU:
             outcome.column = column if b.ndim == 2 else None
             # The rounding of a huge x can hide the residual, or cancel it by chance.
             hidden, tolerance = HIDDEN_RESIDUAL * term, max(rtol * size, request.atol)
-            if size and find_shortfall(max(avoidable, hidden), size, tolerance, bool):
+            if verdict(max(avoidable, hidden), size, tolerance, None):
                 outcome.shortfall = "spsolve's answer is inaccurate"
+            elif term > LARGE_TERMS * size and not request.rtol and self._is_singular:
+                outcome.shortfall = "A is singular to working precision"
             if np.ndim(excess):
                 allowed = BALANCE_ROUNDINGS * eps * size
                 outcome.imbalance = self._imbalance(excess[:, column], allowed)
             outcomes.append(outcome)
         times = self._setup_time, time.perf_counter() - started
         return Answer(x.reshape(b.shape), outcomes, "superlu", *times, None)
+
+    @lazy
+    def _is_singular(self) -> bool:
+        sizes = abs(self._grounded) @ np.ones(len(self._labels))
+        errors = np.nan_to_num(sizes, posinf=0) * uneven_vector(len(sizes))
+        return not abs(self._substitute(errors[:, None], "N")).max() < SINGULAR_CONDITION
 
     def _substitute(self, block: NDArray[Any], trans: str) -> NDArray[Any]:
         wide = self._grounded.dtype

@@ -1,7 +1,7 @@
 """The functions that stand where SciPy's stood."""
 
 import math
-import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._core.types import Matrix, Seed
 from .._solve.choice import TO_A_TOLERANCE
+from .._solve.driver import Callback, Request
 from .._solve.report import Answer
-from .._solve.settings import Settings, check_settings
-from .._solve.solver import Callback, Request, SystemSolver, set_up_for
+from .._solve.settings import Settings, check_settings, expecting
+from .._solve.solver import set_up
 from .._system.validation import (
     as_matrix,
     from_pydata_sparse,
@@ -95,7 +96,7 @@ def solve_once(
     fallback: tuple[str | None, bool] | None,
 ) -> tuple[Any, Answer, Matrix]:
     """(x as `spsolve` shapes it, the answer, b as read). `fallback` has its options."""
-    started, (x0, rtol, atol, maxiter, callback) = time.perf_counter(), request
+    x0, rtol, atol, maxiter, callback = request
     A, pydata_class = as_matrix(A), None
     if is_pydata_sparse(b):
         b, pydata_class = from_pydata_sparse(b), type(b)
@@ -108,12 +109,9 @@ def solve_once(
     )
     if maxiter is not None or callback is not None:  # the caller expects an iteration
         solves = 0
-
-    def set_up(matrix: Matrix) -> SystemSolver:
-        return set_up_for(matrix, settings, started, solves, columns == 1)
-
+    build = partial(set_up, settings=settings, solves=solves, is_single=columns == 1)
     spsolve_options = None if in_slabs else fallback
-    solve = (WithFallback(A, set_up, spsolve_options) if fallback else set_up(A)).solve
+    solve = (WithFallback(A, build, spsolve_options) if fallback else build(A)).solve
     if in_slabs:
         answer = solve_in_slabs(solve, supplies, request)
     else:
@@ -156,7 +154,6 @@ def dualkosz_preconditioner(
     >>> code
     0
     """
-    if method == "multilevel":
-        options.setdefault("solves", 0)
+    options = expecting(0, method, options)
     solver = DualKOSZ(A, method=method, rng=rng, workers=workers, **options)
     return solver.aspreconditioner()

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from .._core.errors import UnbalancedSupplyWarning, UnsupportedMatrixError, warn
 from .._core.types import Matrix
 from .._solve.preconditioner import Preconditioner
-from .._solve.solver import Request, ReusableSolver
+from .._solve.solver import Solver
 from .._system.validation import read_vectors
 
 
@@ -19,7 +19,7 @@ class Operator(LinearOperator):
 
     _maker: str  # the method that gave it
 
-    def __init__(self, solver: ReusableSolver, owner: object) -> None:
+    def __init__(self, solver: Solver, owner: object) -> None:
         super().__init__(solver.system.stored.dtype, (solver.system.size,) * 2)
         self._solver, self._owner = solver, owner
 
@@ -68,7 +68,7 @@ class Operator(LinearOperator):
 class PreconditionerOperator(Operator):
     _maker = "aspreconditioner"
 
-    def __init__(self, solver: ReusableSolver, owner: object) -> None:
+    def __init__(self, solver: Solver, owner: object) -> None:
         if not solver.system.mapping.is_symmetric:
             raise UnsupportedMatrixError(
                 "A is not symmetric, so no symmetric preconditioner fits it; "
@@ -95,7 +95,7 @@ class InverseOperator(Operator):
 
     def _apply(self, vectors: Matrix) -> NDArray[Any]:
         b = read_vectors(vectors, self.shape[0], "b")
-        answer = self._solver.solve(b, Request())
+        answer = self._solver.solve(b)
         for outcome in answer.outcomes:
             if outcome.imbalance and not self._has_warned:
                 self._has_warned = True

@@ -3,36 +3,34 @@
 No class of ours but `DualKOSZ` is named in a pickle, so all others are free to change.
 """
 
-import time
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._core.errors import quiet_arithmetic
-from .._core.threads import thread_count
 from .._core.types import Matrix
 from .._solve.settings import Settings
-from .._solve.solver import ReusableSolver, set_up
-from .._system.stored import StoredMatrix, read_matrix
+from .._solve.solver import Solver, set_up
+from .._system.stored import StoredMatrix
 from .._system.validation import as_matrix
 
 FORMAT_VERSION = 1
 
 
 @quiet_arithmetic
-def pack(solver: ReusableSolver) -> dict[str, Any]:
+def pack(solver: Solver) -> dict[str, Any]:
     """`basis` is the matrix whose structure an update has kept, or None."""
     return {
         "format_version": FORMAT_VERSION,
         "matrix": _pack_matrix(solver.system.stored),
-        "basis": solver.basis and _pack_matrix(solver.basis.stored),
+        "basis": solver.basis and _pack_matrix(solver.basis),
         **solver.settings._asdict(),
     }
 
 
-def unpack(state: dict[str, Any]) -> ReusableSolver:
-    started, version = time.perf_counter(), state.get("format_version")
+def unpack(state: dict[str, Any]) -> Solver:
+    version = state.get("format_version")
     if version != FORMAT_VERSION:
         raise ValueError(
             f"this solver was pickled in format {version}, but this release reads "
@@ -40,12 +38,10 @@ def unpack(state: dict[str, Any]) -> ReusableSolver:
         )
     settings = Settings(*(state[field] for field in Settings._fields))
     matrix, dtype = _unpack_matrix(state["basis"] or state["matrix"])
-    solver = set_up(matrix, settings, started, dtype)
-    if state["basis"] is None:
-        return solver
-    matrix, dtype = _unpack_matrix(state["matrix"])
-    stored = read_matrix(matrix, thread_count(settings.workers), dtype)
-    return solver.updated(stored, started)
+    solver = set_up(matrix, settings, dtype=dtype)
+    return (
+        solver.updated(*_unpack_matrix(state["matrix"])) if state["basis"] else solver
+    )
 
 
 def _pack_matrix(stored: StoredMatrix) -> dict[str, Any]:

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._core.types import Matrix
+from .._solve.driver import Request
 from .._solve.report import Answer
-from .._solve.solver import Request
 from .._system.validation import check_indices, read_guess, read_vectors, slabs
 
 

@@ -1,6 +1,6 @@
-"""The function that stands where SciPy's `splu` stood."""
+"""The functions that stand where SciPy's `splu` and `factorized` stood."""
 
-import time
+from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import NDArray
@@ -8,13 +8,11 @@ from scipy.sparse.linalg import splu as scipys_splu
 
 from .._core.lazy import lazy
 from .._core.types import Matrix
+from .._solve.driver import DEFAULTS
 from .._solve.report import Answer
-from .._solve.settings import check_settings
-from .._solve.solver import Request, SystemSolver, set_up
+from .._solve.solver import set_up
 from .._system.validation import as_matrix, read_vectors
 from .fallback import WithFallback, for_superlu
-
-SETTINGS, DEFAULTS = check_settings("multilevel", 0, None, {}), Request()
 
 
 def splu(
@@ -42,12 +40,24 @@ def splu(
     return Factorization(as_matrix(A), arguments)
 
 
+def factorized(A: Matrix) -> Callable[[Matrix], NDArray[Any]]:
+    """Set up once, and return a function that solves ``A @ x = b``, keeping b's shape.
+
+    A matrix outside our reach goes to SciPy's `splu`, with one `FallbackWarning`. For
+    tolerances, reports and threads, use `DualKOSZ`.
+
+    Examples
+    --------
+    >>> from dualkosz_sparse import factorized
+    >>> solve = factorized([[2, -1], [-1, 2]])
+    >>> solve([3, 0]).round(12)
+    array([2., 1.])
+    """
+    return _Factorization(as_matrix(A))
+
+
 def _scipys(name: str) -> property:
     return property(lambda self: getattr(self._scipys_factors, name))
-
-
-def _set_up(A: Matrix) -> SystemSolver:
-    return set_up(A, SETTINGS, time.perf_counter())
 
 
 class Factorization:
@@ -59,7 +69,7 @@ class Factorization:
         self, A: Matrix, arguments: tuple[Any, ...] = (), may_fall_back: bool = True
     ) -> None:
         self.shape, self._arguments = A.shape, arguments
-        self._solver = WithFallback(A, _set_up, None, arguments, may_fall_back)
+        self._solver = WithFallback(A, set_up, None, arguments, may_fall_back)
 
     def solve(self, rhs: Matrix, trans: str = "N") -> NDArray[Any]:
         """Solve with A, or with its transpose ("T") or its adjoint ("H")."""
@@ -87,3 +97,15 @@ class Factorization:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return splu, (self._solver.matrix(), *self._arguments)
+
+
+class _Factorization(Factorization):
+    __call__ = Factorization.solve
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return factorized, (self._solver.matrix(),)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles of format 1 hold a `DualKOSZ`."""
+        stored = state["_solver"]._solver.system.stored
+        Factorization.__init__(self, stored.matrix().astype(stored.dtype))

@@ -9,7 +9,7 @@ from .. import __version__
 from .._files.delimiter import DELIMITERS, as_delimiter
 from .._files.network import CHOICES, GraphOptions
 from .._files.source import DECIMAL_MARKS, FileOptions
-from .._solve.settings import OPTIONS
+from .._solve.methods import METHODS
 from .status import tell
 
 FILES = "an edge list (CSV, TSV, SNAP), or a .mtx, .npz or .mat file; may be gzipped"
@@ -72,7 +72,7 @@ def _add_solve_flags(command: argparse.ArgumentParser) -> None:
     add("--sink", metavar="V", help="the vertex at which it leaves")
     add("-o", "--output", metavar="OUT", help="a .csv, .tsv, .json or .npy file, or -")
     add("--rtol", type=_positive, help="by default, as good as a direct solve")
-    add("--method", choices=list(OPTIONS), default="multilevel")
+    add("--method", choices=list(METHODS), default="multilevel")
 
 
 def _add_compare_flags(command: argparse.ArgumentParser) -> None:

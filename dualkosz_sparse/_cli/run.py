@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from .._core.threads import ENVIRONMENT_AT_IMPORT
 from .status import tell
 
 NO_SUCH_SCRIPT = 2  # as Python's own exit code
@@ -23,7 +24,8 @@ def run_program(words: list[str]) -> int:
     paths = [str(STARTUP)]
     if "PYTHONPATH" in os.environ and not sys.flags.ignore_environment:
         paths.append(os.environ["PYTHONPATH"])
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
+    environment = {k: v for k, v in os.environ.items() if k in ENVIRONMENT_AT_IMPORT}
+    environment["PYTHONPATH"] = os.pathsep.join(paths)
     command = [sys.executable, *_interpreter_flags(), *words]
     if os.name == "posix":  # the program keeps this process's id, and gets its signals
         os.execve(sys.executable, command, environment)

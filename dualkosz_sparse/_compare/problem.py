@@ -1,7 +1,6 @@
 """The system that is raced on, and how an answer to it is judged."""
 
 import math
-import time
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +8,18 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._core.errors import UnbalancedSupplyWarning, UnsupportedMatrixError, warn
+from .._core.errors import (
+    UnbalancedSupplyWarning,
+    UnsupportedMatrixError,
+    quiet_arithmetic,
+    warn,
+)
 from .._core.scaling import EPS, norm
 from .._core.types import Floats, Indices, Matrix
 from .._solve.certificate import Certificate, Certifier
 from .._solve.choice import Planner
-from .._solve.settings import check_settings
-from .._solve.solver import Request, read_system, set_up_system
+from .._solve.driver import Request
+from .._solve.solver import Solver, read_system
 from .._system.system import System
 from .._system.validation import as_matrix, read_rows, read_vectors
 
@@ -103,10 +107,10 @@ def _made_up(A: sp.csr_array, system: System | None) -> Floats:
     return product
 
 
+@quiet_arithmetic
 def _can_be_met(system: System, b: Floats) -> bool:
-    settings = check_settings("multilevel", 0, None, {})
     try:
-        solver = set_up_system(system, settings, Planner(1), time.perf_counter())
+        solver = Solver(system, Planner(1))
         answer = solver.solve(b, Request(rtol=TRIAL_RTOL, maxiter=TRIAL_ITERATIONS))
     except UnsupportedMatrixError:
         return False

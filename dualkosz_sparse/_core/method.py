@@ -35,43 +35,51 @@ class Progress(NamedTuple):
     met_negative_energy: bool = False  # which ended it: rounding, or an indefinite A
 
 
-class Workspace(Protocol):
+class Workspace:
     """A method's vectors, for one caller at a time. Supplies arrive balanced."""
 
-    width: int  # the most right-hand sides that one call takes
+    width = 1  # the most right-hand sides that one call takes
 
     def restart(self) -> None:
         """Begin new right-hand sides, so that their answers depend on no others."""
 
-    def correct(self, rounds: list[Round]) -> list[Progress]: ...
+    def correct(self, rounds: list[Round]) -> list[Progress]:
+        raise NotImplementedError
 
-
-class FullWorkspace(Workspace, Protocol):
     def precondition(self, supplies: list[Floats], outs: list[Floats]) -> None:
         """Apply one fixed, linear, symmetric, positive estimate of A's inverse."""
+        raise NotImplementedError
 
 
-class Corrector(Protocol):
-    """What refinement needs of a method."""
+class Method:
+    """A graph set up for any number of uses. It does not change after set-up.
 
-    default_maxiter: int
+    A new method needs only `workspace`, and a record in _solve/methods.py.
+    """
+
+    default_maxiter = 1000  # some twenty times what a cycle needs on a hard graph
     # Whether a small last move shows a small error, as long as weights are alike.
-    is_steady: bool
-    is_exact: bool  # whether a round is a direct solve
+    is_steady = False
+    is_exact = False  # whether each correction is a direct solve
+    reason = ""  # why it was chosen, if the caller left the choice open
 
-    def workspace(self, threads: int) -> AbstractContextManager[Workspace]: ...
+    def workspace(self, threads: int) -> AbstractContextManager[Workspace]:
+        raise NotImplementedError
 
-
-class Method(Corrector, Protocol):
-    """A graph set up for any number of uses. It does not change after set-up."""
-
-    def workspace(self, threads: int) -> AbstractContextManager[FullWorkspace]: ...
+    def updated(self, graph: Graph, threads: int) -> "Method | None":
+        """The same structure with new weights on the same pattern, if it still serves."""
+        return None
 
     def prepare_preconditioner(self) -> None:
         """Build what `precondition` needs beyond the set-up, or refuse."""
 
     def describe(self) -> str:
         """A table of what set-up built."""
+        return ""
+
+    def since(self, reason: str) -> "Method":
+        self.reason = reason
+        return self
 
 
 class SetUp(Protocol):

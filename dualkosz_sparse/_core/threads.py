@@ -61,6 +61,9 @@ def thread_count(workers: int | None) -> int:
     return min(workers, MOST_THREADS)
 
 
+# Importing threadpoolctl sets a variable, which `dualkosz run` must not pass on.
+ENVIRONMENT_AT_IMPORT = set(os.environ)
+
 with suppress(ImportError):
     from threadpoolctl import LibController, register
 

@@ -1,48 +1,26 @@
-"""Order, count, and only then factor."""
+"""The numeric factorisation, and the remedy for a pivot that cancels."""
 
-import math
-from typing import NamedTuple
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
 
-from .._ext.core import machine
+from .._core.variants import chosen_variant
 from .._ext.core.graph import Graph, Indefinite
+from .._ext.direct import fronts, substitution
 from .._ext.direct.factor import Factor
 from .._ext.direct.kernels import Kernels
-from .._ext.direct.minimum_degree import Ordering
 from .._ext.direct.structure import Structure
+from .._ext.system.rows import negative_totals
 
-if machine.HAS_AVX2:
-    from .._ext.direct.fronts_avx2 import install as install_fronts
-    from .._ext.direct.substitution_avx2 import install as install_substitution
-else:
-    from .._ext.direct.fronts import install as install_fronts
-    from .._ext.direct.substitution import install as install_substitution
+Built = TypeVar("Built")
+
+# These fractions of the negative weights are added to the diagonal if a pivot cancels.
+# The first outweighs rounding. The second bounds an indefinite factor's growth.
+LIFTS = 2.0**-42, 2.0**-22
 
 KERNELS = Kernels()
-install_fronts(KERNELS)
-install_substitution(KERNELS)
-
-
-class Size(NamedTuple):
-    """Of a factor, or the most that one may have."""
-
-    values: float = math.inf
-    products: float = math.inf  # multiply-adds to make it
-
-    def exceeds(self, other: "Size") -> bool:
-        return self.values > other.values or self.products > other.products
-
-
-def analyse(
-    graph: Graph, limit: Size, most_work: float = math.inf, is_threaded: bool = True
-) -> Structure | Size:
-    """The factor's structure, or else a size over the limit that it has at least.
-
-    The ordering also gives up after reading `most_work` entries.
-    """
-    ordering = Ordering(graph, *limit, most_work)
-    if not ordering.is_complete:
-        return Size(ordering.values, ordering.products)
-    return Structure(graph, *ordering.tree(), is_threaded)
+chosen_variant(fronts.install)(KERNELS)
+chosen_variant(substitution.install)(KERNELS)
 
 
 def factor(
@@ -52,3 +30,20 @@ def factor(
     if not (result.is_definite or may_be_indefinite):
         raise Indefinite("a pivot is not positive")
     return result
+
+
+def despite_rounding(
+    build: Callable[[Graph], Built], graph: Graph, lifts: tuple[float, ...]
+) -> Built:
+    """With negative weights a pivot cancels, and a zero one may round below zero.
+
+    Then the diagonal is raised by each of `lifts` in turn. Refinement makes up for it.
+    """
+    lifted = graph
+    for lift in lifts:
+        with suppress(Indefinite):
+            return build(lifted)
+        starts, neighbours, weights, ground = graph.arrays()
+        ground = ground + lift * negative_totals(starts, weights)
+        lifted = Graph(starts, neighbours, weights, ground)
+    return build(lifted)

@@ -4,10 +4,13 @@ The last front decides the cost, and is about as wide as a separator. The rings 
 few small balls, grown on to half the graph, tell how wide that is.
 """
 
+import math
+from typing import NamedTuple
+
 from .._ext.core.graph import Graph
 from .._ext.direct.growth import ring_sizes
 from .._ext.direct.minimum_degree import hub_degree
-from .factorization import Size
+from .low_degree import SMALL_SIZE
 
 # Places in the numbering. Simple fractions would land on the faces of a lattice.
 SEEDS = (0.2360679775, 0.4142135624, 0.7320508076)
@@ -20,7 +23,19 @@ EXPANDER_SHARE = 0.8
 SMALL_FRONTS = 2.5  # values for each entry, beside those of the large ones
 
 
+class Size(NamedTuple):
+    """Of a factor, or the most that one may have."""
+
+    values: float = math.inf
+    products: float = math.inf  # multiply-adds to make it
+
+    def exceeds(self, other: "Size") -> bool:
+        return self.values > other.values or self.products > other.products
+
+
 def estimate_size(graph: Graph) -> Size:
+    if graph.size <= SMALL_SIZE:  # its ordering costs less than a guess
+        return Size(graph.entries / 2, 0)
     ball = min(graph.size // 2, BALL + int(BALL_SHARE * graph.size))
     seeds = (int(graph.size * place) for place in SEEDS)
     most_degree = hub_degree(graph)

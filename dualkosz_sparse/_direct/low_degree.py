@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.types import Floats, Vertices
 from .._ext.core import arena
-from .._ext.core.graph import Graph
+from .._ext.core.graph import Graph, Indefinite
 from .._ext.direct.elimination import Pivots, choose_low_degree, eliminate
 from .._ext.direct.peeling import count_thin, largest_hanging_tree, peel
 
@@ -18,6 +18,8 @@ LATER_ROUND_SHARE = 0.04
 SMALLEST_ROUND = 1500
 # A hanging tree of this many vertices slows the cycle, however large the rest is.
 SLOW_TREE = 64
+# Up to this size a graph is factored as it stands, since thinning costs more in Python.
+SMALL_SIZE = 1200
 
 
 class Thinned(NamedTuple):
@@ -60,6 +62,17 @@ def empty_tables(size: int) -> tuple[Vertices, Vertices, Floats]:
         arena.empty(3 * size, np.int32).reshape(-1, 3),
         arena.empty(4 * size).reshape(-1, 4),
     )
+
+
+def thin_if_large(graph: Graph, threads: int, may_be_indefinite: bool) -> Thinned:
+    """Before a factorisation, which unlike thinning can take a negative pivot."""
+    if graph.size > SMALL_SIZE:
+        try:
+            return thin(graph, threads)
+        except Indefinite:
+            if not may_be_indefinite:
+                raise
+    return untouched(graph)
 
 
 def thin(graph: Graph, threads: int) -> Thinned:

@@ -3,16 +3,16 @@
 from contextlib import AbstractContextManager
 from functools import cache, partial
 
-from .._core.method import Progress, Round
+from .._core.method import Method, Progress, Round, Workspace
 from .._core.pool import Pool
 from .._core.types import Floats, Vertices
-from .._ext.core.graph import Indefinite
+from .._ext.core.graph import Graph, Indefinite
 from .._ext.direct.elimination import Pivots
 from .._ext.direct.exact import ExactSolve
 from .._ext.direct.factor import Factor
-from .._ext.direct.structure import Structure
 from .factorization import factor
-from .low_degree import Thinned
+from .low_degree import Thinned, thin_if_large
+from .plan import FactorPlan
 
 # Fewer columns than this are faster one by one than in a block with spare places.
 SMALLEST_BLOCK, BLOCK = 3, 8
@@ -21,17 +21,20 @@ SMALLEST_BLOCK, BLOCK = 3, 8
 MOST_GROWTH = 2.0**30
 
 
-class Direct:
+class Direct(Method):
     default_maxiter = 100  # rounds of refinement
     is_steady = is_exact = True
 
     def __init__(
         self,
         thinned: Thinned,
-        structure: Structure,
+        plan: FactorPlan,
         threads: int,
         may_be_indefinite: bool = False,
     ) -> None:
+        structure = plan.structure
+        assert structure is not None
+        self.plan, self.may_be_indefinite = plan, may_be_indefinite
         self.factor = factor(structure, thinned.graph, threads, may_be_indefinite)
         self.position, self.pivots = thinned.place(
             structure.position, structure.length, threads
@@ -39,6 +42,13 @@ class Direct:
         self._idle: Pool[DirectWorkspace] = Pool()
         if not self.factor.is_definite and not self.growth() <= MOST_GROWTH:
             raise Indefinite("a pivot is nearly zero")
+
+    def updated(self, graph: Graph, threads: int) -> "Direct | None":
+        thinned = thin_if_large(graph, threads, self.may_be_indefinite)
+        if not thinned.graph.has_pattern_of(self.plan.graph):
+            return None
+        plan = self.plan._replace(graph=thinned.graph)
+        return Direct(thinned, plan, threads, self.may_be_indefinite)
 
     def growth(self) -> float:
         """The largest multiplier. It is at most 1 unless some weight is negative."""
@@ -64,7 +74,7 @@ class Direct:
         )
 
 
-class DirectWorkspace:
+class DirectWorkspace(Workspace):
     width = BLOCK
 
     def __init__(
@@ -73,9 +83,6 @@ class DirectWorkspace:
         self._solver = cache(
             partial(ExactSolve, factor, pivots, position, workers=threads)
         )
-
-    def restart(self) -> None:
-        """Nothing carries over from one round to the next."""
 
     def correct(self, rounds: list[Round]) -> list[Progress]:
         self.precondition([r.residual for r in rounds], [r.out for r in rounds])

@@ -7,7 +7,7 @@ import numpy as np
 from .heading import matching, plain
 from .labels import unpadded
 from .numerals import is_integer, is_number
-from .source import FileError
+from .source import FileError, quoted
 from .table import Table
 from .weights import meaning_of
 
@@ -28,6 +28,7 @@ CODE = ".*(id|key|code|index|idx|type|class|label|time(stamp)?|date|year|day)"
 # the same in finer units; and dates written as one number.
 TIMESTAMPS = [*((5e8 * 1000**k, 4e9 * 1000**k) for k in range(4)), (1.9e7, 2.1e7)]
 INTERACTION = "p[pdrm]|rc|cr|gl|mp"  # between the two ends, in Cytoscape's SIF
+PUNCTUATED = r"[^\w.]*\d[^A-Za-z._]*"
 # So few rows may count 1, 2, 3 by chance.
 CHANCE_ROWS = 3
 # The two ends of the edges mostly share over this fraction of their labels.
@@ -126,6 +127,7 @@ def _by_content(table: Table, filled: list[int]) -> list[int]:
         _refuse_timestamps(table, filled[2])
         _refuse_interactions(table, filled[1])
         _refuse_ids(table, *filled)
+    _refuse_punctuation(table, filled)
     for side in (0, 1):
         is_fractional = np.isfinite(values[side]) & ~_is_whole(values[side])
         if is_fractional.any() and _is_whole(values[1 - side]).all():
@@ -148,6 +150,23 @@ def _refuse_ids(table: Table, first: int, second: int, third: int) -> None:
         is_unique and overlaps[1] > max(overlaps[0], LIKE_ENDS)
     ):
         raise _unclear(table, f"{table.title(first)} may or may not be an end")
+
+
+def _refuse_punctuation(table: Table, filled: list[int]) -> None:
+    """Rows such as "(1, 2)", "1,2 5" or "1 -> 2" would give ends that never meet."""
+    tails, heads, *rest = (set(_cells(table, column)) for column in filled)
+    if tails & heads or len(table.rows) < 2:
+        return
+    for column, (own, other) in enumerate([(tails, heads), (heads, tails)]):
+        title = table.title(filled[column])
+        if len(own) == 1 and rest and rest[0] & other and not is_number(min(own)):
+            raise _unclear(table, f"{title} is always {quoted(min(own))}, like a mark")
+        if all(re.fullmatch(PUNCTUATED, cell) and not is_integer(cell) for cell in own):
+            raise _unclear(
+                table,
+                f"{title} holds numbers with punctuation, such as {quoted(min(own))}, "
+                "so the file may need mending or another --delimiter",
+            )
 
 
 def _may_be_an_end(table: Table, column: int, ends: list[int]) -> bool:

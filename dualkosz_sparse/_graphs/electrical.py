@@ -14,6 +14,7 @@ from .._core.types import Floats, Matrix
 from .._ext.core.forest import HeavyForest
 from .._ext.system.residual import residual
 from .._paper.edges import EdgeList
+from .._solve.settings import expecting
 from .._system.system import require_positive_weights
 from .._system.validation import read_vectors
 
@@ -63,9 +64,8 @@ def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlo
     limits = {
         name: solve_options.pop(name) for name in SOLVE_OPTIONS if name in solve_options
     }
-    if solve_options.get("method", "multilevel") == "multilevel":
-        solve_options.setdefault("solves", 1)
-    solver = DualKOSZ(A, **solve_options)
+    method = solve_options.get("method", "multilevel")
+    solver = DualKOSZ(A, **expecting(1, method, solve_options))
     system = solver_of(solver).system
     system.require_graph("no flow of least energy exists")
     require_positive_weights(system.graph, "no flow of least energy exists")

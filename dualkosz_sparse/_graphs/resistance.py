@@ -1,7 +1,6 @@
 """Effective resistances: across every edge, or between given pairs."""
 
 import math
-import time
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,7 @@ from .._core.types import Floats, Matrix, Vertices
 from .._direct.method import Direct
 from .._ext.direct.resistances import edge_resistances
 from .._solve.choice import Planner
-from .._solve.settings import check_settings
-from .._solve.solver import Request, SystemSolver, read_system, set_up_system
+from .._solve.solver import Solver, read_system
 from .._system.system import System
 from .._system.validation import as_matrix, slabs
 
@@ -79,12 +77,12 @@ def effective_resistance(A: Matrix, pairs: Matrix = None) -> Any:
 
 
 @quiet_arithmetic
-def _across_edges(system: System, solver: SystemSolver | None) -> sp.csr_array:
+def _across_edges(system: System, solver: Solver | None) -> sp.csr_array:
     graph, edges = system.graph, system.graph.entries // 2
     starts, neighbours, _, _ = graph.arrays()
     tails = np.arange(system.size, dtype=np.int32).repeat(np.diff(starts))
     if not (solver and isinstance(solver.method, Direct)):
-        solver = _solver_for(system, max(edges, 1))
+        solver = Solver(system, Planner(max(edges, 1)))
     upper = _by_inversion(solver, tails)
     if upper is None:
         minutes = SECONDS_PER_NONZERO * edges * (graph.entries + graph.size) / 60
@@ -103,12 +101,7 @@ def _across_edges(system: System, solver: SystemSolver | None) -> sp.csr_array:
     return half + half.T
 
 
-def _solver_for(system: System, solves: int) -> SystemSolver:
-    settings = check_settings("multilevel", 0, None, {})
-    return set_up_system(system, settings, Planner(solves), time.perf_counter())
-
-
-def _by_inversion(solver: SystemSolver, tails: Vertices) -> Floats | None:
+def _by_inversion(solver: Solver, tails: Vertices) -> Floats | None:
     """For each entry above the diagonal. None unless a factor gives them verifiably."""
     system, method = solver.system, solver.method
     if not isinstance(method, Direct):
@@ -131,7 +124,7 @@ def _by_inversion(solver: SystemSolver, tails: Vertices) -> Floats | None:
     sample = np.r_[entries[:: 1 + len(entries) // CHECKED_EDGES], abs(upper).argmax()]
     supplies = _dipoles(system.size, tails[sample], heads[sample])
     try:
-        answer = solver.solve(supplies, Request())
+        answer = solver.solve(supplies)
     except UnsupportedMatrixError:
         return None
     drops = np.einsum("ik,ik->k", supplies, answer.x.real)
@@ -147,9 +140,8 @@ def _dipoles(size: int, sources: NDArray[Any], sinks: NDArray[Any]) -> Floats:
     return supplies
 
 
-def _between(
-    system: System, solver: SystemSolver | None, pairs: NDArray[Any]
-) -> Floats:
+@quiet_arithmetic
+def _between(system: System, solver: Solver | None, pairs: NDArray[Any]) -> Floats:
     distinct, copies = np.unique(np.sort(pairs, axis=1), axis=0, return_inverse=True)
     labels = system.labels[distinct]
     apart = labels[:, 0] != labels[:, 1]
@@ -157,11 +149,11 @@ def _between(
     resistances = np.where(apart, math.inf, 0.0)
     wanted = np.flatnonzero(~apart & (distinct[:, 0] != distinct[:, 1]))
     if solver is None and len(wanted):
-        solver = _solver_for(system, len(wanted))
+        solver = Solver(system, Planner(len(wanted)))
     for slab in slabs((system.size, len(wanted))):
         assert solver is not None
         sources, sinks = distinct[wanted[slab]].T
-        answer = solver.solve(_dipoles(system.size, sources, sinks), Request())
+        answer = solver.solve(_dipoles(system.size, sources, sinks))
         columns = np.arange(len(sinks))
         answer.warn_of_trouble()
         drops = answer.x[sources, columns] - answer.x[sinks, columns]

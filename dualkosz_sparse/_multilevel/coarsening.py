@@ -1,29 +1,31 @@
-"""Set-up of the multilevel method: eliminate, cut, contract, and repeat."""
+"""Set-up of a hierarchy: eliminate, aggregate, contract, and repeat."""
 
-import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.types import Vertices
-from .._direct.factorization import Size, analyse, factor
-from .._direct.fill import estimate_size
+from .._direct.fill import Size
 from .._direct.low_degree import Thinned, is_tree_like, thin
+from .._direct.plan import Budget, plan_factor
 from .._ext.core.aggregation import cut_into_pieces
 from .._ext.core.contraction import contract
 from .._ext.core.graph import Graph
 from .._ext.core.relabel import breadth_first_order, relabel
-from .._ext.direct.elimination import Pivots
-from .._ext.direct.factor import Factor
 from .._ext.multilevel.colouring import sweep_order
 from .._ext.multilevel.slices import SlicedGraph
 from .._ext.multilevel.slivers import negative_shares, sliver_corners
 from .._ext.multilevel.transfer import Transfer
-from .w_cycle import plan_visits, sweep_work
-
-# A guard: each level is normally under half the size of the one above.
-MAX_LEVELS = 40
+from .levels import (
+    Descent,
+    Level,
+    MakeSmoother,
+    factored_level,
+    gauss_seidel,
+    smoothed_level,
+    stack_levels,
+)
+from .w_cycle import plan_visits
 
 # The top level is offered to the factorisation up to this size after thinning, or the
 # second if the graph is tree-like.
@@ -45,38 +47,23 @@ LASTING_NEGATIVE_SHARE = 0.12
 CORNER_SHARES = (0.5, 0.8)
 
 
-@dataclass
-class Level:
-    """One graph of the hierarchy: eliminated vertices, and the core that is left.
+class Split(NamedTuple):
+    """What a coarsening makes of one level."""
 
-    A level's vectors hold the core and then the eliminated vertices. The core is
-    either swept (`core`) or, if that is cheap, factored (`base`).
-    """
-
-    position: Vertices  # of each vertex in the level's vectors
-    length: int  # of those vectors
-    entries: int
-    pivots: Pivots
-    base: Factor | None
-    core: SlicedGraph | None
-    transfer: Transfer | None = None
-    below: "Level | None" = None
-    steps: tuple[float, ...] = (1.0,)  # these two are a `Visit`
-    gain: float = 1.0
-    corners: Vertices | tuple[()] = ()  # of slivers, in the thinned graph
-
-    @property
-    def work(self) -> float:
-        return sweep_work(self.core.rows, self.core.entries) if self.core else math.inf
+    size: int  # of the level below
+    piece_of: Vertices  # -1 for a vertex that the ground holds
+    make_smoother: MakeSmoother = gauss_seidel
 
 
-class Descent(NamedTuple):
-    """The way from a swept level to the one below."""
+class Coarsening:
+    """Chooses each level's aggregates and smoother. This one is the default method's."""
 
-    order: Vertices  # the core's vertices, in sweep order
-    piece_of: Vertices
-    coarse: Graph
-    corners: Vertices  # of slivers, in `coarse`
+    def split(self, graph: Graph, corners: Vertices, threads: int) -> Split:
+        """The `corners` of slivers must each be an aggregate of their own."""
+        return Split(*cut_into_pieces(graph, threads, corners))
+
+
+AGGREGATION = Coarsening()
 
 
 class Slivers(NamedTuple):
@@ -91,21 +78,12 @@ def build_levels(
     threads: int,
     thinned: Thinned | None = None,
     slivers: Slivers | None = None,
+    coarsening: Coarsening = AGGREGATION,
 ) -> list[Level]:
     """A top level that comes `thinned` has been found too costly to factor."""
-    level, descent = _build_top(graph, threads, thinned, slivers)
-    signed = slivers.limit if slivers else signed_limit(level.entries)
-    levels = [level]
-    while descent is not None and len(levels) < MAX_LEVELS:
-        assert level.core is not None
-        order, piece_of = descent.order, descent.piece_of
-        below, descent = _build_below(descent, levels, signed, threads)
-        level.transfer = Transfer(
-            level.core, order, piece_of, below.position, below.length
-        )
-        level.below = below
-        level = below
-        levels.append(level)
+    builder = Builder(coarsening, graph.entries, thinned, slivers, threads)
+    levels = stack_levels(graph, builder.level)
+    assert levels is not None
     plan = plan_visits([level.work for level in levels])
     for level, visit in zip(levels, plan, strict=True):
         level.steps, level.gain = visit
@@ -122,44 +100,77 @@ def signed_limit(top_entries: int) -> Size:
     return Size(SIGNED_FILL * top_entries, SIGNED_PRODUCTS * top_entries)
 
 
-def _build_top(
-    whole: Graph, threads: int, thinned: Thinned | None, slivers: Slivers | None
-) -> tuple[Level, Descent | None]:
-    is_offered = thinned is None or thinned.graph.size <= TINY_SIZE
-    thinned = thinned or thin(whole, threads)
-    graph = thinned.graph
-    is_small = (
-        graph.size <= EXACT_SIZES[is_tree_like(graph.size, graph.entries, whole.size)]
-    )
-    limit = top_limit(graph.entries)
-    if is_offered and is_small and (level := factored(whole, thinned, limit, threads)):
-        return level, None
-    thinned = _made_local(thinned, threads)  # lower levels inherit this
-    if slivers:
-        corners = _still_there(slivers.corners, thinned)
-    else:
-        corners = sliver_corners(thinned.graph)
-    return _swept(whole, thinned, corners, True, threads)
+class Builder:
+    """Makes one level after another, from the top down."""
 
+    def __init__(
+        self,
+        coarsening: Coarsening,
+        top_entries: int,
+        thinned_top: Thinned | None,
+        slivers: Slivers | None,
+        threads: int,
+    ) -> None:
+        self.coarsening, self.threads = coarsening, threads
+        self.top_entries, self.thinned_top = top_entries, thinned_top
+        self.corners = slivers.corners if slivers else None  # in the next graph
+        self.signed = slivers.limit if slivers else signed_limit(top_entries)
 
-def _build_below(
-    descent: Descent, above: list[Level], signed: Size, threads: int
-) -> tuple[Level, Descent | None]:
-    whole, top_entries = descent.coarse, above[0].entries
-    thinned = thin(whole, threads)
-    graph, corners, limit = thinned.graph, _still_there(descent.corners, thinned), None
-    if len(corners) > CORNER_SHARES[0] * graph.size:
-        limit = signed
-        corners = (
-            corners[:0] if len(corners) > CORNER_SHARES[1] * graph.size else corners
+    def level(self, whole: Graph, depth: int) -> tuple[Level, Descent | None]:
+        thinned, self.thinned_top = self.thinned_top, None
+        was_refused = thinned is not None
+        thinned = thinned or thin(whole, self.threads)
+        if depth:
+            budget = self._budget_below(thinned, depth)
+        else:
+            budget = _budget_of_top(whole, thinned.graph, was_refused)
+        if budget and (level := factored(whole, thinned, budget)):
+            return level, None
+        if not depth:
+            thinned = _made_local(thinned, self.threads)  # lower levels inherit this
+        return self._smoothed(whole, thinned, not depth)
+
+    def _budget_below(self, thinned: Thinned, depth: int) -> Budget | None:
+        assert self.corners is not None
+        graph, corners = thinned.graph, _still_there(self.corners, thinned)
+        if len(corners) > CORNER_SHARES[0] * graph.size:
+            if len(corners) > CORNER_SHARES[1] * graph.size:
+                self.corners = corners[:0]
+            return Budget(self.signed)
+        if graph.size**2 <= 2 * self.top_entries or graph.size <= TINY_SIZE:
+            values = EXACT_FILL[1] * graph.entries
+            return Budget(Size(values, LAST_PRODUCTS * self.top_entries))
+        if depth == 1 and _has_lasting_negatives(graph):
+            return Budget(self.signed, ordering_time=0)
+        return None
+
+    def _smoothed(
+        self, whole: Graph, thinned: Thinned, is_top: bool
+    ) -> tuple[Level, Descent | None]:
+        graph, threads = thinned.graph, self.threads
+        if self.corners is None:
+            corners = sliver_corners(graph)
+        else:
+            corners = _still_there(self.corners, thinned)
+        count, piece_of, make_smoother = self.coarsening.split(graph, corners, threads)
+        # Contraction's spare room is given back before the slices take theirs.
+        coarse = contract(graph, count, piece_of, threads) if count else None
+        order, row_of = sweep_order(graph, threads)
+        core = SlicedGraph(graph, order, row_of, is_top, threads)
+        level = smoothed_level(whole, thinned, row_of, core, make_smoother, threads)
+        level.corners, self.corners = corners, piece_of[corners]
+        if coarse is None:  # the ground holds every vertex
+            return level, None
+        return level, Descent(
+            coarse,
+            lambda below: Transfer(core, order, piece_of, below.position, below.length),
         )
-    elif graph.size**2 <= 2 * top_entries or graph.size <= TINY_SIZE:
-        limit = Size(EXACT_FILL[1] * graph.entries, LAST_PRODUCTS * top_entries)
-    elif len(above) == 1 and _has_lasting_negatives(graph):
-        limit = None if estimate_size(graph).exceeds(signed) else signed
-    if limit and (level := factored(whole, thinned, limit, threads)):
-        return level, None
-    return _swept(whole, thinned, corners, False, threads)
+
+
+def _budget_of_top(whole: Graph, graph: Graph, was_refused: bool) -> Budget | None:
+    most = EXACT_SIZES[is_tree_like(graph.size, graph.entries, whole.size)]
+    is_offered = graph.size <= (TINY_SIZE if was_refused else most)
+    return Budget(top_limit(graph.entries)) if is_offered else None
 
 
 def _still_there(corners: Vertices, thinned: Thinned) -> Vertices:
@@ -174,22 +185,6 @@ def _has_lasting_negatives(graph: Graph) -> bool:
     return bool(np.median(negative_shares(graph)[1]) > LASTING_NEGATIVE_SHARE)
 
 
-def _swept(
-    whole: Graph, thinned: Thinned, corners: Vertices, is_top: bool, threads: int
-) -> tuple[Level, Descent | None]:
-    graph = thinned.graph
-    count, piece_of = cut_into_pieces(graph, threads, corners)
-    # Contraction's spare room is given back before the slices take theirs.
-    coarse = contract(graph, count, piece_of, threads) if count else None
-    order, position = sweep_order(graph, threads)
-    core = SlicedGraph(graph, order, position, is_top, threads)
-    level = assemble(whole, thinned, position, None, core, threads)
-    level.corners = corners
-    if coarse is None:  # the ground holds every vertex
-        return level, None
-    return level, Descent(order, piece_of, coarse, piece_of[corners])
-
-
 def _made_local(thinned: Thinned, threads: int) -> Thinned:
     graph = thinned.graph
     local = breadth_first_order(graph) if graph.is_scattered() else None
@@ -199,27 +194,8 @@ def _made_local(thinned: Thinned, threads: int) -> Thinned:
     return thinned._replace(graph=relabel(graph, local, threads), names=names)
 
 
-def factored(whole: Graph, thinned: Thinned, limit: Size, threads: int) -> Level | None:
-    """The last level is solved exactly, where that is within the limit."""
-    graph = thinned.graph
-    limit = limit if graph.size > TINY_SIZE else Size()
-    structure = analyse(graph, limit, is_threaded=False)
-    if isinstance(structure, Size):
-        return None
-    base = factor(structure, graph, 1)
-    return assemble(whole, thinned, structure.position, base, None, threads)
-
-
-def assemble(
-    whole: Graph,
-    thinned: Thinned,
-    position: Vertices,
-    base: Factor | None,
-    core: SlicedGraph | None,
-    threads: int,
-) -> Level:
-    """`position` is that of each vertex of the thinned graph."""
-    first_pivot = thinned.graph.size if core is None else core.length
-    position, pivots = thinned.place(position, first_pivot, threads)
-    length = first_pivot + pivots.count
-    return Level(position, length, whole.entries, pivots, base, core)
+def factored(whole: Graph, thinned: Thinned, budget: Budget) -> Level | None:
+    """The last level is solved exactly, where that is within the budget."""
+    budget = budget if thinned.graph.size > TINY_SIZE else Budget()
+    structure = plan_factor(thinned.graph, budget, is_threaded=False).structure
+    return factored_level(whole, thinned, structure) if structure else None

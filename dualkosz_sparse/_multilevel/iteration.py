@@ -5,30 +5,26 @@ from functools import partial
 
 import numpy as np
 
-from .._core.method import Progress, Round
+from .._core.method import Method, Progress, Round, Workspace
 from .._core.pool import Pool
 from .._core.types import Floats
-from .._ext.core import machine
+from .._core.variants import chosen_variant
 from .._ext.core.graph import Graph
+from .._ext.multilevel import block_steps, steps
 from .._ext.multilevel.cg import ConjugateGradients
 from .._ext.multilevel.cycle import Cycle
-from .coarsening import Level, build_levels
+from .coarsening import AGGREGATION, Coarsening, build_levels
+from .levels import Level
+from .reweighing import Reweigher
 
-if machine.HAS_AVX2:
-    from .._ext.multilevel.block_smoother_avx2 import steps as block_steps
-    from .._ext.multilevel.smoother_avx2 import steps as single_steps
-else:
-    from .._ext.multilevel.block_smoother import steps as block_steps
-    from .._ext.multilevel.smoother import steps as single_steps
-
-SINGLE, BLOCK = single_steps(), block_steps()
+SINGLE, BLOCK = chosen_variant(steps.steps)(), chosen_variant(block_steps.steps)()
 # Fewer columns than this are faster one by one than in a block with spare places.
 SMALLEST_BLOCK = 4
 # Residual norms that one call into the compiled iteration can record.
 HISTORY_ROWS = 64
 
 
-class MultilevelWorkspace:
+class MultilevelWorkspace(Workspace):
     """A column gets the same bits on its own as in a block."""
 
     width = BLOCK.width
@@ -40,14 +36,10 @@ class MultilevelWorkspace:
 
     def _cycle(self, is_block: bool) -> Cycle:
         if is_block not in self._cycles:
-            steps = BLOCK if is_block else SINGLE
             self._cycles[is_block] = Cycle(
-                self.top, self.top.length, steps, self.threads
+                self.top, self.top.length, BLOCK if is_block else SINGLE, self.threads
             )
         return self._cycles[is_block]
-
-    def restart(self) -> None:
-        """Nothing carries over from one round to the next."""
 
     def correct(self, rounds: list[Round]) -> list[Progress]:
         if 1 < len(rounds) < SMALLEST_BLOCK:
@@ -78,25 +70,27 @@ class MultilevelWorkspace:
                 self._cycle(False).apply([supply], [out])
 
 
-class Multilevel:
-    # Some twenty times what a hard graph needs.
-    default_maxiter = 1000
+class Multilevel(Method):
+    is_steady = True
 
     @classmethod
-    def of(cls, graph: Graph, threads: int) -> "Multilevel":
-        return cls(build_levels(graph, threads))
+    def of(
+        cls, graph: Graph, threads: int, coarsening: Coarsening = AGGREGATION
+    ) -> "Multilevel":
+        return cls(build_levels(graph, threads, coarsening=coarsening))
 
-    def __init__(self, levels: list[Level]) -> None:
-        self.levels = levels
-        self.is_steady, self.is_exact = True, self.levels[0].core is None
+    def __init__(self, levels: list[Level], reweigher: Reweigher | None = None) -> None:
+        self.levels, self.is_exact = levels, levels[0].core is None
+        self._reweigher = reweigher or Reweigher(levels)
         self._idle: Pool[MultilevelWorkspace] = Pool()
+
+    def updated(self, graph: Graph, threads: int) -> "Multilevel | None":
+        levels = self._reweigher.levels(graph, threads)
+        return Multilevel(levels, self._reweigher) if levels else None
 
     def workspace(self, threads: int) -> AbstractContextManager[MultilevelWorkspace]:
         make = partial(MultilevelWorkspace, self.levels[0], threads)
         return self._idle.lend(threads, make)
-
-    def prepare_preconditioner(self) -> None:
-        """The cycle is the preconditioner."""
 
     def describe(self) -> str:
         lines = ["level   vertices      edges  eliminated  then"]

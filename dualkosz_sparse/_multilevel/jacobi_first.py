@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from .._core.method import Progress, Round
+from .._core.method import Method, Progress, Round, Workspace
 from .._core.scaling import norm
 from .._core.types import Floats
 from .._ext.core import arena
@@ -68,12 +68,8 @@ def suits_jacobi(system: System) -> bool:
     return votes[True] > votes[False]
 
 
-class JacobiFirst:
+class JacobiFirst(Method, Workspace):
     """A method and its only workspace. It builds the hierarchy if progress is slow."""
-
-    default_maxiter = Multilevel.default_maxiter
-    is_steady = is_exact = False
-    width = 1
 
     def __init__(self, system: System, threads: int) -> None:
         graph, stored = system.graph, system.stored
@@ -92,9 +88,6 @@ class JacobiFirst:
     @contextmanager
     def workspace(self, threads: int) -> Iterator["JacobiFirst"]:
         yield self
-
-    def restart(self) -> None:
-        """There is one right-hand side."""
 
     def correct(self, rounds: list[Round]) -> list[Progress]:
         (wanted,), norms = rounds, []

@@ -1,18 +1,18 @@
 """A hierarchy for new weights on an old pattern, with the old cuts and orders."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from .._core.types import Vertices
-from .._direct.factorization import factor
 from .._direct.low_degree import Thinned, thin
 from .._ext.core.contraction import contract, edge_targets
 from .._ext.core.graph import Graph
 from .._ext.multilevel.reweighing import edge_places, recontract, reweigh
 from .._ext.multilevel.slivers import sliver_corners
 from .._ext.multilevel.transfer import Transfer
-from .coarsening import Level, assemble
+from .levels import Descent, Level, factored_level, smoothed_level, stack_levels
 
 # With more of a level's vertices hanging on weakened edges, iterations would rise.
 MOST_WEAKENED = 0.05
@@ -44,32 +44,20 @@ class Reweigher:
         top = self.basis[0].core
         if top is None or top.stored + top.rows > MOST_PLACES:
             return None
-        levels: list[Level] = []
-        for depth in range(len(self.basis)):
-            level, graph_below = self._level(depth, graph, threads)
-            if level is None:
-                return None
-            if levels:
-                levels[-1].below = level
-                levels[-1].transfer = self._transfer(depth - 1, level)
-            levels.append(level)
-            graph = graph_below
-        return levels
+        return stack_levels(graph, partial(self._level, threads))
 
     def _level(
-        self, depth: int, whole: Graph, threads: int
-    ) -> tuple[Level | None, Graph]:
-        """The level, and the graph of the one below."""
+        self, threads: int, whole: Graph, depth: int
+    ) -> tuple[Level, Descent | None] | None:
         old, thinned = self.basis[depth], thin(whole, threads)
         graph = thinned.graph
         if old.core is None:
             assert old.base is not None
-            base = factor(old.base.structure, graph, 1)
-            position = base.structure.position
-            level = assemble(whole, thinned, position, base, None, threads)
-            return replace(level, gain=old.gain), graph
+            level = factored_level(whole, thinned, old.base.structure)
+            level.gain = old.gain
+            return level, None
         if not depth and not np.isin(sliver_corners(graph), old.corners).all():
-            return None, graph
+            return None
         if depth not in self._maps:
             self._maps[depth] = _make_maps(old, thinned, threads)
         maps = self._maps[depth]
@@ -78,10 +66,15 @@ class Reweigher:
             graph, old.core, maps.row_of, maps.places, *pieces, not depth, threads
         )
         if found is None or found[1] > MOST_WEAKENED * graph.size:
-            return None, graph
-        level = assemble(whole, thinned, maps.row_of, None, found[0], threads)
-        level = replace(level, steps=old.steps, gain=old.gain)
-        return level, recontract(graph, maps.coarse, *pieces)
+            return None
+        level = smoothed_level(
+            whole, thinned, maps.row_of, found[0], old.make_smoother, threads
+        )
+        level.steps, level.gain = old.steps, old.gain
+        if old.below is None:
+            return level, None
+        coarse = recontract(graph, maps.coarse, *pieces)
+        return level, Descent(coarse, partial(self._transfer, depth))
 
     def _transfer(self, depth: int, below: Level) -> Transfer:
         """Not the basis's own: the vertices below may be eliminated in a new order."""

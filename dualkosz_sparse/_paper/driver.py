@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import SlowMethodWarning, warn
-from .._core.method import Goal, Progress, Round
+from .._core.method import Goal, Method, Progress, Round, Workspace
 from .._core.types import Floats
 from .._ext.core.graph import Graph, Indefinite
 from .._ext.system.components import label_components
@@ -30,11 +30,10 @@ TYPICAL_EPOCHS = 30
 OPERATIONS_PER_HOUR = 3.6e12
 
 
-class PaperMethod:
+class PaperMethod(Method):
     """The algorithm runs on the positive edges, with the ground as the last vertex."""
 
     is_steady = False  # random toggles can miss an error for a long time
-    is_exact = False
 
     def __init__(
         self,
@@ -92,9 +91,7 @@ class PaperMethod:
         return f"total stretch {self.network.stretch:,.1f}; {self.algorithm.describe()}"
 
 
-class PaperWorkspace:
-    width = 1
-
+class PaperWorkspace(Workspace):
     def __init__(self, method: PaperMethod) -> None:
         self.method = method
         self.restart()

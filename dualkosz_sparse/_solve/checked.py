@@ -10,25 +10,20 @@ from .._core.errors import quiet_arithmetic
 from .._core.pool import Pool
 from .._core.scaling import EPS, uneven_vector
 from .._core.types import Floats
+from .._core.variants import chosen_variant
 from .._direct.method import BLOCK, SMALLEST_BLOCK, Direct
-from .._ext.core import machine
 from .._ext.core.vectors import largest_magnitude
 from .._ext.direct.exact import ExactSolve
-from .._ext.solve.checked import describe_rows
+from .._ext.solve.checked import CheckedSolve, describe_rows
 from .._system.consistency import BALANCE_ROUNDINGS
 from .._system.mapping import NullVectors
 from .._system.sensitivity import Sensitivity
 from .._system.system import System
-from .refinement import Outcome
 from .stopping import DIRECT_CORRECTION, DIRECT_RESIDUAL
-from .verdict import find_shortfall
-
-if machine.HAS_AVX2:
-    from .._ext.solve.checked_avx2 import CheckedSolve
-else:
-    from .._ext.solve.checked import CheckedSolve
+from .verdict import Need, Outcome, verdict
 
 Report = tuple[float, float, float, float, float, float]
+Kernel = chosen_variant(CheckedSolve)
 
 # With negative weights, eps times the condition number must be under this.
 SIGNED_ERROR = 1e-8
@@ -45,6 +40,11 @@ class CheckedSolver:
     A factor without subtraction errs by about eps A⁻¹|b|, whatever the condition
     number. So one solve for b = 1 gives a bound for every b.
     """
+
+    @staticmethod
+    def suits(system: System) -> bool:
+        is_plain = not (system.has_doubts or system.exponent)
+        return is_plain and system.mapping.is_diagonal and system.size > 0
 
     def __init__(
         self, system: System, method: Direct, sensitivity: Sensitivity, threads: int
@@ -95,12 +95,11 @@ class CheckedSolver:
     def solve(
         self, b: NDArray[Any], rtol: float | None, threads: int
     ) -> tuple[Floats, list[Outcome]]:
-        """A column that fails has a shortfall."""
         if b.dtype.char != "d" or not (b.flags.aligned and b.dtype.isnative):
             b = b.astype(np.float64)
         x = np.empty(b.shape, order="F")
         if b.ndim == 1:
-            return x, [self._judge(*self._solve_one(b, x, threads), x, rtol)]
+            return x, [self._judge(self._solve_one(b, x, threads), x, rtol)]
         reports: list[Report] = []
         for first in range(0, b.shape[1], BLOCK):
             block, out = b[:, first : first + BLOCK], x[:, first : first + BLOCK]
@@ -111,10 +110,7 @@ class CheckedSolver:
                 kernel = self._take(True, threads)
                 reports += kernel.solve_block(block, out)
                 self._idle[True].give_back(threads, kernel)
-        outcomes = [self._judge(*r, x[:, k], rtol) for k, r in enumerate(reports)]
-        for column, outcome in enumerate(outcomes):
-            outcome.column = column
-        return x, outcomes
+        return x, [self._judge(*each, rtol) for each in zip(reports, x.T, strict=True)]
 
     def _solve_one(self, b: Floats, x: Floats, threads: int) -> Report:
         kernel = self._take(False, threads)
@@ -129,33 +125,29 @@ class CheckedSolver:
     def _kernel(self, exact: ExactSolve, threads: int) -> CheckedSolve:
         nulls = self.system.constants
         graph, spans = self.system.stored.graph, (nulls.spans(), nulls.sizes)
-        return CheckedSolve(exact, graph, self._rows, self._scalings, spans, threads)
+        return Kernel(exact, graph, self._rows, self._scalings, spans, threads)
 
-    def _judge(
-        self,
-        size: float,
-        imbalance: float,
-        unmet: float,
-        largest_supply: float,
-        largest_scaled: float,
-        largest: float,
-        x: Floats,
-        rtol: float | None,
-    ) -> Outcome:
+    def _judge(self, report: Report, x: Floats, rtol: float | None) -> Outcome:
+        size, imbalance, unmet, largest_supply, largest_scaled, largest = report
         if not largest_supply:
             return Outcome(0, [0.0])
         residual = math.hypot(unmet, imbalance) / (size or math.nan)
-        passes = (
+        is_accurate = (
             LEAST < size < MOST
             and LEAST < largest < MOST
             and imbalance <= BALANCE_ROUNDINGS * EPS * size
             and largest_scaled <= self._rounding * largest
             and self._gain * largest_supply <= largest
             and (largest <= HARMLESS_LARGEST or abs(x).min() > SMALLEST_KEPT * largest)
-            and not find_shortfall(residual, 1.0, rtol or 0.0, lambda: rtol is None)
             and not self._sensitivity.may_decide(largest, largest_supply)
         )
-        return Outcome(1, [1.0, residual], None if passes else "it needs refinement")
+        cause = None if is_accurate else "it needs refinement"
+        rows_are_right = (lambda: is_accurate) if rtol is None else None
+        if shortfall := verdict(residual, 1.0, rtol or 0.0, rows_are_right, cause):
+            x[~np.isfinite(x)] = 0  # it is the first guess for the refinement
+        return Outcome(
+            1, [1.0, residual], shortfall, Need.REFINEMENT if shortfall else None
+        )
 
 
 @quiet_arithmetic

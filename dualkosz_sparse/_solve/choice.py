@@ -1,154 +1,147 @@
-"""Factor or cycle? Counts decide, once, before any arithmetic."""
+"""The default method: a factor or the cycle. Counts decide, before any arithmetic."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
+
 from .._core.container import usable_memory
+from .._core.errors import quiet_arithmetic
 from .._core.method import Method
-from .._direct.factorization import Size, analyse
-from .._direct.fill import estimate_size
-from .._direct.low_degree import Thinned, is_tree_like, thin, untouched
+from .._direct.factorization import LIFTS, despite_rounding
+from .._direct.fill import Size
+from .._direct.low_degree import SMALL_SIZE, Thinned, is_tree_like, thin, thin_if_large
 from .._direct.method import Direct
+from .._direct.plan import Budget, FactorPlan, plan_factor
 from .._ext.core.graph import Graph, Indefinite
-from .._ext.direct.structure import Structure
 from .._multilevel.coarsening import build_levels
 from .._multilevel.iteration import Multilevel
+from .._multilevel.w_cycle import sweep_work
+from .._system.system import System
 
 MANY_SOLVES = 100  # what a solver that is kept expects
 TO_A_TOLERANCE = 0.55  # of a solve at default accuracy
 SCALING_SOLVES = 4  # what the search for a scaling would cost the cycle
-# Bytes for a factor that nobody asked for. Its fronts take as much room again.
-MEMORY_BUDGET = min(2**31, usable_memory() / 4)
+# What small entries cost the iteration, in solves; and what a failure of it is worth.
+SOLVES_IN_NEED, SOLVES_IF_SIGNED = 10, 200
 # Where so many solves are at stake, a guess at the factor's size is not trusted.
 SOLVES_WORTH_AN_ORDERING = 2000
-# Up to this size a graph is factored as it stands, since thinning costs more in Python.
-SMALL_SIZE = 1200
+# Bytes for a factor that nobody asked for. Its fronts take as much room again.
+MEMORY_BUDGET = min(2**31, usable_memory() / 4)
 
-# Costs, in units of the time that a solve spends on one value of a factor. A graph's
-# work is its entries, and four for each vertex.
-VERTEX_WORK = 4
-CYCLE_SET_UP, CYCLE_SOLVE, CYCLE_CALLS = 20, 42, 300_000  # by work; and for any graph
-ORDERING, VALUE, PRODUCT = 65, 10, 0.07  # by work; for each value and product to make
-READ = 5  # for each entry that the ordering reads
+# Times in the unit of _direct/plan.py: three for each unit of a graph's `sweep_work`,
+# and one for any graph.
+ORDERING, CYCLE_SET_UP, CYCLE_SOLVE, CYCLE_CALLS = 65, 20, 42, 300_000
+# The cycle is slower by the first on weights that differ by over ROUGH, and by the
+# second with negative weights. If most are negative, it has nothing to contract.
+ROUGH, ROUGH_SLOWDOWN, SIGNED_SLOWDOWN, MOSTLY_NEGATIVE_SLOWDOWN = 10, 1.5, 2, 20
 TREE_SLOWDOWN = 4.5  # of the cycle, on what thinning leaves of a tree-like graph
-SCATTERED_SLOWDOWN = 1.8  # of both, if neighbours are far apart in memory
+SCATTERED_SLOWDOWN = 1.8  # of the ordering too, if neighbours are far apart in memory
 
 
 class Needs(NamedTuple):
     solves: float  # at default accuracy
     slowdown: float = 1.0  # of the cycle, beside its speed on a lattice
     may_be_indefinite: bool = False
+    lifts: tuple[float, ...] = ()  # for `despite_rounding`
+
+    @classmethod
+    def of(cls, system: System, solves: float) -> "Needs":
+        solves = solves and solves + system.mapping.set_up_solves
+        system = system.unconstrained
+        stored, graph = system.stored, system.graph
+        if not system.may_hide_null_vectors:
+            is_rough = stored.largest_weight > ROUGH * stored.smallest_weight
+            return cls(solves, ROUGH_SLOWDOWN if is_rough else 1.0)
+        is_mostly = 2 * np.count_nonzero(graph.arrays()[2] < 0) > graph.entries
+        slowdown = MOSTLY_NEGATIVE_SLOWDOWN if is_mostly else SIGNED_SLOWDOWN
+        may_factor = solves and system.mapping.is_identity
+        if may_factor and stored.is_laplacian_with_few_negatives():
+            return cls(solves, slowdown, True, LIFTS)
+        return cls(solves, slowdown, False, LIFTS[:1])
 
 
 class Planner:
     """Sets up one matrix's graphs. Those with one pattern share an ordering."""
 
-    def __init__(self, solves: float = 0, earlier: "Planner | None" = None) -> None:
+    def __init__(self, solves: float = 0, known: FactorPlan | None = None) -> None:
         """`solves` are those that the final graph expects."""
-        self.solves = solves
-        self._known: tuple[Graph, Structure] | None = (
-            earlier._known if earlier else None
-        )
+        self.solves, self.known = solves, known
 
     def __call__(self, graph: Graph, threads: int) -> Method:
-        return self.factor_or_cycle(graph, threads, Needs(TO_A_TOLERANCE))[0]
+        return self.factor_or_cycle(graph, threads, Needs(TO_A_TOLERANCE))
 
     def exact(self, graph: Graph, threads: int) -> Direct | None:
         return self.factor(graph, threads, Needs(self.solves + SCALING_SOLVES))
 
-    def factor_or_cycle(
-        self, graph: Graph, threads: int, needs: Needs
-    ) -> tuple[Method, str]:
-        """The method that does the expected solves sooner, and why."""
+    def factor_or_cycle(self, graph: Graph, threads: int, needs: Needs) -> Method:
+        """The method that does the expected solves sooner."""
         if not needs.solves:
-            return Multilevel.of(graph, threads), "an iteration was asked for"
-        thinned = _thinned(graph, threads, needs)
-        found = self._structure(thinned.graph, needs, graph.size)
+            return Multilevel.of(graph, threads).since("an iteration was asked for")
+        thinned, plan = self._plan(graph, threads, needs)
         expected = f"for {math.ceil(min(needs.solves, 1e15)):,} expected solves"
-        if isinstance(found, Structure):
-            method = Direct(thinned, found, threads, needs.may_be_indefinite)
-            return method, f"a factor costs less than the cycle, {expected}"
+        if plan.structure:
+            method = Direct(thinned, plan, threads, needs.may_be_indefinite)
+            return method.since(f"a factor costs less than the cycle, {expected}")
         reason = f"the cycle costs less than a factor, {expected}"
-        if 8 * found.values > MEMORY_BUDGET:
-            reason = (
-                f"a factor would exceed the budget of {MEMORY_BUDGET / 2**30:g} GiB"
-            )
+        if 8 * plan.size.values > MEMORY_BUDGET:
+            gibibytes = MEMORY_BUDGET / 2**30
+            reason = f"a factor would exceed the budget of {gibibytes:g} GiB"
         if thinned.names is None and needs.may_be_indefinite:
             thinned = thin(graph, threads)
-        return Multilevel(build_levels(graph, threads, thinned)), reason
+        return Multilevel(build_levels(graph, threads, thinned)).since(reason)
 
     def factor(self, graph: Graph, threads: int, needs: Needs) -> Direct | None:
         """If the expected solves repay it."""
-        thinned = _thinned(graph, threads, needs)
-        found = self._structure(thinned.graph, needs, graph.size)
-        if isinstance(found, Size):
+        thinned, plan = self._plan(graph, threads, needs)
+        if not plan.structure:
             return None
-        return Direct(thinned, found, threads, needs.may_be_indefinite)
+        return Direct(thinned, plan, threads, needs.may_be_indefinite)
 
     def factor_regardless(self, graph: Graph, threads: int, needs: Needs) -> Direct:
-        """Refuses only a factor that cannot fit. Its fronts take as much room again."""
-        thinned, memory = _thinned(graph, threads, needs), usable_memory()
-        found = self._recall(thinned.graph) or analyse(thinned.graph, Size(memory / 16))
-        if isinstance(found, Size):
+        """Refuses only a factor that cannot fit, with as much again for its fronts."""
+        memory = usable_memory()
+        thinned, plan = self._plan(graph, threads, needs, Budget(Size(memory / 16)))
+        if not plan.structure:
             raise MemoryError(
-                f"the factor needs over {found.values / 2**26:,.3g} GiB, but only "
+                f"the factor needs over {plan.size.values / 2**26:,.3g} GiB, but only "
                 f"{memory / 2**30:,.3g} can be had; method='multilevel' needs far less"
             )
-        self._known = thinned.graph, found
-        return Direct(thinned, found, threads, needs.may_be_indefinite)
+        return Direct(thinned, plan, threads, needs.may_be_indefinite)
 
-    def has_structure_of(self, other: "Planner") -> bool:
-        return bool(self._known and other._known and self._known[1] is other._known[1])
-
-    def _recall(self, graph: Graph) -> Structure | None:
-        known = self._known
-        return known[1] if known and known[0].has_pattern_of(graph) else None
-
-    def _structure(
-        self, graph: Graph, needs: Needs, whole_size: int
-    ) -> Structure | Size:
-        found = self._recall(graph) or _plan(graph, needs, whole_size)
-        if isinstance(found, Structure):
-            self._known = graph, found
-        return found
+    def _plan(
+        self, graph: Graph, threads: int, needs: Needs, budget: Budget | None = None
+    ) -> tuple[Thinned, FactorPlan]:
+        thinned = thin_if_large(graph, threads, needs.may_be_indefinite)
+        budget = budget or _cost_of_the_cycle(thinned.graph, needs, graph.size)
+        plan = plan_factor(thinned.graph, budget, self.known)
+        self.known = plan if plan.structure else self.known
+        return thinned, plan
 
 
-def _thinned(graph: Graph, threads: int, needs: Needs) -> Thinned:
-    """Thinning takes no negative pivot."""
-    if graph.size > SMALL_SIZE:
-        try:
-            return thin(graph, threads)
-        except Indefinite:
-            if not needs.may_be_indefinite:
-                raise
-    return untouched(graph)
-
-
-def _plan(graph: Graph, needs: Needs, whole_size: int) -> Structure | Size:
-    work, solves = graph.entries + VERTEX_WORK * graph.size, min(needs.solves, 1e9)
-    if graph.size > SMALL_SIZE and graph.is_scattered():
+def _cost_of_the_cycle(graph: Graph, needs: Needs, whole_size: int) -> Budget:
+    work, solves = sweep_work(graph.size, graph.entries), min(needs.solves, 1e9)
+    is_large, slowdown = graph.size > SMALL_SIZE, needs.slowdown
+    if is_large and graph.is_scattered():
         work = int(SCATTERED_SLOWDOWN * work)
-    slowdown = needs.slowdown * (
-        TREE_SLOWDOWN if is_tree_like(graph.size, graph.entries, whole_size) else 1
-    )
-    cycle = (CYCLE_SET_UP + solves * slowdown * CYCLE_SOLVE) * work
-    cycle += (1 + solves) * CYCLE_CALLS
-    spare, per_value = cycle - ORDERING * work, VALUE + solves
+    if is_tree_like(graph.size, graph.entries, whole_size):
+        slowdown *= TREE_SLOWDOWN
+    time = (CYCLE_SET_UP + solves * slowdown * CYCLE_SOLVE) * work
+    time += (1 + solves) * CYCLE_CALLS
+    ordering = ORDERING * work if solves < SOLVES_WORTH_AN_ORDERING else None
+    return Budget(Size(MEMORY_BUDGET / 8), time, solves, ordering)
 
-    def cost(size: Size) -> float:
-        return per_value * size.values + PRODUCT * size.products
 
-    limit = Size(min(spare / per_value, MEMORY_BUDGET / 8), spare / PRODUCT)
-    if limit.values < graph.entries / 2:
-        return Size(graph.entries / 2, 0)
-    if graph.size > SMALL_SIZE and solves < SOLVES_WORTH_AN_ORDERING:
-        guess = estimate_size(graph)
-        if cost(guess) > spare or guess.values > MEMORY_BUDGET / 8:
-            return guess
-    # Once the ordering is paid for, a factor need only beat the cycle.
-    limit = Size(min(cycle / per_value, MEMORY_BUDGET / 8), cycle / PRODUCT)
-    found = analyse(graph, limit, cycle / READ)
-    if isinstance(found, Structure):
-        size = Size(found.values, found.products)
-        return size if cost(size) > cycle else found
-    return found
+@quiet_arithmetic
+def factor_in_need(system: System, threads: int) -> Direct | None:
+    """For a right-hand side that the iteration does not serve."""
+    is_signed = system.unconstrained.may_hide_null_vectors
+    needs = Needs.of(system, SOLVES_IF_SIGNED if is_signed else SOLVES_IN_NEED)
+    with suppress(Indefinite):
+        return despite_rounding(
+            lambda graph: Planner().factor(graph, threads, needs),
+            system.graph,
+            needs.lifts,
+        )
+    return None

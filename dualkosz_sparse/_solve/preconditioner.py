@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._core.errors import explain_indefinite, quiet_arithmetic
-from .._core.method import FullWorkspace, Method
+from .._core.method import Method, Workspace
 from .._core.scaling import EPS
 from .._core.threads import thread_count
 from .._core.types import Floats, Matrix
@@ -75,7 +75,7 @@ class Preconditioner:
 
     def _apply(
         self,
-        workspace: FullWorkspace,
+        workspace: Workspace,
         columns: list[NDArray[Any]],
         targets: list[NDArray[Any]],
     ) -> None:

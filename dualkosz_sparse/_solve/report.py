@@ -17,7 +17,7 @@ from .._core.errors import (
 from .._core.types import Floats, Matrix
 from .._ext.core import arena
 from .certificate import Certificate
-from .refinement import Outcome
+from .verdict import Outcome
 
 
 @dataclass(kw_only=True, eq=False)

@@ -1,8 +1,6 @@
-"""The methods by name."""
+"""Check the caller's choice of method, seed, threads and options."""
 
-import inspect
 import numbers
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -10,30 +8,7 @@ import numpy as np
 
 from .._core.threads import check_workers
 from .._core.types import Seed
-from .._paper.algorithm import Algorithm
-from .._paper.kosz import CycleToggling
-from .._paper.recursive import Recursive
-from .._paper.toggle import Batched, Toggle
-
-# Options are the keyword-only arguments of each.
-PAPER_ALGORITHMS: dict[str, Callable[..., Algorithm]] = {
-    "toggle": Toggle,
-    "batched": Batched,
-    "recursive": Recursive,
-    "kosz": CycleToggling,
-}
-OPTIONS = {
-    "multilevel": ["solves"],
-    "direct": [],
-    **{
-        name: [
-            p.name
-            for p in inspect.signature(each).parameters.values()
-            if p.kind is p.KEYWORD_ONLY
-        ]
-        for name, each in PAPER_ALGORITHMS.items()
-    },
-}
+from .methods import METHODS
 
 
 class Settings(NamedTuple):
@@ -48,21 +23,28 @@ class Settings(NamedTuple):
 def check_settings(
     method: str, rng: Seed, workers: int | None, options: dict[str, Any]
 ) -> Settings:
-    settings = Settings(method, _draw_seed(rng), check_workers(workers), options)
-    _check_options(method, options)
+    seed = _seed_of(rng) if type(rng) is int else _seed_of.__wrapped__(rng)
+    settings = Settings(method, seed, check_workers(workers), options)
+    refuse_tol(options)
+    if not isinstance(method, str) or method not in METHODS:
+        known = ", ".join(map(repr, METHODS))
+        raise ValueError(f"method must be one of {known}, got {method!r}")
+    for option in options:
+        if option not in (offered := METHODS[method].options):
+            rest = f"its options are {', '.join(offered)}" if offered else "it has none"
+            raise TypeError(f"method {method!r} has no option {option!r}; {rest}")
+    solves = options.get("solves", 0)
+    if not isinstance(solves, int | numbers.Real):
+        raise TypeError(f"solves must be a number, got {solves!r}")
+    if not float(solves) >= 0:
+        raise ValueError(f"solves must be at least 0, got {solves}")
     return settings
 
 
-def _draw_seed(rng: Seed) -> int:
-    """The one number that all of a solver's random choices follow from."""
-    if type(rng) is int:
-        return _seed_of(rng)
-    return int(np.random.default_rng(rng).integers(2**63))
-
-
 @lru_cache(maxsize=8)  # making a generator takes as long as a tiny solve
-def _seed_of(number: int) -> int:
-    return _draw_seed(np.random.default_rng(number))
+def _seed_of(rng: Seed) -> int:
+    """The one number that all of a solver's random choices follow from."""
+    return int(np.random.default_rng(rng).integers(2**63))
 
 
 def refuse_tol(options: dict[str, Any]) -> None:
@@ -72,18 +54,14 @@ def refuse_tol(options: dict[str, Any]) -> None:
         )
 
 
-def _check_options(name: str, options: dict[str, Any]) -> None:
-    refuse_tol(options)
-    if not isinstance(name, str) or name not in OPTIONS:
-        known = ", ".join(map(repr, OPTIONS))
-        raise ValueError(f"method must be one of {known}, got {name!r}")
-    for option in options:
-        if option not in OPTIONS[name]:
-            offered = ", ".join(OPTIONS[name])
-            listing = f"its options are {offered}" if offered else "it has none"
-            raise TypeError(f"method {name!r} has no option {option!r}; {listing}")
-    solves = options.get("solves", 0)
-    if not isinstance(solves, int | numbers.Real):
-        raise TypeError(f"solves must be a number, got {solves!r}")
-    if not float(solves) >= 0:
-        raise ValueError(f"solves must be at least 0, got {solves}")
+def expecting(solves: float, method: str, options: dict[str, Any]) -> dict[str, Any]:
+    """The options, with a default for `solves` if the method has that one."""
+    record = METHODS.get(method) if isinstance(method, str) else None
+    return (
+        {"solves": solves} | options
+        if record and "solves" in record.options
+        else options
+    )
+
+
+DEFAULT_SETTINGS = check_settings("multilevel", 0, None, {})

@@ -6,7 +6,7 @@ some twelve decades, and disturbs nothing that was settled.
 """
 
 import math
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,107 +18,109 @@ from .._core.scaling import exponent_of, ldexp, norm, rescale
 from .._core.types import Floats
 from .._ext.core.vectors import largest_magnitude
 from .._ext.solve.unsettled import keep_unsettled
-from .._system.system import System
+from .refinement import Job, Refinement
 from .stopping import DIRECT_CORRECTION
+from .verdict import Outcome
 
 # Componentwise backward errors: a row is left alone under the first, and the answer is
 # good under the second.
 SETTLED, GOOD = 1e-13, 1e-10
-# Each round aims to shrink the residual by the first, and must by the second.
+# Each step aims to shrink the residual by the first, and must by the second.
 DEPTH, LEAST_GAIN = 1e-12, 0.01
 # Subnormal numbers have lost digits, so potentials count as at least this many `tiny`.
-UNDERFLOW_MARGIN = 1e3
-TINY = float(np.finfo(np.float64).tiny)
+UNDERFLOW_MARGIN, TINY = 1e3, float(np.finfo(np.float64).tiny)
 # Terms up to this power of two can be added up without overflow.
 LARGEST_EXPONENT = 1000
+# Small entries may take this many times our own limit on iterations.
+SCALES = 4
 
 
-class SmallEntries:
-    """One converged answer. The caller's x is `potentials` times 2**`unit`."""
+def has_small_entries(ended: Refinement) -> bool:
+    """Whether some entries of x are far below the largest and still inaccurate.
 
-    def __init__(
-        self,
-        system: System,
-        b: NDArray[Any],
-        supply: Floats,
-        potentials: Floats,
-        residual: Floats,
-        unit: int,
-        dtype: np.dtype[Any],
-    ) -> None:
-        self.system, self.unit = system, unit
-        self.supply, self.potentials, self.residual = supply, potentials, residual
-        if unit > 0:
-            self._widen(b)
-        tiny = max(ldexp(float(np.finfo(dtype).tiny), -self.unit), TINY)
-        self._floor = UNDERFLOW_MARGIN * tiny
+    Always false if the caller gave rtol or atol. A floating component has no small
+    entries to keep, since its mean is removed.
+    """
+    job, system, supply, x = ended.job, ended.system, ended.supply, ended.potentials
+    if job.limits.rtol is not None or job.limits.atol:
+        return False
+    all_float = system.null_space.dimension == system.component_count
+    if all_float or not (system.mapping.keeps_small_entries and x.any()):
+        return False
+    if supply.unit <= 0:
+        return _keep_unsettled(job, supply.values, x, ended.residual, supply.unit)
+    return _measure(job, *_widened(job, supply.b, x, supply.unit))
 
-    def _widen(self, b: NDArray[Any]) -> None:
-        """Refinement scaled the largest entries down to 1, so the smallest may have
-        underflowed. Go back towards the caller's unit, as far as overflow allows."""
-        system, size = self.system, len(b)
-        largest = exponent_of(self.potentials) + max(exponent_of(system.row_scales), 0)
-        shift = max(0, min(self.unit, LARGEST_EXPONENT - largest))
-        self.unit -= shift
-        self.supply = rescale(b, -self.unit - system.exponent, np.empty(size))
-        self.potentials = rescale(self.potentials, shift, np.empty(size))
-        self.residual = np.empty(size)
-        self._measure()
 
-    def _measure(self) -> None:
-        system = self.system
-        system.equations.settle(self.supply, self.potentials)
-        system.measure(self.supply, self.potentials, self.residual, True, 1)
-        if system.held is not None:
-            self.residual[system.held] = 0
+def _widened(
+    job: Job, b: NDArray[Any], x: Floats, unit: int
+) -> tuple[Floats, Floats, Floats, int]:
+    """(supply, potentials, room for the residual, their unit), from x * 2**unit.
 
-    def are_unsettled(self) -> bool:
-        """Leaves only the unsettled rows' residual. A floating component has no small
-        entries to keep, since its mean is removed."""
-        stored = self.system.stored
-        if self.system.null_space.dimension:
-            self.residual[self.system.floating_rows] = 0
-        vectors = self.supply, self.potentials, self.residual
-        worst = keep_unsettled(
-            stored.graph, stored.diagonal, *vectors, SETTLED, self._floor
-        )
-        return worst > GOOD
+    The largest terms come near overflow, so that the smallest are far from underflow.
+    """
+    system = job.system
+    largest = exponent_of(x) + max(exponent_of(system.row_scales), 0)
+    wide = unit + largest - LARGEST_EXPONENT
+    supply = rescale(b, -wide - system.exponent, np.empty(len(x)))
+    return supply, rescale(x, unit - wide, np.empty(len(x))), np.empty(len(x)), wide
 
-    def settle(
-        self,
-        workspace: Workspace,
-        most_iterations: int,
-        callback: Callable[[Floats], object] | None,
-    ) -> tuple[int, bool]:
-        """(iterations, whether all rows settled)."""
-        residual, correction = self.residual, np.empty(len(self.residual))
-        iterations, last_size = 0, math.inf
-        largest_allowed = DIRECT_CORRECTION * largest_magnitude(self.potentials)
-        while iterations < most_iterations:
-            size, exponent = norm(residual), exponent_of(residual)
-            if not size < LEAST_GAIN * last_size:
-                break
-            rescale(residual, -exponent, residual)
-            goal = Goal(DEPTH * norm(residual), 0.0, most_iterations - iterations)
-            observe = callback and partial(self._report, callback, correction, exponent)
-            wanted = Round(residual, goal, correction, observe)
-            iterations += workspace.correct([wanted])[0].iterations
-            last_size = size
-            # Near singularity, the residual that was dropped mattered to all entries.
-            rescale(correction, exponent, correction)
-            if not largest_magnitude(correction) <= largest_allowed:
-                break
-            self.potentials += correction
-            self._measure()
-            if not self.are_unsettled():
-                return iterations, True
-        return iterations, False
 
-    def _report(
-        self, callback: Callable[[Floats], object], correction: Floats, exponent: int
-    ) -> None:
-        x = self.potentials + rescale(correction, exponent, np.empty_like(correction))
-        callback(rescale(x, self.unit, x))
+def _measure(job: Job, supply: Floats, x: Floats, residual: Floats, unit: int) -> bool:
+    job.system.settle(supply, x, residual, True, job.threads)
+    return _keep_unsettled(job, supply, x, residual, unit)
 
-    def write(self, x: NDArray[Any]) -> None:
-        rescale(self.potentials, self.unit, x)
+
+def _keep_unsettled(
+    job: Job, supply: Floats, x: Floats, residual: Floats, unit: int
+) -> bool:
+    """Clear the residual of the rows that have settled, and say if any is left."""
+    system, stored = job.system, job.system.stored
+    if system.null_space.dimension:
+        residual[system.floating_rows] = 0
+    tiny = ldexp(max(float(np.finfo(job.dtype).tiny), TINY), -unit)
+    limits = SETTLED, UNDERFLOW_MARGIN * max(tiny, TINY)
+    worst = keep_unsettled(stored.graph, stored.diagonal, supply, x, residual, *limits)
+    return worst > GOOD
+
+
+def settle_small_entries(
+    job: Job, workspace: Workspace, b: NDArray[Any], x: Floats, old: Outcome
+) -> Outcome:
+    """Improves x in place. The outcome counts these iterations alone."""
+    supply, potentials, residual, unit = wide = _widened(job, b, x, 0)
+    most = job.limits.maxiter * (SCALES if job.limits.maxiter_is_ours else 1)
+    left, last_size, correction = most - old.iterations, math.inf, np.empty(len(x))
+    largest_allowed = DIRECT_CORRECTION * largest_magnitude(potentials)
+
+    def report(exponent: int) -> None:
+        assert job.callback is not None
+        current = potentials + rescale(correction, exponent, np.empty(len(x)))
+        job.callback(rescale(current, unit, current))
+
+    while (is_unsettled := _measure(job, *wide)) and left > 0:
+        size, exponent = norm(residual), exponent_of(residual)
+        if not size < LEAST_GAIN * last_size:
+            break
+        goal = Goal(DEPTH * norm(rescale(residual, -exponent, residual)), 0.0, left)
+        observe = partial(report, exponent) if job.callback else None
+        (progress,) = workspace.correct([Round(residual, goal, correction, observe)])
+        left, last_size = left - progress.iterations, size
+        # Near singularity, the residual that was dropped mattered to all entries.
+        if (
+            not largest_magnitude(rescale(correction, exponent, correction))
+            <= largest_allowed
+        ):
+            break
+        potentials += correction
+    rescale(potentials, unit, x)
+    # Entries that are small because terms cancel are lost to any solver.
+    is_unsettled &= not (left > 0 and supply.min() < 0 < supply.max())
+    spent, cause = most - old.iterations - left, "its smallest entries did not settle"
+    return replace(
+        old,
+        iterations=spent,
+        residuals=old.residuals[-1:] * (spent + 1),
+        shortfall=cause if is_unsettled else None,
+        need=None,
+    )

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
-from .._core.scaling import EPS
+from .._core.scaling import EPS, ldexp
+from .._system.supply import Supply
 from .._system.system import ResidualNorms
 
 # With no tolerance: the backward error of a good direct solve, ...
@@ -17,6 +18,15 @@ DIRECT_CORRECTION = 1e-10
 DIRECT_ERROR = 1e-9
 # A singular system's b, being long sums, is consistent only to this share of itself.
 CONSISTENT = 1e-11
+# The first step aims a little under the tolerance, as its residual is an estimate.
+AIM = 0.95
+# Rounding x to float64 leaves a residual near 0.2 eps |terms|. No step aims lower.
+LOWEST_AIM = 0.06 * EPS
+# A step that does not shrink the residual, or the correction, by this has stalled.
+STALL = 0.5
+# A probing step shrinks the residual by this.
+PROBE_DEPTH = 1e-5
+NEGATIVE_ENERGY = "the iteration met a direction of negative energy"
 
 
 class Limits(NamedTuple):
@@ -27,21 +37,39 @@ class Limits(NamedTuple):
     maxiter: int
     maxiter_is_ours: bool
 
+    def allowed(self, supply: Supply) -> float:
+        """The norm of the residual, in the supply's unit."""
+        return max((self.rtol or 0) * supply.norm, ldexp(self.atol, -supply.exponent))
+
 
 class Target(NamedTuple):
     """The limits for one right-hand side, in its own unit."""
 
-    tolerance: float  # on the residual's norm
+    allowed: float  # for the norm of the whole residual
+    tolerance: float  # for the part of it that an iteration can shrink
     is_direct: bool  # whether to match a direct solve, short of that
     # Under this norm, corrections that never shrink move along an unknown null vector.
     consistent_norm: float
 
+    @classmethod
+    def of(cls, limits: Limits, supply: Supply, cold: float) -> "Target":
+        """`cold` is the residual's norm at the start from zero."""
+        allowed = tolerance = limits.allowed(supply)
+        if spent := supply.rounding:
+            tolerance *= math.sqrt(max(0, 1 - (spent / (allowed or spent)) ** 2))
+        if supply.system.held is not None:  # their part of b must not excuse the rest
+            atol = ldexp(limits.atol, -supply.exponent)
+            tolerance = min(tolerance, max((limits.rtol or 0) * cold, atol))
+        consistent = supply.system.may_hide_null_vectors * CONSISTENT * cold
+        return cls(allowed, tolerance, limits.rtol is None, consistent)
 
-class LastRound(NamedTuple):
+
+class LastStep(NamedTuple):
     change: float = math.inf  # the largest entry of its correction
     is_level: bool = False  # the residual's norm stopped falling
     has_stalled: bool = False  # and so did the corrections
     was_probe: bool = False
+    indefinite: str | None = None  # the evidence, if it showed that A is
 
 
 class Next(Enum):
@@ -51,16 +79,19 @@ class Next(Enum):
     OUT_OF_ITERATIONS = auto()
     AT_FLOOR = auto()
     STALLED = auto()
+    INDEFINITE = auto()
 
 
 def decide(
     now: ResidualNorms,
-    last: LastRound,
+    last: LastStep,
     target: Target,
     iterations_left: int,
     is_trusted: Callable[[], bool],
 ) -> Next:
     """The stopping rule. `is_trusted` says whether no large error can be hiding."""
+    if last.indefinite:
+        return Next.INDEFINITE
     # A norm of zero may have underflowed.
     if now.norm <= target.tolerance and (target.tolerance or not now.largest_scaled):
         return Next.CONVERGED
@@ -77,6 +108,20 @@ def decide(
     return Next.CORRECT
 
 
+def aims(
+    now: ResidualNorms, step: Next, target: Target, is_first: bool
+) -> tuple[float, float]:
+    """The residual's norm, and the last move, at which the next step may stop."""
+    aim = (AIM if is_first else STALL) * target.tolerance
+    if not target.is_direct:
+        return max(aim, LOWEST_AIM * now.term_norm), 0.0
+    if step is Next.PROBE:
+        return PROBE_DEPTH * now.norm, 0.0
+    if not is_at_floor(now):
+        return max(aim, EPS * now.term_norm), 0.0
+    return aim, DIRECT_RESIDUAL * now.largest_potential
+
+
 def is_at_floor(now: ResidualNorms) -> bool:
     """Whether rounding the potentials to float64 could explain the residual's norm."""
     return now.norm <= DIRECT_RESIDUAL * now.term_norm < math.inf
@@ -88,7 +133,7 @@ def is_backward_stable(now: ResidualNorms) -> bool:
     return is_at_floor(now) and now.largest_scaled <= largest_allowed
 
 
-def looks_direct(now: ResidualNorms, last: LastRound) -> bool:
+def looks_direct(now: ResidualNorms, last: LastStep) -> bool:
     """A residual that has levelled off above the floor is left to the last check."""
     share = DIRECT_ERROR if last.has_stalled else DIRECT_CORRECTION
     is_settled = last.change <= share * now.largest_potential

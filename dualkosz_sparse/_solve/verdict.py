@@ -2,54 +2,98 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 import scipy.sparse as sp
 
+from .._core.errors import UnsupportedMatrixError
 from .._core.scaling import EPS, norm
 from .._core.types import Floats
 from .._ext.system.residual import exact_residual
+from .._system.consistency import Doubt, Unbalanced
 from .._system.system import System
 from .stopping import DIRECT_CORRECTION, DIRECT_RESIDUAL
 
-# Rounding in A itself excuses no residual over this share of b: the matrix as stored
+# Rounding in A itself excuses no residual over this fraction of b: the matrix as stored
 # and the one that was meant then have different answers.
 LARGEST_EXCUSED = 1e-2
-# With no tolerance, no residual over this fraction of b passes, whatever explains it.
-# A system with no solution has a huge x whose rounding explains any residual.
+# With no rtol, no residual over this fraction of b passes, whatever explains it. A
+# system with no solution has a huge x, whose rounding explains any residual.
 LARGEST_RESIDUAL = 0.5
 
 
-def find_shortfall(
-    residual: float, size: float, tolerance: float, rows_are_right: Callable[[], bool]
-) -> str | None:
-    """Why an answer fails, from the norms of its residual and of b. None if it passes.
+class Need(Enum):
+    """What a further attempt could do for an answer."""
 
-    `rows_are_right` says whether rounding explains the residual in every row. A caller
-    who gave `rtol` is not content with that, so it then returns False.
+    REFINEMENT = auto()
+    ANOTHER_METHOD = auto()
+    SMALL_ENTRIES = auto()
+
+
+@dataclass
+class Outcome:
+    """How one right-hand side ended. Residuals are relative to it."""
+
+    iterations: int
+    residuals: list[float]
+    shortfall: str | None = None  # the verdict, unless it passed
+    need: Need | None = None
+    imbalance: Unbalanced | None = None
+    doubt: Doubt | None = None
+    refusal: UnsupportedMatrixError | None = (
+        None  # if the failure is the matrix's fault
+    )
+    column: int | None = None
+
+
+def verdict(
+    residual: float,
+    size: float,
+    tolerance: float,
+    rows_are_right: Callable[[], bool] | None,
+    cause: str | None = None,
+) -> str | None:
+    """Why an answer fails, or None if it passes. The first two are norms of r and b.
+
+    `rows_are_right` says whether rounding explains the residual in every row. It is None
+    if the caller gave rtol. `cause` is why the attempt itself gave up, if it did.
     """
-    if residual <= tolerance and tolerance:
-        return None
+    if cause or (residual <= tolerance and (tolerance or not rows_are_right)):
+        return cause
+    if rows_are_right is None:
+        return "the rounding floor was reached"
     if not residual <= LARGEST_RESIDUAL * size:
         return "its residual is as large as b: A is nearly singular or badly scaled"
     return None if rows_are_right() else "its residual is too large to be rounding"
+
+
+def out_of_range(
+    largest: float, is_zero: bool, dtype: np.dtype[np.generic]
+) -> str | None:
+    """A cause for `verdict`, if `dtype` cannot hold x's largest entry."""
+    limits = np.finfo(dtype)  # type: ignore[type-var]
+    if is_zero or float(limits.tiny) <= largest <= float(limits.max):
+        return None
+    return f"the solution is outside the range of {limits.dtype}"
 
 
 def is_rounding(system: System, supply: Floats, potentials: Floats) -> bool:
     """Whether rounding explains supply - A potentials, in norm and row by row."""
     stored = system.stored
     starts, neighbours, weights, _ = stored.graph.arrays()
-    unmet = exact_residual(stored.graph, stored.diagonal, supply, potentials)
-    sizes, diagonal = np.abs(potentials), np.abs(stored.diagonal)
-    scales = np.abs(system.row_scales)
+    residual = exact_residual(stored.graph, stored.diagonal, supply, potentials)
+    sizes = np.abs(potentials)
     pulls = sp.csr_array((np.abs(weights), neighbours, starts), (len(sizes),) * 2)
-    terms = np.abs(supply) + diagonal * sizes + pulls @ sizes
+    terms = np.abs(supply) + np.abs(stored.diagonal) * sizes + pulls @ sizes
     # Each entry of A was rounded, and the diagonal is often a sum of its row.
-    shares = stored.precision()[0] * (DIRECT_RESIDUAL / EPS + np.diff(starts))
-    excused = min(norm(shares * terms), LARGEST_EXCUSED * norm(supply))
-    if not norm(unmet) <= max(DIRECT_RESIDUAL * norm(terms), excused):
+    errors = stored.precision()[0] * (DIRECT_RESIDUAL / EPS + np.diff(starts))
+    excused = min(norm(errors * terms), LARGEST_EXCUSED * norm(supply))
+    if not norm(residual) <= max(DIRECT_RESIDUAL * norm(terms), excused):
         return False
-    allowed = (shares + DIRECT_CORRECTION) * (terms + scales * sizes.max(initial=0))
+    reach = terms + np.abs(system.row_scales) * sizes.max(initial=0)
+    allowed = (errors + DIRECT_CORRECTION) * reach
     if system.null_space.dimension:  # least squares spreads rounding over all rows
-        allowed += system.floating_rows * norm(shares * terms) / math.sqrt(system.size)
-    return bool((np.abs(unmet) <= allowed).all())
+        allowed += system.floating_rows * norm(errors * terms) / math.sqrt(system.size)
+    return bool((np.abs(residual) <= allowed).all())

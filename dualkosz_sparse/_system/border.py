@@ -19,7 +19,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core.errors import explain_indefinite, refusal
-from .._core.method import Corrector, Goal, Progress, Round, Workspace
+from .._core.method import Goal, Method, Progress, Round, Workspace
 from .._core.scaling import EPS, ldexp, norm, rescale
 from .._core.types import Floats
 from .._ext.system.rows import split_off
@@ -90,9 +90,7 @@ class Border(Mapping):
         self.pin_entries = self.pinned_columns[multipliers].diagonal()
         self.multiplier_entries = self.pinned_rows[:, multipliers].diagonal()
 
-    def adapter(
-        self, method: Corrector, threads: int
-    ) -> Callable[[Workspace], Workspace]:
+    def adapter(self, method: Method, threads: int) -> Callable[[Workspace], Workspace]:
         adapt = self.interior.mapping.adapter(method, threads)
         with method.workspace(threads) as workspace, explain_indefinite():
             schur = SchurComplement(self, adapt(workspace), method.default_maxiter)
@@ -103,10 +101,7 @@ class Border(Mapping):
         interior, residual = self.interior, f.copy()
         imbalance = interior.left_null_space.remove(residual)
         if interior.held is not None:
-            known = np.zeros(len(f))
-            interior.equations.settle(f, known)
-            interior.measure(residual.copy(), known, residual, True, 1)
-            residual[interior.held] = 0
+            interior.settle(residual.copy(), np.zeros(len(f)), residual, True, 1)
         goal = goal._replace(move=ldexp(goal.move, interior.exponent))
         return Round(residual, goal, np.zeros(len(f)), None), imbalance
 
@@ -158,7 +153,7 @@ def _inverse(matrix: Floats, errors: Floats) -> Floats:
     raise refusal("A is singular", "its constraints do not fix the solution")
 
 
-class BorderWorkspace:
+class BorderWorkspace(Workspace):
     """The interior's workspace, seen from all of the caller's rows."""
 
     def __init__(

@@ -55,7 +55,7 @@ def remove_imbalance(
     if not is_unbalanced.any():
         return Imbalance(unreachable, None)
     nulls.remove(supply)  # what rounding left of a large mean
-    if unreachable < norm(supply) and _is_all_rounding(system, means, supply, exponent):
+    if _is_all_rounding(system, means, supply, exponent):
         return Imbalance(unreachable, None)
     unbalanced = np.flatnonzero(is_unbalanced)
     worst = unbalanced[np.argmax(np.abs(totals[unbalanced]))]
@@ -63,12 +63,6 @@ def remove_imbalance(
     total, size = ldexp(totals[worst], exponent), int(nulls.sizes[worst])
     is_weighted = not system.mapping.is_identity
     return Imbalance(unreachable, Unbalanced(total, size, vertex, is_weighted))
-
-
-def is_unmeasurable(imbalance: Imbalance, supply_norm: float) -> bool:
-    """Whether it may be only the rounding of our own sum. Taking that from a b that is
-    exactly consistent would load light rows with the rounding of heavy ones."""
-    return 0 < imbalance.norm <= EPS * supply_norm
 
 
 def _is_all_rounding(

@@ -51,9 +51,12 @@ def hidden_constraints(stored: StoredMatrix) -> Constraints | None:
     rows, columns = _lengths(stored)
     starts, _, weights, _ = stored.graph.arrays()
     is_suspect = (stored.diagonal == 0) & (rows + columns > 0)
-    if (is_dense := _is_dense(rows)).any():
+    # A multiplier's own entry, such as a source's resistance, has the opposite sign.
+    is_opposed = stored.diagonal * np.sign(stored.diagonal).sum() < 0
+    if (is_odd := _is_dense(rows) | is_opposed).any():
         others = -row_sums(starts, np.abs(weights), np.zeros(len(rows)))
-        is_suspect |= is_dense & (others > OUTWEIGHED * np.abs(stored.diagonal))
+        is_outweighed = others >= OUTWEIGHED * np.abs(stored.diagonal)
+        is_suspect |= (is_odd & is_outweighed) | (is_opposed & is_suspect.any())
     if not stored.symmetric:
         # An identity row or column is one-way too, but the reduction takes those.
         is_ignored = is_suspect | (np.minimum(rows, columns) == 0)

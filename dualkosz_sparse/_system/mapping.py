@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._core.method import Corrector, FullWorkspace, Workspace
+from .._core.method import Method, Workspace
 from .._core.types import Floats, Indices
 from .._ext.system.components import NullSpace
 
@@ -58,14 +58,12 @@ class Mapping:
         """The graph's potentials that stand for the caller's unknowns."""
         return x
 
-    def adapter(
-        self, method: Corrector, threads: int
-    ) -> Callable[[Workspace], Workspace]:
+    def adapter(self, method: Method, threads: int) -> Callable[[Workspace], Workspace]:
         """Turns a workspace of the graph's method into one that solves with A."""
         return _unchanged
 
     def precondition(
-        self, workspace: FullWorkspace, supplies: list[Floats], outs: list[Floats]
+        self, workspace: Workspace, supplies: list[Floats], outs: list[Floats]
     ) -> None:
         workspace.precondition(supplies, outs)
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from .._core.errors import explain_indefinite, quiet_arithmetic
 from .._core.lazy import lazy
-from .._core.method import Corrector, Goal, Round
+from .._core.method import Goal, Method, Round
 from .._core.scaling import EPS, exponent_of, ldexp, norm, rescale
 from .._core.threads import thread_count
 from .._core.types import Floats
 from .._ext.core.vectors import largest_magnitude
 from .._ext.system.rows import row_sums
+from .consistency import Doubt
 from .system import System
 
 # Rounding decides an answer if it moves it by this fraction of its largest entry.
@@ -28,7 +29,7 @@ ROUGH_DEPTH, ROUGH_EFFORT = 1e-3, 0.03
 class Sensitivity:
     """To first order, rounding errors e in the diagonal move x by A⁻¹(e x)."""
 
-    def __init__(self, system: System, method: Corrector, workers: int | None) -> None:
+    def __init__(self, system: System, method: Method, workers: int | None) -> None:
         self.system, self.method, self.workers = system, method, workers
         stored, eps = system.stored, EPS if system.stored.dtype.char in "dD" else 2**-23
         largest, smallest = stored.largest_weight, stored.smallest_weight
@@ -47,13 +48,13 @@ class Sensitivity:
         """A quick test. It costs a rough solve the first time that it cannot tell."""
         return self._gain * largest_x > largest_b and self._can_decide
 
-    def decided_vertex(self, x: Floats) -> int | None:
-        """The unknown that rounding moves most, if it decides the answer."""
+    def find_doubt(self, x: Floats) -> Doubt | None:
+        """It names the unknown that rounding moves most."""
         system = self.system
         moves = self._response(self._errors * system.mapping.to_graph(x))
         moves = np.abs(moves[: system.size] * system.mapping.scalings(system.size)[1])
         is_decisive = moves.max() > DECISIVE * largest_magnitude(x)
-        return int(moves.argmax()) if is_decisive else None
+        return Doubt(None, int(moves.argmax()), False) if is_decisive else None
 
     @lazy
     def _errors(self) -> Floats:

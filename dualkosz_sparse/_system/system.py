@@ -145,6 +145,17 @@ class System:
             self.mapping.idealise(supply, potentials, out, careful)
         return ResidualNorms(*found)
 
+    def settle(
+        self, supply: Floats, x: Floats, out: Floats, careful: bool, threads: int
+    ) -> ResidualNorms:
+        """Solve the held rows for their unknowns, and `measure` what the rest lack."""
+        if self.held is None:
+            return self.measure(supply, x, out, careful, threads)
+        self.equations.settle(supply, x)
+        found = self.measure(supply, x, out, careful, threads)
+        out[self.held] = 0
+        return found
+
     def deficits(self) -> Floats:
         """A diagonal that covers what the matrix lacks of the graph's positive part."""
         return np.maximum(-self.graph.arrays()[3], 0) + self.mapping.doubtful_ground

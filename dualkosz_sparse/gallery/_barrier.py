@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.types import Floats
 from .._solve.settings import check_settings
-from .._solve.solver import Request, set_up_for
+from .._solve.solver import set_up
 from ._edges import Edges
 from ._grids import lattice
 
@@ -44,6 +44,6 @@ def _electrical_part(graph: Edges, flows: Floats) -> Floats:
     """What is left of the flows without it is a circulation."""
     out, back = (np.bincount(v, flows, graph.size) for v in (graph.tails, graph.heads))
     settings = check_settings("direct", 0, None, {})
-    solver = set_up_for(graph.laplacian(), settings, 0.0, 1, True)
-    x = solver.solve(out - back, Request(), may_refuse=False).x
+    solver = set_up(graph.laplacian(), settings, solves=1)
+    x = solver.solve(out - back, may_refuse=False).x
     return np.asarray(graph.weights * (x[graph.tails] - x[graph.heads]))

@@ -4,12 +4,10 @@ import numpy as np
 
 from .._core.types import Floats, Mask
 from .._ext.multilevel.slivers import (
-    MOST_CORNERS,
-    STIFF,
     negative_shares,
+    raise_bar,
     softest_nearby,
     spread_corners,
-    stiff_negatives,
 )
 from ._halo import Halo
 from ._part import Part
@@ -31,15 +29,15 @@ def find_corners(team: Team, part: Part, halo: Halo) -> Mask:
 
     diagonal, shares = negative_shares(graph)
     softest = with_owners_values(softest_nearby(graph, with_owners_values(diagonal)))
-    bar, most = STIFF, MOST_CORNERS * team.total(size)
-    while True:
-        is_corner, count = stiff_negatives(diagonal, shares, softest, bar), 0.0
+
+    def spread(bar: float, is_corner: Mask, most: float) -> float:
+        count = 0.0
         for _ in range(MOST_BORDERS):
             spread_corners(graph, softest, bar, is_corner)
             is_corner[:size] |= halo.tally(is_corner[size:]) > 0
             before, count = count, team.total(np.count_nonzero(is_corner[:size]))
             if count == before or count > most:
                 break
-        if count <= most:
-            return is_corner[:size]
-        bar *= 2
+        return count
+
+    return raise_bar(diagonal, shares, softest, team.total(size), spread)[:size]

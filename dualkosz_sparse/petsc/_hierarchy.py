@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.types import Floats, Mask, Offsets
-from .._direct.factorization import Size
+from .._direct.fill import Size
 from .._direct.low_degree import FIRST_ROUND_SHARE, is_tree_like
 from .._ext.multilevel.slivers import negative_shares
 from .._multilevel.coarsening import (

@@ -5,17 +5,19 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from .._core.types import Floats, Mask, Offsets, Vertices
-from .._direct.factorization import Size
+from .._direct.factorization import LIFTS, despite_rounding
+from .._direct.fill import Size
 from .._direct.low_degree import thin
+from .._direct.plan import Budget
 from .._ext.core.graph import Graph
 from .._ext.multilevel.cycle import Cycle
 from .._ext.multilevel.ghosts import renumber
 from .._ext.system.components import label_components
-from .._multilevel.coarsening import Level, Slivers, build_levels, factored
+from .._multilevel.coarsening import Slivers, build_levels, factored
 from .._multilevel.iteration import SINGLE
+from .._multilevel.levels import Level
 from .._multilevel.reweighing import Reweigher
 from .._multilevel.w_cycle import Visit
-from .._solve.building import LIFTS, despite_rounding
 from ._halo import Halo, pull
 from ._part import Part, with_ghosts
 from ._team import Team
@@ -115,7 +117,8 @@ class Serial(CycleStep):
         return part
 
     def _levels(self, graph: Graph) -> list[Level]:
-        if self.limit and (level := factored(graph, thin(graph, 1), self.limit, 1)):
+        budget = Budget(self.limit) if self.limit else None
+        if budget and (level := factored(graph, thin(graph, 1), budget)):
             return [level]
         levels = self.reweigher.levels(graph, 1) if self.reweigher else None
         if levels is None:

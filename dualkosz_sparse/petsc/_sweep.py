@@ -9,8 +9,8 @@ from .._ext.multilevel.cycle import Cycle
 from .._ext.multilevel.reweighing import edge_places, reweigh
 from .._ext.multilevel.slices import SlicedGraph, length_of
 from .._ext.multilevel.sweeper import Sweeper
-from .._multilevel.coarsening import assemble
 from .._multilevel.iteration import SINGLE
+from .._multilevel.levels import gauss_seidel, smoothed_level
 from .._multilevel.reweighing import MOST_PLACES, MOST_WEAKENED
 from .._multilevel.w_cycle import Visit
 from ._halo import Halo
@@ -42,7 +42,8 @@ class Sweep(CycleStep):
         if team.total(core is None):
             return None
         graph, position = part.own_graph(), self.position[: part.size]
-        level = assemble(graph, untouched(graph), position, None, core, 1)
+        assert core is not None
+        level = smoothed_level(graph, untouched(graph), position, core, gauss_seidel, 1)
         buffers = self.halo.values, self.halo_below.values
         cycle = Cycle(level, level.length, SINGLE, 1)
         self.sweeper = Sweeper(cycle, part.border, self.pieces.slots, *buffers)

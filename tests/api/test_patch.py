@@ -17,8 +17,8 @@ from support import assert_close, problem
 
 import dualkosz_sparse
 from dualkosz_sparse import FallbackWarning, patch_scipy
-from dualkosz_sparse._api import patch as patching
-from dualkosz_sparse._api import stand_ins
+from dualkosz_sparse._patch import patch as patching
+from dualkosz_sparse._patch import stand_ins
 
 SCIPY = types.SimpleNamespace(
     spsolve=sla.spsolve, splu=sla.splu, factorized=sla.factorized

@@ -29,7 +29,8 @@ def python(folder, *words):
     return subprocess.run(
         [sys.executable, *words],
         cwd=folder,
-        env=os.environ | {"PYTHONPATH": paths},
+        env={k: v for k, v in os.environ.items() if "KMP" not in k}
+        | {"PYTHONPATH": paths},
         capture_output=True,
         text=True,
     )
@@ -70,7 +71,7 @@ AS_INSTALLED = (
 SETTLED_PROGRAM = """
 import atexit, os, sys
 print(sorted({"numpy", "csv", "dualkosz_sparse"} & set(sys.modules)))
-print(sys.path, os.environ["PYTHONPATH"])
+print(sys.path, sorted(os.environ.items()))
 os.environ["OMP_NUM_THREADS"] = "1"
 import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve

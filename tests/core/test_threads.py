@@ -11,12 +11,23 @@ from support import problem, residual
 
 from dualkosz_sparse import DualKOSZ, gallery
 from dualkosz_sparse._core import threads
+from dualkosz_sparse._ext.core import thread_pool
 from dualkosz_sparse._solve.solver import read_system
 
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
+needs_linux = pytest.mark.skipif(
+    sys.platform != "linux", reason="counts threads in /proc"
+)
 
 PREAMBLE = """
-import os, signal, threading
+import os, signal, threading, time
+
+def count_threads(at_most=99):
+    for _ in range(200):  # a thread that has ended takes a moment to leave the list
+        if (count := len(os.listdir("/proc/self/task"))) > at_most:
+            time.sleep(0.01)
+    return count
+
 import numpy as np
 import dualkosz_sparse
 from dualkosz_sparse import DualKOSZ, dualkosz_solve, gallery
@@ -37,15 +48,24 @@ def run_script(script, preamble=PREAMBLE, **environment):
     ).stdout.strip()
 
 
+@pytest.fixture
+def insistent_pool():
+    """On a busy machine the pool would decline to share, and nothing would be tested."""
+    thread_pool.insist(True)
+    yield
+    thread_pool.insist(False)
+
+
 @pytest.mark.parametrize(
     "name", ["grid3d-random", "delaunay", "percolation", "power-law", "tree"]
 )
-def test_any_thread_count_gives_the_same_bits(name):
+def test_any_thread_count_gives_the_same_bits(name, insistent_pool):
     A, b = problem(name, 120_000)
     results = []
     for workers in (1, 2, 3, -1):
-        solver = DualKOSZ(A, workers=workers)
-        assert solver._solver.system.graph.chunks > 1
+        before, solver = thread_pool.shared_seconds(), DualKOSZ(A, workers=workers)
+        is_team = threads.thread_count(workers) > 1
+        assert (thread_pool.shared_seconds() > before) == is_team
         x, info = solver.solve(b, rtol=1e-8, full_output=True)
         results.append(
             np.r_[x, solver.aspreconditioner() @ b, info.residuals].tobytes()
@@ -54,7 +74,7 @@ def test_any_thread_count_gives_the_same_bits(name):
     assert len(set(results)) == 1
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+@needs_linux
 @pytest.mark.parametrize(
     ("setting", "workers", "expected"),
     [(1, None, 1), (3, None, 3), ("2,1", None, 2), (1, 2, 2), (3, 1, 1)],
@@ -100,6 +120,7 @@ def test_a_limit_from_threadpoolctl_holds_for_its_own_thread_alone():
 def test_workers_leave_a_blocked_signal_to_the_program():
     script = """
 DualKOSZ(A, workers=2).solve(b, rtol=0.1)
+assert dualkosz_sparse._ext.core.thread_pool.shared_seconds() > 0
 signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
 os.kill(os.getpid(), signal.SIGTERM)
 print(signal.sigwait([signal.SIGTERM]).name)
@@ -141,7 +162,7 @@ def test_sixteen_cores_have_work_at_a_million_vertices():
     assert read_system(A, 1).graph.chunks >= 16
 
 
-def test_many_callers_and_oversized_teams_share_the_pool():
+def test_many_callers_and_oversized_teams_share_the_pool(insistent_pool):
     A, b = problem("grid3d-random", 120_000)
     expected = DualKOSZ(A, solves=0, workers=1).aspreconditioner() @ b
 
@@ -149,8 +170,10 @@ def test_many_callers_and_oversized_teams_share_the_pool():
         M = DualKOSZ(A, solves=0, workers=workers).aspreconditioner()
         return all(np.array_equal(M @ b, expected) for _ in range(10))
 
+    before = thread_pool.shared_seconds()
     with ThreadPoolExecutor(3) as pool:
         assert all(pool.map(apply, [2, 64, 3, 1, 5, 4]))
+    assert thread_pool.shared_seconds() > before
 
 
 def test_one_solver_serves_several_python_threads():
@@ -162,21 +185,26 @@ def test_one_solver_serves_several_python_threads():
     assert np.array_equal(together, [solver.solve(b) for b in supplies])
 
 
-@needs_posix
-def test_a_forked_child_solves_without_hanging():
+@needs_linux
+def test_workers_end_before_a_fork_and_the_child_solves():
     script = """
 from functools import partial
 solver, cycle = DualKOSZ(A, workers=2), partial(dualkosz_solve, A, rtol=1e-6, workers=2)
 x = solver.solve(b), cycle(b)
-if os.fork() == 0:
+counts = [count_threads()]
+child = os.fork()
+counts.append(count_threads(at_most=1))
+if child == 0:
     signal.alarm(60)
     os._exit(0 if np.array_equal(x, (solver.solve(b), cycle(b))) else 1)
-print(os.wait()[1])
+print(os.wait()[1], *counts)
 """
-    assert run_script(script, PYTHONWARNINGS="ignore") == "0"
+    # From Python 3.12 on, a fork beside any other thread warns.
+    environment = {"PYTHONWARNINGS": "error", "OPENBLAS_NUM_THREADS": "1"}
+    assert run_script(script, **environment) == "0 2 1"
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+@needs_linux
 @pytest.mark.parametrize("parent", ["nothing", "openmp", "solved", "solving"])
 def test_no_order_of_fork_and_import_hangs_or_loses_the_threads(parent):
     script = f"""
@@ -211,7 +239,10 @@ for _ in range(3):
     print(os.wait()[1], end="")
 forked.set()
 """
-    environment = {"PYTHONWARNINGS": "ignore", "OPENBLAS_NUM_THREADS": "1"}
+    # Only a parent with threads of its own may be warned about the fork.
+    has_threads = parent in ("openmp", "solving")
+    filters = "error,ignore:This process" if has_threads else "error"
+    environment = {"PYTHONWARNINGS": filters, "OPENBLAS_NUM_THREADS": "1"}
     assert run_script(script, "", **environment) == "000"
 
 

@@ -22,12 +22,10 @@ from support import (
 )
 
 from dualkosz_sparse import DualKOSZ, dualkosz_solve, gallery
-from dualkosz_sparse._direct import factorization
-from dualkosz_sparse._direct.factorization import Size, analyse
 from dualkosz_sparse._direct.low_degree import untouched
 from dualkosz_sparse._direct.method import Direct
-from dualkosz_sparse._ext.direct import fronts, substitution
-from dualkosz_sparse._ext.direct.kernels import Kernels
+from dualkosz_sparse._direct import plan
+from dualkosz_sparse._direct.plan import Budget, plan_factor
 from dualkosz_sparse._ext.direct.minimum_degree import Ordering
 from dualkosz_sparse._solve import choice
 from dualkosz_sparse._solve.solver import read_system
@@ -35,7 +33,7 @@ from dualkosz_sparse._solve.solver import read_system
 
 def substitute(A, b, threads=1):
     graph, x = twins.to_graph(A), np.empty(len(b))
-    method = Direct(untouched(graph), analyse(graph, Size()), threads)
+    method = Direct(untouched(graph), plan_factor(graph, Budget()), threads)
     method.solver(False, threads).apply([b], [x])
     return x, method.factor.structure
 
@@ -93,17 +91,6 @@ def test_every_family_with_the_same_bits_on_any_threads_and_in_blocks(name):
         assert np.array_equal(solver.solve(block)[:, [1, -1]], np.c_[x, x])
 
 
-def test_the_kernels_without_avx2(monkeypatch):
-    A, b = problem("grid3d-random", 4000)
-    expected, kernels = DualKOSZ(A, method="direct").solve(b), Kernels()
-    fronts.install(kernels)
-    substitution.install(kernels)
-    monkeypatch.setattr(factorization, "KERNELS", kernels)
-    solver = DualKOSZ(A, method="direct")
-    assert_close(solver.solve(b), expected, 1e-12)
-    assert np.array_equal(solver.solve(np.c_[b, b, b])[:, 2], solver.solve(b))
-
-
 def test_a_sparse_supply_and_strided_arrays():
     A, b = problem("grid2d-dirichlet", 10_000)
     solver, units = DualKOSZ(A), np.eye(len(b), 9)[::-1]
@@ -134,7 +121,7 @@ def test_an_answer_that_the_check_doubts_is_refined():
 def test_update_keeps_the_ordering_and_gives_a_fresh_solvers_bits(monkeypatch):
     (A, b), B = problem("grid2d", 10_000), gallery.generate("grid2d-random", 10_000)
     solver, expected = DualKOSZ(A), DualKOSZ(B).solve(b)
-    monkeypatch.setattr(choice, "analyse", None)
+    monkeypatch.setattr(plan, "Ordering", None)
     solver.update(B)
     assert np.array_equal(solver.solve(b), expected)
 
@@ -217,8 +204,7 @@ def test_middling_hubs_cost_the_ordering_little_work_and_little_fill(hubs):
     chain, rng = np.arange(hubs, size), np.random.default_rng(0)
     heads = np.r_[rng.integers(hubs, size=len(chain)), chain[:-1]]
     A = laplacian(size, np.r_[chain, chain[1:]], heads, np.ones(len(heads)))
-    structure = analyse(read_system(A, 1).graph, Size(), most_work=100 * size)
-    assert structure.values < 20 * size
+    assert Ordering(read_system(A, 1).graph, 20 * size, np.inf, 100 * size).is_complete
     solver, b = DualKOSZ(A), gallery.right_hand_side(A)
     assert "factored" in repr(solver)
     assert residual(A, solver.solve(b), b) < 1e-12

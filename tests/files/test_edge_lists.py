@@ -152,6 +152,16 @@ UNCLEAR = [
         )
         for mark, inner in (" ;", " ,", ",;", "|,")
     ),
+    *(
+        (text, "always|punctuation", {"columns": columns}, expected(*edges))
+        for text, columns, edges in [
+            ("1 -> 2\n2 -> 3\n3 -> 1\n", ("1", "3"), [(1, 2), (2, 3), (3, 1)]),
+            ("e 1 2\ne 2 3\ne 3 1\n", ("2", "3"), [(1, 2), (2, 3), (3, 1)]),
+            ("(1, 2)\n(2, 3)\n", ("1", "2"), [("(1", "2)"), ("(2", "3)")]),
+            ("1: 2\n2: 3\n", ("1", "2"), [("1:", 2), ("2:", 3)]),
+            ("1,2\t5\n2,3\t7\n", ("1", "2"), [("1,2", 5), ("2,3", 7)]),
+        ]
+    ),
     (
         "a b\nb,c\nc,a\nc,d\n",
         "could be a heading or an edge",

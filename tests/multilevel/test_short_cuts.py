@@ -1,11 +1,18 @@
-"""The faster ways through: blocks, small systems, toggles alone, AVX2 and the arena."""
+"""The faster ways through: blocks, checked substitution, Jacobi and the arena."""
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_close, diagonal, problem, random_graph, residual
+from support import (
+    assert_close,
+    diagonal,
+    problem,
+    random_graph,
+    reference_solution,
+    residual,
+)
 
 from dualkosz_sparse import (
     ConvergenceWarning,
@@ -16,7 +23,6 @@ from dualkosz_sparse import (
     gallery,
 )
 from dualkosz_sparse._ext.core import arena
-from dualkosz_sparse._ext.multilevel import block_smoother, smoother
 from dualkosz_sparse._multilevel import iteration
 from dualkosz_sparse._solve import choice
 
@@ -49,28 +55,20 @@ def test_matmat_matches_matvec_and_keeps_nan_to_its_column():
     )
 
 
-def test_both_instruction_sets_give_the_same_bits(monkeypatch):
-    A, _ = problem("grid2d-random", 12_000)
-    block = columns_for(A, 9)
-    expected = DualKOSZ(A, solves=0).solve(block)
-    monkeypatch.setattr(iteration, "SINGLE", smoother.steps())
-    monkeypatch.setattr(iteration, "BLOCK", block_smoother.steps())
-    assert np.array_equal(DualKOSZ(A, solves=0).solve(block), expected)
-
-
 @given(
     seed=st.integers(0, 2**32),
     size=st.integers(2, 300),
     grounded=st.sampled_from([0, 0.1]),
 )
-def test_the_short_cut_for_small_systems_gives_the_full_paths_bits(
-    seed, size, grounded
-):
-    A = random_graph(seed, size, 2, 6, grounded, connected=True)
+def test_a_checked_substitution_agrees_with_refinement(seed, size, grounded):
+    """A first guess sends the solve through refinement instead."""
+    A = random_graph(seed, size, 2, 2, grounded, connected=True)
     b = gallery.right_hand_side(A, seed)
-    x = dualkosz_solve(A, b)
-    assert np.array_equal(x, DualKOSZ(A).solve(b))
-    assert residual(A, x, b) < 1e-6
+    x, info = dualkosz_solve(A, b, full_output=True)
+    refined, more = dualkosz_solve(A, b, x0=0 * b, full_output=True)
+    assert info.iterations == 1 < more.iterations or more.residual == 0
+    assert_close(x, refined, 1e-10)
+    assert_close(x, reference_solution(A, b), 1e-9)
 
 
 @pytest.fixture
@@ -78,7 +76,7 @@ def hierarchies(monkeypatch):
     built, build = [], iteration.build_levels
     for module in (iteration, choice):
         monkeypatch.setattr(
-            module, "build_levels", lambda *both: built.append(1) or build(*both)
+            module, "build_levels", lambda *a, **k: built.append(1) or build(*a, **k)
         )
     return built
 
@@ -166,7 +164,7 @@ def test_the_arena_never_hands_out_memory_twice(requests):
 
 def test_a_full_arena_overflows_to_numpy():
     arrays = [arena.empty(3_000_000) for _ in range(7)]
-    assert arrays[-1].base is None
+    assert arrays[-1].base is None and arena.bytes_in_use() <= 2**27
     assert not any(np.may_share_memory(arrays[0], other) for other in arrays[1:])
 
 

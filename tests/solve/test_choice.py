@@ -7,6 +7,7 @@ import pytest
 from support import assert_close, problem, reference_solution
 
 from dualkosz_sparse import DualKOSZ, dualkosz_preconditioner, dualkosz_solve
+from dualkosz_sparse._direct import plan
 from dualkosz_sparse._solve import choice
 
 
@@ -33,8 +34,12 @@ def test_the_expected_solves_decide(name, solves, is_factored):
 
 @pytest.mark.parametrize("name", ["grid3d", "expander", "power-law"])
 def test_large_graphs_that_fill_are_not_even_ordered(name, monkeypatch):
-    monkeypatch.setattr(choice, "analyse", None)
+    sizes, ordering = [], plan.Ordering
+    monkeypatch.setattr(
+        plan, "Ordering", lambda *given: sizes.append(given[0].size) or ordering(*given)
+    )
     assert "level" in repr(DualKOSZ(problem(name, 150_000)[0]))
+    assert max(sizes, default=0) < 5000  # only a last level is
 
 
 def test_the_budget_holds_and_direct_overrides_it(monkeypatch):

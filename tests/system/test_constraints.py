@@ -50,6 +50,9 @@ FORMS = {
     "one pin": bordered(L, UNITS[[7]]),
     "many pins": bordered(L, 3 * UNITS[::3], -UNITS[::3]),
     "pins and a tie": bordered(L, np.r_[UNITS[:20], UNITS[[50]] - UNITS[[399]]]),
+    "voltage sources": bordered(
+        L, np.r_[UNITS[[1]], UNITS[[5]] - UNITS[[9]]], corner=np.diag([0, -30.0])
+    ),
     "row of ones": replaced(L, SIZE - 1, ONES),
     "column of ones": replaced(L, 0, ONES).T,
     "row of masses": replaced(-L, 33, MASSES),

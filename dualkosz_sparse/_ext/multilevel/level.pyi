@@ -2,3 +2,4 @@ class LevelVectors: ...
 
 class Steps:
     width: int
+    instructions: str

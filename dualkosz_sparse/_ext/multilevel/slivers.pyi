@@ -1,13 +1,16 @@
+from collections.abc import Callable
+
 from ..._core.types import Floats, Mask, Vertices
 from ..core.graph import Graph
 
-STIFF: float
-MOST_CORNERS: float
-
 def negative_shares(graph: Graph) -> tuple[Floats, Floats]: ...
 def softest_nearby(graph: Graph, diagonal: Floats) -> Floats: ...
-def stiff_negatives(
-    diagonal: Floats, shares: Floats, softest: Floats, bar: float
+def raise_bar(
+    diagonal: Floats,
+    shares: Floats,
+    softest: Floats,
+    vertices: float,
+    spread: Callable[[float, Mask, float], float],
 ) -> Mask: ...
 def spread_corners(
     graph: Graph, softest: Floats, bar: float, is_corner: Mask

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..._core.errors import refusal
-from ..._core.method import Corrector, FullWorkspace, Progress, Round, Workspace
+from ..._core.method import Method, Progress, Round, Workspace
 from ..._core.scaling import EPS, norm
 from ..._core.types import Floats, Indices, Mask
 from ..._ext.system.components import NullSpace
@@ -105,15 +105,13 @@ class Scaling(Mapping):
         out[self.twins] = (out[self.twins] - potentials[self.size :]) / 2
         out *= self.right
 
-    def adapter(
-        self, method: Corrector, threads: int
-    ) -> Callable[[Workspace], Workspace]:
+    def adapter(self, method: Method, threads: int) -> Callable[[Workspace], Workspace]:
         if self.is_identity:
             return super().adapter(method, threads)
         return partial(ScaledWorkspace, self)
 
     def precondition(
-        self, workspace: FullWorkspace, supplies: list[Floats], outs: list[Floats]
+        self, workspace: Workspace, supplies: list[Floats], outs: list[Floats]
     ) -> None:
         """`right` on both sides: for a negated matrix too, the map is positive."""
         if self.is_identity:
@@ -186,7 +184,7 @@ class ScaledNullSpace:
         return means
 
 
-class ScaledWorkspace:
+class ScaledWorkspace(Workspace):
     """A method's workspace, seen from the caller's rows."""
 
     def __init__(self, scaling: Scaling, inner: Workspace) -> None:

@@ -15,16 +15,18 @@ import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg
 
+from .._api.functions import solve_once
+from .._api.splu import Factorization
 from .._core.errors import UnsupportedMatrixError
 from .._core.scaling import uneven_vector
 from .._core.types import Matrix
+from .._solve.driver import DEFAULTS
 from .._solve.report import Answer
-from .._solve.solver import SystemSolver
+from .._solve.settings import DEFAULT_SETTINGS
+from .._solve.solver import Solver
 from .._system.validation import as_matrix
 from . import call_sites
 from .call_sites import Ledger, Site, Streak
-from .functions import solve_once
-from .splu import DEFAULTS, SETTINGS, Factorization
 
 # With fewer unknowns, our checks take longer than SuperLU's whole solve.
 SMALL_SIZE = 300
@@ -129,7 +131,7 @@ class PatchedFactorization(Factorization):
         raise TypeError("cannot pickle 'SuperLU' object")
 
 
-def _may_have_a_zero_pivot(solver: SystemSolver) -> bool:
+def _may_have_a_zero_pivot(solver: Solver) -> bool:
     """Whether SciPy's `splu` is likely enough to raise that it must be asked."""
     system = solver.system
     if system.has_doubts or (system.may_hide_null_vectors and _fails_a_trial(solver)):
@@ -141,7 +143,7 @@ def _may_have_a_zero_pivot(solver: SystemSolver) -> bool:
     return bool((is_thin | (system.null_space.sizes < ROUNDED_SIZE)).any())
 
 
-def _fails_a_trial(solver: SystemSolver) -> bool:
+def _fails_a_trial(solver: Solver) -> bool:
     """A b with no pattern brings out a null vector that the row sums do not show."""
     if not solver.method.is_exact and solver.system.size >= ROUNDED_SIZE:
         return False
@@ -154,9 +156,9 @@ def _fails_a_trial(solver: SystemSolver) -> bool:
     return False
 
 
-def _require_usual(A: Matrix) -> None:
-    if getattr(getattr(A, "dtype", None), "char", "") in ("e", "g", "G"):
-        raise UnsupportedMatrixError("A is in half or extended precision")
+def _require_usual(*arrays: Matrix) -> None:
+    if {getattr(getattr(a, "dtype", None), "char", "") for a in arrays} & {*"egG"}:
+        raise UnsupportedMatrixError("it is in half or extended precision")
 
 
 def _require_no_trouble(answer: Answer) -> None:
@@ -184,10 +186,10 @@ def _one() -> Matrix:
 def _spsolve(
     call: Call, A: Matrix, b: Matrix, permc_spec: Any = None, use_umfpack: Any = True
 ) -> Any:
-    _require_usual(A)
+    _require_usual(A, b)
     if permc_spec is not None:
         scipy.sparse.linalg.spsolve(_one(), np.ones(1), permc_spec, use_umfpack)
-    x, answer, _ = solve_once(A, b, SETTINGS, DEFAULTS, None)
+    x, answer, _ = solve_once(A, b, DEFAULT_SETTINGS, DEFAULTS, None)
     _require_no_trouble(answer)
     call.end("", answer.is_singular)
     return x

@@ -1,0 +1,64 @@
+"""Decide whether a graph's factor fits a budget, before any arithmetic."""
+
+import math
+from typing import NamedTuple
+
+from .._ext.core.graph import Graph
+from .._ext.direct.minimum_degree import Ordering
+from .._ext.direct.structure import Structure
+from .fill import Size, estimate_size
+
+# Times are in units of what a solve spends on one value of a factor. These are for
+# making a value, for a multiply-add, and for each entry that the ordering reads.
+VALUE_TIME, PRODUCT_TIME, READ_TIME = 10, 0.07, 5
+
+
+class Budget(NamedTuple):
+    """A factor must fit `size`, and its set-up and `solves` must fit `time`."""
+
+    size: Size = Size()
+    time: float = math.inf
+    solves: float = 0
+    # If it is given, a guess at the size must first leave this much time for ordering.
+    ordering_time: float | None = None
+
+    def limit(self, time: float) -> Size:
+        return Size(
+            min(self.size.values, time / (VALUE_TIME + self.solves)),
+            min(self.size.products, time / PRODUCT_TIME),
+        )
+
+    def allows(self, size: Size, time: float) -> bool:
+        needed = (VALUE_TIME + self.solves) * size.values + PRODUCT_TIME * size.products
+        return needed <= time and not size.exceeds(self.size)
+
+
+class FactorPlan(NamedTuple):
+    graph: Graph
+    structure: Structure | None  # None if the factor is over the budget
+    size: Size  # and then this is a guess, or a lower bound
+
+
+def plan_factor(
+    graph: Graph,
+    budget: Budget,
+    known: FactorPlan | None = None,
+    is_threaded: bool = True,
+) -> FactorPlan:
+    """A `known` plan for the same pattern is used again, whatever the budget."""
+    if known and known.graph.has_pattern_of(graph):
+        return known._replace(graph=graph)
+    if budget.ordering_time is not None:
+        spare, guess = budget.time - budget.ordering_time, Size(graph.entries / 2, 0)
+        if not budget.allows(guess, spare) or not budget.allows(
+            guess := estimate_size(graph), spare
+        ):
+            return FactorPlan(graph, None, guess)
+    ordering = Ordering(graph, *budget.limit(budget.time), budget.time / READ_TIME)
+    if not ordering.is_complete:
+        return FactorPlan(graph, None, Size(ordering.values, ordering.products))
+    structure = Structure(graph, *ordering.tree(), is_threaded)
+    size = Size(structure.values, structure.products)
+    # Joining fronts has added a few zeros, which only the time need allow for.
+    is_in_time = budget._replace(size=Size()).allows(size, budget.time)
+    return FactorPlan(graph, structure if is_in_time else None, size)

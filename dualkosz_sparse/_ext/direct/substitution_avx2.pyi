@@ -1,3 +1,0 @@
-from .kernels import Kernels
-
-def install(kernels: Kernels) -> None: ...

@@ -1,3 +1,0 @@
-from .level import Steps
-
-def steps() -> Steps: ...

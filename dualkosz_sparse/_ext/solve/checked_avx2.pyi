@@ -1,1 +1,0 @@
-from .checked import CheckedSolve as CheckedSolve

@@ -1,0 +1,109 @@
+"""The levels of a hierarchy, and the one loop that stacks them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .._core.types import Vertices
+from .._direct.factorization import factor
+from .._direct.low_degree import Thinned
+from .._ext.core.graph import Graph
+from .._ext.direct.elimination import Pivots
+from .._ext.direct.factor import Factor
+from .._ext.direct.structure import Structure
+from .._ext.multilevel.slices import SlicedGraph
+from .._ext.multilevel.smoother import GaussSeidel, Smoother
+from .._ext.multilevel.transfer import Transfer
+from .w_cycle import sweep_work
+
+# A guard: each level is normally under half the size of the one above.
+MAX_LEVELS = 40
+GAUSS_SEIDEL = GaussSeidel()
+
+# Makes a level's smoother from its thinned graph, and the row of each of its vertices.
+MakeSmoother = Callable[[Graph, Vertices], Smoother]
+
+
+def gauss_seidel(graph: Graph, row_of: Vertices) -> Smoother:
+    return GAUSS_SEIDEL
+
+
+@dataclass
+class Level:
+    """One graph of the hierarchy: eliminated vertices, and the core that is left.
+
+    A level's vectors hold the core and then the eliminated vertices. The core is
+    either smoothed (`core`) or, if that is cheap, factored (`base`).
+    """
+
+    position: Vertices  # of each vertex in the level's vectors
+    length: int  # of those vectors
+    entries: int
+    pivots: Pivots
+    base: Factor | None = None
+    core: SlicedGraph | None = None
+    smoother: Smoother = GAUSS_SEIDEL
+    make_smoother: MakeSmoother = gauss_seidel  # for new weights
+    transfer: Transfer | None = None
+    below: "Level | None" = None
+    steps: tuple[float, ...] = (1.0,)  # these two are a `Visit`
+    gain: float = 1.0
+    corners: Vertices | tuple[()] = ()  # of slivers, in the thinned graph
+
+    @property
+    def work(self) -> float:
+        return sweep_work(self.core.rows, self.core.entries) if self.core else math.inf
+
+
+class Descent(NamedTuple):
+    """The way from a smoothed level to the one below."""
+
+    coarse: Graph
+    transfer_to: Callable[[Level], Transfer]
+
+
+def stack_levels(
+    graph: Graph, make: Callable[[Graph, int], tuple[Level, Descent | None] | None]
+) -> list[Level] | None:
+    """`make(graph, depth)` builds each level, or returns None to give up."""
+    levels: list[Level] = []
+    above = None
+    while len(levels) < MAX_LEVELS:
+        if (made := make(graph, len(levels))) is None:
+            return None
+        level, descent = made
+        if above:
+            levels[-1].below, levels[-1].transfer = level, above.transfer_to(level)
+        levels.append(level)
+        if descent is None:
+            break
+        above, graph = descent, descent.coarse
+    return levels
+
+
+def factored_level(whole: Graph, thinned: Thinned, structure: Structure) -> Level:
+    level = _placed(whole, thinned, structure.position, thinned.graph.size, 1)
+    level.base = factor(structure, thinned.graph, 1)
+    return level
+
+
+def smoothed_level(
+    whole: Graph,
+    thinned: Thinned,
+    row_of: Vertices,
+    core: SlicedGraph,
+    make_smoother: MakeSmoother,
+    threads: int,
+) -> Level:
+    level = _placed(whole, thinned, row_of, core.length, threads)
+    level.core, level.make_smoother = core, make_smoother
+    level.smoother = make_smoother(thinned.graph, row_of)
+    return level
+
+
+def _placed(
+    whole: Graph, thinned: Thinned, row_of: Vertices, first_pivot: int, threads: int
+) -> Level:
+    position, pivots = thinned.place(row_of, first_pivot, threads)
+    return Level(position, first_pivot + pivots.count, whole.entries, pivots)

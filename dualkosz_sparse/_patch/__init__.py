@@ -1,0 +1,1 @@
+"""The patch: our solvers inside SciPy's own functions, and the report on each call."""

@@ -1,0 +1,158 @@
+"""Gather the evidence on a finished answer, and put it to the verdict."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.errors import UnsupportedMatrixError, not_semidefinite, refusal
+from .._core.scaling import ldexp, rescale
+from .._core.types import Floats
+from .._system.consistency import Doubt, find_doubt
+from .._system.sensitivity import Sensitivity
+from .._system.supply import Supply
+from .refinement import Job, Refinement
+from .small_entries import has_small_entries
+from .stopping import Next, is_at_floor, is_backward_stable
+from .verdict import LARGEST_RESIDUAL, Need, Outcome, is_rounding, out_of_range, verdict
+
+# With no rtol, no imbalance that leaves a larger residual passes as rounding.
+SILENT_IMBALANCE = 1e-8
+FLOAT64, NOWHERE = np.dtype(np.float64), np.empty(0)
+CAUSES = {
+    Next.OUT_OF_ITERATIONS: "maxiter = {:,} was reached",
+    Next.AT_FLOOR: "the rounding floor was reached",
+    Next.STALLED: "it stalled",
+    Next.INDEFINITE: "A is not positive semidefinite",
+}
+
+
+def conclude(ended: Refinement, sensitivity: Sensitivity, keeps_small: bool) -> Outcome:
+    """Also turns the potentials into the caller's x, in place."""
+    system, supply, target = ended.system, ended.supply, ended.target
+    is_huge = not ended.measures.norm <= LARGEST_RESIDUAL * supply.norm
+    if ended.next is not Next.CONVERGED or (is_huge and system.may_hide_null_vectors):
+        ended.go_back_to_best()
+    is_whole_met = supply.imbalance.complaint and _meets_the_whole_b(ended)
+    now, x = ended.measures, ended.potentials
+    largest = ldexp(now.largest_potential, supply.unit)
+    overflow = out_of_range(largest, not now.largest_potential, FLOAT64)
+
+    def rows_are_right() -> bool:
+        if is_whole_met or now.norm <= target.consistent_norm:
+            return True
+        return is_backward_stable(now) or is_rounding(system, supply.values, x)
+
+    shortfall = verdict(
+        math.hypot(ended.norms[-1], supply.rounding),
+        supply.norm,
+        target.allowed,
+        rows_are_right if target.is_direct else None,
+        overflow or (None if is_whole_met else _cause(ended)),
+    )
+    residuals = list(map(supply.relative, ended.norms))
+    outcome = Outcome(ended.iterations, residuals, shortfall)
+    outcome.imbalance, outcome.doubt = (
+        supply.imbalance.complaint,
+        _doubt(ended, sensitivity),
+    )
+    if overflow:
+        residuals[-1] = math.inf
+    elif shortfall and _has_failed(ended):
+        outcome.need, outcome.refusal = Need.ANOTHER_METHOD, _refusal(ended, shortfall)
+    elif keeps_small and not shortfall and has_small_entries(ended):
+        outcome.need = Need.SMALL_ENTRIES
+    if supply.unit:
+        rescale(x, supply.unit, x)
+    return outcome
+
+
+def _meets_the_whole_b(ended: Refinement) -> bool:
+    """If so, b was consistent after all, and its imbalance is put back."""
+    supply, job = ended.supply, ended.job
+    if not supply.may_be_consistent(ended.measures):
+        return False
+    found = job.system.measure(
+        supply.whole(), ended.potentials, NOWHERE, True, job.threads
+    )
+    allowed = (job.limits.rtol or SILENT_IMBALANCE) * supply.norm
+    is_over = ended.next is Next.CONVERGED or job.system.mapping.is_skewed
+    is_accurate = is_at_floor(found) or not ended.target.is_direct
+    if is_met := is_over and is_accurate and found.whole_norm <= allowed:
+        supply.keep_imbalance()
+        ended.norms[-1] = found.whole_norm
+    return is_met
+
+
+def _cause(ended: Refinement) -> str | None:
+    if ended.supply.rounding > ended.target.allowed and not ended.target.is_direct:
+        return "the rounding floor of b was reached"
+    if ended.next is Next.STALLED and ended.system.is_rough:
+        return "A's float32 rounding outweighs its weakest ties"
+    cause = CAUSES.get(ended.next)
+    return cause and cause.format(ended.job.limits.maxiter)
+
+
+def _has_failed(ended: Refinement) -> bool:
+    """Whether the method itself failed. The caller's maxiter and rounding do not count."""
+    system = ended.system
+    if ended.next is Next.CONVERGED:
+        is_sound = (
+            is_backward_stable(ended.measures) and not system.may_hide_null_vectors
+        )
+        return ended.target.is_direct and not (is_sound or system.is_rough)
+    if ended.next is Next.OUT_OF_ITERATIONS:
+        return ended.job.limits.maxiter_is_ours and not system.is_rough
+    is_stalled = ended.next is Next.STALLED and not system.is_rough
+    return is_stalled or ended.next is Next.INDEFINITE
+
+
+def _refusal(ended: Refinement, shortfall: str) -> UnsupportedMatrixError | None:
+    """For a singular matrix, our best answer is better than a direct solver's."""
+    system = ended.system
+    if finding := ended.last.indefinite:
+        return refusal(not_semidefinite(system.mapping.is_symmetric), finding)
+    if not system.may_be_out_of_reach or system.null_space.dimension:
+        return None
+    return refusal(
+        "A is too far from a Laplacian, or too close to singular",
+        f"{shortfall} after {ended.iterations:,} iterations",
+    )
+
+
+def _doubt(ended: Refinement, sensitivity: Sensitivity) -> Doubt | None:
+    system, supply = ended.system, ended.supply
+    doubt = find_doubt(system, supply.values, ended.potentials)
+    if doubt or not ended.target.is_direct:
+        return doubt
+    typical = supply.norm / math.sqrt(system.size or 1)
+    if sensitivity.may_decide(ended.measures.largest_potential, typical):
+        return sensitivity.find_doubt(ended.potentials)
+    return None
+
+
+def judge_again(job: Job, b: NDArray[Any], x: NDArray[Any], old: Outcome) -> Outcome:
+    """For an answer that has since been rounded to float32, or had small entries set."""
+    system, limits = job.system, job.limits
+    supply = Supply(system, b, limits.rtol is not None)
+    if supply.imbalance.complaint and not old.imbalance:
+        supply.keep_imbalance()
+    potentials: Floats = rescale(x, -supply.unit, np.empty(len(x)))
+    now = system.measure(supply.values, potentials, NOWHERE, True, job.threads)
+
+    def rows_are_right() -> bool:  # a float32 answer's were judged before its rounding
+        is_plain = x.dtype != FLOAT64 or is_backward_stable(now)
+        return is_plain or is_rounding(system, supply.values, potentials)
+
+    shortfall = verdict(
+        math.hypot(now.whole_norm, supply.rounding),
+        supply.norm,
+        limits.allowed(supply),
+        rows_are_right if limits.rtol is None else None,
+    )
+    if shortfall and x.dtype != FLOAT64:
+        shortfall = f"the rounding floor of {x.dtype} was reached"
+    residuals = [*old.residuals[:-1], supply.relative(now.whole_norm)]
+    return replace(old, residuals=residuals, shortfall=old.shortfall or shortfall)

@@ -1,0 +1,247 @@
+"""The path of a right-hand side, from the caller's b to a judged answer.
+
+Each attempt takes the columns that still need it, and has each judged by `verdict`:
+
+1. Substitute in a factor, if the method is one.
+2. Refine, with corrections from the method.
+3. Hand over to a factor, if the method failed or left small entries inaccurate.
+4. Settle the small entries that are still left.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.errors import UnsupportedMatrixError, quiet_arithmetic
+from .._core.lazy import lazy
+from .._core.method import Method
+from .._core.threads import thread_count
+from .._core.types import Floats, Matrix
+from .._direct.method import Direct
+from .._system.sensitivity import Sensitivity
+from .._system.system import System
+from .._system.validation import read_guess
+from .certificate import Prover
+from .checked import CheckedSolver
+from .choice import factor_in_need
+from .columns import columns_of, gathered, real_block, real_columns
+from .conclusion import FLOAT64, conclude, judge_again
+from .methods import METHODS
+from .refinement import Job, Refinement, refine
+from .report import Answer
+from .settings import Settings
+from .small_entries import settle_small_entries
+from .stopping import Limits, check_limits
+from .verdict import Need, Outcome, out_of_range
+
+# Over this range of weights, a cluster's error can hide behind a weak tie.
+HIGH_CONTRAST = 1e8
+
+Callback = Callable[[NDArray[Any]], object]
+Found = tuple[Floats, list[Outcome]]
+
+
+class Request(NamedTuple):
+    """The caller's arguments for one solve, not yet checked."""
+
+    x0: Matrix = None
+    rtol: float | None = None
+    atol: float = 0.0
+    maxiter: int | None = None
+    callback: Callback | None = None
+
+
+DEFAULTS = Request()
+
+
+class Driver:
+    """No answer depends on an earlier one, and any number of threads may share it."""
+
+    setup_time = 0.0
+
+    def __init__(
+        self, system: System, method: Method, settings: Settings, threads: int
+    ) -> None:
+        self.system, self.method, self.settings = system, method, settings
+        self._record, self._prover = (
+            METHODS[settings.method],
+            Prover(system, settings.workers),
+        )
+        self._sensitivity = Sensitivity(system, method, settings.workers)
+        self._adapt = system.mapping.adapter(method, threads)
+        self._limits = Limits(None, 0.0, method.default_maxiter, True)
+        self._checked = None
+        if isinstance(method, Direct) and CheckedSolver.suits(system):
+            self._checked = CheckedSolver(system, method, self._sensitivity, threads)
+
+    def solve(
+        self, b: NDArray[Any], request: Request = DEFAULTS, may_refuse: bool = True
+    ) -> Answer:
+        """b comes from `read_vectors`. The caller gives the answer's warnings."""
+        started, system = time.perf_counter(), self.system
+        dtype = np.promote_types(system.stored.dtype, b.dtype)
+        limits, x0, callback = self._read(request, b, dtype)
+        real = real_block(system.stored.without_infinite_rows(b), dtype)
+        x, outcomes = self._attempt_all(real, x0, limits, callback, dtype)
+        if dtype != FLOAT64:
+            job = self._job(limits, None, dtype)
+            x, outcomes = _in_callers_type(job, real, x, outcomes, b.shape)
+        for index, outcome in enumerate(outcomes):
+            outcome.column = index // (1 + (dtype.kind == "c")) if b.ndim == 2 else None
+            if outcome.refusal and may_refuse:
+                raise outcome.refusal
+        times = self.setup_time, time.perf_counter() - started
+        facts = self._prover.certify, bool(system.null_space.dimension)
+        return Answer(x, outcomes, self.settings.method, *times, *facts)
+
+    def _read(
+        self, request: Request, b: NDArray[Any], dtype: np.dtype[Any]
+    ) -> tuple[Limits, NDArray[Any] | None, Callback | None]:
+        (x0, rtol, atol, maxiter, callback), limits = request, self._limits
+        if not (rtol is maxiter is None and type(atol) is float and atol == 0):
+            limits = check_limits(rtol, atol, maxiter, limits.maxiter)
+        if x0 is not None:
+            x0 = read_guess(x0, b, "x0")
+            if x0.dtype.kind == "c" and dtype.kind != "c":
+                raise ValueError("x0 is complex, but A and b are real")
+            x0 = real_block(x0, dtype)
+        return limits, x0, None if callback is None else _in_this_error_state(callback)
+
+    def _attempt_all(
+        self,
+        b: NDArray[Any],
+        x0: NDArray[Any] | None,
+        limits: Limits,
+        callback: Callback | None,
+        dtype: np.dtype[Any],
+    ) -> Found:
+        if self._checked and limits.maxiter_is_ours and x0 is None and not callback:
+            threads = thread_count(self.settings.workers)
+            x, outcomes = self._checked.solve(b, limits.rtol, threads)
+        else:
+            x, outcomes = self._refine(self._job(limits, callback, dtype), b, x0)
+        needs = [outcome.need for outcome in outcomes]
+        for served, attempt in LATER_ATTEMPTS if any(needs) else ():
+            left = [k for k, each in enumerate(outcomes) if each.need in served]
+            chosen = (...,) if b.ndim == 1 else (slice(None), left)
+            job, earlier = (
+                self._job(limits, callback, dtype),
+                [outcomes[k] for k in left],
+            )
+            if left and (found := attempt(self, job, b[chosen], x[chosen], earlier)):
+                x[chosen] = found[0]
+                for k, outcome in zip(left, found[1], strict=True):
+                    outcome.iterations += outcomes[k].iterations
+                    outcome.residuals[:0] = outcomes[k].residuals[:-1]
+                    outcomes[k] = outcome
+        return x, outcomes
+
+    def _job(
+        self, limits: Limits, callback: Callback | None, dtype: np.dtype[Any]
+    ) -> Job:
+        stored, method = self.system.stored, self.method
+        is_rough = stored.largest_weight > HIGH_CONTRAST * stored.smallest_weight
+        is_wary = not method.is_exact and (is_rough or not method.is_steady)
+        prove = self._prover.bound_error if is_wary else None
+        threads = thread_count(self.settings.workers)
+        return Job(self.system, limits, threads, callback, prove, dtype)
+
+    @quiet_arithmetic
+    def _refine(
+        self, job: Job, b: NDArray[Any], x0: NDArray[Any] | None, _: object = None
+    ) -> Found:
+        x, outcomes = np.empty(b.shape, order="F"), []
+        supplies, targets = columns_of(b), columns_of(x)
+        guesses = [None] * len(targets) if x0 is None else columns_of(x0)
+        keeps_small = self._record.keeps_small_entries
+        with self.method.workspace(job.threads) as own:
+            workspace = self._adapt(own)
+            width = 1 if job.callback else workspace.width
+            for first in range(0, len(targets), width):
+                group = [
+                    Refinement(job, supply, guesses[k], targets[k])
+                    for k, supply in enumerate(
+                        gathered(supplies[first : first + width]), first
+                    )
+                ]
+                refine(workspace, group)
+                outcomes += [conclude(r, self._sensitivity, keeps_small) for r in group]
+        return x, outcomes
+
+    def _hand_over(self, job: Job, b: NDArray[Any], *_: object) -> Found | None:
+        if (factored := self._factored) is None:
+            return None
+        limits = factored._limits._replace(rtol=job.limits.rtol, atol=job.limits.atol)
+        return factored._attempt_all(b, None, limits, job.callback, job.dtype)
+
+    @lazy
+    def _factored(self) -> "Driver | None":
+        """Built when a right-hand side first needs it, and used for no other."""
+        threads = thread_count(self.settings.workers)
+        may_build = self._record.may_hand_over and not self.method.is_exact
+        if may_build and (method := factor_in_need(self.system, threads)):
+            with suppress(UnsupportedMatrixError):  # it may find constraints singular
+                return Driver(self.system, method, self.settings, threads)
+        return None
+
+    @quiet_arithmetic
+    def _settle(
+        self, job: Job, b: NDArray[Any], x: Floats, old: list[Outcome]
+    ) -> Found:
+        outcomes, columns = [], zip(columns_of(b), columns_of(x), old, strict=True)
+        with self.method.workspace(job.threads) as own:
+            for supply, column, outcome in columns:
+                new = settle_small_entries(
+                    job, self._adapt(own), supply, column, outcome
+                )
+                outcomes.append(judge_again(job, supply, column, new))
+        return x, outcomes
+
+
+LATER_ATTEMPTS: list[tuple[tuple[Need, ...], Callable[..., Found | None]]] = [
+    ((Need.REFINEMENT,), Driver._refine),
+    ((Need.ANOTHER_METHOD, Need.SMALL_ENTRIES), Driver._hand_over),
+    ((Need.SMALL_ENTRIES,), Driver._settle),
+]
+
+
+@quiet_arithmetic
+def _in_callers_type(
+    job: Job,
+    b: NDArray[Any],
+    x: Floats,
+    outcomes: list[Outcome],
+    shape: tuple[int, ...],
+) -> tuple[NDArray[Any], list[Outcome]]:
+    """An answer that loses range or digits on the way is judged again."""
+    result = np.empty(shape, job.dtype, order="F")
+    targets = real_columns(result, job.dtype.kind == "c")
+    for k, (supply, column) in enumerate(
+        zip(columns_of(b), columns_of(x), strict=True)
+    ):
+        targets[k][:], largest = column, float(np.abs(column).max(initial=0))
+        if targets[k].itemsize >= 8:
+            continue
+        if cause := out_of_range(largest, not largest, targets[k].dtype):
+            outcomes[k].shortfall, outcomes[k].residuals[-1] = cause, math.inf
+        else:
+            outcomes[k] = judge_again(job, supply, targets[k], outcomes[k])
+    return result, outcomes
+
+
+def _in_this_error_state(callback: Callback) -> Callback:
+    """Our own arithmetic ignores floating-point errors, but the caller's must not."""
+    if not callable(callback):
+        raise TypeError(f"callback must be callable, got {callback!r}")
+    state = np.geterr()
+
+    def restored(x: NDArray[Any]) -> None:
+        with np.errstate(**state):
+            callback(x)
+
+    return restored

@@ -1,0 +1,69 @@
+"""Each build of the vector kernels that this processor can run gives right answers."""
+
+import os
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import assert_close, problem, reference_solution
+
+from dualkosz_sparse._core import variants
+
+A, B = problem("grid3d-random", 4000)
+BLOCK = np.column_stack([B, *(np.roll(B, k) for k in range(1, 9))])
+PROGRAM = """
+import pickle, sys
+from dualkosz_sparse import DualKOSZ, effective_resistance
+from dualkosz_sparse._multilevel.iteration import BLOCK, SINGLE
+A, block = pickle.load(sys.stdin.buffer)
+found = {"instructions": {SINGLE.instructions, BLOCK.instructions}}
+for name, options in dict(cycle={"solves": 0}, factor={"method": "direct"}).items():
+    solver = DualKOSZ(A, **options)
+    found[name] = solver.solve(block[:, 0]), solver.solve(block)
+    # Refinement would hide a faulty kernel.
+    found[name, "once"] = solver.aspreconditioner() @ block
+found["resistances"] = effective_resistance(solver)
+found["modules"] = [name.rpartition(".")[2] for name in sys.modules if "._ext." in name]
+pickle.dump(found, sys.stdout.buffer)
+"""
+
+
+def run(variant):
+    child = subprocess.run(
+        [sys.executable, "-c", PROGRAM],
+        input=pickle.dumps((A, BLOCK)),
+        env=os.environ | {"DUALKOSZ_KERNELS": variant},
+        capture_output=True,
+    )
+    return pickle.loads(child.stdout) if child.stdout else child.stderr.decode()
+
+
+@pytest.fixture(scope="module")
+def baseline():
+    return run(variants.BASELINE)
+
+
+@pytest.mark.parametrize("variant", ["avx2", "baseline", "plain"])
+def test_a_variant_is_right_and_its_cycle_is_the_baselines(variant, baseline):
+    if variant not in variants.runnable():
+        assert variant != "plain" or "DUALKOSZ_PLAIN_LANES" not in os.environ
+        pytest.skip("it was not built, or this processor cannot run it")
+    found, exact = run(variant), reference_solution(A, BLOCK)
+    if variant != variants.BASELINE:
+        assert found["instructions"] == {variant}
+        assert sum(name.endswith(f"_{variant}") for name in found["modules"]) == 5
+    for alone, together in (found["cycle"], found["factor"]):
+        assert_close(together, exact, 1e-9)
+        assert np.array_equal(alone, together[:, 0])
+    assert_close(found["factor", "once"], exact, 1e-9)
+    # Only the factor of the last level uses fused multiply-adds, where there are any.
+    tolerance = 1e-12 if variant == "avx2" else 0
+    assert_close(found["cycle", "once"], baseline["cycle", "once"], tolerance)
+    foster = -A.multiply(found["resistances"]).sum() / 2
+    assert foster == pytest.approx(len(B) - 1, rel=1e-12)
+
+
+def test_an_unknown_variant_is_an_error():
+    assert "DUALKOSZ_KERNELS is 'sse9', but not one of" in run("sse9")
