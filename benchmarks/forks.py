@@ -1,4 +1,4 @@
-"""Fork again and again beside two threads that solve. Every child must solve and end."""
+"""Fork again and again beside two solving threads. Every child must solve and end."""
 
 import argparse
 import os

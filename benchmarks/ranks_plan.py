@@ -23,7 +23,7 @@ from dualkosz_sparse.petsc._steps import Move  # noqa: E402
 from dualkosz_sparse.petsc._sweep import Sweep  # noqa: E402
 
 EDGES, RANKS = 10**10, 4096
-# The most that a sweep and the removal of means make. Pieces then span ranks.
+# The most that a sweep and the removal of means make. Aggregates then span ranks.
 SWEEP_EXCHANGES, MEAN_EXCHANGES = 3, 4
 SERIAL_LEVELS = 4
 
@@ -52,7 +52,7 @@ def solve(matrix: PETSc.Mat, supply: PETSc.Vec) -> tuple[int, list]:
     ksp.setTolerances(rtol=1e-8, max_it=200)
     ksp.pc.setType("python")
     ksp.pc.setPythonContext(context := DualKOSZPC())
-    with patch.multiple(_hierarchy, LEAST_NONZEROS=50, SERIAL_SHARE=0):
+    with patch.multiple(_hierarchy, LEAST_NONZEROS=50, SERIAL_FRACTION=0):
         ksp.solve(supply, x := supply.duplicate())
     assert (supply - matrix * x).norm() < 2e-8 * supply.norm()
     hierarchy = context._hierarchy

@@ -29,7 +29,7 @@ def laplacian(size, tails, heads, weights, ground=0.0):
 
 
 def random_graph(seed, size, degree=4.0, decades=3.0, grounded=0.0, connected=False):
-    """Often disconnected. `grounded` is the share of vertices tied to the ground."""
+    """Often disconnected. `grounded` is the fraction of vertices tied to the ground."""
     rng = np.random.default_rng(seed)
     tails, heads = rng.integers(size, size=(2, int(degree * size / 2)))
     if connected:

@@ -66,14 +66,14 @@ def schur_complement(A, chosen):
     return A[kept][:, kept] - coupling @ inverse @ coupling.T
 
 
-def membership(count, piece_of):
-    inside = np.flatnonzero(piece_of >= 0)
-    entries = (np.ones(len(inside)), (inside, piece_of[inside]))
-    return sp.csr_array(entries, shape=(len(piece_of), count))
+def membership(count, aggregate_of):
+    inside = np.flatnonzero(aggregate_of >= 0)
+    entries = (np.ones(len(inside)), (inside, aggregate_of[inside]))
+    return sp.csr_array(entries, shape=(len(aggregate_of), count))
 
 
-def contract(A, count, piece_of):
-    P = membership(count, piece_of)
+def contract(A, count, aggregate_of):
+    P = membership(count, aggregate_of)
     return P.T @ A @ P
 
 
@@ -92,7 +92,7 @@ def sweep_matrix(A, chunk_of):
 def cycle(A, levels, b):
     """The preconditioner of a grounded A in matrix form, on a hierarchy's own choices.
 
-    Only positions, pieces and coefficients are read from the levels. Every matrix is
+    Only positions, aggregates and coefficients are read from the levels. Every matrix is
     worked out again here.
     """
     level = levels[0]
@@ -123,8 +123,8 @@ def _visits(A, levels, b):
             below = level.below
             vertex_at = np.full(below.length + 1, -1)
             vertex_at[below.position] = np.arange(len(below.position))
-            piece_of = vertex_at[level.transfer.targets()[: len(b)]]
-            P = membership(len(below.position), piece_of)
+            aggregate_of = vertex_at[level.transfer.targets()[: len(b)]]
+            P = membership(len(below.position), aggregate_of)
             shifts = cycle(
                 sp.csr_array(P.T @ A @ P), levels[1:], P.T @ (supply - A @ x)
             )

@@ -1,6 +1,6 @@
-"""Cut a spanning forest into shallow trees, the pieces, that hang on strong edges.
+"""Cut a spanning forest into shallow trees, the aggregates, that hang on strong edges.
 
-A piece moves as one in the contracted graph, and single-vertex toggles must repair
+An aggregate moves as one in the contracted graph, and the smoother must repair
 whatever error is left inside it. They can if no edge of its tree carries much more
 volume (weighted degree) than its own weight, which is what every rule here keeps.
 """
@@ -16,42 +16,45 @@ import numpy as np
 
 from . import arena
 
-# A vertex hangs only on an edge that weighs this share of its strongest.
-STRONG_SHARE = 0.75
-cdef double strong_share = STRONG_SHARE
-# Or on several edges into one piece that together weigh this many times its strongest.
+# A vertex hangs only on an edge that weighs this fraction of its strongest.
+STRONG_FRACTION = 0.75
+cdef double strong_fraction = STRONG_FRACTION
+# Or on several edges into one aggregate that together weigh this many times its
+# strongest.
 cdef double CORNER_TIE = 1.25
 # A second ring may load the edge above it with this many times its weight in volume.
 cdef double MAX_LOAD = 10
-# Toggles alone settle a vertex that has this share of its volume on the ground.
-cdef double GROUNDED_SHARE = 0.5
+# The smoother alone settles a vertex that has this fraction of its volume on the
+# ground.
+cdef double GROUNDED_FRACTION = 0.5
 # Vertices of this many times the mean degree become roots first, so no tree runs
 # through one by a single edge.
 cdef double HUB_FACTOR = 2
-# A vertex is heavy at this many times its strongest edge in volume. It changes pieces
-# for one that pulls this much harder.
+# A vertex is heavy at this many times its strongest edge in volume. It changes
+# aggregates for one that pulls this much harder.
 cdef double HEAVY_LOAD = 6, STRONGER_PULL = 1.5
-# A hub stays out of a piece that it would load with this many times its ties to it.
+# A hub stays out of an aggregate that it would load with this many times its ties to
+# it.
 cdef double MAX_HUB_LOAD = 15
 
 cdef enum:
-    FULL_PIECE = 8  # no corner is added to this many: a 2 x 2 x 2 box
+    FULL_AGGREGATE = 8  # no corner is added to this many: a 2 x 2 x 2 box
     RING_DEGREE = 64  # no hub is weighed for a second ring, pair after pair
-    MAX_CANDIDATES = 64  # corners weighed for one piece
+    MAX_CANDIDATES = 64  # corners weighed for one aggregate
 
 cdef enum:  # a vertex's state, where it is not a root's number
-    NO_PIECE = -1
+    NO_AGGREGATE = -1
     FREE = -2
     DEFERRED = -3  # free, and to be tried as a root again: it has edges to other chunks
     MARKED = -4  # and below: a candidate corner, by its number
 
 
-cdef struct Piece:
+cdef struct Aggregate:
     vertex_t root
     vertex_t first  # only vertices in [first, last) may be touched
     vertex_t last
     int size
-    vertex_t members[FULL_PIECE]
+    vertex_t members[FULL_AGGREGATE]
 
 
 @cython.final
@@ -60,7 +63,7 @@ cdef class Cutter:
     cdef const vertex_t[::1] neighbours
     cdef const double[::1] weights, ground
     cdef const vertex_t[::1] bounds
-    cdef vertex_t[::1] state, piece_of
+    cdef vertex_t[::1] state, aggregate_of
     cdef double[::1] strongest
     cdef uint8_t[::1] is_heavy
     cdef double[:, ::1] ties  # by thread and root
@@ -90,9 +93,9 @@ cdef class Cutter:
             self.state[vertex] = FREE
             if strongest == 0 or (
                 self.ground[vertex] != 0
-                and self.ground[vertex] >= GROUNDED_SHARE * volume
+                and self.ground[vertex] >= GROUNDED_FRACTION * volume
             ):
-                self.state[vertex] = NO_PIECE
+                self.state[vertex] = NO_AGGREGATE
             is_heavy = self.checks_load and volume > HEAVY_LOAD * strongest
             self.strongest[vertex], self.is_heavy[vertex] = strongest, is_heavy
             has_heavy |= is_heavy
@@ -108,59 +111,64 @@ cdef class Cutter:
             total += self.weights[edge]
         return total
 
-    cdef inline bint is_free(self, Piece* piece, vertex_t vertex) noexcept nogil:
-        return piece.first <= vertex < piece.last and self.state[vertex] <= FREE
+    cdef inline bint is_free(
+        self, Aggregate* aggregate, vertex_t vertex
+    ) noexcept nogil:
+        return aggregate.first <= vertex < aggregate.last and self.state[vertex] <= FREE
 
     cdef inline bint holds(self, vertex_t vertex, offset_t edge) noexcept nogil:
-        return self.weights[edge] >= strong_share * self.strongest[vertex]
+        return self.weights[edge] >= strong_fraction * self.strongest[vertex]
 
-    cdef inline void attach(self, Piece* piece, vertex_t vertex) noexcept nogil:
-        self.state[vertex] = piece.root
-        if piece.size < FULL_PIECE:
-            piece.members[piece.size] = vertex
-            piece.size += 1
+    cdef inline void attach(self, Aggregate* aggregate, vertex_t vertex) noexcept nogil:
+        self.state[vertex] = aggregate.root
+        if aggregate.size < FULL_AGGREGATE:
+            aggregate.members[aggregate.size] = vertex
+            aggregate.size += 1
 
     cdef void grow(self, vertex_t root, vertex_t first, vertex_t last) noexcept nogil:
-        """Make a piece around a free root, unless no neighbour would hang on it."""
-        cdef Piece piece
+        """Make an aggregate around a free root, unless no neighbour would join."""
+        cdef Aggregate aggregate
         cdef offset_t edge
         cdef vertex_t neighbour
         cdef double link = 0
         cdef bint crosses = False
-        piece.root, piece.first, piece.last, piece.size = root, first, last, 1
+        aggregate.root, aggregate.size = root, 1
+        aggregate.first, aggregate.last = first, last
         for edge in range(self.starts[root], self.starts[root + 1]):
             neighbour = self.neighbours[edge]
             crosses |= (neighbour < first) | (neighbour >= last)
-            if self.is_free(&piece, neighbour) and self.holds(neighbour, edge):
-                self.attach(&piece, neighbour)
+            if self.is_free(&aggregate, neighbour) and self.holds(neighbour, edge):
+                self.attach(&aggregate, neighbour)
                 link = self.weights[edge]
-        if piece.size == 1:
+        if aggregate.size == 1:
             self.state[root] = DEFERRED if crosses else FREE
             return
         self.state[root] = root
-        if piece.size == 2:
-            self.extend_pair(&piece, link)
+        if aggregate.size == 2:
+            self.extend_pair(&aggregate, link)
         else:
-            self.fill_corners(&piece)
+            self.fill_corners(&aggregate)
 
-    cdef inline void extend_pair(self, Piece* piece, double link) noexcept nogil:
+    cdef inline void extend_pair(
+        self, Aggregate* aggregate, double link
+    ) noexcept nogil:
         """Pairs coarsen too slowly: add a second ring, as far as `link` carries."""
-        cdef vertex_t partner = piece.members[1], neighbour
+        cdef vertex_t partner = aggregate.members[1], neighbour
         cdef double spare = MAX_LOAD * link - self.volume(partner), volume
         cdef offset_t edge
         for edge in range(self.starts[partner], self.starts[partner + 1]):
             neighbour = self.neighbours[edge]
             if (
-                self.is_free(piece, neighbour)
+                self.is_free(aggregate, neighbour)
                 and self.holds(neighbour, edge)
                 and self.degree(neighbour) <= RING_DEGREE
             ):
                 volume = self.volume(neighbour)
                 if volume <= spare:
-                    self.attach(piece, neighbour)
+                    self.attach(aggregate, neighbour)
                     spare -= volume
 
-    cdef inline void fill_corners(self, Piece* piece) noexcept nogil:
+    cdef inline void fill_corners(self, Aggregate* aggregate) noexcept nogil:
         """Take vertices tied by several edges. On a grid this completes a box."""
         cdef vertex_t candidates[MAX_CANDIDATES]
         cdef vertex_t old_states[MAX_CANDIDATES]
@@ -168,21 +176,21 @@ cdef class Cutter:
         cdef int member = 1, count = 0, number
         cdef vertex_t vertex, neighbour
         cdef offset_t edge
-        while member < piece.size < FULL_PIECE:
-            vertex = piece.members[member]
+        while member < aggregate.size < FULL_AGGREGATE:
+            vertex = aggregate.members[member]
             member += 1
             for edge in range(self.starts[vertex], self.starts[vertex + 1]):
                 neighbour = self.neighbours[edge]
-                if not self.is_free(piece, neighbour):
+                if not self.is_free(aggregate, neighbour):
                     continue
                 number = MARKED - self.state[neighbour]
                 if number >= 0:
                     ties[number] += self.weights[edge]
                     if (
                         ties[number] >= CORNER_TIE * self.strongest[neighbour]
-                        and piece.size < FULL_PIECE
+                        and aggregate.size < FULL_AGGREGATE
                     ):
-                        self.attach(piece, neighbour)
+                        self.attach(aggregate, neighbour)
                 elif count < MAX_CANDIDATES:
                     candidates[count], ties[count] = neighbour, self.weights[edge]
                     old_states[count] = self.state[neighbour]
@@ -207,10 +215,11 @@ cdef class Cutter:
     ) noexcept nogil:
         """No one edge can carry a heavy vertex. It goes where all its edges pull most.
 
-        Else a community's hub may end in another's piece, and tie the two together.
+        Else a community's hub may end in another's aggregate, and tie the two together.
         """
         cdef double* ties = &self.ties[member, 0] - MARKED  # any state is an index
-        cdef double best = strong_share * self.strongest[vertex], volume = 0, kept = 0
+        cdef double best = strong_fraction * self.strongest[vertex]
+        cdef double volume = 0, kept = 0
         cdef offset_t edge
         cdef vertex_t root
         ties[FREE] = ties[DEFERRED] = 0
@@ -236,10 +245,10 @@ cdef class Cutter:
             home = self.state[vertex]
             if self.is_heavy[vertex] and 0 <= home != vertex:
                 home = self.best_home(vertex, home, member)
-            self.piece_of[vertex] = home
+            self.aggregate_of[vertex] = home
 
     cdef void find_roots(self, Py_ssize_t chunk, int member) noexcept nogil:
-        """A leftover joins its strongest neighbour's piece, or else stays alone."""
+        """A leftover joins its strongest neighbour's aggregate, or else stays alone."""
         cdef vertex_t vertex, root, candidate
         cdef offset_t edge
         cdef double best
@@ -248,19 +257,19 @@ cdef class Cutter:
             if root <= FREE and self.is_heavy[vertex]:
                 root = self.best_home(vertex, vertex, member)
             elif root <= FREE:
-                root, best = vertex, strong_share * self.strongest[vertex]
+                root, best = vertex, strong_fraction * self.strongest[vertex]
                 for edge in range(self.starts[vertex], self.starts[vertex + 1]):
                     candidate = self.state[self.neighbours[edge]]
                     if self.weights[edge] > best and candidate >= 0:
                         root, best = candidate, self.weights[edge]
-            self.piece_of[vertex] = root
+            self.aggregate_of[vertex] = root
 
-    cdef void name_pieces(self, Py_ssize_t chunk, int _member) noexcept nogil:
+    cdef void name_aggregates(self, Py_ssize_t chunk, int _member) noexcept nogil:
         """By now `state` holds each root's number."""
         cdef vertex_t vertex
         for vertex in range(self.bounds[chunk], self.bounds[chunk + 1]):
-            if self.piece_of[vertex] != NO_PIECE:
-                self.piece_of[vertex] = self.state[self.piece_of[vertex]]
+            if self.aggregate_of[vertex] != NO_AGGREGATE:
+                self.aggregate_of[vertex] = self.state[self.aggregate_of[vertex]]
 
 
 cdef vertex_t[::1] hubs_by_falling_degree(Graph graph, offset_t most):
@@ -277,14 +286,14 @@ cdef vertex_t[::1] hubs_by_falling_degree(Graph graph, offset_t most):
     return hubs[np.argsort(-degree_class, kind="stable")]
 
 
-def cut_into_pieces(
+def find_aggregates(
     Graph graph, int workers, const vertex_t[::1] alone=None, bint checks_load=True
 ):
-    """(count, piece of each vertex), with -1 where the ground holds the vertex.
+    """(count, aggregate of each vertex), with -1 where the ground holds the vertex.
 
-    Pieces are numbered in order of their roots, which keeps neighbours close. Each of
-    the vertices `alone` is a piece by itself. Without `checks_load`, every piece is a
-    tree of strong edges.
+    Aggregates are numbered in order of their roots, which keeps neighbours close. Each
+    of the vertices `alone` is an aggregate by itself. Without `checks_load`, every
+    aggregate is a tree of strong edges.
     """
     cdef Cutter cutter = Cutter(graph, checks_load)
     cdef vertex_t[::1] hubs = hubs_by_falling_degree(graph, cutter.hub_degree)
@@ -294,11 +303,11 @@ def cut_into_pieces(
     cdef Py_ssize_t apart = 0 if alone is None else alone.shape[0]
     cdef int team = graph.team(workers)
     cdef void* job = <void*>cutter
-    cutter.piece_of = arena.empty(graph.size, np.int32)
+    cutter.aggregate_of = arena.empty(graph.size, np.int32)
     with nogil:
         share(<Work>Cutter.measure, job, graph.chunks, team)
         for index in range(apart):
-            cutter.state[alone[index]] = NO_PIECE
+            cutter.state[alone[index]] = NO_AGGREGATE
         for index in range(hubs.shape[0]):
             if cutter.state[hubs[index]] == FREE:
                 cutter.grow(hubs[index], 0, graph.size)
@@ -309,13 +318,13 @@ def cut_into_pieces(
         cutter.ties = arena.zeros(team * (graph.size - MARKED)).reshape(team, -1)
         with nogil:
             share(<Work>Cutter.move_heavy, job, graph.chunks, team)
-        cutter.state, cutter.piece_of = cutter.piece_of, cutter.state
+        cutter.state, cutter.aggregate_of = cutter.aggregate_of, cutter.state
     with nogil:
         share(<Work>Cutter.find_roots, job, graph.chunks, team)
         for index in range(apart):
-            cutter.piece_of[alone[index]] = alone[index]
+            cutter.aggregate_of[alone[index]] = alone[index]
         for vertex in range(graph.size):
             cutter.state[vertex] = count
-            count += cutter.piece_of[vertex] == vertex
-        share(<Work>Cutter.name_pieces, job, graph.chunks, team)
-    return count, cutter.piece_of.base
+            count += cutter.aggregate_of[vertex] == vertex
+        share(<Work>Cutter.name_aggregates, job, graph.chunks, team)
+    return count, cutter.aggregate_of.base

@@ -33,7 +33,7 @@ cdef inline void prefetch_rows(
             prefetch(&graph.weights[start])
 
 
-cdef inline double unmet_at(
+cdef inline double residual_at(
     Graph graph, Py_ssize_t vertex, double supply, const double[::1] potentials
 ) noexcept nogil:
     """The residual, edge by edge: a large shared potential then cancels exactly."""

@@ -20,8 +20,8 @@ cdef enum:
     CHUNK_ALIGNMENT = 8
     TASKS_PER_CHUNK = 8
 
-# With this share of the edges between chunks, the numbering is not local.
-cdef double SCATTERED_SHARE = 0.15
+# With this fraction of the edges between chunks, the numbering is not local.
+cdef double SCATTERED_FRACTION = 0.15
 
 
 class Indefinite(ArithmeticError):
@@ -118,7 +118,7 @@ cdef class Graph:
                         crossing += not first <= self.neighbours[edge] < last
                         seen += 1
                     vertex += stride
-        return crossing > SCATTERED_SHARE * seen
+        return crossing > SCATTERED_FRACTION * seen
 
 
 @cython.final

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import arena
 
-# A frontier this wide, as a share of the vertices, shows that no order is local.
+# A frontier this wide, as a fraction of the vertices, shows that no order is local.
 cdef double WIDEST_FRONTIER = 0.25
 
 

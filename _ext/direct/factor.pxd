@@ -6,7 +6,7 @@ cdef class Factor:
     cdef readonly Structure structure
     cdef readonly bint is_definite
     cdef Kernels kernels
-    cdef double[::1] values, inverse_pivots, ground_shares
+    cdef double[::1] values, inverse_pivots, ground_multipliers
 
     cdef Py_ssize_t room_for(self, Py_ssize_t width, int team) noexcept nogil
     cdef void solve(

@@ -11,7 +11,7 @@ from ..core.graph cimport Graph
 from ..core.thread_pool cimport Work, set_flags, share, share_in_order
 from ..core.types cimport add_row, offset_t, scale_row, vertex_t
 from .kernels cimport (
-    BLOCK, BROKEN, NEGATIVE, TILE_ROWS, Front, Shares, Substitute, stride_for
+    BLOCK, BROKEN, NEGATIVE, TILE_ROWS, Front, FactorView, Substitute, stride_for
 )
 from .structure cimport PANEL, Supernode, trapezoid
 
@@ -49,7 +49,7 @@ cdef struct Worker:  # one thread's memory
 
 cdef struct Wave:  # of a solve
     Substitute substitute
-    Shares shares
+    FactorView view
     const Py_ssize_t* tasks
     double* vector
     double* room
@@ -146,10 +146,10 @@ cdef class Assembly:
         for k in range(node.columns):
             if pivots[k] != 0:  # and finite for a subnormal one
                 pivots[k] = copysign(1 / max(fabs(pivots[k]), DBL_MIN), pivots[k])
-            self.factor.ground_shares[node.first + k] = (
+            self.factor.ground_multipliers[node.first + k] = (
                 front.table[front.stride * k + rows - 1]
             )
-        keep_shares(front, node.columns, &self.factor.values[node.values])
+        keep_multipliers(front, node.columns, &self.factor.values[node.values])
         if node.rows:
             self.updates[index] = <size_t>packed_update(front, node.columns)
             self.report(OUT_OF_MEMORY * (not self.updates[index]))
@@ -213,7 +213,7 @@ cdef inline void clear(Front front) noexcept nogil:
         )
 
 
-cdef inline void keep_shares(
+cdef inline void keep_multipliers(
     Front front, Py_ssize_t columns, double* values
 ) noexcept nogil:
     cdef Py_ssize_t panel, width, row, k
@@ -261,7 +261,7 @@ cdef class Factor:
         cdef Py_ssize_t end = structure.values + PANEL
         self.values = arena.empty(end + 2 * structure.size + 1)
         self.values[structure.values:end] = 0  # for loads that overrun
-        self.ground_shares = self.values[end:end + structure.size]
+        self.ground_multipliers = self.values[end:end + structure.size]
         self.inverse_pivots = self.values[end + structure.size:]
         cdef int team = max(1, min(workers, structure.tasks.shape[0] - 1))
         cdef Assembly assembly = Assembly(graph, self, team)
@@ -322,7 +322,7 @@ cdef void run_wave(
     cdef const Py_ssize_t* tasks = &factor.structure.tasks[0]
     cdef Py_ssize_t first = factor.structure.waves[wave]
     cdef Py_ssize_t last = factor.structure.waves[wave + 1]
-    cdef Shares shares = Shares(
+    cdef FactorView view = FactorView(
         &factor.structure.nodes[0],
         &factor.structure.slots[0],
         &factor.values[0],
@@ -333,17 +333,17 @@ cdef void run_wave(
         else factor.kernels.backward[width > 1]
     )
     cdef Wave job = Wave(
-        substitute, shares, &tasks[first], vector, room, factor.room_for(width, 1)
+        substitute, view, &tasks[first], vector, room, factor.room_for(width, 1)
     )
     if team > 1 and last - first > 1:
         share(substitute_task, &job, last - first, team)
     else:
-        substitute(shares, tasks[first], tasks[last], vector, room)
+        substitute(view, tasks[first], tasks[last], vector, room)
 
 
 cdef void substitute_task(void* job, Py_ssize_t task, int member) noexcept nogil:
     cdef Wave* wave = <Wave*>job
     wave.substitute(
-        wave.shares, wave.tasks[task], wave.tasks[task + 1],
+        wave.view, wave.tasks[task], wave.tasks[task + 1],
         wave.vector, wave.room + wave.room_for_each * member,
     )

@@ -1,9 +1,9 @@
 """Dense work on one front. Built for each instruction set.
 
 A front holds weights, and never a diagonal. A pivot is the sum of its column, and the
-column over the pivot gives its *shares*. Eliminating it adds share * weight to the
-other weights, so with no negative weight nothing is ever subtracted. This is the rule
-of Grassmann, Taksar and Heyman.
+column over the pivot gives its *multipliers*. Eliminating it adds multiplier * weight
+to the other weights, so with no negative weight nothing is ever subtracted. This is the
+rule of Grassmann, Taksar and Heyman.
 """
 
 from ..core.lanes cimport Lanes, add, divide, fused, load, repeat, store, sum_lanes
@@ -12,11 +12,13 @@ from .kernels cimport BLOCK, BROKEN, NEGATIVE, TILE_ROWS, Front, Kernels
 from .structure cimport PANEL, trapezoid
 
 cdef enum:
-    # From this many rows on, a block's shares are first copied in the order of use.
+    # From this many rows on, a block's multipliers are first copied in the order of
+    # use.
     PACKED_ROWS = 64
     # Threads share a product from this many rows on.
     THREADED_ROWS = 128
-    # Columns that one thread takes at a time, and rows whose shares stay in the cache.
+    # Columns that one thread takes at a time, and rows whose multipliers stay in the
+    # cache.
     STRIPE = 32
     BAND = 64
 
@@ -58,7 +60,7 @@ cdef inline void add_tile(
 
 cdef inline void weights_of_rows(
     double* weights,
-    const double* shares,
+    const double* multipliers,
     Py_ssize_t stride,
     const double* pivots,
     Py_ssize_t depth,
@@ -68,14 +70,14 @@ cdef inline void weights_of_rows(
     for k in range(depth):
         store(
             &weights[PANEL * k],
-            fused(load(&shares[stride * k]), repeat(pivots[k]), repeat(0)),
+            fused(load(&multipliers[stride * k]), repeat(pivots[k]), repeat(0)),
         )
 
 
 cdef inline int eliminate_column(
     Front front, Py_ssize_t own, Py_ssize_t panel_end, double* pivot
 ) noexcept nogil:
-    """Turn it into shares, and update the rest of its panel."""
+    """Turn it into multipliers, and update the rest of its panel."""
     cdef double* column = &front.table[front.stride * own]
     cdef double* other
     cdef double weights[PANEL]
@@ -105,19 +107,21 @@ cdef int eliminate(
     Front front, Py_ssize_t first, Py_ssize_t last, double* pivots, int team
 ) noexcept nogil:
     """At most BLOCK columns. Returns what was wrong with any of their pivots."""
-    cdef double* shares = &front.table[front.stride * first]
+    cdef double* multipliers = &front.table[front.stride * first]
     cdef Py_ssize_t panel, end, row, k, column
     cdef int found = 0
     for panel from first <= panel < last by PANEL:
         end = min(panel + PANEL, last)
-        weights_of_rows(front.room, &shares[panel], front.stride, pivots, panel - first)
+        weights_of_rows(
+            front.room, &multipliers[panel], front.stride, pivots, panel - first
+        )
         for column in range(end - panel, PANEL):
             for k in range(panel - first):
                 front.room[PANEL * k + column] = 0
         for row from panel <= row < (front.rows if panel > first else 0) by TILE_ROWS:
             add_tile(
                 &front.table[front.stride * panel + row], front.stride,
-                &shares[row], front.stride, front.room, panel - first,
+                &multipliers[row], front.stride, front.room, panel - first,
             )
         for column in range(panel, end):
             found |= eliminate_column(front, column, end, &pivots[column - first])
@@ -125,11 +129,13 @@ cdef int eliminate(
         update_in_stripes(front, first, last, pivots, team)
         return found
     for column from last <= column < front.rows - 1 by PANEL:
-        weights_of_rows(front.room, &shares[column], front.stride, pivots, last - first)
+        weights_of_rows(
+            front.room, &multipliers[column], front.stride, pivots, last - first
+        )
         for row from column <= row < front.rows by TILE_ROWS:
             add_tile(
                 &front.table[front.stride * column + row], front.stride,
-                &shares[row], front.stride, front.room, last - first,
+                &multipliers[row], front.stride, front.room, last - first,
             )
     return found
 
@@ -137,15 +143,18 @@ cdef int eliminate(
 cdef void update_in_stripes(
     Front front, Py_ssize_t first, Py_ssize_t last, const double* pivots, int team
 ) noexcept nogil:
-    cdef const double* shares = &front.table[front.stride * first + last]
+    cdef const double* multipliers = &front.table[front.stride * first + last]
     cdef Py_ssize_t rows = front.rows - last, depth = last - first, row, k
     cdef Py_ssize_t stripes = (rows + STRIPE - 2) // STRIPE
     cdef double* packed
     for row from 0 <= row < rows by TILE_ROWS:
         packed = &front.room[depth * row]
         for k in range(depth):
-            store(&packed[TILE_ROWS * k], load(&shares[front.stride * k + row]))
-            store(&packed[TILE_ROWS * k + 4], load(&shares[front.stride * k + row + 4]))
+            store(&packed[TILE_ROWS * k], load(&multipliers[front.stride * k + row]))
+            store(
+                &packed[TILE_ROWS * k + 4],
+                load(&multipliers[front.stride * k + row + 4]),
+            )
     cdef Update update = Update(front, last, depth, pivots)
     share_in_order(
         update_stripe, &update, stripes, team if rows >= THREADED_ROWS else 1
@@ -184,16 +193,16 @@ cdef void invert(
     Front front,
     Py_ssize_t columns,
     const double* values,
-    const double* ground_shares,
+    const double* ground_multipliers,
     const double* inverse_pivots,
 ) noexcept nogil:
     """Selected inversion, in terms of effective resistances so that little cancels.
 
     The table holds those among the border and the ground, and zeros elsewhere. A vertex
-    with pivot p and shares s is at 1/p + R s - s R s / 2 from the later ones.
+    with pivot p and multipliers s is at 1/p + R s - s R s / 2 from the later ones.
     """
     cdef Py_ssize_t stride = front.stride, rows = front.rows, ground = rows - 1
-    cdef double* shares = front.room  # of one panel, by rows
+    cdef double* multipliers = front.room  # of one panel, by rows
     cdef double* own
     cdef const double* stored
     cdef Py_ssize_t panel, end, width, row, column, k, band
@@ -203,31 +212,32 @@ cdef void invert(
         width, stored = end - panel, values + trapezoid(panel, ground - panel)
         for row in range(panel, ground):
             for column in range(PANEL):
-                shares[PANEL * row + column] = 0
+                multipliers[PANEL * row + column] = 0
             for column in range(min(row - panel, width)):
-                shares[PANEL * row + column] = stored[0]
+                multipliers[PANEL * row + column] = stored[0]
                 stored += 1
         for column in range(PANEL):
-            shares[PANEL * ground + column] = (
-                ground_shares[panel + column] if column < width else 0
+            multipliers[PANEL * ground + column] = (
+                ground_multipliers[panel + column] if column < width else 0
             )
         for band from end <= band < rows by STRIPE:
             for row from end <= row < rows by TILE_ROWS:
                 add_tile(
                     &front.table[stride * panel + row], stride,
                     &front.table[stride * band + row], stride,
-                    &shares[PANEL * band], min(STRIPE, rows - band),
+                    &multipliers[PANEL * band], min(STRIPE, rows - band),
                 )
         for column in range(width - 1, -1, -1):
             own = &front.table[stride * (panel + column)]
             for k in range(panel + column + 1, end):
-                factor = shares[PANEL * k + column]
+                factor = multipliers[PANEL * k + column]
                 for row in range(end, rows):
                     own[row] += factor * front.table[stride * k + row]
                 own[k] = mean_of(
-                    &front.table[stride * k], shares + column, panel + column + 1, rows
+                    &front.table[stride * k], multipliers + column, panel + column + 1,
+                    rows
                 )
-            total = mean_of(own, shares + column, panel + column + 1, rows)
+            total = mean_of(own, multipliers + column, panel + column + 1, rows)
             total = inverse_pivots[panel + column] - total / 2
             for row in range(panel + column + 1, rows):
                 own[row] += total
@@ -239,14 +249,16 @@ cdef void invert(
 
 
 cdef inline double mean_of(
-    const double* column, const double* shares, Py_ssize_t first, Py_ssize_t last
+    const double* column, const double* multipliers, Py_ssize_t first, Py_ssize_t last
 ) noexcept nogil:
     cdef double even = 0, odd = 0
     while first + 1 < last:
-        even += column[first] * shares[PANEL * first]
-        odd += column[first + 1] * shares[PANEL * (first + 1)]
+        even += column[first] * multipliers[PANEL * first]
+        odd += column[first + 1] * multipliers[PANEL * (first + 1)]
         first += 2
-    return even + odd + (column[first] * shares[PANEL * first] if first < last else 0)
+    return even + odd + (
+        column[first] * multipliers[PANEL * first] if first < last else 0
+    )
 
 
 def install(Kernels kernels):

@@ -18,7 +18,7 @@ cdef struct Front:  # a dense table of weights, by columns. The ground is its la
     double* room  # for BLOCK * stride values
 
 
-cdef struct Shares:  # a factor, as substitution reads it
+cdef struct FactorView:  # a factor, as substitution reads it
     const Supernode* nodes
     const vertex_t* slots
     const double* values
@@ -30,7 +30,7 @@ ctypedef void (*Invert)(
     Front, Py_ssize_t, const double*, const double*, const double*
 ) noexcept nogil
 ctypedef void (*Substitute)(
-    Shares, Py_ssize_t, Py_ssize_t, double*, double*
+    FactorView, Py_ssize_t, Py_ssize_t, double*, double*
 ) noexcept nogil
 
 

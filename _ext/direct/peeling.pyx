@@ -89,20 +89,20 @@ cdef class Peeler:
         """Eliminate a vertex. Returns the weight that then joins its two neighbours."""
         cdef Py_ssize_t row = self.count
         cdef double ground = self.ground[vertex], pivot = ground + to_one + to_two
-        cdef double share_one = to_one / pivot if pivot > 0 else 0
-        cdef double share_two = to_two / pivot if pivot > 0 and two >= 0 else 0
+        cdef double multiplier_one = to_one / pivot if pivot > 0 else 0
+        cdef double multiplier_two = to_two / pivot if pivot > 0 and two >= 0 else 0
         self.unusable |= pivot < 0 or (pivot == 0 and (to_one != 0 or to_two != 0))
         self.eliminated[row] = vertex
         self.neighbours[row, 0], self.neighbours[row, 1] = one, two
         self.neighbours[row, 2], self.factors[row, 2] = -1, 0
-        self.factors[row, 0], self.factors[row, 1] = share_one, share_two
+        self.factors[row, 0], self.factors[row, 1] = multiplier_one, multiplier_two
         self.factors[row, 3] = inverse_pivot(pivot)
         if ground != 0 and one >= 0:
-            self.ground[one] += share_one * ground
+            self.ground[one] += multiplier_one * ground
         if ground != 0 and two >= 0:
-            self.ground[two] += share_two * ground
+            self.ground[two] += multiplier_two * ground
         self.count += 1
-        return to_one * share_two
+        return to_one * multiplier_two
 
     cdef void peel_trees(self) noexcept nogil:
         """The leaves wait in `eliminated`, just ahead of those already done."""

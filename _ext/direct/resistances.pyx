@@ -96,7 +96,7 @@ cdef class Descent:
             self.inherit(node, front, above)
         self.factor.kernels.invert(
             front, node.columns, &self.factor.values[node.values],
-            &self.factor.ground_shares[node.first],
+            &self.factor.ground_multipliers[node.first],
             &self.factor.inverse_pivots[node.first],
         )
         for k in range(node.columns):

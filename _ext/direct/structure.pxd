@@ -5,7 +5,7 @@ cdef enum:
 
 
 cdef struct Supernode:
-    offset_t values  # where its shares begin
+    offset_t values  # where its multipliers begin
     offset_t border  # where the rows below its columns are listed, after the columns
     vertex_t first  # column
     vertex_t columns

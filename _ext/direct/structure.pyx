@@ -21,7 +21,7 @@ cdef enum:
     LATER_WAVE_PARTS = 3
     MOST_WAVES = 5
 
-# A child also joins its parent if this share of the result, at most, is zeros.
+# A child also joins its parent if this fraction of the result, at most, is zeros.
 cdef double MOST_ZEROS = 0.04
 
 
@@ -68,7 +68,7 @@ cdef Py_ssize_t amalgamate(
 
 
 cdef vertex_t[::1] postorder(const vertex_t[::1] parents):
-    """The nodes, with each subtree in one piece. Children have lower numbers."""
+    """The nodes, with each subtree in one stretch. Children have lower numbers."""
     cdef Py_ssize_t count = parents.shape[0], node, parent
     cdef vertex_t[::1] order = arena.empty(3 * count + 2, np.int32)
     cdef vertex_t[::1] sizes = order[count:2 * count + 1], ends = order[2 * count + 1:]

@@ -1,8 +1,8 @@
 """Forward and backward substitution. Built for each instruction set.
 
-A supernode's shares lie in panels of up to four columns, each row after row. A block
-interleaves eight right-hand sides, and forms each one's sums in the same order as a
-single solve does, so that a column gets the same bits in both.
+A supernode's multipliers lie in panels of up to four columns, each row after row. A
+block interleaves eight right-hand sides, and forms each one's sums in the same order as
+a single solve does, so that a column gets the same bits in both.
 """
 
 from libc.string cimport memcpy, memset
@@ -11,7 +11,7 @@ from ..core.lanes cimport (
     Lanes, add, fused, fused_one, load, load_transposed, multiply, repeat, store
 )
 from ..core.types cimport Eight, One, prefetch, vertex_t, width_t
-from .kernels cimport Kernels, Shares
+from .kernels cimport Kernels, FactorView
 from .structure cimport PANEL, Supernode, trapezoid
 
 cdef enum:
@@ -37,7 +37,7 @@ cdef inline void push_panel(
     Py_ssize_t rows,
 ) noexcept nogil:
     """Hand its supplies on. The rows are `below[slots[i]]`, or else `below[i]`."""
-    cdef const double* shares = <const double*>panel
+    cdef const double* multipliers = <const double*>panel
     cdef Py_ssize_t columns = sizeof(panel_t) // sizeof(double), row, k, half
     cdef Lanes supplies[2 * PANEL]
     cdef Lanes parts[PANEL]
@@ -50,14 +50,14 @@ cdef inline void push_panel(
         for row in range(columns):
             one = own[row].values[0]
             for k in range(row):
-                one = fused_one(shares[k], ones[k], one)
-            shares += row
+                one = fused_one(multipliers[k], ones[k], one)
+            multipliers += row
             own[row].values[0] = ones[row] = one
         row = 0
         while columns == PANEL and row + 4 <= rows:
-            prefetch(shares + AHEAD)
-            prefetch(shares + AHEAD + 8)
-            load_transposed(parts, shares)
+            prefetch(multipliers + AHEAD)
+            prefetch(multipliers + AHEAD + 8)
+            load_transposed(parts, multipliers)
             total = multiply(parts[0], repeat(ones[0]))
             for k in range(1, PANEL):
                 total = fused(parts[k], repeat(ones[k]), total)
@@ -67,32 +67,32 @@ cdef inline void push_panel(
                     below[slots[row + k]].values[0] += sums[k]
             else:
                 store(below[row].values, add(load(below[row].values), total))
-            shares += 4 * PANEL
+            multipliers += 4 * PANEL
             row += 4
         for row in range(row, rows):
-            one = shares[0] * ones[0]
+            one = multipliers[0] * ones[0]
             for k in range(1, columns):
-                one = fused_one(shares[k], ones[k], one)
+                one = fused_one(multipliers[k], ones[k], one)
             below[slots[row] if slots else row].values[0] += one
-            shares += columns
+            multipliers += columns
     else:
         for row in range(columns):
             for half in range(2):
                 total = load(&own[row].values[4 * half])
                 for k in range(row):
-                    total = fused(repeat(shares[k]), supplies[2 * k + half], total)
+                    total = fused(repeat(multipliers[k]), supplies[2 * k + half], total)
                 store(&own[row].values[4 * half], total)
                 supplies[2 * row + half] = total
-            shares += row
+            multipliers += row
         for row in range(rows):
-            prefetch(shares + AHEAD)
+            prefetch(multipliers + AHEAD)
             target = below[slots[row] if slots else row].values
             for half in range(2):
-                total = multiply(repeat(shares[0]), supplies[half])
+                total = multiply(repeat(multipliers[0]), supplies[half])
                 for k in range(1, columns):
-                    total = fused(repeat(shares[k]), supplies[2 * k + half], total)
+                    total = fused(repeat(multipliers[k]), supplies[2 * k + half], total)
                 store(&target[4 * half], add(load(&target[4 * half]), total))
-            shares += columns
+            multipliers += columns
 
 
 cdef inline void pull_panel(
@@ -102,7 +102,7 @@ cdef inline void pull_panel(
     """The panel's potentials. Alternate rows have sums of their own, which overlap."""
     cdef Py_ssize_t columns = sizeof(panel_t) // sizeof(double), row, k, half, parity
     cdef const double* triangle = <const double*>panel
-    cdef const double* shares = triangle + columns * (columns - 1) // 2
+    cdef const double* multipliers = triangle + columns * (columns - 1) // 2
     cdef const double* source
     cdef Lanes sums[2 * PANEL]
     cdef Lanes halves[2][2 * PANEL]
@@ -111,15 +111,15 @@ cdef inline void pull_panel(
     if width_t is One:  # lanes beyond the panel's width read on, and are not used
         row = rows - 1
         while row > 0:
-            prefetch(&shares[columns * row] - AHEAD)
+            prefetch(&multipliers[columns * row] - AHEAD)
             source = below[slots[row] if slots else row].values
-            even = fused(load(&shares[columns * row]), repeat(source[0]), even)
+            even = fused(load(&multipliers[columns * row]), repeat(source[0]), even)
             source = below[slots[row - 1] if slots else row - 1].values
-            odd = fused(load(&shares[columns * (row - 1)]), repeat(source[0]), odd)
+            odd = fused(load(&multipliers[columns * (row - 1)]), repeat(source[0]), odd)
             row -= 2
         if row == 0:
             source = below[slots[0] if slots else 0].values
-            even = fused(load(shares), repeat(source[0]), even)
+            even = fused(load(multipliers), repeat(source[0]), even)
         store(ones, add(even, odd))
         for k in range(columns - 1, -1, -1):
             ones[k] = fused_one(own[k].values[0], inverse_pivots[k], ones[k])
@@ -133,11 +133,11 @@ cdef inline void pull_panel(
             for k in range(2 * columns):
                 sums[k] = repeat(0)
             for row in range(rows - 1 - parity, -1, -2):
-                prefetch(&shares[columns * row] - AHEAD)
+                prefetch(&multipliers[columns * row] - AHEAD)
                 source = below[slots[row] if slots else row].values
                 even, odd = load(source), load(source + 4)
                 for k in range(columns):
-                    total = repeat(shares[columns * row + k])
+                    total = repeat(multipliers[columns * row + k])
                     sums[2 * k] = fused(total, even, sums[2 * k])
                     sums[2 * k + 1] = fused(total, odd, sums[2 * k + 1])
             for k in range(2 * columns):
@@ -195,7 +195,7 @@ cdef inline bint is_zero(const double* values, Py_ssize_t count) noexcept nogil:
 
 
 cdef inline void forward(
-    Shares factor, Py_ssize_t first, Py_ssize_t last, width_t* vector, width_t* room
+    FactorView factor, Py_ssize_t first, Py_ssize_t last, width_t* vector, width_t* room
 ) noexcept nogil:
     cdef Py_ssize_t width = sizeof(width_t) // sizeof(double), index, done, end, row, k
     cdef Py_ssize_t columns, rows
@@ -232,7 +232,7 @@ cdef inline void forward(
 
 
 cdef inline void backward(
-    Shares factor, Py_ssize_t first, Py_ssize_t last, width_t* vector, width_t* room
+    FactorView factor, Py_ssize_t first, Py_ssize_t last, width_t* vector, width_t* room
 ) noexcept nogil:
     cdef Py_ssize_t index, done, end, row, columns, rows
     cdef const Supernode* node
@@ -268,25 +268,25 @@ cdef inline void backward(
 
 
 cdef void forward_one(
-    Shares factor, Py_ssize_t first, Py_ssize_t last, double* vector, double* room
+    FactorView factor, Py_ssize_t first, Py_ssize_t last, double* vector, double* room
 ) noexcept nogil:
     forward(factor, first, last, <One*>vector, <One*>room)
 
 
 cdef void forward_block(
-    Shares factor, Py_ssize_t first, Py_ssize_t last, double* vector, double* room
+    FactorView factor, Py_ssize_t first, Py_ssize_t last, double* vector, double* room
 ) noexcept nogil:
     forward(factor, first, last, <Eight*>vector, <Eight*>room)
 
 
 cdef void backward_one(
-    Shares factor, Py_ssize_t first, Py_ssize_t last, double* vector, double* room
+    FactorView factor, Py_ssize_t first, Py_ssize_t last, double* vector, double* room
 ) noexcept nogil:
     backward(factor, first, last, <One*>vector, <One*>room)
 
 
 cdef void backward_block(
-    Shares factor, Py_ssize_t first, Py_ssize_t last, double* vector, double* room
+    FactorView factor, Py_ssize_t first, Py_ssize_t last, double* vector, double* room
 ) noexcept nogil:
     backward(factor, first, last, <Eight*>vector, <Eight*>room)
 

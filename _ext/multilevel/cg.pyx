@@ -39,7 +39,8 @@ cdef class ConjugateGradients:
 
     Vertices of low degree are eliminated once before the iteration, and recovered
     once after it. Their residual is zero, so the core's norm is the whole graph's.
-    The residual is the cycle's supply, and A times the direction borrows its potentials.
+    The residual is the cycle's supply, and A times the direction borrows its
+    potentials.
     """
 
     cdef Cycle cycle

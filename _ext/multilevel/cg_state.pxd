@@ -31,7 +31,7 @@ cdef inline CgState begin(goal) except *:
 
 
 cdef inline double turn(CgState* state, double energy) noexcept nogil:
-    """The share of the old direction that the new one keeps."""
+    """The fraction of the old direction that the new one keeps."""
     if state.finished:
         return 0
     cdef double kept = energy / state.energy if state.energy > 0 else 0

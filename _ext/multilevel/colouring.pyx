@@ -1,4 +1,4 @@
-"""The order in which a sweep toggles the vertices.
+"""The order in which a sweep relaxes the vertices.
 
 Within each window of consecutive vertices, rows are grouped by colour and then by
 length. Rows that follow each other are then independent and equally long, so they

@@ -119,7 +119,7 @@ cdef class Cycle(LevelVectors):
         self.swept, self.spare = self.spare, self.swept
 
     cdef void finish_visit(self) noexcept nogil:
-        """After the smoother's first half: the coarse correction, and its second half."""
+        """After pre-smoothing: the coarse correction, and post-smoothing."""
         if self.below is not None:
             self.smoother.restrict_residual(self)
             self.transfer.gather_spills(self.supply_below, self.width)

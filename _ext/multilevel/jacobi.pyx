@@ -1,4 +1,4 @@
-"""Conjugate gradients with no hierarchy: every vertex is toggled at the same time."""
+"""Conjugate gradients with no hierarchy: every vertex is relaxed at the same time."""
 
 cimport cython
 from libc.math cimport fabs
@@ -58,7 +58,7 @@ cdef class JacobiIteration:
     cdef readonly object left  # the residual that is left
     cdef const double[::1] diagonal
     cdef const double* given
-    cdef double[::1] residual, toggled, potentials, direction, outflow, solution
+    cdef double[::1] residual, relaxed, potentials, direction, outflow, solution
     cdef double sums[MAX_CHUNKS]
     cdef double squares[MAX_CHUNKS]
     cdef double moves[MAX_CHUNKS]
@@ -71,8 +71,8 @@ cdef class JacobiIteration:
         self.chunks = count_tasks(graph.entries, graph.size)
         self.bounds = split_rows(graph.starts, self.chunks)
         self.residual = self.left = arena.empty(graph.size)
-        self.toggled = arena.empty(graph.size)
-        self.potentials = arena.empty(graph.size) if folds else self.toggled
+        self.relaxed = arena.empty(graph.size)
+        self.potentials = arena.empty(graph.size) if folds else self.relaxed
         self.direction, self.outflow = arena.empty(graph.size), arena.empty(graph.size)
 
     @property
@@ -89,7 +89,7 @@ cdef class JacobiIteration:
         self.given = &residual[0]
         with nogil:
             self.each_chunk(start_afresh)
-            self.each_chunk(move_and_toggle)
+            self.each_chunk(move_and_relax)
 
     def step(self):
         """One iteration. Returns the norm of the residual that is left."""
@@ -97,11 +97,11 @@ cdef class JacobiIteration:
         cdef double squares = 0, move = 0
         with nogil:
             if self.folds:
-                self.each_chunk(toggle_again)
+                self.each_chunk(relax_again)
             self.factor = turn(&self.state, self.total())
             self.each_chunk(turn_direction)
             self.factor = step_length(&self.state, self.total())
-            self.each_chunk(move_and_toggle)
+            self.each_chunk(move_and_relax)
             for chunk in range(self.chunks):
                 squares += self.squares[chunk]
                 move = max(move, self.moves[chunk])
@@ -160,12 +160,12 @@ cdef void start_afresh(JacobiIteration run, Py_ssize_t chunk, int _) noexcept no
         run.solution[row] = run.direction[row] = run.outflow[row] = 0
 
 
-cdef void toggle_again(JacobiIteration run, Py_ssize_t chunk, int _) noexcept nogil:
+cdef void relax_again(JacobiIteration run, Py_ssize_t chunk, int _) noexcept nogil:
     cdef Py_ssize_t row
     cdef double value, energy = 0
     for row in range(run.bounds[chunk], run.bounds[chunk + 1]):
-        value = pull_at(run.graph, run.uniform_weight, row, &run.toggled[0])
-        value = (FOLD - 1) * run.toggled[row] + value * inverse_pivot(run.diagonal[row])
+        value = pull_at(run.graph, run.uniform_weight, row, &run.relaxed[0])
+        value = (FOLD - 1) * run.relaxed[row] + value * inverse_pivot(run.diagonal[row])
         run.potentials[row] = value
         energy += value * run.residual[row]
     run.sums[chunk] = energy
@@ -184,15 +184,15 @@ cdef void turn_direction(JacobiIteration run, Py_ssize_t chunk, int _) noexcept 
     run.sums[chunk] = curvature
 
 
-cdef void move_and_toggle(JacobiIteration run, Py_ssize_t chunk, int _) noexcept nogil:
+cdef void move_and_relax(JacobiIteration run, Py_ssize_t chunk, int _) noexcept nogil:
     cdef Py_ssize_t row
-    cdef double rest, toggled, squares = 0, energy = 0, largest = 0, length = run.factor
+    cdef double rest, relaxed, squares = 0, energy = 0, largest = 0, length = run.factor
     for row in range(run.bounds[chunk], run.bounds[chunk + 1]):
         run.solution[row] += length * run.direction[row]
         largest = max(largest, fabs(run.direction[row]))
         rest = run.residual[row] - length * run.outflow[row]
-        toggled = rest * inverse_pivot(run.diagonal[row])
-        run.residual[row], run.toggled[row] = rest, toggled
+        relaxed = rest * inverse_pivot(run.diagonal[row])
+        run.residual[row], run.relaxed[row] = rest, relaxed
         squares += rest * rest
-        energy += rest * toggled
+        energy += rest * relaxed
     run.sums[chunk], run.squares[chunk], run.moves[chunk] = energy, squares, largest

@@ -25,7 +25,9 @@ cdef class LevelVectors:
     cdef void search_each_chunk(
         self, SearchStep step, const Search* search, bint is_first
     ) noexcept nogil:
-        cdef Job job = Job(<void*>self, NULL, step, search, is_first & self.clears_below)
+        cdef Job job = Job(
+            <void*>self, NULL, step, search, is_first & self.clears_below
+        )
         share(run_step, &job, self.core.chunks, self.team)
 
     cdef double total(self, Py_ssize_t column) noexcept nogil:

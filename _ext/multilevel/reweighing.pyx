@@ -22,13 +22,14 @@ import numpy as np
 from ..core import arena
 from ..core.graph import Indefinite
 
-# An edge inside a piece matters if it has this share of its vertex's mean weight.
+# An edge inside an aggregate matters if it has this fraction of its vertex's mean
+# weight.
 cdef double BEARING = 0.25
-# Its share of the diagonal has weakened if it falls by the first, and broken at the
-# second. The same goes for the ground of a vertex in no piece. Iterations grow as
+# Its fraction of the diagonal has weakened if it falls by the first, and broken at the
+# second. The same goes for the ground of a vertex in no aggregate. Iterations grow as
 # the root of such a fall, even if it is at few vertices.
 cdef double WEAKENED = 2, BROKEN = 4
-# A row with this share across chunks must be damped.
+# A row with this fraction across chunks must be damped.
 cdef double MOST_ACROSS = 0.9
 
 
@@ -44,7 +45,7 @@ cdef struct Findings:
 cdef class Reweighing:
     cdef Graph graph
     cdef SlicedGraph basis, fresh
-    cdef const vertex_t[::1] row_of, piece_of
+    cdef const vertex_t[::1] row_of, aggregate_of
     cdef const int32_t[::1] targets
     cdef int32_t[::1] places
     cdef int32_t[:, ::1] scratch  # by thread and column
@@ -70,7 +71,7 @@ cdef class Reweighing:
     cdef void move_weights(self, Py_ssize_t chunk, int _member) noexcept nogil:
         self.found[chunk] = reweigh_chunk(
             self.graph, self.basis, self.fresh,
-            self.row_of, self.places, self.piece_of, self.targets, chunk,
+            self.row_of, self.places, self.aggregate_of, self.targets, chunk,
         )
 
 
@@ -92,7 +93,7 @@ cdef Findings reweigh_chunk(
     SlicedGraph fresh,
     const vertex_t[::1] row_of,
     const int32_t[::1] places,
-    const vertex_t[::1] piece_of,
+    const vertex_t[::1] aggregate_of,
     const int32_t[::1] targets,
     Py_ssize_t chunk,
 ) noexcept nogil:
@@ -117,7 +118,7 @@ cdef Findings reweigh_chunk(
             old = from_bits(<uint64_t>basis.heads[place] << 32)
             old *= basis.inverse_diagonal[row] * (targets[edge] < 0)
             least_kept = min(least_kept, weight / old if old >= bearing else 1e300)
-        if piece_of[vertex] < 0:
+        if aggregate_of[vertex] < 0:
             least_kept = 2 * graph.ground[vertex] if degree_of(graph, vertex) else 1e300
         found.weakened += WEAKENED * least_kept < diagonal
         found.broken |= BROKEN * least_kept < diagonal
@@ -138,7 +139,7 @@ def reweigh(
     SlicedGraph basis,
     const vertex_t[::1] row_of,
     int32_t[::1] places,
-    const vertex_t[::1] piece_of,
+    const vertex_t[::1] aggregate_of,
     const int32_t[::1] targets,
     bint exact,
     int workers,
@@ -159,7 +160,7 @@ def reweigh(
     cdef Findings* found = job.found
     cdef Py_ssize_t chunk
     job.graph, job.basis, job.fresh, job.row_of = graph, basis, fresh, row_of
-    job.places, job.piece_of, job.targets = places, piece_of, targets
+    job.places, job.aggregate_of, job.targets = places, aggregate_of, targets
     with nogil:
         share(<Work>Reweighing.move_weights, <void*>job, graph.chunks, workers)
     for chunk in range(1, graph.chunks):
@@ -178,7 +179,8 @@ def reweigh(
 
 
 def recontract(
-    Graph graph, Graph coarse, const vertex_t[::1] piece_of, const int32_t[::1] targets
+    Graph graph, Graph coarse, const vertex_t[::1] aggregate_of,
+    const int32_t[::1] targets
 ):
     """`coarse` with the weights that `graph` now gives it. See `edge_targets`."""
     sums = arena.zeros(1 + coarse.entries + coarse.size)
@@ -189,7 +191,8 @@ def recontract(
         for edge in range(graph.entries):
             totals[1 + targets[edge]] += graph.weights[edge]
         for vertex in range(graph.size):
-            if graph.ground[vertex] != 0 and piece_of[vertex] >= 0:
-                totals[1 + coarse.entries + piece_of[vertex]] += graph.ground[vertex]
+            if graph.ground[vertex] != 0 and aggregate_of[vertex] >= 0:
+                edge = 1 + coarse.entries + aggregate_of[vertex]
+                totals[edge] += graph.ground[vertex]
     weights, ground = sums[1:1 + coarse.entries], sums[1 + coarse.entries:]
     return Graph(coarse.starts, coarse.neighbours, weights, ground)

@@ -41,7 +41,7 @@ cdef inline double head_of(double value) noexcept nogil:
 
 
 cdef inline double damping_of(double across, double diagonal) noexcept nogil:
-    """Neighbours across chunks are toggled at the same time, which overshoots.
+    """Neighbours across chunks are relaxed at the same time, which overshoots.
 
     A vertex with over half its diagonal across is damped, so sweeps still converge.
     """
@@ -75,7 +75,7 @@ cdef inline bint has_edges(Edges edges, int kind, Py_ssize_t index) noexcept nog
 
 
 cdef inline bint is_ahead(Edges edges, Py_ssize_t index) noexcept nogil:
-    """Whether a forward sweep toggles some neighbour later, or at the same time.
+    """Whether a forward sweep relaxes some neighbour later, or at the same time.
 
     On a grid, half of all slices have none.
     """

@@ -1,8 +1,9 @@
 """Find the corners of slivers: flat finite elements, whose large weights cancel.
 
 A sliver pins one combination of its corners' potentials, and leaves the others free.
-Toggles cannot move along the free ones, and a rigid piece breaks the pinned one. So
-the corners stay out of all pieces, until the last level solves for them exactly.
+The smoother cannot move along the free ones, and a rigid aggregate breaks the pinned
+one. So the corners stay out of all aggregates, until the last level solves for them
+exactly.
 """
 
 from libc.math cimport fabs
@@ -14,17 +15,17 @@ import numpy as np
 
 from ..core import arena
 
-# Negative weights of a smaller share of the diagonal hide no stiffness.
-LEAST_SHARE = 0.1
+# Negative weights of a smaller fraction of the diagonal hide no stiffness.
+LEAST_FRACTION = 0.1
 # A weight is stiff at this many times the least diagonal entry nearby. The bar rises
-# until the corners are at most this share of the vertices.
+# until the corners are at most this fraction of the vertices.
 STIFF, MOST_CORNERS = 3.0, 0.04
 
 
-def negative_shares(Graph graph):
-    """(the diagonal, the share of each entry that negative weights take away)."""
+def negative_fractions(Graph graph):
+    """(the diagonal, the fraction of each entry that negative weights take away)."""
     result = arena.empty(graph.size), arena.empty(graph.size)
-    cdef double[::1] diagonal = result[0], shares = result[1]
+    cdef double[::1] diagonal = result[0], fractions = result[1]
     cdef Py_ssize_t vertex
     cdef offset_t edge
     cdef double total, twice_taken
@@ -35,7 +36,7 @@ def negative_shares(Graph graph):
                 total += graph.weights[edge]
                 twice_taken += fabs(graph.weights[edge]) - graph.weights[edge]
             diagonal[vertex] = total
-            shares[vertex] = twice_taken / 2 / total if total > 0 else 0
+            fractions[vertex] = twice_taken / 2 / total if total > 0 else 0
     return result
 
 
@@ -55,9 +56,10 @@ def softest_nearby(Graph graph, const double[::1] diagonal):
     return result
 
 
-cdef stiff_negatives(diagonal, shares, softest, double bar):
+cdef stiff_negatives(diagonal, fractions, softest, double bar):
     """Whether each vertex's negative weights are stiff."""
-    return (shares > LEAST_SHARE) & (shares * diagonal > bar * softest) & (softest > 0)
+    is_stiff = (fractions * diagonal > bar * softest) & (softest > 0)
+    return is_stiff & (fractions > LEAST_FRACTION)
 
 
 def spread_corners(Graph graph, const double[::1] softest, double bar, is_corner):
@@ -81,7 +83,7 @@ def spread_corners(Graph graph, const double[::1] softest, double bar, is_corner
                     tail += 1
 
 
-def raise_bar(diagonal, shares, softest, double vertices, spread):
+def raise_bar(diagonal, fractions, softest, double vertices, spread):
     """Whether each vertex is a corner, at the lowest bar that leaves few enough.
 
     `spread(bar, is_corner, most)` marks what stiff edges tie to the marked vertices. It
@@ -89,7 +91,7 @@ def raise_bar(diagonal, shares, softest, double vertices, spread):
     """
     bar, most = STIFF, MOST_CORNERS * vertices
     while True:
-        is_corner = stiff_negatives(diagonal, shares, softest, bar)
+        is_corner = stiff_negatives(diagonal, fractions, softest, bar)
         if spread(bar, is_corner, most) <= most:
             return is_corner
         bar *= 2
@@ -99,12 +101,12 @@ def sliver_corners(Graph graph):
     """Vertices with stiff negative weights, and all that stiff edges tie to them."""
     if not graph.entries or graph.arrays()[2].min() >= 0:
         return np.empty(0, np.int32)
-    diagonal, shares = negative_shares(graph)
+    diagonal, fractions = negative_fractions(graph)
     softest = softest_nearby(graph, diagonal)
 
     def spread(bar, is_corner, _most):
         spread_corners(graph, softest, bar, is_corner)
         return np.count_nonzero(is_corner)
 
-    is_corner = raise_bar(diagonal, shares, softest, graph.size, spread)
+    is_corner = raise_bar(diagonal, fractions, softest, graph.size, spread)
     return np.flatnonzero(is_corner).astype(np.int32)

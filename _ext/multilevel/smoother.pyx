@@ -6,7 +6,8 @@ import numpy as np
 
 
 cdef class Smoother:
-    """Adds S r to x before the coarse correction, and Sᵀ r after it, for the residual r.
+    """Adds S r to x before the coarse correction, and Sᵀ r after it, for the residual
+    r.
 
     A new smoother overrides `relax`, or in Python `correct`. The other methods are then
     right as they stand, and the cycle is symmetric. A smoother belongs to one level. It
@@ -18,7 +19,7 @@ cdef class Smoother:
         raise NotImplementedError
 
     cdef Py_ssize_t room_for(self, Py_ssize_t width) noexcept nogil:
-        """The size of `level.room`. If it is -1, `level.residual` is not made either."""
+        """The size of `level.room`. With -1, there is no `level.residual` either."""
         return 0
 
     cdef void relax(self, LevelVectors level, bint is_transposed) noexcept nogil:

@@ -30,7 +30,7 @@ cdef class Sweeper:
         """`cycle` runs Gauss-Seidel on one level with no pivots, for one b.
 
         The potentials of the `border` go out through `shared`, and the ghosts' come
-        in. `below` takes the pieces' supplies and then brings their shifts. `slots`
+        in. `below` takes the aggregates' supplies and then brings their shifts. `slots`
         has the place in it of each vertex and ghost, or -1 for its last.
         """
         self.cycle, self.border, self.shared, self.below = cycle, border, shared, below

@@ -3,7 +3,7 @@
 They are most of all rounds, and each is too short to pay for building a Graph.
 """
 
-from ..core.graph cimport Graph, unmet_at
+from ..core.graph cimport Graph, residual_at
 from .dense cimport DenseFactor
 from .tree cimport Tree
 from ..core.types cimport offset_t, vertex_t
@@ -59,7 +59,7 @@ def exact_rounds(
             for piece in range(base.size + 1):
                 supplies[piece] = shifts[piece] = 0
             for vertex in range(graph.size):
-                unmet[vertex] = unmet_at(graph, vertex, supply[vertex], potentials)
+                unmet[vertex] = residual_at(graph, vertex, supply[vertex], potentials)
                 supplies[base.size - piece_of[vertex]] += unmet[vertex]
                 dual += (supply[vertex] + unmet[vertex]) * potentials[vertex] / 2
             gap = tree.consume_gap(unmet)

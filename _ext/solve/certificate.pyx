@@ -19,8 +19,8 @@ import numpy as np
 from ..core import arena
 
 cdef enum:  # what is kept for each vertex, and then for its subtree
-    UNMET = 0
-    DOUBT = 1  # a bound on the rounding in UNMET
+    RESIDUAL = 0
+    DOUBT = 1  # a bound on the rounding in RESIDUAL
     COUNT = 2
 
 
@@ -34,25 +34,26 @@ cdef void balance_chunk(
 ) noexcept nogil:
     cdef Py_ssize_t vertex
     cdef offset_t edge
-    cdef double own, drop, flow, unmet, lost, traffic, terms
+    cdef double own, drop, flow, residual, lost, traffic, terms
     cdef double energy = 0, variation = 0
     for vertex in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
         own, lost = potentials[vertex], 0
         flow = graph.ground[vertex] * own
-        unmet = two_sum(supply[vertex], -flow, &lost)
+        residual = two_sum(supply[vertex], -flow, &lost)
         traffic = fabs(supply[vertex]) + fabs(flow)
         energy += flow * own
         variation += fabs(own) * (flow != 0)
         for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
             drop = own - potentials[graph.neighbours[edge]]
             flow = graph.weights[edge] * drop
-            unmet = two_sum(unmet, -flow, &lost)
+            residual = two_sum(residual, -flow, &lost)
             traffic += fabs(flow)
             energy += flow * drop / 2
             variation += fabs(drop) / 2
         terms = DBL_EPSILON * (degree_of(graph, vertex) + 2)
-        sums[vertex, UNMET], sums[vertex, COUNT] = unmet + lost, 1
-        sums[vertex, DOUBT] = DBL_EPSILON * fabs(unmet + lost) + terms * terms * traffic
+        sums[vertex, RESIDUAL], sums[vertex, COUNT] = residual + lost, 1
+        sums[vertex, DOUBT] = DBL_EPSILON * fabs(residual + lost)
+        sums[vertex, DOUBT] += terms * terms * traffic
     reports[chunk, 0], reports[chunk, 1] = energy, variation
 
 
@@ -76,7 +77,7 @@ def tree_sums(
     const double[::1] extra_doubt,
     int workers,
 ):
-    """(Σ r s², Σ r |s|, xᵀ A x, Σ |x_i - x_j|), with s an upper bound on unmet supply.
+    """(Σ r s², Σ r |s|, xᵀ A x, Σ |x_i - x_j|), with s an upper bound on the residual.
 
     The first two run over the forest's edges, with s for the subtree below each. On a
     floating tree the mean of the supply is left out. `extra_doubt` may be empty.
@@ -84,7 +85,7 @@ def tree_sums(
     cdef double[:, ::1] sums = arena.empty(3 * graph.size).reshape(-1, 3)
     cdef double[:, ::1] reports = np.empty((graph.chunks, 2))
     cdef Py_ssize_t index, vertex, parent
-    cdef double mean = 0, mean_doubt = 0, unmet, squares = 0, absolutes = 0
+    cdef double mean = 0, mean_doubt = 0, residual, squares = 0, absolutes = 0
     cdef Balancing job = Balancing()
     job.graph, job.supply, job.potentials = graph, supply, potentials
     job.sums, job.reports = sums, reports
@@ -96,22 +97,22 @@ def tree_sums(
             vertex = forest.order[index]
             parent = forest.parent[vertex]
             if parent >= 0:
-                sums[parent, UNMET] += sums[vertex, UNMET]
+                sums[parent, RESIDUAL] += sums[vertex, RESIDUAL]
                 sums[parent, COUNT] += sums[vertex, COUNT]
                 sums[parent, DOUBT] += (
-                    sums[vertex, DOUBT] + DBL_EPSILON * fabs(sums[parent, UNMET])
+                    sums[vertex, DOUBT] + DBL_EPSILON * fabs(sums[parent, RESIDUAL])
                 )
-        # The grounded trees come first, and then each floating tree in one piece.
+        # The grounded trees come first, and then each floating tree in one aggregate.
         for index in range(graph.size):
             vertex = forest.order[index]
             if forest.link[vertex] == 0:
-                mean = sums[vertex, UNMET] / sums[vertex, COUNT]
+                mean = sums[vertex, RESIDUAL] / sums[vertex, COUNT]
                 mean_doubt = sums[vertex, DOUBT] / sums[vertex, COUNT]
                 mean_doubt += 2 * DBL_EPSILON * fabs(mean)
                 continue
-            unmet = fabs(sums[vertex, UNMET] - mean * sums[vertex, COUNT])
-            unmet += sums[vertex, DOUBT] + mean_doubt * sums[vertex, COUNT]
-            absolutes += unmet / forest.link[vertex]
-            squares += unmet * (unmet / forest.link[vertex])
+            residual = fabs(sums[vertex, RESIDUAL] - mean * sums[vertex, COUNT])
+            residual += sums[vertex, DOUBT] + mean_doubt * sums[vertex, COUNT]
+            absolutes += residual / forest.link[vertex]
+            squares += residual * (residual / forest.link[vertex])
     energy, variation = np.sum(reports, axis=0).tolist()
     return squares, absolutes, energy, variation

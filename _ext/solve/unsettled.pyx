@@ -21,19 +21,19 @@ def keep_unsettled(
     """
     cdef Py_ssize_t row
     cdef offset_t edge
-    cdef double terms, unmet, worst = 0
+    cdef double terms, size, worst = 0
     with nogil:
         for row in range(graph.size):
-            unmet = fabs(residual[row])
+            size = fabs(residual[row])
             terms = fabs(diagonal[row]) * (fabs(potentials[row]) + underflow)
-            if unmet > settled * terms:
+            if size > settled * terms:
                 terms += fabs(supply[row])
                 for edge in range(graph.starts[row], graph.starts[row + 1]):
                     terms += fabs(
                         graph.weights[edge] * potentials[graph.neighbours[edge]]
                     )
-            if unmet > settled * terms > 0:
-                worst = max(worst, unmet / terms)
+            if size > settled * terms > 0:
+                worst = max(worst, size / terms)
             else:
                 residual[row] = 0
     return worst

@@ -26,7 +26,7 @@ cpdef enum Trait:  # what some row shows that no row of a plain Laplacian does
     WEAK_DIAGONAL = 4  # negative, or zero beside other entries
     LONE_DIAGONAL = 8  # the row holds nothing else, or the diagonal is a penalty
 
-# As shares of the diagonal. A negative weight this small is a rounded zero, ...
+# As fractions of the diagonal. A negative weight this small is a rounded zero, ...
 NEGLIGIBLE_WEIGHT = 1e-13
 # ... and a row sum may fall this far below zero: a few float32 roundings.
 DOMINANCE_SLACK = 1e-6

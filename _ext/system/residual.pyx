@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport fabs, hypot, sqrt
 from libc.stdint cimport uint8_t
 
-from ..core.graph cimport MAX_CHUNKS, Graph, unmet_at
+from ..core.graph cimport MAX_CHUNKS, Graph, residual_at
 from ..core.thread_pool cimport Work, share
 from ..core.types cimport bits_of, from_bits, offset_t, two_sum, vertex_t
 
@@ -30,7 +30,7 @@ cdef struct Report:
     double held_norm
 
 
-cdef inline double careful_unmet_at(
+cdef inline double careful_residual_at(
     Graph graph, Py_ssize_t vertex, double supply, const double[::1] potentials
 ) noexcept nogil:
     cdef double own = potentials[vertex], lost = 0
@@ -56,7 +56,7 @@ cdef inline double two_product(double x, double y, double* lost) noexcept nogil:
     return rounded
 
 
-cdef inline double exact_unmet_at(
+cdef inline double exact_residual_at(
     Graph graph,
     Py_ssize_t vertex,
     double diagonal,
@@ -82,14 +82,14 @@ def residual(
 ):
     """supply - A potentials, formed edge by edge."""
     result = np.empty(graph.size)
-    cdef double[::1] unmet = result
+    cdef double[::1] out = result
     cdef Py_ssize_t row
     with nogil:
         for row in range(graph.size):
             if careful:
-                unmet[row] = careful_unmet_at(graph, row, supply[row], potentials)
+                out[row] = careful_residual_at(graph, row, supply[row], potentials)
             else:
-                unmet[row] = unmet_at(graph, row, supply[row], potentials)
+                out[row] = residual_at(graph, row, supply[row], potentials)
     return result
 
 
@@ -101,11 +101,11 @@ def exact_residual(
 ):
     """supply - A potentials in twice the precision. The graph's ground is not read."""
     result = np.empty(graph.size)
-    cdef double[::1] unmet = result
+    cdef double[::1] out = result
     cdef Py_ssize_t row
     with nogil:
         for row in range(graph.size):
-            unmet[row] = exact_unmet_at(
+            out[row] = exact_residual_at(
                 graph, row, diagonal[row], supply[row], potentials
             )
     return result
@@ -210,11 +210,11 @@ cdef class Equations:
         for row in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
             own, diagonal = potentials[row], self.diagonal[row]
             if summation == QUICK:
-                rest = unmet_at(graph, row, supply[row], potentials)
+                rest = residual_at(graph, row, supply[row], potentials)
             elif summation == CAREFUL:
-                rest = careful_unmet_at(graph, row, supply[row], potentials)
+                rest = careful_residual_at(graph, row, supply[row], potentials)
             else:
-                rest = exact_unmet_at(graph, row, diagonal, supply[row], potentials)
+                rest = exact_residual_at(graph, row, diagonal, supply[row], potentials)
                 if self.has_leaks:
                     rest += self.leaks[row] * own
             if residual.shape[0]:

@@ -161,9 +161,9 @@ class SuperLU:
         excess = self._means(block, must_balance)
         x = self._substitute(block - excess, "T" if transposed else "N")
         x = (x - self._means(x, is_free)).astype(dtype)
-        unmet, terms = block - matrix @ x, abs(matrix) @ abs(x)
-        unmet[np.isinf(matrix.diagonal())] = terms[np.isinf(matrix.diagonal())] = 0
-        vectors = block, unmet, unmet - excess, terms
+        residual, terms = block - matrix @ x, abs(matrix) @ abs(x)
+        residual[np.isinf(matrix.diagonal())] = terms[np.isinf(matrix.diagonal())] = 0
+        vectors = block, residual, residual - excess, terms
         norms = [np.linalg.norm(each, axis=0) for each in vectors]
         eps = float(np.finfo(dtype).eps)
         # Without a tolerance, only an answer that has lost half its digits has failed.
@@ -189,7 +189,9 @@ class SuperLU:
     def _is_singular(self) -> bool:
         sizes = abs(self._grounded) @ np.ones(len(self._labels))
         errors = np.nan_to_num(sizes, posinf=0) * uneven_vector(len(sizes))
-        return not abs(self._substitute(errors[:, None], "N")).max() < SINGULAR_CONDITION
+        return (
+            not abs(self._substitute(errors[:, None], "N")).max() < SINGULAR_CONDITION
+        )
 
     def _substitute(self, block: NDArray[Any], trans: str) -> NDArray[Any]:
         wide = self._grounded.dtype
@@ -209,8 +211,8 @@ class SuperLU:
         if not chosen.any():
             return 0.0
         labels, rows = self._labels, np.arange(len(block))
-        shares = (chosen / np.bincount(labels))[labels]
-        return (sp.csr_array((shares, (labels, rows))) @ block)[labels]
+        fractions = (chosen / np.bincount(labels))[labels]
+        return (sp.csr_array((fractions, (labels, rows))) @ block)[labels]
 
     def _imbalance(self, excess: NDArray[Any], allowed: float) -> Unbalanced | None:
         if not np.linalg.norm(excess) > allowed:

@@ -44,12 +44,12 @@ class Trial:
             return marks.reshape(-1, 2)
         first, best = self.runs[0], self.runs[self.best]
         if best["residuals"] is None:
-            shares = (marks[:, 0] - first["setup"]) / max(first["solve"], 1e-9)
+            fractions = (marks[:, 0] - first["setup"]) / max(first["solve"], 1e-9)
             residuals = marks[:, 1]
         else:
             residuals = best["residuals"]
-            shares = np.linspace(0, 1, len(residuals))
-        return np.column_stack([best["setup"] + shares * best["solve"], residuals])
+            fractions = np.linspace(0, 1, len(residuals))
+        return np.column_stack([best["setup"] + fractions * best["solve"], residuals])
 
 
 def run_trial(

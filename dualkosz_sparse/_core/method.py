@@ -9,7 +9,7 @@ from .types import Floats
 
 
 class Goal(NamedTuple):
-    """When a round of iterations may stop. Any one of these is enough."""
+    """When the search for a correction may stop. Any one of these is enough."""
 
     norm: float  # of the residual that is left
     move: float  # the most that the last iteration changed a potential
@@ -17,7 +17,7 @@ class Goal(NamedTuple):
     is_late: bool = False  # whether the residual may be mostly rounding already
 
 
-class Round(NamedTuple):
+class Correction(NamedTuple):
     """Asks to iterate from zero towards A out = residual, at least once."""
 
     residual: Floats
@@ -28,7 +28,7 @@ class Round(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """What a round did."""
+    """What the search for a correction did."""
 
     iterations: int
     norms: list[float]  # the method's own estimates of the residual, on the way
@@ -43,7 +43,7 @@ class Workspace:
     def restart(self) -> None:
         """Begin new right-hand sides, so that their answers depend on no others."""
 
-    def correct(self, rounds: list[Round]) -> list[Progress]:
+    def correct(self, asked: list[Correction]) -> list[Progress]:
         raise NotImplementedError
 
     def precondition(self, supplies: list[Floats], outs: list[Floats]) -> None:
@@ -67,7 +67,7 @@ class Method:
         raise NotImplementedError
 
     def updated(self, graph: Graph, threads: int) -> "Method | None":
-        """The same structure with new weights on the same pattern, if it still serves."""
+        """The same structure with new weights on its pattern, if it still serves."""
         return None
 
     def prepare_preconditioner(self) -> None:

@@ -14,12 +14,12 @@ from .low_degree import SMALL_SIZE
 
 # Places in the numbering. Simple fractions would land on the faces of a lattice.
 SEEDS = (0.2360679775, 0.4142135624, 0.7320508076)
-# A ball has this many vertices, and this share of the graph's more.
-BALL, BALL_SHARE = 1000, 1 / 32
+# A ball has this many vertices, and this fraction of the graph's more.
+BALL, BALL_FRACTION = 1000, 1 / 32
 # Growth is that of a plane up to the first dimension, and of a solid up to the second.
 PLANE, SOLID = 2.3, 3.3
-# It is an expander's if the last two rings hold this share of the ball.
-EXPANDER_SHARE = 0.8
+# It is an expander's if the last two rings hold this fraction of the ball.
+EXPANDER_FRACTION = 0.8
 SMALL_FRONTS = 2.5  # values for each entry, beside those of the large ones
 
 
@@ -36,7 +36,7 @@ class Size(NamedTuple):
 def estimate_size(graph: Graph) -> Size:
     if graph.size <= SMALL_SIZE:  # its ordering costs less than a guess
         return Size(graph.entries / 2, 0)
-    ball = min(graph.size // 2, BALL + int(BALL_SHARE * graph.size))
+    ball = min(graph.size // 2, BALL + int(BALL_FRACTION * graph.size))
     seeds = (int(graph.size * place) for place in SEEDS)
     most_degree = hub_degree(graph)
     guesses = [
@@ -53,13 +53,13 @@ def _from_rings(rings: list[int], size: int) -> Size:
         return Size(0, 0)
     ball, widest = sum(rings), max(rings)
     dimension, growth = widest * len(rings) / ball, size / 2 / ball
-    if sum(rings[-2:]) > EXPANDER_SHARE * ball:
-        front, share = 0.3 * size, 0.5
+    if sum(rings[-2:]) > EXPANDER_FRACTION * ball:
+        front, fraction = 0.3 * size, 0.5
     elif dimension > SOLID:
-        front, share = 0.45 * widest * growth ** (1 - 1 / dimension), 0.5
+        front, fraction = 0.45 * widest * growth ** (1 - 1 / dimension), 0.5
     else:
-        front, share = (
+        front, fraction = (
             1.7 * widest * growth ** (2 / 3 if dimension > PLANE else 0.5),
             1.2,
         )
-    return Size(share * front**2, front**3 / 6)
+    return Size(fraction * front**2, front**3 / 6)

@@ -10,10 +10,10 @@ from .._ext.core.graph import Graph, Indefinite
 from .._ext.direct.elimination import Pivots, choose_low_degree, eliminate
 from .._ext.direct.peeling import count_thin, largest_hanging_tree, peel
 
-# A round of elimination rebuilds the graph, so it must remove this share of it.
-FIRST_ROUND_SHARE = 0.1
+# A round of elimination rebuilds the graph, so it must remove this fraction of it.
+FIRST_ROUND_FRACTION = 0.1
 # Later rounds mostly halve chains, which contraction handles worst, so they need less.
-LATER_ROUND_SHARE = 0.04
+LATER_ROUND_FRACTION = 0.04
 # Below this size a round costs more in Python than it saves.
 SMALLEST_ROUND = 1500
 # A hanging tree of this many vertices slows the cycle, however large the rest is.
@@ -78,26 +78,28 @@ def thin_if_large(graph: Graph, threads: int, may_be_indefinite: bool) -> Thinne
 def thin(graph: Graph, threads: int) -> Thinned:
     """Which vertices go depends on the pattern alone."""
     size, (leaves, in_chains, thin_count) = graph.size, count_thin(graph)
-    peels = in_chains >= FIRST_ROUND_SHARE * size > 0 or (
+    peels = in_chains >= FIRST_ROUND_FRACTION * size > 0 or (
         leaves > 0 and largest_hanging_tree(graph) >= SLOW_TREE
     )
-    if not peels and (size < SMALLEST_ROUND or thin_count < FIRST_ROUND_SHARE * size):
+    if not peels and (
+        size < SMALLEST_ROUND or thin_count < FIRST_ROUND_FRACTION * size
+    ):
         return untouched(graph)
     eliminated, neighbours, factors = empty_tables(size)
     if peels:
         graph, names = peel(graph, eliminated, neighbours, factors, threads)
     else:
         names = np.arange(size, dtype=np.int32)
-    share = FIRST_ROUND_SHARE
+    fraction = FIRST_ROUND_FRACTION
     while graph.size >= SMALLEST_ROUND:
         chosen = choose_low_degree(graph)
-        if len(chosen) < share * graph.size:
+        if len(chosen) < fraction * graph.size:
             break
         rows = slice(size - graph.size, size - graph.size + len(chosen))
         eliminated[rows] = names[chosen]
         graph, names = eliminate(
             graph, chosen, names, neighbours[rows], factors[rows], threads
         )
-        share = LATER_ROUND_SHARE
+        fraction = LATER_ROUND_FRACTION
     rows = slice(size - graph.size)
     return Thinned(graph, names, eliminated[rows], neighbours[rows], factors[rows])

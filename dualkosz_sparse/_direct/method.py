@@ -3,7 +3,7 @@
 from contextlib import AbstractContextManager
 from functools import cache, partial
 
-from .._core.method import Method, Progress, Round, Workspace
+from .._core.method import Correction, Method, Progress, Workspace
 from .._core.pool import Pool
 from .._core.types import Floats, Vertices
 from .._ext.core.graph import Graph, Indefinite
@@ -22,7 +22,7 @@ MOST_GROWTH = 2.0**30
 
 
 class Direct(Method):
-    default_maxiter = 100  # rounds of refinement
+    default_maxiter = 100  # steps of refinement
     is_steady = is_exact = True
 
     def __init__(
@@ -84,11 +84,11 @@ class DirectWorkspace(Workspace):
             partial(ExactSolve, factor, pivots, position, workers=threads)
         )
 
-    def correct(self, rounds: list[Round]) -> list[Progress]:
-        self.precondition([r.residual for r in rounds], [r.out for r in rounds])
-        if rounds[0].observe:
-            rounds[0].observe()
-        return [Progress(1, [0.0])] * len(rounds)
+    def correct(self, asked: list[Correction]) -> list[Progress]:
+        self.precondition([r.residual for r in asked], [r.out for r in asked])
+        if asked[0].observe:
+            asked[0].observe()
+        return [Progress(1, [0.0])] * len(asked)
 
     def precondition(self, supplies: list[Floats], outs: list[Floats]) -> None:
         if len(supplies) >= SMALLEST_BLOCK:

@@ -16,7 +16,8 @@ from .source import FileOptions, Source
 from .table import Table
 from .weights import describe_weights
 
-# A system's diagonal may fall short of its row by this share, from rounding in print.
+# A system's diagonal may fall short of its row by this fraction, from rounding in
+# print.
 DOMINANCE_SLACK = 1e-4
 
 

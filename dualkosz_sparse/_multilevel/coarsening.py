@@ -8,13 +8,13 @@ from .._core.types import Vertices
 from .._direct.fill import Size
 from .._direct.low_degree import Thinned, is_tree_like, thin
 from .._direct.plan import Budget, plan_factor
-from .._ext.core.aggregation import cut_into_pieces
+from .._ext.core.aggregation import find_aggregates
 from .._ext.core.contraction import contract
 from .._ext.core.graph import Graph
 from .._ext.core.relabel import breadth_first_order, relabel
 from .._ext.multilevel.colouring import sweep_order
 from .._ext.multilevel.slices import SlicedGraph
-from .._ext.multilevel.slivers import negative_shares, sliver_corners
+from .._ext.multilevel.slivers import negative_fractions, sliver_corners
 from .._ext.multilevel.transfer import Transfer
 from .levels import (
     Descent,
@@ -36,31 +36,32 @@ TOP_PRODUCTS, LAST_PRODUCTS = 500, 5
 EXACT_FILL = (12, 5)
 # A graph this small is always eliminated.
 TINY_SIZE = 48
-# Where pieces fail on negative weights, the last level's factor may have this many
+# Where aggregates fail on negative weights, the last level's factor may have this many
 # values and products for each entry of the top level.
 SIGNED_FILL, SIGNED_PRODUCTS = 5, 1000
-# They fail if negative weights keep this share of the diagonal after a contraction, as
-# in rotated anisotropy. On a good mesh they vanish inside the pieces.
-LASTING_NEGATIVE_SHARE = 0.12
-# Levels hardly shrink once the corners of slivers are the first share of the vertices.
+# They fail if negative weights keep this fraction of the diagonal after a contraction,
+# as in rotated anisotropy. On a good mesh they vanish inside the aggregates.
+LASTING_NEGATIVE_FRACTION = 0.12
+# Levels hardly shrink once the corners of slivers are the first fraction of the
+# vertices.
 # At the second, with no factor in reach, they are cut like the rest.
-CORNER_SHARES = (0.5, 0.8)
+CORNER_FRACTIONS = (0.5, 0.8)
 
 
 class Split(NamedTuple):
     """What a coarsening makes of one level."""
 
     size: int  # of the level below
-    piece_of: Vertices  # -1 for a vertex that the ground holds
+    aggregate_of: Vertices  # -1 for a vertex that the ground holds
     make_smoother: MakeSmoother = gauss_seidel
 
 
 class Coarsening:
-    """Chooses each level's aggregates and smoother. This one is the default method's."""
+    """Chooses each level's aggregates and smoother, here for the default method."""
 
     def split(self, graph: Graph, corners: Vertices, threads: int) -> Split:
         """The `corners` of slivers must each be an aggregate of their own."""
-        return Split(*cut_into_pieces(graph, threads, corners))
+        return Split(*find_aggregates(graph, threads, corners))
 
 
 AGGREGATION = Coarsening()
@@ -96,7 +97,7 @@ def top_limit(entries: int) -> Size:
 
 
 def signed_limit(top_entries: int) -> Size:
-    """For the factor of a level on whose negative weights pieces fail."""
+    """For the factor of a level on whose negative weights aggregates fail."""
     return Size(SIGNED_FILL * top_entries, SIGNED_PRODUCTS * top_entries)
 
 
@@ -133,8 +134,8 @@ class Builder:
     def _budget_below(self, thinned: Thinned, depth: int) -> Budget | None:
         assert self.corners is not None
         graph, corners = thinned.graph, _still_there(self.corners, thinned)
-        if len(corners) > CORNER_SHARES[0] * graph.size:
-            if len(corners) > CORNER_SHARES[1] * graph.size:
+        if len(corners) > CORNER_FRACTIONS[0] * graph.size:
+            if len(corners) > CORNER_FRACTIONS[1] * graph.size:
                 self.corners = corners[:0]
             return Budget(self.signed)
         if graph.size**2 <= 2 * self.top_entries or graph.size <= TINY_SIZE:
@@ -152,18 +153,22 @@ class Builder:
             corners = sliver_corners(graph)
         else:
             corners = _still_there(self.corners, thinned)
-        count, piece_of, make_smoother = self.coarsening.split(graph, corners, threads)
+        count, aggregate_of, make_smoother = self.coarsening.split(
+            graph, corners, threads
+        )
         # Contraction's spare room is given back before the slices take theirs.
-        coarse = contract(graph, count, piece_of, threads) if count else None
+        coarse = contract(graph, count, aggregate_of, threads) if count else None
         order, row_of = sweep_order(graph, threads)
         core = SlicedGraph(graph, order, row_of, is_top, threads)
         level = smoothed_level(whole, thinned, row_of, core, make_smoother, threads)
-        level.corners, self.corners = corners, piece_of[corners]
+        level.corners, self.corners = corners, aggregate_of[corners]
         if coarse is None:  # the ground holds every vertex
             return level, None
         return level, Descent(
             coarse,
-            lambda below: Transfer(core, order, piece_of, below.position, below.length),
+            lambda below: Transfer(
+                core, order, aggregate_of, below.position, below.length
+            ),
         )
 
 
@@ -182,7 +187,7 @@ def _still_there(corners: Vertices, thinned: Thinned) -> Vertices:
 def _has_lasting_negatives(graph: Graph) -> bool:
     if graph.arrays()[2].min(initial=0) >= 0:
         return False
-    return bool(np.median(negative_shares(graph)[1]) > LASTING_NEGATIVE_SHARE)
+    return bool(np.median(negative_fractions(graph)[1]) > LASTING_NEGATIVE_FRACTION)
 
 
 def _made_local(thinned: Thinned, threads: int) -> Thinned:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._core.method import Method, Progress, Round, Workspace
+from .._core.method import Correction, Method, Progress, Workspace
 from .._core.pool import Pool
 from .._core.types import Floats
 from .._core.variants import chosen_variant
@@ -41,16 +41,16 @@ class MultilevelWorkspace(Workspace):
             )
         return self._cycles[is_block]
 
-    def correct(self, rounds: list[Round]) -> list[Progress]:
-        if 1 < len(rounds) < SMALLEST_BLOCK:
-            return [self.correct([each])[0] for each in rounds]
-        is_block = len(rounds) > 1
+    def correct(self, asked: list[Correction]) -> list[Progress]:
+        if 1 < len(asked) < SMALLEST_BLOCK:
+            return [self.correct([each])[0] for each in asked]
+        is_block = len(asked) > 1
         if is_block not in self._iterations:
             self._iterations[is_block] = ConjugateGradients(self._cycle(is_block))
-        iteration, observe = self._iterations[is_block], rounds[0].observe
-        residuals, goals, outs, _ = map(list, zip(*rounds, strict=True))
+        iteration, observe = self._iterations[is_block], asked[0].observe
+        residuals, goals, outs, _ = map(list, zip(*asked, strict=True))
         iteration.start(residuals, goals)
-        norms = np.empty((1 if observe else HISTORY_ROWS, len(rounds)))
+        norms = np.empty((1 if observe else HISTORY_ROWS, len(asked)))
         history: list[list[float]] = []
         while not iteration.finished:
             history += norms[: iteration.advance(norms)].tolist()

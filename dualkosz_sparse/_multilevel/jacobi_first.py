@@ -1,4 +1,5 @@
-"""For a single solve on an expander, toggles alone finish before a hierarchy is built.
+"""For a single solve on an expander, Jacobi iterations finish before a hierarchy is
+built.
 
 Every choice here rests on counts and never on clocks, so results are repeatable.
 """
@@ -9,7 +10,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from .._core.method import Method, Progress, Round, Workspace
+from .._core.method import Correction, Method, Progress, Workspace
 from .._core.scaling import norm
 from .._core.types import Floats
 from .._ext.core import arena
@@ -89,10 +90,10 @@ class JacobiFirst(Method, Workspace):
     def workspace(self, threads: int) -> Iterator["JacobiFirst"]:
         yield self
 
-    def correct(self, rounds: list[Round]) -> list[Progress]:
-        (wanted,), norms = rounds, []
+    def correct(self, asked: list[Correction]) -> list[Progress]:
+        (wanted,), norms = asked, []
         if self._iteration is not None:
-            norms = _toggle_while_fast(self._iteration, wanted)
+            norms = _iterate_while_fast(self._iteration, wanted)
             # Negative energy may be mere rounding here. The hierarchy can tell.
             is_suspect = (
                 self._iteration.indefinite and len(norms) < wanted.goal.iterations
@@ -106,12 +107,12 @@ class JacobiFirst(Method, Workspace):
         with self.hierarchy.workspace(self.threads) as workspace:
             (progress,) = workspace.correct([wanted])
         norms += progress.norms
-        if wanted is not rounds[0] and not wanted.observe:
-            rounds[0].out[:] += wanted.out
+        if wanted is not asked[0] and not wanted.observe:
+            asked[0].out[:] += wanted.out
         return [Progress(len(norms), norms, progress.met_negative_energy)]
 
 
-def _toggle_while_fast(iteration: JacobiIteration, wanted: Round) -> list[float]:
+def _iterate_while_fast(iteration: JacobiIteration, wanted: Correction) -> list[float]:
     norms, best = [], [norm(wanted.residual)]
     iteration.start(wanted.residual, wanted.goal, wanted.out)
     while not iteration.finished:
@@ -127,16 +128,16 @@ def _toggle_while_fast(iteration: JacobiIteration, wanted: Round) -> list[float]
     return norms
 
 
-def _continued(wanted: Round, left: Floats, spent: int) -> Round:
-    """The round that solves for what is left. Its observer sees the sum of the two."""
+def _continued(wanted: Correction, left: Floats, spent: int) -> Correction:
+    """The correction for what is left. Its observer sees the sum of the two."""
     further = arena.empty(len(left))
     goal = wanted.goal._replace(iterations=wanted.goal.iterations - spent)
     if wanted.observe is None:
-        return Round(left, goal, further, None)
+        return Correction(left, goal, further, None)
     found, observe = wanted.out.copy(), wanted.observe
 
     def observe_sum() -> None:
         np.add(found, further, out=wanted.out)
         observe()
 
-    return Round(left, goal, further, observe_sum)
+    return Correction(left, goal, further, observe_sum)

@@ -26,7 +26,7 @@ class Maps:
 
     row_of: Vertices
     places: Vertices
-    piece_of: Vertices
+    aggregate_of: Vertices
     targets: Vertices
     coarse: Graph
     transfer: Transfer | None = None
@@ -61,9 +61,9 @@ class Reweigher:
         if depth not in self._maps:
             self._maps[depth] = _make_maps(old, thinned, threads)
         maps = self._maps[depth]
-        pieces = maps.piece_of, maps.targets
+        aggregates = maps.aggregate_of, maps.targets
         found = reweigh(
-            graph, old.core, maps.row_of, maps.places, *pieces, not depth, threads
+            graph, old.core, maps.row_of, maps.places, *aggregates, not depth, threads
         )
         if found is None or found[1] > MOST_WEAKENED * graph.size:
             return None
@@ -73,7 +73,7 @@ class Reweigher:
         level.steps, level.gain = old.steps, old.gain
         if old.below is None:
             return level, None
-        coarse = recontract(graph, maps.coarse, *pieces)
+        coarse = recontract(graph, maps.coarse, *aggregates)
         return level, Descent(coarse, partial(self._transfer, depth))
 
     def _transfer(self, depth: int, below: Level) -> Transfer:
@@ -84,7 +84,7 @@ class Reweigher:
             order = np.empty_like(maps.row_of)
             order[maps.row_of] = np.arange(len(order), dtype=np.int32)
             maps.transfer = Transfer(
-                core, order, maps.piece_of, below.position, below.length
+                core, order, maps.aggregate_of, below.position, below.length
             )
         return maps.transfer
 
@@ -92,14 +92,14 @@ class Reweigher:
 def _make_maps(old: Level, thinned: Thinned, threads: int) -> Maps:
     graph, names = thinned.graph, thinned.names
     row_of = old.position if names is None else old.position[names]
-    count, piece_of = 0, np.full(graph.size, -1, np.int32)
+    count, aggregate_of = 0, np.full(graph.size, -1, np.int32)
     if old.below is not None and old.transfer is not None:
         count = len(old.below.position)
-        piece_at = np.full(old.below.length + 1, -1, np.int32)
-        piece_at[old.below.position] = np.arange(count, dtype=np.int32)
-        piece_of = piece_at[old.transfer.targets()[row_of]]
+        aggregate_at = np.full(old.below.length + 1, -1, np.int32)
+        aggregate_at[old.below.position] = np.arange(count, dtype=np.int32)
+        aggregate_of = aggregate_at[old.transfer.targets()[row_of]]
     assert old.core is not None
-    coarse = contract(graph, count, piece_of, threads)
+    coarse = contract(graph, count, aggregate_of, threads)
     places = edge_places(graph, old.core, row_of, threads)
-    targets = edge_targets(graph, piece_of, coarse, threads)
-    return Maps(row_of, places, piece_of, targets, coarse)
+    targets = edge_targets(graph, aggregate_of, coarse, threads)
+    return Maps(row_of, places, aggregate_of, targets, coarse)

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 # A vertex costs a visit about as much as this many stored edges.
 VERTEX_WORK = 4
-# All visits to a level may cost this share of those to the level above.
+# All visits to a level may cost this fraction of those to the level above.
 WORK_DECAY = 0.75
-# Moving pieces rigidly overstates the energy, so their shifts are enlarged up to this.
+# Moving aggregates rigidly overstates the energy, so their shifts are enlarged up to
+# this.
 OVERCORRECTION = 1.35
-# Two visits are tuned for eigenvalues down to this share of the largest.
+# Two visits are tuned for eigenvalues down to this fraction of the largest.
 SPECTRUM_FLOOR = 0.12
 
 

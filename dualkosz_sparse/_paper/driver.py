@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import SlowMethodWarning, warn
-from .._core.method import Goal, Method, Progress, Round, Workspace
+from .._core.method import Correction, Goal, Method, Progress, Workspace
 from .._core.types import Floats
 from .._ext.core.graph import Graph, Indefinite
 from .._ext.system.components import label_components
@@ -99,8 +99,8 @@ class PaperWorkspace(Workspace):
     def restart(self) -> None:
         self.rng = np.random.default_rng(self.method.seed)
 
-    def correct(self, rounds: list[Round]) -> list[Progress]:
-        (wanted,) = rounds
+    def correct(self, asked: list[Correction]) -> list[Progress]:
+        (wanted,) = asked
         if self.method.is_signed:
             return [correct_signed(self.method.graph, self.run, *wanted)]
         return [self.run(*wanted, ROUND_GAP)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core.types import Vertices
-from .._ext.core.aggregation import cut_into_pieces
+from .._ext.core.aggregation import find_aggregates
 from .._ext.core.contraction import contract
 from .._ext.core.graph import Graph
 from .._ext.paper.joining import centre_distances, join_clusters, outward_weights
@@ -23,7 +23,7 @@ def grow_tree(graph: Graph, root: int | None = None) -> tuple[Tree, Vertices]:
     to_centre, centres = np.zeros(graph.size), everyone
     while clusters.entries:
         # Each round at least halves the clusters that still have edges.
-        count, piece_of = cut_into_pieces(clusters, 1, checks_load=False)
+        count, piece_of = find_aggregates(clusters, 1, checks_load=False)
         joins = join_clusters(graph, cluster_of, to_centre, clusters, count, piece_of)
         forest = EdgeList.union(forest, EdgeList(*joins))
         clusters = contract(clusters, count, piece_of, 1)

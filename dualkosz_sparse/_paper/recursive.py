@@ -15,9 +15,9 @@ from .network import Network, dual_value, piece_supplies
 from .sparsifier import sparsify_graph
 
 # d over n. More would need fewer rounds but more levels, each of which multiplies work.
-CUT_SHARE = 0.3
+CUT_FRACTION = 0.3
 # At most this, so that every level is smaller than the one above.
-MAX_CUT_SHARE = 0.5
+MAX_CUT_FRACTION = 0.5
 # At the paper's 1/100 no real graph loses an edge. The revert step covers the risk.
 GAMMA = 0.85
 # Tighter calls do not save rounds above, and looser ones lose too much of each.
@@ -54,7 +54,7 @@ class Recursive:
             )
         self.network, self.counts = network, WorkCounts()
         size = max(network.graph.size, 1)
-        self.cut_share = CUT_SHARE if d is None else check_count("d", d, 1) / size
+        self.cut_share = CUT_FRACTION if d is None else check_count("d", d, 1) / size
         self.delta = None if delta is None else check_fraction("delta", delta)
         self.gamma = check_fraction("gamma", gamma)
         self.epsilon = check_fraction("epsilon", epsilon)
@@ -70,7 +70,9 @@ class Recursive:
         count = self.cut_share * graph.size
         if self.delta is not None:
             count = (graph.entries / 2) ** (1 - self.delta)
-        return max(self.least_cuts, min(round(count), int(MAX_CUT_SHARE * graph.size)))
+        return max(
+            self.least_cuts, min(round(count), int(MAX_CUT_FRACTION * graph.size))
+        )
 
     def epoch_of(self, network: Network) -> float:
         """A round is worth d toggles, less the share that an inexact call loses."""

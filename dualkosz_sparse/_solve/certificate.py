@@ -25,7 +25,7 @@ from .._system.validation import as_matrix, read_guess, read_vectors, slabs
 from .choice import Planner
 from .columns import real_columns
 
-# A flow w (x_i - x_j), or a ground's, is within this share of its exact value.
+# A flow w (x_i - x_j), or a ground's, is within this fraction of its exact value.
 FLOW_ROUNDING = 2 * EPS
 
 
@@ -132,7 +132,7 @@ class Certifier:
             )
         depths = self.forest.drops(np.ones(system.graph.size))
         self.diameter = 2 * float(depths.max(initial=0))
-        # A row sum below zero takes this share, at most, from the energy of any
+        # A row sum below zero takes this fraction, at most, from the energy of any
         # potentials, or adds it to their maximum.
         self.energy_loss = self.max_gain = 0.0
         deficits = system.deficits()
@@ -192,13 +192,13 @@ class Certifier:
         intact = 1 - self.energy_loss * inflation
         size = math.sqrt(max(energy, 0)) * inflation
         # The energy norm of the residual, under A without its deficits.
-        unmet = (math.sqrt(squares) + FLOW_ROUNDING * size / intact) * inflation
+        residual_norm = (math.sqrt(squares) + FLOW_ROUNDING * size / intact) * inflation
 
-        max_error = math.sqrt(self.diameter) * unmet / intact
+        max_error = math.sqrt(self.diameter) * residual_norm / intact
         if self.max_gain < 0.9:
             routed = (absolutes + FLOW_ROUNDING * variation) / (1 - self.max_gain)
             max_error = min(max_error, routed)
-        error = unmet / math.sqrt(intact)
+        error = residual_norm / math.sqrt(intact)
         if rounding:  # the energy of any vector is at most twice its diagonal's
             starts, _, weights, ground = graph.arrays()
             diagonal = row_sums(starts, -weights, np.abs(ground))

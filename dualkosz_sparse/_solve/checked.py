@@ -128,10 +128,10 @@ class CheckedSolver:
         return Kernel(exact, graph, self._rows, self._scalings, spans, threads)
 
     def _judge(self, report: Report, x: Floats, rtol: float | None) -> Outcome:
-        size, imbalance, unmet, largest_supply, largest_scaled, largest = report
+        size, imbalance, residual_norm, largest_supply, largest_scaled, largest = report
         if not largest_supply:
             return Outcome(0, [0.0])
-        residual = math.hypot(unmet, imbalance) / (size or math.nan)
+        residual = math.hypot(residual_norm, imbalance) / (size or math.nan)
         is_accurate = (
             LEAST < size < MOST
             and LEAST < largest < MOST

@@ -96,7 +96,10 @@ def _cause(ended: Refinement) -> str | None:
 
 
 def _has_failed(ended: Refinement) -> bool:
-    """Whether the method itself failed. The caller's maxiter and rounding do not count."""
+    """Whether the method itself failed.
+
+    Reaching the caller's maxiter, or the rounding floor, does not count.
+    """
     system = ended.system
     if ended.next is Next.CONVERGED:
         is_sound = (
@@ -134,7 +137,7 @@ def _doubt(ended: Refinement, sensitivity: Sensitivity) -> Doubt | None:
 
 
 def judge_again(job: Job, b: NDArray[Any], x: NDArray[Any], old: Outcome) -> Outcome:
-    """For an answer that has since been rounded to float32, or had small entries set."""
+    """For an answer that was since rounded to float32, or had small entries set."""
     system, limits = job.system, job.limits
     supply = Supply(system, b, limits.rtol is not None)
     if supply.imbalance.complaint and not old.imbalance:

@@ -1,4 +1,4 @@
-"""Iterative refinement: corrections from the true residual, until the rule says stop."""
+"""Iterative refinement: corrections from the true residual, until `decide` stops."""
 
 import math
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.method import Goal, Progress, Round, Workspace
+from .._core.method import Correction, Goal, Progress, Workspace
 from .._core.scaling import EPS, norm, rescale
 from .._core.types import Floats
 from .._ext.core import arena
@@ -73,7 +73,7 @@ class Refinement:
         careful = self.job.limits.rtol is None
         self.measures = self.system.settle(*vectors, careful, self.job.threads)
 
-    def next_step(self) -> Round | None:
+    def next_step(self) -> Correction | None:
         """The correction to find next, or None once it is over."""
         left, now = self.job.limits.maxiter - self.iterations, self.measures
         self.next = stopping.decide(now, self.last, self.target, left, self._is_proved)
@@ -90,7 +90,7 @@ class Refinement:
         aims = stopping.aims(now, self.next, self.target, not self.iterations)
         observe = partial(self._report, correction) if self.job.callback else None
         goal = Goal(*aims, left, self._is_late(now))
-        return Round(residual, goal, correction, observe)
+        return Correction(residual, goal, correction, observe)
 
     def _is_late(self, measures: ResidualNorms) -> bool:
         return measures.norm <= self.target.consistent_norm or is_at_floor(measures)

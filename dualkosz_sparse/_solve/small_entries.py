@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.method import Goal, Round, Workspace
+from .._core.method import Correction, Goal, Workspace
 from .._core.scaling import exponent_of, ldexp, norm, rescale
 from .._core.types import Floats
 from .._ext.core.vectors import largest_magnitude
@@ -104,7 +104,9 @@ def settle_small_entries(
             break
         goal = Goal(DEPTH * norm(rescale(residual, -exponent, residual)), 0.0, left)
         observe = partial(report, exponent) if job.callback else None
-        (progress,) = workspace.correct([Round(residual, goal, correction, observe)])
+        (progress,) = workspace.correct(
+            [Correction(residual, goal, correction, observe)]
+        )
         left, last_size = left - progress.iterations, size
         # Near singularity, the residual that was dropped mattered to all entries.
         if (

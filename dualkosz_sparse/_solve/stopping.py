@@ -16,7 +16,7 @@ DIRECT_RESIDUAL = 32 * EPS
 DIRECT_CORRECTION = 1e-10
 # An error that is proved this small, or a correction that stalls here, is enough too.
 DIRECT_ERROR = 1e-9
-# A singular system's b, being long sums, is consistent only to this share of itself.
+# A singular system's b, being long sums, is consistent only to this fraction of itself.
 CONSISTENT = 1e-11
 # The first step aims a little under the tolerance, as its residual is an estimate.
 AIM = 0.95
@@ -135,8 +135,8 @@ def is_backward_stable(now: ResidualNorms) -> bool:
 
 def looks_direct(now: ResidualNorms, last: LastStep) -> bool:
     """A residual that has levelled off above the floor is left to the last check."""
-    share = DIRECT_ERROR if last.has_stalled else DIRECT_CORRECTION
-    is_settled = last.change <= share * now.largest_potential
+    fraction = DIRECT_ERROR if last.has_stalled else DIRECT_CORRECTION
+    is_settled = last.change <= fraction * now.largest_potential
     return is_settled and (last.is_level or is_backward_stable(now))
 
 

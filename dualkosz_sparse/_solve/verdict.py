@@ -57,8 +57,8 @@ def verdict(
 ) -> str | None:
     """Why an answer fails, or None if it passes. The first two are norms of r and b.
 
-    `rows_are_right` says whether rounding explains the residual in every row. It is None
-    if the caller gave rtol. `cause` is why the attempt itself gave up, if it did.
+    `rows_are_right` says whether rounding explains the residual in every row. It is
+    None if the caller gave rtol. `cause` is why the attempt itself gave up, if it did.
     """
     if cause or (residual <= tolerance and (tolerance or not rows_are_right)):
         return cause

@@ -19,7 +19,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core.errors import explain_indefinite, refusal
-from .._core.method import Goal, Method, Progress, Round, Workspace
+from .._core.method import Correction, Goal, Method, Progress, Workspace
 from .._core.scaling import EPS, ldexp, norm, rescale
 from .._core.types import Floats
 from .._ext.system.rows import split_off
@@ -96,14 +96,14 @@ class Border(Mapping):
             schur = SchurComplement(self, adapt(workspace), method.default_maxiter)
         return lambda workspace: BorderWorkspace(self, schur, adapt(workspace))
 
-    def interior_round(self, f: Floats, goal: Goal) -> tuple[Round, Floats]:
-        """(the round that finds L⁺f, Mᵀf). `finish_interior` completes its answer."""
+    def interior_correction(self, f: Floats, goal: Goal) -> tuple[Correction, Floats]:
+        """(the request for L⁺f, Mᵀf). `finish_interior` completes its answer."""
         interior, residual = self.interior, f.copy()
         imbalance = interior.left_null_space.remove(residual)
         if interior.held is not None:
             interior.settle(residual.copy(), np.zeros(len(f)), residual, True, 1)
         goal = goal._replace(move=ldexp(goal.move, interior.exponent))
-        return Round(residual, goal, np.zeros(len(f)), None), imbalance
+        return Correction(residual, goal, np.zeros(len(f)), None), imbalance
 
     def finish_interior(self, f: Floats, found: Floats) -> Floats:
         x = found.copy()
@@ -123,7 +123,7 @@ class SchurComplement:
         matrix, sizes = np.zeros((2, count + nulls.dimension, count + nulls.dimension))
         for k, column in enumerate(B):
             goal = Goal(RESPONSE_DEPTH * norm(column), 0.0, maxiter)
-            wanted, matrix[count:, k] = border.interior_round(column, goal)
+            wanted, matrix[count:, k] = border.interior_correction(column, goal)
             if norm(wanted.residual) > 8 * EPS * norm(column):  # L⁺ sends ones to zero
                 workspace.restart()
                 workspace.correct([wanted])
@@ -165,24 +165,24 @@ class BorderWorkspace(Workspace):
     def restart(self) -> None:
         self.inner.restart()
 
-    def correct(self, rounds: list[Round]) -> list[Progress]:
-        lowered, lifts = zip(*map(self._lower, rounds), strict=True)
+    def correct(self, asked: list[Correction]) -> list[Progress]:
+        lowered, lifts = zip(*map(self._lower, asked), strict=True)
         needed = [each for each in lowered if each.residual.any()]
         found = iter(self.inner.correct(needed) if needed else [])
-        for lift, wanted, each in zip(lifts, rounds, lowered, strict=True):
+        for lift, wanted, each in zip(lifts, asked, lowered, strict=True):
             lift()
             if wanted.observe and not each.residual.any():
                 wanted.observe()
         nothing = Progress(1, [0.0])
         return [next(found) if each.residual.any() else nothing for each in lowered]
 
-    def _lower(self, wanted: Round) -> tuple[Round, Callable[[], None]]:
-        """(the interior's round, a function that fills in `wanted.out` from it)."""
+    def _lower(self, wanted: Correction) -> tuple[Correction, Callable[[], None]]:
+        """(the interior's request, a function that fills in `wanted.out` from it)."""
         border = self.border
         pins = wanted.residual[border.constraints.multipliers] / border.pin_entries
         f = (wanted.residual - border.pinned_columns @ pins)[border.inner]
         goal = wanted.goal._replace(move=wanted.goal.move / self.schur.gain)
-        lowered, imbalance = border.interior_round(f, goal)
+        lowered, imbalance = border.interior_correction(f, goal)
         lift = partial(self._lift, wanted, pins, f, lowered.out, imbalance)
 
         def lift_and_observe() -> None:
@@ -193,7 +193,12 @@ class BorderWorkspace(Workspace):
         return lowered._replace(observe=wanted.observe and lift_and_observe), lift
 
     def _lift(
-        self, wanted: Round, pins: Floats, f: Floats, found: Floats, imbalance: Floats
+        self,
+        wanted: Correction,
+        pins: Floats,
+        f: Floats,
+        found: Floats,
+        imbalance: Floats,
     ) -> None:
         border, b, out = self.border, wanted.residual, wanted.out
         dense, multipliers, pinned = border.constraints

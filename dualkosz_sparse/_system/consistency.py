@@ -11,7 +11,7 @@ from .system import System
 
 # Roundings that each entry of b may carry before an imbalance counts as meant.
 BALANCE_ROUNDINGS = 8
-# Two readings of a component agree if their answers differ by this share at most.
+# Two readings of a component agree if their answers differ by this fraction at most.
 SAME_ANSWER = 1e-5
 SINGLE_EPS = float(np.finfo(np.float32).eps)
 

@@ -24,7 +24,8 @@ def first_accepted(
 ) -> Built:
     """Try the matrix with its evident constraints, as it is, and with hidden ones.
 
-    `like` is an earlier system, whose components serve again if the pattern is the same.
+    `like` is an earlier system, whose components serve again if the pattern is the
+    same.
     """
 
     def reduce(matrix: StoredMatrix) -> System:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.errors import explain_indefinite, quiet_arithmetic
 from .._core.lazy import lazy
-from .._core.method import Goal, Method, Round
+from .._core.method import Correction, Goal, Method
 from .._core.scaling import EPS, exponent_of, ldexp, norm, rescale
 from .._core.threads import thread_count
 from .._core.types import Floats
@@ -84,5 +84,5 @@ class Sensitivity:
             threads = thread_count(self.workers)
             with self.method.workspace(threads) as workspace, explain_indefinite():
                 workspace.restart()
-                workspace.correct([Round(supply, goal, response, None)])
+                workspace.correct([Correction(supply, goal, response, None)])
         return response * ldexp(1.0, exponent)

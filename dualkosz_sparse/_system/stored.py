@@ -22,7 +22,8 @@ SAFE_EXPONENT = 128
 HEADROOM = 1000
 # A diagonal entry this many times any weight, and its own row, is a penalty.
 PENALTY = 1e5
-# Shares of the weights that may be negative, and of the rows that may sum below zero.
+# Fractions of the weights that may be negative, and of the rows that may sum below
+# zero.
 FEW_NEGATIVE, FEW_LACKING = 0.05, 0.01
 
 

@@ -12,7 +12,7 @@ from ._edges import Edges
 from ._grids import lattice
 
 STEPS = 10  # by which the weights span about ten decades
-CENTRING = 0.2  # each step aims at this share of the present gap
+CENTRING = 0.2  # each step aims at this fraction of the present gap
 TO_THE_BOUND = 0.95
 
 

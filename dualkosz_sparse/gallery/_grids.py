@@ -15,8 +15,8 @@ IMAGE_FLOOR = 1e-10
 IMAGE_BETA = 1000
 # A little above the threshold of 1/2, where one tortuous cluster spans the grid.
 PERCOLATION_BONDS = 0.52
-PERCOLATION_CLUSTER_SHARE = 0.75  # of the sites, roughly, at that density
-HANGING_SHARE = 0.08  # of the vertices
+PERCOLATION_CLUSTER_FRACTION = 0.75  # of the sites, roughly, at that density
+HANGING_FRACTION = 0.08  # of the vertices
 HANGING_TREE = 500  # vertices in each
 
 
@@ -73,7 +73,7 @@ def image(size: int, rng: np.random.Generator) -> Edges:
 
 def percolation(size: int, rng: np.random.Generator) -> Edges:
     """The largest cluster of a square lattice with nearly half its bonds removed."""
-    graph = lattice(round(size / PERCOLATION_CLUSTER_SHARE), 2)
+    graph = lattice(round(size / PERCOLATION_CLUSTER_FRACTION), 2)
     is_open = rng.random(len(graph.weights)) < PERCOLATION_BONDS
     tails, heads = graph.tails[is_open], graph.heads[is_open]
     graph = unweighted(graph.size, tails, heads)
@@ -86,7 +86,7 @@ def percolation(size: int, rng: np.random.Generator) -> Edges:
 
 def with_hanging_trees(size: int, rng: np.random.Generator) -> Edges:
     """A cubic lattice, from which a few long and thin trees hang."""
-    count = int(HANGING_SHARE * size)
+    count = int(HANGING_FRACTION * size)
     graph = lattice(size - count, 3)
     twigs, depth = graph.size + np.arange(count), np.arange(count) % HANGING_TREE
     parents = twigs - np.minimum(rng.geometric(0.7, count), depth)

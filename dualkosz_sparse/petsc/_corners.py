@@ -4,7 +4,7 @@ import numpy as np
 
 from .._core.types import Floats, Mask
 from .._ext.multilevel.slivers import (
-    negative_shares,
+    negative_fractions,
     raise_bar,
     softest_nearby,
     spread_corners,
@@ -27,7 +27,7 @@ def find_corners(team: Team, part: Part, halo: Halo) -> Mask:
         values[size:] = halo.fetch(values[:size])
         return values
 
-    diagonal, shares = negative_shares(graph)
+    diagonal, fractions = negative_fractions(graph)
     softest = with_owners_values(softest_nearby(graph, with_owners_values(diagonal)))
 
     def spread(bar: float, is_corner: Mask, most: float) -> float:
@@ -40,4 +40,4 @@ def find_corners(team: Team, part: Part, halo: Halo) -> Mask:
                 break
         return count
 
-    return raise_bar(diagonal, shares, softest, team.total(size), spread)[:size]
+    return raise_bar(diagonal, fractions, softest, team.total(size), spread)[:size]

@@ -9,7 +9,7 @@ from ._operator import Operator, version_of
 from ._steps import CycleStep
 from ._team import Mat, Team
 
-# A product with constants is rounding, up to this share of the row's diagonal.
+# A product with constants is rounding, up to this fraction of the row's diagonal.
 NULL_SLACK = 1e-13
 
 

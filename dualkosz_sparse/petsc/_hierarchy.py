@@ -7,12 +7,12 @@ import numpy as np
 
 from .._core.types import Floats, Mask, Offsets
 from .._direct.fill import Size
-from .._direct.low_degree import FIRST_ROUND_SHARE, is_tree_like
-from .._ext.multilevel.slivers import negative_shares
+from .._direct.low_degree import FIRST_ROUND_FRACTION, is_tree_like
+from .._ext.multilevel.slivers import negative_fractions
 from .._multilevel.coarsening import (
-    CORNER_SHARES,
+    CORNER_FRACTIONS,
     EXACT_SIZES,
-    LASTING_NEGATIVE_SHARE,
+    LASTING_NEGATIVE_FRACTION,
     Slivers,
     signed_limit,
     top_limit,
@@ -31,9 +31,9 @@ from ._team import Team
 
 # With fewer nonzeros than this on each, ranks spend their time on messages.
 LEAST_NONZEROS = 50_000
-# One rank takes a level that has this share of the nonzeros of its part of the top.
-SERIAL_SHARE = 0.25
-# Or up to this many, if pieces fail on its slivers or its other negative weights.
+# One rank takes a level that has this fraction of the nonzeros of its part of the top.
+SERIAL_FRACTION = 0.25
+# Or up to this many, if aggregates fail on its slivers or its other negative weights.
 FACTORED_NONZEROS = 4_000_000
 # A guard: each stage normally leaves under two thirds of the vertices.
 MAX_STAGES = 60
@@ -57,7 +57,7 @@ class Shape(NamedTuple):
 
 
 def ranks_for(shape: Shape, top: Shape) -> int:
-    limit = max(2 * LEAST_NONZEROS, SERIAL_SHARE * top.nonzeros / max(top.ranks, 1))
+    limit = max(2 * LEAST_NONZEROS, SERIAL_FRACTION * top.nonzeros / max(top.ranks, 1))
     if shape.nonzeros <= limit:
         return 1
     wanted = shape.nonzeros // LEAST_NONZEROS
@@ -105,7 +105,7 @@ class Hierarchy:
             return Move(team, part, _regrouped(shape.rows, ranks))
         halo, least = (
             Halo(team, part.size, part.ghosts),
-            FIRST_ROUND_SHARE * shape.size,
+            FIRST_ROUND_FRACTION * shape.size,
         )
         was_peeled = any(isinstance(above, Peeling) for above in self.stages[-2:])
         if not was_peeled and is_worth_peeling(team, part, least):
@@ -114,7 +114,7 @@ class Hierarchy:
             return Elimination(halo, chosen)
         if self._is_corner is None:
             self._is_corner = find_corners(team, part, halo)
-        elif self._corner_count() > CORNER_SHARES[1] * shape.size:
+        elif self._corner_count() > CORNER_FRACTIONS[1] * shape.size:
             self._is_corner[:] = False
         return Sweep(team, part, halo, self._is_corner)
 
@@ -136,17 +136,19 @@ class Hierarchy:
         if shape.nonzeros > FACTORED_NONZEROS:
             return None
         signed = signed_limit(int(top.entries.sum()))
-        if self._corner_count() > CORNER_SHARES[0] * size:
+        if self._corner_count() > CORNER_FRACTIONS[0] * size:
             return signed
         if sweeps != 1:
             return None
         count = 0
         if part.weights.min(initial=0) < 0:
-            count = int((negative_shares(part.graph)[1] > LASTING_NEGATIVE_SHARE).sum())
+            count = int(
+                (negative_fractions(part.graph)[1] > LASTING_NEGATIVE_FRACTION).sum()
+            )
         return signed if 2 * self.team.total(count) > size else None
 
     def update(self, operator: Operator) -> bool:
-        """Take new weights, if the pattern is the same and the old pieces suit them."""
+        """Take new weights, if the pattern is the same and the aggregates suit them."""
         if operator.team.comm != self.team.comm:
             return False
         if self.team.total(operator.pattern != self.pattern):

@@ -11,7 +11,7 @@ from ._part import Part
 from ._rows import Rows
 from ._team import Mat, Team, Vec, as_indices
 
-# A row and its column may differ by this share of the diagonal: float32's rounding.
+# A row and its column may differ by this fraction of the diagonal: float32's rounding.
 SYMMETRY_SLACK = 1e-6
 MATRIX_FREE = ("shell", "python", "mffd", "schurcomplement", "composite")
 
@@ -106,8 +106,8 @@ class Operator:
             return
         self._solve_inside(inverse, supply.array_r.copy())
         self.given.multTranspose(self.rest, self.fixed)
-        unmet = supply.array_r[self.boundary] - self.fixed.array_r[self.boundary]
-        self.rest.array[self.boundary] = self.inverses * unmet
+        residual = supply.array_r[self.boundary] - self.fixed.array_r[self.boundary]
+        self.rest.array[self.boundary] = self.inverses * residual
         out.array[:] = self.rest.array_r
 
     def _solve_inside(self, inverse: Inverse, supply: Floats) -> None:

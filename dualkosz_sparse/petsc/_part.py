@@ -11,8 +11,8 @@ from ._halo import ranges
 class Part:
     """`graph` has our `size` vertices, and then the ghosts, whose rows are empty.
 
-    So the kernels weigh the edges to other ranks, but put no ghost in a piece. Every
-    edge is in the rows of both its ends.
+    So the kernels weigh the edges to other ranks, but put no ghost in an aggregate.
+    Every edge is in the rows of both its ends.
     """
 
     def __init__(self, first: int, graph: Graph, ghosts: Offsets) -> None:

@@ -13,18 +13,18 @@ from .._multilevel.iteration import SINGLE
 from .._multilevel.levels import gauss_seidel, smoothed_level
 from .._multilevel.reweighing import MOST_PLACES, MOST_WEAKENED
 from .._multilevel.w_cycle import Visit
+from ._aggregates import contract_across, cut_across
 from ._halo import Halo
 from ._part import Part
-from ._pieces import contract_across, cut_across
 from ._steps import CycleStep
 from ._team import Team
 
 
 class Sweep(CycleStep):
     def __init__(self, team: Team, part: Part, halo: Halo, is_corner: Mask) -> None:
-        self.halo, self.pieces = halo, cut_across(team, part, halo, is_corner)
-        self.halo_below = Halo(team, self.pieces.size, self.pieces.ghosts)
-        self.exchanges = 2 + self.pieces.span_ranks
+        self.halo, self.aggregates = halo, cut_across(team, part, halo, is_corner)
+        self.halo_below = Halo(team, self.aggregates.size, self.aggregates.ghosts)
+        self.exchanges = 2 + self.aggregates.span_ranks
         self.visit, self.gain_below = Visit(), 1.0
         self.basis: SlicedGraph | None = None
         self._maps: tuple[Vertices, Vertices] | None = None  # made by the first update
@@ -36,7 +36,7 @@ class Sweep(CycleStep):
     def load(self, team: Team, part: Part) -> Part | None:
         self._note_lone_vertices(part)
         # Contraction's spare room is given back before the slices take theirs.
-        below = contract_across(team, part, self.pieces)
+        below = contract_across(team, part, self.aggregates)
         with team.alone():
             core = self._reweighed(part) if self.basis else self._sliced(part)
         if team.total(core is None):
@@ -46,7 +46,7 @@ class Sweep(CycleStep):
         level = smoothed_level(graph, untouched(graph), position, core, gauss_seidel, 1)
         buffers = self.halo.values, self.halo_below.values
         cycle = Cycle(level, level.length, SINGLE, 1)
-        self.sweeper = Sweeper(cycle, part.border, self.pieces.slots, *buffers)
+        self.sweeper = Sweeper(cycle, part.border, self.aggregates.slots, *buffers)
         return below
 
     def _sliced(self, part: Part) -> SlicedGraph:
@@ -59,7 +59,7 @@ class Sweep(CycleStep):
 
     def _reweighed(self, part: Part) -> SlicedGraph | None:
         """By the rule of the serial solver's `update`."""
-        graph, basis, slots = part.own_graph(), self.basis, self.pieces.slots
+        graph, basis, slots = part.own_graph(), self.basis, self.aggregates.slots
         assert basis is not None
         if basis.stored + basis.rows > MOST_PLACES:
             return None
@@ -89,18 +89,18 @@ class Sweep(CycleStep):
         below = self.halo_below
         self.halo.exchange()
         self.sweeper.descend()
-        if self.pieces.span_ranks:
+        if self.aggregates.span_ranks:
             below.collect()
         self.below.solve(below.own, below.own)
         below.exchange()
         self.sweeper.ascend(self.gain_below)
 
     def hand_down(self, is_corner: Mask) -> Mask:
-        below = np.zeros(self.pieces.size, bool)
-        below[self.pieces.slots[np.flatnonzero(is_corner)]] = True
+        below = np.zeros(self.aggregates.size, bool)
+        below[self.aggregates.slots[np.flatnonzero(is_corner)]] = True
         return below
 
     def lift(self, below: Floats) -> Floats:
         self.halo_below.fetch(below)
         self.halo_below.values[-1] = 0
-        return self.halo_below.values[self.pieces.slots[: len(self.halo.own)]]
+        return self.halo_below.values[self.aggregates.slots[: len(self.halo.own)]]

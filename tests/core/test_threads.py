@@ -50,7 +50,7 @@ def run_script(script, preamble=PREAMBLE, **environment):
 
 @pytest.fixture
 def insistent_pool():
-    """On a busy machine the pool would decline to share, and nothing would be tested."""
+    """On a busy machine the pool would decline to share, and so go untested."""
     thread_pool.insist(True)
     yield
     thread_pool.insist(False)

@@ -22,9 +22,9 @@ from support import (
 )
 
 from dualkosz_sparse import DualKOSZ, dualkosz_solve, gallery
+from dualkosz_sparse._direct import plan
 from dualkosz_sparse._direct.low_degree import untouched
 from dualkosz_sparse._direct.method import Direct
-from dualkosz_sparse._direct import plan
 from dualkosz_sparse._direct.plan import Budget, plan_factor
 from dualkosz_sparse._ext.direct.minimum_degree import Ordering
 from dualkosz_sparse._solve import choice

@@ -113,7 +113,7 @@ def solve_beside(A, b, P, is_reused):
 def deeply(check, *arguments):
     """With the many distributed levels that a huge graph would have."""
     least = max(arguments[0].nnz // 200, 20)
-    with patch.multiple(_hierarchy, SERIAL_SHARE=0, LEAST_NONZEROS=least):
+    with patch.multiple(_hierarchy, SERIAL_FRACTION=0, LEAST_NONZEROS=least):
         return check(*arguments)
 
 

@@ -21,7 +21,7 @@ from support import (
 
 from dualkosz_sparse import gallery
 from dualkosz_sparse._direct.low_degree import thin
-from dualkosz_sparse._ext.core.aggregation import cut_into_pieces
+from dualkosz_sparse._ext.core.aggregation import find_aggregates
 from dualkosz_sparse._ext.core.contraction import contract
 from dualkosz_sparse._ext.core.relabel import breadth_first_order, relabel
 from dualkosz_sparse._ext.direct.elimination import choose_low_degree, eliminate
@@ -105,15 +105,19 @@ def check_elimination(A):
     assert_same_matrix(twins.to_matrix(rest), twins.schur_complement(A, chosen))
 
 
-def check_pieces(A):
-    """Only the ground leaves a vertex out. Strong edges connect a piece as it grows."""
+def check_aggregates(A):
+    """Only the ground leaves a vertex out. Strong edges connect an aggregate as it grows."""
     graph = twins.to_graph(A)
     for checks_load in (True, False):
-        count, piece_of = cut_into_pieces(graph, THREADS, checks_load=checks_load)
-        assert np.array_equal(np.unique(piece_of[piece_of >= 0]), np.arange(count))
-        assert np.array_equal(piece_of < 0, graph.arrays()[3] >= A.diagonal() / 2)
+        count, aggregate_of = find_aggregates(graph, THREADS, checks_load=checks_load)
+        assert np.array_equal(
+            np.unique(aggregate_of[aggregate_of >= 0]), np.arange(count)
+        )
+        assert np.array_equal(aggregate_of < 0, graph.arrays()[3] >= A.diagonal() / 2)
     edges = sp.coo_array(diagonal(A.diagonal()) - A)
-    inside = (piece_of[edges.row] == piece_of[edges.col]) & (piece_of[edges.row] >= 0)
+    inside = (aggregate_of[edges.row] == aggregate_of[edges.col]) & (
+        aggregate_of[edges.row] >= 0
+    )
     strongest = np.zeros(graph.size)
     np.maximum.at(strongest, edges.row, edges.data)
     # A corner hangs on up to seven edges, which together outweigh its strongest.
@@ -121,16 +125,18 @@ def check_pieces(A):
     forest = sp.coo_array(
         (inside[inside], (edges.row[inside], edges.col[inside])), A.shape
     )
-    assert connected_components(forest)[0] == count + (piece_of < 0).sum()
+    assert connected_components(forest)[0] == count + (aggregate_of < 0).sum()
 
 
 def check_contraction(A):
     rng, size = np.random.default_rng(0), A.shape[0]
     count = 1 + size // 3
-    piece_of = rng.integers(-1, count, size, dtype=np.int32)
-    contracted = contract(twins.to_graph(A), count, piece_of, THREADS)
+    aggregate_of = rng.integers(-1, count, size, dtype=np.int32)
+    contracted = contract(twins.to_graph(A), count, aggregate_of, THREADS)
     assert_no_loops_or_repeats(contracted)
-    assert_same_matrix(twins.to_matrix(contracted), twins.contract(A, count, piece_of))
+    assert_same_matrix(
+        twins.to_matrix(contracted), twins.contract(A, count, aggregate_of)
+    )
 
 
 def check_orders(A):
@@ -191,7 +197,7 @@ CHECKS = [
     check_reading,
     check_components,
     check_elimination,
-    check_pieces,
+    check_aggregates,
     check_contraction,
     check_orders,
     check_residual,
@@ -235,8 +241,8 @@ def test_breadth_first_order_and_its_refusal_of_expanders():
     ("name", "size", "box"), [("grid2d", 1024, 4), ("grid3d", 512, 8)]
 )
 def test_regular_grids_are_cut_into_boxes(name, size, box):
-    piece_of = cut_into_pieces(twins.to_graph(gallery.generate(name, size)), 1)[1]
-    assert (np.bincount(piece_of) == box).all()
+    aggregate_of = find_aggregates(twins.to_graph(gallery.generate(name, size)), 1)[1]
+    assert (np.bincount(aggregate_of) == box).all()
 
 
 def run_cycle(levels, b):

@@ -100,12 +100,12 @@ def test_fixed_effects_with_no_solution_warn_and_stay_finite():
     assert residual(Z.T @ Z, x, b) <= 1
 
 
-def test_rounds_that_do_harm_are_taken_back(monkeypatch):
+def test_asked_that_do_harm_are_taken_back(monkeypatch):
     correct, calls = MultilevelWorkspace.correct, []
 
-    def diverging(workspace, rounds):
-        progress = correct(workspace, rounds)
-        rounds[0].out[::2] += 1e-3 * len(calls) ** 2
+    def diverging(workspace, asked):
+        progress = correct(workspace, asked)
+        asked[0].out[::2] += 1e-3 * len(calls) ** 2
         calls.append(progress)
         return progress
 

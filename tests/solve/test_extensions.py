@@ -35,8 +35,8 @@ class RoughInverse(Method, Workspace):
     def workspace(self, threads):
         return nullcontext(self)
 
-    def correct(self, rounds):
-        rounds[0].out[:] = self.inverse @ rounds[0].residual
+    def correct(self, asked):
+        asked[0].out[:] = self.inverse @ asked[0].residual
         return [Progress(1, [0.0])]
 
 

@@ -1,8 +1,8 @@
 from ..._core.types import Vertices
 from .graph import Graph
 
-STRONG_SHARE: float
+STRONG_FRACTION: float
 
-def cut_into_pieces(
+def find_aggregates(
     graph: Graph, workers: int, alone: Vertices | None = None, checks_load: bool = True
 ) -> tuple[int, Vertices]: ...

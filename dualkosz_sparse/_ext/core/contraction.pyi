@@ -1,7 +1,9 @@
 from ..._core.types import Vertices
 from .graph import Graph
 
-def contract(graph: Graph, count: int, piece_of: Vertices, workers: int) -> Graph: ...
+def contract(
+    graph: Graph, count: int, aggregate_of: Vertices, workers: int
+) -> Graph: ...
 def edge_targets(
-    graph: Graph, piece_of: Vertices, coarse: Graph, workers: int
+    graph: Graph, aggregate_of: Vertices, coarse: Graph, workers: int
 ) -> Vertices: ...

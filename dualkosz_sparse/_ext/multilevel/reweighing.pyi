@@ -10,11 +10,11 @@ def reweigh(
     basis: SlicedGraph,
     row_of: Vertices,
     places: Vertices,
-    piece_of: Vertices,
+    aggregate_of: Vertices,
     targets: Vertices,
     exact: bool,
     workers: int,
 ) -> tuple[SlicedGraph, int] | None: ...
 def recontract(
-    graph: Graph, coarse: Graph, piece_of: Vertices, targets: Vertices
+    graph: Graph, coarse: Graph, aggregate_of: Vertices, targets: Vertices
 ) -> Graph: ...

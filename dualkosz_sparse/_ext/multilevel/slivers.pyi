@@ -3,11 +3,11 @@ from collections.abc import Callable
 from ..._core.types import Floats, Mask, Vertices
 from ..core.graph import Graph
 
-def negative_shares(graph: Graph) -> tuple[Floats, Floats]: ...
+def negative_fractions(graph: Graph) -> tuple[Floats, Floats]: ...
 def softest_nearby(graph: Graph, diagonal: Floats) -> Floats: ...
 def raise_bar(
     diagonal: Floats,
-    shares: Floats,
+    fractions: Floats,
     softest: Floats,
     vertices: float,
     spread: Callable[[float, Mask, float], float],

@@ -7,7 +7,7 @@ class Transfer:
         self,
         graph: SlicedGraph,
         order: Vertices,
-        piece_of: Vertices,
+        aggregate_of: Vertices,
         position_below: Vertices,
         length_below: int,
     ) -> None: ...

@@ -8,9 +8,9 @@ from ..._core.types import Mask
 from .perron import Verdict, find_scaling
 from .scaled import ScaledMatrix
 
-# A deficit over this share of the diagonal is no rounding in float64. All together are
-# harmless under the second share of the ground.
-REAL_DEFICIT, HARMLESS_SHARE = 1e-12, 0.01
+# A deficit over this fraction of the diagonal is no rounding in float64. All together
+# are harmless under the second fraction of the ground.
+REAL_DEFICIT, HARMLESS_FRACTION = 1e-12, 0.01
 FOUND = (Verdict.GROUNDED, Verdict.SINGULAR)  # the verdicts that come with a scaling
 
 
@@ -48,7 +48,7 @@ def _may_cancel(matrix: ScaledMatrix) -> Mask:
         return np.zeros(count, bool)
     deficits = np.bincount(labels, -sums * is_lacking, count)
     ground = np.bincount(labels, np.maximum(sums, 0), count)
-    may_cancel: Mask = deficits > HARMLESS_SHARE * ground
+    may_cancel: Mask = deficits > HARMLESS_FRACTION * ground
     return may_cancel
 
 

@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._core.method import Goal, Round
+from ..._core.method import Correction, Goal
 from ..._core.scaling import EPS
 from ..._core.types import Floats, Mask
 from ..._ext.core.graph import Graph, Indefinite
@@ -22,7 +22,7 @@ from .scaled import ScaledMatrix
 MAX_STEPS, MAX_ITERATIONS = 40, 500
 # Surpluses this close are equal: each carries the roundings of v and of two products.
 FLAT = 8 * EPS
-# A step is solved to the square of its size, within these shares of that size.
+# A step is solved to the square of its size, within these fractions of that size.
 STEP_ACCURACY = (1e-5, 1e-2)
 STEP_ITERATIONS = 60
 # No entry of v falls by more in a step, since the solve's error would then matter.
@@ -157,7 +157,7 @@ def _step(
     try:
         with matrix.set_up(graph, threads).workspace(threads) as workspace:
             goal = Goal(0.0, accuracy * DEEPEST_FALL, STEP_ITERATIONS)
-            (progress,) = workspace.correct([Round(supply, goal, change, None)])
+            (progress,) = workspace.correct([Correction(supply, goal, change, None)])
     except Indefinite:
         return None, 0
     factors: Floats = np.maximum(1 + change, DEEPEST_FALL)

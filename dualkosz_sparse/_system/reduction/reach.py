@@ -10,9 +10,9 @@ from .scaled import ScaledMatrix
 # So few rows cost conjugate gradients little, however bad they are.
 HARMLESS_ROWS = 64
 SMOOTHING_SWEEPS = 40
-# A Laplacian keeps a fixed share of its positive edges' energy on smooth vectors. A
-# fourth-order operator keeps a share that falls as one over the sweeps.
-LEAST_SHARE = 0.06
+# A Laplacian keeps a fixed fraction of its positive edges' energy on smooth vectors. A
+# fourth-order operator keeps a fraction that falls as one over the sweeps.
+LEAST_FRACTION = 0.06
 
 
 def require_laplacian_like(matrix: ScaledMatrix, covered: Mask) -> None:
@@ -32,7 +32,7 @@ def require_laplacian_like(matrix: ScaledMatrix, covered: Mask) -> None:
     for _ in range(SMOOTHING_SWEEPS):
         smooth = (smooth + 2 * (positive @ smooth) / units) / 3
     energy = smooth @ (matrix.diagonal * smooth - signed @ smooth)
-    if energy < LEAST_SHARE * (smooth @ (volumes * smooth - positive @ smooth)):
+    if energy < LEAST_FRACTION * (smooth @ (volumes * smooth - positive @ smooth)):
         is_indefinite = energy < 0 and matrix.is_symmetric
         kind = "indefinite" if is_indefinite else "far from a Laplacian"
         worst = np.argmin(np.where(suspects[matrix.tails], matrix.weights, 0))

@@ -14,7 +14,7 @@ from ..._ext.system.rows import row_sums, scaled_weights
 from ..stored import StoredMatrix
 from .row_profile import RowProfile
 
-# Scaling an entry rounds it by this share, at most.
+# Scaling an entry rounds it by this fraction, at most.
 SCALING_ROUNDING = 2 * EPS
 
 
@@ -38,7 +38,7 @@ class ScaledMatrix:
         self.is_exact: Mask = np.zeros(self.size, bool)  # rows that float as stored
         self.is_rough = False  # whether a component floats only up to float32 rounding
         self.left = self.right = np.ones(self.size)
-        # How far each row sum may be from the true one, as a share of the diagonal.
+        # How far each row sum may be from the true one, as a fraction of the diagonal.
         self.noise = np.zeros(self.size)
         self.is_scaled = False
         self.is_symmetric = stored.symmetric  # whether A is, up to rounding

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..._core.errors import refusal
-from ..._core.method import Method, Progress, Round, Workspace
+from ..._core.method import Correction, Method, Progress, Workspace
 from ..._core.scaling import EPS, norm
 from ..._core.types import Floats, Indices, Mask
 from ..._ext.system.components import NullSpace
@@ -130,16 +130,18 @@ class Scaling(Mapping):
     ) -> GraphProblem:
         """The supply is made up, so that the graph's residual is the true one."""
         diagonal = self.stored.diagonal
-        unmet = exact_residual(self.stored.graph, diagonal, supply, potentials)
-        self.idealise(supply, potentials, unmet, True)
-        sizes, gain = np.abs(unmet), float(np.abs(self.right).max(initial=1))
+        true_residual = exact_residual(self.stored.graph, diagonal, supply, potentials)
+        self.idealise(supply, potentials, true_residual, True)
+        sizes, gain = np.abs(true_residual), float(np.abs(self.right).max(initial=1))
         if self._detached is not None:
             # An identity row's error reaches its neighbours as a supply. An identity
             # column's unknown adds its neighbours' errors to its own.
             units = np.where(diagonal != 0, diagonal, 1.0)
             pulls, is_pinned = abs(self._detached), np.zeros(self.size)
             is_pinned[self._pinned] = 1
-            unmet += (self._detached @ (unmet / units)) * (1 - is_pinned)
+            true_residual += (self._detached @ (true_residual / units)) * (
+                1 - is_pinned
+            )
             sizes += (pulls @ (sizes / np.abs(units))) * np.diff(pulls.indptr)
             gain *= 1 + (pulls @ np.ones(self.size) * is_pinned / np.abs(units)).max()
         balanced = supply.copy()
@@ -147,7 +149,7 @@ class Scaling(Mapping):
             left_null_space.remove(balanced)
         on_graph = self.to_graph(potentials)
         flows = residual(self.graph, np.zeros_like(on_graph), on_graph, careful=True)
-        made_up = self.lower(self.left * unmet) - flows
+        made_up = self.lower(self.left * true_residual) - flows
         made_up = np.where(self._floating, self.lower(self.left * balanced), made_up)
         doubt = 4 * EPS * (np.abs(made_up) + np.abs(self.lower(self.left * sizes)))
         if left_null_space.dimension:  # the bound holds for the stored rows as well
@@ -193,11 +195,11 @@ class ScaledWorkspace(Workspace):
     def restart(self) -> None:
         self.inner.restart()
 
-    def correct(self, rounds: list[Round]) -> list[Progress]:
-        lowered = [self._lower(wanted) for wanted in rounds]
+    def correct(self, asked: list[Correction]) -> list[Progress]:
+        lowered = [self._lower(wanted) for wanted in asked]
         results = []
         for wanted, on_graph, progress in zip(
-            rounds, lowered, self.inner.correct(lowered), strict=True
+            asked, lowered, self.inner.correct(lowered), strict=True
         ):
             self.scaling.lift(on_graph.out, wanted.out)
             ratio = norm(wanted.residual) / (norm(on_graph.residual) or 1.0)
@@ -205,7 +207,7 @@ class ScaledWorkspace(Workspace):
             results.append(progress._replace(norms=norms))
         return results
 
-    def _lower(self, wanted: Round) -> Round:
+    def _lower(self, wanted: Correction) -> Correction:
         scaling, (residual, goal, out, observe) = self.scaling, wanted
         supply = scaling.lower(scaling.left * residual)
         potentials = np.empty_like(supply)
@@ -220,4 +222,6 @@ class ScaledWorkspace(Workspace):
             norm=goal.norm * np.abs(scaling.left).min(),
             move=goal.move / np.abs(scaling.right).max(),
         )
-        return Round(supply, goal, potentials, lift_and_observe if observe else None)
+        return Correction(
+            supply, goal, potentials, lift_and_observe if observe else None
+        )

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._core.method import Goal, Round
+from ..._core.method import Correction, Goal
 from ..._core.scaling import EPS
 from ..._core.types import Floats, Mask
 from ..._ext.core.graph import Indefinite
@@ -105,7 +105,7 @@ def _lowest_eigenvalues(matrix: ScaledMatrix, rows: Floats) -> tuple[Floats, Flo
 
 
 def _rounding_spread(matrix: ScaledMatrix) -> Floats:
-    """The share of one rounding that is left in a component's mean of them all.
+    """The fraction of one rounding that is left in a component's mean of them all.
 
     Rows with equal diagonal entries may round alike, and the others at random.
     """
@@ -135,7 +135,7 @@ def _polish_null_vectors(matrix: ScaledMatrix, rows: Floats) -> bool:
         except Indefinite:
             return False
         with method.workspace(matrix.threads) as workspace:
-            workspace.correct([Round(supply, goal, change, None)])
+            workspace.correct([Correction(supply, goal, change, None)])
         size, noise = np.abs(change).max(), matrix.noise
         if not np.isfinite(size):
             return False

@@ -9,11 +9,12 @@ from ..._core.types import Floats
 from ..._ext.system.rows import mirror_weights
 from .scaled import ScaledMatrix
 
-# Mirrored entries may differ by this share of their diagonals: a few float32 roundings.
+# Mirrored entries may differ by this fraction of their diagonals: a few float32
+# roundings.
 SYMMETRY_SLACK = 1e-6
 # Gaps of this many roundings, in A's own type, are not worth a search for a scaling.
 ROUNDINGS = 8
-# Entries that were sums of larger terms may differ by this share of their diagonals.
+# Entries that were sums of larger terms may differ by this fraction of their diagonals.
 CANCELLED_GAP = 1e-11
 # A recovered scaling gathers such roundings along the paths of its tree.
 SCALED_SLACK = 1e-4
@@ -98,8 +99,8 @@ def _find_scaling(
     with np.errstate(all="ignore"):
         ratios = mirrored / matrix.weights
         inverse = 1 / matrix.diagonal
-        shares = np.abs(matrix.scaled(matrix.weights, inverse, ones))
-        strengths = shares * np.abs(matrix.scaled(mirrored, ones, inverse))
+        fractions = np.abs(matrix.scaled(matrix.weights, inverse, ones))
+        strengths = fractions * np.abs(matrix.scaled(mirrored, ones, inverse))
         strengths[~((ratios > 0) & np.isfinite(ratios + strengths))] = 0
         scaling = matrix.spread(strengths, ratios)
     if not ((scaling < WIDEST_SCALING) & (scaling > 1 / WIDEST_SCALING)).all():
