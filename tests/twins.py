@@ -92,7 +92,7 @@ def sweep_matrix(A, chunk_of):
 def cycle(A, levels, b):
     """The preconditioner of a grounded A in matrix form, on a hierarchy's own choices.
 
-    Only positions, aggregates and coefficients are read from the levels. Every matrix is
+    Only positions, aggregates and coefficients come from the levels. Every matrix is
     worked out again here.
     """
     level = levels[0]

@@ -4,7 +4,7 @@ Built for each instruction set. A column gets the same bits alone as in a block.
 """
 
 cimport cython
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs, hypot, sqrt
 
 from ..core.graph cimport MAX_CHUNKS, Graph
 from ..core.lanes cimport (
@@ -22,6 +22,15 @@ cdef enum:
     RUN = 128  # terms that are added plainly, before the sum is compensated
     # With less work than this, a pass is over before a second thread has started.
     THREADED_WORK = 20000
+
+# Within this range, squares neither under- nor overflow.
+cdef double LEAST = 1e-100, MOST = 1e100
+
+
+cdef struct Limits:  # on an answer that needs no refinement
+    double imbalance  # over the norm of b
+    double scaled_residual  # over the largest entry of x
+    double gain  # the least that the largest entry of x may be, over b's
 
 
 cdef struct Findings:  # for each column
@@ -64,6 +73,7 @@ cdef class CheckedSolve:
     cdef ExactSolve exact
     cdef Graph graph
     cdef Rows rows
+    cdef Limits limits
     cdef const double[:, ::1] row_table
     cdef const double[::1] left, right, left_null, right_null
     cdef const vertex_t[:, ::1] spans
@@ -77,7 +87,7 @@ cdef class CheckedSolve:
     cdef Pass step
 
     def __init__(
-        self, ExactSolve exact, Graph graph, rows, scalings, nulls, int workers
+        self, ExactSolve exact, Graph graph, rows, scalings, nulls, limits, int workers
     ):
         """`rows` is from `describe_rows`, and `nulls` is (spans, sizes).
 
@@ -92,6 +102,7 @@ cdef class CheckedSolve:
             self.rows.neighbours = &graph.neighbours[0]
             self.rows.weights = &graph.weights[0]
         self.spans, self.sizes = nulls
+        self.limits.imbalance, self.limits.scaled_residual, self.limits.gain = limits
         if self.is_scaled:
             self.left, self.right, self.left_null, self.right_null = scalings
         self.supplies = arena.aligned(2 * exact.width * graph.size)
@@ -103,8 +114,8 @@ cdef class CheckedSolve:
         self.team = graph.team(workers) if is_large else 1
 
     def solve_one(self, const double[:] b, double[::1] x):
-        """Returns the norms of b, of its imbalance and of the residual, and the largest
-        entry of b, of the residual over its row's scale, and of x."""
+        """Returns the relative residual, whether the answer is within the limits in
+        every row, and the largest entries of x and of b."""
         self.source = Columns(<char*>&b[0], b.strides[0], 0, 1)
         self.target = Columns(<char*>&x[0], sizeof(double), 0, 1)
         with nogil:
@@ -130,7 +141,16 @@ cdef class CheckedSolve:
             scaled = max(scaled, found.largest_scaled[k])
             potential = max(potential, found.largest_potential[k])
         cdef double imbalance = sqrt(self.imbalances[k])
-        return sqrt(size), imbalance, sqrt(squares), supply, scaled, potential
+        size = sqrt(size)
+        cdef bint is_accurate = supply == 0 or (
+            LEAST < size < MOST
+            and LEAST < potential < MOST
+            and imbalance <= self.limits.imbalance * size
+            and scaled <= self.limits.scaled_residual * potential
+            and self.limits.gain * supply <= potential
+        )
+        cdef double residual = hypot(sqrt(squares), imbalance) / size if supply else 0
+        return residual, is_accurate, potential, supply
 
 
 cdef void run(CheckedSolve solve, width_t* kind) noexcept nogil:

@@ -110,7 +110,7 @@ def _made_up(A: sp.csr_array, system: System | None) -> Floats:
 @quiet_arithmetic
 def _can_be_met(system: System, b: Floats) -> bool:
     try:
-        solver = Solver(system, Planner(1))
+        solver = Solver(system, Planner(1), 1)
         answer = solver.solve(b, Request(rtol=TRIAL_RTOL, maxiter=TRIAL_ITERATIONS))
     except UnsupportedMatrixError:
         return False

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from .._ext.core.graph import Graph
 from .._ext.direct.growth import ring_sizes
 from .._ext.direct.minimum_degree import hub_degree
-from .low_degree import SMALL_SIZE
 
 # Places in the numbering. Simple fractions would land on the faces of a lattice.
 SEEDS = (0.2360679775, 0.4142135624, 0.7320508076)
@@ -34,8 +33,6 @@ class Size(NamedTuple):
 
 
 def estimate_size(graph: Graph) -> Size:
-    if graph.size <= SMALL_SIZE:  # its ordering costs less than a guess
-        return Size(graph.entries / 2, 0)
     ball = min(graph.size // 2, BALL + int(BALL_FRACTION * graph.size))
     seeds = (int(graph.size * place) for place in SEEDS)
     most_degree = hub_degree(graph)

@@ -7,6 +7,7 @@ from .._ext.core.graph import Graph
 from .._ext.direct.minimum_degree import Ordering
 from .._ext.direct.structure import Structure
 from .fill import Size, estimate_size
+from .low_degree import SMALL_SIZE
 
 # Times are in units of what a solve spends on one value of a factor. These are for
 # making a value, for a multiply-add, and for each entry that the ordering reads.
@@ -22,15 +23,18 @@ class Budget(NamedTuple):
     # If it is given, a guess at the size must first leave this much time for ordering.
     ordering_time: float | None = None
 
-    def limit(self, time: float) -> Size:
+    def limit(self) -> Size:
         return Size(
-            min(self.size.values, time / (VALUE_TIME + self.solves)),
-            min(self.size.products, time / PRODUCT_TIME),
+            min(self.size.values, self.time / (VALUE_TIME + self.solves)),
+            min(self.size.products, self.time / PRODUCT_TIME),
         )
 
-    def allows(self, size: Size, time: float) -> bool:
-        needed = (VALUE_TIME + self.solves) * size.values + PRODUCT_TIME * size.products
-        return needed <= time and not size.exceeds(self.size)
+    def time_for(self, size: Size) -> float:
+        return (VALUE_TIME + self.solves) * size.values + PRODUCT_TIME * size.products
+
+    def refuses(self, guess: Size) -> bool:
+        time = self.time_for(guess) + (self.ordering_time or 0)
+        return time > self.time or guess.exceeds(self.size)
 
 
 class FactorPlan(NamedTuple):
@@ -49,16 +53,16 @@ def plan_factor(
     if known and known.graph.has_pattern_of(graph):
         return known._replace(graph=graph)
     if budget.ordering_time is not None:
-        spare, guess = budget.time - budget.ordering_time, Size(graph.entries / 2, 0)
-        if not budget.allows(guess, spare) or not budget.allows(
-            guess := estimate_size(graph), spare
-        ):
+        guess = Size(graph.entries / 2, 0)  # with no fill at all
+        # A small graph is ordered in less time than a guess would take.
+        if graph.size > SMALL_SIZE and not budget.refuses(guess):
+            guess = estimate_size(graph)
+        if budget.refuses(guess):
             return FactorPlan(graph, None, guess)
-    ordering = Ordering(graph, *budget.limit(budget.time), budget.time / READ_TIME)
+    ordering = Ordering(graph, *budget.limit(), budget.time / READ_TIME)
     if not ordering.is_complete:
         return FactorPlan(graph, None, Size(ordering.values, ordering.products))
     structure = Structure(graph, *ordering.tree(), is_threaded)
     size = Size(structure.values, structure.products)
-    # Joining fronts has added a few zeros, which only the time need allow for.
-    is_in_time = budget._replace(size=Size()).allows(size, budget.time)
+    is_in_time = budget.time_for(size) <= budget.time  # now with its stored zeros
     return FactorPlan(graph, structure if is_in_time else None, size)

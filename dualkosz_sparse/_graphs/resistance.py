@@ -69,7 +69,7 @@ def effective_resistance(A: Matrix, pairs: Matrix = None) -> Any:
     system = solver.system if solver else read_system(as_matrix(A), threads)
     system.require_graph("resistances are not defined")
     if pairs is None:
-        return _across_edges(system, solver)
+        return _across_edges(system, solver, threads)
     is_single = np.shape(pairs) == (2,)
     chosen = _read_pairs([pairs] if is_single else pairs, system.size)
     resistances = _between(system, solver, chosen)
@@ -77,12 +77,12 @@ def effective_resistance(A: Matrix, pairs: Matrix = None) -> Any:
 
 
 @quiet_arithmetic
-def _across_edges(system: System, solver: Solver | None) -> sp.csr_array:
+def _across_edges(system: System, solver: Solver | None, threads: int) -> sp.csr_array:
     graph, edges = system.graph, system.graph.entries // 2
     starts, neighbours, _, _ = graph.arrays()
     tails = np.arange(system.size, dtype=np.int32).repeat(np.diff(starts))
     if not (solver and isinstance(solver.method, Direct)):
-        solver = Solver(system, Planner(max(edges, 1)))
+        solver = Solver(system, Planner(max(edges, 1)), threads)
     upper = _by_inversion(solver, tails)
     if upper is None:
         minutes = SECONDS_PER_NONZERO * edges * (graph.entries + graph.size) / 60
@@ -149,7 +149,7 @@ def _between(system: System, solver: Solver | None, pairs: NDArray[Any]) -> Floa
     resistances = np.where(apart, math.inf, 0.0)
     wanted = np.flatnonzero(~apart & (distinct[:, 0] != distinct[:, 1]))
     if solver is None and len(wanted):
-        solver = Solver(system, Planner(len(wanted)))
+        solver = Solver(system, Planner(len(wanted)), thread_count(None))
     for slab in slabs((system.size, len(wanted))):
         assert solver is not None
         sources, sinks = distinct[wanted[slab]].T

@@ -19,16 +19,15 @@ from .._system.consistency import BALANCE_ROUNDINGS
 from .._system.mapping import NullVectors
 from .._system.sensitivity import Sensitivity
 from .._system.system import System
+from .columns import columns_of
 from .stopping import DIRECT_CORRECTION, DIRECT_RESIDUAL
 from .verdict import Need, Outcome, verdict
 
-Report = tuple[float, float, float, float, float, float]
+Report = tuple[float, bool, float, float]
 Kernel = chosen_variant(CheckedSolve)
 
 # With negative weights, eps times the condition number must be under this.
 SIGNED_ERROR = 1e-8
-# Within this range, squares neither under- nor overflow.
-LEAST, MOST = 1e-100, 1e100
 # A multiplier under 1e-308 underflows. Up to this largest entry of x, that harms no
 # entry over SMALLEST_KEPT.
 HARMLESS_LARGEST, SMALLEST_KEPT = 1e8, 1e-300
@@ -57,7 +56,7 @@ class CheckedSolver:
         sums = (stored.sums, system.leaks) if is_identity else (stored.diagonal, None)
         self._rows, has_deficit = describe_rows(system.row_scales, *sums, ground)
         # The last row of a floating component gathers the rounding of all the others.
-        self._rounding = DIRECT_RESIDUAL + 2 * EPS * math.sqrt(system.size)
+        rounding = DIRECT_RESIDUAL + 2 * EPS * math.sqrt(system.size)
         self._scalings = None
         if not is_identity:
             sides = system.left_null_space, system.null_space
@@ -65,9 +64,8 @@ class CheckedSolver:
             self._scalings = *system.mapping.scalings(system.size), *nulls
         self._idle: tuple[Pool[CheckedSolve], Pool[CheckedSolve]] = Pool(), Pool()
         exact = method.solver(False, threads)
-        self._gain = self._error_gain(
-            exact, has_deficit or system.may_hide_null_vectors
-        )
+        gain = self._error_gain(exact, has_deficit or system.may_hide_null_vectors)
+        self._limits = BALANCE_ROUNDINGS * EPS, rounding, gain
         self._idle[False].give_back(threads, self._kernel(exact, threads))
 
     def _error_gain(self, exact: ExactSolve, subtracts: bool) -> float:
@@ -99,7 +97,7 @@ class CheckedSolver:
             b = b.astype(np.float64)
         x = np.empty(b.shape, order="F")
         if b.ndim == 1:
-            return x, [self._judge(self._solve_one(b, x, threads), x, rtol)]
+            return x, [self._judge(self._solve_one(b, x, threads), x, 0, rtol)]
         reports: list[Report] = []
         for first in range(0, b.shape[1], BLOCK):
             block, out = b[:, first : first + BLOCK], x[:, first : first + BLOCK]
@@ -110,7 +108,7 @@ class CheckedSolver:
                 kernel = self._take(True, threads)
                 reports += kernel.solve_block(block, out)
                 self._idle[True].give_back(threads, kernel)
-        return x, [self._judge(*each, rtol) for each in zip(reports, x.T, strict=True)]
+        return x, [self._judge(each, x, k, rtol) for k, each in enumerate(reports)]
 
     def _solve_one(self, b: Floats, x: Floats, threads: int) -> Report:
         kernel = self._take(False, threads)
@@ -125,29 +123,26 @@ class CheckedSolver:
     def _kernel(self, exact: ExactSolve, threads: int) -> CheckedSolve:
         nulls = self.system.constants
         graph, spans = self.system.stored.graph, (nulls.spans(), nulls.sizes)
-        return Kernel(exact, graph, self._rows, self._scalings, spans, threads)
+        return Kernel(
+            exact, graph, self._rows, self._scalings, spans, self._limits, threads
+        )
 
-    def _judge(self, report: Report, x: Floats, rtol: float | None) -> Outcome:
-        size, imbalance, residual_norm, largest_supply, largest_scaled, largest = report
+    def _judge(self, report: Report, x: Floats, k: int, rtol: float | None) -> Outcome:
+        residual, is_accurate, largest, largest_supply = report
         if not largest_supply:
             return Outcome(0, [0.0])
-        residual = math.hypot(residual_norm, imbalance) / (size or math.nan)
-        is_accurate = (
-            LEAST < size < MOST
-            and LEAST < largest < MOST
-            and imbalance <= BALANCE_ROUNDINGS * EPS * size
-            and largest_scaled <= self._rounding * largest
-            and self._gain * largest_supply <= largest
-            and (largest <= HARMLESS_LARGEST or abs(x).min() > SMALLEST_KEPT * largest)
-            and not self._sensitivity.may_decide(largest, largest_supply)
-        )
+        if is_accurate and largest > HARMLESS_LARGEST:
+            is_accurate = np.abs(columns_of(x)[k]).min() > SMALLEST_KEPT * largest
+        if is_accurate and self._sensitivity.gain * largest > largest_supply:
+            is_accurate = not self._sensitivity.may_decide(largest, largest_supply)
         cause = None if is_accurate else "it needs refinement"
-        rows_are_right = (lambda: is_accurate) if rtol is None else None
-        if shortfall := verdict(residual, 1.0, rtol or 0.0, rows_are_right, cause):
-            x[~np.isfinite(x)] = 0  # it is the first guess for the refinement
-        return Outcome(
-            1, [1.0, residual], shortfall, Need.REFINEMENT if shortfall else None
+        shortfall = verdict(
+            residual, 1.0, rtol or 0.0, True if rtol is None else None, cause
         )
+        if not shortfall:
+            return Outcome(1, [1.0, residual])
+        np.nan_to_num(columns_of(x)[k], False, 0, 0, 0)  # it is the first guess now
+        return Outcome(1, [1.0, residual], shortfall, Need.REFINEMENT)
 
 
 @quiet_arithmetic

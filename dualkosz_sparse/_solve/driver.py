@@ -91,8 +91,9 @@ class Driver:
         if dtype != FLOAT64:
             job = self._job(limits, None, dtype)
             x, outcomes = _in_callers_type(job, real, x, outcomes, b.shape)
+        parts = b.ndim == 2 and 1 + (dtype.kind == "c")  # outcomes for each column
         for index, outcome in enumerate(outcomes):
-            outcome.column = index // (1 + (dtype.kind == "c")) if b.ndim == 2 else None
+            outcome.column = index // parts if parts else None
             if outcome.refusal and may_refuse:
                 raise outcome.refusal
         times = self.setup_time, time.perf_counter() - started

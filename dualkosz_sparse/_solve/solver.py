@@ -28,11 +28,12 @@ class Solver(Driver):
         self,
         system: System,
         planner: Planner,
+        threads: int,
         settings: Settings = DEFAULT_SETTINGS,
         is_single: bool = False,
         earlier: "Solver | None" = None,
     ) -> None:
-        self.planner, threads = planner, thread_count(settings.workers)
+        self.planner = planner
         # The matrix for which the method's structure was built, if it is another.
         self.basis: StoredMatrix | None = None
         if earlier and (method := _updated(earlier, system, threads)):
@@ -98,7 +99,7 @@ def _set_up(
 ) -> Solver:
     started, threads = time.perf_counter(), thread_count(settings.workers)
     solver = first_accepted(
-        lambda system: Solver(system, planner, settings, is_single, earlier),
+        lambda system: Solver(system, planner, threads, settings, is_single, earlier),
         read_matrix(A, threads, dtype),
         threads,
         planner,

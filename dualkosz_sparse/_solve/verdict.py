@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import Literal
 
 import numpy as np
 import scipy.sparse as sp
@@ -32,7 +33,7 @@ class Need(Enum):
     SMALL_ENTRIES = auto()
 
 
-@dataclass
+@dataclass(slots=True)
 class Outcome:
     """How one right-hand side ended. Residuals are relative to it."""
 
@@ -52,7 +53,7 @@ def verdict(
     residual: float,
     size: float,
     tolerance: float,
-    rows_are_right: Callable[[], bool] | None,
+    rows_are_right: Callable[[], bool] | Literal[True] | None,
     cause: str | None = None,
 ) -> str | None:
     """Why an answer fails, or None if it passes. The first two are norms of r and b.
@@ -66,7 +67,9 @@ def verdict(
         return "the rounding floor was reached"
     if not residual <= LARGEST_RESIDUAL * size:
         return "its residual is as large as b: A is nearly singular or badly scaled"
-    return None if rows_are_right() else "its residual is too large to be rounding"
+    if rows_are_right is True or rows_are_right():
+        return None
+    return "its residual is too large to be rounding"
 
 
 def out_of_range(

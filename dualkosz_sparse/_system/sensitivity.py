@@ -37,16 +37,16 @@ class Sensitivity:
             weights = np.abs(system.graph.arrays()[2])
             largest, smallest = float(weights.max()), float(weights.min())
         # x * gain > b calls for a look.
-        self._gain = stored.largest_weight * eps / LEAST_RANGE
+        self.gain = stored.largest_weight * eps / LEAST_RANGE
         if largest * eps > LEAST_RANGE * smallest:
-            self._gain = np.inf
+            self.gain = np.inf
         all_float = system.null_space.dimension == system.component_count
         if all_float or system.has_doubts or system.interior:  # judged in other ways
-            self._gain = 0.0
+            self.gain = 0.0
 
     def may_decide(self, largest_x: float, largest_b: float) -> bool:
         """A quick test. It costs a rough solve the first time that it cannot tell."""
-        return self._gain * largest_x > largest_b and self._can_decide
+        return self.gain * largest_x > largest_b and self._can_decide
 
     def find_doubt(self, x: Floats) -> Doubt | None:
         """It names the unknown that rounding moves most."""

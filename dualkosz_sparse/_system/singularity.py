@@ -10,6 +10,8 @@ from .._ext.system.components import label_components
 from .._ext.system.singularity import Reading, read_row_sums
 from .stored import StoredMatrix
 
+FLOATING, PROBABLY_FLOATING, PROBABLY_GROUNDED, GROUNDED = map(int, sorted(Reading))
+
 
 class Components(NamedTuple):
     labels: Vertices
@@ -17,7 +19,11 @@ class Components(NamedTuple):
     rough: bool  # whether some component floats only up to float32 rounding
 
     def floats(self) -> Mask:
-        return self.readings <= int(Reading.PROBABLY_FLOATING)
+        return self.readings <= PROBABLY_FLOATING
+
+    def has(self, *readings: int) -> bool:
+        """On a small system this is several times as fast as a NumPy comparison."""
+        return any(map(self.readings.tobytes().__contains__, readings))
 
 
 def find_components(

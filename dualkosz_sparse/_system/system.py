@@ -14,12 +14,9 @@ from .._ext.core.graph import Graph
 from .._ext.system.components import NullSpace
 from .._ext.system.residual import Equations, Summation
 from .._ext.system.rows import row_sums
-from .._ext.system.singularity import Reading
 from .mapping import Mapping
-from .singularity import Components
+from .singularity import PROBABLY_FLOATING, PROBABLY_GROUNDED, Components
 from .stored import HEADROOM, StoredMatrix
-
-DOUBTFUL = int(Reading.PROBABLY_FLOATING), int(Reading.PROBABLY_GROUNDED)
 
 
 class ResidualNorms(NamedTuple):
@@ -66,7 +63,7 @@ class System:
 
         self.labels, self.readings, self.is_rough = components
         self.component_count = len(self.readings)
-        self.has_doubts = any(map(self.readings.tobytes().__contains__, DOUBTFUL))
+        self.has_doubts = components.has(PROBABLY_FLOATING, PROBABLY_GROUNDED)
         floats = components.floats()
         self.constants = self.graph_nulls = NullSpace(self.labels, floats)
         if len(self.labels) > self.size:

@@ -106,7 +106,7 @@ def check_elimination(A):
 
 
 def check_aggregates(A):
-    """Only the ground leaves a vertex out. Strong edges connect an aggregate as it grows."""
+    """Only the ground leaves a vertex out. Strong edges connect each aggregate."""
     graph = twins.to_graph(A)
     for checks_load in (True, False):
         count, aggregate_of = find_aggregates(graph, THREADS, checks_load=checks_load)

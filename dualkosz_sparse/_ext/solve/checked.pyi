@@ -4,7 +4,7 @@ from ..._core.types import Floats, Vertices
 from ..core.graph import Graph
 from ..direct.exact import ExactSolve
 
-Report: TypeAlias = tuple[float, float, float, float, float, float]
+Report: TypeAlias = tuple[float, bool, float, float]
 
 def describe_rows(
     scales: Floats, sums: Floats, leaks: Floats | None, ground: Floats
@@ -18,6 +18,7 @@ class CheckedSolve:
         rows: Floats,
         scalings: tuple[Floats, ...] | None,
         nulls: tuple[Vertices, Floats],
+        limits: tuple[float, float, float],
         workers: int,
     ) -> None: ...
     def solve_one(self, b: Floats, x: Floats) -> Report: ...

@@ -13,7 +13,7 @@ from ..._ext.core.graph import Graph
 from ..._ext.core.vectors import largest_magnitude
 from ..._ext.system.matrix import Trait
 from ..mapping import Mapping
-from ..singularity import Components, find_components
+from ..singularity import FLOATING, PROBABLY_FLOATING, Components, find_components
 from ..stored import StoredMatrix
 from ..system import System
 from .dominance import scale_to_dominance
@@ -100,10 +100,11 @@ def as_it_stands(
 
 def _take_leaks(stored: StoredMatrix, components: Components) -> Floats | None:
     """Move the rounding in the row sums of floating components out of the graph."""
-    floats = components.floats()
-    if not (floats.any() and largest_magnitude(stored.sums)):
+    if not (
+        components.has(FLOATING, PROBABLY_FLOATING) and largest_magnitude(stored.sums)
+    ):
         return None
-    leaks = arena.empty(stored.graph.size)
+    floats, leaks = components.floats(), arena.empty(stored.graph.size)
     np.multiply(stored.sums, floats.all() or floats[components.labels], out=leaks)
     stored.sums -= leaks
     return leaks
