@@ -1,6 +1,8 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from dualkosz_sparse._ext.core import thread_pool
+from dualkosz_sparse._multilevel import coarsening
 from dualkosz_sparse._solve import choice
 
 settings.register_profile(
@@ -19,4 +21,13 @@ def iterative():
     """Small graphs get a hierarchy too, where they would be eliminated exactly."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(choice, "MEMORY_BUDGET", 0)
+        patch.setattr(coarsening, "EXACT_SIZES", (coarsening.TINY_SIZE,) * 2)
         yield
+
+
+@pytest.fixture
+def insistent_pool():
+    """On a busy machine the pool would decline to share, and so go untested."""
+    thread_pool.insist(True)
+    yield
+    thread_pool.insist(False)

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -54,6 +53,7 @@ class WithFallback:
         self._started, self._options = time.perf_counter(), spsolve_options
         self.ours: Solver | None = None
         self.theirs: SuperLU | None = None
+        self._superlu_has_failed = False
         try:
             self.ours = set_up(A)
         except UnsupportedMatrixError as error:
@@ -64,15 +64,20 @@ class WithFallback:
     def _hand_over(
         self, A: Matrix, dtype: np.dtype[Any], error: UnsupportedMatrixError
     ) -> None:
+        """If `ours` exists, SuperLU's finding that A is singular is no error."""
         name = "splu" if self._options is None else "spsolve"
-        warn(
-            f"{error._cause or error}; using scipy.sparse.linalg.{name} instead",
-            FallbackWarning,
-            detail=str(error),
-        )
-        self.theirs = SuperLU(
-            A, dtype, self._options, self._splu_options, self._started
-        )
+        message = f"{error._cause or error}; using scipy.sparse.linalg.{name} instead"
+        arguments = A, dtype, self._options, self._splu_options, self._started
+        if not self.ours:  # the warning then explains an error from SuperLU too
+            warn(message, FallbackWarning, detail=str(error))
+            self.theirs = SuperLU(*arguments)
+        elif not self._superlu_has_failed:
+            try:
+                self.theirs = SuperLU(*arguments)
+            except RuntimeError:
+                self._superlu_has_failed = True
+            else:
+                warn(message, FallbackWarning, detail=str(error))
 
     @quiet_arithmetic
     def matrix(self) -> sp.csr_array:
@@ -97,29 +102,32 @@ class WithFallback:
         transposed: bool = False,
         may_fall_back: bool = True,
     ) -> Answer:
-        ours = error = None
+        solver = ours = error = None
         try:
             solver = self._ours_transposed if transposed and self.ours else self.ours
             if solver and not self.theirs:
                 ours = solver.solve(b, request, may_refuse=not may_fall_back)
-                error = next(
-                    (each.refusal for each in ours.outcomes if each.refusal), None
-                )
+                error = next(filter(None, (o.refusal for o in ours.outcomes)), None)
         except UnsupportedMatrixError as refusal:
             if not may_fall_back:
                 raise
-            solver, error = None, refusal
+            error = refusal
         if error and not self.theirs:
-            with suppress(*[RuntimeError] * bool(ours)):  # SuperLU finds it singular
-                matrix = self.matrix()
-                self._hand_over(matrix, matrix.dtype, error)
-        if ours and not self.theirs:
+            matrix = self.matrix()
+            self._hand_over(matrix, matrix.dtype, error)
+        if not self.theirs:
+            if ours is None:
+                raise RuntimeError("Factor is exactly singular")
             return ours
-        assert self.theirs is not None
         theirs = self.theirs.solve(b, request, transposed)
-        if solver and any(outcome.shortfall for outcome in theirs.outcomes):
+        if solver and theirs.falls_short():
             ours = ours or solver.solve(b, request, may_refuse=False)
-            return theirs if theirs.residual() <= ours.residual() else ours
+            if not (ours.falls_short() and theirs.residual() <= ours.residual()):
+                return ours
+        for old, new in zip(
+            ours.outcomes if ours else (), theirs.outcomes, strict=False
+        ):
+            new.doubt = old.doubt  # it is about A, whoever solves
         return theirs
 
 
@@ -164,7 +172,8 @@ class SuperLU:
         residual, terms = block - matrix @ x, abs(matrix) @ abs(x)
         residual[np.isinf(matrix.diagonal())] = terms[np.isinf(matrix.diagonal())] = 0
         vectors = block, residual, residual - excess, terms
-        norms = [np.linalg.norm(each, axis=0) for each in vectors]
+        units = abs(block).max(axis=0, initial=0).astype(float).clip(1e-300)
+        norms = [units * np.linalg.norm(each / units, axis=0) for each in vectors]
         eps = float(np.finfo(dtype).eps)
         # Without a tolerance, only an answer that has lost half its digits has failed.
         rtol = np.sqrt(eps) if request.rtol is None else request.rtol
@@ -215,7 +224,7 @@ class SuperLU:
         return (sp.csr_array((fractions, (labels, rows))) @ block)[labels]
 
     def _imbalance(self, excess: NDArray[Any], allowed: float) -> Unbalanced | None:
-        if not np.linalg.norm(excess) > allowed:
+        if not np.linalg.norm(excess / (allowed or 1)) > 1:
             return None
         members = np.flatnonzero(self._labels == self._labels[np.argmax(abs(excess))])
         return Unbalanced(excess[members].sum().item(), len(members), members[0], False)

@@ -129,8 +129,7 @@ def _by_inversion(solver: Solver, tails: Vertices) -> Floats | None:
         return None
     drops = np.einsum("ik,ik->k", supplies, answer.x.real)
     agree = np.abs(drops - upper[sample]).max() <= AGREEMENT * np.abs(drops).max()
-    is_sound = not any(outcome.shortfall for outcome in answer.outcomes)
-    return upper if agree and is_sound else None
+    return upper if agree and not answer.falls_short() else None
 
 
 def _dipoles(size: int, sources: NDArray[Any], sinks: NDArray[Any]) -> Floats:

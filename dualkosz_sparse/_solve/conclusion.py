@@ -12,6 +12,7 @@ from .._core.scaling import ldexp, rescale
 from .._core.types import Floats
 from .._system.consistency import Doubt, find_doubt
 from .._system.sensitivity import Sensitivity
+from .._system.stored import SAFE_EXPONENT
 from .._system.supply import Supply
 from .refinement import Job, Refinement
 from .small_entries import has_small_entries
@@ -30,18 +31,23 @@ CAUSES = {
 
 
 def conclude(ended: Refinement, sensitivity: Sensitivity, keeps_small: bool) -> Outcome:
-    """Also turns the potentials into the caller's x, in place."""
+    """Judge a finished refinement, and say which attempt it needs next.
+
+    Its potentials become the caller's x, in place.
+    """
     system, supply, target = ended.system, ended.supply, ended.target
     is_huge = not ended.measures.norm <= LARGEST_RESIDUAL * supply.norm
     if ended.next is not Next.CONVERGED or (is_huge and system.may_hide_null_vectors):
         ended.go_back_to_best()
+    if supply.unit < -SAFE_EXPONENT and ended.measures.largest_potential:
+        _lose_what_underflows(ended)
     is_whole_met = supply.imbalance.complaint and _meets_the_whole_b(ended)
     now, x = ended.measures, ended.potentials
     largest = ldexp(now.largest_potential, supply.unit)
     overflow = out_of_range(largest, not now.largest_potential, FLOAT64)
 
     def rows_are_right() -> bool:
-        if is_whole_met or now.norm <= target.consistent_norm:
+        if is_whole_met or now.norm < target.consistent_norm:
             return True
         return is_backward_stable(now) or is_rounding(system, supply.values, x)
 
@@ -49,7 +55,7 @@ def conclude(ended: Refinement, sensitivity: Sensitivity, keeps_small: bool) -> 
         math.hypot(ended.norms[-1], supply.rounding),
         supply.norm,
         target.allowed,
-        rows_are_right if target.is_direct else None,
+        rows_are_right if target.is_default_accuracy else None,
         overflow or (None if is_whole_met else _cause(ended)),
     )
     residuals = list(map(supply.relative, ended.norms))
@@ -69,6 +75,17 @@ def conclude(ended: Refinement, sensitivity: Sensitivity, keeps_small: bool) -> 
     return outcome
 
 
+def _lose_what_underflows(ended: Refinement) -> None:
+    """Judge x as the caller will hold it. If all of it is lost, that is the cause."""
+    x, unit = ended.potentials, ended.supply.unit
+    if ldexp(ended.measures.largest_potential, unit) >= np.finfo(np.float64).tiny:
+        rescale(rescale(x, unit, x), -unit, x)
+        ended.measures = ended.system.measure(
+            ended.supply.values, x, ended.residual, True, 1
+        )
+        ended.norms[-1] = ended.measures.whole_norm
+
+
 def _meets_the_whole_b(ended: Refinement) -> bool:
     """If so, b was consistent after all, and its imbalance is put back."""
     supply, job = ended.supply, ended.job
@@ -79,7 +96,7 @@ def _meets_the_whole_b(ended: Refinement) -> bool:
     )
     allowed = (job.limits.rtol or SILENT_IMBALANCE) * supply.norm
     is_over = ended.next is Next.CONVERGED or job.system.mapping.is_skewed
-    is_accurate = is_at_floor(found) or not ended.target.is_direct
+    is_accurate = is_at_floor(found) or not ended.target.is_default_accuracy
     if is_met := is_over and is_accurate and found.whole_norm <= allowed:
         supply.keep_imbalance()
         ended.norms[-1] = found.whole_norm
@@ -87,7 +104,10 @@ def _meets_the_whole_b(ended: Refinement) -> bool:
 
 
 def _cause(ended: Refinement) -> str | None:
-    if ended.supply.rounding > ended.target.allowed and not ended.target.is_direct:
+    if (
+        ended.supply.rounding > ended.target.allowed
+        and not ended.target.is_default_accuracy
+    ):
         return "the rounding floor of b was reached"
     if ended.next is Next.STALLED and ended.system.is_rough:
         return "A's float32 rounding outweighs its weakest ties"
@@ -105,7 +125,7 @@ def _has_failed(ended: Refinement) -> bool:
         is_sound = (
             is_backward_stable(ended.measures) and not system.may_hide_null_vectors
         )
-        return ended.target.is_direct and not (is_sound or system.is_rough)
+        return ended.target.is_default_accuracy and not (is_sound or system.is_rough)
     if ended.next is Next.OUT_OF_ITERATIONS:
         return ended.job.limits.maxiter_is_ours and not system.is_rough
     is_stalled = ended.next is Next.STALLED and not system.is_rough
@@ -128,7 +148,7 @@ def _refusal(ended: Refinement, shortfall: str) -> UnsupportedMatrixError | None
 def _doubt(ended: Refinement, sensitivity: Sensitivity) -> Doubt | None:
     system, supply = ended.system, ended.supply
     doubt = find_doubt(system, supply.values, ended.potentials)
-    if doubt or not ended.target.is_direct:
+    if doubt or not ended.target.is_default_accuracy:
         return doubt
     typical = supply.norm / math.sqrt(system.size or 1)
     if sensitivity.may_decide(ended.measures.largest_potential, typical):

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.errors import UnsupportedMatrixError, quiet_arithmetic
+from .._core.errors import UnsupportedMatrixError, explain_indefinite, quiet_arithmetic
 from .._core.lazy import lazy
 from .._core.method import Method
 from .._core.threads import thread_count
@@ -106,6 +106,8 @@ class Driver:
         (x0, rtol, atol, maxiter, callback), limits = request, self._limits
         if not (rtol is maxiter is None and type(atol) is float and atol == 0):
             limits = check_limits(rtol, atol, maxiter, limits.maxiter)
+            if dtype.kind == "c":  # each of the two parts may use its half
+                limits = limits._replace(atol=limits.atol / math.sqrt(2))
         if x0 is not None:
             x0 = read_guess(x0, b, "x0")
             if x0.dtype.kind == "c" and dtype.kind != "c":
@@ -135,19 +137,17 @@ class Driver:
                 [outcomes[k] for k in left],
             )
             if left and (found := attempt(self, job, b[chosen], x[chosen], earlier)):
-                x[chosen] = found[0]
-                for k, outcome in zip(left, found[1], strict=True):
-                    outcome.iterations += outcomes[k].iterations
-                    outcome.residuals[:0] = outcomes[k].residuals[:-1]
-                    outcomes[k] = outcome
+                _merge(x, outcomes, left, *found)
         return x, outcomes
 
     def _job(
         self, limits: Limits, callback: Callback | None, dtype: np.dtype[Any]
     ) -> Job:
         stored, method = self.system.stored, self.method
-        is_rough = stored.largest_weight > HIGH_CONTRAST * stored.smallest_weight
-        is_wary = not method.is_exact and (is_rough or not method.is_steady)
+        has_high_contrast = (
+            stored.largest_weight > HIGH_CONTRAST * stored.smallest_weight
+        )
+        is_wary = not method.is_exact and (has_high_contrast or not method.is_steady)
         prove = self._prover.bound_error if is_wary else None
         threads = thread_count(self.settings.workers)
         return Job(self.system, limits, threads, callback, prove, dtype)
@@ -195,7 +195,7 @@ class Driver:
         self, job: Job, b: NDArray[Any], x: Floats, old: list[Outcome]
     ) -> Found:
         outcomes, columns = [], zip(columns_of(b), columns_of(x), old, strict=True)
-        with self.method.workspace(job.threads) as own:
+        with self.method.workspace(job.threads) as own, explain_indefinite():
             for supply, column, outcome in columns:
                 new = settle_small_entries(
                     job, self._adapt(own), supply, column, outcome
@@ -209,6 +209,23 @@ LATER_ATTEMPTS: list[tuple[tuple[Need, ...], Callable[..., Found | None]]] = [
     ((Need.ANOTHER_METHOD, Need.SMALL_ENTRIES), Driver._hand_over),
     ((Need.SMALL_ENTRIES,), Driver._settle),
 ]
+
+
+def _merge(
+    x: Floats,
+    outcomes: list[Outcome],
+    left: list[int],
+    new_x: Floats,
+    new: list[Outcome],
+) -> None:
+    """A column that has only small entries to mend keeps its answer over a failure."""
+    targets = columns_of(x)
+    for k, column, outcome in zip(left, columns_of(new_x), new, strict=True):
+        old = outcomes[k]
+        if not (old.need is Need.SMALL_ENTRIES and outcome.need is Need.ANOTHER_METHOD):
+            outcome.iterations += old.iterations
+            outcome.residuals[:0] = old.residuals[:-1]
+            targets[k][:], outcomes[k] = column, outcome
 
 
 @quiet_arithmetic

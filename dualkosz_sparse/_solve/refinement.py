@@ -71,7 +71,7 @@ class Refinement:
     def measure(self) -> None:
         vectors = self.supply.values, self.potentials, self.residual
         careful = self.job.limits.rtol is None
-        self.measures = self.system.settle(*vectors, careful, self.job.threads)
+        self.measures = self.system.solve_held_rows(*vectors, careful, self.job.threads)
 
     def next_step(self) -> Correction | None:
         """The correction to find next, or None once it is over."""
@@ -107,7 +107,7 @@ class Refinement:
         self.iterations += progress.iterations
         self.norms += [*progress.norms[:-1], now.whole_norm]
         has_stalled = is_level = not now.norm < stopping.STALL * before.norm
-        if self.target.is_direct or not is_at_floor(now):
+        if self.target.is_default_accuracy or not is_at_floor(now):
             # One step may uncover an error that the one before it left hidden.
             has_stalled &= not change < stopping.STALL * max(self.changes[-2:])
         self.changes.append(change)

@@ -80,6 +80,9 @@ class Answer(NamedTuple):
     def residual(self) -> float:
         return float(np.max([each.residuals[-1] for each in self.outcomes], initial=0))
 
+    def falls_short(self) -> bool:
+        return any(outcome.shortfall for outcome in self.outcomes)
+
     def warn_of_trouble(self) -> None:
         """One warning for each kind of trouble, however many columns had it."""
         for outcome in self.outcomes:

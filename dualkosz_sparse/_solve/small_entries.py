@@ -67,7 +67,7 @@ def _widened(
 
 
 def _measure(job: Job, supply: Floats, x: Floats, residual: Floats, unit: int) -> bool:
-    job.system.settle(supply, x, residual, True, job.threads)
+    job.system.solve_held_rows(supply, x, residual, True, job.threads)
     return _keep_unsettled(job, supply, x, residual, unit)
 
 

@@ -47,8 +47,10 @@ class Target(NamedTuple):
 
     allowed: float  # for the norm of the whole residual
     tolerance: float  # for the part of it that an iteration can shrink
-    is_direct: bool  # whether to match a direct solve, short of that
-    # Under this norm, corrections that never shrink move along an unknown null vector.
+    is_default_accuracy: bool  # whether to match a direct solve, short of that
+    # If A may hide a null vector, corrections along it never shrink. A solve that
+    # stalls with a residual under this norm then counts as converged. Otherwise it is
+    # 0.
     consistent_norm: float
 
     @classmethod
@@ -95,12 +97,12 @@ def decide(
     # A norm of zero may have underflowed.
     if now.norm <= target.tolerance and (target.tolerance or not now.largest_scaled):
         return Next.CONVERGED
-    if target.is_direct and looks_direct(now, last):
+    if target.is_default_accuracy and looks_direct(now, last):
         if last.was_probe or is_trusted():
             return Next.CONVERGED
         return Next.PROBE if iterations_left else Next.OUT_OF_ITERATIONS
-    if last.has_stalled and target.is_direct:
-        return Next.CONVERGED if now.norm <= target.consistent_norm else Next.STALLED
+    if last.has_stalled and target.is_default_accuracy:
+        return Next.CONVERGED if now.norm < target.consistent_norm else Next.STALLED
     if not iterations_left:
         return Next.OUT_OF_ITERATIONS
     if last.has_stalled:
@@ -113,7 +115,7 @@ def aims(
 ) -> tuple[float, float]:
     """The residual's norm, and the last move, at which the next step may stop."""
     aim = (AIM if is_first else STALL) * target.tolerance
-    if not target.is_direct:
+    if not target.is_default_accuracy:
         return max(aim, LOWEST_AIM * now.term_norm), 0.0
     if step is Next.PROBE:
         return PROBE_DEPTH * now.norm, 0.0

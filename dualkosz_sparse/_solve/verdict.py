@@ -50,22 +50,22 @@ class Outcome:
 
 
 def verdict(
-    residual: float,
-    size: float,
+    residual_norm: float,
+    b_norm: float,
     tolerance: float,
     rows_are_right: Callable[[], bool] | Literal[True] | None,
     cause: str | None = None,
 ) -> str | None:
-    """Why an answer fails, or None if it passes. The first two are norms of r and b.
+    """Why an answer fails, or None if it passes.
 
-    `rows_are_right` says whether rounding explains the residual in every row. It is
-    None if the caller gave rtol. `cause` is why the attempt itself gave up, if it did.
+    `rows_are_right` says whether rounding explains the residual in every row. Pass None
+    to judge by `tolerance` alone. `cause` is why the attempt itself gave up, if it did.
     """
-    if cause or (residual <= tolerance and (tolerance or not rows_are_right)):
+    if cause or (residual_norm <= tolerance and (tolerance or not rows_are_right)):
         return cause
     if rows_are_right is None:
         return "the rounding floor was reached"
-    if not residual <= LARGEST_RESIDUAL * size:
+    if not residual_norm <= LARGEST_RESIDUAL * b_norm:
         return "its residual is as large as b: A is nearly singular or badly scaled"
     if rows_are_right is True or rows_are_right():
         return None

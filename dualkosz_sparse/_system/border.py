@@ -101,7 +101,9 @@ class Border(Mapping):
         interior, residual = self.interior, f.copy()
         imbalance = interior.left_null_space.remove(residual)
         if interior.held is not None:
-            interior.settle(residual.copy(), np.zeros(len(f)), residual, True, 1)
+            interior.solve_held_rows(
+                residual.copy(), np.zeros(len(f)), residual, True, 1
+            )
         goal = goal._replace(move=ldexp(goal.move, interior.exponent))
         return Correction(residual, goal, np.zeros(len(f)), None), imbalance
 

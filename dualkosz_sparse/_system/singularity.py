@@ -11,6 +11,7 @@ from .._ext.system.singularity import Reading, read_row_sums
 from .stored import StoredMatrix
 
 FLOATING, PROBABLY_FLOATING, PROBABLY_GROUNDED, GROUNDED = map(int, sorted(Reading))
+DOUBTFUL = PROBABLY_FLOATING, PROBABLY_GROUNDED
 
 
 class Components(NamedTuple):

@@ -15,7 +15,7 @@ from .._ext.system.components import NullSpace
 from .._ext.system.residual import Equations, Summation
 from .._ext.system.rows import row_sums
 from .mapping import Mapping
-from .singularity import PROBABLY_FLOATING, PROBABLY_GROUNDED, Components
+from .singularity import DOUBTFUL, Components
 from .stored import HEADROOM, StoredMatrix
 
 
@@ -63,7 +63,7 @@ class System:
 
         self.labels, self.readings, self.is_rough = components
         self.component_count = len(self.readings)
-        self.has_doubts = components.has(PROBABLY_FLOATING, PROBABLY_GROUNDED)
+        self.has_doubts = components.has(*DOUBTFUL)
         floats = components.floats()
         self.constants = self.graph_nulls = NullSpace(self.labels, floats)
         if len(self.labels) > self.size:
@@ -142,7 +142,7 @@ class System:
             self.mapping.idealise(supply, potentials, out, careful)
         return ResidualNorms(*found)
 
-    def settle(
+    def solve_held_rows(
         self, supply: Floats, x: Floats, out: Floats, careful: bool, threads: int
     ) -> ResidualNorms:
         """Solve the held rows for their unknowns, and `measure` what the rest lack."""

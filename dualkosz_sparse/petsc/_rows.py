@@ -9,6 +9,7 @@ from .._ext.multilevel.ghosts import pattern_checksums, renumber
 from .._ext.system.components import label_components
 from .._ext.system.matrix import DOMINANCE_SLACK, read_edges, survey
 from .._ext.system.singularity import Reading, read_row_sums, shown_precision
+from .._system.singularity import DOUBTFUL
 from ._part import Part
 from ._team import Mat, Team
 

@@ -44,6 +44,20 @@ def test_results_of_format_1_open_whole(old, is_stored_again):
         assert found is getattr(dualkosz_sparse, name)
 
 
+def test_what_the_second_release_stored_opens_whole():
+    file = Path(__file__).parents[1] / "data" / "second-release-format-1.pickle"
+    old = pickle.loads(file.read_bytes())
+    for name in "solver", "updated", "recursive", "direct":
+        assert_close(old[name].solve(B), B, 1e-12)
+    assert old["updated"].__getstate__()["options"] == {"solves": 3}
+    assert "gamma = 0.9" in repr(old["recursive"])
+    assert_close(old["factorized"](B), B, 1e-14)
+    assert_close(old["inverse"] @ B, B, 1e-14)
+    assert_close(old["preconditioner"] @ B, B, 1e-14)
+    assert_close(old["splu"].solve(B), B / 2, 1e-14)
+    assert old["info"].converged and old["info"].certificate.max_error < 1e-14
+
+
 def test_new_pickles_name_only_public_places(old):
     solver = DualKOSZ(PATH)
     stored = pickle.dumps([old, solver, solver.asinverse(), solver.aspreconditioner()])

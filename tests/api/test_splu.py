@@ -28,10 +28,9 @@ def test_the_signature_is_scipys():
     assert list(inspect.signature(scipy.sparse.linalg.splu).parameters) == NAMES
 
 
-@pytest.mark.filterwarnings("ignore::dualkosz_sparse.FallbackWarning")
 @pytest.mark.parametrize("trans", "NTHt")
 @pytest.mark.parametrize("kind", ["symmetric", "row-scaled", "complex"])
-def test_solves_with_the_matrix_and_its_transposes(kind, trans):
+def test_solves_with_the_matrix_and_its_transposes(kind, trans, recwarn):
     A, b = problem("grid2d-dirichlet", 400)
     A = random_walk(A + diagonal(np.arange(400)), 0.9) if kind != "symmetric" else A
     A = A + 1j * sp.triu(A) if kind == "complex" else A
@@ -40,6 +39,7 @@ def test_solves_with_the_matrix_and_its_transposes(kind, trans):
     assert factors.shape == (400, 400)
     for rhs in (b, b[:, None], np.c_[b, 1j * b**2]):
         assert_close(factors.solve(rhs, trans), np.linalg.solve(dense, rhs), 1e-12)
+    assert bool(recwarn) == (kind == "complex")
 
 
 def test_scipys_factors_are_made_on_first_use_with_the_callers_arguments():

@@ -48,14 +48,6 @@ def run_script(script, preamble=PREAMBLE, **environment):
     ).stdout.strip()
 
 
-@pytest.fixture
-def insistent_pool():
-    """On a busy machine the pool would decline to share, and so go untested."""
-    thread_pool.insist(True)
-    yield
-    thread_pool.insist(False)
-
-
 @pytest.mark.parametrize(
     "name", ["grid3d-random", "delaunay", "percolation", "power-law", "tree"]
 )
@@ -176,10 +168,11 @@ def test_many_callers_and_oversized_teams_share_the_pool(insistent_pool):
     assert thread_pool.shared_seconds() > before
 
 
-def test_one_solver_serves_several_python_threads():
+@pytest.mark.parametrize("solves", [0, 100])
+def test_one_solver_serves_several_python_threads(solves):
     A = gallery.generate("delaunay", 20_000)
     supplies = [gallery.right_hand_side(A, seed) for seed in range(8)]
-    solver = DualKOSZ(A, workers=1)
+    solver = DualKOSZ(A, workers=1, solves=solves)
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(solver.solve, supplies))
     assert np.array_equal(together, [solver.solve(b) for b in supplies])

@@ -78,7 +78,9 @@ def test_the_ordering_stops_at_its_limits(limits):
 
 
 @pytest.mark.parametrize("name", gallery.names(negative_weights=True))
-def test_every_family_with_the_same_bits_on_any_threads_and_in_blocks(name):
+def test_every_family_with_the_same_bits_on_any_threads_and_in_blocks(
+    name, insistent_pool
+):
     A, b = problem(name, 2500 if "expander" in name or "clique" in name else 6000)
     x, info = dualkosz_solve(A, b, method="direct", workers=1, full_output=True)
     assert (info.method, info.converged) == ("direct", True)

@@ -24,7 +24,7 @@ from dualkosz_sparse import (
 )
 from dualkosz_sparse._ext.core import arena
 from dualkosz_sparse._multilevel import iteration
-from dualkosz_sparse._solve import choice
+from dualkosz_sparse._solve import choice, methods
 
 
 def columns_for(A, count):
@@ -66,7 +66,8 @@ def test_a_checked_substitution_agrees_with_refinement(seed, size, grounded):
     b = gallery.right_hand_side(A, seed)
     x, info = dualkosz_solve(A, b, full_output=True)
     refined, more = dualkosz_solve(A, b, x0=0 * b, full_output=True)
-    assert info.iterations == 1 < more.iterations or more.residual == 0
+    assert info.iterations == 1
+    assert more.iterations > 1 or more.residual < 1e-15
     assert_close(x, refined, 1e-10)
     assert_close(x, reference_solution(A, b), 1e-9)
 
@@ -113,7 +114,7 @@ def expander_with_a_lattice(weight):
     return sp.csr_array(A)
 
 
-def test_slow_toggles_hand_over_to_a_hierarchy_midway(hierarchies):
+def test_slow_jacobi_hands_over_to_a_hierarchy_midway(hierarchies):
     A, iterates = expander_with_a_lattice(1.0), []
     b = gallery.right_hand_side(A)
     x, info = dualkosz_solve(
@@ -130,7 +131,7 @@ def test_slow_toggles_hand_over_to_a_hierarchy_midway(hierarchies):
 
 
 @pytest.mark.parametrize("kind", ["floating", "barely grounded", "hidden lattice"])
-def test_toggles_alone_reach_the_default_accuracy(kind):
+def test_a_single_solve_on_an_expander_reaches_the_default_accuracy(kind):
     A = (
         expander_with_a_lattice(0.1)
         if "lattice" in kind
@@ -183,7 +184,10 @@ def test_a_paused_arena_hands_out_none_of_its_slab():
     assert (arena.empty(100_000).base is None) == (before.base is None)
 
 
-def test_toggles_alone_do_not_hide_an_indefinite_matrix():
+@pytest.mark.parametrize("is_forced", [False, True])
+def test_jacobi_does_not_hide_an_indefinite_matrix(monkeypatch, is_forced):
+    if is_forced:  # past the guard that keeps it from such a matrix
+        monkeypatch.setattr(methods, "suits_jacobi", lambda _: True)
     A, b = problem("expander", 2000)
     A = A - diagonal(5e-7 * A.diagonal())
     with pytest.warns(FallbackWarning, match="not positive semidefinite"):

@@ -100,7 +100,7 @@ def test_fixed_effects_with_no_solution_warn_and_stay_finite():
     assert residual(Z.T @ Z, x, b) <= 1
 
 
-def test_asked_that_do_harm_are_taken_back(monkeypatch):
+def test_corrections_that_do_harm_are_taken_back(monkeypatch):
     correct, calls = MultilevelWorkspace.correct, []
 
     def diverging(workspace, asked):

@@ -46,6 +46,7 @@ def toy_method(monkeypatch):
 
 
 def test_a_toy_method_gets_refinement_reductions_updates_and_pickles(toy_method):
+    METHODS["toy"] = METHODS["toy"]._replace(may_hand_over=False)
     L, b = problem("grid2d-random", 400)
     x, info = dualkosz_solve(L, b, method="toy", bits=25, full_output=True)
     assert_close(x, reference_solution(L, b), 1e-9)

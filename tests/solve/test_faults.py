@@ -71,9 +71,9 @@ def test_a_raster_with_large_patches():
 
 def test_the_preconditioner_is_built_alike_twice_without_the_global_generator():
     A, b = problem("expander-weighted", 20_000)
-    before = np.random.get_state()[1].copy()  # noqa: NPY002
+    before = np.hstack(np.random.get_state()[1:3])  # noqa: NPY002
     assert np.array_equal(*(dualkosz_preconditioner(A) @ b for _ in range(2)))
-    assert np.array_equal(np.random.get_state()[1], before)  # noqa: NPY002
+    assert np.array_equal(np.hstack(np.random.get_state()[1:3]), before)  # noqa: NPY002
 
 
 def test_lobpcg_needs_no_shift_for_a_singular_matrix():

@@ -73,13 +73,13 @@ def test_linear_and_symmetric_with_many_levels_and_chunks(name):
 
 def test_fixed_across_calls_and_builds_even_after_nan():
     A, b = problem("percolation", 5001)
-    before = np.random.get_state()[1].copy()  # noqa: NPY002
+    before = np.hstack(np.random.get_state()[1:3])  # noqa: NPY002
     M = dualkosz_preconditioner(A)
     first = M @ b
     assert np.isnan(M @ np.full_like(b, np.nan)).any()
     assert np.array_equal(first, M @ b)
     assert np.array_equal(first, dualkosz_preconditioner(A) @ b)
-    assert np.array_equal(before, np.random.get_state()[1])  # noqa: NPY002
+    assert np.array_equal(before, np.hstack(np.random.get_state()[1:3]))  # noqa: NPY002
 
 
 def test_shapes_orders_types_and_transposes():

@@ -119,10 +119,10 @@ def test_callback_sees_each_iterate_and_changes_nothing(system):
 
 def test_an_error_in_the_callback_leaves_the_solver_usable(system):
     A, b = system
-    solver = DualKOSZ(A)
+    solver = DualKOSZ(A, solves=0)
     with pytest.raises(ZeroDivisionError):
         solver.solve(b, callback=lambda x: 1 / 0)
-    assert np.array_equal(solver.solve(b), DualKOSZ(A).solve(b))
+    assert np.array_equal(solver.solve(b), DualKOSZ(A, solves=0).solve(b))
 
 
 def test_an_unsolvable_system_is_not_called_converged():

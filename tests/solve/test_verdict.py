@@ -10,6 +10,7 @@ from support import assert_close, laplacian, problem
 from dualkosz_sparse import (
     ConvergenceWarning,
     DualKOSZ,
+    FallbackWarning,
     NearlySingularWarning,
     dualkosz_solve,
 )
@@ -40,7 +41,7 @@ def test_a_row_with_a_zero_on_the_diagonal_is_checked(monkeypatch, is_bordered):
 def test_a_system_with_no_solution_is_announced(options, miss):
     b = np.array(NO_SOLUTION) @ [1, 2, 3, 4] + [0, 0, miss, 0]
     _, info, warned = observed(NO_SOLUTION, b, **options)
-    assert not info.converged and warned
+    assert not info.converged and warned - {FallbackWarning}
 
 
 def passage_times(height):
@@ -83,3 +84,21 @@ def test_a_float32_answer_whose_residual_is_as_large_as_b_is_announced():
     with pytest.warns(ConvergenceWarning, match="float32"):
         _, info = DualKOSZ(A).solve(np.ones(19_999, np.float32), full_output=True)
     assert not info.converged and info.residual > 0.5
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1, 1e200])
+def test_superlus_answer_is_judged_in_any_unit(unit):
+    _, info, warned = observed([[1, 2, 3], [4, 5, 6], [7, 8, 9.0]], [unit, 0, 0])
+    assert FallbackWarning in warned and not info.converged
+
+
+def test_a_complex_answer_meets_atol_as_a_whole():
+    A, b = problem("grid2d", 10_000)
+    solver, b = DualKOSZ(A, solves=0), (1 + 1j) * b
+    for atol in np.geomspace(1e-6, 1e-5, 12):
+        assert np.linalg.norm(b - A @ solver.solve(b, atol=atol)) <= atol
+
+
+def test_an_entry_that_underflows_on_its_way_out_counts_in_the_residual():
+    with pytest.warns(ConvergenceWarning):
+        dualkosz_solve(np.diag([1e200, 1]), [1e-200, 1e-200], rtol=1e-8)

@@ -17,6 +17,7 @@ from dualkosz_sparse import (
     gallery,
     splu,
 )
+from dualkosz_sparse._multilevel import coarsening
 
 SIZE = 400
 L = gallery.generate("grid2d-random", SIZE)
@@ -77,15 +78,15 @@ def dense_solution(A, b):
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("solves", [0, 100])
-def test_unknowns_and_multipliers_are_right(form, solves, iterative):
+def test_unknowns_and_multipliers_are_right(form, solves, monkeypatch):
+    monkeypatch.setattr(coarsening, "EXACT_SIZES", (0, 0))
     A = FORMS[form]
     b = np.random.default_rng(0).standard_normal((A.shape[0], 5))
     b[SIZE:] *= form != "huge weights"
-    method = "direct" if solves else "multilevel"
     if form == "tiny weights":  # x is 1e60, so its mean cannot be met
         b[SIZE:] = 0
         b = A @ np.r_[b[:SIZE], 1e-60 * np.ones((1, 5))]
-    x, info = DualKOSZ(A, method=method).solve(b, full_output=True)
+    x, info = DualKOSZ(A, solves=solves).solve(b, full_output=True)
     exact = dense_solution(A, b)
     assert_close(x[:SIZE], exact[:SIZE], 1e-9)
     assert_close(x, exact, 1e-9)
