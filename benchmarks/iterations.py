@@ -22,13 +22,14 @@ WAYS = ("dualkosz_solve", "DualKOSZ", "M= in cg")
 CHIMERA_SIZES = (10_000, 30_000, 100_000, 250_000)
 
 
-def count(A: sp.csr_array) -> tuple[float, list[tuple[int, float]]]:
+def count(A: sp.csr_array, method: str) -> tuple[float, list[tuple[int, float]]]:
     """The target residual, and (iterations, true residual) for each of WAYS."""
-    b, solver = gallery.right_hand_side(A), DualKOSZ(A, solves=0)
+    options = {"solves": 0} if method == "multilevel" else {}
+    b, solver = gallery.right_hand_side(A), DualKOSZ(A, method=method, **options)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         x, info = solver.solve(b, rtol=RTOL, full_output=True)
-        once = dualkosz_solve(A, b, rtol=RTOL, full_output=True)
+        once = dualkosz_solve(A, b, rtol=RTOL, method=method, full_output=True)
     target = max(RTOL, rounding_floor(A, x, b))
     # cg trusts its recurrence, so the true residual is taken after every iteration.
     history: list[float] = []
@@ -52,6 +53,7 @@ def count(A: sp.csr_array) -> tuple[float, list[tuple[int, float]]]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     problems.add_arguments(parser)
+    parser.add_argument("--method", default="multilevel", help="or recursive")
     parser.add_argument("--chimeras", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=1, help="of the chimeras")
     arguments = parser.parse_args()
@@ -65,7 +67,7 @@ def main() -> int:
     missed, counts = [], []
     for name, load in loaders.items():
         A = load()
-        target, ways = count(A)
+        target, ways = count(A, arguments.method)
         cells = "".join(f"{steps:8} {residual:8.1e}" for steps, residual in ways)
         print(f"{name:24} {A.nnz:10,} {target:8.1e}{cells}", flush=True)
         counts.append([steps for steps, _ in ways])

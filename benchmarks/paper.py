@@ -30,14 +30,15 @@ from dualkosz_sparse._compare.problem import relative_residual
 from dualkosz_sparse._paper.network import dual_value
 
 RTOL = 1e-6
-METHODS = ["toggle", "batched", "recursive", "kosz"]
+METHODS = ["toggle", "batched", "redraw", "kosz", "recursive"]
 SMALL_FAMILIES = ["grid2d", "grid2d-random", "grid2d-checkerboard", "power-law"]
 # The paper's exponents of m, without logarithms, and the sizes that show ours.
 SCALING = {
     "toggle": ("2", [500, 1000, 2000, 4000]),
     "batched": ("1.5", [500, 1000, 2000, 4000, 8000]),
-    "recursive": ("1 + δ", [700, 1400, 2800]),
+    "redraw": ("1 + δ", [700, 1400, 2800]),
     "kosz": ("1", [1000, 4000, 16_000, 64_000]),
+    "recursive": ("1 + δ", [4000, 16_000, 64_000, 256_000]),
     "multilevel": ("no claim", [4000, 16_000, 64_000, 256_000]),
 }
 
@@ -51,10 +52,16 @@ def timed(work: Callable[[], Any], runs: int = 1) -> tuple[float, Any]:
     return min(times), result
 
 
+def options(name: str) -> dict[str, Any]:
+    if name == "redraw":
+        return {"method": "recursive", "redraw": True}
+    return {"method": name}
+
+
 def solve_time(A: sp.csr_array, method: str) -> tuple[float, int]:
     b = gallery.right_hand_side(A)
     seconds, (x, info) = timed(
-        partial(dualkosz_solve, A, b, rtol=RTOL, method=method, full_output=True)
+        partial(dualkosz_solve, A, b, rtol=RTOL, full_output=True, **options(method))
     )
     if not relative_residual(A, x, b) <= RTOL:
         raise SystemExit(f"{method} missed the tolerance")
@@ -73,8 +80,8 @@ def preconditioner_counts() -> None:
     A = gallery.generate("grid2d-random", 1000)
     b = gallery.right_hand_side(A)
     operators = {"jacobi": sp.diags(1 / A.diagonal())}
-    for method in ["multilevel", *METHODS[:3]]:
-        operators[method] = DualKOSZ(A, method=method).aspreconditioner()
+    for method in ["toggle", "batched", "redraw", "recursive"]:
+        operators[method] = DualKOSZ(A, **options(method)).aspreconditioner()
     print(f"\ncg iterations to {RTOL:g} on grid2d-random, 1,024 vertices")
     for name, M in operators.items():
         steps: list[np.ndarray] = []

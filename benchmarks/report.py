@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dualkosz_sparse import gallery
+from dualkosz_sparse._compare.entrants import RECURSIVE
 
 Result = dict[str, Any]  # Comparison.to_dict(), and the seconds of `race.own_times`
 FASTEST = "the fastest peer"
@@ -49,6 +50,10 @@ def _row(cells: list[str]) -> str:
     return f"| {' | '.join(cells)} |"
 
 
+def rivals(names: list[str]) -> list[str]:
+    return [name for name in names if name != RECURSIVE]
+
+
 def best_of(peers: list[str], results: list[Result], by_default: bool) -> list[float]:
     """For each problem that one of them solved."""
     rows = [ratios(result, by_default) for result in results]
@@ -63,8 +68,8 @@ def summary(results: dict[str, Result]) -> str:
     groups = [(name, [name], everything) for name in peers] + [
         ("the better pyamg", [p for p in peers if "pyamg" in p], everything),
         ("the fastest direct solver", [p for p in peers if p in DIRECT], everything),
-        (FASTEST, peers, everything),
-        (f"{FASTEST}, on real matrices", peers, real),
+        (FASTEST, rivals(peers), everything),
+        (f"{FASTEST}, on real matrices", rivals(peers), real),
     ]
     head = ["peer", "solved", "its time / ours", "lowest", "we lose on"]
     has_default = any("by_default" in each for each in everything)  # not under PETSc
@@ -93,7 +98,7 @@ def plot(results: dict[str, Result], file: Path) -> None:
     everything = list(results.values())
     peers = list(ratios(everything[0]))
     groups = {name: [name] for name in peers} | {
-        "fastest of these,\non each graph": peers
+        "fastest peer\non each graph": rivals(peers)
     }
     means = {
         name: statistics.geometric_mean(solved)

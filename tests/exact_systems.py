@@ -18,6 +18,7 @@ from dualkosz_sparse import DualKOSZ, UnsupportedMatrixError, dualkosz_solve
 LONG = np.longdouble
 HAS_LONG_FLOATS = np.finfo(LONG).nmant >= 63
 HAS_SOLVES = "`solves`" in DualKOSZ.__doc__  # the first release has no such option
+HAS_CUT_SWEEP = "`redraw`" in DualKOSZ.__doc__
 TOLERANCE = 1e-6  # of the largest entry, for an answer that came with no warning
 FAULTS = ("silently wrong", "certificate too low", "not finite", "called indefinite")
 
@@ -254,6 +255,8 @@ def solve(case, rng, **options):
     """By one of the ways in which a program may get there."""
     A, b, way = case.A, case.b, pick(rng, "once", "once", "x0", "solver", "update")
     method = {"solves": 0} if rng.random() < 0.3 and HAS_SOLVES else {}
+    if HAS_CUT_SWEEP and rng.random() < 0.2:
+        method = {"method": "recursive"}
     if way == "x0":
         options["x0"] = case.x + rng.standard_normal(b.shape) * pick(rng, 1e-9, 1e-3, 1)
     if way in ("once", "x0"):

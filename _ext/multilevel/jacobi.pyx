@@ -1,9 +1,11 @@
-"""Conjugate gradients with no hierarchy: every vertex is relaxed at the same time."""
+"""Conjugate gradients with no hierarchy: every vertex is relaxed at the same time,
+alone or along a forest."""
 
 cimport cython
 from libc.math cimport fabs
 
 from .cg_state cimport CgState, begin, conclude, step_length, turn
+from .forest_relaxation cimport ForestRelaxation
 from ..core.graph cimport MAX_CHUNKS, Graph, count_tasks, degree_of, split_rows
 from ..core.thread_pool cimport Work, share
 from ..core.types cimport inverse_pivot, offset_t, vertex_t
@@ -45,13 +47,14 @@ ctypedef void (*Pass)(JacobiIteration, Py_ssize_t, int) noexcept nogil
 
 @cython.final
 cdef class JacobiIteration:
-    """For positive weights of modest range. It reads the graph as it is."""
+    """For positive weights. It reads the graph as it is."""
 
     cdef Graph graph
     cdef int team
     cdef Py_ssize_t chunks
     cdef const vertex_t[::1] bounds
     cdef bint folds
+    cdef ForestRelaxation forest  # or None
     cdef double uniform_weight  # or 0, if the weights differ
     cdef double factor
     cdef CgState state
@@ -64,10 +67,16 @@ cdef class JacobiIteration:
     cdef double moves[MAX_CHUNKS]
 
     def __init__(
-        self, Graph graph, diagonal, double uniform_weight, bint folds, int workers
+        self,
+        Graph graph,
+        diagonal,
+        double uniform_weight,
+        bint folds,
+        ForestRelaxation forest,
+        int workers,
     ):
         self.graph, self.diagonal, self.team = graph, diagonal, graph.team(workers)
-        self.uniform_weight, self.folds = uniform_weight, folds
+        self.uniform_weight, self.folds, self.forest = uniform_weight, folds, forest
         self.chunks = count_tasks(graph.entries, graph.size)
         self.bounds = split_rows(graph.starts, self.chunks)
         self.residual = self.left = arena.empty(graph.size)
@@ -94,11 +103,15 @@ cdef class JacobiIteration:
     def step(self):
         """One iteration. Returns the norm of the residual that is left."""
         cdef Py_ssize_t chunk
-        cdef double squares = 0, move = 0
+        cdef double squares = 0, move = 0, energy
         with nogil:
             if self.folds:
                 self.each_chunk(relax_again)
-            self.factor = turn(&self.state, self.total())
+            if self.forest is None:
+                energy = self.total()
+            else:
+                energy = self.forest.solve(&self.residual[0], &self.potentials[0])
+            self.factor = turn(&self.state, energy)
             self.each_chunk(turn_direction)
             self.factor = step_length(&self.state, self.total())
             self.each_chunk(move_and_relax)

@@ -18,6 +18,10 @@ cdef class Smoother:
         """Both arrays have the level's rows in sweep order, and a column for each b."""
         raise NotImplementedError
 
+    def reweighed(self, graph, row_of):
+        """This smoother for new weights, or None if the level should be made anew."""
+        return type(self)(graph, row_of)
+
     cdef Py_ssize_t room_for(self, Py_ssize_t width) noexcept nogil:
         """The size of `level.room`. With -1, there is no `level.residual` either."""
         return 0
@@ -70,6 +74,9 @@ cdef class GaussSeidel(Smoother):
 
     Each step is fused with the pass before it, and no residual is ever stored.
     """
+
+    def reweighed(self, graph, row_of):
+        return self
 
     cdef Py_ssize_t room_for(self, Py_ssize_t width) noexcept nogil:
         return -1

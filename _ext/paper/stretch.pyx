@@ -1,14 +1,13 @@
-"""Sums along the tree paths of all edges, in O(log n) each and with no subtraction.
+"""The resistance of tree paths, in O(log n) each and with no subtraction.
 
-The usual way, adding at both ends and subtracting at the common ancestor, loses a
-light cut that lies above heavy edges.
+The usual way, subtracting depths at the common ancestor, loses a short path that lies
+below long ones.
 """
 
 cimport cython
 
-from ..core.graph cimport Graph
 from .tree cimport Tree, in_subtree
-from ..core.types cimport offset_t, vertex_t
+from ..core.types cimport vertex_t
 
 import numpy as np
 
@@ -68,35 +67,4 @@ def path_resistances(Tree tree, const vertex_t[::1] tails, const vertex_t[::1] h
         for edge in range(tails.shape[0]):
             resistances[edge] = jumps.climb(tails[edge], heads[edge])
             resistances[edge] += jumps.climb(heads[edge], tails[edge])
-    return result
-
-
-def cut_conductances(Graph graph, Tree tree):
-    """1 / R(C) for each vertex's cut: the weight of the edges that leave its subtree.
-
-    The tree must span each component of the graph, and share its numbering.
-    """
-    result = np.zeros(tree.size)
-    cdef double[::1] on_edge = result, on_jump = np.zeros(tree.size)
-    cdef vertex_t[::1] target = Jumps(tree).target
-    cdef vertex_t start, vertex, other, parent
-    cdef offset_t edge
-    with nogil:
-        for start in range(graph.size):
-            for edge in range(graph.starts[start], graph.starts[start + 1]):
-                vertex, other = start, graph.neighbours[edge]
-                while not in_subtree(tree, vertex, other):
-                    if in_subtree(tree, target[vertex], other):
-                        on_edge[vertex] += graph.weights[edge]
-                        vertex = tree.parent[vertex]
-                    else:
-                        on_jump[vertex] += graph.weights[edge]
-                        vertex = target[vertex]
-        # Hand each jump's load to its parts, all of which come earlier in preorder.
-        for vertex in range(tree.size - 1, -1, -1):
-            on_edge[vertex] += on_jump[vertex]
-            parent = tree.parent[vertex]
-            if parent >= 0 and target[vertex] != parent:
-                on_jump[parent] += on_jump[vertex]
-                on_jump[target[parent]] += on_jump[vertex]
     return result

@@ -51,6 +51,14 @@ cdef class Tree:
             self.sum_subtrees(totals)
         return result
 
+    def medians(self):
+        """For each tree, the vertex whose removal leaves no part above half of it."""
+        parent, end, _ = self.arrays()
+        roots = np.flatnonzero(parent < 0)
+        vertices, sizes = np.arange(self.size), end[roots] - roots
+        holds_most = 2 * (end - vertices) > sizes.repeat(sizes)
+        return np.maximum.reduceat(vertices * holds_most, roots) if self.size else roots
+
     def gap(self, const double[::1] residual):
         """The duality gap of the tree-defined flow: half of Σ r(e) (b(C) - f(C))²."""
         return self.consume_gap(np.array(residual))

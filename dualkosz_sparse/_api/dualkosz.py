@@ -30,8 +30,9 @@ class DualKOSZ:
         It is copied, so it may change afterwards.
     method : str
         ``"multilevel"`` chooses between a factor and a multigrid cycle, and
-        ``"direct"`` always factors. The paper's are far slower: ``"toggle"``,
-        ``"batched"``, ``"recursive"`` and ``"kosz"``.
+        ``"direct"`` always factors. ``"recursive"`` is the paper's method, as a
+        cycle of cut toggles. Its simpler ones are far slower: ``"toggle"``,
+        ``"batched"`` and ``"kosz"``.
     rng : int or anything that `numpy.random.default_rng` takes
         The source of a method's random choices. ``"multilevel"`` makes none.
     workers : int, optional
@@ -41,7 +42,7 @@ class DualKOSZ:
         The method's own options: `solves` for ``"multilevel"``, which is the number of
         right-hand sides to expect (100 by default; 0 asks for the cycle); `table_bytes`
         for ``"toggle"``; `block_size` for ``"batched"``; `d` or `delta`, `gamma`,
-        `epsilon` and `n0` for ``"recursive"``.
+        `n0`, `redraw` and, with it, `epsilon` for ``"recursive"``.
 
     Raises
     ------
@@ -146,7 +147,7 @@ class DualKOSZ:
             A residual norm that is small enough, whatever the size of b.
         maxiter : int, optional
             The most iterations for each right-hand side. They are toggles for
-            ``"toggle"``, ``"batched"`` and ``"kosz"``, and rounds for ``"recursive"``.
+            ``"toggle"``, ``"batched"`` and ``"kosz"``, and rounds with `redraw`.
         callback : callable, optional
             Called as ``callback(x)`` after each iteration, column by column. Methods
             that count toggles call it only when they look at the residual.

@@ -17,7 +17,7 @@ from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from .._core.types import Floats, Matrix
 
-OURS = "dualkosz"
+OURS, RECURSIVE = "dualkosz", "recursive"  # the default method, and the paper's
 MAXITER = 1_000_000  # the time limit comes first
 
 
@@ -74,12 +74,12 @@ def _under_cg(A: Matrix, preconditioner: Any) -> Solve:
     return solve
 
 
-def _dualkosz(module: Any, A: Matrix) -> Solve:
+def _dualkosz(module: Any, A: Matrix, **settings: Any) -> Solve:
     """One call, since that decides for itself how much to set up."""
 
     def solve(b: Floats, rtol: float, _: Watch) -> Solved:
         x, info = module.dualkosz_solve(
-            A, b, rtol=rtol, fallback=False, full_output=True
+            A, b, rtol=rtol, fallback=False, full_output=True, **settings
         )
         return Solved(x, info.iterations, info.setup_time, info.residuals)
 
@@ -181,8 +181,11 @@ ENTRANTS = {
     "pardiso": Entrant(
         "pypardiso", "pypardiso", _pardiso, GROUNDED, upper_triangle, True
     ),
+    RECURSIVE: Entrant(
+        "dualkosz_sparse", "dualkosz-sparse", partial(_dualkosz, method=RECURSIVE)
+    ),
 }
-PEERS = [name for name in ENTRANTS if name != OURS]
+PEERS = [RECURSIVE, *(name for name in ENTRANTS if name not in (OURS, RECURSIVE))]
 
 
 def find_entrant(name: str) -> Entrant:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._core.threads import check_workers, thread_count
 from .._core.types import Matrix
-from .entrants import OURS, PEERS, find_entrant
+from .entrants import OURS, PEERS, RECURSIVE, find_entrant
 from .problem import Problem, rounding_floor
 from .result import Comparison
 from .run import SolverRun
@@ -51,10 +51,10 @@ def compare(
         The relative residual to reach. A peer's answer may miss it ten times over, on
         the system that the peer was given; ours may not.
     peers : list of str, optional
-        By default, those installed of ``"pyamg-rs"``, ``"pyamg-sa"``, ``"spsolve"``,
-        ``"jacobi-cg"``, ``"apxchol"``, ``"approx-chol"``, ``"cholmod"`` and
-        ``"pardiso"``. ``"module:function"`` adds an importable ``function(A, b)``
-        that returns x.
+        By default ``"recursive"``, which is the paper's method, and those installed of
+        ``"pyamg-rs"``, ``"pyamg-sa"``, ``"spsolve"``, ``"jacobi-cg"``, ``"apxchol"``,
+        ``"approx-chol"``, ``"cholmod"`` and ``"pardiso"``. ``"module:function"`` adds
+        an importable ``function(A, b)`` that returns x.
     timeout : float, optional
         Seconds for one run of a peer. By default 5, or 30 times our time if more.
     workers : int, optional
@@ -163,7 +163,9 @@ class Race:
         residual, of_grounded = problem.residuals(x)
         if name == OURS and math.isfinite(residual):
             self.floor = rounding_floor(problem.A, x, problem.b)
-        allowed = max(self.rtol, self.floor) * (1 if name == OURS else LENIENCY)
+        allowed = max(self.rtol, self.floor) * (
+            1 if name in (OURS, RECURSIVE) else LENIENCY
+        )
         reached = of_grounded if grounded else residual
         end = [best["setup"] + best["solve"], reached]
         return replace(

@@ -61,6 +61,8 @@ class Method:
     # Whether a small last move shows a small error, as long as weights are alike.
     is_steady = False
     is_exact = False  # whether each correction is a direct solve
+    # Whether entries far below the largest are then made right relative to themselves.
+    keeps_small_entries = True
     reason = ""  # why it was chosen, if the caller left the choice open
 
     def workspace(self, threads: int) -> AbstractContextManager[Workspace]:

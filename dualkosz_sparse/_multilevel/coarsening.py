@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.types import Vertices
 from .._direct.fill import Size
-from .._direct.low_degree import Thinned, is_tree_like, thin
+from .._direct.low_degree import Thinned, is_tree_like, thin, untouched
 from .._direct.plan import Budget, plan_factor
 from .._ext.core.aggregation import find_aggregates
 from .._ext.core.contraction import contract
@@ -25,7 +25,7 @@ from .levels import (
     smoothed_level,
     stack_levels,
 )
-from .w_cycle import plan_visits
+from .w_cycle import WORK_DECAY, plan_visits
 
 # The top level is offered to the factorisation up to this size after thinning, or the
 # second if the graph is tree-like.
@@ -42,9 +42,9 @@ SIGNED_FILL, SIGNED_PRODUCTS = 5, 1000
 # They fail if negative weights keep this fraction of the diagonal after a contraction,
 # as in rotated anisotropy. On a good mesh they vanish inside the aggregates.
 LASTING_NEGATIVE_FRACTION = 0.12
-# Levels hardly shrink once the corners of slivers are the first fraction of the
-# vertices.
-# At the second, with no factor in reach, they are cut like the rest.
+# Corners of slivers keep levels from shrinking. A factor is sought once they, or the
+# vertices that a contraction kept, are the first fraction of a level. At the second,
+# with no factor in reach, they are aggregated like the rest.
 CORNER_FRACTIONS = (0.5, 0.8)
 
 
@@ -59,9 +59,18 @@ class Split(NamedTuple):
 class Coarsening:
     """Chooses each level's aggregates and smoother, here for the default method."""
 
+    base_size = TINY_SIZE  # a level this small is always factored
+    offers_top = True  # whether a larger top level is, where that is cheap
+    thins_below = True  # whether lower levels too lose their vertices of low degree
+    work_decay = WORK_DECAY
+
     def split(self, graph: Graph, corners: Vertices, threads: int) -> Split:
         """The `corners` of slivers must each be an aggregate of their own."""
         return Split(*find_aggregates(graph, threads, corners))
+
+    def sparsified(self, coarse: Graph, threads: int) -> Graph:
+        """What stands in for the contracted graph, if not that graph itself."""
+        return coarse
 
 
 AGGREGATION = Coarsening()
@@ -85,7 +94,9 @@ def build_levels(
     builder = Builder(coarsening, graph.entries, thinned, slivers, threads)
     levels = stack_levels(graph, builder.level)
     assert levels is not None
-    plan = plan_visits([level.work for level in levels])
+    # Two visits are safe only where all levels below are exact contractions.
+    single = range(builder.deepest_sparsified)
+    plan = plan_visits([level.work for level in levels], single, coarsening.work_decay)
     for level, visit in zip(levels, plan, strict=True):
         level.steps, level.gain = visit
     return levels
@@ -116,29 +127,36 @@ class Builder:
         self.top_entries, self.thinned_top = top_entries, thinned_top
         self.corners = slivers.corners if slivers else None  # in the next graph
         self.signed = slivers.limit if slivers else signed_limit(top_entries)
+        self.deepest_sparsified = 0
+        self.kept_fraction = 0.0  # of the vertices, by the last contraction
 
     def level(self, whole: Graph, depth: int) -> tuple[Level, Descent | None]:
         thinned, self.thinned_top = self.thinned_top, None
         was_refused = thinned is not None
-        thinned = thinned or thin(whole, self.threads)
-        if depth:
+        if depth and not self.coarsening.thins_below:
+            thinned = untouched(whole)
+        thinned, budget = thinned or thin(whole, self.threads), None
+        if thinned.graph.size <= self.coarsening.base_size:
+            budget = Budget()
+        elif depth:
             budget = self._budget_below(thinned, depth)
-        else:
-            budget = _budget_of_top(whole, thinned.graph, was_refused)
+        elif self.coarsening.offers_top and not was_refused:
+            budget = _budget_of_top(whole, thinned.graph)
         if budget and (level := factored(whole, thinned, budget)):
             return level, None
         if not depth:
             thinned = _made_local(thinned, self.threads)  # lower levels inherit this
-        return self._smoothed(whole, thinned, not depth)
+        return self._smoothed(whole, thinned, depth)
 
     def _budget_below(self, thinned: Thinned, depth: int) -> Budget | None:
         assert self.corners is not None
         graph, corners = thinned.graph, _still_there(self.corners, thinned)
-        if len(corners) > CORNER_FRACTIONS[0] * graph.size:
-            if len(corners) > CORNER_FRACTIONS[1] * graph.size:
+        stuck = len(corners) and max(len(corners) / graph.size, self.kept_fraction)
+        if stuck > CORNER_FRACTIONS[0]:
+            if stuck > CORNER_FRACTIONS[1]:
                 self.corners = corners[:0]
             return Budget(self.signed)
-        if graph.size**2 <= 2 * self.top_entries or graph.size <= TINY_SIZE:
+        if graph.size**2 <= 2 * self.top_entries:
             values = EXACT_FILL[1] * graph.entries
             return Budget(Size(values, LAST_PRODUCTS * self.top_entries))
         if depth == 1 and _has_lasting_negatives(graph):
@@ -146,7 +164,7 @@ class Builder:
         return None
 
     def _smoothed(
-        self, whole: Graph, thinned: Thinned, is_top: bool
+        self, whole: Graph, thinned: Thinned, depth: int
     ) -> tuple[Level, Descent | None]:
         graph, threads = thinned.graph, self.threads
         if self.corners is None:
@@ -159,23 +177,26 @@ class Builder:
         # Contraction's spare room is given back before the slices take theirs.
         coarse = contract(graph, count, aggregate_of, threads) if count else None
         order, row_of = sweep_order(graph, threads)
-        core = SlicedGraph(graph, order, row_of, is_top, threads)
-        level = smoothed_level(whole, thinned, row_of, core, make_smoother, threads)
+        core = SlicedGraph(graph, order, row_of, not depth, threads)
+        smoother = make_smoother(graph, row_of)
+        level = smoothed_level(whole, thinned, row_of, core, smoother, threads)
         level.corners, self.corners = corners, aggregate_of[corners]
+        self.kept_fraction = count / graph.size
         if coarse is None:  # the ground holds every vertex
             return level, None
+        if (below := self.coarsening.sparsified(coarse, threads)) is not coarse:
+            level.is_above_sample, self.deepest_sparsified = True, depth + 1
         return level, Descent(
-            coarse,
-            lambda below: Transfer(
-                core, order, aggregate_of, below.position, below.length
+            below,
+            lambda lower: Transfer(
+                core, order, aggregate_of, lower.position, lower.length
             ),
         )
 
 
-def _budget_of_top(whole: Graph, graph: Graph, was_refused: bool) -> Budget | None:
+def _budget_of_top(whole: Graph, graph: Graph) -> Budget | None:
     most = EXACT_SIZES[is_tree_like(graph.size, graph.entries, whole.size)]
-    is_offered = graph.size <= (TINY_SIZE if was_refused else most)
-    return Budget(top_limit(graph.entries)) if is_offered else None
+    return Budget(top_limit(graph.entries)) if graph.size <= most else None
 
 
 def _still_there(corners: Vertices, thinned: Thinned) -> Vertices:

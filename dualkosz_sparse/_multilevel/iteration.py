@@ -72,6 +72,7 @@ class MultilevelWorkspace(Workspace):
 
 class Multilevel(Method):
     is_steady = True
+    heading = ""  # for the table of levels
 
     @classmethod
     def of(
@@ -86,7 +87,11 @@ class Multilevel(Method):
 
     def updated(self, graph: Graph, threads: int) -> "Multilevel | None":
         levels = self._reweigher.levels(graph, threads)
-        return Multilevel(levels, self._reweigher) if levels else None
+        if not levels:
+            return None
+        method = Multilevel(levels, self._reweigher)
+        method.heading = self.heading
+        return method
 
     def workspace(self, threads: int) -> AbstractContextManager[MultilevelWorkspace]:
         make = partial(MultilevelWorkspace, self.levels[0], threads)
@@ -103,4 +108,4 @@ class Multilevel(Method):
                 f"{depth:5} {len(level.position):10,} {level.entries // 2:10,} "
                 f"{level.pivots.count:11,}  {step}"
             )
-        return "\n".join(lines)
+        return self.heading + "\n".join(lines)

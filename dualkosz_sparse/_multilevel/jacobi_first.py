@@ -14,15 +14,21 @@ from .._core.method import Correction, Method, Progress, Workspace
 from .._core.scaling import norm
 from .._core.types import Floats
 from .._ext.core import arena
+from .._ext.multilevel.forest_relaxation import ForestRelaxation
 from .._ext.multilevel.jacobi import JacobiIteration, ball_radius
 from .._ext.system.matrix import Trait
+from .._system.stored import StoredMatrix
 from .._system.system import System
 from .iteration import Multilevel
 
 # Smaller graphs may be eliminated exactly.
 SMALLEST_SIZE = 400
-# With a wider range of weights, the pattern says little about convergence.
-WIDEST_CONTRAST = 100
+# With a wider range of weights, vertices are relaxed along a forest of heavy edges.
+FOREST_CONTRAST = 100
+# That pays if a vertex's heaviest edge is on average this fraction of its diagonal.
+HEAVIEST_EDGE, SAMPLED_ROWS = 0.7, 128
+# With a wider range still, light edges are lost in the diagonal.
+WIDEST_CONTRAST = 1e10
 # Less ground, over the diagonal, is an eigenvalue that only a coarse level would find.
 LEAST_GROUND = 1e-8
 # An expander's balls reach this many vertices, or half of them all, ...
@@ -66,7 +72,20 @@ def suits_jacobi(system: System) -> bool:
         votes[expands] += 1
         if 2 * votes[expands] > SEEDS:
             break
-    return votes[True] > votes[False]
+    return votes[True] > votes[False] and (
+        not _is_rough(stored) or _heaviest_fraction(stored) >= HEAVIEST_EDGE
+    )
+
+
+def _is_rough(stored: StoredMatrix) -> bool:
+    return stored.largest_weight > FOREST_CONTRAST * stored.smallest_weight
+
+
+def _heaviest_fraction(stored: StoredMatrix) -> float:
+    starts, _, weights, _ = stored.graph.arrays()
+    rows = np.linspace(0, stored.graph.size - 1, SAMPLED_ROWS, dtype=int)
+    heaviest = [weights[starts[row] : starts[row + 1]].max(initial=0) for row in rows]
+    return float(np.mean(heaviest / stored.diagonal[rows].clip(stored.smallest_weight)))
 
 
 class JacobiFirst(Method, Workspace):
@@ -78,11 +97,13 @@ class JacobiFirst(Method, Workspace):
         self.threads = threads
         self.hierarchy: Multilevel | None = None
         is_uniform = stored.largest_weight == stored.smallest_weight
+        is_rough = _is_rough(stored)
         self._iteration: JacobiIteration | None = JacobiIteration(
             graph,
             stored.diagonal,
             stored.largest_weight if is_uniform else 0.0,
-            graph.entries < DENSE_DEGREE * graph.size,
+            graph.entries < DENSE_DEGREE * graph.size and not is_rough,
+            ForestRelaxation(graph, stored.diagonal) if is_rough else None,
             threads,
         )
 

@@ -44,9 +44,9 @@ class Level:
     base: Factor | None = None
     core: SlicedGraph | None = None
     smoother: Smoother = GAUSS_SEIDEL
-    make_smoother: MakeSmoother = gauss_seidel  # for new weights
     transfer: Transfer | None = None
     below: "Level | None" = None
+    is_above_sample: bool = False  # whether `below` has only some of the edges
     steps: tuple[float, ...] = (1.0,)  # these two are a `Visit`
     gain: float = 1.0
     corners: Vertices | tuple[()] = ()  # of slivers, in the thinned graph
@@ -93,12 +93,11 @@ def smoothed_level(
     thinned: Thinned,
     row_of: Vertices,
     core: SlicedGraph,
-    make_smoother: MakeSmoother,
+    smoother: Smoother,
     threads: int,
 ) -> Level:
     level = _placed(whole, thinned, row_of, core.length, threads)
-    level.core, level.make_smoother = core, make_smoother
-    level.smoother = make_smoother(thinned.graph, row_of)
+    level.core, level.smoother = core, smoother
     return level
 
 

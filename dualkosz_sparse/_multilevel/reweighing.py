@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._core.types import Vertices
-from .._direct.low_degree import Thinned, thin
+from .._direct.low_degree import Thinned, thin, untouched
 from .._ext.core.contraction import contract, edge_targets
 from .._ext.core.graph import Graph
 from .._ext.multilevel.reweighing import edge_places, recontract, reweigh
@@ -44,12 +44,15 @@ class Reweigher:
         top = self.basis[0].core
         if top is None or top.stored + top.rows > MOST_PLACES:
             return None
+        if any(level.is_above_sample for level in self.basis):
+            return None  # the sample was drawn for the old weights
         return stack_levels(graph, partial(self._level, threads))
 
     def _level(
         self, threads: int, whole: Graph, depth: int
     ) -> tuple[Level, Descent | None] | None:
-        old, thinned = self.basis[depth], thin(whole, threads)
+        old = self.basis[depth]
+        thinned = thin(whole, threads) if old.pivots.count else untouched(whole)
         graph = thinned.graph
         if old.core is None:
             assert old.base is not None
@@ -67,9 +70,9 @@ class Reweigher:
         )
         if found is None or found[1] > MOST_WEAKENED * graph.size:
             return None
-        level = smoothed_level(
-            whole, thinned, maps.row_of, found[0], old.make_smoother, threads
-        )
+        if (smoother := old.smoother.reweighed(graph, maps.row_of)) is None:
+            return None
+        level = smoothed_level(whole, thinned, maps.row_of, found[0], smoother, threads)
         level.steps, level.gain = old.steps, old.gain
         if old.below is None:
             return level, None

@@ -24,7 +24,9 @@ def sweep_work(vertices: int, entries: int) -> float:
     return entries + VERTEX_WORK * vertices
 
 
-def plan_visits(works: list[float], single: Container[int] = ()) -> list[Visit]:
+def plan_visits(
+    works: list[float], single: Container[int] = (), decay: float = WORK_DECAY
+) -> list[Visit]:
     """Visit a level twice where work allows, and keep the whole cycle positive.
 
     An infinite work stands for a level that is solved exactly, and the levels in
@@ -34,7 +36,7 @@ def plan_visits(works: list[float], single: Container[int] = ()) -> list[Visit]:
     """
     visits, twice = 1, [False]
     for depth in range(1, len(works)):
-        is_cheap = 2 * visits * works[depth] <= WORK_DECAY**depth * works[0]
+        is_cheap = 2 * visits * works[depth] <= decay**depth * works[0]
         twice.append(is_cheap and depth not in single)
         visits *= 1 + twice[-1]
     plan, bound = [Visit()] * len(works), 1.0

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
@@ -34,18 +33,15 @@ class PaperMethod(Method):
     """The algorithm runs on the positive edges, with the ground as the last vertex."""
 
     is_steady = False  # random toggles can miss an error for a long time
+    keeps_small_entries = False
 
     def __init__(
-        self,
-        make: Callable[..., Algorithm],
-        graph: Graph,
-        seed: int,
-        options: dict[str, Any],
+        self, make: Callable[[Network], Algorithm], graph: Graph, seed: int
     ) -> None:
         self.graph = graph
         closed, self.is_signed = _close(graph)
         self.network = Network(closed, root=graph.size)
-        self.algorithm = make(self.network, **options)
+        self.algorithm = make(self.network)
         self.seed = seed
         self.default_maxiter = ROUND_ALLOWANCE * self.proved_count(ROUND_GAP)
         self._frozen: LinearMap | None = None

@@ -1,14 +1,12 @@
 """A graph with its low-stretch tree: what every algorithm of the paper starts from."""
 
-import math
-
 import numpy as np
 
 from .._core.types import Floats, Indices, Vertices
 from .._ext.core.contraction import contract
 from .._ext.core.graph import Graph
 from .._ext.core.relabel import relabel
-from .._ext.paper.stretch import cut_conductances
+from .._ext.paper.cut_sweep import record_sweep
 from .._ext.paper.tree import Tree
 from .._ext.system.residual import residual
 from .low_stretch import grow_tree
@@ -35,10 +33,11 @@ class Network:
     def __init__(self, graph: Graph, root: int | None = None) -> None:
         self.tree, self.order = grow_tree(graph, root)
         self.graph = relabel(graph, self.order, 1)
-        self.conductances = cut_conductances(self.graph, self.tree)  # 1 / R(C)
-        parent, _, link = self.tree.arrays()
-        self.is_root = parent < 0
-        self._cuts = Sampler(self.conductances / np.where(self.is_root, math.inf, link))
+        parent, everyone = self.tree.arrays()[0], np.arange(graph.size, dtype=np.int32)
+        # Of each cut: 1 / R(C), and r(e) / R(C).
+        self.sweep, conductances, stretches = record_sweep(self.graph, parent, everyone)
+        self.conductances, self.is_root = conductances.copy(), parent < 0
+        self._cuts = Sampler(stretches)
         self.stretch = self._cuts.total  # τ, the sum of r(e) / R(C)
 
     def sample_cuts(self, count: int, rng: np.random.Generator) -> Vertices:

@@ -1,4 +1,4 @@
-"""Algorithm 4: cut, contract, sparsify and recurse."""
+"""Algorithm 4 to the letter: each round cuts, contracts, sparsifies and recurses."""
 
 import math
 from dataclasses import dataclass
@@ -10,20 +10,13 @@ from .._ext.core.graph import Graph
 from .._ext.paper.dense import DenseFactor
 from .._ext.paper.rounds import exact_rounds
 from .._ext.system.residual import residual
-from .algorithm import Advance, LinearMap, check_count, check_fraction
+from .algorithm import Advance, LinearMap
 from .network import Network, dual_value, piece_supplies
+from .options import RecursionOptions
 from .sparsifier import sparsify_graph
 
 # d over n. More would need fewer rounds but more levels, each of which multiplies work.
 CUT_FRACTION = 0.3
-# At most this, so that every level is smaller than the one above.
-MAX_CUT_FRACTION = 0.5
-# At the paper's 1/100 no real graph loses an edge. The revert step covers the risk.
-GAMMA = 0.85
-# Tighter calls do not save rounds above, and looser ones lose too much of each.
-EPSILON = 0.2
-# Dense elimination of this many vertices costs less than building their tree.
-BASE_SIZE = 128
 # A frozen step may overshoot by at most this factor; at 2 it would stop being positive.
 MAX_OVERSHOOT = 1.5
 
@@ -38,41 +31,18 @@ class WorkCounts:
 
 
 class Recursive:
-    def __init__(
-        self,
-        network: Network,
-        *,
-        d: int | None = None,
-        delta: float | None = None,
-        gamma: float = GAMMA,
-        epsilon: float = EPSILON,
-        n0: int = BASE_SIZE,
-    ) -> None:
-        if d is not None and delta is not None:
-            raise ValueError(
-                "give d or delta, not both: delta sets d = m ** (1 - delta)"
-            )
-        self.network, self.counts = network, WorkCounts()
-        size = max(network.graph.size, 1)
-        self.cut_share = CUT_FRACTION if d is None else check_count("d", d, 1) / size
-        self.delta = None if delta is None else check_fraction("delta", delta)
-        self.gamma = check_fraction("gamma", gamma)
-        self.epsilon = check_fraction("epsilon", epsilon)
-        self.n0 = check_count("n0", n0, 2)
+    def __init__(self, network: Network, options: RecursionOptions) -> None:
+        self.network, self.options, self.counts = network, options, WorkCounts()
+        self.cut_fraction = options.cut_fraction(network.graph, CUT_FRACTION)
+        self.gamma, self.epsilon, self.n0 = options.gamma, options.epsilon, options.n0
         # By default no round makes fewer cuts than the base case could take.
-        self.least_cuts = self.n0 - 1 if d is None and delta is None else 1
+        self.least_cuts = self.n0 - 1 if options.d is options.delta is None else 1
         self.interval = 1
         self.epoch = self.epoch_of(network)
         self.work = self._estimate_work()
 
     def cuts_per_round(self, graph: Graph) -> int:
-        """d. Lower levels keep the top's ratio to the vertices, or its exponent."""
-        count = self.cut_share * graph.size
-        if self.delta is not None:
-            count = (graph.entries / 2) ** (1 - self.delta)
-        return max(
-            self.least_cuts, min(round(count), int(MAX_CUT_FRACTION * graph.size))
-        )
+        return max(self.least_cuts, self.options.cuts(graph, self.cut_fraction))
 
     def epoch_of(self, network: Network) -> float:
         """A round is worth d toggles, less the share that an inexact call loses."""

@@ -68,10 +68,7 @@ class Driver:
         self, system: System, method: Method, settings: Settings, threads: int
     ) -> None:
         self.system, self.method, self.settings = system, method, settings
-        self._record, self._prover = (
-            METHODS[settings.method],
-            Prover(system, settings.workers),
-        )
+        self._prover = Prover(system, settings.workers)
         self._sensitivity = Sensitivity(system, method, settings.workers)
         self._adapt = system.mapping.adapter(method, threads)
         self._limits = Limits(None, 0.0, method.default_maxiter, True)
@@ -159,7 +156,7 @@ class Driver:
         x, outcomes = np.empty(b.shape, order="F"), []
         supplies, targets = columns_of(b), columns_of(x)
         guesses = [None] * len(targets) if x0 is None else columns_of(x0)
-        keeps_small = self._record.keeps_small_entries
+        keeps_small = self.method.keeps_small_entries
         with self.method.workspace(job.threads) as own:
             workspace = self._adapt(own)
             width = 1 if job.callback else workspace.width
@@ -184,8 +181,9 @@ class Driver:
     def _factored(self) -> "Driver | None":
         """Built when a right-hand side first needs it, and used for no other."""
         threads = thread_count(self.settings.workers)
-        may_build = self._record.may_hand_over and not self.method.is_exact
-        if may_build and (method := factor_in_need(self.system, threads)):
+        if self.method.is_exact or not METHODS[self.settings.method].may_hand_over:
+            return None
+        if method := factor_in_need(self.system, threads):
             with suppress(UnsupportedMatrixError):  # it may find constraints singular
                 return Driver(self.system, method, self.settings, threads)
         return None

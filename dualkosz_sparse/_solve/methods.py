@@ -2,14 +2,17 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from .._core.method import Method
 from .._ext.core.graph import Graph
 from .._multilevel.jacobi_first import JacobiFirst, suits_jacobi
 from .._paper.algorithm import Algorithm
+from .._paper.cycle import recursive_cycle
 from .._paper.driver import PaperMethod
 from .._paper.kosz import CycleToggling
+from .._paper.options import RecursionOptions
 from .._paper.recursive import Recursive
 from .._paper.toggle import Batched, Toggle
 from .._system.system import System
@@ -31,8 +34,6 @@ class Task(NamedTuple):
 class MethodRecord(NamedTuple):
     build: Callable[[Graph, Task], Method]  # may raise `Indefinite`
     options: tuple[str, ...] = ()
-    # Whether entries far below the largest are made right relative to themselves.
-    keeps_small_entries: bool = True
     may_hand_over: bool = True  # to a factor of ours, where it fails or cannot start
 
 
@@ -46,15 +47,23 @@ def _direct(graph: Graph, task: Task) -> Method:
     return task.planner.factor_regardless(graph, task.threads, task.needs)
 
 
+def _recursive(graph: Graph, task: Task) -> Method:
+    options = RecursionOptions(**task.options)
+    if options.redraw:
+        return PaperMethod(partial(Recursive, options=options), graph, task.seed)
+    return recursive_cycle(graph, task.threads, task.seed, options)
+
+
 def _from_the_paper(algorithm: Callable[..., Algorithm]) -> MethodRecord:
-    """Its options are its keyword-only arguments. It runs as the paper has it."""
-    parameters = inspect.signature(algorithm).parameters.values()
-    return MethodRecord(
-        lambda graph, task: PaperMethod(algorithm, graph, task.seed, task.options),
-        tuple(each.name for each in parameters if each.kind is each.KEYWORD_ONLY),
-        keeps_small_entries=False,
-        may_hand_over=False,
-    )
+    def build(graph: Graph, task: Task) -> Method:
+        return PaperMethod(partial(algorithm, **task.options), graph, task.seed)
+
+    return MethodRecord(build, _keywords(algorithm), may_hand_over=False)
+
+
+def _keywords(function: Callable[..., object]) -> tuple[str, ...]:
+    parameters = inspect.signature(function).parameters.values()
+    return tuple(each.name for each in parameters if each.kind is each.KEYWORD_ONLY)
 
 
 METHODS = {
@@ -62,6 +71,6 @@ METHODS = {
     "direct": MethodRecord(_direct, may_hand_over=False),
     "toggle": _from_the_paper(Toggle),
     "batched": _from_the_paper(Batched),
-    "recursive": _from_the_paper(Recursive),
+    "recursive": MethodRecord(_recursive, _keywords(RecursionOptions), False),
     "kosz": _from_the_paper(CycleToggling),
 }

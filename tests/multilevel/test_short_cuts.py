@@ -88,7 +88,7 @@ def hierarchies(monkeypatch):
         ("expander", 0),
         ("power-law", 0),
         ("clique-star", 0),
-        ("expander-weighted", 1),
+        ("expander-weighted", 0),
         ("grid3d", 1),
         ("small-world", 1),
     ],

@@ -26,13 +26,19 @@ from dualkosz_sparse import (
     gallery,
 )
 
-DUAL = ["toggle", "batched", "recursive"]
+DUAL = ["toggle", "batched", "recursive", "redraw"]
+REDRAW = {"method": "recursive", "redraw": True}
 METHODS = [*DUAL, "kosz"]
+
+
+def named(method):
+    return REDRAW if method == "redraw" else {"method": method}
 
 
 def small_options(method):
     """So that even a small graph is not one base case."""
-    return {"method": method} | ({"n0": 30} if method == "recursive" else {})
+    base_case = {"recursive": {"n0": 2}, "redraw": {"n0": 30}}
+    return named(method) | base_case.get(method, {})
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -41,10 +47,14 @@ def small_options(method):
 )
 def test_solves_with_a_certificate(method, name):
     A, b = problem(name, 400)
-    x, info = dualkosz_solve(A, b, rtol=1e-6, method=method, full_output=True)
-    assert (info.method, info.converged) == (method, True)
+    x, info = dualkosz_solve(A, b, rtol=1e-6, full_output=True, **named(method))
+    assert (info.method, info.converged) == (named(method)["method"], True)
     assert residual(A, x, b) <= 1e-6
     exact = reference_solution(A, b)
+    flows = A.toarray() * (exact - exact[:, None])  # edge by edge, so nothing cancels
+    exact += reference_solution(
+        A, b - flows.sum(axis=1) - (A @ np.ones(len(b))) * exact
+    )
     error = np.sqrt((x - exact) @ (A @ (x - exact)) / (exact @ (A @ exact)))
     assert error - 1e-9 <= info.certificate.energy_error <= 1e-4
 
@@ -68,8 +78,8 @@ def test_default_accuracy_on_any_components(method, seed, size, degree, grounded
 def test_negative_weights_are_solved_but_not_certified(method):
     A = cotangent_laplacian(200)
     b = gallery.right_hand_side(A)
-    x, info = dualkosz_solve(A, b, rtol=1e-7, method=method, full_output=True)
-    assert (info.method, info.certificate) == (method, None)
+    x, info = dualkosz_solve(A, b, rtol=1e-7, full_output=True, **named(method))
+    assert (info.method, info.certificate) == (named(method)["method"], None)
     assert residual(A, x, b) <= 1e-7
 
 
@@ -79,20 +89,20 @@ def test_an_indefinite_matrix_is_refused(method, name):
     A, b = problem(name, 100)
     with pytest.raises(UnsupportedMatrixError, match="indefinite"):
         dualkosz_solve(
-            A - diagonal(np.full(100, 0.5)), b, method=method, fallback=False
+            A - diagonal(np.full(100, 0.5)), b, fallback=False, **small_options(method)
         )
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["toggle", "batched", "redraw", "kosz"])
 def test_maxiter_is_exact_and_rng_decides_the_rest(method):
     A, b = problem("grid2d", 400)
-    maxiter = 7 if method == "recursive" else 1234
+    maxiter = 7 if method == "redraw" else 1234
     with pytest.warns(ConvergenceWarning, match="maxiter"):
         runs = [
             dualkosz_solve(
                 A,
                 np.c_[b, b],
-                method=method,
+                **named(method),
                 maxiter=maxiter,
                 rng=rng,
                 full_output=True,
@@ -125,7 +135,7 @@ def test_toggle_and_batched_return_the_same_x(name, maxiter):
 def test_recursive_goes_two_levels_deep_and_drops_edges_at_its_defaults():
     A = random_graph(0, 800, degree=40, decades=0.5, connected=True)
     b = gallery.right_hand_side(A)
-    solver = DualKOSZ(A, method="recursive")
+    solver = DualKOSZ(A, **REDRAW)
     assert residual(A, solver.solve(b, rtol=1e-3), b) <= 1e-3
     tally = solver._solver.method.algorithm.counts
     assert tally.depth >= 2
@@ -135,7 +145,7 @@ def test_recursive_goes_two_levels_deep_and_drops_edges_at_its_defaults():
 
 def test_recursive_reverts_a_round_that_loses(monkeypatch):
     A, b = problem("grid2d", 400)
-    solver = DualKOSZ(A, method="recursive")
+    solver = DualKOSZ(A, **REDRAW)
     algorithm = solver._solver.method.algorithm
     honest = algorithm._solve
     monkeypatch.setattr(algorithm, "_solve", lambda *arguments: 3 * honest(*arguments))
@@ -148,9 +158,10 @@ def test_recursive_reverts_a_round_that_loses(monkeypatch):
     ("options", "cuts"),
     [({"d": 40, "n0": 15}, 40), ({"delta": 0.5, "gamma": 0.3, "epsilon": 0.05}, 19)],
 )
-def test_recursive_options(options, cuts):
+@pytest.mark.parametrize("redraw", [False, True])
+def test_recursive_options(options, cuts, redraw):
     A, b = problem("grid2d-random", 196)
-    solver = DualKOSZ(A, method="recursive", **options)
+    solver = DualKOSZ(A, method="recursive", redraw=redraw, **options)
     assert f"d = {cuts}," in repr(solver)
     assert residual(A, solver.solve(b, rtol=1e-5), b) <= 1e-5
 
@@ -161,6 +172,7 @@ def test_recursive_options(options, cuts):
         ("recursive", {"d": 5, "delta": 0.5}, ValueError, "not both"),
         ("recursive", {"gamma": 1}, ValueError, "gamma"),
         ("recursive", {"n0": 1}, ValueError, "n0"),
+        ("recursive", {"redraw": "no"}, TypeError, "redraw"),
         ("batched", {"block_size": 0}, ValueError, "block_size"),
         ("batched", {"gamma": 0.5}, TypeError, "its options are block_size"),
         ("toggle", {"table_bytes": 1.5}, TypeError, "table_bytes"),
@@ -174,15 +186,15 @@ def test_bad_options(method, options, error, message):
 
 def test_a_hopeless_size_is_announced_before_any_solve():
     with pytest.warns(SlowMethodWarning, match="hours.*multilevel"):
-        DualKOSZ(gallery.generate("grid2d", 250_000), method="recursive")
+        DualKOSZ(gallery.generate("grid2d", 250_000), **REDRAW)
 
 
 @pytest.mark.parametrize("method", DUAL)
 @pytest.mark.parametrize(("degree", "grounded"), [(2, 0), (3, 0.05), (60, 0)])
 def test_preconditioner_is_linear_symmetric_and_positive(method, degree, grounded):
     A = random_graph(1, 90, degree, 2, grounded)
-    options = {"n0": 12, "d": 45, "gamma": 0.9} if method == "recursive" else {}
-    M = dualkosz_preconditioner(A, method=method, **options)
+    options = {"n0": 12, "d": 45, "gamma": 0.9} if method in DUAL[2:] else {}
+    M = dualkosz_preconditioner(A, **named(method), **options)
     dense, u = M @ np.eye(90), np.random.default_rng(0).standard_normal(90)
     assert_close(M @ u, dense @ u, 1e-11)
     assert_close(dense, dense.T, 1e-11)
@@ -194,7 +206,7 @@ def test_preconditioner_is_linear_symmetric_and_positive(method, degree, grounde
 def test_preconditioner_beats_jacobi_on_high_contrast(method, name):
     A, b = problem(name, 900)
     counts = []
-    for M in (dualkosz_preconditioner(A, method=method), diagonal(1 / A.diagonal())):
+    for M in (dualkosz_preconditioner(A, **named(method)), diagonal(1 / A.diagonal())):
         steps = []
         x, code = cg(A, b, rtol=1e-6, maxiter=5000, M=M, callback=steps.append)
         assert code == 0
@@ -206,13 +218,13 @@ def test_preconditioner_beats_jacobi_on_high_contrast(method, name):
 @pytest.mark.parametrize("method", METHODS)
 def test_no_edges_at_all(method):
     for A in (sp.csr_array((0, 0)), sp.csr_array((3, 3))):
-        assert not dualkosz_solve(A, np.zeros(A.shape[0]), method=method).any()
+        assert not dualkosz_solve(A, np.zeros(A.shape[0]), **named(method)).any()
     assert_close(
-        dualkosz_solve(diagonal([2, 4]), [1, 1], method=method), [0.5, 0.25], 1e-15
+        dualkosz_solve(diagonal([2, 4]), [1, 1], **named(method)), [0.5, 0.25], 1e-15
     )
 
 
 @pytest.mark.parametrize("method", DUAL)
 def test_preconditioner_of_a_graph_with_no_edges(method):
-    M = dualkosz_preconditioner(sp.csr_array((200, 200)), method=method)
+    M = dualkosz_preconditioner(sp.csr_array((200, 200)), **named(method))
     assert (M @ np.ones(200) > 0).all()

@@ -1,6 +1,7 @@
 from ..._core.method import Goal
 from ..._core.types import Floats
 from ..core.graph import Graph
+from .forest_relaxation import ForestRelaxation
 
 def ball_radius(graph: Graph, seed: int, count: int) -> int: ...
 
@@ -12,6 +13,7 @@ class JacobiIteration:
         diagonal: Floats,
         uniform_weight: float,
         folds: bool,
+        forest: ForestRelaxation | None,
         workers: int,
     ) -> None: ...
     @property

@@ -1,6 +1,8 @@
-from ..._core.types import Floats
+from ..._core.types import Floats, Vertices
+from ..core.graph import Graph
 
 class Smoother:
     def correct(self, residual: Floats, x: Floats, is_transposed: bool) -> None: ...
+    def reweighed(self, graph: Graph, row_of: Vertices) -> Smoother | None: ...
 
 class GaussSeidel(Smoother): ...

@@ -1,6 +1,4 @@
 from ..._core.types import Floats, Vertices
-from ..core.graph import Graph
 from .tree import Tree
 
 def path_resistances(tree: Tree, tails: Vertices, heads: Vertices) -> Floats: ...
-def cut_conductances(graph: Graph, tree: Tree) -> Floats: ...

@@ -1,0 +1,159 @@
+"""Measure method="recursive": its race, its scaling, and what its sparsifier gains.
+
+python benchmarks/recursive.py race --folder matrices/
+python benchmarks/recursive.py scaling --plot docs/images/recursive-scaling.png
+python benchmarks/recursive.py sparsifier --folder matrices/
+
+The race writes each row as it ends, and a run with the same --log goes on from there.
+"""
+
+import argparse
+import json
+import math
+import statistics
+import warnings
+from pathlib import Path
+from unittest.mock import patch
+
+import matplotlib.pyplot as plt
+import numpy as np
+import problems
+import scipy.sparse as sp
+from iterations import RTOL, count
+from paper import timed
+from report import seconds
+
+from dualkosz_sparse import (
+    ConvergenceWarning,
+    DualKOSZ,
+    compare,
+    dualkosz_solve,
+    gallery,
+)
+from dualkosz_sparse._paper import cycle
+
+SCALING_FAMILIES = ["grid2d", "grid3d", "grid3d-random", "expander"]
+SCALING_SIZES = [1000, 4000, 16_000, 64_000, 250_000, 1_000_000, 2_000_000]
+SPARSIFIED = ["expander", "expander-weighted", "power-law", "social", "rating", "web"]
+
+
+def race_row(A: sp.csr_array, limit: float) -> dict[str, float]:
+    result = compare(A, peers=["recursive", "pyamg-rs", "pyamg-sa"], timeout=limit)
+    times, ours = seconds(result.to_dict()), result["recursive"]
+    target, (alone, _, under_cg) = count(A, "recursive")
+    return {
+        "is_signed": bool((sp.triu(A, 1).data > 0).any()),
+        "iterations": alone[0],
+        "under_cg": under_cg[0] if under_cg[1] <= target else math.inf,
+        "seconds": times["recursive"],
+        "default": times["dualkosz"],
+        "pyamg": min(times["pyamg-rs"], times["pyamg-sa"]),
+        "bytes_per_nonzero": (ours.peak_bytes or math.nan) / A.nnz,
+    }
+
+
+def race(arguments: argparse.Namespace) -> None:
+    log = arguments.log
+    log.parent.mkdir(exist_ok=True)
+    rows = json.loads(log.read_text()) if log.exists() else {}
+    print("| problem | iterations | as M= | ms | / default | pyamg / it | B/nonzero |")
+    for name, load in problems.select(arguments).items():
+        row = rows[name] = rows.get(name) or race_row(load(), arguments.limit)
+        log.write_text(json.dumps(rows))
+        ours = row["seconds"]
+        print(
+            f"| {name} | {row['iterations']} | {row['under_cg']} | {1e3 * ours:,.0f} | "
+            f"{ours / row['default']:.1f} | {row['pyamg'] / ours:.2f} | "
+            f"{row['bytes_per_nonzero']:.0f} |",
+            flush=True,
+        )
+    mean, everything = statistics.geometric_mean, list(rows.values())
+    solved = [row for row in everything if math.isfinite(row["pyamg"])]
+    unsigned = [row for row in everything if not row["is_signed"]]
+    slowdown = mean(row["seconds"] / row["default"] for row in everything)
+    gain = mean(row["pyamg"] / row["seconds"] for row in solved)
+    least = mean(min(r["pyamg"], arguments.limit) / r["seconds"] for r in everything)
+    print(f"\n{len(rows)} problems: {slowdown:.2f} times the default's time")
+    print(f"pyamg's time over it: {gain:.2f} on the {len(solved)} that pyamg solved,")
+    print(f"and {least:.2f} on all, if a failure counts as the time limit")
+    for key in ("iterations", "under_cg"):
+        print(f"most {key}, without negative weights: {max(r[key] for r in unsigned)}")
+
+
+def counted_work(solver: DualKOSZ, iterations: int) -> int:
+    """Entries and additions that the cycles read, and the set-up once."""
+    cycle_work, set_up, visits = 0, 0, 1
+    for level in solver._solver.method.levels:
+        visits *= len(level.steps)
+        set_up += level.entries
+        if level.core:  # two vertex sweeps, three residuals and two cut sweeps
+            work = 5 * level.core.entries + 2 * level.smoother.sweep.count
+        else:
+            work = 2 * level.base.structure.values
+        cycle_work += visits * work
+    return set_up + iterations * cycle_work
+
+
+def whole_job(A: sp.csr_array, b: np.ndarray) -> int:
+    solver = DualKOSZ(A, method="recursive")
+    _, info = solver.solve(b, rtol=RTOL, full_output=True)
+    return counted_work(solver, info.iterations)
+
+
+def scaling(arguments: argparse.Namespace) -> None:
+    figure, panel = plt.subplots(figsize=(7.5, 4), layout="tight")
+    for name in SCALING_FAMILIES:
+        rows = []
+        for size in SCALING_SIZES:
+            A = gallery.generate(name, size)
+            b, runs = gallery.right_hand_side(A), 3 if size < 500_000 else 1
+            time, work = timed(lambda A=A, b=b: whole_job(A, b), runs)
+            rows.append((sp.triu(A, 1).nnz, work, time))
+        edges, works, times = np.transpose(rows)
+        of_work, of_time = np.polyfit(np.log(edges), np.log([works, times]).T, 1)[0]
+        label = f"{name}: work {of_work:.2f}, time {of_time:.2f}"
+        print(label, flush=True)
+        panel.loglog(edges, times, "o-", label=label)
+    panel.set(xlabel="edges m", ylabel=f"seconds to a residual of {RTOL:g}")
+    panel.legend(title="fitted exponent of m")
+    if arguments.plot:
+        figure.savefig(arguments.plot, dpi=90)
+
+
+def sparsifier(arguments: argparse.Namespace) -> None:
+    print("| problem | edges dropped | iterations | without | time without / with |")
+    for name, load in problems.select(arguments).items():
+        if not name.startswith(tuple(SPARSIFIED)):
+            continue
+        A = load()
+        b, times, counts = gallery.right_hand_side(A), ([], []), [0, 0]
+        for is_off in (False, True) * 5:
+            with patch.object(
+                cycle, "DENSE_ROW", math.inf if is_off else cycle.DENSE_ROW
+            ):
+                options = {"method": "recursive", "rtol": RTOL, "full_output": True}
+                info = dualkosz_solve(A, b, **options)[1]
+            times[is_off].append(info.setup_time + info.solve_time)
+            counts[is_off] = info.iterations
+        heading = DualKOSZ(A, method="recursive")._solver.method.heading
+        cells = heading.split()[-3], *counts, f"{min(times[1]) / min(times[0]):.2f}"
+        print(f"| {name} | " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (race, scaling, sparsifier)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("part", choices=parts)
+    problems.add_arguments(parser)
+    parser.add_argument("--limit", type=float, default=6, help="seconds for one run")
+    parser.add_argument("--log", type=Path, default=Path("build/recursive.json"))
+    parser.add_argument("--plot", type=Path)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", ConvergenceWarning)  # at the rounding floor
+    parts[arguments.part](arguments)
+
+
+if __name__ == "__main__":
+    main()
