@@ -35,7 +35,7 @@ class Network:
         self.graph = relabel(graph, self.order, 1)
         parent, everyone = self.tree.arrays()[0], np.arange(graph.size, dtype=np.int32)
         # Of each cut: 1 / R(C), and r(e) / R(C).
-        self.sweep, conductances, stretches = record_sweep(self.graph, parent, everyone)
+        _, conductances, stretches = record_sweep(self.graph, parent, everyone)
         self.conductances, self.is_root = conductances.copy(), parent < 0
         self._cuts = Sampler(stretches)
         self.stretch = self._cuts.total  # τ, the sum of r(e) / R(C)
