@@ -3,6 +3,7 @@
 python benchmarks/recursive.py race --folder matrices/
 python benchmarks/recursive.py scaling --plot docs/images/recursive-scaling.png
 python benchmarks/recursive.py sparsifier --folder matrices/
+python benchmarks/recursive.py picture --plot docs/images/method.png
 
 The race writes each row as it ends, and a run with the same --log goes on from there.
 """
@@ -30,7 +31,12 @@ from dualkosz_sparse import (
     dualkosz_solve,
     gallery,
 )
+from dualkosz_sparse._ext.paper.tree import root_forest
 from dualkosz_sparse._paper import cycle
+from dualkosz_sparse._paper.edges import EdgeList
+from dualkosz_sparse._paper.low_stretch import grow_forest
+from dualkosz_sparse._paper.options import RecursionOptions
+from dualkosz_sparse._solve.solver import read_system
 
 SCALING_FAMILIES = ["grid2d", "grid3d", "grid3d-random", "expander"]
 SCALING_SIZES = [1000, 4000, 16_000, 64_000, 250_000, 1_000_000, 2_000_000]
@@ -140,8 +146,42 @@ def sparsifier(arguments: argparse.Namespace) -> None:
         print(f"| {name} | " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
+def picture(arguments: argparse.Namespace) -> None:
+    """The method on a small grid, for the manual."""
+    side = 12
+    graph = read_system(gallery.generate("grid2d", side**2), 1).graph
+    forest, centres = grow_forest(graph, 1)
+    tree, order = root_forest(graph.size, *forest, centres)
+    cuts = cycle.TreeCuts(RecursionOptions(d=16), graph, 0)
+    count, piece_of, _ = cuts.split(graph, order[:0], 1)
+    places, ends = np.c_[np.divmod(np.arange(side**2), side)], tree.arrays()[1]
+    top = np.abs(ends - np.arange(graph.size) - graph.size // 6).argmin()
+    in_cut = np.isin(np.arange(graph.size), order[top : ends[top]])
+    edges, tree_edges = np.c_[EdgeList.of(graph)[:2]], np.c_[forest[:2]]
+    middles = np.array([places[piece_of == k].mean(0) for k in range(count)])
+    figure, (left, middle, right) = plt.subplots(
+        1, 3, figsize=(10, 3.6), layout="tight"
+    )
+
+    def draw(panel: plt.Axes, lines: np.ndarray, colour: str, width: float) -> None:
+        panel.plot(*lines.T, color=colour, linewidth=width, zorder=0)
+
+    draw(left, places[edges[np.not_equal(*in_cut[edges].T)]], "C1", 1)
+    draw(left, places[tree_edges], "0.2", 2)
+    left.scatter(*places.T, c=np.where(in_cut, "C1", "0.2"), s=25)
+    draw(middle, places[tree_edges[np.equal(*piece_of[tree_edges].T)]], "0.2", 2)
+    middle.scatter(*places.T, c=piece_of, cmap="tab20", s=45)
+    draw(right, middles[piece_of[edges]], "0.6", 1)
+    right.scatter(*middles.T, c=range(count), cmap="tab20", s=200)
+    titles = "The tree, and one cut", "The pieces", "The level below"
+    for panel, title in zip((left, middle, right), titles, strict=True):
+        panel.set(title=title, aspect=1, xlim=(-1, side), ylim=(-1, side))
+        panel.axis("off")
+    figure.savefig(arguments.plot, dpi=90)
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (race, scaling, sparsifier)}
+    parts = {part.__name__: part for part in (race, scaling, sparsifier, picture)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
