@@ -18,7 +18,8 @@ def mark_tops(
     """Walk up the forest, and cut off a subtree once its stretch reaches the bar.
 
     Marks the top vertex of each piece, and returns their number. A tree that is not cut
-    needs no piece, since the sweep toggles it whole.
+    needs no piece, since the sweep toggles it whole, unless its root is given a
+    stretch.
     """
     cdef Py_ssize_t size = parent.shape[0], vertex, count = 0
     cdef double[::1] uncut = arena.zeros(size)

@@ -91,7 +91,7 @@ def sample_edges(
 ):
     """A graph with the forest's edges and some others, whose mean is the given graph.
 
-    That has positive weights, and is numbered in the forest's preorder.
+    `graph` must have positive weights, and be numbered in the forest's preorder.
     """
     cdef Sampler job = Sampler()
     cdef const double[:] weights_of_cuts = conductances

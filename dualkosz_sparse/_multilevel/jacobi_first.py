@@ -43,7 +43,8 @@ DENSE_DEGREE = 64
 # At a slower rate, in digits for each iteration, a hierarchy repays its cost. That is
 # below break-even, since conjugate gradients speeds up after a slow start.
 SLOWEST_RATE = 0.1
-# The rate is taken over this many iterations. It is let off with as many still to go.
+# The rate is taken over this many iterations. A slow one is borne if it will reach the
+# goal in twice as many.
 RATE_WINDOW = 6
 
 

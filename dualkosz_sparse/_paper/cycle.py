@@ -20,17 +20,19 @@ from .._multilevel.iteration import Multilevel
 from .low_stretch import grow_forest
 from .options import GAMMA, RecursionOptions
 
-# d over n. Up to here, the cycle can afford to visit each level of a mesh twice.
+# d, the cuts that a level hands down, as a fraction of its vertices. Up to here, the
+# cycle can afford to visit each level of a mesh twice.
 CUT_FRACTION = 0.27
 # The search for the stretch at which to cut ends within this fraction of d.
 CUT_TOLERANCE, MOST_SEARCH_STEPS = 0.04, 30
 # Where many cuts tie, their count jumps. It may end this many times above d.
-MOST_EXCESS = 1.2
+MOST_CUT_RATIO = 1.2
 # Levels are sparsified from this many entries in a row.
 DENSE_ROW = 24
 # An edge is kept with this many times its estimated leverage, at the default gamma.
 OVERSAMPLING = 8
-# A sample must drop this fraction of the edges, as it costs the levels above a visit.
+# A sample must drop this fraction of the edges, since the levels above it can then
+# be visited only once.
 LEAST_DROPPED = 0.15
 
 
@@ -45,7 +47,7 @@ class TreeCuts(Coarsening):
         self.cut_fraction = options.cut_fraction(whole, CUT_FRACTION)
         self.rng = np.random.default_rng(seed)
         self.parent: Vertices | None = None  # the next level's tree
-        self.depth = self.cuts = self.dropped_edges = 0
+        self.top_cuts = self.dropped_edges = 0
 
     def split(self, graph: Graph, corners: Vertices, threads: int) -> Split:
         if self.parent is None:
@@ -56,14 +58,16 @@ class TreeCuts(Coarsening):
             parent, order = self.parent, np.arange(graph.size, dtype=np.int32)
         sweep, _, stretches = record_sweep(graph, parent, order)
         smoother = partial(_smoother, sweep, parent, order, stretches.sum())
-        if len(corners):  # to stay alone, they and their children are cut off
+        if len(corners):
+            # A sliver's corner must be a piece of its own, so it and its children are
+            # cut off, whatever the bar.
             is_corner = np.append(np.isin(order, corners), False)
             stretches[is_corner[:-1] | is_corner[parent]] = math.inf
         wanted = self.options.cuts(graph, self.cut_fraction)
         piece_of, self.parent = _cut_into(wanted, parent, stretches)
         aggregate_of = np.empty_like(piece_of)
         aggregate_of[order] = piece_of
-        self.depth, self.cuts = self.depth + 1, self.cuts or wanted
+        self.top_cuts = self.top_cuts or wanted
         return Split(len(self.parent), aggregate_of, smoother)
 
     def sparsified(self, coarse: Graph, threads: int) -> Graph:
@@ -102,19 +106,22 @@ def _smoother(
 def _cut_into(
     wanted: int, parent: Vertices, stretches: Floats
 ) -> tuple[Vertices, Vertices]:
-    """About `wanted` pieces of equal stretch, as `label_pieces` gives them."""
+    """About `wanted` pieces of equal stretch, as `label_pieces` gives them.
+
+    Searches for the bar, which is the stretch at which a subtree is cut off.
+    """
     is_top = np.empty(len(parent), np.uint8)
     forced = int(np.isinf(stretches).sum())
     low, high, bar = 1.0, math.inf, 2 * len(parent) / wanted
     for _ in range(MOST_SEARCH_STEPS):
-        excess = max(mark_tops(parent, stretches, bar, is_top) - forced, 1) / wanted
-        low, high = (bar, high) if excess > 1 else (low, bar)
-        if abs(excess - 1) <= CUT_TOLERANCE or high <= (1 + CUT_TOLERANCE) * low:
+        ratio = max(mark_tops(parent, stretches, bar, is_top) - forced, 1) / wanted
+        low, high = (bar, high) if ratio > 1 else (low, bar)
+        if abs(ratio - 1) <= CUT_TOLERANCE or high <= (1 + CUT_TOLERANCE) * low:
             break
-        bar *= excess**1.5  # the count falls more slowly than the bar rises
+        bar *= ratio**1.5  # the count falls more slowly than the bar rises
         if not low < bar < high:
             bar = math.sqrt(low) * math.sqrt(high)
-    if excess > MOST_EXCESS:
+    if ratio > MOST_CUT_RATIO:
         mark_tops(parent, stretches, high, is_top)
     return label_pieces(parent, is_top)
 
@@ -125,7 +132,7 @@ def recursive_cycle(
     cuts = TreeCuts(options, graph, seed)
     method = Multilevel.of(graph, threads, cuts)
     method.heading = (
-        f"d = {cuts.cuts:,}, gamma = {options.gamma:g}, n0 = {options.n0:,}; "
+        f"d = {cuts.top_cuts:,}, gamma = {options.gamma:g}, n0 = {options.n0:,}; "
         f"{cuts.dropped_edges:,} edges dropped\n"
     )
     return method

@@ -3,11 +3,14 @@
 from .._ext.core.graph import Graph
 from .algorithm import check_count, check_fraction
 
-# d over n is at most this, so that every level is smaller than the one above.
+# d, the number of cuts that a level hands down, is at most this fraction of its
+# vertices, so that every level is smaller than the one above.
 MAX_CUT_FRACTION = 0.5
-# At the paper's 1/100 no real graph loses an edge. The revert step covers the risk.
+# The sparsifier's error. At the paper's 1/100 no real graph loses an edge.
 GAMMA = 0.85
-# Tighter calls do not save rounds above, and looser ones lose too much of each.
+LEAST_GAMMA = 1e-50  # keeps every edge too, and its square does not underflow
+# The error of a recursive call, with `redraw`. Tighter calls do not save rounds above,
+# and looser ones lose too much of each.
 EPSILON = 0.2
 # Dense elimination of this many vertices costs less than building their tree.
 BASE_SIZE = 128
@@ -32,12 +35,12 @@ class RecursionOptions:
             raise TypeError(f"redraw must be True or False, got {redraw!r}")
         self.d = None if d is None else check_count("d", d, 1)
         self.delta = None if delta is None else check_fraction("delta", delta)
-        self.gamma = check_fraction("gamma", gamma)
+        self.gamma = max(check_fraction("gamma", gamma), LEAST_GAMMA)
         self.epsilon = check_fraction("epsilon", epsilon)
         self.n0, self.redraw = check_count("n0", n0, 2), redraw
 
     def cut_fraction(self, top: Graph, default: float) -> float:
-        return default if self.d is None else self.d / max(top.size, 1)
+        return default if self.d is None else min(self.d, top.size) / max(top.size, 1)
 
     def cuts(self, graph: Graph, fraction: float) -> int:
         """d. Lower levels keep the top's fraction of n, or its exponent."""

@@ -36,7 +36,8 @@ class Recursive:
         self.cut_fraction = options.cut_fraction(network.graph, CUT_FRACTION)
         self.gamma, self.epsilon, self.n0 = options.gamma, options.epsilon, options.n0
         # By default no round makes fewer cuts than the base case could take.
-        self.least_cuts = self.n0 - 1 if options.d is options.delta is None else 1
+        is_default = options.d is None and options.delta is None
+        self.least_cuts = min(self.n0, network.graph.size) - 1 if is_default else 1
         self.interval = 1
         self.epoch = self.epoch_of(network)
         self.work = self._estimate_work()

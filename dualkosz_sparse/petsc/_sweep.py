@@ -10,7 +10,7 @@ from .._ext.multilevel.reweighing import edge_places, reweigh
 from .._ext.multilevel.slices import SlicedGraph, length_of
 from .._ext.multilevel.sweeper import Sweeper
 from .._multilevel.iteration import SINGLE
-from .._multilevel.levels import gauss_seidel, smoothed_level
+from .._multilevel.levels import GAUSS_SEIDEL, smoothed_level
 from .._multilevel.reweighing import MOST_PLACES, MOST_WEAKENED
 from .._multilevel.w_cycle import Visit
 from ._aggregates import contract_across, cut_across
@@ -43,7 +43,7 @@ class Sweep(CycleStep):
             return None
         graph, position = part.own_graph(), self.position[: part.size]
         assert core is not None
-        level = smoothed_level(graph, untouched(graph), position, core, gauss_seidel, 1)
+        level = smoothed_level(graph, untouched(graph), position, core, GAUSS_SEIDEL, 1)
         buffers = self.halo.values, self.halo_below.values
         cycle = Cycle(level, level.length, SINGLE, 1)
         self.sweeper = Sweeper(cycle, part.border, self.aggregates.slots, *buffers)

@@ -166,6 +166,15 @@ def test_recursive_options(options, cuts, redraw):
     assert residual(A, solver.solve(b, rtol=1e-5), b) <= 1e-5
 
 
+@pytest.mark.parametrize("redraw", [False, True])
+@pytest.mark.parametrize("options", [{"n0": 2**63}, {"gamma": 1e-200}, {"d": 10**400}])
+def test_extreme_options_neither_hang_nor_warn(options, redraw):
+    A = random_graph(0, 400 if redraw else 900, degree=40, decades=0, connected=True)
+    b = gallery.right_hand_side(A)
+    x = dualkosz_solve(A, b, rtol=1e-3, method="recursive", redraw=redraw, **options)
+    assert residual(A, x, b) <= 1e-3
+
+
 @pytest.mark.parametrize(
     ("method", "options", "error", "message"),
     [
