@@ -175,17 +175,18 @@ def judge_patched(case, program, A, b):
     """An answer of SciPy's own is not ours to judge. An error must stay in place."""
 
     def run():
+        """(the result or the error, the warnings, whether the set-up failed)."""
         solve, _ = observe(lambda: program(A))
-        return (
-            (solve, []) if isinstance(solve, Exception) else observe(lambda: solve(b))
-        )
+        if isinstance(solve, Exception):
+            return solve, [], True
+        return *observe(lambda: solve(b)), False
 
-    theirs, _ = run()
+    theirs, _, theirs_failed_early = run()
     with dk.patch_scipy():
-        fails_early = isinstance(observe(lambda: program(A))[0], Exception)
-        x, warned = run()
+        x, warned, failed_early = run()
     if isinstance(theirs, Exception) or isinstance(x, Exception):
-        return ["error moved"] * (repr(x) != repr(theirs) or not fails_early), warned
+        is_same = repr(x) == repr(theirs) and failed_early == theirs_failed_early
+        return ["error moved"] * (not is_same), warned
     if np.array_equal(x, theirs, equal_nan=True):
         return [], warned
     return ["silently wrong"] * (not is_right(case, x)), warned
