@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.errors import UnsupportedMatrixError, not_semidefinite, refusal
-from .._core.scaling import ldexp, rescale
+from .._core.scaling import EPS, ldexp, rescale
 from .._core.types import Floats
 from .._system.consistency import Doubt, find_doubt
 from .._system.sensitivity import Sensitivity
@@ -49,6 +49,8 @@ def conclude(ended: Refinement, sensitivity: Sensitivity, keeps_small: bool) -> 
     def rows_are_right() -> bool:
         if is_whole_met or now.norm < target.consistent_norm:
             return True
+        if system.may_hide_null_vectors and _is_a_null_vector(ended):
+            return False
         return is_backward_stable(now) or is_rounding(system, supply.values, x)
 
     shortfall = verdict(
@@ -73,6 +75,18 @@ def conclude(ended: Refinement, sensitivity: Sensitivity, keeps_small: bool) -> 
     if supply.unit:
         rescale(x, supply.unit, x)
     return outcome
+
+
+def _is_a_null_vector(ended: Refinement) -> bool:
+    """Whether x leaves a residual, and has less energy than rounding could give it.
+
+    Rounding in so large an x would explain any residual, even that of a b with no
+    solution.
+    """
+    if not ended.measures.norm > SILENT_IMBALANCE * ended.supply.norm:
+        return False
+    x, diagonal = ended.potentials, np.abs(ended.system.stored.diagonal)
+    return bool(abs(x @ ended.supply.values) < EPS * (diagonal * x) @ x)
 
 
 def _lose_what_underflows(ended: Refinement) -> None:

@@ -102,3 +102,19 @@ def test_a_complex_answer_meets_atol_as_a_whole():
 def test_an_entry_that_underflows_on_its_way_out_counts_in_the_residual():
     with pytest.warns(ConvergenceWarning):
         dualkosz_solve(np.diag([1e200, 1]), [1e-200, 1e-200], rtol=1e-8)
+
+
+def test_a_huge_null_vector_does_not_excuse_an_inconsistent_b():
+    A = [
+        [2, 1, 0, -1, 1, -1],
+        [1, 1, 0, -1, 1, 0],
+        [0, 0, 1, -1, 0, 0],
+        [-1, -1, -1, 2, -1, 0],
+        [1, 1, 0, -1, 2, 0],
+        [-1, 0, 0, 0, 0, 1],
+    ]
+    b = [983041, 524288, 327680, -851968, 589824, -458752]
+    with pytest.warns() as warned:
+        _, info = dualkosz_solve(A, b, method="recursive", n0=2, full_output=True)
+    assert not info.converged
+    assert ConvergenceWarning in {each.category for each in warned}
