@@ -46,7 +46,7 @@ FORMS = {
     "negative corner": bordered(L, MASSES, corner=[[-1e-3]]),
     "mean of a patch": bordered(L, UNITS[5:25].sum(axis=0)[None]),
     "two components": bordered(
-        sp.block_diag([L, 3 * L]), sp.block_diag([ONES, MASSES])
+        sp.block_diag([L, 3 * L]), sp.block_diag([sp.csr_array(ONES), MASSES])
     ),
     "one pin": bordered(L, UNITS[[7]]),
     "many pins": bordered(L, 3 * UNITS[::3], -UNITS[::3]),
