@@ -5,6 +5,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from . import _old_paths
+from ._api.certify import certify
 from ._api.dualkosz import DualKOSZ
 from ._api.functions import dualkosz_preconditioner, dualkosz_solve
 from ._api.splu import _Factorization, factorized, splu
@@ -21,10 +22,11 @@ from ._core.errors import (
 )
 from ._files.public import LabelledGraph, read_graph
 from ._graphs.electrical import ElectricalFlow, electrical_flow
+from ._graphs.markov import stationary_distribution
 from ._graphs.paper_tools import SpanningTree, TreeFlow, low_stretch_tree, sparsify
 from ._graphs.resistance import effective_resistance
 from ._patch.patch import ScipyPatch, patch_scipy
-from ._solve.certificate import Certificate, certify
+from ._solve.certificate import Certificate
 from ._solve.report import SolveInfo
 
 if TYPE_CHECKING:
@@ -62,6 +64,7 @@ __all__ = [
     "read_graph",
     "sparsify",
     "splu",
+    "stationary_distribution",
 ]
 
 for _name in set(__all__) - {"gallery"}:  # pickles name the public place, which stays

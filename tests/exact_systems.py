@@ -255,7 +255,7 @@ def solve(case, rng, **options):
     """By one of the ways in which a program may get there."""
     A, b, way = case.A, case.b, pick(rng, "once", "once", "x0", "solver", "update")
     method = {"solves": 0} if rng.random() < 0.3 and HAS_SOLVES else {}
-    if HAS_CUT_SWEEP and rng.random() < 0.2:
+    if HAS_CUT_SWEEP and rng.random() < 0.2 and "directed" not in case.kind:
         method = {"method": "recursive"}
     if way == "x0":
         options["x0"] = case.x + rng.standard_normal(b.shape) * pick(rng, 1e-9, 1e-3, 1)
@@ -292,7 +292,8 @@ def judge(case, seed):
     else:
         unmet = np.linalg.norm((case.b - product(case.A, x)).astype(float), axis=0)
         is_right = (unmet <= 1.01 * rtol * np.linalg.norm(case.b, axis=0)).all()
-    faults += ["silently wrong"] * (not is_right and not warned)
+    is_excused = set(warned) - {"FallbackWarning"}  # which says nothing of accuracy
+    faults += ["silently wrong"] * (not is_right and not is_excused)
     if info.certificate is not None:
         error = (x.astype(LONG) - case.x).astype(float)
         lost = 4 * np.finfo(float).eps * np.abs(error).max()

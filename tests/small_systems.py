@@ -6,6 +6,7 @@ singular, and many right-hand sides have no solution. Each goes through one entr
 
 import warnings
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -171,7 +172,7 @@ def are_resistances(A, found):
     return bool((errors <= TOLERANCE * np.maximum(np.abs(exact), 1e-3)).all())
 
 
-def judge_patched(case, program, A, b):
+def judge_patched(holds, program, A, b):
     """An answer of SciPy's own is not ours to judge. An error must stay in place."""
 
     def run():
@@ -189,7 +190,7 @@ def judge_patched(case, program, A, b):
         return ["error moved"] * (not is_same), warned
     if np.array_equal(x, theirs, equal_nan=True):
         return [], warned
-    return ["silently wrong"] * (not is_right(case, x)), warned
+    return ["silently wrong"] * (not holds(x)), warned
 
 
 def judge(case, seed):
@@ -197,7 +198,7 @@ def judge(case, seed):
     entry = ENTRY_POINTS[seed % len(ENTRY_POINTS)]
     A, b = sp.csc_matrix(case.A.astype(float)), case.b.astype(float)
     if entry in PATCHED:
-        faults, warned = judge_patched(case, PATCHED[entry], A, b)
+        faults, warned = judge_patched(partial(is_right, case), PATCHED[entry], A, b)
         return faults, sorted({each.__name__ for each in warned})
     if entry in SOLVERS:
         found, warned = observe(lambda: SOLVERS[entry](A, b))

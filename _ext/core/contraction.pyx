@@ -31,6 +31,13 @@ cdef void group_members(
         offsets[group] += 1
 
 
+def sort_by_label(Py_ssize_t count, const vertex_t[::1] labels):
+    """(starts, vertices): label p has vertices[starts[p]:starts[p + 1]], in order."""
+    offsets, members = arena.zeros(count + 3, "i4"), arena.empty(labels.shape[0], "i4")
+    group_members(labels, offsets, members)
+    return offsets[1:count + 2], members
+
+
 cdef GraphBuilder plan_chunks(
     Graph graph, const vertex_t[::1] offsets, const vertex_t[::1] members, int team
 ):

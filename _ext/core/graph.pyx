@@ -71,17 +71,23 @@ cdef class Graph:
     It stands for the matrix with entries -weight off the diagonal and row sums
     `ground`. The diagonal is never stored: forming it from weights loses nothing,
     whereas taking weights from it cancels. The arrays are trusted and not copied.
+
+    A directed graph lists each edge only in the row of its tail.
     """
 
-    def __init__(self, starts, neighbours, weights, ground):
+    def __init__(self, starts, neighbours, weights, ground, Graph like=None):
+        """It takes its chunks from `like`, if that is given."""
         self.starts = starts
         self.neighbours = neighbours
         self.weights = weights
         self.ground = ground
         self.size = self.ground.shape[0]
         self.entries = self.starts[self.size]
-        self.chunks = count_chunks(self.entries, self.size)
-        self.bounds = split_rows(self.starts, self.chunks)
+        if like is None:
+            self.chunks = count_chunks(self.entries, self.size)
+            self.bounds = split_rows(self.starts, self.chunks)
+        else:
+            self.chunks, self.bounds = like.chunks, like.bounds
 
     cdef int team(self, int workers) noexcept nogil:
         return min(workers, self.chunks)

@@ -7,8 +7,44 @@ from ..core.types cimport WIDTH
 from ..core import arena
 
 
+cdef class Substitution:
+    """Solves in place in `vector`, where each vertex has a `position`."""
+
+    cdef void substitute(self) noexcept nogil:
+        pass
+
+    def apply(self, list supplies, list results):
+        """Up to `width` of each, in the graph's own order."""
+        self.load(supplies)
+        with nogil:
+            self.substitute()
+        self.store(results)
+
+    def load(self, list supplies):
+        cdef const double[::1] supply
+        cdef Py_ssize_t column, vertex
+        for column in range(self.width):
+            supply = supplies[column % len(supplies)]
+            with nogil:
+                for vertex in range(self.position.shape[0]):
+                    self.vector[self.width * self.position[vertex] + column] = (
+                        supply[vertex]
+                    )
+
+    def store(self, list results):
+        cdef double[::1] result
+        cdef Py_ssize_t column, vertex
+        for column in range(len(results)):
+            result = results[column]
+            with nogil:
+                for vertex in range(self.position.shape[0]):
+                    result[vertex] = (
+                        self.vector[self.width * self.position[vertex] + column]
+                    )
+
+
 @cython.final
-cdef class ExactSolve:
+cdef class ExactSolve(Substitution):
     """A vector holds the factor's rows, its spills, and then the low-degree pivots."""
 
     def __init__(
@@ -22,6 +58,7 @@ cdef class ExactSolve:
         self.factor, self.pivots, self.position = factor, pivots, position
         self.width = WIDTH if is_block else 1
         self.team = max(1, min(workers, factor.structure.tasks.shape[0] - 1))
+        self.is_mostly_serial = 2 * pivots.count > position.shape[0]
         cdef Py_ssize_t length = self.width * (pivots.first + pivots.count + 1)
         self.vector = arena.aligned(length + factor.room_for(self.width, self.team))
         self.room = self.vector[length:]
@@ -30,25 +67,3 @@ cdef class ExactSolve:
         self.pivots.push_supply(self.vector, self.width)
         self.factor.solve(&self.vector[0], &self.room[0], self.width, self.team)
         self.pivots.back_substitute(self.vector, self.vector, self.width)
-
-    def apply(self, list supplies, list results):
-        """Up to `width` of each, in the graph's own order."""
-        cdef const double[::1] supply
-        cdef double[::1] result
-        cdef Py_ssize_t column, vertex
-        for column in range(self.width):
-            supply = supplies[column % len(supplies)]
-            with nogil:
-                for vertex in range(self.position.shape[0]):
-                    self.vector[self.width * self.position[vertex] + column] = (
-                        supply[vertex]
-                    )
-        with nogil:
-            self.substitute()
-        for column in range(len(results)):
-            result = results[column]
-            with nogil:
-                for vertex in range(self.position.shape[0]):
-                    result[vertex] = (
-                        self.vector[self.width * self.position[vertex] + column]
-                    )

@@ -11,7 +11,16 @@ from ..core.graph cimport Graph
 from ..core.thread_pool cimport Work, set_flags, share, share_in_order
 from ..core.types cimport add_row, offset_t, scale_row, vertex_t
 from .kernels cimport (
-    BLOCK, BROKEN, NEGATIVE, TILE_ROWS, Front, FactorView, Substitute, stride_for
+    BLOCK,
+    BROKEN,
+    NEGATIVE,
+    TILE_ROWS,
+    FactorView,
+    Front,
+    Substitute,
+    side_of,
+    sides_of,
+    stride_for,
 )
 from .structure cimport PANEL, Supernode, trapezoid
 
@@ -60,20 +69,22 @@ cdef struct Wave:  # of a solve
 cdef class Assembly:
     """The state of one factorisation. A front's update waits for its parent, packed."""
 
-    cdef Graph graph
+    cdef Graph graph, transpose  # the second is None, unless the graph is directed
     cdef Factor factor
     cdef Structure structure
     cdef double[:, ::1] tables
     cdef vertex_t[:, ::1] lists
     cdef size_t[::1] updates
     cdef Py_ssize_t first_task  # of the wave in hand
+    cdef Py_ssize_t mirror  # as in `Front`
     cdef int64_t found
 
-    def __init__(self, Graph graph, Factor factor, int team):
+    def __init__(self, Graph graph, Graph transpose, Factor factor, int team):
         self.graph, self.factor, self.structure = graph, factor, factor.structure
         cdef Py_ssize_t widest = self.structure.widest + 1
         cdef Py_ssize_t room = stride_for(widest) * (widest + PANEL + BLOCK)
-        self.tables = arena.empty(team * room).reshape(team, -1)
+        self.transpose, self.mirror = transpose, 0 if transpose is None else room
+        self.tables = arena.empty(team * (room + self.mirror)).reshape(team, -1)
         self.lists = arena.empty(team * (graph.size + widest), "i4").reshape(team, -1)
         self.updates = arena.zeros(self.structure.count, np.uintp)
 
@@ -125,10 +136,14 @@ cdef class Assembly:
     ) noexcept nogil:
         cdef Supernode* node = &self.structure.nodes[index]
         cdef Py_ssize_t rows = node.columns + node.rows + 1, first, last, k
-        cdef Front front = Front(worker.table, stride_for(rows), rows, worker.room)
+        cdef Front front = Front(
+            worker.table, stride_for(rows), rows, worker.room, self.mirror
+        )
         cdef double* pivots = &self.factor.inverse_pivots[node.first]
-        clear(front)
-        self.add_edges(node, front, worker.row_of)
+        self.name_rows(node, worker.row_of)
+        self.add_edges(self.graph, node, front, worker.row_of)
+        if self.mirror:
+            self.add_edges(self.transpose, node, side_of(front, 1), worker.row_of)
         self.add_children(node, front, worker)
         for first from 0 <= first < node.columns by BLOCK:
             last = min(first + BLOCK, node.columns)
@@ -150,36 +165,44 @@ cdef class Assembly:
                 front.table[front.stride * k + rows - 1]
             )
         keep_multipliers(front, node.columns, &self.factor.values[node.values])
+        if self.mirror:
+            keep_multipliers(
+                side_of(front, 1), node.columns, &self.factor.inward_values[node.values]
+            )
         if node.rows:
             self.updates[index] = <size_t>packed_update(front, node.columns)
             self.report(OUT_OF_MEMORY * (not self.updates[index]))
 
-    cdef inline void add_edges(
-        self, Supernode* node, Front front, vertex_t* row_of
-    ) noexcept nogil:
-        """Each edge comes in with the end that is eliminated first."""
+    cdef inline void name_rows(self, Supernode* node, vertex_t* row_of) noexcept nogil:
         cdef const vertex_t* border = &self.structure.borders[node.border]
-        cdef const vertex_t* place_of = &self.structure.place_of[0]
-        cdef Py_ssize_t k, vertex, place
-        cdef offset_t edge
-        cdef double* column
+        cdef Py_ssize_t k
         for k in range(node.columns):
             row_of[node.first + k] = k
         for k in range(node.rows):
             row_of[border[k]] = node.columns + k
+
+    cdef inline void add_edges(
+        self, Graph graph, Supernode* node, Front front, const vertex_t* row_of
+    ) noexcept nogil:
+        """To a cleared table. Each edge comes with the end that is eliminated first."""
+        cdef const vertex_t* place_of = &self.structure.place_of[0]
+        cdef Py_ssize_t k, vertex, place
+        cdef offset_t edge
+        cdef double* column
+        clear(front)
         for k in range(node.columns):
             vertex, column = self.structure.order[node.first + k], front.table
             column += front.stride * k
-            column[front.rows - 1] = self.graph.ground[vertex]
-            for edge in range(self.graph.starts[vertex], self.graph.starts[vertex + 1]):
+            column[front.rows - 1] = graph.ground[vertex]
+            for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
                 # An earlier neighbour lands on the diagonal, which is never read.
-                place = max(place_of[self.graph.neighbours[edge]], node.first + k)
-                column[row_of[place]] = self.graph.weights[edge]
+                place = max(place_of[graph.neighbours[edge]], node.first + k)
+                column[row_of[place]] = graph.weights[edge]
 
     cdef inline void add_children(
         self, Supernode* node, Front front, Worker* worker
     ) noexcept nogil:
-        cdef Py_ssize_t index = node.child, k, row
+        cdef Py_ssize_t index = node.child, side, k, row
         cdef vertex_t* rows = worker.rows
         cdef Supernode* child
         cdef const double* update
@@ -189,11 +212,12 @@ cdef class Assembly:
             for k in range(child.rows):
                 rows[k] = worker.row_of[self.structure.borders[child.border + k]]
             rows[child.rows] = front.rows - 1
-            for k in range(child.rows):
-                column = &front.table[front.stride * rows[k]]
-                for row in range(child.rows - k):
-                    column[rows[k + 1 + row]] += update[row]
-                update += child.rows - k
+            for side in range(sides_of(front)):
+                for k in range(child.rows):
+                    column = &front.table[side * front.mirror + front.stride * rows[k]]
+                    for row in range(child.rows - k):
+                        column[rows[k + 1 + row]] += update[row]
+                    update += child.rows - k
             free(<void*>self.updates[index])
             self.updates[index] = 0
             index = child.sibling
@@ -236,41 +260,61 @@ cdef inline void keep_multipliers(
 
 
 cdef inline double* packed_update(Front front, Py_ssize_t columns) noexcept nogil:
-    cdef Py_ssize_t rows = front.rows - 1 - columns, k
-    cdef double* update = <double*>malloc(trapezoid(rows, 1) * sizeof(double))
+    cdef Py_ssize_t rows = front.rows - 1 - columns, sides = sides_of(front), side, k
+    cdef double* update = <double*>malloc(sides * trapezoid(rows, 1) * sizeof(double))
     cdef double* end = update
-    for k in range(rows if update else 0):
-        memcpy(
-            end, &front.table[(front.stride + 1) * (columns + k) + 1],
-            (rows - k) * sizeof(double),
-        )
-        end += rows - k
+    cdef const double* table
+    for side in range(sides if update else 0):
+        table = &front.table[side * front.mirror + (front.stride + 1) * columns + 1]
+        for k in range(rows):
+            memcpy(end, &table[(front.stride + 1) * k], (rows - k) * sizeof(double))
+            end += rows - k
     return update
 
 
 @cython.final
 cdef class Factor:
-    """L D Lᵀ, for vectors in the order of `structure.position`.
+    """L D Lᵀ or L D U, for vectors in the order of `structure.position`.
 
     Pivots are sums of weights, so the last one of a floating component is exactly zero,
     and that vertex gets potential 0. With negative weights, pivots may be negative too.
     """
 
-    def __init__(self, Structure structure, Graph graph, Kernels kernels, int workers):
+    def __init__(
+        self,
+        Structure structure,
+        Graph graph,
+        Kernels kernels,
+        int workers,
+        Graph transpose=None,
+    ):
+        """A directed graph comes with its `transpose`, and must not be singular."""
         self.structure, self.kernels = structure, kernels
         cdef Py_ssize_t end = structure.values + PANEL
         self.values = arena.empty(end + 2 * structure.size + 1)
         self.values[structure.values:end] = 0  # for loads that overrun
         self.ground_multipliers = self.values[end:end + structure.size]
         self.inverse_pivots = self.values[end + structure.size:]
+        self.inward_values = self.values
+        if transpose is not None:
+            self.inward_values = arena.empty(end)
+            self.inward_values[structure.values:] = 0
         cdef int team = max(1, min(workers, structure.tasks.shape[0] - 1))
-        cdef Assembly assembly = Assembly(graph, self, team)
+        cdef Assembly assembly = Assembly(graph, transpose, self, team)
         assembly.run(team)
         if assembly.found & OUT_OF_MEMORY:
             raise MemoryError("there is no memory for the factor's fronts")
         if assembly.found & BROKEN:
             raise Indefinite("a pivot is zero")
         self.is_definite = not assembly.found & NEGATIVE
+
+    def transposed(self):
+        """The factor of the transposed matrix, which shares these arrays."""
+        cdef Factor other = Factor.__new__(Factor)
+        other.structure, other.kernels = self.structure, self.kernels
+        other.is_definite, other.inverse_pivots = self.is_definite, self.inverse_pivots
+        other.values, other.inward_values = self.inward_values, self.values
+        return other
 
     def largest_multiplier(self):
         """At most 1 if no weight is negative. A pivot that cancels makes it large."""
@@ -305,6 +349,32 @@ cdef class Factor:
                 )
             run_wave(self, wave, False, vector, room, width, team)
 
+    cdef void solve_trees(
+        self,
+        Py_ssize_t first,
+        Py_ssize_t last,
+        double* vector,
+        double* room,
+        Py_ssize_t width,
+    ) noexcept nogil:
+        """A range of supernodes that makes whole trees, in an unthreaded structure."""
+        self.kernels.forward[width > 1](view_of(self, True), first, last, vector, room)
+        self.kernels.backward[width > 1](
+            view_of(self, False), first, last, vector, room
+        )
+
+
+cdef inline FactorView view_of(Factor factor, bint is_forward) noexcept nogil:
+    cdef const double* values = &factor.values[0]
+    if is_forward:
+        values = &factor.inward_values[0]
+    return FactorView(
+        &factor.structure.nodes[0],
+        &factor.structure.slots[0],
+        values,
+        &factor.inverse_pivots[0],
+    )
+
 
 cdef inline Py_ssize_t first_spill(Factor factor, Py_ssize_t wave) noexcept nogil:
     return factor.structure.spills[factor.structure.waves[wave]]
@@ -322,12 +392,7 @@ cdef void run_wave(
     cdef const Py_ssize_t* tasks = &factor.structure.tasks[0]
     cdef Py_ssize_t first = factor.structure.waves[wave]
     cdef Py_ssize_t last = factor.structure.waves[wave + 1]
-    cdef FactorView view = FactorView(
-        &factor.structure.nodes[0],
-        &factor.structure.slots[0],
-        &factor.values[0],
-        &factor.inverse_pivots[0],
-    )
+    cdef FactorView view = view_of(factor, is_forward)
     cdef Substitute substitute = (
         factor.kernels.forward[width > 1] if is_forward
         else factor.kernels.backward[width > 1]

@@ -4,11 +4,17 @@ A front holds weights, and never a diagonal. A pivot is the sum of its column, a
 column over the pivot gives its *multipliers*. Eliminating it adds multiplier * weight
 to the other weights, so with no negative weight nothing is ever subtracted. This is the
 rule of Grassmann, Taksar and Heyman.
+
+A directed graph's front has two *sides*: the weights out, whose sums are the pivots,
+and the weights in. Each side is updated by its own multipliers times the other side's
+weights. An undirected graph's one side is its own other side.
 """
 
 from ..core.lanes cimport Lanes, add, divide, fused, load, repeat, store, sum_lanes
 from ..core.thread_pool cimport share_in_order
-from .kernels cimport BLOCK, BROKEN, NEGATIVE, TILE_ROWS, Front, Kernels
+from .kernels cimport (
+    BLOCK, BROKEN, NEGATIVE, TILE_ROWS, Front, Kernels, side_of, sides_of
+)
 from .structure cimport PANEL, trapezoid
 
 cdef enum:
@@ -79,9 +85,8 @@ cdef inline int eliminate_column(
 ) noexcept nogil:
     """Turn it into multipliers, and update the rest of its panel."""
     cdef double* column = &front.table[front.stride * own]
-    cdef double* other
-    cdef double weights[PANEL]
-    cdef Lanes total = repeat(0), factor
+    cdef double weights[2][PANEL]  # of the other side, for each side
+    cdef Lanes total = repeat(0)
     cdef Py_ssize_t row, k
     for row in range(own + 1, front.rows, 4):
         total = add(total, load(&column[row]))
@@ -90,64 +95,101 @@ cdef inline int eliminate_column(
         for row in range(own + 1, front.rows):
             if column[row] != 0:
                 return BROKEN
-        return 0
+        return BROKEN if front.mirror else 0  # a directed graph comes grounded
     for k in range(own + 1, panel_end):
-        weights[k - own] = column[k]
-    factor = repeat(pivot[0])
+        weights[0][k - own], weights[1][k - own] = column[front.mirror + k], column[k]
+    divide_and_update(front, own, panel_end, pivot[0], weights[0])
+    if front.mirror:
+        divide_and_update(side_of(front, 1), own, panel_end, pivot[0], weights[1])
+    return NEGATIVE * (pivot[0] < 0)
+
+
+cdef inline void divide_and_update(
+    Front front,
+    Py_ssize_t own,
+    Py_ssize_t panel_end,
+    double pivot,
+    const double* weights,
+) noexcept nogil:
+    cdef double* column = &front.table[front.stride * own]
+    cdef double* other
+    cdef Lanes factor = repeat(pivot)
+    cdef Py_ssize_t row, k
     for row in range(own + 1, front.rows, 4):
         store(&column[row], divide(load(&column[row]), factor))
     for k in range(own + 1, panel_end):
         other, factor = &front.table[front.stride * k], repeat(weights[k - own])
         for row in range(k + 1, front.rows, 4):
             store(&other[row], fused(load(&column[row]), factor, load(&other[row])))
-    return NEGATIVE * (pivot[0] < 0)
+
+
+cdef inline void update_panel(
+    Front front,
+    Py_ssize_t panel,
+    Py_ssize_t width,
+    Py_ssize_t first,
+    Py_ssize_t last,
+    const double* pivots,
+) noexcept nogil:
+    """Add what the eliminated columns from `first` to `last` give to one panel."""
+    cdef const double* multipliers = &front.table[front.stride * first]
+    cdef Py_ssize_t depth = last - first, column, row, k
+    weights_of_rows(
+        front.room, &multipliers[front.mirror + panel], front.stride, pivots, depth
+    )
+    for column in range(width, PANEL):
+        for k in range(depth):
+            front.room[PANEL * k + column] = 0
+    for row from panel <= row < front.rows by TILE_ROWS:
+        add_tile(
+            &front.table[front.stride * panel + row], front.stride,
+            &multipliers[row], front.stride, front.room, depth,
+        )
 
 
 cdef int eliminate(
     Front front, Py_ssize_t first, Py_ssize_t last, double* pivots, int team
 ) noexcept nogil:
     """At most BLOCK columns. Returns what was wrong with any of their pivots."""
-    cdef double* multipliers = &front.table[front.stride * first]
-    cdef Py_ssize_t panel, end, row, k, column
+    cdef Py_ssize_t sides = sides_of(front), side, panel, end, column
     cdef int found = 0
     for panel from first <= panel < last by PANEL:
         end = min(panel + PANEL, last)
-        weights_of_rows(
-            front.room, &multipliers[panel], front.stride, pivots, panel - first
-        )
-        for column in range(end - panel, PANEL):
-            for k in range(panel - first):
-                front.room[PANEL * k + column] = 0
-        for row from panel <= row < (front.rows if panel > first else 0) by TILE_ROWS:
-            add_tile(
-                &front.table[front.stride * panel + row], front.stride,
-                &multipliers[row], front.stride, front.room, panel - first,
-            )
+        for side in range(sides if panel > first else 0):
+            update_panel(side_of(front, side), panel, end - panel, first, panel, pivots)
         for column in range(panel, end):
             found |= eliminate_column(front, column, end, &pivots[column - first])
     if front.rows - last >= PACKED_ROWS:
         update_in_stripes(front, first, last, pivots, team)
         return found
-    for column from last <= column < front.rows - 1 by PANEL:
-        weights_of_rows(
-            front.room, &multipliers[column], front.stride, pivots, last - first
-        )
-        for row from column <= row < front.rows by TILE_ROWS:
-            add_tile(
-                &front.table[front.stride * column + row], front.stride,
-                &multipliers[row], front.stride, front.room, last - first,
-            )
+    for side in range(sides):
+        for panel from last <= panel < front.rows - 1 by PANEL:
+            update_panel(side_of(front, side), panel, PANEL, first, last, pivots)
     return found
 
 
 cdef void update_in_stripes(
     Front front, Py_ssize_t first, Py_ssize_t last, const double* pivots, int team
 ) noexcept nogil:
-    cdef const double* multipliers = &front.table[front.stride * first + last]
-    cdef Py_ssize_t rows = front.rows - last, depth = last - first, row, k
+    cdef Py_ssize_t rows = front.rows - last, side
     cdef Py_ssize_t stripes = (rows + STRIPE - 2) // STRIPE
+    cdef Update update
+    for side in range(sides_of(front)):
+        pack_multipliers(side_of(front, side), first, last)
+    for side in range(sides_of(front)):
+        update = Update(side_of(front, side), last, last - first, pivots)
+        share_in_order(
+            update_stripe, &update, stripes, team if rows >= THREADED_ROWS else 1
+        )
+
+
+cdef inline void pack_multipliers(
+    Front front, Py_ssize_t first, Py_ssize_t last
+) noexcept nogil:
+    cdef const double* multipliers = &front.table[front.stride * first + last]
+    cdef Py_ssize_t depth = last - first, row, k
     cdef double* packed
-    for row from 0 <= row < rows by TILE_ROWS:
+    for row from 0 <= row < front.rows - last by TILE_ROWS:
         packed = &front.room[depth * row]
         for k in range(depth):
             store(&packed[TILE_ROWS * k], load(&multipliers[front.stride * k + row]))
@@ -155,10 +197,6 @@ cdef void update_in_stripes(
                 &packed[TILE_ROWS * k + 4],
                 load(&multipliers[front.stride * k + row + 4]),
             )
-    cdef Update update = Update(front, last, depth, pivots)
-    share_in_order(
-        update_stripe, &update, stripes, team if rows >= THREADED_ROWS else 1
-    )
 
 
 cdef void update_stripe(void* job, Py_ssize_t stripe, int _member) noexcept nogil:
@@ -176,7 +214,8 @@ cdef void update_stripe(void* job, Py_ssize_t stripe, int _member) noexcept nogi
         top = column - column % TILE_ROWS
         weights_of_rows(
             &weights[depth * (column - first)],
-            &front.room[depth * top + column - top], TILE_ROWS, pivots, depth,
+            &front.room[front.mirror + depth * top + column - top], TILE_ROWS, pivots,
+            depth,
         )
     for band from first <= band < rows by BAND:
         for column from first <= column < last by PANEL:

@@ -16,6 +16,9 @@ cdef struct Front:  # a dense table of weights, by columns. The ground is its la
     Py_ssize_t stride
     Py_ssize_t rows
     double* room  # for BLOCK * stride values
+    # A directed graph has a second table and room, this far on. In the first, a column
+    # holds its vertex's weights out, and in the second its weights in. Otherwise 0.
+    Py_ssize_t mirror
 
 
 cdef struct FactorView:  # a factor, as substitution reads it
@@ -39,6 +42,19 @@ cdef class Kernels:
     cdef Invert invert
     cdef Substitute forward[2]  # for one right-hand side, and for a block
     cdef Substitute backward[2]
+
+
+cdef inline Py_ssize_t sides_of(Front front) noexcept nogil:
+    return 2 if front.mirror else 1
+
+
+cdef inline Front side_of(Front front, Py_ssize_t side) noexcept nogil:
+    """Side 1 has the two tables swapped."""
+    if side:
+        front.table += front.mirror
+        front.room += front.mirror
+        front.mirror = -front.mirror
+    return front
 
 
 cdef inline Py_ssize_t stride_for(Py_ssize_t rows) noexcept nogil:

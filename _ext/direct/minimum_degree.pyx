@@ -90,9 +90,17 @@ cdef class Ordering:
     cdef double work
 
     def __init__(
-        self, Graph graph, double most_values, double most_products, double most_work
+        self,
+        Graph graph,
+        double most_values,
+        double most_products,
+        double most_work,
+        bint has_hubs=True,
     ):
-        """`most_work` bounds the entries of lists that are read on the way."""
+        """`most_work` bounds the entries of lists that are read on the way.
+
+        Only without hubs is each component of the graph sure to be a tree of its own.
+        """
         self.size = self.left = graph.size
         if graph.entries + graph.size > INT32_MAX // 8:
             self.values = self.products = graph.entries // 2
@@ -109,7 +117,7 @@ cdef class Ordering:
         self.first_of_hash = self.room[13 * rows:14 * rows]
         self.first_of_score = self.room[14 * rows:]
         self.room[12 * rows:] = NONE
-        cdef Py_ssize_t most_degree = hub_degree(graph)
+        cdef Py_ssize_t most_degree = hub_degree(graph) if has_hubs else graph.size
         cdef double pause, clique = 0
         with nogil:
             self.read(graph, most_degree)

@@ -88,7 +88,7 @@ cdef class Descent:
         self, Supernode* node, double* table, const double* above
     ) noexcept nogil:
         cdef Py_ssize_t rows = node.columns + node.rows + 1, k
-        cdef Front front = Front(table, stride_for(rows), rows, &self.room[0])
+        cdef Front front = Front(table, stride_for(rows), rows, &self.room[0], 0)
         cdef offset_t pair
         cdef const double* column
         memset(table, 0, front.stride * (rows + PANEL) * sizeof(double))

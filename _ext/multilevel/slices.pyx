@@ -30,6 +30,22 @@ cpdef Py_ssize_t length_of(Py_ssize_t size) noexcept:
     return (size + LANES - 1) // LANES * LANES + MARGIN
 
 
+def sweep_diagonal(Graph graph):
+    """The ground plus the heads of each row's weights."""
+    result = arena.empty(graph.size)
+    cdef double[::1] diagonal = result
+    cdef Py_ssize_t vertex
+    cdef offset_t edge
+    cdef double total
+    with nogil:
+        for vertex in range(graph.size):
+            total = graph.ground[vertex]
+            for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
+                total += head_of(graph.weights[edge])
+            diagonal[vertex] = total
+    return result
+
+
 cdef inline bint within(vertex_t column, vertex_t first, uint32_t count) noexcept nogil:
     return <uint32_t>(column - first) < count
 
@@ -39,6 +55,7 @@ cdef int measure_chunk(
     Graph graph,
     const vertex_t[::1] order,
     const vertex_t[::1] position,
+    const double[::1] diagonals,
     Py_ssize_t chunk,
 ) noexcept nogil:
     """Find the slices' lengths and the diagonals. Damping waits in `ground`."""
@@ -72,6 +89,8 @@ cdef int measure_chunk(
                 diagonal += head_of(weights[edge])
                 tails |= <uint32_t>bits_of(weights[edge])
             damping = damping_of(weight_across, diagonal)
+            if diagonals is not None:
+                diagonal, damping = diagonals[vertex], 0
             found |= NEGATIVE_DIAGONAL * (diagonal < 0)
             if diagonal > 0:
                 sliced.ground[row] = damping
@@ -158,12 +177,15 @@ cdef class Slicing:
     cdef SlicedGraph sliced
     cdef Graph graph
     cdef const vertex_t[::1] order, position
+    cdef const double[::1] diagonal
     cdef int64_t found
 
     cdef void measure(self, Py_ssize_t chunk, int _member) noexcept nogil:
         set_flags(
             &self.found,
-            measure_chunk(self.sliced, self.graph, self.order, self.position, chunk),
+            measure_chunk(
+                self.sliced, self.graph, self.order, self.position, self.diagonal, chunk
+            ),
         )
 
     cdef void fill(self, Py_ssize_t chunk, int _member) noexcept nogil:
@@ -190,10 +212,13 @@ cdef class SlicedGraph:
         const vertex_t[::1] position,
         bint exact,
         int workers,
+        const double[::1] diagonal=None,
     ):
+        """If a `diagonal` is given, sweeps divide by that, and are not damped."""
         cdef Py_ssize_t slices = (graph.size + LANES - 1) // LANES, kind, index
         cdef Slicing job = Slicing()
         job.sliced, job.graph, job.order, job.position = self, graph, order, position
+        job.diagonal = diagonal
         cdef offset_t end = 0
         self.rows = LANES * slices
         self.length = length_of(graph.size) + position.shape[0] - graph.size

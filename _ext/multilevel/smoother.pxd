@@ -18,4 +18,8 @@ cdef class GaussSeidel(Smoother):
     pass
 
 
+cdef class DirectedGaussSeidel(GaussSeidel):
+    pass
+
+
 cdef void copy_swept(LevelVectors level, Py_ssize_t chunk) noexcept nogil

@@ -104,6 +104,17 @@ cdef class GaussSeidel(Smoother):
         level.each_chunk(level.steps.sweep_backward, False)
 
 
+cdef class DirectedGaussSeidel(GaussSeidel):
+    """A row's own edges do not show which rows read it, so none is left out."""
+
+    cdef void prolong(self, LevelVectors level) noexcept nogil:
+        level.each_chunk(level.steps.prolong, False)
+
+    cdef void post_smooth(self, LevelVectors level) noexcept nogil:
+        level.each_chunk(copy_swept, False)
+        level.each_chunk(level.steps.sweep_backward, False)
+
+
 cdef void start_from_zero(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
     cdef Py_ssize_t first = level.width * level.core.bounds[chunk]
     cdef Py_ssize_t count = level.width * level.core.bounds[chunk + 1] - first

@@ -12,7 +12,7 @@ from ..core.lanes cimport (
 )
 from ..core.thread_pool cimport Work, share
 from ..core.types cimport WIDTH, Eight, One, offset_t, two_sum, vertex_t, width_t
-from ..direct.exact cimport ExactSolve
+from ..direct.exact cimport Substitution
 
 import numpy as np
 
@@ -68,9 +68,9 @@ cdef enum Pass:
 
 @cython.final
 cdef class CheckedSolve:
-    """x = right * G⁺ (left * b), for the graph G of one caller's `ExactSolve`."""
+    """x = right * G⁺ (left * b), for the graph G of one caller's `Substitution`."""
 
-    cdef ExactSolve exact
+    cdef Substitution exact
     cdef Graph graph
     cdef Rows rows
     cdef Limits limits
@@ -82,12 +82,19 @@ cdef class CheckedSolve:
     cdef double imbalances[WIDTH]
     cdef Columns source, target
     cdef Findings findings[MAX_CHUNKS]
-    cdef bint is_scaled, is_mostly_serial
+    cdef bint is_scaled
     cdef int team
     cdef Pass step
 
     def __init__(
-        self, ExactSolve exact, Graph graph, rows, scalings, nulls, limits, int workers
+        self,
+        Substitution exact,
+        Graph graph,
+        rows,
+        scalings,
+        nulls,
+        limits,
+        int workers,
     ):
         """`rows` is from `describe_rows`, and `nulls` is (spans, sizes).
 
@@ -109,7 +116,6 @@ cdef class CheckedSolve:
         self.potentials = self.supplies[exact.width * graph.size:]
         self.means = np.empty(2 * exact.width * self.sizes.shape[0] + 1)
         self.lost = self.means[exact.width * self.sizes.shape[0]:]
-        self.is_mostly_serial = 2 * exact.pivots.count > graph.size
         is_large = exact.width * (graph.entries + graph.size) >= THREADED_WORK
         self.team = graph.team(workers) if is_large else 1
 
@@ -178,7 +184,8 @@ cdef void run(CheckedSolve solve, width_t* kind) noexcept nogil:
 
 cdef void each_chunk(CheckedSolve solve, Pass step, width_t* kind) noexcept nogil:
     # Threads that scatter would fight over cache lines.
-    cdef int team = 1 if step == SCATTER and solve.is_mostly_serial else solve.team
+    cdef bint is_serial = step == SCATTER and solve.exact.is_mostly_serial
+    cdef int team = 1 if is_serial else solve.team
     solve.step = step
     if width_t is One:
         share(<Work>pass_over_one, <void*>solve, solve.graph.chunks, team)

@@ -25,14 +25,14 @@ class DualKOSZ:
     ----------
     A : sparse or dense matrix, shape (n, n)
         A Laplacian, connected or not, or a relative: grounded, cotangent, negated,
-        normalised, row-scaled, signed, or with rows that fix an unknown. It may have a
-        few constraints, such as a Lagrange multiplier or a row of ones.
+        normalised, row-scaled, signed, directed, or with rows that fix an unknown. It
+        may have a few constraints, such as a Lagrange multiplier or a row of ones.
         It is copied, so it may change afterwards.
     method : str
         ``"multilevel"`` chooses between a factor and a multigrid cycle, and
         ``"direct"`` always factors. ``"recursive"`` is the paper's method, as a
         cycle of cut toggles. Its simpler ones are far slower: ``"toggle"``,
-        ``"batched"`` and ``"kosz"``.
+        ``"batched"`` and ``"kosz"``. Only the first two methods take directed graphs.
     rng : int or anything that `numpy.random.default_rng` takes
         The source of a method's random choices. ``"multilevel"`` makes none.
     workers : int, optional
@@ -49,8 +49,8 @@ class DualKOSZ:
     ValueError
         If A is not square, not finite, or has corrupt index arrays.
     UnsupportedMatrixError
-        If A is complex, indefinite, or neither symmetric nor a scaling of a symmetric
-        matrix. Some of these only `solve` finds.
+        If A is complex, indefinite, or far from every Laplacian, directed or not. Some
+        of these only `solve` finds.
 
     Examples
     --------
@@ -178,9 +178,10 @@ class DualKOSZ:
         return (answer.x, answer.report(b)) if full_output else answer.x
 
     def aspreconditioner(self) -> LinearOperator:
-        """A fixed, linear, symmetric, positive estimate of A's inverse, for ``M=``.
+        """A fixed, linear estimate of A's inverse, for ``M=``.
 
-        A must be symmetric. If it is negated, this estimates the inverse of -A.
+        For a symmetric A it is symmetric and positive, so if A is negated, it
+        estimates the inverse of -A. For any other A it has a transpose.
         """
         return PreconditionerOperator(self._solver, copy(self))
 
@@ -195,10 +196,14 @@ class DualKOSZ:
     def __repr__(self) -> str:
         solver = self._solver
         graph, floating = solver.system.graph, solver.system.null_space.dimension
+        is_directed = solver.system.unconstrained.mapping.is_directed
+        edges = (
+            f"{graph.entries:,} directed" if is_directed else f"{graph.entries // 2:,}"
+        )
         reason = solver.method.reason and f"\nchosen since {solver.method.reason}"
         return (
             f"DualKOSZ(method={solver.settings.method!r}): {graph.size:,} vertices, "
-            f"{graph.entries // 2:,} edges, floating components: {floating:,}\n"
+            f"{edges} edges, floating components: {floating:,}\n"
             f"{solver.method.describe()}{reason}"
         )
 

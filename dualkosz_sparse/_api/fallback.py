@@ -49,7 +49,7 @@ class WithFallback:
         splu_options: tuple[Any, ...] = (),
         may_fall_back: bool = True,
     ) -> None:
-        self._set_up, self._splu_options = set_up, splu_options
+        self._splu_options = splu_options
         self._started, self._options = time.perf_counter(), spsolve_options
         self.ours: Solver | None = None
         self.theirs: SuperLU | None = None
@@ -88,13 +88,6 @@ class WithFallback:
         assert self.theirs is not None
         return self.theirs.matrix.astype(self.theirs.dtype)
 
-    @lazy
-    def _ours_transposed(self) -> Solver | None:
-        assert self.ours is not None
-        if self.ours.system.stored.symmetric:
-            return self.ours
-        return self._set_up(self.matrix().T)
-
     def solve(
         self,
         b: NDArray[Any],
@@ -104,7 +97,10 @@ class WithFallback:
     ) -> Answer:
         solver = ours = error = None
         try:
-            solver = self._ours_transposed if transposed and self.ours else self.ours
+            if transposed and self.ours and not self.ours.system.stored.symmetric:
+                solver = self.ours.transposed
+            else:
+                solver = self.ours
             if solver and not self.theirs:
                 ours = solver.solve(b, request, may_refuse=not may_fall_back)
                 error = next(filter(None, (o.refusal for o in ours.outcomes)), None)

@@ -138,11 +138,12 @@ def dualkosz_preconditioner(
     workers: int | None = None,
     **options: Any,
 ) -> LinearOperator:
-    """One fixed, linear, symmetric, positive estimate of A's inverse.
+    """One fixed, linear estimate of A's inverse, for ``M=``. A may be singular.
 
-    It serves as ``M=`` in SciPy's `cg`, `minres` and `lobpcg`, for a singular A too.
-    It is one cycle, unless `solves` or `method` asks for a factor. The arguments are
-    those of `DualKOSZ`.
+    For a symmetric A it is symmetric and positive, and serves SciPy's `cg`, `minres`
+    and `lobpcg`. For a directed graph it serves `gmres` and `bicgstab`, and has the
+    transpose that `bicg` needs. It is one cycle, unless `solves` or `method` asks for a
+    factor. The arguments are those of `DualKOSZ`.
 
     Examples
     --------

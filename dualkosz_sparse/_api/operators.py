@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from .._core.errors import UnbalancedSupplyWarning, UnsupportedMatrixError, warn
+from .._core.lazy import lazy
 from .._core.types import Matrix
 from .._solve.preconditioner import Preconditioner
 from .._solve.solver import Solver
@@ -47,14 +48,14 @@ class Operator(LinearOperator):
         return self._solver.system.mapping.is_symmetric
 
     def _rmatmat(self, block: Matrix) -> NDArray[Any]:
-        if not self._is_symmetric():
-            raise NotImplementedError("A is not symmetric; set up its transpose")
-        return self._matmat(block)
+        return (self if self._is_symmetric() else self._transposed)._matmat(block)
 
     def _rmatvec(self, vector: Matrix) -> NDArray[Any]:
-        if not self._is_symmetric():
-            raise NotImplementedError("A is not symmetric; set up its transpose")
-        return self._matvec(vector)
+        return (self if self._is_symmetric() else self._transposed)._matvec(vector)
+
+    @lazy
+    def _transposed(self) -> "Operator":
+        return type(self)(self._solver.transposed, self._owner)
 
     def _adjoint(self) -> LinearOperator:
         return self if self._is_symmetric() else super()._adjoint()
@@ -69,15 +70,11 @@ class PreconditionerOperator(Operator):
     _maker = "aspreconditioner"
 
     def __init__(self, solver: Solver, owner: object) -> None:
-        if not solver.system.mapping.is_symmetric:
-            raise UnsupportedMatrixError(
-                "A is not symmetric, so no symmetric preconditioner fits it; "
-                "dualkosz_solve and DualKOSZ.solve do take it"
-            )
         if solver.system.interior:
             raise UnsupportedMatrixError(
-                "A is not positive semidefinite, as it has constraints, so no positive "
-                "preconditioner fits it; dualkosz_solve and DualKOSZ.solve do take it"
+                "A is not positive semidefinite, as it has constraints, so no "
+                "preconditioner of ours fits it; dualkosz_solve and DualKOSZ.solve do "
+                "take it"
             )
         super().__init__(solver, owner)
         self._estimate = Preconditioner(
@@ -86,6 +83,13 @@ class PreconditionerOperator(Operator):
 
     def _apply(self, vectors: Matrix) -> NDArray[Any]:
         return self._estimate(vectors)
+
+    @lazy
+    def _transposed(self) -> "PreconditionerOperator":
+        twin = object.__new__(PreconditionerOperator)
+        Operator.__init__(twin, self._solver, self._owner)
+        twin._estimate = self._estimate.transposed()
+        return twin
 
 
 class InverseOperator(Operator):

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 from .._ext.core.graph import Graph
 from .types import Floats
+
+Chosen = TypeVar("Chosen", bound="Method")
 
 
 class Goal(NamedTuple):
@@ -33,6 +35,7 @@ class Progress(NamedTuple):
     iterations: int
     norms: list[float]  # the method's own estimates of the residual, on the way
     met_negative_energy: bool = False  # which ended it: rounding, or an indefinite A
+    has_given_up: bool = False  # since a factor would be quicker
 
 
 class Workspace:
@@ -79,7 +82,7 @@ class Method:
         """A table of what set-up built."""
         return ""
 
-    def since(self, reason: str) -> "Method":
+    def since(self: "Chosen", reason: str) -> "Chosen":
         self.reason = reason
         return self
 

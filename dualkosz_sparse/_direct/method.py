@@ -1,15 +1,14 @@
 """The direct method: eliminate the vertices of low degree, and factor the rest."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cache, partial
 
 from .._core.method import Correction, Method, Progress, Workspace
 from .._core.pool import Pool
-from .._core.types import Floats, Vertices
+from .._core.types import Floats
 from .._ext.core.graph import Graph, Indefinite
-from .._ext.direct.elimination import Pivots
-from .._ext.direct.exact import ExactSolve
-from .._ext.direct.factor import Factor
+from .._ext.direct.exact import ExactSolve, Substitution
 from .factorization import factor
 from .low_degree import Thinned, thin_if_large
 from .plan import FactorPlan
@@ -21,10 +20,17 @@ SMALLEST_BLOCK, BLOCK = 3, 8
 MOST_GROWTH = 2.0**30
 
 
-class Direct(Method):
+class Factored(Method):
+    """A method whose solves are compiled substitutions."""
+
     default_maxiter = 100  # steps of refinement
     is_steady = is_exact = True
 
+    def solver(self, is_block: bool, threads: int) -> Substitution:
+        raise NotImplementedError
+
+
+class Direct(Factored):
     def __init__(
         self,
         thinned: Thinned,
@@ -58,8 +64,10 @@ class Direct(Method):
         return ExactSolve(self.factor, self.pivots, self.position, is_block, threads)
 
     def workspace(self, threads: int) -> AbstractContextManager["DirectWorkspace"]:
-        parts = self.factor, self.pivots, self.position
-        return self._idle.lend(threads, lambda: DirectWorkspace(*parts, threads))
+        make = partial(ExactSolve, self.factor, self.pivots, self.position)
+        return self._idle.lend(
+            threads, lambda: DirectWorkspace(partial(make, workers=threads))
+        )
 
     def prepare_preconditioner(self) -> None:
         if not self.factor.is_definite:
@@ -77,12 +85,9 @@ class Direct(Method):
 class DirectWorkspace(Workspace):
     width = BLOCK
 
-    def __init__(
-        self, factor: Factor, pivots: Pivots, position: Vertices, threads: int
-    ) -> None:
-        self._solver = cache(
-            partial(ExactSolve, factor, pivots, position, workers=threads)
-        )
+    def __init__(self, make: Callable[[bool], Substitution]) -> None:
+        """`make` is told whether it is for a block."""
+        self._solver = cache(make)
 
     def correct(self, asked: list[Correction]) -> list[Progress]:
         self.precondition([r.residual for r in asked], [r.out for r in asked])

@@ -1,5 +1,6 @@
 """Set-up of a hierarchy: eliminate, aggregate, contract, and repeat."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,6 @@ from .._ext.core.relabel import breadth_first_order, relabel
 from .._ext.multilevel.colouring import sweep_order
 from .._ext.multilevel.slices import SlicedGraph
 from .._ext.multilevel.slivers import negative_fractions, sliver_corners
-from .._ext.multilevel.transfer import Transfer
 from .levels import (
     Descent,
     Level,
@@ -24,6 +24,7 @@ from .levels import (
     gauss_seidel,
     smoothed_level,
     stack_levels,
+    transfer_to,
 )
 from .w_cycle import WORK_DECAY, plan_visits
 
@@ -156,9 +157,8 @@ class Builder:
             if stuck > CORNER_FRACTIONS[1]:
                 self.corners = corners[:0]
             return Budget(self.signed)
-        if graph.size**2 <= 2 * self.top_entries:
-            values = EXACT_FILL[1] * graph.entries
-            return Budget(Size(values, LAST_PRODUCTS * self.top_entries))
+        if budget := budget_of_last(graph, self.top_entries):
+            return budget
         if depth == 1 and _has_lasting_negatives(graph):
             return Budget(self.signed, ordering_time=0)
         return None
@@ -186,12 +186,16 @@ class Builder:
             return level, None
         if (below := self.coarsening.sparsified(coarse, threads)) is not coarse:
             level.is_above_sample, self.deepest_sparsified = True, depth + 1
-        return level, Descent(
-            below,
-            lambda lower: Transfer(
-                core, order, aggregate_of, lower.position, lower.length
-            ),
-        )
+        return level, Descent(below, partial(transfer_to, core, order, aggregate_of))
+
+
+def budget_of_last(graph: Graph, top_entries: int) -> Budget | None:
+    """For a lower level's factor, if the level is small enough to be the last."""
+    if graph.size <= TINY_SIZE:
+        return Budget()
+    if graph.size**2 > 2 * top_entries:
+        return None
+    return Budget(Size(EXACT_FILL[1] * graph.entries, LAST_PRODUCTS * top_entries))
 
 
 def _budget_of_top(whole: Graph, graph: Graph) -> Budget | None:

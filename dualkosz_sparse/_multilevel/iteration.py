@@ -98,14 +98,18 @@ class Multilevel(Method):
         return self._idle.lend(threads, make)
 
     def describe(self) -> str:
-        lines = ["level   vertices      edges  eliminated  then"]
-        for depth, level in enumerate(self.levels):
-            if level.core is None:
-                step = "solved exactly"
-            else:
-                step = "visited twice" if len(level.steps) > 1 else "visited once"
-            lines.append(
-                f"{depth:5} {len(level.position):10,} {level.entries // 2:10,} "
-                f"{level.pivots.count:11,}  {step}"
-            )
-        return self.heading + "\n".join(lines)
+        return self.heading + describe_levels(self.levels)
+
+
+def describe_levels(levels: list[Level], ends_per_edge: int = 2) -> str:
+    lines = ["level   vertices      edges  eliminated  then"]
+    for depth, level in enumerate(levels):
+        if level.core is None:
+            step = "solved exactly"
+        else:
+            step = "visited twice" if len(level.steps) > 1 else "visited once"
+        lines.append(
+            f"{depth:5} {len(level.position):10,} {level.entries // ends_per_edge:10,} "
+            f"{level.pivots.count:11,}  {step}"
+        )
+    return "\n".join(lines)

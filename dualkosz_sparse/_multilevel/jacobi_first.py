@@ -14,6 +14,7 @@ from .._core.method import Correction, Method, Progress, Workspace
 from .._core.scaling import norm
 from .._core.types import Floats
 from .._ext.core import arena
+from .._ext.core.graph import Graph
 from .._ext.multilevel.forest_relaxation import ForestRelaxation
 from .._ext.multilevel.jacobi import JacobiIteration, ball_radius
 from .._ext.system.matrix import Trait
@@ -65,6 +66,12 @@ def suits_jacobi(system: System) -> bool:
         ]
         if np.any((totals[0] != 0) & (totals[0] < LEAST_GROUND * totals[1])):
             return False
+    return is_expander(graph) and (
+        not _is_rough(stored) or _heaviest_fraction(stored) >= HEAVIEST_EDGE
+    )
+
+
+def is_expander(graph: Graph) -> bool:
     ball = min(BALL, graph.size // 2)
     votes = {True: 0, False: 0}
     for k in range(SEEDS):
@@ -73,9 +80,7 @@ def suits_jacobi(system: System) -> bool:
         votes[expands] += 1
         if 2 * votes[expands] > SEEDS:
             break
-    return votes[True] > votes[False] and (
-        not _is_rough(stored) or _heaviest_fraction(stored) >= HEAVIEST_EDGE
-    )
+    return votes[True] > votes[False]
 
 
 def _is_rough(stored: StoredMatrix) -> bool:

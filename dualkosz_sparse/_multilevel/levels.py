@@ -63,6 +63,12 @@ class Descent(NamedTuple):
     transfer_to: Callable[[Level], Transfer]
 
 
+def transfer_to(
+    core: SlicedGraph, order: Vertices, aggregate_of: Vertices, below: Level
+) -> Transfer:
+    return Transfer(core, order, aggregate_of, below.position, below.length)
+
+
 def stack_levels(
     graph: Graph, make: Callable[[Graph, int], tuple[Level, Descent | None] | None]
 ) -> list[Level] | None:
@@ -83,7 +89,7 @@ def stack_levels(
 
 
 def factored_level(whole: Graph, thinned: Thinned, structure: Structure) -> Level:
-    level = _placed(whole, thinned, structure.position, thinned.graph.size, 1)
+    level = placed(whole, thinned, structure.position, thinned.graph.size, 1)
     level.base = factor(structure, thinned.graph, 1)
     return level
 
@@ -96,12 +102,12 @@ def smoothed_level(
     smoother: Smoother,
     threads: int,
 ) -> Level:
-    level = _placed(whole, thinned, row_of, core.length, threads)
+    level = placed(whole, thinned, row_of, core.length, threads)
     level.core, level.smoother = core, smoother
     return level
 
 
-def _placed(
+def placed(
     whole: Graph, thinned: Thinned, row_of: Vertices, first_pivot: int, threads: int
 ) -> Level:
     position, pivots = thinned.place(row_of, first_pivot, threads)

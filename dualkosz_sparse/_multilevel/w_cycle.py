@@ -24,6 +24,18 @@ def sweep_work(vertices: int, entries: int) -> float:
     return entries + VERTEX_WORK * vertices
 
 
+def visited_twice(
+    works: list[float], single: Container[int] = (), decay: float = WORK_DECAY
+) -> list[bool]:
+    """For each level, whether the work allows it. Those in `single` get one visit."""
+    visits, twice = 1, [False]
+    for depth in range(1, len(works)):
+        is_cheap = 2 * visits * works[depth] <= decay**depth * works[0]
+        twice.append(is_cheap and depth not in single)
+        visits *= 1 + twice[-1]
+    return twice
+
+
 def plan_visits(
     works: list[float], single: Container[int] = (), decay: float = WORK_DECAY
 ) -> list[Visit]:
@@ -34,11 +46,7 @@ def plan_visits(
     (cycle * matrix) at each level. Two Chebyshev steps are positive up to it, and never
     multiply it further.
     """
-    visits, twice = 1, [False]
-    for depth in range(1, len(works)):
-        is_cheap = 2 * visits * works[depth] <= decay**depth * works[0]
-        twice.append(is_cheap and depth not in single)
-        visits *= 1 + twice[-1]
+    twice = visited_twice(works, single, decay)
     plan, bound = [Visit()] * len(works), 1.0
     for depth in range(len(works) - 1, 0, -1):
         if math.isinf(works[depth]):

@@ -18,11 +18,8 @@ from .._ext.solve.certificate import tree_sums
 from .._ext.system.rows import row_sums
 from .._ext.system.singularity import Reading
 from .._system.mapping import GraphProblem
-from .._system.reduction import reduce_to_graph
-from .._system.stored import read_matrix
 from .._system.system import System, require_positive_weights
-from .._system.validation import as_matrix, read_guess, read_vectors, slabs
-from .choice import Planner
+from .._system.validation import slabs
 from .columns import real_columns
 
 # A flow w (x_i - x_j), or a ground's, is within this fraction of its exact value.
@@ -40,7 +37,8 @@ class Certificate:
     ----------
     energy_error : float
         Bounds ``‖x - x*‖_A / ‖x*‖_A``. For a negated or nonsymmetric A, the norm is
-        that of the symmetric positive matrix that it reduces to.
+        that of the symmetric positive matrix that it reduces to. A directed graph has
+        no such norm, and gets ``inf``.
     max_error : float
         Bounds ``max|x - x*|``, up to a null vector of A.
     """
@@ -49,45 +47,60 @@ class Certificate:
     max_error: float
 
 
-@quiet_arithmetic
-def certify(A: Matrix, x: Matrix, b: Matrix) -> Certificate:
-    """Bound the error of an approximate solution of ``A @ x = b``, in O(nonzeros).
+class Bounds:
+    """Bounds the error of any number of columns, in the caller's units."""
 
-    The residual is routed along a spanning forest. The energy of that flow is twice
-    the paper's duality gap, and is at least the squared error. If b does not sum to
-    zero on a floating component, x* is the least-squares solution.
+    system: System
 
-    Raises
-    ------
-    UnsupportedMatrixError
-        If no bound holds, as with negative weights. The message says why.
+    def certify(self, x: NDArray[Any], b: NDArray[Any], threads: int) -> Certificate:
+        system, is_complex = self.system, "c" in (x.dtype.kind, b.dtype.kind)
+        b = system.stored.without_infinite_rows(b)
+        energy_error = max_error = 0.0
+        for guess, column in zip(
+            real_columns(x, is_complex), real_columns(b, is_complex), strict=True
+        ):
+            exponent = exponent_of(guess) + system.exponent
+            exponent = system.supply_exponent(column) if column.any() else exponent
+            unit = exponent - system.exponent
+            supply = rescale(column, -exponent, np.empty(system.size))
+            potentials = rescale(guess, -unit, np.empty(system.size))
+            relative, largest = self.bound(supply, potentials, threads)
+            energy_error = max(energy_error, relative)
+            max_error = max(max_error, ldexp(largest, unit))
+        return Certificate(energy_error, max_error * (1 + is_complex) ** 0.5)
 
-    Examples
-    --------
-    >>> from dualkosz_sparse import certify
-    >>> path = [[1, -1, 0], [-1, 2, -1], [0, -1, 1]]
-    >>> round(certify(path, [1.001, 0, -1], [1, 0, -1]).max_error, 6)
-    0.001
-    """
-    threads = thread_count(None)
-    system = reduce_to_graph(read_matrix(as_matrix(A), threads), threads, Planner())
-    b = read_vectors(b, system.size, "b")
-    x = read_guess(x, b, "x")
-    return Certifier(system).certify(x, b, threads)
+    def bound(
+        self, supply: Floats, potentials: Floats, threads: int
+    ) -> tuple[float, float]:
+        """The two bounds, for one column in the system's own units."""
+        raise NotImplementedError
 
 
 class Prover:
-    """A system's bounds, if any hold. The forest is built when it is first needed."""
+    """A system's bounds, if any hold. They are set up when they are first needed."""
 
     def __init__(self, system: System, workers: int | None) -> None:
         self.system, self.workers = system, workers
 
+    def bounds(self) -> Bounds:
+        """Raises an error that says why, if none hold."""
+        return Certifier(self.system)
+
     @lazy
-    def _certifier(self) -> "Certifier | None":
+    def _certifier(self) -> Bounds | None:
         try:
-            return Certifier(self.system)
+            return self.bounds()
         except UnsupportedMatrixError:
             return None
+
+    @lazy
+    def _reported(self) -> Bounds | None:
+        """What a caller's certificate comes from."""
+        return self._certifier
+
+    def may_hide_error(self, residual: Floats, potentials: Floats) -> bool:
+        """Whether refinement can have converged, and yet have left a large error."""
+        return False
 
     def bound_error(self, supply: Floats, potentials: Floats) -> float:
         if self._certifier is None:
@@ -97,7 +110,7 @@ class Prover:
     @quiet_arithmetic
     def certify(self, x: Matrix, b: Matrix) -> Certificate | None:
         """Both are dense, or both are sparse."""
-        certifier, threads = self._certifier, thread_count(self.workers)
+        certifier, threads = self._reported, thread_count(self.workers)
         if certifier is None:
             return None
         if not sp.issparse(x):
@@ -112,7 +125,7 @@ class Prover:
         )
 
 
-class Certifier:
+class Certifier(Bounds):
     """What bounds need from the matrix alone. The forest T has T <= A - deficits."""
 
     def __init__(self, system: System) -> None:
@@ -149,27 +162,9 @@ class Certifier:
                 f"no error bound holds: A is not diagonally dominant, as in row {row}"
             )
 
-    def certify(self, x: NDArray[Any], b: NDArray[Any], threads: int) -> Certificate:
-        system, is_complex = self.system, "c" in (x.dtype.kind, b.dtype.kind)
-        b = system.stored.without_infinite_rows(b)
-        energy_error = max_error = 0.0
-        for guess, column in zip(
-            real_columns(x, is_complex), real_columns(b, is_complex), strict=True
-        ):
-            exponent = exponent_of(guess) + system.exponent
-            exponent = system.supply_exponent(column) if column.any() else exponent
-            unit = exponent - system.exponent
-            supply = rescale(column, -exponent, np.empty(system.size))
-            potentials = rescale(guess, -unit, np.empty(system.size))
-            relative, largest = self.bound(supply, potentials, threads)
-            energy_error = max(energy_error, relative)
-            max_error = max(max_error, ldexp(largest, unit))
-        return Certificate(energy_error, max_error * (1 + is_complex) ** 0.5)
-
     def bound(
         self, supply: Floats, potentials: Floats, threads: int
     ) -> tuple[float, float]:
-        """The two bounds, in the system's own units."""
         with np.errstate(all="ignore"):
             restated = self.system.mapping.restate(
                 supply, potentials, self.system.left_null_space

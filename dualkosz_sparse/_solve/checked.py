@@ -11,9 +11,9 @@ from .._core.pool import Pool
 from .._core.scaling import EPS, uneven_vector
 from .._core.types import Floats
 from .._core.variants import chosen_variant
-from .._direct.method import BLOCK, SMALLEST_BLOCK, Direct
+from .._direct.method import BLOCK, SMALLEST_BLOCK, Factored
 from .._ext.core.vectors import largest_magnitude
-from .._ext.direct.exact import ExactSolve
+from .._ext.direct.exact import Substitution
 from .._ext.solve.checked import CheckedSolve, describe_rows
 from .._system.consistency import BALANCE_ROUNDINGS
 from .._system.mapping import NullVectors
@@ -46,7 +46,7 @@ class CheckedSolver:
         return is_plain and system.mapping.is_diagonal and system.size > 0
 
     def __init__(
-        self, system: System, method: Direct, sensitivity: Sensitivity, threads: int
+        self, system: System, method: Factored, sensitivity: Sensitivity, threads: int
     ) -> None:
         self.system, self.method, stored = system, method, system.stored
         self._sensitivity, is_identity = sensitivity, system.mapping.is_identity
@@ -57,6 +57,9 @@ class CheckedSolver:
         self._rows, has_deficit = describe_rows(system.row_scales, *sums, ground)
         # The last row of a floating component gathers the rounding of all the others.
         rounding = DIRECT_RESIDUAL + 2 * EPS * math.sqrt(system.size)
+        if system.mapping.subtracts is not None:
+            has_deficit = system.mapping.subtracts
+            rounding = DIRECT_RESIDUAL if has_deficit else rounding
         self._scalings = None
         if not is_identity:
             sides = system.left_null_space, system.null_space
@@ -68,7 +71,7 @@ class CheckedSolver:
         self._limits = BALANCE_ROUNDINGS * EPS, rounding, gain
         self._idle[False].give_back(threads, self._kernel(exact, threads))
 
-    def _error_gain(self, exact: ExactSolve, subtracts: bool) -> float:
+    def _error_gain(self, exact: Substitution, subtracts: bool) -> float:
         """The error for a b of size 1, over the fraction of x that it may be."""
         scales = self.system.row_scales
         if not subtracts:
@@ -80,7 +83,7 @@ class CheckedSolver:
             error += self._error(exact, uneven)
         return 0.0 if error <= SIGNED_ERROR else math.inf
 
-    def _error(self, exact: ExactSolve, response: Floats) -> float:
+    def _error(self, exact: Substitution, response: Floats) -> float:
         """What errors of eps times `response` in the rows do to x. Overwrites it."""
         if self._scalings:
             with np.errstate(all="ignore"):
@@ -120,7 +123,7 @@ class CheckedSolver:
         kernel = self._idle[is_block].take(threads)
         return kernel or self._kernel(self.method.solver(is_block, threads), threads)
 
-    def _kernel(self, exact: ExactSolve, threads: int) -> CheckedSolve:
+    def _kernel(self, exact: Substitution, threads: int) -> CheckedSolve:
         nulls = self.system.constants
         graph, spans = self.system.stored.graph, (nulls.spans(), nulls.sizes)
         return Kernel(

@@ -1,20 +1,18 @@
 """The default method: a factor or the cycle. Counts decide, before any arithmetic."""
 
 import math
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.container import usable_memory
-from .._core.errors import quiet_arithmetic
 from .._core.method import Method
-from .._direct.factorization import LIFTS, despite_rounding
+from .._direct.factorization import LIFTS
 from .._direct.fill import Size
 from .._direct.low_degree import SMALL_SIZE, Thinned, is_tree_like, thin, thin_if_large
 from .._direct.method import Direct
 from .._direct.plan import Budget, FactorPlan, plan_factor
-from .._ext.core.graph import Graph, Indefinite
+from .._ext.core.graph import Graph
 from .._multilevel.coarsening import build_levels
 from .._multilevel.iteration import Multilevel
 from .._multilevel.w_cycle import sweep_work
@@ -23,8 +21,6 @@ from .._system.system import System
 MANY_SOLVES = 100  # what a solver that is kept expects
 TO_A_TOLERANCE = 0.55  # of a solve at default accuracy
 SCALING_SOLVES = 4  # what the search for a scaling would cost the cycle
-# What small entries cost the iteration, in solves; and what a failure of it is worth.
-SOLVES_IN_NEED, SOLVES_IF_SIGNED = 10, 200
 # Where so many solves are at stake, a guess at the factor's size is not trusted.
 SOLVES_WORTH_AN_ORDERING = 2000
 # Bytes for a factor that nobody asked for. Its fronts take as much room again.
@@ -104,23 +100,30 @@ class Planner:
         memory = usable_memory()
         thinned, plan = self._plan(graph, threads, needs, Budget(Size(memory / 16)))
         if not plan.structure:
-            raise MemoryError(
-                f"the factor needs over {plan.size.values / 2**26:,.3g} GiB, but only "
-                f"{memory / 2**30:,.3g} can be had; method='multilevel' needs far less"
-            )
+            raise too_large(plan.size.values, memory)
         return Direct(thinned, plan, threads, needs.may_be_indefinite)
 
     def _plan(
         self, graph: Graph, threads: int, needs: Needs, budget: Budget | None = None
     ) -> tuple[Thinned, FactorPlan]:
         thinned = thin_if_large(graph, threads, needs.may_be_indefinite)
-        budget = budget or _cost_of_the_cycle(thinned.graph, needs, graph.size)
-        plan = plan_factor(thinned.graph, budget, self.known)
+        budget = budget or cost_of_the_cycle(thinned.graph, needs, graph.size)
+        return thinned, self.plan(thinned.graph, budget)
+
+    def plan(self, graph: Graph, budget: Budget) -> FactorPlan:
+        plan = plan_factor(graph, budget, self.known)
         self.known = plan if plan.structure else self.known
-        return thinned, plan
+        return plan
 
 
-def _cost_of_the_cycle(graph: Graph, needs: Needs, whole_size: int) -> Budget:
+def too_large(values: float, memory: float) -> MemoryError:
+    return MemoryError(
+        f"the factor needs over {values / 2**26:,.3g} GiB, but only "
+        f"{memory / 2**30:,.3g} can be had; method='multilevel' needs far less"
+    )
+
+
+def cost_of_the_cycle(graph: Graph, needs: Needs, whole_size: int) -> Budget:
     work, solves = sweep_work(graph.size, graph.entries), min(needs.solves, 1e9)
     is_large, slowdown = graph.size > SMALL_SIZE, needs.slowdown
     if is_large and graph.is_scattered():
@@ -131,17 +134,3 @@ def _cost_of_the_cycle(graph: Graph, needs: Needs, whole_size: int) -> Budget:
     time += (1 + solves) * CYCLE_CALLS
     ordering = ORDERING * work if solves < SOLVES_WORTH_AN_ORDERING else None
     return Budget(Size(MEMORY_BUDGET / 8), time, solves, ordering)
-
-
-@quiet_arithmetic
-def factor_in_need(system: System, threads: int) -> Direct | None:
-    """For a right-hand side that the iteration does not serve."""
-    is_signed = system.unconstrained.may_hide_null_vectors
-    needs = Needs.of(system, SOLVES_IF_SIGNED if is_signed else SOLVES_IN_NEED)
-    with suppress(Indefinite):
-        return despite_rounding(
-            lambda graph: Planner().factor(graph, threads, needs),
-            system.graph,
-            needs.lifts,
-        )
-    return None

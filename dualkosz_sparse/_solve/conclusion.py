@@ -14,6 +14,7 @@ from .._system.consistency import Doubt, find_doubt
 from .._system.sensitivity import Sensitivity
 from .._system.stored import SAFE_EXPONENT
 from .._system.supply import Supply
+from .certificate import Prover
 from .refinement import Job, Refinement
 from .small_entries import has_small_entries
 from .stopping import Next, is_at_floor, is_backward_stable
@@ -30,7 +31,9 @@ CAUSES = {
 }
 
 
-def conclude(ended: Refinement, sensitivity: Sensitivity, keeps_small: bool) -> Outcome:
+def conclude(
+    ended: Refinement, sensitivity: Sensitivity, prover: Prover, keeps_small: bool
+) -> Outcome:
     """Judge a finished refinement, and say which attempt it needs next.
 
     Its potentials become the caller's x, in place.
@@ -46,6 +49,10 @@ def conclude(ended: Refinement, sensitivity: Sensitivity, keeps_small: bool) -> 
     largest = ldexp(now.largest_potential, supply.unit)
     overflow = out_of_range(largest, not now.largest_potential, FLOAT64)
 
+    cause = overflow or (None if is_whole_met else _cause(ended))
+    if is_unverified := not cause and _may_hide_error(ended, prover):
+        cause = "A is too ill-conditioned for the answer to be verified"
+
     def rows_are_right() -> bool:
         if is_whole_met or now.norm < target.consistent_norm:
             return True
@@ -58,7 +65,7 @@ def conclude(ended: Refinement, sensitivity: Sensitivity, keeps_small: bool) -> 
         supply.norm,
         target.allowed,
         rows_are_right if target.is_default_accuracy else None,
-        overflow or (None if is_whole_met else _cause(ended)),
+        cause,
     )
     residuals = list(map(supply.relative, ended.norms))
     outcome = Outcome(ended.iterations, residuals, shortfall)
@@ -68,13 +75,21 @@ def conclude(ended: Refinement, sensitivity: Sensitivity, keeps_small: bool) -> 
     )
     if overflow:
         residuals[-1] = math.inf
-    elif shortfall and _has_failed(ended):
+    elif shortfall and (is_unverified or _has_failed(ended)):
         outcome.need, outcome.refusal = Need.ANOTHER_METHOD, _refusal(ended, shortfall)
     elif keeps_small and not shortfall and has_small_entries(ended):
         outcome.need = Need.SMALL_ENTRIES
     if supply.unit:
         rescale(x, supply.unit, x)
     return outcome
+
+
+def _may_hide_error(ended: Refinement, prover: Prover) -> bool:
+    target = ended.target
+    if not target.is_default_accuracy or ended.is_one_pass or not ended.iterations:
+        return False
+    is_met = ended.measures.norm <= target.tolerance
+    return not is_met and prover.may_hide_error(ended.residual, ended.potentials)
 
 
 def _is_a_null_vector(ended: Refinement) -> bool:

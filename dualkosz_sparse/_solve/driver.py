@@ -22,18 +22,19 @@ from .._core.lazy import lazy
 from .._core.method import Method
 from .._core.threads import thread_count
 from .._core.types import Floats, Matrix
-from .._direct.method import Direct
+from .._direct.method import Factored
 from .._system.sensitivity import Sensitivity
 from .._system.system import System
 from .._system.validation import read_guess
 from .certificate import Prover
 from .checked import CheckedSolver
-from .choice import factor_in_need
 from .columns import columns_of, gathered, real_block, real_columns
 from .conclusion import FLOAT64, conclude, judge_again
+from .directed_certificate import DirectedProver
 from .methods import METHODS
 from .refinement import Job, Refinement, refine
 from .report import Answer
+from .rescue import factor_in_need, factor_that_fits
 from .settings import Settings
 from .small_entries import settle_small_entries
 from .stopping import Limits, check_limits
@@ -68,12 +69,14 @@ class Driver:
         self, system: System, method: Method, settings: Settings, threads: int
     ) -> None:
         self.system, self.method, self.settings = system, method, settings
-        self._prover = Prover(system, settings.workers)
+        self.prover = Prover(system, settings.workers)
+        if system.mapping.is_directed:
+            self.prover = DirectedProver(system, method, settings.workers)
         self._sensitivity = Sensitivity(system, method, settings.workers)
         self._adapt = system.mapping.adapter(method, threads)
         self._limits = Limits(None, 0.0, method.default_maxiter, True)
         self._checked = None
-        if isinstance(method, Direct) and CheckedSolver.suits(system):
+        if isinstance(method, Factored) and CheckedSolver.suits(system):
             self._checked = CheckedSolver(system, method, self._sensitivity, threads)
 
     def solve(
@@ -94,7 +97,7 @@ class Driver:
             if outcome.refusal and may_refuse:
                 raise outcome.refusal
         times = self.setup_time, time.perf_counter() - started
-        facts = self._prover.certify, bool(system.null_space.dimension)
+        facts = self.prover.certify, bool(system.null_space.dimension)
         return Answer(x, outcomes, self.settings.method, *times, *facts)
 
     def _read(
@@ -127,7 +130,7 @@ class Driver:
             x, outcomes = self._refine(self._job(limits, callback, dtype), b, x0)
         needs = [outcome.need for outcome in outcomes]
         for served, attempt in LATER_ATTEMPTS if any(needs) else ():
-            left = [k for k, each in enumerate(outcomes) if each.need in served]
+            left = [k for k, each in enumerate(outcomes) if each.need is served]
             chosen = (...,) if b.ndim == 1 else (slice(None), left)
             job, earlier = (
                 self._job(limits, callback, dtype),
@@ -145,9 +148,13 @@ class Driver:
             stored.largest_weight > HIGH_CONTRAST * stored.smallest_weight
         )
         is_wary = not method.is_exact and (has_high_contrast or not method.is_steady)
-        prove = self._prover.bound_error if is_wary else None
+        prove = self.prover.bound_error if is_wary else None
         threads = thread_count(self.settings.workers)
-        return Job(self.system, limits, threads, callback, prove, dtype)
+        job = Job(self.system, limits, threads, callback, prove, dtype)
+        mapping, is_regular = self.system.mapping, not self.system.null_space.dimension
+        if method.is_exact and mapping.subtracts is False and is_regular:
+            return job._replace(safe_signs=mapping.scalings(self.system.size)[0])
+        return job
 
     @quiet_arithmetic
     def _refine(
@@ -156,7 +163,7 @@ class Driver:
         x, outcomes = np.empty(b.shape, order="F"), []
         supplies, targets = columns_of(b), columns_of(x)
         guesses = [None] * len(targets) if x0 is None else columns_of(x0)
-        keeps_small = self.method.keeps_small_entries
+        judges = self._sensitivity, self.prover, self.method.keeps_small_entries
         with self.method.workspace(job.threads) as own:
             workspace = self._adapt(own)
             width = 1 if job.callback else workspace.width
@@ -168,11 +175,17 @@ class Driver:
                     )
                 ]
                 refine(workspace, group)
-                outcomes += [conclude(r, self._sensitivity, keeps_small) for r in group]
+                outcomes += [conclude(each, *judges) for each in group]
         return x, outcomes
 
-    def _hand_over(self, job: Job, b: NDArray[Any], *_: object) -> Found | None:
-        if (factored := self._factored) is None:
+    def _hand_over(
+        self, job: Job, b: NDArray[Any], _: object, earlier: list[Outcome]
+    ) -> Found | None:
+        has_failed = earlier[0].need is Need.ANOTHER_METHOD
+        factored = self._factored or (
+            self._factored_at_any_cost if has_failed else None
+        )
+        if factored is None:
             return None
         limits = factored._limits._replace(rtol=job.limits.rtol, atol=job.limits.atol)
         return factored._attempt_all(b, None, limits, job.callback, job.dtype)
@@ -180,10 +193,19 @@ class Driver:
     @lazy
     def _factored(self) -> "Driver | None":
         """Built when a right-hand side first needs it, and used for no other."""
+        return self._driver_with(factor_in_need)
+
+    @lazy
+    def _factored_at_any_cost(self) -> "Driver | None":
+        return self._driver_with(factor_that_fits)
+
+    def _driver_with(
+        self, factor: Callable[[System, int], Method | None]
+    ) -> "Driver | None":
         threads = thread_count(self.settings.workers)
         if self.method.is_exact or not METHODS[self.settings.method].may_hand_over:
             return None
-        if method := factor_in_need(self.system, threads):
+        if method := factor(self.system, threads):
             with suppress(UnsupportedMatrixError):  # it may find constraints singular
                 return Driver(self.system, method, self.settings, threads)
         return None
@@ -202,10 +224,11 @@ class Driver:
         return x, outcomes
 
 
-LATER_ATTEMPTS: list[tuple[tuple[Need, ...], Callable[..., Found | None]]] = [
-    ((Need.REFINEMENT,), Driver._refine),
-    ((Need.ANOTHER_METHOD, Need.SMALL_ENTRIES), Driver._hand_over),
-    ((Need.SMALL_ENTRIES,), Driver._settle),
+LATER_ATTEMPTS: list[tuple[Need, Callable[..., Found | None]]] = [
+    (Need.REFINEMENT, Driver._refine),
+    (Need.ANOTHER_METHOD, Driver._hand_over),
+    (Need.SMALL_ENTRIES, Driver._hand_over),
+    (Need.SMALL_ENTRIES, Driver._settle),
 ]
 
 

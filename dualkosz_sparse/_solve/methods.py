@@ -6,6 +6,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .._core.method import Method
+from .._directed.digraph import Digraph
+from .._directed.method import Directed
 from .._ext.core.graph import Graph
 from .._multilevel.jacobi_first import JacobiFirst, suits_jacobi
 from .._paper.algorithm import Algorithm
@@ -17,6 +19,7 @@ from .._paper.recursive import Recursive
 from .._paper.toggle import Batched, Toggle
 from .._system.system import System
 from .choice import Needs, Planner
+from .directed_choice import choose_directed, factor_directed_regardless
 
 
 class Task(NamedTuple):
@@ -35,6 +38,8 @@ class MethodRecord(NamedTuple):
     build: Callable[[Graph, Task], Method]  # may raise `Indefinite`
     options: tuple[str, ...] = ()
     may_hand_over: bool = True  # to a factor of ours, where it fails or cannot start
+    # For a directed graph, which it refuses without one. It takes the threads too.
+    build_directed: Callable[[Digraph, Planner, int], Directed] | None = None
 
 
 def _multilevel(graph: Graph, task: Task) -> Method:
@@ -67,8 +72,8 @@ def _keywords(function: Callable[..., object]) -> tuple[str, ...]:
 
 
 METHODS = {
-    "multilevel": MethodRecord(_multilevel, ("solves",)),
-    "direct": MethodRecord(_direct, may_hand_over=False),
+    "multilevel": MethodRecord(_multilevel, ("solves",), True, choose_directed),
+    "direct": MethodRecord(_direct, (), False, factor_directed_regardless),
     "toggle": _from_the_paper(Toggle),
     "batched": _from_the_paper(Batched),
     "recursive": MethodRecord(_recursive, _keywords(RecursionOptions), False),

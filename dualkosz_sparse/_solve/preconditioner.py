@@ -1,5 +1,6 @@
 """A method's fixed estimate of the inverse, made definite on a singular system."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -25,11 +26,21 @@ class Preconditioner:
     @quiet_arithmetic
     def __init__(self, system: System, method: Method, workers: int | None) -> None:
         self.system, self.method, self.workers = system, method, workers
+        self.mapping, self.nulls = (
+            system.mapping,
+            (system.left_null_space, system.null_space),
+        )
         with explain_indefinite():
             method.prepare_preconditioner()
         self.gains = np.zeros(system.null_space.dimension)
         if system.null_space.dimension:
             self.gains = self._null_gains()
+
+    def transposed(self) -> "Preconditioner":
+        other = copy(self)
+        other.mapping, other.nulls = self.mapping.transposed(), self.nulls[::-1]
+        other.method = other.mapping.method or self.method
+        return other
 
     def _null_gains(self) -> Floats:
         """About the largest gain of any other vector in the same component.
@@ -39,6 +50,8 @@ class Preconditioner:
         nulls, diagonal = self.system.null_space, self.system.stored.diagonal
         largest = self.system.constants.maxima(diagonal)
         least = 1 / np.where(largest > 0, largest, np.abs(diagonal).max() or 1.0)
+        if not self.mapping.is_symmetric:
+            return least
         probe = np.random.default_rng(0).random(self.system.size)
         response = np.empty_like(probe)
         nulls.remove(probe)
@@ -79,19 +92,19 @@ class Preconditioner:
         columns: list[NDArray[Any]],
         targets: list[NDArray[Any]],
     ) -> None:
-        nulls = self.system.null_space
+        left_nulls, nulls = self.nulls
         supplies = [
             _copy(column) if nulls.dimension else np.ascontiguousarray(column, float)
             for column in gathered(columns)
         ]
-        means = [nulls.remove(supply) for supply in supplies if nulls.dimension]
+        means = [left_nulls.remove(supply) for supply in supplies if nulls.dimension]
         outs = [
             target
             if target.dtype == np.float64 and target.flags.contiguous
             else np.empty(len(target))
             for target in targets
         ]
-        self.system.mapping.precondition(workspace, supplies, outs)
+        self.mapping.precondition(workspace, supplies, outs)
         for out, mean in zip(outs, means, strict=False):
             nulls.remove(out, mean * self.gains)
         for out, target in zip(outs, targets, strict=True):
@@ -103,6 +116,6 @@ class Preconditioner:
 
 def _copy(column: NDArray[Any]) -> Floats:
     """In the arena, as fresh pages would cost a tenth of a cycle."""
-    copy = arena.empty(len(column))
-    copy[:] = column
-    return copy
+    result = arena.empty(len(column))
+    result[:] = column
+    return result

@@ -30,6 +30,9 @@ class Job(NamedTuple):
     # Bounds max|x - x*| from (supply, potentials), if small corrections prove little.
     prove: Callable[[Floats, Floats], float] | None
     dtype: np.dtype[Any]  # that the caller will get
+    # With a factor that subtracts nothing: signs. If b times these has one sign, the
+    # first answer is right in every entry, and a correction would only add noise.
+    safe_signs: Floats | None = None
 
 
 class Refinement:
@@ -52,7 +55,10 @@ class Refinement:
         self._start_from_zero()
         cold = self.measures.norm
         self.target = Target.of(job.limits, self.supply, cold)
-        if x0 is not None:
+        self.is_one_pass = job.safe_signs is not None and _has_one_sign(
+            job.safe_signs * b
+        )
+        if x0 is not None and not (self.is_one_pass and job.limits.maxiter):
             system.null_space.remove(rescale(x0, -self.supply.unit, potentials))
             self.measure()
             # A guess so far off that it swamps b would only cost steps.
@@ -112,7 +118,10 @@ class Refinement:
             has_stalled &= not change < stopping.STALL * max(self.changes[-2:])
         self.changes.append(change)
         has_stalled |= not (before.largest_potential or now.largest_potential)
+        has_stalled |= progress.has_given_up
         self.last = LastStep(change, is_level, has_stalled, self.next is Next.PROBE)
+        if self.is_one_pass and self.target.is_default_accuracy and change < math.inf:
+            self.last = LastStep(0.0, is_level=True)
         if progress.met_negative_energy and self.system.may_be_out_of_reach:
             # After a deep fall, or at the floor, negative energy is rounding.
             is_deep = now.norm <= stopping.PROBE_DEPTH * before.norm
@@ -155,6 +164,10 @@ class Refinement:
             self.potentials[:] = self.best[1]
             self.measure()
             self.norms[-1] = self.measures.whole_norm
+
+
+def _has_one_sign(vector: Floats) -> bool:
+    return not vector.min(initial=0) < 0 < vector.max(initial=0)
 
 
 def refine(workspace: Workspace, active: list[Refinement]) -> None:

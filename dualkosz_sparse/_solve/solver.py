@@ -5,20 +5,33 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._core.errors import explain_indefinite, quiet_arithmetic
+from .._core.errors import (
+    UnsupportedMatrixError,
+    explain_indefinite,
+    quiet_arithmetic,
+    refusal,
+)
+from .._core.lazy import lazy
 from .._core.method import Method
 from .._core.threads import thread_count
-from .._core.types import Matrix
+from .._core.types import Floats, Matrix
 from .._direct.factorization import despite_rounding
+from .._directed.digraph import Digraph
+from .._directed.mapping import transposed_system
+from .._directed.method import Directed
+from .._directed.reading import Solve, read_directed
 from .._ext.core.graph import Indefinite
-from .._system.reading import first_accepted
 from .._system.reduction import reduce_to_graph
 from .._system.stored import StoredMatrix, read_matrix
 from .._system.system import System
-from .choice import MANY_SOLVES, Needs, Planner, factor_in_need
+from .choice import MANY_SOLVES, TO_A_TOLERANCE, Needs, Planner
+from .directed_choice import factor_directed
 from .driver import Driver
 from .methods import METHODS, Task
+from .reading import Readers, first_accepted
+from .rescue import factor_in_need
 from .settings import DEFAULT_SETTINGS, Settings
+from .verdict import Need
 
 
 class Solver(Driver):
@@ -36,7 +49,9 @@ class Solver(Driver):
         self.planner = planner
         # The matrix for which the method's structure was built, if it is another.
         self.basis: StoredMatrix | None = None
-        if earlier and (method := _updated(earlier, system, threads)):
+        if method := system.unconstrained.mapping.method:
+            pass
+        elif earlier and (method := _updated(earlier, system, threads)):
             self.basis = earlier.basis or earlier.system.stored
         else:
             _, seed, _, options = settings
@@ -44,6 +59,17 @@ class Solver(Driver):
             task = Task(system, threads, seed, options, planner, needs, is_single)
             method = _built(settings.method, task)
         super().__init__(system, method, settings, threads)
+
+    @lazy
+    @quiet_arithmetic
+    def transposed(self) -> "Solver":
+        """A directed graph's shares this one's factors."""
+        stored, threads = self.system.stored, thread_count(self.settings.workers)
+        if self.system.mapping.is_directed:
+            system = transposed_system(self.system)
+            return Solver(system, self.planner, threads, self.settings)
+        planner = Planner(self.planner.solves)
+        return _set_up(stored.matrix().T, stored.dtype, self.settings, planner)
 
     @quiet_arithmetic
     def updated(self, A: Matrix, dtype: np.dtype[np.generic] | None = None) -> "Solver":
@@ -76,6 +102,39 @@ def _built(name: str, task: Task) -> Method:
             raise
 
 
+class DirectedTools:
+    """The methods and the solves that reading a directed graph takes."""
+
+    def __init__(self, settings: Settings, planner: Planner, threads: int) -> None:
+        build = METHODS[settings.method].build_directed
+        if build is None:
+            raise refusal(
+                f"A is not symmetric, and method={settings.method!r} takes no directed "
+                "graph",
+                "the default method does",
+            )
+        self.settings, self.planner, self.threads = settings, planner, threads
+        self.checks_only_residuals, self._build = 0 < planner.solves < 1, build
+
+    def method(self, digraph: Digraph, must_factor: bool = False) -> Directed:
+        if not must_factor:
+            return self._build(digraph, self.planner, self.threads)
+        if method := factor_directed(digraph, self.planner, self.threads):
+            return method.since("the iteration failed a trial")
+        raise Indefinite("the iteration failed a trial, and no factor fits")
+
+    def solver(self, system: System) -> Solve:
+        solver = Solver(system, self.planner, self.threads, self.settings)
+
+        def solve(b: Floats, is_transposed: bool) -> Floats | None:
+            driver = solver.transposed if is_transposed else solver
+            answer = driver.solve(np.ldexp(b, system.exponent), may_refuse=False)
+            has_failed = any(o.need is Need.ANOTHER_METHOD for o in answer.outcomes)
+            return None if has_failed or not np.isfinite(answer.x).all() else answer.x
+
+        return solve
+
+
 @quiet_arithmetic
 def set_up(
     A: Matrix,
@@ -94,16 +153,21 @@ def _set_up(
     dtype: np.dtype[np.generic] | None,
     settings: Settings,
     planner: Planner,
-    is_single: bool,
-    earlier: Solver | None,
+    is_single: bool = False,
+    earlier: Solver | None = None,
 ) -> Solver:
     started, threads = time.perf_counter(), thread_count(settings.workers)
+    like = earlier.system.unconstrained if earlier else None
     solver = first_accepted(
         lambda system: Solver(system, planner, threads, settings, is_single, earlier),
         read_matrix(A, threads, dtype),
+        Readers(
+            lambda stored: reduce_to_graph(stored, threads, planner, like),
+            lambda stored: read_directed(
+                stored, DirectedTools(settings, planner, threads)
+            ),
+        ),
         threads,
-        planner,
-        earlier.system.unconstrained if earlier else None,
     )
     solver.setup_time = time.perf_counter() - started
     return solver
@@ -113,3 +177,14 @@ def _set_up(
 def read_system(A: Matrix, threads: int) -> System:
     """A, from `as_matrix`, as a graph with no constraints."""
     return reduce_to_graph(read_matrix(A, threads), threads, Planner())
+
+
+def read_any_system(A: Matrix, threads: int) -> System:
+    """A directed graph too, which takes a set-up."""
+    try:
+        return read_system(A, threads)
+    except UnsupportedMatrixError:
+        with suppress(UnsupportedMatrixError):
+            if (system := set_up(A, solves=TO_A_TOLERANCE).system).mapping.is_directed:
+                return system
+        raise

@@ -69,7 +69,7 @@ def _is_all_rounding(
     system: System, means: Floats, balanced: Floats, exponent: int
 ) -> bool:
     """Whether b is the noise that A @ ones leaves, which stands for 0."""
-    if system.leaks is None:
+    if system.leaks is None or system.mapping.is_directed:
         return False
     b = balanced.copy()
     system.left_null_space.remove(b, means)
@@ -99,9 +99,11 @@ def find_doubt(system: System, supply: Floats, potentials: Floats) -> Doubt | No
     allowed = BALANCE_ROUNDINGS * SINGLE_EPS * total(np.abs(left * supply))
     drift = total(right * potentials) ** 2 / total(right**2)
     in_doubt = (readings == Reading.PROBABLY_FLOATING) & (allowed > 0)
+    # A directed graph's left null vector is known only where a component floats.
+    may_balance = (np.abs(total(left * supply)) <= allowed) | system.mapping.is_directed
     in_doubt |= (
         (readings == Reading.PROBABLY_GROUNDED)
-        & (np.abs(total(left * supply)) <= allowed)
+        & may_balance
         & (drift > SAME_ANSWER**2 * total(potentials**2))
     )
     for label in np.flatnonzero(in_doubt)[:1]:

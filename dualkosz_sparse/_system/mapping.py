@@ -1,5 +1,6 @@
 """How the caller's rows and unknowns correspond to the vertices of a graph."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from .._core.method import Method, Workspace
 from .._core.types import Floats, Indices
+from .._ext.core.graph import Graph
 from .._ext.system.components import NullSpace
 
 
@@ -35,16 +37,19 @@ class NullVectors(Protocol):
 class Mapping:
     """The identity, for a matrix that is a graph's as it stands.
 
-    `Scaling` in reduction/scaling.py and `Border` in border.py are the other mappings.
+    The other mappings are `Scaling`, `Border` and `DirectedMapping`.
     """
 
     is_identity = True  # whether the graph's matrix is A, up to rounding
     is_diagonal = True  # whether it is left * A * right, with no rows cut or added
     is_symmetric = True  # whether A is, up to rounding
+    is_directed = False  # whether no scaling was sought that would make it so
     is_skewed = False  # whether asymmetry bends the null vectors that are known
     keeps_small_entries = True  # whether no subtraction stands between graph and x
     set_up_solves = 0  # that `adapter` takes
     doubtful_ground: Floats | float = 0.0  # how far the graph's row sums may be off
+    method: Method | None = None  # if reading the matrix has already set one up
+    subtracts: bool | None = None  # whether a factor does, if the graph cannot tell
 
     def null_vectors(self, constants: NullSpace) -> tuple[NullVectors, NullVectors]:
         """A's right and left null vectors, from the graph's."""
@@ -66,6 +71,18 @@ class Mapping:
         self, workspace: Workspace, supplies: list[Floats], outs: list[Floats]
     ) -> None:
         workspace.precondition(supplies, outs)
+
+    def transposed(self) -> "Mapping":
+        """Only for `precondition`, which then gives the transposed map."""
+        return self
+
+    def condition(self) -> float:
+        """About A's condition number, where the range of its weights says nothing."""
+        return math.inf
+
+    def summed_graphs(self, graph: Graph, diagonal: Floats) -> list[Graph]:
+        """Each diagonal entry may be the rounded sum of its row in one of these."""
+        return [graph]
 
     def idealise(self, b: Floats, x: Floats, out: Floats, careful: bool) -> None:
         """Amend A's residual `out`, where rounding in A must not steer a correction."""

@@ -13,6 +13,7 @@ from .._core.method import Correction, Goal, Method
 from .._core.scaling import EPS, exponent_of, ldexp, norm, rescale
 from .._core.threads import thread_count
 from .._core.types import Floats
+from .._ext.core.graph import Graph
 from .._ext.core.vectors import largest_magnitude
 from .._ext.system.rows import row_sums
 from .consistency import Doubt
@@ -32,8 +33,10 @@ class Sensitivity:
     def __init__(self, system: System, method: Method, workers: int | None) -> None:
         self.system, self.method, self.workers = system, method, workers
         stored, eps = system.stored, EPS if system.stored.dtype.char in "dD" else 2**-23
-        largest, smallest = stored.largest_weight, stored.smallest_weight
-        if not system.mapping.is_identity and system.graph.entries:
+        largest, smallest, self.eps = stored.largest_weight, stored.smallest_weight, eps
+        if system.mapping.is_directed:  # a drift can be as bad as any range of weights
+            smallest = 0.0
+        elif not system.mapping.is_identity and system.graph.entries:
             weights = np.abs(system.graph.arrays()[2])
             largest, smallest = float(weights.max()), float(weights.min())
         # x * gain > b calls for a look.
@@ -59,7 +62,18 @@ class Sensitivity:
     @lazy
     def _errors(self) -> Floats:
         """The graph's row sums, where they are small enough to be rounding."""
-        starts, _, weights, ground = self.system.graph.arrays()
+        system = self.system
+        graphs = system.mapping.summed_graphs(system.graph, system.stored.diagonal)
+        sums = np.array([self._small_sums(graph) for graph in graphs])
+        errors: Floats = np.choose(np.abs(sums).argmin(axis=0), sums)
+        errors[np.isinf(errors)] = 0
+        if system.leaks is not None:
+            errors[system.leaks != 0] = 0
+        return errors
+
+    def _small_sums(self, graph: Graph) -> Floats:
+        """Infinite where they are too large to be rounding."""
+        starts, _, weights, ground = graph.arrays()
         eps, is_rounded = self.system.stored.precision()
         # With short weights, a sum of half a unit in the last place or more is meant.
         roundings = 4 + np.diff(starts) if is_rounded else 0.4
@@ -67,12 +81,13 @@ class Sensitivity:
         if not is_rounded and ((abs(left) != 1) & (abs(right) != 1)).any():
             roundings = 0  # the sums show the rounding of our own scaling
         degrees = -row_sums(starts, np.abs(weights), np.zeros(len(ground)))
-        errors: Floats = ground * (np.abs(ground) <= roundings * eps * degrees)
-        return errors
+        return np.where(np.abs(ground) <= roundings * eps * degrees, ground, np.inf)
 
     @lazy
     @quiet_arithmetic
     def _can_decide(self) -> bool:
+        if self.system.mapping.condition() * self.eps < LEAST_RANGE:
+            return False
         return largest_magnitude(self._response(np.abs(self._errors))) > DECISIVE
 
     def _response(self, supply: Floats) -> Floats:

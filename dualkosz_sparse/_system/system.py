@@ -36,8 +36,8 @@ class ResidualNorms(NamedTuple):
 class System:
     """The caller's matrix, a graph, and the mapping between the two.
 
-    Methods work on `graph`, which is symmetric and has no ground on its floating
-    components. `measure` answers for the caller's matrix.
+    Methods work on `graph`, which has no ground on its floating components. It is
+    symmetric, unless the mapping is directed. `measure` answers for A itself.
     """
 
     def __init__(
@@ -84,7 +84,12 @@ class System:
         """Each row's size, up to sign. With negative weights or constraints, the
         diagonal entry may be far smaller than the rest of its row, or zero."""
         diagonal = self.stored.diagonal
-        if not self.may_hide_null_vectors:
+        if self.mapping.is_directed and not self.mapping.subtracts:
+            sizes: Floats = np.maximum(
+                abs(diagonal), abs(diagonal - self.stored.sums) / 2
+            )
+            return sizes
+        if not (self.may_hide_null_vectors or self.mapping.is_directed):
             return diagonal
         starts, _, weights, _ = self.stored.graph.arrays()
         others = -row_sums(starts, np.abs(weights), np.zeros(self.size))
@@ -100,11 +105,15 @@ class System:
 
     @lazy
     def floating_rows(self) -> Mask:
+        if self.mapping.is_directed:  # a null vector may reach beyond its component
+            return np.full(self.size, bool(self.null_space.dimension))
         return np.isin(self.labels, self.null_space.components)
 
     @lazy
     def may_be_out_of_reach(self) -> bool:
         """Whether a failure to converge can be the matrix's fault."""
+        if self.mapping.subtracts is not None:
+            return self.mapping.subtracts
         if self.may_hide_null_vectors or self.graph is not self.stored.graph:
             return True
         return bool(self.deficits().any())
@@ -158,6 +167,10 @@ class System:
         return np.maximum(-self.graph.arrays()[3], 0) + self.mapping.doubtful_ground
 
     def require_graph(self, consequence: str) -> None:
+        if self.unconstrained.mapping.is_directed:
+            raise UnsupportedMatrixError(
+                f"{consequence}: A is not symmetric, so its graph is directed"
+            )
         if not self.mapping.is_identity:
             require_positive_weights(self.stored.graph, consequence)
             raise UnsupportedMatrixError(

@@ -14,9 +14,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core.types import Floats, Matrix, Seed
-from .._solve.solver import read_system
+from .._solve.solver import read_any_system
 from .._system.validation import as_matrix
-from . import _barrier, _chimeras, _elements, _grids, _networks
+from . import _barrier, _chimeras, _directed, _elements, _grids, _networks
 from ._edges import Edges, spread_weights
 
 __all__ = ["generate", "names", "right_hand_side"]
@@ -68,9 +68,22 @@ _FINITE_ELEMENTS: dict[str, _Maker] = {
     "tetrahedra": lambda size, rng: _elements.linear(size, 3, rng),
     "tetrahedra-quadratic": _elements.quadratic_tetrahedra,
 }
+_DIRECTED: dict[str, _Maker] = {
+    "channel2d": lambda size, rng: _directed.channel(size, 2, 10),
+    "vortex2d": lambda size, rng: _directed.vortex(size, 2, 10),
+    "vortex2d-fast": lambda size, rng: _directed.vortex(size, 2, 1000),
+    "channel3d": lambda size, rng: _directed.channel(size, 3, 10),
+    "vortex3d": lambda size, rng: _directed.vortex(size, 3, 10),
+    "pore-network": _directed.pore_network,
+    "drifting-walk": _directed.drifting_walk,
+    "tandem-queue": lambda size, rng: _directed.tandem_queue(size),
+    "pagerank": _directed.pagerank,
+    "pagerank-sites": _directed.pagerank_of_sites,
+    "katz": _directed.katz,
+}
 
 
-def names(negative_weights: bool = False) -> list[str]:
+def names(negative_weights: bool = False, directed: bool = False) -> list[str]:
     """The families that `generate` knows.
 
     Parameters
@@ -78,8 +91,14 @@ def names(negative_weights: bool = False) -> list[str]:
     negative_weights : bool
         Also list the finite-element families, in which some weights are negative.
         Certificates and the paper's methods do not apply to those.
+    directed : bool
+        Also list the directed families, whose matrices are not symmetric.
     """
-    return [*_FAMILIES, *_FINITE_ELEMENTS] if negative_weights else [*_FAMILIES]
+    return [
+        *_FAMILIES,
+        *(_FINITE_ELEMENTS if negative_weights else ()),
+        *(_DIRECTED if directed else ()),
+    ]
 
 
 def generate(name: str, size: int, seed: Seed = 0) -> sp.csr_array:
@@ -88,7 +107,7 @@ def generate(name: str, size: int, seed: Seed = 0) -> sp.csr_array:
     Parameters
     ----------
     name : str
-        One of ``names(negative_weights=True)``.
+        One of ``names(negative_weights=True, directed=True)``.
     size : int
         About how many vertices. Grids round to a square or a cube.
     seed : int or anything that `numpy.random.default_rng` takes
@@ -97,9 +116,10 @@ def generate(name: str, size: int, seed: Seed = 0) -> sp.csr_array:
     Returns
     -------
     scipy.sparse.csr_array
-        A singular Laplacian, or a grounded one for the ``-dirichlet`` families.
+        A singular Laplacian, or a grounded one for the ``-dirichlet`` families. A
+        directed family gives a nonsingular M-matrix.
     """
-    makers = _FAMILIES | _FINITE_ELEMENTS
+    makers = _FAMILIES | _FINITE_ELEMENTS | _DIRECTED
     if name not in makers:
         raise ValueError(f"no family is named {name!r}; there are {', '.join(makers)}")
     if operator.index(size) < 1:
@@ -109,11 +129,11 @@ def generate(name: str, size: int, seed: Seed = 0) -> sp.csr_array:
 
 
 def right_hand_side(A: Matrix, seed: Seed = 0) -> Floats:
-    """A Gaussian b that sums to zero on each floating component of A.
+    """A Gaussian b that is consistent: it sums to zero on each floating component.
 
     It excites every mode. ``A @ random`` does not, which flatters iterative solvers.
     """
-    system = read_system(as_matrix(A), 1)
+    system = read_any_system(as_matrix(A), 1)
     b = np.random.default_rng(seed).standard_normal(system.size)
     system.left_null_space.remove(b)
     return b

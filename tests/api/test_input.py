@@ -242,7 +242,7 @@ def test_indefiniteness_that_only_the_iteration_meets():
 @pytest.mark.filterwarnings("ignore::dualkosz_sparse.FallbackWarning")
 def test_a_failed_fallback_is_not_called_converged():
     with pytest.warns(ConvergenceWarning, match="spsolve"):
-        info = dualkosz_solve([[1, 2], [0, 0]], [1, 1], full_output=True)[1]
+        info = dualkosz_solve([[0, 2], [0, 0]], [1, 1], full_output=True)[1]
     assert not info.converged
 
 

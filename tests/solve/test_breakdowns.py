@@ -119,13 +119,15 @@ def test_corrections_that_do_harm_are_taken_back(monkeypatch):
 
 @pytest.mark.parametrize("kind", ["biharmonic", "directed", "directed-transposed"])
 def test_superlu_gets_a_singular_matrix_grounded(kind):
+    """The paper's methods take no directed graph."""
     L, x = problem("grid2d", 900)
     weights = adjacency(L)
     weights.data *= np.random.default_rng(0).integers(1, 9, weights.nnz)
     A = L @ L if kind == "biharmonic" else diagonal(weights @ np.ones(900)) - weights
     A = A.T if "transposed" in kind else A
     with pytest.warns(FallbackWarning) as caught:
-        solved = dualkosz_solve(A, A @ x)
+        method = "multilevel" if kind == "biharmonic" else "recursive"
+        solved = dualkosz_solve(A, A @ x, method=method)
     assert len(caught) == 1
     assert residual(A, solved, A @ x) < 1e-10
     if "transposed" not in kind:

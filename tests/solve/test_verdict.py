@@ -14,7 +14,7 @@ from dualkosz_sparse import (
     NearlySingularWarning,
     dualkosz_solve,
 )
-from dualkosz_sparse._system import reading
+from dualkosz_sparse._solve import reading
 
 NO_SOLUTION = [[1.5, -2, 1.5, -1], [-2, 6, -2, -1], [1.5, -2, 1.5, -1], [-1, -1, -1, 3]]
 

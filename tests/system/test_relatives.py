@@ -16,7 +16,7 @@ from relatives import (
     with_random_signs,
 )
 from scipy.sparse.csgraph import laplacian
-from scipy.sparse.linalg import cg, minres
+from scipy.sparse.linalg import bicgstab, cg, minres
 from support import (
     EPS,
     assert_close,
@@ -171,9 +171,15 @@ def test_the_preconditioner_takes_the_symmetric_kinds(kind):
     assert_close(x, exact, 1e-5)
 
 
-def test_the_preconditioner_refuses_the_others():
-    with pytest.raises(UnsupportedMatrixError, match="not symmetric"):
-        dualkosz_preconditioner(system("pagerank")[0])
+@pytest.mark.parametrize(
+    "kind", ["pagerank", "identity-rows", "scaled-both-ways", "signed-walk"]
+)
+def test_the_preconditioner_of_a_nonsymmetric_kind_has_a_transpose(kind):
+    A, b, exact = system(kind)
+    M = dualkosz_preconditioner(A)
+    u, v = np.random.default_rng(0).standard_normal((2, len(b)))
+    assert u @ (M @ v) == pytest.approx(v @ (M.T @ u), rel=1e-8)
+    assert_close(bicgstab(A, b, M=M, rtol=1e-12, maxiter=40)[0], exact, 1e-6)
 
 
 @pytest.mark.parametrize("method", ["toggle", "batched", "recursive", "kosz"])
@@ -303,8 +309,7 @@ def test_the_inverse_of_a_nonsymmetric_matrix_does_not_claim_symmetry():
     A, b, exact = system("pagerank")
     inverse = DualKOSZ(A).asinverse()
     assert_close(inverse @ b, exact, 1e-9)
-    with pytest.raises(NotImplementedError):
-        inverse.rmatvec(b)
+    assert_close(inverse.rmatvec(b), refined_solution(sp.csr_array(A.T), b), 1e-9)
 
 
 def test_a_small_leak_in_a_scaled_row_is_not_taken_for_rounding():

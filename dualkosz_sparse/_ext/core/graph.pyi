@@ -7,7 +7,12 @@ class Graph:
     entries: int
     chunks: int
     def __init__(
-        self, starts: Offsets, neighbours: Vertices, weights: Floats, ground: Floats
+        self,
+        starts: Offsets,
+        neighbours: Vertices,
+        weights: Floats,
+        ground: Floats,
+        like: Graph | None = None,
     ) -> None: ...
     def arrays(self) -> tuple[Offsets, Vertices, Floats, Floats]: ...
     def is_scattered(self) -> bool: ...

@@ -2,8 +2,13 @@ from ..._core.types import Floats, Vertices
 from .elimination import Pivots
 from .factor import Factor
 
-class ExactSolve:
+class Substitution:
     width: int
+    def apply(self, supplies: list[Floats], results: list[Floats]) -> None: ...
+    def load(self, supplies: list[Floats]) -> None: ...
+    def store(self, results: list[Floats]) -> None: ...
+
+class ExactSolve(Substitution):
     def __init__(
         self,
         factor: Factor,
@@ -12,4 +17,3 @@ class ExactSolve:
         is_block: bool,
         workers: int,
     ) -> None: ...
-    def apply(self, supplies: list[Floats], results: list[Floats]) -> None: ...

@@ -6,6 +6,12 @@ class Factor:
     structure: Structure
     is_definite: bool
     def __init__(
-        self, structure: Structure, graph: Graph, kernels: Kernels, workers: int
+        self,
+        structure: Structure,
+        graph: Graph,
+        kernels: Kernels,
+        workers: int,
+        transpose: Graph | None = None,
     ) -> None: ...
+    def transposed(self) -> Factor: ...
     def largest_multiplier(self) -> float: ...

@@ -8,6 +8,11 @@ class Ordering:
     products: float
     is_complete: bool
     def __init__(
-        self, graph: Graph, most_values: float, most_products: float, most_work: float
+        self,
+        graph: Graph,
+        most_values: float,
+        most_products: float,
+        most_work: float,
+        has_hubs: bool = True,
     ) -> None: ...
     def tree(self) -> tuple[Vertices, Vertices, Vertices, Vertices]: ...

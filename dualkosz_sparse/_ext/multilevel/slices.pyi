@@ -1,4 +1,4 @@
-from ..._core.types import Vertices
+from ..._core.types import Floats, Vertices
 from ..core.graph import Graph
 
 class SlicedGraph:
@@ -14,7 +14,9 @@ class SlicedGraph:
         position: Vertices,
         exact: bool,
         workers: int,
+        diagonal: Floats | None = None,
     ) -> None: ...
     def chunk_bounds(self) -> Vertices: ...
 
 def length_of(size: int) -> int: ...
+def sweep_diagonal(graph: Graph) -> Floats: ...

@@ -2,7 +2,7 @@ from typing import TypeAlias
 
 from ..._core.types import Floats, Vertices
 from ..core.graph import Graph
-from ..direct.exact import ExactSolve
+from ..direct.exact import Substitution
 
 Report: TypeAlias = tuple[float, bool, float, float]
 
@@ -13,7 +13,7 @@ def describe_rows(
 class CheckedSolve:
     def __init__(
         self,
-        exact: ExactSolve,
+        exact: Substitution,
         graph: Graph,
         rows: Floats,
         scalings: tuple[Floats, ...] | None,

@@ -1,7 +1,9 @@
 """The mapping for a matrix that is a graph's only after scaling, or as a cover."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -113,14 +115,20 @@ class Scaling(Mapping):
     def precondition(
         self, workspace: Workspace, supplies: list[Floats], outs: list[Floats]
     ) -> None:
-        """`right` on both sides: for a negated matrix too, the map is positive."""
+        """For a symmetric A, even a negated one, the map is positive."""
         if self.is_identity:
             return workspace.precondition(supplies, outs)
-        on_graph = [self.lower(self.right * supply) for supply in supplies]
+        left = self.right if self.is_symmetric else self.left
+        on_graph = [self.lower(left * supply) for supply in supplies]
         results = [np.empty_like(supply) for supply in on_graph]
         workspace.precondition(on_graph, results)
         for potentials, out in zip(results, outs, strict=True):
             self.lift(potentials, out)
+
+    def transposed(self) -> "Scaling":
+        other = copy(self)
+        other.left, other.right = self.right, self.left
+        return other
 
     def scalings(self, size: int) -> tuple[Floats, Floats]:
         return self.left, self.right
@@ -186,10 +194,19 @@ class ScaledNullSpace:
         return means
 
 
+class Scales(Protocol):
+    left: Floats
+    right: Floats
+
+    def lower(self, vector: Floats) -> Floats: ...
+
+    def lift(self, potentials: Floats, out: Floats) -> None: ...
+
+
 class ScaledWorkspace(Workspace):
     """A method's workspace, seen from the caller's rows."""
 
-    def __init__(self, scaling: Scaling, inner: Workspace) -> None:
+    def __init__(self, scaling: Scales, inner: Workspace) -> None:
         self.scaling, self.inner, self.width = scaling, inner, inner.width
 
     def restart(self) -> None:

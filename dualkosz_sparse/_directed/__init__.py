@@ -1,0 +1,1 @@
+"""Directed Laplacians: nonsymmetric M-matrices, one strong component at a time."""

@@ -1,0 +1,83 @@
+"""A diagonal block of a directed graph's matrix, and its factor."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.types import Floats, Vertices
+from .._direct.factorization import KERNELS
+from .._ext.core.graph import Graph
+from .._ext.core.relabel import relabel
+from .._ext.direct.factor import Factor
+from .._ext.direct.structure import Structure
+from .._ext.directed.arcs import column_sums, take_rows, transpose, undirected
+
+
+class Block(NamedTuple):
+    """A matrix whose rows, or else whose columns, sum to zero or more.
+
+    Those sums are its ground. Pivots and coarse levels are formed from them and from
+    the weights, with no subtraction.
+    """
+
+    graph: Graph  # its rows, with their sums
+    diagonal: Floats
+    column_sums: Floats | None  # if these are its ground
+
+    @property
+    def by_columns(self) -> bool:
+        return self.column_sums is not None
+
+    @property
+    def ground(self) -> Floats:
+        return self.graph.arrays()[3] if self.column_sums is None else self.column_sums
+
+    def part(self, vertices: Vertices, renamed: Vertices) -> "Block":
+        """Of vertices that no edge leaves. `renamed` has their places in the list."""
+        row_sums = self.graph.arrays()[3][vertices]
+        return Block(
+            take_rows(self.graph, vertices, renamed, row_sums),
+            self.diagonal[vertices],
+            None if self.column_sums is None else self.column_sums[vertices],
+        )
+
+    def relabelled(self, order: Vertices, threads: int) -> "Block":
+        """Vertex k of the result is vertex order[k]."""
+        sums = None if self.column_sums is None else self.column_sums[order]
+        return Block(relabel(self.graph, order, threads), self.diagonal[order], sums)
+
+    def with_ground(self, more: Floats, ground: Floats) -> "Block":
+        """With `more` on the diagonal. `ground` is the result's, without rounding."""
+        starts, heads, weights, row_sums = self.graph.arrays()
+        row_sums = row_sums + more if self.by_columns else ground
+        graph = Graph(starts, heads, weights, row_sums)
+        return Block(graph, self.diagonal + more, ground if self.by_columns else None)
+
+    def transposed(self) -> Graph:
+        return self.both_ways()[not self.by_columns]
+
+    def both_ways(self) -> "BothWays":
+        if self.column_sums is not None:
+            return BothWays(transpose(self.graph, self.column_sums), self.graph)
+        return BothWays.of(self.graph, self.diagonal)
+
+
+class BothWays(NamedTuple):
+    """A directed graph and its transpose."""
+
+    dominant: Graph  # the one whose row sums are not negative
+    reverse: Graph
+
+    @classmethod
+    def of(cls, dominant: Graph, diagonal: Floats) -> "BothWays":
+        return cls(dominant, transpose(dominant, column_sums(dominant, diagonal)))
+
+    def undirected(self, threads: int) -> Graph:
+        return undirected(self.dominant, self.reverse, threads)
+
+    def factor(self, structure: Structure, of_reverse: bool, threads: int) -> Factor:
+        """`structure` is that of the undirected graph."""
+        starts, heads, weights, _ = self.reverse.arrays()
+        inward = Graph(starts, heads, weights, np.zeros(self.reverse.size))
+        factor = Factor(structure, self.dominant, KERNELS, threads, inward)
+        return factor.transposed() if of_reverse else factor

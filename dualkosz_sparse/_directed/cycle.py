@@ -1,0 +1,158 @@
+"""BiCGStab on one strong component, preconditioned by the cycle or by the diagonal."""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.lazy import lazy
+from .._core.method import Correction, Progress
+from .._core.scaling import norm
+from .._core.types import Floats
+from .._ext.core.graph import Graph, Indefinite
+from .._ext.multilevel.bicgstab import BiCGStab, UnderCycle
+from .._ext.multilevel.cycle import Cycle
+from .._ext.multilevel.jacobi import UnderJacobi
+from .._multilevel.iteration import SINGLE, describe_levels
+from .block import Block
+from .levels import Hierarchy, build_hierarchy
+
+# The rate of convergence is judged after each so many iterations.
+JACOBI_WINDOW, CYCLE_WINDOW = 16, 32
+# Jacobi goes on while it is on course to end within this many more iterations. The
+# hierarchy's set-up and its own iterations cost about as much.
+JACOBI_PATIENCE = 120
+# No correction is carried further than this fall in the residual.
+DEEPEST_FALL = 1e-12
+
+
+class Tactics(NamedTuple):
+    tries_jacobi: bool  # before it builds the hierarchy
+    patience: float  # iterations that are left, above which a factor would be quicker
+
+
+class DirectedCycle:
+    """What all callers share. The hierarchy is built when it is first needed."""
+
+    def __init__(
+        self, block: Block, tactics: Tactics, threads: int, is_transposed: bool = False
+    ) -> None:
+        self.block, self.tactics = block, tactics
+        self.threads, self.is_transposed = threads, is_transposed
+        if not (tactics.tries_jacobi or is_transposed):
+            _ = self.hierarchy
+
+    def transposed(self) -> "DirectedCycle":
+        return DirectedCycle(self.block, self.tactics, self.threads, True)
+
+    @lazy
+    def hierarchy(self) -> Hierarchy | None:
+        """None if contraction breaks down, as it can without dominance."""
+        with suppress(Indefinite), np.errstate(all="ignore"):
+            return build_hierarchy(self.block, self.is_transposed, self.threads)
+        return None
+
+    @lazy
+    def graph(self) -> Graph:
+        return self.block.transposed() if self.is_transposed else self.block.graph
+
+    def describe(self) -> str:
+        if self.tactics.tries_jacobi or self.hierarchy is None:
+            return (
+                f"Jacobi's preconditioner first, on {self.block.graph.size:,} vertices"
+            )
+        return describe_levels(self.hierarchy.levels, ends_per_edge=1)
+
+
+class Search(NamedTuple):
+    """BiCGStab on left * A * right. A scaling of None is one."""
+
+    krylov: BiCGStab
+    left: Floats | None = None
+    right: Floats | None = None
+
+    def precondition(self, vector: Floats) -> None:
+        self.krylov.system.apply(self._lowered(vector), vector)
+        self._lift(vector)
+
+    def correct(
+        self, wanted: Correction, window: int, patience: float
+    ) -> tuple[list[float], bool]:
+        """(the residual's norms, whether it gave up as too slow)."""
+        (residual, goal, out, observe), krylov = wanted, self.krylov
+        if self.right is not None:
+            goal = goal._replace(move=goal.move / self.right.max())
+        first, norms, is_slow = norm(residual), list[float](), False
+        target, room = max(goal.norm, DEEPEST_FALL * first), np.empty(window)
+        krylov.start(self._lowered(residual), goal)
+        while not (krylov.finished or is_slow):
+            norms += room[: krylov.advance(room[: 1 if observe else None])].tolist()
+            if not (krylov.finished or len(norms) % window):
+                is_slow = _iterations_left(first, norms, target) > patience
+            if observe or krylov.finished or is_slow:
+                krylov.correction(out)
+                self._lift(out)
+            if observe:
+                observe()
+        return norms, is_slow or (krylov.has_stalled and patience < math.inf)
+
+    def _lowered(self, residual: Floats) -> Floats:
+        return residual if self.left is None else self.left * residual
+
+    def _lift(self, potentials: Floats) -> None:
+        if self.right is not None:
+            potentials *= self.right
+
+
+def _iterations_left(first: float, norms: list[float], target: float) -> float:
+    """At the rate of the later half of those so far."""
+    earlier, best = min(first, *norms[: len(norms) // 2]), min(first, *norms)
+    if not best < earlier:
+        return 1e300
+    return len(norms) / 2 * math.log(best / target) / math.log(earlier / best)
+
+
+class CycleWorkspace:
+    """One caller's vectors for one component."""
+
+    def __init__(self, cycle: DirectedCycle, threads: int) -> None:
+        self.cycle, self.threads = cycle, threads
+        self.tries_jacobi = cycle.tactics.tries_jacobi
+
+    def restart(self) -> None:
+        self.tries_jacobi = self.cycle.tactics.tries_jacobi
+
+    @lazy
+    def _jacobi(self) -> Search:
+        graph, diagonal = self.cycle.graph, self.cycle.block.diagonal
+        return Search(BiCGStab(UnderJacobi(graph, diagonal, self.threads)))
+
+    @lazy
+    def _multilevel(self) -> Search:
+        if self.cycle.hierarchy is None:
+            return self._jacobi
+        (top, *_), left, right = self.cycle.hierarchy
+        system = UnderCycle(Cycle(top, top.length, SINGLE, self.threads))
+        return Search(BiCGStab(system, None if left is None else 1 / left), left, right)
+
+    def precondition(self, vector: Floats) -> None:
+        """In place."""
+        self._multilevel.precondition(vector)
+
+    def correct(self, wanted: Correction) -> Progress:
+        """After a slow start, the cycle begins again from zero."""
+        spent: list[float] = []
+        if self.tries_jacobi:
+            spent, is_slow = self._jacobi.correct(
+                wanted, JACOBI_WINDOW, JACOBI_PATIENCE
+            )
+            if not is_slow or len(spent) == wanted.goal.iterations:
+                return Progress(len(spent), spent)
+            self.tries_jacobi = False
+            del self._jacobi  # to make room
+            goal = wanted.goal._replace(iterations=wanted.goal.iterations - len(spent))
+            wanted = wanted._replace(goal=goal)
+        patience = self.cycle.tactics.patience
+        norms, is_slow = self._multilevel.correct(wanted, CYCLE_WINDOW, patience)
+        return Progress(len(spent) + len(norms), spent + norms, has_given_up=is_slow)

@@ -1,0 +1,150 @@
+"""The method for a directed graph: its strong components, solved in order."""
+
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import partial
+
+from .._core.lazy import lazy
+from .._core.method import Correction, Method, Progress, Workspace
+from .._core.pool import Pool
+from .._core.types import Floats
+from .._direct.method import DirectWorkspace, Factored
+from .._ext.core import arena
+from .._ext.direct.factor import Factor
+from .._ext.directed.stages import StagedSolve
+from .cycle import CycleWorkspace
+from .digraph import Digraph
+from .schedule import Choose, Iterated, Schedule, Scheduler
+
+
+class Directed(Method):
+    """Some component has no factor. The graph must not be singular."""
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        factors: list[Factor],
+        iterated: list[Iterated],
+        is_transposed: bool = False,
+    ) -> None:
+        self.schedule, self.factors, self.iterated = schedule, factors, iterated
+        self.is_transposed = is_transposed
+        self.default_maxiter *= max(len(iterated), 1)
+        self._idle: Pool[Workspace] = Pool()
+
+    @staticmethod
+    def of(digraph: Digraph, choose: Choose, threads: int) -> "Directed":
+        scheduler = Scheduler(digraph, choose, threads)
+        kind = Directed if scheduler.iterated else DirectedFactor
+        return kind(scheduler.schedule(), scheduler.factors, scheduler.iterated)
+
+    @property
+    def has_positive_pivots(self) -> bool:
+        return all(factor.is_definite for factor in self.factors)
+
+    @lazy
+    def transposed(self) -> "Directed":
+        """It shares the factors. Its cycles are the transposes of these."""
+        factors = [factor.transposed() for factor in self.factors]
+        iterated = [e._replace(cycle=e.cycle.transposed()) for e in self.iterated]
+        return type(self)(self.schedule, factors, iterated, True)
+
+    def solver(self, is_block: bool, threads: int) -> StagedSolve:
+        return StagedSolve(
+            self.schedule, self.factors, self.is_transposed, is_block, threads
+        )
+
+    def workspace(self, threads: int) -> AbstractContextManager[Workspace]:
+        return self._idle.lend(threads, partial(self._new_workspace, threads))
+
+    def _new_workspace(self, threads: int) -> Workspace:
+        return StagedWorkspace(self, threads)
+
+    def prepare_preconditioner(self) -> None:
+        for each in self.iterated:
+            _ = each.cycle.hierarchy
+
+    def describe(self) -> str:
+        lines = [each.cycle.describe() for each in self.iterated]
+        if self.factors:
+            size = sum(factor.structure.size for factor in self.factors)
+            values = 2 * sum(factor.structure.values for factor in self.factors)
+            lines.append(
+                f"factored: {size:,} vertices, with {values:,} values "
+                f"({values / 2**17:,.1f} MiB)"
+            )
+        return "\n".join(lines) or "triangular: solved in one pass"
+
+
+class DirectedFactor(Directed, Factored):
+    """Every component is factored, or is a single vertex."""
+
+    def _new_workspace(self, threads: int) -> Workspace:
+        parts = self.schedule, self.factors, self.is_transposed
+        return DirectWorkspace(partial(StagedSolve, *parts, workers=threads))
+
+
+class StagedWorkspace(Workspace):
+    """Runs the compiled stages, and stops to iterate where a component needs it."""
+
+    def __init__(self, method: Directed, threads: int) -> None:
+        self.staged, self.stages = method.solver(False, threads), method.schedule.stages
+        self.is_transposed = method.is_transposed
+        self.parts = [
+            (stage, self.staged.window(offset, cycle.block.graph.size), workspace)
+            for stage, offset, cycle in method.iterated
+            for workspace in [CycleWorkspace(cycle, threads)]
+        ][:: -1 if self.is_transposed else 1]
+
+    def restart(self) -> None:
+        for _, _, workspace in self.parts:
+            workspace.restart()
+
+    def _run_up_to(self, index: int) -> None:
+        """The stages between part `index` and the one before it. A component's pulls
+        come before it, or for the transpose after it."""
+        ends = [0, len(self.stages)][:: -1 if self.is_transposed else 1]
+        marks = [ends[0], *(stage + 1 for stage, _, _ in self.parts), ends[1]]
+        self.staged.run(*sorted(marks[index : index + 2]))
+
+    def precondition(self, supplies: list[Floats], outs: list[Floats]) -> None:
+        self.staged.load(supplies)
+        for index, (_, window, workspace) in enumerate(self.parts):
+            self._run_up_to(index)
+            workspace.precondition(window)
+        self._run_up_to(len(self.parts))
+        self.staged.store(outs)
+
+    def correct(self, asked: list[Correction]) -> list[Progress]:
+        """The components take their iterations in turn, and each a part of the goal."""
+        ((residual, goal, out, observe),) = asked
+        norms, has_given_up = list[float](), False
+        norm = goal.norm / math.sqrt(len(self.parts))
+        self.staged.load([residual])
+        for index, (_, window, workspace) in enumerate(self.parts):
+            self._run_up_to(index)
+            supply, left = arena.empty(len(window)), goal.iterations - len(norms)
+            supply[:], window[:] = window, 0
+            if supply.any() and left and not has_given_up:
+                watch = observe and partial(self._observe, index, out, observe)
+                own = goal._replace(norm=norm, iterations=left)
+                progress = workspace.correct(Correction(supply, own, window, watch))
+                norms, has_given_up = norms + progress.norms, progress.has_given_up
+        self._run_up_to(len(self.parts))
+        self.staged.store([out])
+        if observe and not norms:
+            observe()
+        return [Progress(len(norms) or 1, norms or [0.0], has_given_up=has_given_up)]
+
+    def _observe(self, index: int, out: Floats, observe: Callable[[], None]) -> None:
+        """Show the iterate, with zeros on the later components that need iterations."""
+        vector = self.staged.window(0, self.staged.length)
+        kept = vector.copy()
+        for later, (_, window, _) in enumerate(self.parts[index + 1 :], index + 1):
+            self._run_up_to(later)
+            window[:] = 0
+        self._run_up_to(len(self.parts))
+        self.staged.store([out])
+        vector[:] = kept
+        observe()

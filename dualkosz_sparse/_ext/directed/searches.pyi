@@ -1,0 +1,7 @@
+from ..._core.types import Floats, Vertices
+from ..core.graph import Graph
+
+def strong_components(graph: Graph) -> tuple[int, Vertices]: ...
+def measure_asymmetry(
+    graph: Graph, diagonal: Floats, seed: int, count: int
+) -> tuple[float, float, float]: ...

@@ -1,0 +1,184 @@
+"""The stationary distribution of a Markov chain."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._core.errors import (
+    ConvergenceWarning,
+    UnsupportedMatrixError,
+    quiet_arithmetic,
+    warn,
+)
+from .._core.scaling import exponent_of
+from .._core.threads import check_workers, thread_count
+from .._core.types import Floats, Indices, Mask, Matrix
+from .._directed.closed_classes import is_coupled
+from .._directed.digraph import read_digraph
+from .._directed.reading import Rooted, Singular, root_classes
+from .._ext.system.rows import row_sums
+from .._solve.choice import Planner
+from .._solve.driver import Request
+from .._solve.settings import DEFAULT_SETTINGS
+from .._solve.solver import DirectedTools, Solver
+from .._system.singularity import FLOATING, Components
+from .._system.stored import StoredMatrix, read_matrix
+from .._system.validation import Rows, as_matrix, read_rows
+
+# A row may miss its sum by this fraction, as after rounding to float32 or in print.
+SUM_SLACK = 1e-5
+# Each entry is right to this fraction of itself, or of the second if it is smaller.
+ACCURACY, SMALLEST = 1e-6, 1e-300
+# What a factor loses to underflow at each state, in units of the smallest entry.
+UNDERFLOW = 1e-322 / SMALLEST
+
+
+@quiet_arithmetic
+def stationary_distribution(P: Matrix, *, workers: int | None = None) -> Floats:
+    """The probabilities π of a Markov chain's states in the long run.
+
+    Only the entries off the diagonal are used, and none is ever subtracted. So wherever
+    a factor fits in memory, each probability is right relative to itself, down to
+    1e-300, however weakly the parts of the chain are coupled. A larger chain is solved
+    by iteration, as accurately as `dualkosz_solve` would.
+
+    Parameters
+    ----------
+    P : sparse or dense matrix, shape (n, n)
+        A transition matrix, whose rows sum to 1, or a generator, whose rows sum to 0.
+    workers : int, optional
+        Threads, as in `DualKOSZ`.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        In float64. It sums to 1, and is 0 on the transient states.
+
+    Raises
+    ------
+    ValueError
+        If P is neither kind of matrix, or has several closed classes.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If that accuracy is in doubt, as when the chance of passing from one likely
+        state to another underflows.
+
+    Examples
+    --------
+    >>> from dualkosz_sparse import stationary_distribution
+    >>> stationary_distribution([[0.9, 0.1], [0.3, 0.7]]).round(12)
+    array([0.75, 0.25])
+    """
+    threads = thread_count(check_workers(workers))
+    rates = _read_rates(read_rows(as_matrix(P), threads))
+    stored = _laplacian(rates, threads)
+    states = _closed_class(stored, threads)
+    result = np.zeros(stored.graph.size)
+    if len(states) < len(result):
+        stored = _laplacian(rates[states][:, states], threads)
+    result[states] = _of_irreducible(stored, workers) if len(states) > 1 else 1
+    return result
+
+
+def _read_rates(rows: Rows) -> sp.csr_array:
+    """The entries off the diagonal, once P is known to be a chain's."""
+    if not rows.size:
+        raise ValueError("P has no states")
+    P = rows.as_sparse()
+    if not rows.survey.finite:
+        state = int(np.argmax(np.isinf(P.diagonal())))
+        raise ValueError(f"P[{state}, {state}] is infinite; it must be finite")
+    is_rate = rows.indices != np.arange(rows.size).repeat(np.diff(rows.indptr))
+    for entry in np.flatnonzero(is_rate & (rows.data < 0))[:1]:
+        row, column = rows.place(entry)
+        raise ValueError(
+            f"P[{row}, {column}] is {rows.data[entry]:g}, but no chance or rate of a "
+            "transition is negative"
+        )
+    if not _is_a_chain(P).all():
+        sums, row = P @ np.ones(rows.size), int(np.argmin(_is_a_chain(P)))
+        advice = "; its columns do, so pass P.T" * bool(_is_a_chain(P.T).all())
+        raise ValueError(
+            "the rows of P must all sum to 1, or all to 0 for a generator, but row "
+            f"{row} sums to {sums[row]:.9g}{advice}"
+        )
+    rates = sp.csr_array(
+        (rows.data * is_rate, rows.indices, rows.indptr), P.shape, copy=True
+    )
+    rates.eliminate_zeros()
+    return rates
+
+
+def _is_a_chain(P: Matrix) -> Mask:
+    """For each row, as a transition matrix's or a generator's: whichever more are."""
+    sums, diagonal = P @ np.ones(P.shape[0]), P.diagonal()
+    is_stochastic = (abs(sums - 1) <= SUM_SLACK) & (diagonal >= -SUM_SLACK)
+    is_generator = abs(sums) <= SUM_SLACK * abs(diagonal)
+    likelier: Mask = max(is_stochastic, is_generator, key=np.count_nonzero)
+    return likelier
+
+
+def _laplacian(rates: sp.csr_array, threads: int) -> StoredMatrix:
+    starts = rates.indptr.astype(np.int64)
+    totals = -row_sums(starts, rates.data, np.zeros(rates.shape[0]))  # rounded once
+    diagonal = sp.dia_array((totals[None], 0), rates.shape)
+    return read_matrix(sp.csr_array(diagonal - rates), threads)
+
+
+def _closed_class(stored: StoredMatrix, threads: int) -> Indices:
+    digraph = read_digraph(stored, threads)
+    closed = np.flatnonzero(~is_coupled(digraph, inwards=False))
+    if len(closed) > 1:
+        first, second = (np.argmax(digraph.labels == label) for label in closed[:2])
+        raise ValueError(
+            f"P has {len(closed):,} closed classes, so its stationary distribution is "
+            f"not unique: no path leads from state {first} to state {second}, or back"
+        )
+    return np.flatnonzero(digraph.labels == closed[0])
+
+
+def _of_irreducible(stored: StoredMatrix, workers: int | None) -> Floats:
+    threads = thread_count(workers)
+    digraph = read_digraph(stored, threads)
+    floats = Components(digraph.labels, np.array([FLOATING], np.uint8), False)
+    settings = DEFAULT_SETTINGS._replace(workers=workers)
+    tools = DirectedTools(settings, Planner(math.inf), threads)
+    try:
+        rooted = root_classes(stored, digraph, Singular(floats, stored.sums), tools)
+    except UnsupportedMatrixError:
+        raise UnsupportedMatrixError(
+            "the stationary distribution was not found: parts of the chain are coupled "
+            "too weakly for float64, or for an iteration where no factor fits"
+        ) from None
+    solver = Solver(rooted.system, tools.planner, threads, settings).transposed
+    pi, doubt = (_by_factor if solver.method.is_exact else _by_iteration)(
+        rooted, solver
+    )
+    if doubt:
+        warn(
+            f"the stationary distribution may be inaccurate: {doubt}",
+            ConvergenceWarning,
+        )
+    pi = np.ldexp(pi.clip(min=0), -exponent_of(pi))
+    pi /= pi.sum()
+    return pi
+
+
+def _by_factor(rooted: Rooted, solver: Solver) -> tuple[Floats, str | None]:
+    """What underflowed acts as a supply, whose effect one more solve bounds."""
+    pi, lost = rooted.left, UNDERFLOW * np.maximum(solver.system.stored.diagonal, 1)
+    with solver.method.workspace(1) as workspace:
+        workspace.precondition([lost], [lost])
+    is_sure = (lost <= ACCURACY * np.maximum(pi / SMALLEST, pi.sum())).all()
+    return pi, None if is_sure else "the chance of reaching some states underflows"
+
+
+def _by_iteration(rooted: Rooted, solver: Solver) -> tuple[Floats, str | None]:
+    """Once more, now for the small entries too."""
+    solver.system.mapping.keeps_small_entries = True
+    b = np.ldexp(rooted.supply, solver.system.exponent)
+    answer = solver.solve(b, Request(x0=rooted.left), may_refuse=False)
+    return answer.x, answer.outcomes[0].shortfall
