@@ -28,9 +28,9 @@ import scipy.sparse.linalg
 
 import dualkosz_sparse
 from dualkosz_sparse import gallery
-from dualkosz_sparse._compare.entrants import ENTRANTS, factor_with_superlu
+from dualkosz_sparse._compare.entrants import factor_with_superlu, find_entrant
 from dualkosz_sparse._compare.problem import grounded_rows
-from dualkosz_sparse._solve.solver import read_system
+from dualkosz_sparse._solve.solver import read_any_system
 
 COUNTS = (1, 10, 100, 1000)
 SECONDS = 0.15  # for repeating a set-up, and again for the solves
@@ -38,7 +38,7 @@ BLOCK = 32
 
 
 def entered(name, A):
-    entrant = ENTRANTS[name]
+    entrant = find_entrant(name, is_directed=bool((A != A.T).nnz))
     module, matrix = importlib.import_module(entrant.module), entrant.layout(A)
 
     def set_up():
@@ -103,7 +103,7 @@ def in_child(name, A, b, limit):
 def run(A, b, names, limit):
     A = sp.csc_array(A)
     b = gallery.right_hand_side(A) if b is None else b
-    kept = grounded_rows(A, read_system(A, 1))
+    kept = grounded_rows(A, read_any_system(A, 1))
     grounded = sp.csc_array(A[kept][:, kept])
     for matrix in (A, grounded):
         matrix.indices = matrix.indices.astype(np.intc)
@@ -160,6 +160,9 @@ def main():
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     parser.add_argument("--solves", type=Path, help="JSON: each problem's own count")
     parser.add_argument("--limit", type=float, default=5, help="seconds for a set-up")
+    parser.add_argument(
+        "--directed", action="store_true", help="take the gallery's directed families"
+    )
     parser.add_argument("--log", type=Path)
     options = parser.parse_args()
     # Set before the children load their libraries. SuperLU gains nothing from BLAS's.
@@ -173,12 +176,14 @@ def main():
             gallery.generate, name, problems.vertices(name, size)
         )
         for size in options.sizes
-        for name in gallery.names(negative_weights=True)
+        for name in problems.families(options.directed)
     }
     files = {
         f.stem: f for folder in options.folder for f in sorted(folder.glob("*.npz"))
     }
     loaders |= {name: partial(problems.load, file) for name, file in files.items()}
+    if options.directed and "cholmod" in options.solvers:
+        options.solvers.remove("cholmod")
     counts = json.loads(options.solves.read_text()) if options.solves else {}
     logged = options.log.read_text() if options.log and options.log.exists() else ""
     rows = dict(map(json.loads, logged.splitlines()))

@@ -26,12 +26,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--folder", type=Path, action="append", default=[], help="add its .npz matrices"
     )
+    parser.add_argument(
+        "--directed", action="store_true", help="take the gallery's directed families"
+    )
     parser.add_argument("--only", default="*", help="names to run, as a shell pattern")
+
+
+def families(directed: bool) -> list[str]:
+    if directed:
+        return gallery.names(directed=True)[len(gallery.names()) :]
+    return gallery.names(negative_weights=True)
 
 
 def select(arguments: argparse.Namespace) -> dict[str, Loader]:
     loaders: dict[str, Loader] = {}
-    for name in gallery.names(negative_weights=True) if arguments.size else []:
+    for name in families(arguments.directed) if arguments.size else []:
         loaders[name] = partial(gallery.generate, name, vertices(name, arguments.size))
     for folder in arguments.folder:
         files = sorted(folder.glob("*.npz"))

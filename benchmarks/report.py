@@ -63,7 +63,7 @@ def best_of(peers: list[str], results: list[Result], by_default: bool) -> list[f
 def summary(results: dict[str, Result]) -> str:
     everything = list(results.values())
     peers = list(ratios(everything[0])) if everything else []
-    generated = gallery.names(negative_weights=True)
+    generated = gallery.names(negative_weights=True, directed=True)
     real = [result for name, result in results.items() if name not in generated]
     groups = [(name, [name], everything) for name in peers] + [
         ("the better pyamg", [p for p in peers if "pyamg" in p], everything),

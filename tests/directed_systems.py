@@ -115,7 +115,7 @@ def large(seed, largest=6000):
 class Case(NamedTuple):
     kind: str
     A: np.ndarray  # as stored
-    meant: np.ndarray  # in Fractions. It differs from A only if it is singular.
+    meant: np.ndarray  # in Fractions. A singular block has its sums without rounding.
     b: np.ndarray
     rates: np.ndarray  # of the chain that it was made from
 
@@ -173,9 +173,15 @@ def small(seed):
     meant = (
         (left * ones).astype(object)[:, None] * meant * (right * ones).astype(object)
     )
-    A = meant.astype(float)
-    if not solve_exactly(*as_integers(meant, np.zeros(size)))[0]:
-        meant = exactly(A)
+    A, ideal = meant.astype(float), meant
+    meant, (count, labels) = (
+        exactly(A),
+        connected_components(A != 0, connection="strong"),
+    )
+    for members in (np.flatnonzero(labels == label) for label in range(count)):
+        block = np.ix_(members, members)
+        if solve_exactly(*as_integers(ideal[block], np.zeros(len(members))))[0]:
+            meant[block] = ideal[block]
     if b is None:
         b = (meant @ rng.integers(-9, 10, size).astype(object)).astype(float)
     return Case(f"directed {kind}, {form}", A, meant, 1.0 * b, rates)
@@ -204,8 +210,14 @@ def is_right(case, x, is_least_norm):
         return False
     if is_singular and not is_least_norm:
         misses = exactly(case.b) - case.meant @ exactly(x)
-        return abs(misses).max() <= TOLERANCE * abs(case.b).max()
-    return abs(exactly(x) - exact).max() <= TOLERANCE * abs(exact).max()
+        if abs(misses).max() <= TOLERANCE * abs(case.b).max():
+            return True
+    allowed = TOLERANCE * abs(exact).max()
+    if (case.meant @ exact != exactly(case.b)).any():  # projecting b rounds it
+        units = np.eye(len(x))
+        inverse = [pseudoinverse_solution(case.meant, unit)[0] for unit in units]
+        allowed += 1e-14 * np.abs(inverse).max() * abs(case.b).max()
+    return abs(exactly(x) - exact).max() <= allowed
 
 
 def judge_stationary(case):

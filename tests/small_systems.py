@@ -185,7 +185,13 @@ def judge_patched(holds, program, A, b):
     theirs, _, theirs_failed_early = run()
     with dk.patch_scipy():
         x, warned, failed_early = run()
-    if isinstance(theirs, Exception) or isinstance(x, Exception):
+    # Where spsolve should give NaN for an empty row, SuperLU may raise.
+    is_solved_instead = (
+        "failed to factorize" in repr(theirs) and not theirs_failed_early
+    )
+    if isinstance(x, Exception) or (
+        isinstance(theirs, Exception) and not is_solved_instead
+    ):
         is_same = repr(x) == repr(theirs) and failed_early == theirs_failed_early
         return ["error moved"] * (not is_same), warned
     if np.array_equal(x, theirs, equal_nan=True):

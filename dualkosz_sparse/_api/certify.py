@@ -1,11 +1,11 @@
 """`certify`: bounds on the error of an answer from any solver."""
 
-from .._core.errors import UnsupportedMatrixError, quiet_arithmetic
+from .._core.errors import quiet_arithmetic
 from .._core.threads import thread_count
 from .._core.types import Matrix
-from .._solve.certificate import Bounds, Certificate, Certifier
-from .._solve.choice import TO_A_TOLERANCE
-from .._solve.solver import read_system, set_up
+from .._solve.certificate import Certificate
+from .._solve.directed_certificate import prover_of
+from .._solve.solver import read_any_system
 from .._system.validation import as_matrix, read_guess, read_vectors
 
 
@@ -33,12 +33,4 @@ def certify(A: Matrix, x: Matrix, b: Matrix) -> Certificate:
     A, threads = as_matrix(A), thread_count(None)
     b = read_vectors(b, A.shape[0], "b")
     x = read_guess(x, b, "x")
-    return bounds_of(A, threads).certify(x, b, threads)
-
-
-def bounds_of(A: Matrix, threads: int) -> Bounds:
-    try:
-        system = read_system(A, threads)
-    except UnsupportedMatrixError:
-        return set_up(A, solves=TO_A_TOLERANCE).prover.bounds()
-    return Certifier(system)
+    return prover_of(read_any_system(A, threads)).bounds().certify(x, b, threads)

@@ -17,8 +17,8 @@ from .._core.errors import (
     warn,
 )
 from .._core.lazy import lazy
-from .._core.scaling import uneven_vector
-from .._core.types import Mask, Matrix, Vertices
+from .._core.scaling import EPS, uneven_vector
+from .._core.types import Floats, Mask, Matrix, Vertices
 from .._ext.system.singularity import Reading, read_row_sums
 from .._solve.driver import Request
 from .._solve.report import Answer
@@ -32,6 +32,8 @@ from .._system.validation import floating_dtype
 HIDDEN_RESIDUAL = 2.0**-57
 # Terms this many times b may come from a singular A, so its condition is then tested.
 LARGE_TERMS, SINGULAR_CONDITION = 1e6, 1e13
+# An answer for a nonsymmetric A fails if it is likely to be off by this fraction.
+LARGEST_ERROR = 1e-7
 
 
 class WithFallback:
@@ -163,7 +165,8 @@ class SuperLU:
         if transposed:
             matrix, is_free, must_balance = matrix.T, must_balance, is_free
         excess = self._means(block, must_balance)
-        x = self._substitute(block - excess, "T" if transposed else "N")
+        trans = "T" if transposed else "N"
+        x = self._substitute(block - excess, trans)
         x = (x - self._means(x, is_free)).astype(dtype)
         residual, terms = block - matrix @ x, abs(matrix) @ abs(x)
         residual[np.isinf(matrix.diagonal())] = terms[np.isinf(matrix.diagonal())] = 0
@@ -173,7 +176,10 @@ class SuperLU:
         eps = float(np.finfo(dtype).eps)
         # Without a tolerance, only an answer that has lost half its digits has failed.
         rtol = np.sqrt(eps) if request.rtol is None else request.rtol
-        outcomes = []
+        outcomes, errors = [], np.zeros(block.shape[1])
+        if request.rtol is None and x.size and self._may_drift:
+            misses = EPS * terms + abs(residual - excess) * (x.dtype.char in "dD")
+            errors = self._likely_errors(x, misses, trans)
         for column, (size, miss, avoidable, term) in enumerate(np.transpose(norms)):
             outcome = Outcome(0, [float(miss / size) if size else float(miss)])
             outcome.column = column if b.ndim == 2 else None
@@ -183,12 +189,33 @@ class SuperLU:
                 outcome.shortfall = "spsolve's answer is inaccurate"
             elif term > LARGE_TERMS * size and not request.rtol and self._is_singular:
                 outcome.shortfall = "A is singular to working precision"
+            elif errors[column] > LARGEST_ERROR:
+                outcome.shortfall = "A is too ill-conditioned for spsolve"
             if np.ndim(excess):
                 allowed = BALANCE_ROUNDINGS * eps * size
                 outcome.imbalance = self._imbalance(excess[:, column], allowed)
             outcomes.append(outcome)
         times = self._setup_time, time.perf_counter() - started
         return Answer(x.reshape(b.shape), outcomes, "superlu", *times, None)
+
+    @lazy
+    def _may_drift(self) -> bool:
+        """Then A can be ill-conditioned, though x is no larger than b suggests."""
+        return bool(
+            self.matrix.dtype.kind != "c" and (self.matrix != self.matrix.T).nnz
+        )
+
+    def _likely_errors(self, x: NDArray[Any], misses: Floats, trans: str) -> Floats:
+        """What residuals of these sizes do to each column, beside its largest entry."""
+        signs, largest = np.sign(uneven_vector(len(x)))[:, None], abs(x).max(axis=0)
+        # Zeros in x would hide a matrix that is singular to working precision.
+        rows = abs(self.matrix.T if trans == "T" else self.matrix) @ np.ones(len(x))
+        misses = misses + np.outer(rows, largest) * (LARGEST_ERROR / SINGULAR_CONDITION)
+        moves = self._substitute(
+            np.nan_to_num(signs * misses, posinf=0, neginf=0), trans
+        )
+        errors: Floats = abs(moves).max(axis=0) / largest
+        return errors
 
     @lazy
     def _is_singular(self) -> bool:

@@ -59,6 +59,8 @@ def parse(words: list[str] | None) -> argparse.Namespace:
         given = [getattr(arguments, name) is not None for name in ("source", "sink")]
         if given != [arguments.rhs is None] * 2:
             solve.error("give either --rhs FILE, or --source U and --sink V")
+        if arguments.directed and arguments.rhs is None:
+            solve.error("a directed graph has no effective resistance; give --rhs FILE")
         if arguments.json and arguments.output == "-":
             solve.error("--json and -o - cannot share standard output")
     return arguments
@@ -92,6 +94,7 @@ def _add_graph_flags(group: Any) -> None:
     add = group.add_argument
     add("--as", dest="read_as", choices=CHOICES["read_as"], help="what the file holds")
     add("--weights", choices=CHOICES["weights"], help="what the edges' numbers are")
+    add("--directed", action="store_true", help="keep each edge's direction")
     add(
         "--directions",
         choices=CHOICES["directions"],
@@ -176,4 +179,5 @@ def graph_options(arguments: argparse.Namespace) -> GraphOptions:
         repeats=arguments.repeats,
         loops=arguments.loops,
         bipartite=ANSWERS.get(arguments.bipartite),
+        directed=arguments.directed,
     )

@@ -49,7 +49,8 @@ def run_compare(arguments: argparse.Namespace, status: Status) -> None:
 
 def _load_or_generate(arguments: argparse.Namespace, status: Status) -> GraphFile:
     name = arguments.file
-    if name in gallery.names(negative_weights=True) and not os.path.isfile(name):
+    families = gallery.names(negative_weights=True, directed=True)
+    if name in families and not os.path.isfile(name):
         status.begin(f"generating {name}")
         A = gallery.generate(name, arguments.size)
         labels = Labels(range(A.shape[0]), are_numbers=True)
@@ -57,6 +58,6 @@ def _load_or_generate(arguments: argparse.Namespace, status: Status) -> GraphFil
     if name != "-" and not os.path.exists(name):
         raise ValueError(
             f"{name} is neither a file nor in the gallery, which has "
-            f"{', '.join(gallery.names(negative_weights=True))}"
+            f"{', '.join(families)}"
         )
     return load_graph(arguments, status)

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import re
 import sys
 import warnings
@@ -114,7 +115,9 @@ def _describe(graph: GraphFile, components: int, info: SolveInfo) -> dict[str, A
 
 def _print_report(graph: GraphFile, facts: dict[str, Any], is_aside: bool) -> None:
     bounds = "none holds for this matrix"
-    if facts["energy_error"] is not None:
+    if facts["energy_error"] == math.inf:
+        bounds = f"{facts['max_error']:.1e} in any potential"
+    elif facts["energy_error"] is not None:
         bounds = (
             f"{facts['energy_error']:.1e} relative, in the energy norm; "
             f"{facts['max_error']:.1e} in any potential"

@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, cg, splu
+from scipy.sparse.linalg import LinearOperator, bicgstab, cg, splu
 
 from .._core.types import Floats, Matrix
 
 OURS, RECURSIVE = "dualkosz", "recursive"  # the default method, and the paper's
 MAXITER = 1_000_000  # the time limit comes first
+CHOLESKY, LU = 2, 11  # Pardiso's modes
 
 
 class Solved(NamedTuple):
@@ -59,7 +60,9 @@ class Entrant:
             return None
 
 
-def _under_cg(A: Matrix, preconditioner: Any) -> Solve:
+def _preconditioned(
+    A: Matrix, preconditioner: Any, krylov: Callable[..., Any] = cg
+) -> Solve:
     def solve(b: Floats, rtol: float, watch: Watch) -> Solved:
         iterations = 0
 
@@ -68,7 +71,9 @@ def _under_cg(A: Matrix, preconditioner: Any) -> Solve:
             iterations += 1
             watch(x)
 
-        x, _ = cg(A, b, rtol=rtol, maxiter=MAXITER, M=preconditioner, callback=count)
+        x, _ = krylov(
+            A, b, rtol=rtol, maxiter=MAXITER, M=preconditioner, callback=count
+        )
         return Solved(x, iterations)
 
     return solve
@@ -97,15 +102,27 @@ def _superlu(_: Any, A: Matrix) -> Solve:
     return lambda b, *_: Solved(factor.solve(b))
 
 
-def _jacobi(_: Any, A: Matrix) -> Solve:
+def _superlu_unsymmetric(_: Any, A: Matrix, **settings: Any) -> Solve:
+    factor = splu(A, **settings)
+    return lambda b, *_: Solved(factor.solve(b))
+
+
+def _jacobi(_: Any, A: Matrix, krylov: Callable[..., Any] = cg) -> Solve:
     diagonal = A.diagonal()
     inverse = 1 / np.where(diagonal != 0, diagonal, 1)
-    return _under_cg(A, LinearOperator(A.shape, lambda r: inverse * r, dtype=float))
+    scale = LinearOperator(A.shape, lambda r: inverse * r, dtype=float)
+    return _preconditioned(A, scale, krylov)
 
 
-def _pyamg(builder: str, module: Any, A: Matrix, **settings: Any) -> Solve:
+def _pyamg(
+    builder: str,
+    module: Any,
+    A: Matrix,
+    krylov: Callable[..., Any] = cg,
+    **settings: Any,
+) -> Solve:
     levels = getattr(module, builder)(A, max_coarse=100, **settings)
-    return _under_cg(A, levels.aspreconditioner())
+    return _preconditioned(A, levels.aspreconditioner(), krylov)
 
 
 def _apxchol(module: Any, A: Matrix) -> Solve:
@@ -119,7 +136,7 @@ def _apxchol(module: Any, A: Matrix) -> Solve:
 
 
 def _approx_chol(module: Any, A: Matrix) -> Solve:
-    return _under_cg(A, module.factorize(A))
+    return _preconditioned(A, module.factorize(A))
 
 
 def _cholmod(module: Any, A: Matrix) -> Solve:
@@ -129,19 +146,19 @@ def _cholmod(module: Any, A: Matrix) -> Solve:
     return lambda b, *_: Solved(solve(b))
 
 
-def _pardiso(module: Any, upper: Matrix) -> Solve:
-    """In its Cholesky mode. pypardiso's own calls would also copy and compare A, and
-    each new solver of its would search the disk for MKL."""
+def _pardiso(module: Any, A: Matrix, mode: int = CHOLESKY) -> Solve:
+    """pypardiso's own calls would also copy and compare A, and each new solver of its
+    would search the disk for MKL."""
     solver = copy.copy(module.ps)
     solver.pt, solver.iparm = np.zeros_like(solver.pt), np.zeros_like(solver.iparm)
-    solver.set_matrix_type(2)
-    solver._check_A(upper)
+    solver.set_matrix_type(mode)
+    solver._check_A(A)
     solver.set_phase(12)
-    solver._call_pardiso(upper, np.zeros((upper.shape[0], 1)))
+    solver._call_pardiso(A, np.zeros((A.shape[0], 1)))
 
     def solve(b: Floats, *_: Any) -> Solved:
         solver.set_phase(33)
-        return Solved(solver._call_pardiso(upper, b))
+        return Solved(solver._call_pardiso(A, b))
 
     return solve
 
@@ -186,15 +203,61 @@ ENTRANTS = {
     ),
 }
 PEERS = [RECURSIVE, *(name for name in ENTRANTS if name not in (OURS, RECURSIVE))]
+# An M-matrix needs no pivoting, and is best ordered by the pattern of A + Aᵀ.
+WITHOUT_PIVOTING = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "diag_pivot_thresh": 0.0,
+    "options": {"SymmetricMode": True},
+}
+# For a matrix that is not symmetric. A name that is in both tables changes its settings.
+DIRECTED_ENTRANTS = {
+    "pyamg-rs": Entrant(
+        "pyamg",
+        "pyamg",
+        partial(_pyamg, "ruge_stuben_solver", krylov=bicgstab),
+        EITHER,
+        tunings=ENTRANTS["pyamg-rs"].tunings,
+    ),
+    "pyamg-air": Entrant(
+        "pyamg",
+        "pyamg",
+        partial(_pyamg, "air_solver", krylov=bicgstab),
+        EITHER,
+        tunings={
+            "distance 1": {"restrict": ("air", {"theta": 0.05, "degree": 1})},
+            "": {},
+        },
+    ),
+    "spsolve": Entrant(
+        "scipy",
+        "scipy",
+        _superlu_unsymmetric,
+        GROUNDED,
+        sp.csc_array,
+        tunings={"no pivoting": WITHOUT_PIVOTING, "": {}},
+    ),
+    "jacobi-bicgstab": Entrant("scipy", "scipy", partial(_jacobi, krylov=bicgstab)),
+    "pardiso": Entrant(
+        "pypardiso",
+        "pypardiso",
+        partial(_pardiso, mode=LU),
+        GROUNDED,
+        sp.csr_matrix,
+        True,
+    ),
+}
 
 
-def find_entrant(name: str) -> Entrant:
-    if name in ENTRANTS:
-        return ENTRANTS[name]
+def find_entrant(name: str, is_directed: bool = False) -> Entrant:
+    known = (
+        ENTRANTS | DIRECTED_ENTRANTS if is_directed else DIRECTED_ENTRANTS | ENTRANTS
+    )
+    if name in known:
+        return known[name]
     module, _, function = str(name).partition(":")
     if not all(part.isidentifier() for part in [*module.split("."), function]):
         raise ValueError(
-            f"no peer is named {name!r}; there are {', '.join(PEERS)}, or "
+            f"no peer is named {name!r}; there are {', '.join(dict.fromkeys([*PEERS, *DIRECTED_ENTRANTS]))}, or "
             "'module:function' for a solver of your own"
         )
     set_up = partial(_callers_own, function)

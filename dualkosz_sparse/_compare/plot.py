@@ -19,6 +19,10 @@ SET_UP_ALPHA = 0.45
 
 def colour_of(solver: str) -> str:
     """The same in every picture. A caller's own solvers are dark grey."""
+    # These never race beside the two whose colours they take.
+    solver = {"pyamg-air": "pyamg-sa", "jacobi-bicgstab": "jacobi-cg"}.get(
+        solver, solver
+    )
     return f"C{list(ENTRANTS).index(solver)}" if solver in ENTRANTS else "0.25"
 
 

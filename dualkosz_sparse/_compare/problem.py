@@ -16,10 +16,12 @@ from .._core.errors import (
 )
 from .._core.scaling import EPS, norm
 from .._core.types import Floats, Indices, Matrix
-from .._solve.certificate import Certificate, Certifier
+from .._directed.mapping import mapping_of
+from .._solve.certificate import Certificate
 from .._solve.choice import Planner
+from .._solve.directed_certificate import prover_of
 from .._solve.driver import Request
-from .._solve.solver import Solver, read_system
+from .._solve.solver import Solver, read_any_system
 from .._system.system import System
 from .._system.validation import as_matrix, read_rows, read_vectors
 
@@ -37,10 +39,13 @@ class Problem:
         self.A = _narrowed(read_rows(A, 1).as_sparse())
         self.system = self.certifier = None
         try:
-            self.system = read_system(A, 1)
-            self.certifier = Certifier(self.system)
+            self.system = read_any_system(A, 1)
+            self.certifier = prover_of(self.system).bounds()
         except UnsupportedMatrixError:
             pass  # the rows of the table say so
+        self.is_directed = not (
+            self.system.mapping.is_symmetric if self.system else _is_symmetric(self.A)
+        )
         b = _made_up(self.A, self.system) if b is None else b
         self.b = _supply(read_vectors(b, A.shape[0], "b"), self.system)
         self.kept = np.arange(len(self.b))
@@ -82,6 +87,10 @@ class Problem:
 
 def load_system(folder: Path) -> tuple[Matrix, Floats]:
     return sp.load_npz(folder / "A.npz"), np.load(folder / "b.npy")
+
+
+def _is_symmetric(A: sp.csr_array) -> bool:
+    return not (A != A.T).nnz
 
 
 def _narrowed(A: sp.csr_array) -> sp.csr_array:
@@ -139,7 +148,12 @@ def _supply(b: NDArray[Any], system: System | None) -> Floats:
 
 def grounded_rows(A: Matrix, system: System) -> Indices:
     """All rows but the heaviest of each floating component."""
-    order = np.argsort(np.abs(A.diagonal()), kind="stable")
+    sizes = np.abs(A.diagonal())
+    if (
+        system.mapping.is_directed
+    ):  # its own ground is at a vertex that is often visited
+        sizes = np.abs(mapping_of(system).grounded.diagonal - system.stored.diagonal)
+    order = np.argsort(sizes, kind="stable")
     heaviest = np.empty(system.component_count, np.intp)
     heaviest[system.labels[order]] = order
     return np.delete(np.arange(len(order)), heaviest[system.null_space.components])

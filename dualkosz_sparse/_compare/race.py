@@ -12,11 +12,11 @@ import numpy as np
 
 from .._core.threads import check_workers, thread_count
 from .._core.types import Matrix
-from .entrants import OURS, PEERS, RECURSIVE, find_entrant
+from .entrants import DIRECTED_ENTRANTS, OURS, PEERS, RECURSIVE, find_entrant
 from .problem import Problem, rounding_floor
 from .result import Comparison
 from .run import SolverRun
-from .trial import Trial, run_trial
+from .trial import Trial, Way, run_trial
 
 # Peers stop on their own estimate of the residual. A miss by this much still counts.
 LENIENCY = 10
@@ -53,8 +53,10 @@ def compare(
     peers : list of str, optional
         By default ``"recursive"``, which is the paper's method, and those installed of
         ``"pyamg-rs"``, ``"pyamg-sa"``, ``"spsolve"``, ``"jacobi-cg"``, ``"apxchol"``,
-        ``"approx-chol"``, ``"cholmod"`` and ``"pardiso"``. ``"module:function"`` adds
-        an importable ``function(A, b)`` that returns x.
+        ``"approx-chol"``, ``"cholmod"`` and ``"pardiso"``. For an A that is not
+        symmetric, they are ``"pyamg-rs"``, ``"pyamg-air"``, ``"spsolve"``,
+        ``"jacobi-bicgstab"`` and ``"pardiso"``. ``"module:function"`` adds an
+        importable ``function(A, b)`` that returns x.
     timeout : float, optional
         Seconds for one run of a peer. By default 5, or 30 times our time if more.
     workers : int, optional
@@ -77,9 +79,9 @@ def compare(
     _require_positive("rtol", rtol)
     if timeout is not None:
         _require_positive("timeout", timeout)
-    names, missing = _choose(peers)
     threads = thread_count(check_workers(workers))
     problem, runs = Problem(A, b), list[SolverRun]()
+    names, missing = _choose(peers, problem.is_directed)
     with tempfile.TemporaryDirectory(prefix="dualkosz-") as folder:
         race = Race(problem, Path(folder), float(rtol), threads)
         for name in names:
@@ -97,6 +99,7 @@ def compare(
         rtol=race.rtol,
         floor=race.floor,
         missing=missing,
+        directed=bool(problem.system and problem.system.mapping.is_directed),
     )
 
 
@@ -107,15 +110,18 @@ def _require_positive(name: str, value: float) -> None:
         raise ValueError(f"{name} must be above 0, got {value}")
 
 
-def _choose(peers: Iterable[str] | None) -> tuple[list[str], tuple[str, ...]]:
+def _choose(
+    peers: Iterable[str] | None, is_directed: bool
+) -> tuple[list[str], tuple[str, ...]]:
     """The solvers to run, and the missing packages. A named peer always gets a row."""
     if peers is not None:
         names = list(dict.fromkeys([OURS, *([peers] if type(peers) is str else peers)]))
         for name in names:
             find_entrant(name)
         return names, ()
-    names = [name for name in PEERS if find_entrant(name).is_installed]
-    missing = [find_entrant(name).distribution for name in PEERS if name not in names]
+    usual = list(DIRECTED_ENTRANTS) if is_directed else PEERS
+    names = [name for name in usual if find_entrant(name).is_installed]
+    missing = [find_entrant(name).distribution for name in usual if name not in names]
     return [OURS, *names], tuple(dict.fromkeys(missing))
 
 
@@ -128,7 +134,7 @@ class Race:
 
     def best_run(self, name: str, limit: float | None) -> SolverRun:
         """The fastest of the ways in which this solver can be run."""
-        entrant, runs = find_entrant(name), []
+        entrant, runs = find_entrant(name, self.problem.is_directed), []
         groundings = entrant.groundings if self.problem.floats else (False,)
         counts = {self.threads, 1} if entrant.threaded_blas else {self.threads}
         ways = itertools.product(groundings, entrant.tunings, sorted(counts)[::-1])
@@ -136,7 +142,13 @@ class Race:
             folder = self.folder / ("grounded" if grounded else "given")
             if not folder.exists():
                 self.problem.save(folder, grounded)
-            trial = run_trial(name, tuning, folder, self.rtol, threads, limit)
+            trial = run_trial(
+                Way(name, tuning, self.problem.is_directed),
+                folder,
+                self.rtol,
+                threads,
+                limit,
+            )
             run = self._judge(name, trial, grounded, threads)
             runs.append(replace(run, detail=run.detail or tuning))
             if run.status == "solved" and run.time and limit:

@@ -28,6 +28,8 @@ class Comparison:
         The residual that rounding alone can cause. It stands in for a smaller `rtol`.
     missing : tuple of str
         The packages that would add peers.
+    directed : bool
+        Whether A was solved as a directed graph, which has no energy norm.
     """
 
     runs: tuple[SolverRun, ...]
@@ -37,6 +39,7 @@ class Comparison:
     rtol: float
     floor: float
     missing: tuple[str, ...]
+    directed: bool = False
 
     def __getitem__(self, solver: str) -> SolverRun:
         return {run.solver: run for run in self.runs}[solver]
@@ -46,6 +49,9 @@ class Comparison:
         if self.floor > self.rtol:
             goal = f"the rounding floor, {self.floor:.0e}"
         width = 2 + max(len(run.solver) for run in self.runs)
+        bounded = "the relative error in the energy norm"
+        if self.directed:
+            bounded = "the error in any entry"
         lines = [
             f"{self.vertices:,} vertices, {self.nonzeros:,} nonzeros; set-up plus "
             f"solve to {goal}; threads: {self.threads}",
@@ -53,7 +59,7 @@ class Comparison:
             _line("solver", TITLES, width),
             *(self._row(run, width) for run in self.runs),
             "",
-            "error bound: a proved bound on the relative error in the energy norm",
+            f"error bound: a proved bound on {bounded}",
         ]
         if any(run.grounded and run.time is not None for run in self.runs):
             lines.append("*: given A without one vertex of each floating component")
@@ -66,12 +72,13 @@ class Comparison:
             return f"{run.solver:{width}}{run.status}: {run.detail}"
         ours = self.runs[0]
         are_alike = ours.status == run.status == "solved"
+        bound = "max_error" if self.directed else "energy_error"
         cells = (
             *map(format_seconds, (run.setup_time, run.solve_time, run.time)),
             f"{run.time / ours.time:.1f}" if are_alike and ours.time else "-",
             "-" if run.iterations is None else f"{run.iterations:,}",
             f"{run.residual:.1e}",
-            f"{run.certificate.energy_error:.1e}" if run.certificate else "none",
+            f"{getattr(run.certificate, bound):.1e}" if run.certificate else "none",
         )
         line = _line(run.solver + "*" * run.grounded, cells, width)
         remark = run.detail if run.status == "solved" else run.status

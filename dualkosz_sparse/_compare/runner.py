@@ -92,9 +92,8 @@ def _run_once(
 
 
 def _run_all(
-    name: str, tuning: str, folder: Path, rtol: float, channel: TextIO
+    entrant: Entrant, tuning: str, folder: Path, rtol: float, channel: TextIO
 ) -> None:
-    entrant = find_entrant(name)
     entrant = replace(
         entrant, set_up=partial(entrant.set_up, **entrant.tunings[tuning])
     )
@@ -110,12 +109,13 @@ def _run_all(
             break
 
 
-def main(name: str, tuning: str, folder: str, rtol: str) -> None:
+def main(name: str, tuning: str, is_directed: str, folder: str, rtol: str) -> None:
     warnings.simplefilter("ignore")  # every answer is judged by its residual
     with os.fdopen(os.dup(1), "w") as channel:
         os.dup2(2, 1)  # what a solver prints must not reach the channel
         try:
-            _run_all(name, tuning, Path(folder), float(rtol), channel)
+            entrant = find_entrant(name, is_directed == "True")
+            _run_all(entrant, tuning, Path(folder), float(rtol), channel)
         except Exception as error:
             _tell(channel, "error", message=f"{type(error).__name__}: {error}")
 

@@ -8,7 +8,7 @@ import sys
 import threading
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -52,8 +52,16 @@ class Trial:
         return np.column_stack([best["setup"] + fractions * best["solve"], residuals])
 
 
+class Way(NamedTuple):
+    """An entrant, in one of its settings."""
+
+    name: str
+    tuning: str
+    is_directed: bool
+
+
 def run_trial(
-    name: str, tuning: str, folder: Path, rtol: float, threads: int, limit: float | None
+    way: Way, folder: Path, rtol: float, threads: int, limit: float | None
 ) -> Trial:
     """`folder` holds the system. Each run may take `limit` seconds."""
     trial = Trial(folder)
@@ -61,8 +69,7 @@ def run_trial(
         sys.executable,
         "-m",
         f"{__package__}.runner",
-        name,
-        tuning,
+        *way,
         folder,
         rtol,
     ]
@@ -71,7 +78,7 @@ def run_trial(
         subprocess.Popen(
             [str(word) for word in command],
             cwd=folder,
-            env=os.environ | _environment(name, threads),
+            env=os.environ | _environment(way.name, threads),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=log,

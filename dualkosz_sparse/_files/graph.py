@@ -28,10 +28,13 @@ class GraphFile:
     labels: Labels
     read_as: str  # "edges", "adjacency" or "system"
     notes: list[str]
+    is_directed: bool = False  # whether the directions of its edges were kept
 
     def count_edges(self) -> int:
-        """Distinct pairs of different vertices."""
+        """Distinct pairs of different vertices, in order if directions were kept."""
         pattern = self.A != 0
+        if self.is_directed:
+            return int(pattern.nnz - np.count_nonzero(self.A.diagonal()))
         if self.read_as == "system":
             pattern = pattern + pattern.T
         return int(pattern.nnz - np.count_nonzero(self.A.diagonal())) // 2
@@ -65,7 +68,7 @@ def read_graph(path: str, form: FileOptions, options: GraphOptions) -> GraphFile
         A = sp.csr_array(entries)
     else:
         A = laplacian_of(_arcs_of(source, entries, first, options), options, source)
-    return GraphFile(source.name, A, labels, read_as, source.notes)
+    return GraphFile(source.name, A, labels, read_as, source.notes, options.directed)
 
 
 def _from_rows(table: Table, options: GraphOptions) -> GraphFile:
@@ -74,7 +77,9 @@ def _from_rows(table: Table, options: GraphOptions) -> GraphFile:
         if options.read_as == "adjacency":
             source.notes.append("it is not square, so its rows are read as edges")
         A = laplacian_of(arcs, options, source)
-        return GraphFile(source.name, A, labels, "edges", source.notes)
+        return GraphFile(
+            source.name, A, labels, "edges", source.notes, options.directed
+        )
     _refuse_flags_for_edges(source, options)
     if arcs.weights is None or not (arcs.tails == arcs.heads).any():
         raise source.fault(
@@ -82,15 +87,17 @@ def _from_rows(table: Table, options: GraphOptions) -> GraphFile:
         )
     A = sp.csr_array((arcs.weights, (arcs.tails, arcs.heads)), (arcs.size,) * 2)
     source.notes.append("its rows are read as a system matrix's entries (--as)")
-    if (arcs.tails <= arcs.heads).all() or (arcs.tails >= arcs.heads).all():
-        source.notes.append("it holds one triangle, which is mirrored")
+    is_triangle = (arcs.tails <= arcs.heads).all() or (arcs.tails >= arcs.heads).all()
+    if is_triangle and not options.directed:
+        source.notes.append("it holds one triangle, which is mirrored (--directed)")
         A = sp.csr_array(A + (sp.triu(A, 1) + sp.tril(A, -1)).T)
-    return GraphFile(source.name, A, labels, "system", source.notes)
+    return GraphFile(source.name, A, labels, "system", source.notes, options.directed)
 
 
 def _refuse_flags_for_edges(source: Source, options: GraphOptions) -> None:
     plain = [GraphOptions(options.read_as, directions=rule) for rule in (None, "max")]
-    if replace(options, bipartite=options.bipartite or None) not in plain:
+    given = replace(options, bipartite=options.bipartite or None, directed=False)
+    if given not in plain:
         raise source.fault("flags for edges need --as adjacency: this is a system")
 
 

@@ -1,4 +1,4 @@
-"""From arcs as a file lists them to the Laplacian of an undirected graph."""
+"""From arcs as a file lists them to the Laplacian of a graph."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -31,6 +31,7 @@ class GraphOptions:
     repeats: str | None = None
     loops: str = "drop"
     bipartite: bool | None = None
+    directed: bool = False
 
 
 class Arcs(NamedTuple):
@@ -41,11 +42,19 @@ class Arcs(NamedTuple):
 
 
 def laplacian_of(arcs: Arcs, options: GraphOptions, source: Source) -> sp.csr_array:
-    directed = _merge_repeats(arcs, options.repeats, source.notes)
-    loops = directed.diagonal()
+    edges = _merge_repeats(arcs, options.repeats, source.notes)
+    loops = edges.diagonal()
     if loops.any():
-        directed = directed - _diagonal(loops)
-    edges = _merge_directions(directed, options.directions, source)
+        edges = edges - _diagonal(loops)
+    if not options.directed:
+        edges = _merge_directions(edges, options.directions, source)
+    elif options.directions:
+        raise source.fault("--directed keeps what --directions would merge; give one")
+    else:
+        source.notes.append(
+            f"direction: kept, on {counted(edges.nnz, 'edge')}; each vertex's row holds "
+            "the edges that leave it (--directed)"
+        )
     fate = "taken as ties to the ground" if options.loops == "ground" else "dropped"
     count = np.count_nonzero(loops)
     source.notes.append(
@@ -96,7 +105,8 @@ def _merge_directions(
         warn(
             f"{source.name}: the two directions differ in weight on "
             f"{counted(unequal, 'edge')}, and the larger conductance counts; pass "
-            "--directions max, or sum for conductors side by side, or mean",
+            "--directions max, or sum for conductors side by side, or mean, or "
+            "--directed",
             UserWarning,
         )
     rule = rule or "max"

@@ -36,6 +36,7 @@ def read_graph(
     *,
     read_as: str | None = None,
     weights: str | None = None,
+    directed: bool = False,
     directions: str | None = None,
     repeats: str | None = None,
     loops: str = "drop",
@@ -51,7 +52,8 @@ def read_graph(
     """Read an edge list or a matrix file, as the `dualkosz` command does.
 
     Each keyword is the command's flag of that name, and `read_as` is ``--as``. Where a
-    file could mean two things, a `ValueError` names the flag that settles it.
+    file could mean two things, a `ValueError` names the flag that settles it. With
+    `directed`, row u of the Laplacian holds the edges that leave u, and sums to zero.
 
     Examples
     --------
@@ -75,6 +77,7 @@ def read_graph(
         repeats,
         loops,
         _one_of(answers, "bipartite", bipartite),
+        bool(_one_of(answers, "directed", directed)),
     )
     for name, choices in CHOICES.items():
         _one_of(dict.fromkeys(choices), name, getattr(meaning, name))

@@ -16,7 +16,7 @@ from .._core.threads import check_workers, thread_count
 from .._core.types import Floats, Indices, Mask, Matrix
 from .._directed.closed_classes import is_coupled
 from .._directed.digraph import read_digraph
-from .._directed.reading import Rooted, Singular, root_classes
+from .._directed.rooting import Rooted, Singular, root_classes
 from .._ext.system.rows import row_sums
 from .._solve.choice import Planner
 from .._solve.driver import Request
@@ -162,9 +162,9 @@ def _of_irreducible(stored: StoredMatrix, workers: int | None) -> Floats:
             f"the stationary distribution may be inaccurate: {doubt}",
             ConvergenceWarning,
         )
-    pi = np.ldexp(pi.clip(min=0), -exponent_of(pi))
-    pi /= pi.sum()
-    return pi
+    result: Floats = np.ldexp(pi.clip(min=0), -exponent_of(pi))
+    result /= result.sum()
+    return result
 
 
 def _by_factor(rooted: Rooted, solver: Solver) -> tuple[Floats, str | None]:

@@ -21,6 +21,15 @@ from .choice import Planner
 from .stopping import DIRECT_ERROR, PROBE_DEPTH
 
 
+def prover_of(
+    system: System, method: Method | None = None, workers: int | None = None
+) -> Prover:
+    """A directed graph's needs a method. By default it takes the mapping's own."""
+    if system.mapping.is_directed:
+        return DirectedProver(system, method or mapping_of(system).method, workers)
+    return Prover(system, workers)
+
+
 class DirectedProver(Prover):
     """A drift can make the condition number grow exponentially with the graph's size.
     No weight shows that, but y does."""
@@ -37,14 +46,16 @@ class DirectedProver(Prover):
 
     @lazy
     def _reported(self) -> Bounds | None:
-        """A mere drift can be scaled away, and then there is an energy norm too."""
+        """If a scaling makes A symmetric after all, there is an energy norm too."""
         stored, threads = self.system.stored, thread_count(self.workers)
-        if asymmetry(stored) == "drift":
-            with suppress(UnsupportedMatrixError):
-                symmetric = Certifier(reduce_to_graph(stored, threads, Planner()))
-                return (
-                    Best(symmetric, self._certifier) if self._certifier else symmetric
+        with suppress(UnsupportedMatrixError):
+            if asymmetry(stored) != "edges":
+                system, own = (
+                    reduce_to_graph(stored, threads, Planner()),
+                    self._certifier,
                 )
+                if not system.has_doubtful_null_vectors:
+                    return Best(Certifier(system), own) if own else Certifier(system)
         return self._certifier
 
     @quiet_arithmetic

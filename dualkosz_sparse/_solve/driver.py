@@ -26,11 +26,10 @@ from .._direct.method import Factored
 from .._system.sensitivity import Sensitivity
 from .._system.system import System
 from .._system.validation import read_guess
-from .certificate import Prover
 from .checked import CheckedSolver
 from .columns import columns_of, gathered, real_block, real_columns
 from .conclusion import FLOAT64, conclude, judge_again
-from .directed_certificate import DirectedProver
+from .directed_certificate import prover_of
 from .methods import METHODS
 from .refinement import Job, Refinement, refine
 from .report import Answer
@@ -69,9 +68,7 @@ class Driver:
         self, system: System, method: Method, settings: Settings, threads: int
     ) -> None:
         self.system, self.method, self.settings = system, method, settings
-        self.prover = Prover(system, settings.workers)
-        if system.mapping.is_directed:
-            self.prover = DirectedProver(system, method, settings.workers)
+        self.prover = prover_of(system, method, settings.workers)
         self._sensitivity = Sensitivity(system, method, settings.workers)
         self._adapt = system.mapping.adapter(method, threads)
         self._limits = Limits(None, 0.0, method.default_maxiter, True)

@@ -2,23 +2,43 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import NamedTuple, TypeVar
 
-from .._core.errors import UnsupportedMatrixError
+import numpy as np
+
+from .._core.errors import UnsupportedMatrixError, refusal
 from .._directed.constraints import wrongly_signed_lines
 from .._directed.digraph import asymmetry, has_wrong_signs
+from .._directed.reading import read_directed
+from .._directed.rooting import find_traps
+from .._directed.tools import Tools
 from .._system.border import constrained_system
-from .._system.constraints import Constraints, evident_constraints, hidden_constraints
+from .._system.constraints import (
+    WIDEST_BORDER,
+    Constraints,
+    evident_constraints,
+    hidden_constraints,
+)
 from .._system.stored import StoredMatrix
 from .._system.system import System
 
 Built = TypeVar("Built")
+Finder = Callable[[StoredMatrix], Constraints | None]
+
+# A directed interior may have this condition number. Its Schur complement subtracts.
+WORST_INTERIOR = 1e14
 
 
 class Readers(NamedTuple):
     undirected: Callable[[StoredMatrix], System]
-    directed: Callable[[StoredMatrix], System]
+    tools: Callable[[], Tools]  # refuses, if the method takes no directed graph
+
+    def directed(self, stored: StoredMatrix) -> System:
+        return read_directed(stored, self.tools())
+
+
+class _Trapped(Exception):
+    """Carries the vertices of an interior that should join the border."""
 
 
 def first_accepted(
@@ -28,27 +48,75 @@ def first_accepted(
     threads: int,
 ) -> Built:
     """Try the matrix with its evident constraints, as it is, and with hidden ones."""
+    tried: list[list[int]] = []
 
-    def with_constraints(constraints: Constraints) -> Built:
-        interior = partial(_either_way, lambda system: system, readers)
-        return build(constrained_system(stored, constraints, interior, threads))
+    def with_constraints(*finders: Finder) -> Built | None:
+        for constraints in filter(None, (find(stored) for find in finders)):
+            if (lines := np.concatenate(constraints).tolist()) not in tried:
+                tried.append(lines)
+                with suppress(UnsupportedMatrixError):
+                    return build(_constrained(stored, constraints, readers, threads))
+        return None
 
-    # An M-matrix has no constraints. Its hubs and absorbing states only look like some.
-    if not (stored.symmetric or has_wrong_signs(stored)):
-        evident = None
-    else:
-        evident = evident_constraints(stored) or wrongly_signed_lines(stored)
-    if evident:
-        with suppress(UnsupportedMatrixError):
-            return with_constraints(evident)
+    evident: list[Finder] = [evident_constraints]
+    if asymmetry(stored):
+        # An M-matrix has no constraints. Its hubs and absorbing states look like some.
+        evident = [wrongly_signed_lines, *evident] if has_wrong_signs(stored) else []
+    if built := with_constraints(*evident):
+        return built
     try:
         return _either_way(build, readers, stored)
     except UnsupportedMatrixError:
-        hidden = hidden_constraints(stored)
-        if hidden and not (evident and hidden.total() == evident.total()):
-            with suppress(UnsupportedMatrixError):
-                return with_constraints(hidden)
+        later = evident_constraints, hidden_constraints, wrongly_signed_lines
+        if built := with_constraints(*later):
+            return built
         raise
+
+
+def first_reading(stored: StoredMatrix, readers: Readers) -> System:
+    """With no constraints, and as an undirected graph wherever that is sound."""
+    try:
+        system = readers.undirected(stored)
+    except UnsupportedMatrixError:
+        if stored.symmetric:
+            raise
+        return _either_way(lambda system: system, readers, stored)
+    if system.has_doubtful_null_vectors:
+        with suppress(UnsupportedMatrixError):
+            return readers.directed(stored)
+    return system
+
+
+def _constrained(
+    stored: StoredMatrix, constraints: Constraints, readers: Readers, threads: int
+) -> System:
+    """If the equation of an unlikely state was replaced, the rest of a Markov chain is
+    nearly singular. Then a likely state joins the border."""
+
+    def read_interior(matrix: StoredMatrix) -> System:
+        system = _either_way(lambda system: system, readers, matrix)
+        if (
+            system.mapping.is_directed
+            and not system.mapping.condition() < WORST_INTERIOR
+        ):
+            raise refusal("A is too close to singular", "so is the rest of it")
+        return system
+
+    def read_or_find_traps(matrix: StoredMatrix) -> System:
+        try:
+            return read_interior(matrix)
+        except UnsupportedMatrixError:
+            if asymmetry(matrix) and len(traps := find_traps(matrix, readers.tools())):
+                raise _Trapped(traps) from None
+            raise
+
+    try:
+        return constrained_system(stored, constraints, read_or_find_traps, threads)
+    except _Trapped as trapped:
+        inner = np.delete(np.arange(stored.graph.size), np.concatenate(constraints))
+        border = np.union1d(constraints.border, inner[trapped.args[0][:WIDEST_BORDER]])
+    constraints = constraints._replace(border=border)
+    return constrained_system(stored, constraints, read_interior, threads)
 
 
 def _either_way(
@@ -57,9 +125,13 @@ def _either_way(
     """The likelier reading comes first, and its refusal is the one that counts."""
     if stored.symmetric:
         return build(readers.undirected(stored))
-    first, second = readers[::-1] if asymmetry(stored) else readers
+    ways = [readers.undirected, readers.directed]
+    first, second = ways[::-1] if asymmetry(stored) else ways
     try:
-        return build(first(stored))
+        if (system := first(stored)).mapping.may_hide_directions:
+            with suppress(UnsupportedMatrixError):
+                return build(readers.directed(stored))
+        return build(system)
     except UnsupportedMatrixError:
         with suppress(UnsupportedMatrixError):
             return build(second(stored))

@@ -6,7 +6,6 @@ from contextlib import suppress
 import numpy as np
 
 from .._core.errors import (
-    UnsupportedMatrixError,
     explain_indefinite,
     quiet_arithmetic,
     refusal,
@@ -19,16 +18,16 @@ from .._direct.factorization import despite_rounding
 from .._directed.digraph import Digraph
 from .._directed.mapping import transposed_system
 from .._directed.method import Directed
-from .._directed.reading import Solve, read_directed
+from .._directed.tools import Solve
 from .._ext.core.graph import Indefinite
 from .._system.reduction import reduce_to_graph
 from .._system.stored import StoredMatrix, read_matrix
 from .._system.system import System
-from .choice import MANY_SOLVES, TO_A_TOLERANCE, Needs, Planner
+from .choice import MANY_SOLVES, Needs, Planner
 from .directed_choice import factor_directed
 from .driver import Driver
 from .methods import METHODS, Task
-from .reading import Readers, first_accepted
+from .reading import Readers, first_accepted, first_reading
 from .rescue import factor_in_need
 from .settings import DEFAULT_SETTINGS, Settings
 from .verdict import Need
@@ -163,9 +162,7 @@ def _set_up(
         read_matrix(A, threads, dtype),
         Readers(
             lambda stored: reduce_to_graph(stored, threads, planner, like),
-            lambda stored: read_directed(
-                stored, DirectedTools(settings, planner, threads)
-            ),
+            lambda: DirectedTools(settings, planner, threads),
         ),
         threads,
     )
@@ -179,12 +176,13 @@ def read_system(A: Matrix, threads: int) -> System:
     return reduce_to_graph(read_matrix(A, threads), threads, Planner())
 
 
+@quiet_arithmetic
 def read_any_system(A: Matrix, threads: int) -> System:
     """A directed graph too, which takes a set-up."""
-    try:
-        return read_system(A, threads)
-    except UnsupportedMatrixError:
-        with suppress(UnsupportedMatrixError):
-            if (system := set_up(A, solves=TO_A_TOLERANCE).system).mapping.is_directed:
-                return system
-        raise
+    return first_reading(
+        read_matrix(A, threads),
+        Readers(
+            lambda stored: reduce_to_graph(stored, threads, Planner()),
+            lambda: DirectedTools(DEFAULT_SETTINGS, Planner(1), threads),
+        ),
+    )

@@ -55,6 +55,11 @@ def remove_imbalance(
     if not is_unbalanced.any():
         return Imbalance(unreachable, None)
     nulls.remove(supply)  # what rounding left of a large mean
+    if (
+        system.mapping.is_directed
+        and norm(supply) <= BALANCE_ROUNDINGS * EPS * unreachable
+    ):
+        supply[:] = 0  # b was a null vector, and only the projection's rounding is left
     if _is_all_rounding(system, means, supply, exponent):
         return Imbalance(unreachable, None)
     unbalanced = np.flatnonzero(is_unbalanced)

@@ -44,6 +44,7 @@ class Mapping:
     is_diagonal = True  # whether it is left * A * right, with no rows cut or added
     is_symmetric = True  # whether A is, up to rounding
     is_directed = False  # whether no scaling was sought that would make it so
+    may_hide_directions = False  # whether a directed graph would stand better for A
     is_skewed = False  # whether asymmetry bends the null vectors that are known
     keeps_small_entries = True  # whether no subtraction stands between graph and x
     set_up_solves = 0  # that `adapter` takes

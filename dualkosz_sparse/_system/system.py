@@ -79,6 +79,10 @@ class System:
         """The system that `graph` was made from."""
         return self.interior or self
 
+    @property
+    def has_doubtful_null_vectors(self) -> bool:
+        return bool(self.mapping.may_hide_directions and self.null_space.dimension)
+
     @lazy
     def row_scales(self) -> Floats:
         """Each row's size, up to sign. With negative weights or constraints, the

@@ -45,6 +45,7 @@ class ScaledMatrix:
         self.singular: Mask = np.zeros(self.size, bool)  # scaled to sums of about 0
         self.pinned: Indices = np.empty(0, np.intp)
         self.has_one_way_pins = False
+        self.has_lopsided_edges = False  # whose two directions were averaged
         self.detached: sp.csr_array | None = None  # the weights of pinned rows
         self.twins: Indices = np.empty(0, np.intp)  # vertex size + k mirrors twins[k]
 

@@ -20,6 +20,8 @@ from .scaled import ScaledMatrix
 
 # Float64 rounding, gathered along a tree, stays under this fraction of the diagonal.
 DOUBLE_ROUNDING = 1e-12
+# An eigenvalue cannot show a leak at a vertex with less than this share of the volume.
+UNSEEN_SHARE = 1e-9
 
 
 def scaled_system(matrix: ScaledMatrix) -> System:
@@ -53,6 +55,18 @@ def _require_untouched(touched: Indices, system: System) -> None:
         )
 
 
+def _may_hide_directions(matrix: ScaledMatrix, floating: Mask) -> bool:
+    """Averaging a weak edge bends the null vectors, and slows refinement. A scaling
+    that makes some vertices very light hides a leak at them."""
+    if matrix.weights.min(initial=0) < 0:
+        return False
+    if matrix.is_symmetric:
+        return matrix.has_lopsided_edges and bool(floating.any())
+    volumes = matrix.diagonal[floating & matrix.singular]
+    is_unseen = volumes.min(initial=np.inf) < UNSEEN_SHARE * volumes.sum()
+    return matrix.has_lopsided_edges or bool(is_unseen)
+
+
 class Scaling(Mapping):
     """x = right * y, where the graph's potentials y meet the supply left * b."""
 
@@ -81,6 +95,8 @@ class Scaling(Mapping):
         self._floating = floating = floats[labels]
         self.graph = matrix.graph(matrix.weights, np.where(floating, 0.0, sums))
         self.doubtful_ground = np.where(floating, 0, matrix.noise * matrix.diagonal)
+        if not (self.stored.symmetric or len(self.twins)):
+            self.may_hide_directions = _may_hide_directions(matrix, floating)
 
     def null_vectors(self, constants: NullSpace) -> tuple[NullVectors, NullVectors]:
         if self.is_identity or not constants.dimension:

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from ..._core.errors import refusal
 from ..._core.scaling import EPS
 from ..._core.types import Floats
+from ..._ext.system.matrix import NEGLIGIBLE_WEIGHT
 from ..._ext.system.rows import mirror_weights
 from .scaled import ScaledMatrix
 
@@ -22,6 +23,9 @@ SCALED_SLACK = 1e-4
 REAL_GAIN = 100
 # Wider scalings, as along a chain with a drift, would overflow when squared.
 WIDEST_SCALING = 1e60
+# A weak edge's two directions can differ much, and yet be within those slacks. This
+# fraction of its weight is not rounding: after a scaling, and without one.
+LOPSIDED_EDGE = 2e-6, 1e-3
 
 
 def symmetrise(matrix: ScaledMatrix, allow_scaling: bool = True) -> None:
@@ -59,9 +63,12 @@ def symmetrise(matrix: ScaledMatrix, allow_scaling: bool = True) -> None:
         mirrored = matrix.scaled(mirrored, right, left)
         matrix.scale(left, right)
     units = np.where(matrix.diagonal > 0, matrix.diagonal, 1.0)
-    matrix.noise = (
-        matrix.noise + matrix.totals(np.abs(matrix.weights - mirrored)) / units
-    )
+    misses = np.abs(matrix.weights - mirrored)
+    matrix.noise = matrix.noise + matrix.totals(misses) / units
+    fraction = LOPSIDED_EDGE[1 if matrix.is_symmetric else 0]
+    lopsided = np.flatnonzero(misses > fraction * np.abs(matrix.weights))
+    is_felt = misses[lopsided] > NEGLIGIBLE_WEIGHT * units[matrix.tails[lopsided]]
+    matrix.has_lopsided_edges = bool(is_felt.any())
     matrix.weights = 0.5 * matrix.weights + 0.5 * mirrored
 
 
