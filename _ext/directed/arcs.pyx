@@ -128,6 +128,17 @@ def column_sums(Graph graph, const double[::1] diagonal):
     return result
 
 
+def least_ratio(const double[::1] sums, const double[::1] diagonal):
+    """Of a sum to its diagonal entry, where that is not zero. At most 1."""
+    cdef double least = 1
+    cdef Py_ssize_t vertex
+    with nogil:
+        for vertex in range(sums.shape[0]):
+            if sums[vertex] < least * diagonal[vertex] and diagonal[vertex] != 0:
+                least = sums[vertex] / diagonal[vertex]
+    return least
+
+
 def sweep_scaling(
     Graph graph,
     const double[::1] diagonal,
@@ -178,7 +189,7 @@ def split_edges(
 ):
     """(the edges whose ends have one label, the other edges), as two graphs.
 
-    The first has its own row sums as its ground. The second has no ground.
+    Both have the first one's row sums as their ground.
     """
     cdef Splitting job = Splitting()
     job.graph, job.diagonal, job.labels = graph, diagonal, labels
@@ -206,9 +217,7 @@ def split_edges(
             starts[0, vertex + 1], starts[1, vertex + 1] = inner, outer - first_outer
     return (
         Graph(starts[0], heads[:first_outer], weights[:first_outer], job.sums),
-        Graph(
-            starts[1], heads[first_outer:], weights[first_outer:], np.zeros(graph.size)
-        ),
+        Graph(starts[1], heads[first_outer:], weights[first_outer:], job.sums),
     )
 
 

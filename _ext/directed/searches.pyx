@@ -1,6 +1,7 @@
 """Searches of a directed graph: for its strong components, and for its asymmetry."""
 
 from libc.math cimport INFINITY, fabs, log
+from libc.stdint cimport INT32_MAX
 
 from ..core.graph cimport Graph, degree_of
 from ..core.types cimport offset_t, vertex_t
@@ -19,8 +20,11 @@ cdef struct Visit:  # of a vertex on the search's path
     vertex_t low  # the lowest place on the stack that it is known to reach
 
 
-def strong_components(Graph graph):
-    """(count, labels), by Tarjan's search. No edge leads to a higher label."""
+def strong_components(Graph graph, Py_ssize_t enough=INT32_MAX):
+    """(count, labels), by Tarjan's search. No edge leads to a higher label.
+
+    Once a component shows over `enough` vertices, the whole graph is given one label.
+    """
     result = arena.zeros(graph.size, np.int32)
     # A vertex's mark is 0 until it is met, and then its place on the stack. Once its
     # component is complete, it is the label plus `done`, which is above every place.
@@ -42,6 +46,10 @@ def strong_components(Graph graph):
                 while now.edge < end and marks[graph.neighbours[now.edge]]:
                     now.low = min(now.low, marks[graph.neighbours[now.edge]])
                     now.edge += 1
+                if marks[now.vertex] - now.low > enough:
+                    marks[:] = 0
+                    with gil:
+                        return 1, result
                 if now.edge < end:
                     head, height = graph.neighbours[now.edge], height + 1
                     stack[height], marks[head] = head, height

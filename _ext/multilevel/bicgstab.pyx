@@ -8,22 +8,27 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
-from ..core.graph cimport MAX_CHUNKS
+from ..core.graph cimport MAX_CHUNKS, Graph, count_tasks, split_rows
 from ..core.lanes cimport (
     Lanes, add_product, largest_lane, load, maximum, multiply, repeat, store,
     subtract, sum_lanes,
 )
 from ..core.thread_pool cimport Work, share
+from ..core.types cimport offset_t, vertex_t
 from .cg_state cimport WORK_BETWEEN_SIGNALS
 from .cycle cimport Cycle, aligned_vector
 from .level cimport Search
 
 import numpy as np
 
+from ..core import arena
+
 cdef enum:
     # It has stalled after this many iterations in which its best residual has not
     # halved.
     PATIENCE = 40
+    # The shadow vector repeats after so many rows, and so stays in the cache.
+    PERIOD = 4096
 
 # Past this fall, the recurred residual is mostly rounding, and the caller must restart
 # from the true one. So it must after a rise by the same factor.
@@ -55,6 +60,13 @@ cdef class Preconditioned:
     The `bounds` of the chunks are multiples of four. Rows that pad them stay zero.
     """
 
+    cdef readonly Py_ssize_t length
+    cdef Py_ssize_t chunks, work
+    cdef int team
+    cdef const vertex_t[::1] bounds
+    cdef double* supply
+    cdef double* estimate
+
     def load(self, supply):
         """Copy a vector in the graph's order to `supply`."""
         raise NotImplementedError
@@ -73,7 +85,7 @@ cdef class Preconditioned:
         """Set `estimate` from `supply`."""
 
     cdef void multiply(self, Py_ssize_t chunk, double* product) noexcept nogil:
-        """One chunk of the matrix times `estimate`."""
+        """One chunk of the matrix times `estimate`. It may overwrite `supply`."""
 
 
 @cython.final
@@ -103,6 +115,57 @@ cdef class UnderCycle(Preconditioned):
 
 
 @cython.final
+cdef class UnderJacobi(Preconditioned):
+    """A graph as it is, which must have edges, with the inverse of its diagonal."""
+
+    cdef Graph graph
+    cdef const double[::1] diagonal
+    cdef double[::1] supplies, estimates
+
+    def __init__(self, Graph graph, diagonal, int workers):
+        self.graph, self.diagonal, self.team = graph, diagonal, graph.team(workers)
+        self.length, self.work = (graph.size + 3) // 4 * 4, graph.entries
+        self.chunks = count_tasks(graph.entries, graph.size)
+        cdef vertex_t[::1] bounds = split_rows(graph.starts, self.chunks)
+        bounds[self.chunks] = self.length
+        self.bounds = bounds
+        self.supplies, self.estimates = arena.empty(self.length), arena.zeros(self.length)
+        self.supply, self.estimate = &self.supplies[0], &self.estimates[0]
+
+    def load(self, const double[::1] supply):
+        self.supplies[:self.graph.size] = supply
+        self.supplies[self.graph.size:] = 0
+
+    def store(self, const double[::1] vector, double[::1] result):
+        result[:] = vector[:self.graph.size]
+
+    cdef void precondition(self) noexcept nogil:
+        share(<Work>UnderJacobi.divide, <void*>self, self.chunks, self.team)
+
+    cdef void divide(self, Py_ssize_t chunk, int _member) noexcept nogil:
+        cdef const double* diagonal = &self.diagonal[0]
+        cdef Py_ssize_t row, last = min(self.bounds[chunk + 1], self.graph.size)
+        for row in range(self.bounds[chunk], last):
+            self.estimate[row] = self.supply[row] / diagonal[row]
+
+    cdef void multiply(self, Py_ssize_t chunk, double* product) noexcept nogil:
+        cdef const offset_t* starts = &self.graph.starts[0]
+        cdef const vertex_t* heads = &self.graph.neighbours[0]
+        cdef const double* weights = &self.graph.weights[0]
+        cdef const double* estimate = self.estimate
+        cdef Py_ssize_t row, last = min(self.bounds[chunk + 1], self.graph.size)
+        cdef offset_t edge
+        cdef double total
+        for row in range(self.bounds[chunk], last):
+            total = self.supply[row]  # the diagonal's term
+            for edge in range(starts[row], starts[row + 1]):
+                total -= weights[edge] * estimate[heads[edge]]
+            product[row] = total
+        for row in range(last, self.bounds[chunk + 1]):
+            product[row] = 0
+
+
+@cython.final
 cdef class BiCGStab:
     """Finds a correction for one residual.
 
@@ -110,8 +173,9 @@ cdef class BiCGStab:
     """
 
     cdef readonly Preconditioned system
-    cdef double* product  # `along` or `across`
-    cdef double[::1] solution, residual, direction, along, across, shadow
+    cdef double* product  # `along`, or in the second half step the supply
+    cdef double[::1] solution, residual, direction, along
+    cdef double shadow[PERIOD]
     cdef const double[::1] units
     cdef Sums sums[MAX_CHUNKS]
     cdef double step, kept, rho, alpha, omega, scaled_squares
@@ -133,8 +197,6 @@ cdef class BiCGStab:
         self.residual = aligned_vector(length, rows)
         self.direction = aligned_vector(length, rows)
         self.along = aligned_vector(length, rows)
-        self.shadow = aligned_vector(length, rows)
-        self.across = aligned_vector(length, rows)
 
     def start(self, residual, goal):
         """The residual is in the system's rows, and the `Goal` in the caller's."""
@@ -168,17 +230,20 @@ cdef class BiCGStab:
         self.system.store(self.solution, result)
 
     cdef void restart(self) noexcept nogil:
+        cdef int row
         self.seed += 0x3C6EF372U
-        self.rho = self.each_chunk(<Work>BiCGStab.draw_shadow).first
+        for row in range(PERIOD):
+            self.shadow[row] = shadow_at(row, self.seed)
+        self.rho = self.each_chunk(<Work>BiCGStab.go_straight).first
         self.is_second_half, self.is_fresh = False, True
 
     cdef void iterate(self) noexcept nogil:
         cdef Sums found
         cdef double cosine
         self.system.precondition()
-        self.product = &self.along[0]
-        if self.is_second_half:
-            self.product = &self.across[0]
+        self.product = self.system.supply
+        if not self.is_second_half:
+            self.product = &self.along[0]
         found = self.each_chunk(<Work>BiCGStab.form_product)
         if self.is_second_half:
             cosine = found.first / sqrt(found.second) / sqrt(self.scaled_squares)
@@ -243,14 +308,13 @@ cdef class BiCGStab:
             squares += own * own
         self.sums[chunk] = Sums(0, 0, squares, 0)
 
-    cdef void draw_shadow(self, Py_ssize_t chunk, int _member) noexcept nogil:
+    cdef void go_straight(self, Py_ssize_t chunk, int _member) noexcept nogil:
         """The residual becomes the direction. Sums shadow . residual."""
         cdef Py_ssize_t row
         cdef double total = 0
         for row in range(self.system.bounds[chunk], self.system.bounds[chunk + 1]):
-            self.shadow[row] = shadow_at(row, self.seed)
             self.system.supply[row] = self.direction[row] = self.residual[row]
-            total += self.shadow[row] * self.residual[row]
+            total += self.shadow[row % PERIOD] * self.residual[row]
         self.sums[chunk] = Sums(total, 0, 0, 0)
 
     cdef void turn(self, Py_ssize_t chunk, int _member) noexcept nogil:
@@ -265,15 +329,15 @@ cdef class BiCGStab:
 
     cdef void form_product(self, Py_ssize_t chunk, int _member) noexcept nogil:
         """Sums the product times the shadow, or the residual, and times itself."""
-        cdef const double* other = &self.shadow[0]
         cdef Lanes mixed = repeat(0), squares = repeat(0), product
         cdef Py_ssize_t row, first = self.system.bounds[chunk]
-        if self.is_second_half:
-            other = &self.residual[0]
         self.system.multiply(chunk, self.product)
         for row from first <= row < self.system.bounds[chunk + 1] by 4:
             product = load(&self.product[row])
-            mixed = add_product(mixed, product, load(&other[row]))
+            if self.is_second_half:
+                mixed = add_product(mixed, product, load(&self.residual[row]))
+            else:
+                mixed = add_product(mixed, product, load(&self.shadow[row % PERIOD]))
             squares = add_product(squares, product, product)
         self.sums[chunk] = Sums(sum_lanes(mixed), sum_lanes(squares), 0, 0)
 
@@ -291,7 +355,7 @@ cdef class BiCGStab:
             own = add_product(load(&self.residual[row]), back, own)
             store(&self.residual[row], own)
             store(&self.system.supply[row], own)
-            mixed = add_product(mixed, own, load(&self.shadow[row]))
+            mixed = add_product(mixed, own, load(&self.shadow[row % PERIOD]))
             scaled = add_product(scaled, own, own)
             if self.units is not None:
                 own = multiply(own, load(&self.units[row]))

@@ -4,7 +4,6 @@ alone or along a forest."""
 cimport cython
 from libc.math cimport fabs
 
-from .bicgstab cimport Preconditioned
 from .cg_state cimport CgState, begin, conclude, step_length, turn
 from .forest_relaxation cimport ForestRelaxation
 from ..core.graph cimport MAX_CHUNKS, Graph, count_tasks, degree_of, split_rows
@@ -210,45 +209,3 @@ cdef void move_and_relax(JacobiIteration run, Py_ssize_t chunk, int _) noexcept 
         squares += rest * rest
         energy += rest * relaxed
     run.sums[chunk], run.squares[chunk], run.moves[chunk] = energy, squares, largest
-
-
-@cython.final
-cdef class UnderJacobi(Preconditioned):
-    """A directed graph as it is, with the inverse of its diagonal, for BiCGStab."""
-
-    cdef Graph graph
-    cdef const double[::1] diagonal
-    cdef double[::1] supplies, estimates
-
-    def __init__(self, Graph graph, diagonal, int workers):
-        self.graph, self.diagonal, self.team = graph, diagonal, graph.team(workers)
-        self.length, self.work = (graph.size + 3) // 4 * 4, graph.entries
-        self.chunks = count_tasks(graph.entries, graph.size)
-        cdef vertex_t[::1] bounds = split_rows(graph.starts, self.chunks)
-        bounds[self.chunks] = self.length
-        self.bounds = bounds
-        self.supplies, self.estimates = arena.empty(self.length), arena.zeros(self.length)
-        self.supply, self.estimate = &self.supplies[0], &self.estimates[0]
-
-    def load(self, const double[::1] supply):
-        self.supplies[:self.graph.size] = supply
-        self.supplies[self.graph.size:] = 0
-
-    def store(self, const double[::1] vector, double[::1] result):
-        result[:] = vector[:self.graph.size]
-
-    cdef void precondition(self) noexcept nogil:
-        share(<Work>UnderJacobi.divide, <void*>self, self.chunks, self.team)
-
-    cdef void divide(self, Py_ssize_t chunk, int _member) noexcept nogil:
-        cdef const double* diagonal = &self.diagonal[0]
-        cdef Py_ssize_t row, last = min(self.bounds[chunk + 1], self.graph.size)
-        for row in range(self.bounds[chunk], last):
-            self.estimate[row] = self.supply[row] / diagonal[row]
-
-    cdef void multiply(self, Py_ssize_t chunk, double* product) noexcept nogil:
-        cdef Py_ssize_t row, last = min(self.bounds[chunk + 1], self.graph.size)
-        for row in range(self.bounds[chunk], last):
-            product[row] = self.supply[row] - pull_at(self.graph, 0, row, self.estimate)
-        for row in range(last, self.bounds[chunk + 1]):
-            product[row] = 0

@@ -16,6 +16,7 @@ cpdef enum Summation:
     # the residuals of a weakly tied cluster add up to what it truly lacks.
     CAREFUL = 1
     EXACT = 2  # from the diagonal, in twice the precision: for any matrix at all
+    PLAIN = 3  # from the diagonal, as the caller would
 
 cdef enum:
     # Held rows pull on each other by at most 1e-5, so this many passes settle them.
@@ -214,7 +215,14 @@ cdef class Equations:
             elif summation == CAREFUL:
                 rest = careful_residual_at(graph, row, supply[row], potentials)
             else:
-                rest = exact_residual_at(graph, row, diagonal, supply[row], potentials)
+                if summation == EXACT:
+                    rest = exact_residual_at(
+                        graph, row, diagonal, supply[row], potentials
+                    )
+                else:
+                    rest = supply[row] - diagonal * own
+                    for edge in range(graph.starts[row], graph.starts[row + 1]):
+                        rest += graph.weights[edge] * potentials[graph.neighbours[edge]]
                 if self.has_leaks:
                     rest += self.leaks[row] * own
             if residual.shape[0]:

@@ -1,5 +1,7 @@
 """Passes over the rows of a matrix that is not yet a graph, for the reduction."""
 
+from libc.math cimport fabs
+
 from ..core.graph cimport Graph
 from ..core.types cimport offset_t, two_sum, vertex_t
 
@@ -23,6 +25,22 @@ def row_sums(
             for edge in range(starts[row], starts[row + 1]):
                 total = two_sum(total, -weights[edge], &lost)
             sums[row] = total + lost
+    return result
+
+
+def row_sizes(Graph graph, const double[::1] diagonal):
+    """The diagonal entry's magnitude, or half of the others' together if that is more."""
+    result = arena.empty(graph.size)
+    cdef double[::1] sizes = result
+    cdef Py_ssize_t row
+    cdef offset_t edge
+    cdef double total
+    with nogil:
+        for row in range(graph.size):
+            total = 0
+            for edge in range(graph.starts[row], graph.starts[row + 1]):
+                total += fabs(graph.weights[edge])
+            sizes[row] = max(fabs(diagonal[row]), total / 2)
     return result
 
 

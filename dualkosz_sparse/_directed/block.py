@@ -1,19 +1,28 @@
 """A diagonal block of a directed graph's matrix, and its factor."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from .._core.lazy import lazy
 from .._core.types import Floats, Vertices
 from .._direct.factorization import KERNELS
 from .._ext.core.graph import Graph
 from .._ext.core.relabel import relabel
 from .._ext.direct.factor import Factor
 from .._ext.direct.structure import Structure
-from .._ext.directed.arcs import column_sums, take_rows, transpose, undirected
+from .._ext.directed.arcs import (
+    column_sums,
+    least_ratio,
+    take_rows,
+    transpose,
+    undirected,
+)
 
 
-class Block(NamedTuple):
+@dataclass
+class Block:
     """A matrix whose rows, or else whose columns, sum to zero or more.
 
     Those sums are its ground. Pivots and coarse levels are formed from them and from
@@ -31,6 +40,11 @@ class Block(NamedTuple):
     @property
     def ground(self) -> Floats:
         return self.graph.arrays()[3] if self.column_sums is None else self.column_sums
+
+    @lazy
+    def margin(self) -> float:
+        """The least ground, over the diagonal. It is negative without dominance."""
+        return least_ratio(self.ground, self.diagonal)
 
     def part(self, vertices: Vertices, renamed: Vertices) -> "Block":
         """Of vertices that no edge leaves. `renamed` has their places in the list."""

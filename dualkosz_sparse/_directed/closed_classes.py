@@ -9,6 +9,7 @@ takes that way, so the grounded matrix gives a solution of the singular one.
 import numpy as np
 
 from .._core.types import Floats, Indices, Mask, Vertices
+from .._ext.core import arena
 from .._ext.directed.arcs import sweep_scaling
 from .._ext.system.singularity import read_row_sums
 from .._system.singularity import FLOATING, GROUNDED, Components
@@ -24,7 +25,11 @@ def read_closed_classes(stored: StoredMatrix, digraph: Digraph) -> Components:
     """Those that A's own sums show. A scaling of both sides can hide others."""
     inner, labels, count = digraph.inner, digraph.labels, digraph.count
     readings, is_rough = np.full(count, GROUNDED, np.uint8), False
-    is_open = ~any_in_each(digraph, abs(inner.ground) > CLEAR_GROUND * inner.diagonal)
+    if inner.margin > CLEAR_GROUND and inner.diagonal.all():
+        return Components(labels, readings, is_rough)
+    sizes = np.abs(inner.ground, out=arena.empty(len(labels)))
+    is_clear = np.divide(sizes, inner.diagonal, out=sizes) > CLEAR_GROUND
+    is_open = ~any_in_each(digraph, is_clear)
     if not is_open.any():
         return Components(labels, readings, is_rough)
     is_exact = ~any_in_each(digraph, inner.ground != 0)
@@ -43,6 +48,8 @@ def read_closed_classes(stored: StoredMatrix, digraph: Digraph) -> Components:
 
 def any_in_each(digraph: Digraph, chosen: Mask | Vertices) -> Mask:
     """For each component, whether it holds one of the chosen vertices."""
+    if digraph.count == 1 and chosen.dtype == bool:
+        return np.array([chosen.any()])
     found = np.zeros(digraph.count, bool)
     found[digraph.labels[chosen]] = True
     return found

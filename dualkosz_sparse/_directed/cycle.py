@@ -11,25 +11,27 @@ from .._core.method import Correction, Progress
 from .._core.scaling import norm
 from .._core.types import Floats
 from .._ext.core.graph import Graph, Indefinite
-from .._ext.multilevel.bicgstab import BiCGStab, UnderCycle
+from .._ext.multilevel.bicgstab import BiCGStab, UnderCycle, UnderJacobi
 from .._ext.multilevel.cycle import Cycle
-from .._ext.multilevel.jacobi import UnderJacobi
 from .._multilevel.iteration import SINGLE, describe_levels
 from .block import Block
 from .levels import Hierarchy, build_hierarchy
 
 # The rate of convergence is judged after each so many iterations.
-JACOBI_WINDOW, CYCLE_WINDOW = 16, 32
-# Jacobi goes on while it is on course to end within this many more iterations. The
-# hierarchy's set-up and its own iterations cost about as much.
-JACOBI_PATIENCE = 120
+WINDOW = 32
 # No correction is carried further than this fall in the residual.
 DEEPEST_FALL = 1e-12
 
 
 class Tactics(NamedTuple):
-    tries_jacobi: bool  # before it builds the hierarchy
-    patience: float  # iterations that are left, above which a factor would be quicker
+    """An iteration is given up if it is on course to take so many more."""
+
+    jacobi_patience: float  # then the cycle takes over. At 0 it is never tried.
+    cycle_patience: float  # then a factor takes over
+
+    @property
+    def tries_jacobi(self) -> bool:
+        return self.jacobi_patience > 0
 
 
 class DirectedCycle:
@@ -76,19 +78,17 @@ class Search(NamedTuple):
         self.krylov.system.apply(self._lowered(vector), vector)
         self._lift(vector)
 
-    def correct(
-        self, wanted: Correction, window: int, patience: float
-    ) -> tuple[list[float], bool]:
+    def correct(self, wanted: Correction, patience: float) -> tuple[list[float], bool]:
         """(the residual's norms, whether it gave up as too slow)."""
         (residual, goal, out, observe), krylov = wanted, self.krylov
         if self.right is not None:
             goal = goal._replace(move=goal.move / self.right.max())
         first, norms, is_slow = norm(residual), list[float](), False
-        target, room = max(goal.norm, DEEPEST_FALL * first), np.empty(window)
+        target, room = max(goal.norm, DEEPEST_FALL * first), np.empty(WINDOW)
         krylov.start(self._lowered(residual), goal)
         while not (krylov.finished or is_slow):
             norms += room[: krylov.advance(room[: 1 if observe else None])].tolist()
-            if not (krylov.finished or len(norms) % window):
+            if not (krylov.finished or len(norms) % WINDOW):
                 is_slow = _iterations_left(first, norms, target) > patience
             if observe or krylov.finished or is_slow:
                 krylov.correction(out)
@@ -141,18 +141,16 @@ class CycleWorkspace:
         self._multilevel.precondition(vector)
 
     def correct(self, wanted: Correction) -> Progress:
-        """After a slow start, the cycle begins again from zero."""
-        spent: list[float] = []
+        """In place. After a slow start, the cycle begins again from zero."""
+        spent, tactics = list[float](), self.cycle.tactics
         if self.tries_jacobi:
-            spent, is_slow = self._jacobi.correct(
-                wanted, JACOBI_WINDOW, JACOBI_PATIENCE
-            )
+            wanted = wanted._replace(residual=wanted.residual.copy())
+            spent, is_slow = self._jacobi.correct(wanted, tactics.jacobi_patience)
             if not is_slow or len(spent) == wanted.goal.iterations:
                 return Progress(len(spent), spent)
             self.tries_jacobi = False
             del self._jacobi  # to make room
             goal = wanted.goal._replace(iterations=wanted.goal.iterations - len(spent))
             wanted = wanted._replace(goal=goal)
-        patience = self.cycle.tactics.patience
-        norms, is_slow = self._multilevel.correct(wanted, CYCLE_WINDOW, patience)
+        norms, is_slow = self._multilevel.correct(wanted, tactics.cycle_patience)
         return Progress(len(spent) + len(norms), spent + norms, has_given_up=is_slow)

@@ -1,17 +1,19 @@
 """Read a nonsymmetric matrix as a directed graph: its signs, components and scaling."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._core.errors import refusal
 from .._core.types import Floats, Vertices
+from .._direct.low_degree import SMALL_SIZE
+from .._ext.core import arena
 from .._ext.core.graph import Graph
 from .._ext.directed.arcs import column_sums, split_edges, sweep_scaling
 from .._ext.directed.searches import measure_asymmetry, strong_components
 from .._ext.system.matrix import DOMINANCE_SLACK, NEGLIGIBLE_WEIGHT, Trait
 from .._ext.system.rows import row_sums, scaled_weights
+from .._multilevel.jacobi_first import is_expander
 from .._system.reduction.dominance import REAL_DEFICIT
 from .._system.reduction.row_profile import FEW_DEFICITS, FEW_NEGATIVES
 from .._system.stored import StoredMatrix
@@ -21,17 +23,21 @@ from .block import Block
 SEEDS, BALL = (0.4142135624, 0.7320508076), 2000
 # A scaling that fails by more than this logarithm does not fail by rounding.
 REAL_MISS = 1e-2
-# A scaling shows a drift if its logarithm climbs by the first, in over so many steps.
-DRIFT_RANGE, DRIFT_STEPS = 3, 6
+# A scaling shows a drift if its logarithm climbs by so much, in over so many steps.
+DRIFTS = (3, 6), (20, 2.5)
 SCALING_SWEEPS = 1
+NEARLY_ALL = 0.9  # of the vertices
+# With this fraction of the diagonal on the ground, Jacobi's iteration is fast anywhere.
+FIRM_GROUND = 0.005
 
 
 @dataclass
 class Digraph:
     """left * A * right, with a positive diagonal. Row i holds the edges out of i.
 
-    A *component* is a strongly connected one. Row i uses the unknowns that its edges
-    lead to, and no edge leads to a higher label, so components are solved in order.
+    A *component* is a strongly connected one, or else the whole of a nonsingular
+    graph. Row i uses the unknowns that its edges lead to, and no edge leads to a
+    higher label, so components are solved in order.
     """
 
     left: Floats  # holds only signs
@@ -41,25 +47,32 @@ class Digraph:
     labels: Vertices
     inner: Block  # the edges within components
     couplings: Graph | None  # the others, if there are several components
-    deficit: float  # the most by which the ground is negative, over the diagonal
     is_signed: bool  # whether some weight is negative
-    is_scaled: bool = False  # whether `left` or `right` is not all ones
+    is_scaled: bool  # whether `left` or `right` is not all ones
+    is_rounded: bool = False  # whether `right` holds more than signs, and so rounds
 
     @property
     def is_dominant(self) -> bool:
         """Whether a factor subtracts nothing, beyond the rounding of A's diagonal."""
-        return self.deficit <= REAL_DEFICIT and not self.is_signed
+        is_as_stored = not (self.is_signed or self.is_rounded)
+        return is_as_stored and self.inner.margin >= -REAL_DEFICIT
 
-    @property
-    def is_rounded(self) -> bool:
-        """Whether `right` was found by sweeps. The graph's sums then are not A's."""
-        return self.deficit == math.inf
 
-    def with_ground(self, more: Floats, ground: Floats) -> "Digraph":
-        inner, deficit = self.inner.with_ground(more, ground), self.deficit
-        if not self.is_rounded:
-            deficit = _deficit(ground, inner.diagonal)
-        return replace(self, inner=inner, deficit=deficit)
+def lumped(digraph: Digraph) -> Digraph:
+    """As one component, if one is nearly all of it, and the whole is dominant too.
+
+    That saves two copies of the graph. It must not be singular.
+    """
+    whole, diagonal = digraph.whole, digraph.inner.diagonal
+    if digraph.count == 1 or whole.size <= SMALL_SIZE or not digraph.is_dominant:
+        return digraph
+    typical = np.int32(np.median(digraph.labels[:: whole.size // 101]))
+    if np.count_nonzero(digraph.labels == typical) < NEARLY_ALL * whole.size:
+        return digraph
+    if (inner := _dominant_way(whole, diagonal)).margin < -REAL_DEFICIT:
+        return digraph
+    labels = arena.zeros(whole.size, np.int32)
+    return replace(digraph, count=1, labels=labels, inner=inner, couplings=None)
 
 
 def asymmetry(stored: StoredMatrix) -> str | None:
@@ -74,7 +87,7 @@ def asymmetry(stored: StoredMatrix) -> str | None:
         miss, steepest, spread = measure_asymmetry(graph, stored.diagonal, seed, BALL)
         if miss > REAL_MISS:
             return "edges"
-        if spread > max(DRIFT_RANGE, DRIFT_STEPS * steepest):
+        if any(spread > max(climb, steps * steepest) for climb, steps in DRIFTS):
             found = "drift"
     return found
 
@@ -82,7 +95,7 @@ def asymmetry(stored: StoredMatrix) -> str | None:
 def oriented_weights(stored: StoredMatrix) -> tuple[Floats, Floats, Floats]:
     """(left, right, the weights), with signs that make the diagonal positive."""
     (starts, heads, weights, sums), diagonal = stored.graph.arrays(), stored.diagonal
-    ones = np.ones(len(diagonal))
+    ones = arena.full(len(diagonal), 1, np.float64)
     if not stored.traits & Trait.WEAK_DIAGONAL:
         return ones, ones, weights
     signs = np.where((diagonal < 0) | ((diagonal == 0) & (sums > 0)), -1.0, 1.0)
@@ -100,60 +113,85 @@ def has_wrong_signs(stored: StoredMatrix) -> bool:
     return bool(stored.traits & Trait.NEGATIVE_WEIGHT)
 
 
-def read_digraph(stored: StoredMatrix, threads: int) -> Digraph:
+def read_digraph(
+    stored: StoredMatrix, threads: int, may_guess: bool = False
+) -> Digraph:
+    """With `may_guess`, an expander that is not dominant is taken to be nonsingular."""
     starts, heads, _, sums = stored.graph.arrays()
     left, right, weights = oriented_weights(stored)
     diagonal, is_signed = stored.diagonal, bool(stored.traits & Trait.NEGATIVE_WEIGHT)
-    if stored.traits & Trait.WEAK_DIAGONAL:
+    if is_scaled := bool(stored.traits & Trait.WEAK_DIAGONAL):
         diagonal = np.abs(diagonal)
         sums = row_sums(starts, weights, diagonal)
         is_signed = bool(weights.min(initial=0) < 0)
-    whole = Graph(starts, heads, weights, sums)
-    count, labels = strong_components(whole)
-    digraph = _split(left, right, whole, diagonal, count, labels, is_signed, threads)
-    _require_diagonal(stored, digraph.inner)
-    if is_signed and _has_negative_weights(digraph.inner):
+    whole, enough = Graph(starts, heads, weights, sums), stored.graph.size
+    # Jacobi's iteration is done with such an expander before its components are found.
+    as_one = None
+    if not is_signed and whole.size > SMALL_SIZE and is_expander(whole):
+        as_one = _dominant_way(whole, diagonal)
+        is_regular = as_one.margin >= FIRM_GROUND or (
+            may_guess and as_one.margin < -DOMINANCE_SLACK
+        )
+        enough = SMALL_SIZE if is_regular and diagonal.all() else enough
+    count, labels = strong_components(whole, enough)
+    inner, couplings = _split(whole, diagonal, count, labels, threads, as_one)
+    digraph = Digraph(
+        left, right, whole, count, labels, inner, couplings, is_signed, is_scaled
+    )
+    _require_diagonal(stored, inner)
+    if is_signed and _has_negative_weights(inner):
         _require_laplacian_like(stored, digraph, threads)
-    elif digraph.deficit > DOMINANCE_SLACK:
-        # Pivots will subtract. This keeps their terms near the size of the diagonal.
-        scaling = np.ones(whole.size)
-        inner = digraph.inner.graph
-        sweep_scaling(inner, diagonal, diagonal, scaling, SCALING_SWEEPS)
-        weights = scaled_weights(starts, heads, weights, np.abs(left), scaling)
-        diagonal = diagonal * scaling
-        whole = Graph(starts, heads, weights, row_sums(starts, weights, diagonal))
-        parts = whole, diagonal, count, labels, is_signed
-        digraph = _split(left, right * scaling, *parts, threads)
-        digraph.deficit, digraph.is_scaled = math.inf, True
-    digraph.is_scaled |= bool(stored.traits & Trait.WEAK_DIAGONAL)
+    elif inner.margin < -DOMINANCE_SLACK and not (count == 1 and enough == SMALL_SIZE):
+        return _with_scaled_columns(digraph, threads)
     return digraph
 
 
+def _with_scaled_columns(digraph: Digraph, threads: int) -> Digraph:
+    """Pivots will subtract. This keeps their terms near the size of the diagonal."""
+    (starts, heads, weights, _), diagonal = (
+        digraph.whole.arrays(),
+        digraph.inner.diagonal,
+    )
+    scaling = np.ones(len(diagonal))
+    sweep_scaling(digraph.inner.graph, diagonal, diagonal, scaling, SCALING_SWEEPS)
+    weights = scaled_weights(starts, heads, weights, np.abs(digraph.left), scaling)
+    diagonal = diagonal * scaling
+    whole = Graph(starts, heads, weights, row_sums(starts, weights, diagonal))
+    inner, couplings = _split(whole, diagonal, digraph.count, digraph.labels, threads)
+    return replace(
+        digraph,
+        right=digraph.right * scaling,
+        whole=whole,
+        inner=inner,
+        couplings=couplings,
+        is_scaled=True,
+        is_rounded=True,
+    )
+
+
 def _split(
-    left: Floats,
-    right: Floats,
     whole: Graph,
     diagonal: Floats,
     count: int,
     labels: Vertices,
-    is_signed: bool,
     threads: int,
-) -> Digraph:
+    as_one: Block | None = None,
+) -> tuple[Block, Graph | None]:
     """Only the edges within components count towards dominance."""
-    graph, couplings = whole, None
-    if count > 1:
-        graph, couplings = split_edges(whole, diagonal, labels, threads)
-    inner, deficit = Block(graph, diagonal, None), _deficit(graph.arrays()[3], diagonal)
-    if deficit > REAL_DEFICIT:
-        sums = column_sums(graph, diagonal)
-        if (by_columns := _deficit(sums, diagonal)) < min(deficit, DOMINANCE_SLACK):
-            inner, deficit = Block(graph, diagonal, sums), by_columns
-    parts = count, labels, inner, couplings
-    return Digraph(left, right, whole, *parts, deficit, is_signed)
+    if count == 1:
+        return as_one or _dominant_way(whole, diagonal), None
+    inner, couplings = split_edges(whole, diagonal, labels, threads)
+    return _dominant_way(inner, diagonal), couplings
 
 
-def _deficit(ground: Floats, diagonal: Floats) -> float:
-    return -float(np.fmin.reduce(ground / diagonal, initial=0))
+def _dominant_way(graph: Graph, diagonal: Floats) -> Block:
+    """By its rows, unless only its columns are dominant."""
+    by_rows = Block(graph, diagonal, None)
+    if by_rows.margin >= -REAL_DEFICIT:
+        return by_rows
+    by_columns = Block(graph, diagonal, column_sums(graph, diagonal))
+    is_better = by_columns.margin > max(by_rows.margin, -DOMINANCE_SLACK)
+    return by_columns if is_better else by_rows
 
 
 def _require_diagonal(stored: StoredMatrix, inner: Block) -> None:

@@ -32,7 +32,7 @@ def hidden_classes(stored: StoredMatrix, digraph: Digraph, tools: Tools) -> Sing
     graph, _ = split_edges(stored.graph, stored.diagonal, labels, tools.threads)
     apart = replace(stored, graph=graph, sums=graph.arrays()[3])
     digraph = replace(
-        digraph, whole=digraph.inner.graph, couplings=None, deficit=np.inf
+        digraph, whole=digraph.inner.graph, couplings=None, is_rounded=True
     )
     every = Components(labels, np.full(count, FLOATING, np.uint8), False)
     zeros = np.zeros(graph.size)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.types import Floats, Vertices
-from .._direct.low_degree import Thinned, untouched
+from .._core.types import Floats
+from .._direct.low_degree import untouched
 from .._direct.plan import plan_factor
+from .._ext.core import arena
 from .._ext.core.aggregation import find_aggregates
 from .._ext.core.contraction import contract
 from .._ext.core.graph import Graph
@@ -67,70 +68,72 @@ class Builder:
     def __init__(self, block: Block, is_transposed: bool, threads: int) -> None:
         self.block, self.threads = block, threads
         self.is_reversed = block.by_columns != is_transposed  # of the dominant graph
-        self.scaling: Floats | None = None  # of the dominant graph's rows
         self.works: list[float] = []
+        # The top level's vertices, if they are reordered to lie near their neighbours.
+        graph = block.graph
+        self.names = names = (
+            breadth_first_order(graph) if graph.is_scattered() else None
+        )
+        # The next level's graphs, and the scaling of the dominant one's rows at the top.
+        self.both, self.scaling = _eulerian(
+            block if names is None else block.relabelled(names, threads)
+        )
+        if names is not None and self.scaling is not None:
+            self.scaling[names] = self.scaling.copy()
 
     def level(self, graph: Graph, depth: int) -> tuple[Level, Descent | None]:
         self.works.append(sweep_work(graph.size, graph.entries))
         if not depth:
-            return self._smoothed(*self._top(), is_top=True)
-        both = BothWays.of(graph, sweep_diagonal(graph))
+            return self._smoothed(is_top=True)
+        self.both = BothWays.of(graph, sweep_diagonal(graph))
         if budget := budget_of_last(graph, self.block.graph.entries):
-            plan = plan_factor(both.undirected(1), budget, is_threaded=False)
-            if plan.structure:
-                position = plan.structure.position
-                level = placed(graph, untouched(graph), position, graph.size, 1)
-                level.base = _weakened(both).factor(plan.structure, self.is_reversed, 1)
+            plan = plan_factor(self.both.undirected(1), budget, is_threaded=False)
+            if structure := plan.structure:
+                level = placed(
+                    graph, untouched(graph), structure.position, graph.size, 1
+                )
+                level.base = _weakened(self.both).factor(structure, self.is_reversed, 1)
                 return level, None
         # Weakening would add up over levels that are visited only once.
-        if not visited_twice(self.works)[depth]:
-            return self._smoothed(both, None, is_top=False)
-        level, descent = self._smoothed(_weakened(both), None, is_top=False)
-        level.steps = 1.0, 1.0
+        if is_twice := visited_twice(self.works)[depth]:
+            self.both = _weakened(self.both)
+        level, descent = self._smoothed(is_top=False)
+        level.steps = (1.0,) * (1 + is_twice)
         return level, descent
 
-    def _top(self) -> tuple[BothWays, Vertices | None]:
-        """(the block, scaled and with neighbours close in memory; its vertices)."""
-        block, graph = self.block, self.block.graph
-        order = breadth_first_order(graph) if graph.is_scattered() else None
-        if order is not None:
-            block = block.relabelled(order, self.threads)
-        both, self.scaling = _eulerian(block.both_ways(), block.diagonal)
-        if order is not None and self.scaling is not None:
-            self.scaling[order] = self.scaling.copy()
-        return both, order
-
-    def _smoothed(
-        self, both: BothWays, names: Vertices | None, is_top: bool
-    ) -> tuple[Level, Descent | None]:
-        threads, dominant = self.threads, both.dominant
-        count, aggregate_of = find_aggregates(both.undirected(threads), threads)
-        goes_on = 0 < count < dominant.size
-        coarse = contract(dominant, count, aggregate_of, threads) if goes_on else None
+    def _smoothed(self, is_top: bool) -> tuple[Level, Descent | None]:
+        """Of `self.both`. Each graph is let go as soon as it has served."""
+        threads, (dominant, reverse) = self.threads, self.both
+        count, aggregate_of = find_aggregates(self.both.undirected(threads), threads)
         # A matrix and its transpose are swept in one order, and in the same chunks.
-        own = both[self.block.by_columns]
+        own = reverse if self.block.by_columns else dominant
+        graph = Graph(*self.both[self.is_reversed].arrays(), own)
         order, row_of = sweep_order(own, threads)
-        graph, diagonal = both[self.is_reversed], sweep_diagonal(dominant)
-        graph = Graph(*graph.arrays(), own)
+        del self.both, own, reverse
+        goes_on, diagonal = 0 < count < graph.size, sweep_diagonal(dominant)
+        coarse = contract(dominant, count, aggregate_of, threads) if goes_on else None
+        del dominant
         core = SlicedGraph(graph, order, row_of, is_top, threads, diagonal)
-        thinned: Thinned = untouched(graph)._replace(names=names)
+        thinned = untouched(graph)._replace(names=self.names if is_top else None)
         level = smoothed_level(graph, thinned, row_of, core, SMOOTHER, threads)
         if coarse is None:
             return level, None
         return level, Descent(coarse, partial(transfer_to, core, order, aggregate_of))
 
 
-def _eulerian(both: BothWays, diagonal: Floats) -> tuple[BothWays, Floats | None]:
+def _eulerian(block: Block) -> tuple[BothWays, Floats | None]:
     """Scale the dominant graph's rows by a rough solution y of Aᵀy = 1."""
-    shortfalls = np.minimum(both.reverse.arrays()[3] / diagonal, 0)
-    if -shortfalls.mean() <= NEARLY_EULERIAN:
-        return both, None
-    ones, scaling = np.ones(len(diagonal)), np.zeros(len(diagonal))
-    sweep_scaling(both.reverse, diagonal, ones, scaling, EULERIAN_SWEEPS)
-    starts, heads, weights, ground = both.dominant.arrays()
+    (dominant, reverse), diagonal = block.both_ways(), block.diagonal
+    sums = np.divide(reverse.arrays()[3], diagonal, out=arena.empty(len(diagonal)))
+    if -np.minimum(sums, 0, out=sums).mean() <= NEARLY_EULERIAN:
+        return BothWays(dominant, reverse), None
+    ones, scaling = arena.full(len(diagonal), 1, "f8"), arena.zeros(len(diagonal))
+    sweep_scaling(reverse, diagonal, ones, scaling, EULERIAN_SWEEPS)
+    starts, heads, weights, ground = dominant.arrays()
     weights = scaled_weights(starts, heads, weights, scaling, ones)
     dominant = Graph(starts, heads, weights, scaling * ground)
-    starts, heads, weights, _ = both.reverse.arrays()
+    del block, sums
+    starts, heads, weights, _ = reverse.arrays()
     weights = scaled_weights(starts, heads, weights, ones, scaling)
     sums = row_sums(starts, weights, scaling * diagonal)
     return BothWays(dominant, Graph(starts, heads, weights, sums)), scaling

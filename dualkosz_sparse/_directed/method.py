@@ -10,7 +10,6 @@ from .._core.method import Correction, Method, Progress, Workspace
 from .._core.pool import Pool
 from .._core.types import Floats
 from .._direct.method import DirectWorkspace, Factored
-from .._ext.core import arena
 from .._ext.direct.factor import Factor
 from .._ext.directed.stages import StagedSolve
 from .cycle import CycleWorkspace
@@ -124,12 +123,13 @@ class StagedWorkspace(Workspace):
         self.staged.load([residual])
         for index, (_, window, workspace) in enumerate(self.parts):
             self._run_up_to(index)
-            supply, left = arena.empty(len(window)), goal.iterations - len(norms)
-            supply[:], window[:] = window, 0
-            if supply.any() and left and not has_given_up:
+            left = goal.iterations - len(norms)
+            if has_given_up or not left:
+                window[:] = 0
+            elif window.any():
                 watch = observe and partial(self._observe, index, out, observe)
                 own = goal._replace(norm=norm, iterations=left)
-                progress = workspace.correct(Correction(supply, own, window, watch))
+                progress = workspace.correct(Correction(window, own, window, watch))
                 norms, has_given_up = norms + progress.norms, progress.has_given_up
         self._run_up_to(len(self.parts))
         self.staged.store([out])

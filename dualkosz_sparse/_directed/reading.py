@@ -3,11 +3,11 @@
 from .._core.errors import UnsupportedMatrixError
 from .._core.types import Floats
 from .._system.mapping import NullVectors
-from .._system.singularity import Components
+from .._system.singularity import DOUBTFUL, FLOATING, Components
 from .._system.stored import StoredMatrix
 from .._system.system import System
 from .closed_classes import is_coupled, read_closed_classes
-from .digraph import Digraph, read_digraph
+from .digraph import Digraph, lumped, read_digraph
 from .hidden_classes import hidden_classes
 from .mapping import DirectedMapping, directed_system, mapping_of
 from .null_vectors import confined_basis, spread_basis
@@ -20,8 +20,16 @@ WORST_CONDITION = 1e13
 
 
 def read_directed(stored: StoredMatrix, tools: Tools) -> System:
-    digraph = read_digraph(stored, tools.threads)
+    digraph = read_digraph(stored, tools.threads, tools.checks_only_residuals)
     components = read_closed_classes(stored, digraph)
+    if (
+        not components.has(FLOATING, *DOUBTFUL)
+        and (whole := lumped(digraph)) is not digraph
+    ):
+        digraph, components = (
+            whole,
+            Components(whole.labels, components.readings[:1], False),
+        )
     floats = components.floats()
     leaks = digraph.inner.ground * floats[digraph.labels] if floats.any() else None
     singular = None if leaks is None else Singular(components, leaks)

@@ -80,7 +80,8 @@ def _with_ground(
 ) -> System:
     """`leaks` leave the graph's diagonal, and `more` joins it."""
     units = digraph.left * digraph.right
-    digraph = digraph.with_ground(more - leaks, digraph.inner.ground - leaks + more)
+    inner = digraph.inner.with_ground(more - leaks, digraph.inner.ground - leaks + more)
+    digraph = replace(digraph, inner=inner)
     stored = replace(stored, diagonal=stored.diagonal + more / units)
     grounded = Grounded(stored.graph, stored.diagonal, leaks / units)
     mapping = set_up_mapping(digraph, grounded, tools)

@@ -54,7 +54,8 @@ class Scheduler:
         # Each component of several vertices has a stage. One more takes the last pulls.
         self.staged = np.flatnonzero(self.sizes > 1)
         self.stages = np.full((len(self.staged) + 1, 5), -1, np.intp)
-        self._place(self.members[self.starts[:-1][self.sizes == 1]])
+        self._alone = self.members[self.starts[:-1][self.sizes == 1]]
+        self._place(self._alone)
         is_large = self.sizes[self.staged] > SMALL_SIZE
         if not is_large.all():
             self._add_small(np.flatnonzero(~is_large), threads)
@@ -62,16 +63,19 @@ class Scheduler:
             self._add_large(stage, choose)
 
     def schedule(self) -> Schedule:
-        digraph, size = self.digraph, self.size
-        couplings = digraph.couplings
+        digraph, couplings = self.digraph, self.digraph.couplings
+        rows = self._alone
         if couplings is None:
             nothing = np.empty(0, np.int32), np.empty(0)
-            couplings = Graph(np.zeros(size + 1, np.int64), *nothing, np.empty(size))
-        is_alone = (self.sizes == 1)[digraph.labels]
-        is_pulled = is_alone | (np.diff(couplings.arrays()[0]) > 0)
-        rows = self.members[is_pulled[self.members]]
-        divisors = np.where(is_alone[rows], digraph.inner.diagonal[rows], 1.0)
-        ends = np.searchsorted(digraph.labels[rows], self.staged, side="right")
+            couplings = Graph(arena.zeros(self.size + 1, "i8"), *nothing, digraph.left)
+        else:
+            starts = couplings.arrays()[0]
+            is_pulled = starts[1:] > starts[:-1]
+            is_pulled[rows] = True
+            rows = self.members[is_pulled[self.members]]
+        labels = digraph.labels[rows]
+        divisors = np.where(self.sizes[labels] == 1, digraph.inner.diagonal[rows], 1.0)
+        ends = np.searchsorted(labels, self.staged, side="right")
         self.stages[:, 0] = *ends, len(rows)
         pulls = take_rows(couplings, rows, self.position, divisors)
         places = self.position[rows]

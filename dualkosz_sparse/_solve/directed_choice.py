@@ -9,7 +9,7 @@ from .._direct.fill import Size, estimate_size
 from .._direct.plan import Budget
 from .._directed.block import Block
 from .._directed.cycle import DirectedCycle, Tactics
-from .._directed.digraph import Digraph
+from .._directed.digraph import FIRM_GROUND, Digraph
 from .._directed.method import Directed
 from .._ext.direct.factor import Factor
 from .._multilevel.jacobi_first import is_expander
@@ -24,8 +24,8 @@ CYCLES_PER_SOLVE = 45  # at default accuracy
 TREE_LIKE_DEGREE = 2.5
 # Gauss-Seidel diverges where the weights' magnitudes add up to this many diagonals.
 UNSTABLE_WEIGHTS = 1.2
-# With this fraction of the diagonal on the ground, Jacobi gains a digit in 25 products.
-FIRM_GROUND = 0.01
+# Jacobi iterations that cost as much as the cycle's set-up, and as a solve by it.
+JACOBI_PER_SET_UP, JACOBI_PER_SOLVE = 100, 100
 # An iteration is never given up with fewer than this many left.
 LEAST_PATIENCE = 30
 
@@ -35,9 +35,8 @@ def choose_directed(digraph: Digraph, planner: Planner, threads: int) -> Directe
 
     def choose(block: Block) -> Factor | DirectedCycle:
         solves, graph = planner.solves, block.graph
-        tries_jacobi = bool(solves) and _suits_jacobi(block)
         if not solves:
-            return DirectedCycle(block, Tactics(False, math.inf), threads)
+            return DirectedCycle(block, Tactics(0, math.inf), threads)
         slowdown = _slowdown(block, digraph.is_signed)
         budget = _halved(cost_of_the_cycle(graph, Needs(solves, slowdown), graph.size))
         guess = estimate_size(graph)
@@ -46,8 +45,10 @@ def choose_directed(digraph: Digraph, planner: Planner, threads: int) -> Directe
             budget = budget._replace(ordering_time=None)
             if factor := _factor(block, budget, planner, threads):
                 return factor
-        patience = _patience(block, guess, budget)
-        return DirectedCycle(block, Tactics(tries_jacobi, patience), threads)
+        tactics = Tactics(
+            _jacobi_patience(block, solves), _patience(block, guess, budget)
+        )
+        return DirectedCycle(block, tactics, threads)
 
     method = Directed.of(digraph, choose, threads)
     expected = f"for {math.ceil(min(planner.solves, 1e15)):,} expected solves"
@@ -132,9 +133,10 @@ def _slowdown(block: Block, is_signed: bool) -> float:
     return DIRECTED_SLOWDOWN * (choice.TREE_SLOWDOWN if _is_tree_like(block) else 1)
 
 
-def _suits_jacobi(block: Block) -> bool:
-    is_firm = (block.ground >= FIRM_GROUND * block.diagonal).all()
-    return bool(is_firm) or is_expander(block.graph)
+def _jacobi_patience(block: Block, solves: float) -> float:
+    if block.margin >= FIRM_GROUND or is_expander(block.graph):
+        return JACOBI_PER_SOLVE + JACOBI_PER_SET_UP / max(solves, 1)
+    return 0
 
 
 def _patience(block: Block, guess: Size, budget: Budget) -> float:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._core.errors import quiet_arithmetic, refusal
 from .._core.types import Floats, Indices, Matrix, Vertices
+from .._ext.core import arena
 from .._ext.core.graph import Graph
 from .._ext.system.matrix import DOMINANCE_SLACK, Trait, read_edges
 from .._ext.system.rows import row_sums
@@ -80,7 +81,7 @@ class StoredMatrix:
         if not self.traits & Trait.LONE_DIAGONAL:
             return None
         starts, _, weights, _ = self.graph.arrays()
-        sizes = np.abs(self.diagonal)
+        sizes = np.abs(self.diagonal, out=arena.empty(len(self.diagonal)))
         held = (starts[1:] == starts[:-1]) & (sizes > 0)
         heavy = sizes >= PENALTY * self.largest_weight
         if (heavy & (starts[1:] > starts[:-1])).any():

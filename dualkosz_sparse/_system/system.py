@@ -1,6 +1,7 @@
 """A linear system, and the graph with ground conductances on which it is solved."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +11,17 @@ from .._core.errors import UnsupportedMatrixError
 from .._core.lazy import lazy
 from .._core.scaling import exponent_of
 from .._core.types import Floats, Mask, Vertices
+from .._ext.core import arena
 from .._ext.core.graph import Graph
 from .._ext.system.components import NullSpace
 from .._ext.system.residual import Equations, Summation
-from .._ext.system.rows import row_sums
+from .._ext.system.rows import row_sizes
 from .mapping import Mapping
 from .singularity import DOUBTFUL, Components
 from .stored import HEADROOM, StoredMatrix
+
+# Plain sums give a residual that is over this fraction of its terms to a few digits.
+CLEAR_OF_ROUNDING = 1e-12
 
 
 class ResidualNorms(NamedTuple):
@@ -85,20 +90,12 @@ class System:
 
     @lazy
     def row_scales(self) -> Floats:
-        """Each row's size, up to sign. With negative weights or constraints, the
-        diagonal entry may be far smaller than the rest of its row, or zero."""
+        """Each row's size, up to sign. With negative weights, directions or constraints,
+        the diagonal entry may be far smaller than the rest of its row, or zero."""
         diagonal = self.stored.diagonal
-        if self.mapping.is_directed and not self.mapping.subtracts:
-            sizes: Floats = np.maximum(
-                abs(diagonal), abs(diagonal - self.stored.sums) / 2
-            )
-            return sizes
-        if not (self.may_hide_null_vectors or self.mapping.is_directed):
-            return diagonal
-        starts, _, weights, _ = self.stored.graph.arrays()
-        others = -row_sums(starts, np.abs(weights), np.zeros(self.size))
-        scales: Floats = np.maximum(np.abs(diagonal), others / 2)
-        return scales
+        if self.may_hide_null_vectors or self.mapping.is_directed:
+            return row_sizes(self.stored.graph, diagonal)
+        return diagonal
 
     @lazy
     def equations(self) -> Equations:
@@ -126,7 +123,8 @@ class System:
         """A held row counts by the supply that it passes on, which may be far less."""
         if self.held is None:
             return exponent_of(b)
-        felt = b.astype(np.float64)
+        felt = arena.empty(len(b))
+        felt[:] = b
         with np.errstate(all="ignore"):
             passed = self.stored.largest_weight / np.abs(
                 self.stored.diagonal[self.held]
@@ -150,10 +148,15 @@ class System:
             careful and self.may_hide_null_vectors
         ):
             summation = Summation.EXACT
-        found = self.equations.measure(supply, potentials, out, summation, threads)
+        measure = partial(self.equations.measure, supply, potentials, out)
+        if self.mapping.is_directed and not careful:
+            found = ResidualNorms(*measure(Summation.PLAIN, threads))
+            if found.norm > CLEAR_OF_ROUNDING * found.term_norm:
+                return found
+        found = ResidualNorms(*measure(summation, threads))
         if len(out):
             self.mapping.idealise(supply, potentials, out, careful)
-        return ResidualNorms(*found)
+        return found
 
     def solve_held_rows(
         self, supply: Floats, x: Floats, out: Floats, careful: bool, threads: int

@@ -1,5 +1,6 @@
 from ..._core.method import Goal
 from ..._core.types import Floats
+from ..core.graph import Graph
 from .cycle import Cycle
 
 class Preconditioned:
@@ -8,6 +9,9 @@ class Preconditioned:
 
 class UnderCycle(Preconditioned):
     def __init__(self, cycle: Cycle) -> None: ...
+
+class UnderJacobi(Preconditioned):
+    def __init__(self, graph: Graph, diagonal: Floats, workers: int) -> None: ...
 
 class BiCGStab:
     system: Preconditioned

@@ -7,6 +7,7 @@ class Summation(IntEnum):
     QUICK = 0
     CAREFUL = 1
     EXACT = 2
+    PLAIN = 3
 
 def residual(
     graph: Graph, supply: Floats, potentials: Floats, careful: bool = False
