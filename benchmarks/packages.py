@@ -14,6 +14,7 @@ import sys
 import time
 import warnings
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,11 +33,11 @@ def recipes() -> dict[str, str]:
     return dict(re.findall(pattern, PAGE.read_text("utf-8")))
 
 
-def run(code: str, is_patched: bool):
+def run(code: str, is_patched: bool, calls_scipy: bool = False):
     gc.collect()  # or one run pays for the garbage of the one before
     names, started = {}, time.perf_counter()
     with patch_scipy() if is_patched else nullcontext() as patch:
-        exec(code if is_patched else re.sub(ADDED_LINE, "", code), names)
+        exec(code if is_patched or calls_scipy else re.sub(ADDED_LINE, "", code), names)
     return time.perf_counter() - started, np.asarray(names["result"], float), patch
 
 
@@ -45,6 +46,11 @@ def main() -> int:
     parser.add_argument("--rounds", type=int, default=3, help="0 only compares results")
     parser.add_argument("--only", default="*", help="titles, as a shell pattern")
     parser.add_argument("--report", action="store_true", help="print each patch's")
+    parser.add_argument(
+        "--scipy",
+        action="store_true",
+        help="against SciPy's solver, not the shipped one",
+    )
     arguments, failed = parser.parse_args(), []
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
@@ -52,17 +58,19 @@ def main() -> int:
     print("|---|--:|--:|--:|--:|--:|")
     for title in fnmatch.filter(recipes(), arguments.only):
         code = recipes()[title]
-        (_, shipped, _), (_, result, patch) = run(code, False), run(code, True)
+        theirs, ours = (
+            partial(run, code, False, arguments.scipy),
+            partial(run, code, True),
+        )
+        (_, shipped, _), (_, result, patch) = theirs(), ours()
         miss = np.abs(result - shipped).max() / np.abs(shipped).max()
         allowed = LOOSER.get(title, AGREEMENT)
         if not (miss <= allowed and patch.solved + patch.passed_on):
             failed.append(title)
-        times = [
-            (run(code, False)[0], run(code, True)[0]) for _ in range(arguments.rounds)
-        ]
+        times = [(theirs()[0], ours()[0]) for _ in range(arguments.rounds)]
         figures = " | "
         if times:
-            ratio = statistics.median(theirs / ours for theirs, ours in times)
+            ratio = statistics.median(before / after for before, after in times)
             figures = f"{min(times)[0]:.2f} | {ratio:.2f}"
         counts = f"{patch.solved} | {patch.passed_on}"
         print(f"| {title} | {counts} | {miss:.0e} | {figures} |", flush=True)

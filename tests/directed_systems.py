@@ -1,7 +1,7 @@
 """Seeded directed Laplacians whose solutions are known exactly.
 
 The large ones have entries of few bits, so that b = A x holds without rounding. The
-small ones may have any entries, and are judged in exact rationals, by the pseudoinverse.
+small ones may have any entries, and are judged by the exact rational pseudoinverse.
 Both have drifts, one-way edges and nearly uncoupled parts, in every form that is taken.
 """
 

@@ -3,8 +3,8 @@
 cimport cython
 from libc.math cimport fabs
 
-from ..core.graph cimport Graph, GraphBuilder, degree_of, merge_edge
-from ..core.thread_pool cimport Work, share, share_in_order
+from ..core.graph cimport Graph, degree_of
+from ..core.thread_pool cimport Work, share
 from ..core.types cimport offset_t, two_sum, vertex_t
 
 import numpy as np
@@ -35,57 +35,76 @@ def transpose(Graph graph, ground):
     return Graph(starts[:graph.size + 1], tails, weights, ground)
 
 
-cdef void merge_chunk(
-    Graph graph,
-    Graph reverse,
-    GraphBuilder built,
-    vertex_t[::1] neighbours,
-    double[::1] weights,
-    offset_t[::1] place_of,
-    Py_ssize_t chunk,
-) noexcept nogil:
-    cdef offset_t start, end = built.regions[chunk], edge
-    cdef Py_ssize_t vertex
-    for vertex in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
-        start = end
-        for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-            neighbours[end], weights[end] = graph.neighbours[edge], graph.weights[edge]
-            place_of[neighbours[end]] = end
-            end += 1
-        for edge in range(reverse.starts[vertex], reverse.starts[vertex + 1]):
-            end = merge_edge(
-                neighbours, weights, place_of, start, end,
-                reverse.neighbours[edge], reverse.weights[edge],
-            )
-        built.starts[vertex + 1] = end
-        built.ground[vertex] = 2 * max(
-            0.0, min(graph.ground[vertex], reverse.ground[vertex])
-        )
-
-
 @cython.final
 cdef class Merging:
-    cdef Graph graph, reverse
-    cdef GraphBuilder built
+    """Rows are counted first, since room for all edges twice would set the peak."""
 
-    cdef void run(self, Py_ssize_t chunk, int member) noexcept nogil:
-        merge_chunk(
-            self.graph, self.reverse, self.built,
-            self.built.neighbours, self.built.weights, self.built.places[member], chunk,
-        )
+    cdef Graph graph, reverse
+    cdef offset_t[::1] starts
+    cdef vertex_t[::1] heads
+    cdef double[::1] weights, ground
+    cdef vertex_t[:, ::1] marks  # by thread and vertex: its place in the row, from 1
+
+    cdef void count(self, Py_ssize_t chunk, int member) noexcept nogil:
+        cdef vertex_t* marks = &self.marks[member, 0]
+        cdef Py_ssize_t row, length
+        cdef offset_t edge
+        for row in range(self.graph.bounds[chunk], self.graph.bounds[chunk + 1]):
+            length = degree_of(self.graph, row)
+            for edge in range(self.graph.starts[row], self.graph.starts[row + 1]):
+                marks[self.graph.neighbours[edge]] = ~row
+            for edge in range(self.reverse.starts[row], self.reverse.starts[row + 1]):
+                length += marks[self.reverse.neighbours[edge]] != ~row
+            self.starts[row + 1] = length
+            self.ground[row] = 2 * max(
+                0.0, min(self.graph.ground[row], self.reverse.ground[row])
+            )
+
+    cdef void fill(self, Py_ssize_t chunk, int member) noexcept nogil:
+        cdef vertex_t* marks = &self.marks[member, 0]
+        cdef vertex_t* heads
+        cdef double* weights
+        cdef vertex_t head, length, place
+        cdef Py_ssize_t row
+        cdef offset_t edge
+        for row in range(self.graph.bounds[chunk], self.graph.bounds[chunk + 1]):
+            heads = &self.heads[self.starts[row]]
+            weights, length = &self.weights[self.starts[row]], 0
+            for place in range(self.starts[row + 1] - self.starts[row]):
+                weights[place] = 0
+            for edge in range(self.graph.starts[row], self.graph.starts[row + 1]):
+                head = heads[length] = self.graph.neighbours[edge]
+                weights[length] = self.graph.weights[edge]
+                length += 1
+                marks[head] = length
+            for edge in range(self.reverse.starts[row], self.reverse.starts[row + 1]):
+                head = self.reverse.neighbours[edge]
+                length += marks[head] <= 0
+                place = (marks[head] if marks[head] > 0 else length) - 1
+                heads[place] = head
+                weights[place] += self.reverse.weights[edge]
+            for edge in range(self.graph.starts[row], self.graph.starts[row + 1]):
+                marks[self.graph.neighbours[edge]] = 0
 
 
 def undirected(Graph graph, Graph reverse, int workers):
     """The sum of a graph and its transpose, with the ground that the two share."""
     cdef Merging job = Merging()
     cdef int team = graph.team(workers)
-    bounds = np.asarray(graph.bounds)
-    regions = graph.arrays()[0][bounds] + reverse.arrays()[0][bounds]
-    job.graph, job.reverse = graph, reverse
-    job.built = GraphBuilder(bounds, regions + np.arange(len(bounds)), team)
+    cdef Py_ssize_t row
+    job.graph, job.reverse, job.ground = graph, reverse, arena.empty(graph.size)
+    job.marks = arena.zeros(team * graph.size, np.int32).reshape(team, -1)
+    job.starts = arena.empty(graph.size + 1, np.int64)
     with nogil:
-        share_in_order(<Work>Merging.run, <void*>job, graph.chunks, team)
-    return job.built.finish()
+        share(<Work>Merging.count, <void*>job, graph.chunks, team)
+        job.starts[0] = 0
+        for row in range(graph.size):
+            job.starts[row + 1] += job.starts[row]
+    job.heads = arena.empty(job.starts[graph.size] + 1, np.int32)
+    job.weights = arena.empty(job.starts[graph.size] + 1)
+    with nogil:
+        share(<Work>Merging.fill, <void*>job, graph.chunks, team)
+    return Graph(job.starts, job.heads, job.weights, job.ground)
 
 
 def weaken_two_way(Graph graph, Graph reverse, double fraction):
@@ -93,7 +112,8 @@ def weaken_two_way(Graph graph, Graph reverse, double fraction):
 
     The sums of the rows and of the columns stay as they are.
     """
-    cdef double[::1] weights = arena.empty(graph.entries), back = arena.zeros(graph.size)
+    cdef double[::1] weights = arena.empty(graph.entries)
+    cdef double[::1] back = arena.zeros(graph.size)
     cdef Py_ssize_t vertex
     cdef offset_t edge
     cdef double shared

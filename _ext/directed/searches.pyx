@@ -95,7 +95,7 @@ def measure_asymmetry(
     """
     cdef vertex_t[::1] queue = np.empty(count, np.int32)
     cdef double[::1] scales = np.zeros(count)
-    cdef vertex_t[::1] places = arena.zeros(graph.size, np.int32)  # in the queue, from 1
+    cdef vertex_t[::1] places = arena.zeros(graph.size, np.int32)  # in `queue`, from 1
     cdef Py_ssize_t done = 0, met = 1
     cdef double forth, back, step, miss = 0, steepest = 0, lowest = 0, highest = 0
     cdef vertex_t tail, head
@@ -116,7 +116,8 @@ def measure_asymmetry(
             if places[head]:
                 miss = max(miss, fabs(scales[done] + step - scales[places[head] - 1]))
             elif met < count:
-                queue[met], scales[met], places[head] = head, scales[done] + step, met + 1
+                queue[met], places[head] = head, met + 1
+                scales[met] = scales[done] + step
                 steepest = max(steepest, fabs(step))
                 lowest, highest = min(lowest, scales[met]), max(highest, scales[met])
                 met += 1

@@ -56,10 +56,11 @@ cdef class StagedSolve(Substitution):
         cdef Factor factor
         self.position, self.length, self.pulls, self.places, self.stages = schedule
         self.factors, self.is_transposed = factors, is_transposed
-        self.addresses = np.array([<size_t><void*>factor for factor in factors], np.uintp)
+        self.addresses = np.array([<size_t><void*>each for each in factors], np.uintp)
         self.width, self.team = WIDTH if is_block else 1, 1
         for factor in factors:
-            self.team = max(self.team, min(workers, factor.structure.tasks.shape[0] - 1))
+            tasks = factor.structure.tasks.shape[0] - 1
+            self.team = max(self.team, min(workers, tasks))
         for factor in factors:
             room = max(room, factor.room_for(self.width, self.team))
         self.vector = arena.aligned(self.width * (self.length + 1) + room)

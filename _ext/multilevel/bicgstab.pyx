@@ -84,7 +84,7 @@ cdef class Preconditioned:
     cdef void precondition(self) noexcept nogil:
         """Set `estimate` from `supply`."""
 
-    cdef void multiply(self, Py_ssize_t chunk, double* product) noexcept nogil:
+    cdef void times_matrix(self, Py_ssize_t chunk, double* product) noexcept nogil:
         """One chunk of the matrix times `estimate`. It may overwrite `supply`."""
 
 
@@ -97,7 +97,8 @@ cdef class UnderCycle(Preconditioned):
     def __init__(self, Cycle cycle):
         self.cycle, self.length, self.work = cycle, cycle.core.length, cycle.core.stored
         self.chunks, self.bounds = cycle.core.chunks, cycle.core.bounds
-        self.team, self.supply, self.estimate = cycle.team, &cycle.supply[0], cycle.swept
+        self.supply, self.estimate = &cycle.supply[0], cycle.swept
+        self.team = cycle.team
 
     def load(self, supply):
         self.cycle.load([supply])
@@ -108,7 +109,7 @@ cdef class UnderCycle(Preconditioned):
     cdef void precondition(self) noexcept nogil:
         self.cycle.solve()
 
-    cdef void multiply(self, Py_ssize_t chunk, double* product) noexcept nogil:
+    cdef void times_matrix(self, Py_ssize_t chunk, double* product) noexcept nogil:
         cdef Search search
         search.direction, search.product = self.estimate, product
         self.cycle.steps.multiply_direction(self.cycle, &search, chunk)
@@ -129,7 +130,8 @@ cdef class UnderJacobi(Preconditioned):
         cdef vertex_t[::1] bounds = split_rows(graph.starts, self.chunks)
         bounds[self.chunks] = self.length
         self.bounds = bounds
-        self.supplies, self.estimates = arena.empty(self.length), arena.zeros(self.length)
+        self.supplies = arena.empty(self.length)
+        self.estimates = arena.zeros(self.length)
         self.supply, self.estimate = &self.supplies[0], &self.estimates[0]
 
     def load(self, const double[::1] supply):
@@ -148,7 +150,7 @@ cdef class UnderJacobi(Preconditioned):
         for row in range(self.bounds[chunk], last):
             self.estimate[row] = self.supply[row] / diagonal[row]
 
-    cdef void multiply(self, Py_ssize_t chunk, double* product) noexcept nogil:
+    cdef void times_matrix(self, Py_ssize_t chunk, double* product) noexcept nogil:
         cdef const offset_t* starts = &self.graph.starts[0]
         cdef const vertex_t* heads = &self.graph.neighbours[0]
         cdef const double* weights = &self.graph.weights[0]
@@ -211,7 +213,7 @@ cdef class BiCGStab:
             self.restart()
 
     def advance(self, double[::1] norms):
-        """Iterate until `finished`, or until `norms` is full. Returns how many it has."""
+        """Iterate until `finished`, or until `norms` is full. Returns their count."""
         cdef Py_ssize_t count = 0
         cdef double work = 0
         with nogil:
@@ -331,7 +333,7 @@ cdef class BiCGStab:
         """Sums the product times the shadow, or the residual, and times itself."""
         cdef Lanes mixed = repeat(0), squares = repeat(0), product
         cdef Py_ssize_t row, first = self.system.bounds[chunk]
-        self.system.multiply(chunk, self.product)
+        self.system.times_matrix(chunk, self.product)
         for row from first <= row < self.system.bounds[chunk + 1] by 4:
             product = load(&self.product[row])
             if self.is_second_half:
@@ -350,7 +352,8 @@ cdef class BiCGStab:
         for row from first <= row < self.system.bounds[chunk + 1] by 4:
             own = load(&self.system.estimate[row])
             largest = maximum(largest, maximum(own, subtract(zero, own)))
-            store(&self.solution[row], add_product(load(&self.solution[row]), step, own))
+            own = add_product(load(&self.solution[row]), step, own)
+            store(&self.solution[row], own)
             own = load(&self.product[row])
             own = add_product(load(&self.residual[row]), back, own)
             store(&self.residual[row], own)
@@ -361,5 +364,8 @@ cdef class BiCGStab:
                 own = multiply(own, load(&self.units[row]))
             squares = add_product(squares, own, own)
         self.sums[chunk] = Sums(
-            sum_lanes(mixed), sum_lanes(scaled), sum_lanes(squares), largest_lane(largest)
+            first=sum_lanes(mixed),
+            second=sum_lanes(scaled),
+            squares=sum_lanes(squares),
+            largest=largest_lane(largest),
         )

@@ -29,7 +29,7 @@ def row_sums(
 
 
 def row_sizes(Graph graph, const double[::1] diagonal):
-    """The diagonal entry's magnitude, or half of the others' together if that is more."""
+    """The diagonal entry's magnitude, or half of the others' sum if that is more."""
     result = arena.empty(graph.size)
     cdef double[::1] sizes = result
     cdef Py_ssize_t row

@@ -209,7 +209,7 @@ WITHOUT_PIVOTING = {
     "diag_pivot_thresh": 0.0,
     "options": {"SymmetricMode": True},
 }
-# For a matrix that is not symmetric. A name that is in both tables changes its settings.
+# For a matrix that is not symmetric. A name in both tables has other settings here.
 DIRECTED_ENTRANTS = {
     "pyamg-rs": Entrant(
         "pyamg",
@@ -256,8 +256,9 @@ def find_entrant(name: str, is_directed: bool = False) -> Entrant:
         return known[name]
     module, _, function = str(name).partition(":")
     if not all(part.isidentifier() for part in [*module.split("."), function]):
+        names = ", ".join(dict.fromkeys([*PEERS, *DIRECTED_ENTRANTS]))
         raise ValueError(
-            f"no peer is named {name!r}; there are {', '.join(dict.fromkeys([*PEERS, *DIRECTED_ENTRANTS]))}, or "
+            f"no peer is named {name!r}; there are {names}, or "
             "'module:function' for a solver of your own"
         )
     set_up = partial(_callers_own, function)

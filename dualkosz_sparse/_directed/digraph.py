@@ -7,7 +7,6 @@ import numpy as np
 from .._core.errors import refusal
 from .._core.types import Floats, Vertices
 from .._direct.low_degree import SMALL_SIZE
-from .._ext.core import arena
 from .._ext.core.graph import Graph
 from .._ext.directed.arcs import column_sums, split_edges, sweep_scaling
 from .._ext.directed.searches import measure_asymmetry, strong_components
@@ -71,7 +70,7 @@ def lumped(digraph: Digraph) -> Digraph:
         return digraph
     if (inner := _dominant_way(whole, diagonal)).margin < -REAL_DEFICIT:
         return digraph
-    labels = arena.zeros(whole.size, np.int32)
+    labels = np.zeros(whole.size, np.int32)
     return replace(digraph, count=1, labels=labels, inner=inner, couplings=None)
 
 
@@ -95,9 +94,10 @@ def asymmetry(stored: StoredMatrix) -> str | None:
 def oriented_weights(stored: StoredMatrix) -> tuple[Floats, Floats, Floats]:
     """(left, right, the weights), with signs that make the diagonal positive."""
     (starts, heads, weights, sums), diagonal = stored.graph.arrays(), stored.diagonal
-    ones = arena.full(len(diagonal), 1, np.float64)
     if not stored.traits & Trait.WEAK_DIAGONAL:
+        ones = np.broadcast_to(1.0, len(diagonal))  # which takes no memory
         return ones, ones, weights
+    ones = np.ones(len(diagonal))
     signs = np.where((diagonal < 0) | ((diagonal == 0) & (sums > 0)), -1.0, 1.0)
     by_rows = scaled_weights(starts, heads, weights, signs, ones)
     if by_rows.min(initial=0) < 0:

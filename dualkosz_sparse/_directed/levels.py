@@ -74,7 +74,7 @@ class Builder:
         self.names = names = (
             breadth_first_order(graph) if graph.is_scattered() else None
         )
-        # The next level's graphs, and the scaling of the dominant one's rows at the top.
+        # The next level's graphs, and how the top's dominant one has its rows scaled.
         self.both, self.scaling = _eulerian(
             block if names is None else block.relabelled(names, threads)
         )
@@ -113,6 +113,8 @@ class Builder:
         goes_on, diagonal = 0 < count < graph.size, sweep_diagonal(dominant)
         coarse = contract(dominant, count, aggregate_of, threads) if goes_on else None
         del dominant
+        if self.is_reversed and not is_top:
+            graph = _grounded_to_match(graph, diagonal)
         core = SlicedGraph(graph, order, row_of, is_top, threads, diagonal)
         thinned = untouched(graph)._replace(names=self.names if is_top else None)
         level = smoothed_level(graph, thinned, row_of, core, SMOOTHER, threads)
@@ -137,6 +139,13 @@ def _eulerian(block: Block) -> tuple[BothWays, Floats | None]:
     weights = scaled_weights(starts, heads, weights, ones, scaling)
     sums = row_sums(starts, weights, scaling * diagonal)
     return BothWays(dominant, Graph(starts, heads, weights, sums)), scaling
+
+
+def _grounded_to_match(graph: Graph, diagonal: Floats) -> Graph:
+    """A second visit multiplies by rounded weights. It must see the same diagonal."""
+    starts, heads, weights, _ = graph.arrays()
+    ungrounded = Graph(starts, heads, weights, np.zeros(graph.size), graph)
+    return Graph(starts, heads, weights, diagonal - sweep_diagonal(ungrounded), graph)
 
 
 def _weakened(both: BothWays) -> BothWays:

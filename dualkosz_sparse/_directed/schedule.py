@@ -67,7 +67,9 @@ class Scheduler:
         rows = self._alone
         if couplings is None:
             nothing = np.empty(0, np.int32), np.empty(0)
-            couplings = Graph(arena.zeros(self.size + 1, "i8"), *nothing, digraph.left)
+            couplings = Graph(
+                arena.zeros(self.size + 1, "i8"), *nothing, digraph.inner.diagonal
+            )
         else:
             starts = couplings.arrays()[0]
             is_pulled = starts[1:] > starts[:-1]
@@ -83,14 +85,13 @@ class Scheduler:
 
     def _place(self, vertices: Vertices, structure: Structure | None = None) -> int:
         """Give them the next part of the vector, and return where it begins."""
-        offset, count = self.length, len(vertices)
-        own = (
-            np.arange(count, dtype=np.int32)
-            if structure is None
-            else structure.position
-        )
-        self.position[vertices] = offset + own
-        self.length += count if structure is None else structure.length
+        offset = self.length
+        if structure is None:
+            self.length += len(vertices)
+            self.position[vertices] = np.arange(offset, self.length, dtype=np.int32)
+        else:
+            self.length += structure.length
+            self.position[vertices] = offset + structure.position
         return offset
 
     def _block(self, vertices: Vertices) -> Block:

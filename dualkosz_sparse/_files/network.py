@@ -52,7 +52,7 @@ def laplacian_of(arcs: Arcs, options: GraphOptions, source: Source) -> sp.csr_ar
         raise source.fault("--directed keeps what --directions would merge; give one")
     else:
         source.notes.append(
-            f"direction: kept, on {counted(edges.nnz, 'edge')}; each vertex's row holds "
+            f"direction: kept, on {counted(edges.nnz, 'edge')}; a vertex's row holds "
             "the edges that leave it (--directed)"
         )
     fate = "taken as ties to the ground" if options.loops == "ground" else "dropped"

@@ -64,7 +64,10 @@ class CheckedSolver:
         if not is_identity:
             sides = system.left_null_space, system.null_space
             nulls = [_null_vector(side, system.size) for side in sides]
-            self._scalings = *system.mapping.scalings(system.size), *nulls
+            left, right = map(
+                np.ascontiguousarray, system.mapping.scalings(system.size)
+            )
+            self._scalings = left, right, *nulls
         self._idle: tuple[Pool[CheckedSolve], Pool[CheckedSolve]] = Pool(), Pool()
         exact = method.solver(False, threads)
         gain = self._error_gain(exact, has_deficit or system.may_hide_null_vectors)

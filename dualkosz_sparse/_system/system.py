@@ -90,8 +90,8 @@ class System:
 
     @lazy
     def row_scales(self) -> Floats:
-        """Each row's size, up to sign. With negative weights, directions or constraints,
-        the diagonal entry may be far smaller than the rest of its row, or zero."""
+        """Each row's size, up to sign. With negative weights, directions or
+        constraints, the diagonal entry may be far below the rest of its row, or 0."""
         diagonal = self.stored.diagonal
         if self.may_hide_null_vectors or self.mapping.is_directed:
             return row_sizes(self.stored.graph, diagonal)

@@ -7,17 +7,20 @@ import sys
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 from support import assert_close, problem, reference_solution
 
 from dualkosz_sparse._core import variants
 
 A, B = problem("grid3d-random", 4000)
+DIRECTED = sp.csr_array(2 * A - sp.tril(A, -1) / 2)
 BLOCK = np.column_stack([B, *(np.roll(B, k) for k in range(1, 9))])
 PROGRAM = """
 import pickle, sys
 from dualkosz_sparse import DualKOSZ, effective_resistance
 from dualkosz_sparse._multilevel.iteration import BLOCK, SINGLE
-A, block = pickle.load(sys.stdin.buffer)
+A, directed, block = pickle.load(sys.stdin.buffer)
 found = {"instructions": {SINGLE.instructions, BLOCK.instructions}}
 for name, options in dict(cycle={"solves": 0}, factor={"method": "direct"}).items():
     solver = DualKOSZ(A, **options)
@@ -25,6 +28,8 @@ for name, options in dict(cycle={"solves": 0}, factor={"method": "direct"}).item
     # Refinement would hide a faulty kernel.
     found[name, "once"] = solver.aspreconditioner() @ block
 found["resistances"] = effective_resistance(solver)
+lu = DualKOSZ(directed, method="direct").aspreconditioner()
+found["directed"] = lu @ block, lu.T @ block
 found["modules"] = [name.rpartition(".")[2] for name in sys.modules if "._ext." in name]
 pickle.dump(found, sys.stdout.buffer)
 """
@@ -33,7 +38,7 @@ pickle.dump(found, sys.stdout.buffer)
 def run(variant):
     child = subprocess.run(
         [sys.executable, "-c", PROGRAM],
-        input=pickle.dumps((A, BLOCK)),
+        input=pickle.dumps((A, DIRECTED, BLOCK)),
         env=os.environ | {"DUALKOSZ_KERNELS": variant},
         capture_output=True,
     )
@@ -58,6 +63,9 @@ def test_a_variant_is_right_and_its_cycle_is_the_baselines(variant, baseline):
         assert_close(together, exact, 1e-9)
         assert np.array_equal(alone, together[:, 0])
     assert_close(found["factor", "once"], exact, 1e-9)
+    lu = splu(DIRECTED.tocsc())
+    for solution, trans in zip(found["directed"], "NT", strict=True):
+        assert_close(solution, lu.solve(BLOCK, trans), 1e-11)
     # Only the factor of the last level uses fused multiply-adds, where there are any.
     tolerance = 1e-12 if variant == "avx2" else 0
     assert_close(found["cycle", "once"], baseline["cycle", "once"], tolerance)

@@ -1,5 +1,6 @@
 """A slice of the systems with exactly known answers. A benchmark runs far more."""
 
+import directed_systems
 import exact_systems
 import numpy as np
 import pytest
@@ -69,3 +70,25 @@ def test_the_judge_finds_a_planted_fault(monkeypatch, error, certificate, fault)
 
     monkeypatch.setattr(exact_systems, "solve", spoiled)
     assert judge(generate(1, largest=5000), 1)[0] == [fault]
+
+
+def test_large_directed_systems_are_right():
+    found = [judge(directed_systems.large(seed, 3000), seed) for seed in range(120)]
+    assert [faults for faults, _ in found] == [[]] * 120
+    assert sum(bool(warned) for _, warned in found) <= 20  # many are nearly singular
+
+
+def test_small_directed_systems_through_every_entry_point():
+    found = [directed_systems.judge(directed_systems.small(k), k) for k in range(600)]
+    assert [faults for faults, _ in found] == [[]] * 600
+    assert sum(not warned for _, warned in found) > 400
+
+
+def test_the_directed_judge_wants_the_answer_of_least_norm(monkeypatch):
+    A, b = np.array([[1.0, -1], [-2, 2]]), np.array([2.0, -4])
+    case = directed_systems.Case("", A, directed_systems.exactly(A), b, None)
+    for x, faults in [([1, -1], []), ([2, 0], ["silently wrong"])]:
+        monkeypatch.setitem(
+            directed_systems.SOLVERS, "dualkosz_solve", lambda *_, x=x: x
+        )
+        assert directed_systems.judge(case, 0)[0] == faults
