@@ -178,7 +178,7 @@ cdef class BiCGStab:
     cdef double* product  # `along`, or in the second half step the supply
     cdef double[::1] solution, residual, direction, along
     cdef double shadow[PERIOD]
-    cdef const double[::1] units
+    cdef const double[::1] units  # from the system's rows back to the caller's
     cdef Sums sums[MAX_CHUNKS]
     cdef double step, kept, rho, alpha, omega, scaled_squares
     cdef double norm, first_norm, halved_norm, last_move, norm_goal, move_goal
@@ -188,20 +188,21 @@ cdef class BiCGStab:
     cdef readonly int64_t iterations
     cdef readonly bint finished, has_stalled
 
-    def __init__(self, Preconditioned system, units=None):
-        """Row i of the system times `units[i]` is the caller's, whose norm counts."""
+    def __init__(self, Preconditioned system, scaling=None):
+        """The system's rows are the caller's times `scaling`, which is positive."""
         cdef Py_ssize_t length = system.length, rows = system.bounds[system.chunks]
         self.system, self.units = system, None
-        if units is not None:
-            system.load(units)
-            self.units = np.array(<double[:length]>system.supply)
+        if scaling is not None:
+            system.load(scaling)
+            units = np.array(<double[:length]>system.supply)
+            self.units = np.reciprocal(units, out=units, where=units != 0)
         self.solution = aligned_vector(length, rows)
         self.residual = aligned_vector(length, rows)
         self.direction = aligned_vector(length, rows)
         self.along = aligned_vector(length, rows)
 
     def start(self, residual, goal):
-        """The residual is in the system's rows, and the `Goal` in the caller's."""
+        """The residual and the `Goal` are in the caller's rows."""
         self.norm_goal, self.move_goal, self.most_iterations = goal[:3]
         self.iterations = self.halved_at = self.seed = 0
         self.finished = self.has_stalled = False
@@ -304,10 +305,11 @@ cdef class BiCGStab:
         cdef Py_ssize_t row
         cdef double own, squares = 0
         for row in range(self.system.bounds[chunk], self.system.bounds[chunk + 1]):
-            own = self.residual[row] = self.system.supply[row]
-            self.solution[row] = 0
-            own *= 1 if self.units is None else self.units[row]
+            own = self.system.supply[row]
             squares += own * own
+            if self.units is not None and own != 0:
+                own /= self.units[row]
+            self.residual[row], self.solution[row] = own, 0
         self.sums[chunk] = Sums(0, 0, squares, 0)
 
     cdef void go_straight(self, Py_ssize_t chunk, int _member) noexcept nogil:

@@ -75,7 +75,9 @@ class Search(NamedTuple):
     right: Floats | None = None
 
     def precondition(self, vector: Floats) -> None:
-        self.krylov.system.apply(self._lowered(vector), vector)
+        if self.left is not None:
+            vector *= self.left
+        self.krylov.system.apply(vector, vector)
         self._lift(vector)
 
     def correct(self, wanted: Correction, patience: float) -> tuple[list[float], bool]:
@@ -85,7 +87,7 @@ class Search(NamedTuple):
             goal = goal._replace(move=goal.move / self.right.max())
         first, norms, is_slow = norm(residual), list[float](), False
         target, room = max(goal.norm, DEEPEST_FALL * first), np.empty(WINDOW)
-        krylov.start(self._lowered(residual), goal)
+        krylov.start(residual, goal)
         while not (krylov.finished or is_slow):
             norms += room[: krylov.advance(room[: 1 if observe else None])].tolist()
             if not (krylov.finished or len(norms) % WINDOW):
@@ -96,9 +98,6 @@ class Search(NamedTuple):
             if observe:
                 observe()
         return norms, is_slow or (krylov.has_stalled and patience < math.inf)
-
-    def _lowered(self, residual: Floats) -> Floats:
-        return residual if self.left is None else self.left * residual
 
     def _lift(self, potentials: Floats) -> None:
         if self.right is not None:
@@ -134,7 +133,7 @@ class CycleWorkspace:
             return self._jacobi
         (top, *_), left, right = self.cycle.hierarchy
         system = UnderCycle(Cycle(top, top.length, SINGLE, self.threads))
-        return Search(BiCGStab(system, None if left is None else 1 / left), left, right)
+        return Search(BiCGStab(system, left), left, right)
 
     def precondition(self, vector: Floats) -> None:
         """In place."""

@@ -12,7 +12,7 @@ from .._core.types import Floats
 from .._direct.method import DirectWorkspace, Factored
 from .._ext.direct.factor import Factor
 from .._ext.directed.stages import StagedSolve
-from .cycle import CycleWorkspace
+from .cycle import CycleWorkspace, DirectedCycle
 from .digraph import Digraph
 from .schedule import Choose, Iterated, Schedule, Scheduler
 
@@ -58,6 +58,9 @@ class Directed(Method):
         return self._idle.lend(threads, partial(self._new_workspace, threads))
 
     def _new_workspace(self, threads: int) -> Workspace:
+        cycle = self.iterated[0].cycle
+        if cycle.block.graph.size == len(self.schedule.position):
+            return WholeWorkspace(cycle, threads)
         return StagedWorkspace(self, threads)
 
     def prepare_preconditioner(self) -> None:
@@ -82,6 +85,23 @@ class DirectedFactor(Directed, Factored):
     def _new_workspace(self, threads: int) -> Workspace:
         parts = self.schedule, self.factors, self.is_transposed
         return DirectWorkspace(partial(StagedSolve, *parts, workers=threads))
+
+
+class WholeWorkspace(Workspace):
+    """One component is the whole graph, so the stages would only copy vectors."""
+
+    def __init__(self, cycle: DirectedCycle, threads: int) -> None:
+        self.component = CycleWorkspace(cycle, threads)
+
+    def restart(self) -> None:
+        self.component.restart()
+
+    def precondition(self, supplies: list[Floats], outs: list[Floats]) -> None:
+        outs[0][:] = supplies[0]
+        self.component.precondition(outs[0])
+
+    def correct(self, asked: list[Correction]) -> list[Progress]:
+        return [self.component.correct(asked[0])]
 
 
 class StagedWorkspace(Workspace):
