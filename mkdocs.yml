@@ -30,6 +30,7 @@ nav:
   - packages.md
   - spsolve.md
   - usage.md
+  - directed.md
   - preconditioning.md
   - accuracy.md
   - compare.md
