@@ -30,7 +30,7 @@ import dualkosz_sparse
 from dualkosz_sparse import gallery
 from dualkosz_sparse._compare.entrants import factor_with_superlu, find_entrant
 from dualkosz_sparse._compare.problem import grounded_rows
-from dualkosz_sparse._solve.solver import read_any_system
+from dualkosz_sparse._solve.solver import read_system
 
 COUNTS = (1, 10, 100, 1000)
 SECONDS = 0.15  # for repeating a set-up, and again for the solves
@@ -103,7 +103,7 @@ def in_child(name, A, b, limit):
 def run(A, b, names, limit):
     A = sp.csc_array(A)
     b = gallery.right_hand_side(A) if b is None else b
-    kept = grounded_rows(A, read_any_system(A, 1))
+    kept = grounded_rows(A, read_system(A, 1))
     grounded = sp.csc_array(A[kept][:, kept])
     for matrix in (A, grounded):
         matrix.indices = matrix.indices.astype(np.intc)

@@ -5,7 +5,7 @@ from .._core.threads import thread_count
 from .._core.types import Matrix
 from .._solve.certificate import Certificate
 from .._solve.directed_certificate import prover_of
-from .._solve.solver import read_any_system
+from .._solve.solver import read_system
 from .._system.validation import as_matrix, read_guess, read_vectors
 
 
@@ -33,4 +33,4 @@ def certify(A: Matrix, x: Matrix, b: Matrix) -> Certificate:
     A, threads = as_matrix(A), thread_count(None)
     b = read_vectors(b, A.shape[0], "b")
     x = read_guess(x, b, "x")
-    return prover_of(read_any_system(A, threads)).bounds().certify(x, b, threads)
+    return prover_of(read_system(A, threads)).bounds().certify(x, b, threads)

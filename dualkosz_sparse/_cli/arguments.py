@@ -61,6 +61,8 @@ def parse(words: list[str] | None) -> argparse.Namespace:
             solve.error("give either --rhs FILE, or --source U and --sink V")
         if arguments.directed and arguments.rhs is None:
             solve.error("a directed graph has no effective resistance; give --rhs FILE")
+        if arguments.directed and not METHODS[arguments.method].build_directed:
+            solve.error(f"--method {arguments.method} takes no directed graph")
         if arguments.json and arguments.output == "-":
             solve.error("--json and -o - cannot share standard output")
     return arguments

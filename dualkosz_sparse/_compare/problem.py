@@ -21,7 +21,7 @@ from .._solve.certificate import Certificate
 from .._solve.choice import Planner
 from .._solve.directed_certificate import prover_of
 from .._solve.driver import Request
-from .._solve.solver import Solver, read_any_system
+from .._solve.solver import Solver, read_system
 from .._system.system import System
 from .._system.validation import as_matrix, read_rows, read_vectors
 
@@ -39,7 +39,7 @@ class Problem:
         self.A = _narrowed(read_rows(A, 1).as_sparse())
         self.system = self.certifier = None
         try:
-            self.system = read_any_system(A, 1)
+            self.system = read_system(A, 1)
             self.certifier = prover_of(self.system).bounds()
         except UnsupportedMatrixError:
             pass  # the rows of the table say so

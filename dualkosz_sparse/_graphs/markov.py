@@ -94,9 +94,10 @@ def _read_rates(rows: Rows) -> sp.csr_array:
     is_rate = rows.indices != np.arange(rows.size).repeat(np.diff(rows.indptr))
     for entry in np.flatnonzero(is_rate & (rows.data < 0))[:1]:
         row, column = rows.place(entry)
+        is_laplacian = (rows.data[is_rate] <= 0).all()
         raise ValueError(
             f"P[{row}, {column}] is {rows.data[entry]:g}, but no chance or rate of a "
-            "transition is negative"
+            "transition is negative" + "; for a Laplacian, pass -P" * bool(is_laplacian)
         )
     if not _is_a_chain(P).all():
         sums, row = P @ np.ones(rows.size), int(np.argmin(_is_a_chain(P)))

@@ -126,7 +126,8 @@ def _warn_of_doubt(outcomes: list[Outcome]) -> None:
         warn(
             "the rounding of A's diagonal entries outweighs the weak ties of the "
             f"cluster that holds vertex {doubt.vertex}, and so decides the answer. It "
-            "was solved as stored. Give the weights a floor, to settle it",
+            "was solved as stored. To settle it, give the weights a floor, or in a "
+            "Markov chain pin a likelier state",
             NearlySingularWarning,
             floating=False,
         )

@@ -172,13 +172,7 @@ def _set_up(
 
 @quiet_arithmetic
 def read_system(A: Matrix, threads: int) -> System:
-    """A, from `as_matrix`, as a graph with no constraints."""
-    return reduce_to_graph(read_matrix(A, threads), threads, Planner())
-
-
-@quiet_arithmetic
-def read_any_system(A: Matrix, threads: int) -> System:
-    """A directed graph too, which takes a set-up."""
+    """A, from `as_matrix`, with no constraints. A directed graph takes a set-up."""
     return first_reading(
         read_matrix(A, threads),
         Readers(

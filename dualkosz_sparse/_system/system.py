@@ -182,6 +182,7 @@ class System:
             require_positive_weights(self.stored.graph, consequence)
             raise UnsupportedMatrixError(
                 f"{consequence}: A is not a Laplacian or a grounded Laplacian"
+                + " of an undirected graph" * (not self.stored.symmetric)
             )
 
 

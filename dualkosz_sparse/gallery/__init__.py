@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core.types import Floats, Matrix, Seed
-from .._solve.solver import read_any_system
+from .._solve.solver import read_system
 from .._system.validation import as_matrix
 from . import _barrier, _chimeras, _directed, _elements, _grids, _networks
 from ._edges import Edges, spread_weights
@@ -133,7 +133,7 @@ def right_hand_side(A: Matrix, seed: Seed = 0) -> Floats:
 
     It excites every mode. ``A @ random`` does not, which flatters iterative solvers.
     """
-    system = read_any_system(as_matrix(A), 1)
+    system = read_system(as_matrix(A), 1)
     b = np.random.default_rng(seed).standard_normal(system.size)
     system.left_null_space.remove(b)
     return b

@@ -184,6 +184,13 @@ def test_what_needs_an_undirected_graph_refuses(call):
         call()
 
 
+def test_resistances_name_the_directions_as_the_cause():
+    with pytest.raises(UnsupportedMatrixError, match="its graph is directed"):
+        dk.effective_resistance([[1, -1, 0], [0, 1, -1], [-1, 0, 1]], [0, 1])
+    with pytest.raises(UnsupportedMatrixError, match="of an undirected graph"):
+        dk.effective_resistance([[1, -1, 0], [-2, 3, -1], [0, -3, 3]], [0, 1])
+
+
 def test_directed_edges_in_a_file(tmp_path, capsys):
     edges, supply, out = (tmp_path / name for name in ("e.csv", "b.csv", "x.csv"))
     edges.write_text("from,to,weight\na,b,2\nb,c,1\nc,a,4\nb,a,3\nc,c,5\n")
@@ -200,6 +207,9 @@ def test_directed_edges_in_a_file(tmp_path, capsys):
     assert_close(x, np.linalg.solve(expected, [1, 0, 0]), 1e-14)
     assert main(list(map(str, words))) == 0
     assert "in any potential" in capsys.readouterr().out
+    with pytest.raises(SystemExit, match="2"):
+        main([*map(str, words), "--method", "recursive"])
+    assert "recursive takes no directed graph" in capsys.readouterr().err
     with pytest.raises(ValueError, match="--directions"):
         dk.read_graph(edges, directed=True, directions="sum")
 

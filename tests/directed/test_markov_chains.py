@@ -244,3 +244,8 @@ def test_a_pinned_state(chain):
     assert np.abs(x[is_kept] / x.sum() / pi[is_kept] - 1).max() < 1e-8
     rest = dualkosz_solve(sp.csr_array(Q.T)[1:, 1:], -Q[[0], 1:].toarray().ravel())
     assert_close(rest, x[1:], 1e-10)
+
+
+def test_a_laplacian_in_place_of_a_generator_gets_advice():
+    with pytest.raises(ValueError, match="pass -P"):
+        stationary_distribution([[1, -1], [-2, 2]])
