@@ -217,7 +217,22 @@ def is_right(case, x, is_least_norm):
         units = np.eye(len(x))
         inverse = [pseudoinverse_solution(case.meant, unit)[0] for unit in units]
         allowed += 1e-14 * np.abs(inverse).max() * abs(case.b).max()
+        if all(case.meant.sum(axis=axis).all() for axis in (0, 1)):
+            # No sum shows the null vector, so what the diagonal lost to rounding is gone.
+            lost = abs(case.meant - exactly(case.A)).sum()
+            allowed += np.abs(inverse).max() * lost * abs(exact).max()
     return abs(exactly(x) - exact).max() <= allowed
+
+
+def has_ground_within_rounding(case):
+    """Then A may be read as singular, if a warning says so."""
+    if "grounded" not in case.kind or "rounded" not in case.kind:
+        return False
+    diagonal = abs(case.meant.diagonal())
+    return any(
+        sums.any() and (sums <= 2.0**-49 * diagonal).all()
+        for sums in (abs(case.meant.sum(axis=axis)) for axis in (0, 1))
+    )
 
 
 def judge_stationary(case):
@@ -277,7 +292,9 @@ def judge(case, seed):
     names = sorted({each.__name__ for each in warned})
     # An inconsistent b is announced, and must still get the pseudoinverse's answer.
     is_least_norm = (
-        set(names) <= {"UnbalancedSupplyWarning"} and "signed" not in case.kind
+        set(names) <= {"UnbalancedSupplyWarning"}
+        and "signed" not in case.kind
+        and not (names and has_ground_within_rounding(case))
     )
     if not is_least_norm and any(issubclass(each, EXCUSES) for each in warned):
         return [], names

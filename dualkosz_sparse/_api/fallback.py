@@ -207,12 +207,14 @@ class SuperLU:
 
     def _likely_errors(self, x: NDArray[Any], misses: Floats, trans: str) -> Floats:
         """What residuals of these sizes do to each column, beside its largest entry."""
-        signs, largest = np.sign(uneven_vector(len(x)))[:, None], abs(x).max(axis=0)
+        uneven, largest = uneven_vector(len(x))[:, None], abs(x).max(axis=0)
+        # With signs alone, the errors of two rows could cancel exactly.
+        factors = np.sign(uneven) + uneven / 2
         # Zeros in x would hide a matrix that is singular to working precision.
         rows = abs(self.matrix.T if trans == "T" else self.matrix) @ np.ones(len(x))
         misses = misses + np.outer(rows, largest) * (LARGEST_ERROR / SINGULAR_CONDITION)
         moves = self._substitute(
-            np.nan_to_num(signs * misses, posinf=0, neginf=0), trans
+            np.nan_to_num(factors * misses, posinf=0, neginf=0), trans
         )
         errors: Floats = abs(moves).max(axis=0) / largest
         return errors

@@ -1,5 +1,7 @@
 """From the caller's matrix to a directed graph's `System`, with its method set up."""
 
+from dataclasses import replace
+
 from .._core.errors import UnsupportedMatrixError
 from .._core.types import Floats
 from .._system.mapping import NullVectors
@@ -41,6 +43,8 @@ def read_directed(stored: StoredMatrix, tools: Tools) -> System:
         singular = hidden_classes(stored, digraph, tools)
         components = singular.components
         singular = singular if components.floats().any() else None
+        if singular:  # its sums may be near zero, but do not give its null vectors
+            digraph = replace(digraph, is_rounded=True)
         return _verified(stored, digraph, components, singular, tools, not singular)
 
 

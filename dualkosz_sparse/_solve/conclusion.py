@@ -50,7 +50,9 @@ def conclude(
     overflow = out_of_range(largest, not now.largest_potential, FLOAT64)
 
     cause = overflow or (None if is_whole_met else _cause(ended))
-    if is_unverified := not cause and _may_hide_error(ended, prover):
+    doubt = _doubt(ended, sensitivity)
+    is_ours = doubt and doubt.size is None and sensitivity.has_scaled_a_drift
+    if is_unverified := not cause and (is_ours or _may_hide_error(ended, prover)):
         cause = "A is too ill-conditioned for the answer to be verified"
 
     def rows_are_right() -> bool:
@@ -69,10 +71,7 @@ def conclude(
     )
     residuals = list(map(supply.relative, ended.norms))
     outcome = Outcome(ended.iterations, residuals, shortfall)
-    outcome.imbalance, outcome.doubt = (
-        supply.imbalance.complaint,
-        _doubt(ended, sensitivity),
-    )
+    outcome.imbalance, outcome.doubt = supply.imbalance.complaint, doubt
     if overflow:
         residuals[-1] = math.inf
     elif shortfall and (is_unverified or _has_failed(ended)):

@@ -147,8 +147,10 @@ def _inverse(matrix: Floats, errors: Floats) -> Floats:
     """Refuses a matrix that `errors` could make singular, whatever its rows' units."""
     try:
         inverse = np.linalg.inv(matrix).astype(np.float64)
-        growth = np.linalg.eigvals(np.einsum("ik,kj->ij", np.abs(inverse), errors))
-        if np.abs(growth).max(initial=0) < 1:
+        growth = np.einsum("ik,kj->ij", np.abs(inverse), errors)
+        # Rounding in the inversion can hide that the matrix is singular as it stands.
+        misses = np.einsum("ik,kj->ij", inverse, matrix) - np.eye(len(matrix))
+        if np.abs(np.linalg.eigvals(growth + 2 * abs(misses))).max(initial=0) < 1:
             return inverse
     except np.linalg.LinAlgError:
         pass

@@ -59,6 +59,19 @@ class Sensitivity:
         is_decisive = moves.max() > DECISIVE * largest_magnitude(x)
         return Doubt(None, int(moves.argmax()), False) if is_decisive else None
 
+    @property
+    def has_scaled_a_drift(self) -> bool:
+        """Then the true ground may be far smaller than the rounding of our scaling.
+        Where that rounding decides the answer, refinement cannot remove it."""
+        system = self.system
+        is_plain = system.stored.symmetric or system.mapping.is_directed
+        return not is_plain and self._is_scaled_on_both_sides
+
+    @lazy
+    def _is_scaled_on_both_sides(self) -> bool:
+        left, right = self.system.mapping.scalings(self.system.size)
+        return bool(((abs(left) != 1) & (abs(right) != 1)).any())
+
     @lazy
     def _errors(self) -> Floats:
         """The graph's row sums, where they are small enough to be rounding."""
@@ -77,9 +90,10 @@ class Sensitivity:
         eps, is_rounded = self.system.stored.precision()
         # With short weights, a sum of half a unit in the last place or more is meant.
         roundings = 4 + np.diff(starts) if is_rounded else 0.4
-        left, right = self.system.mapping.scalings(self.system.size)
-        if not is_rounded and ((abs(left) != 1) & (abs(right) != 1)).any():
-            roundings = 0  # the sums show the rounding of our own scaling
+        if self.has_scaled_a_drift:
+            roundings = 4 + np.diff(starts)
+        elif not is_rounded and self._is_scaled_on_both_sides:
+            roundings = 0  # the sums show our own rounding, which refinement removes
         degrees = -row_sums(starts, np.abs(weights), np.zeros(len(ground)))
         return np.where(np.abs(ground) <= roundings * eps * degrees, ground, np.inf)
 

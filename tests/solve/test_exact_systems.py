@@ -84,6 +84,32 @@ def test_small_directed_systems_through_every_entry_point():
     assert sum(not warned for _, warned in found) > 400
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(7002, id="a drift that is scaled away, with hardly any ground"),
+        pytest.param(1538, id="a leak at vertices that a scaling makes very light"),
+        pytest.param(3651, id="a fallback whose errors in two rows nearly cancel"),
+    ],
+)
+def test_a_directed_system_beyond_float64_is_announced(seed):
+    faults, warned = judge(directed_systems.large(seed), seed)
+    assert not faults
+    assert {"ConvergenceWarning", "NearlySingularWarning"} & set(warned)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(11419, id="a fallback whose errors in two rows cancel"),
+        pytest.param(4090, id="a row of ones over two absorbing states"),
+        pytest.param(3849, id="scaled columns, with row sums that are nearly zero"),
+    ],
+)
+def test_rare_small_directed_systems(seed):
+    assert not directed_systems.judge(directed_systems.small(seed), seed)[0]
+
+
 def test_the_directed_judge_wants_the_answer_of_least_norm(monkeypatch):
     A, b = np.array([[1.0, -1], [-2, 2]]), np.array([2.0, -4])
     case = directed_systems.Case("", A, directed_systems.exactly(A), b, None)

@@ -14,7 +14,7 @@ from ..._core.types import Floats, Indices, Mask
 from ..._ext.system.components import NullSpace
 from ..._ext.system.residual import exact_residual, residual
 from ..mapping import GraphProblem, Mapping, NullVectors
-from ..singularity import Components
+from ..singularity import PROBABLY_FLOATING, Components
 from ..system import System
 from .scaled import ScaledMatrix
 
@@ -28,10 +28,11 @@ def scaled_system(matrix: ScaledMatrix) -> System:
     count, labels = matrix.components
     components = Components(labels, np.empty(count, np.uint8), matrix.is_rough)
     components.readings[labels] = matrix.readings
-    scaling, held = (
-        Scaling(matrix, components.floats()),
-        matrix.stored.self_determined(),
-    )
+    scaling = Scaling(matrix, components.floats())
+    if scaling.may_hide_directions and not matrix.is_symmetric:
+        unseen = _unseen(matrix, components.floats()[labels])
+        components.readings[labels[unseen]] = PROBABLY_FLOATING
+    held = matrix.stored.self_determined()
     if len(matrix.pinned):
         held = np.union1d(matrix.pinned, [] if held is None else held).astype("i4")
     system = System(
@@ -62,9 +63,13 @@ def _may_hide_directions(matrix: ScaledMatrix, floating: Mask) -> bool:
         return False
     if matrix.is_symmetric:
         return matrix.has_lopsided_edges and bool(floating.any())
-    volumes = matrix.diagonal[floating & matrix.singular]
-    is_unseen = volumes.min(initial=np.inf) < UNSEEN_SHARE * volumes.sum()
-    return matrix.has_lopsided_edges or bool(is_unseen)
+    return matrix.has_lopsided_edges or bool(_unseen(matrix, floating).any())
+
+
+def _unseen(matrix: ScaledMatrix, floating: Mask) -> Mask:
+    """The vertices at which a leak would not show in the lowest eigenvalue."""
+    chosen = floating & matrix.singular
+    return chosen & (matrix.diagonal < UNSEEN_SHARE * matrix.diagonal[chosen].sum())
 
 
 class Scaling(Mapping):
