@@ -35,11 +35,15 @@ SANITIZER_FLAGS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 class Variant(NamedTuple):
     flags: list[str]
     macro: str  # which the compiler then defines, if it can build this variant
+    folder: str = ""  # of the kernels that gain by it, unless all do
 
 
 # The vector kernels are built for the baseline, and again as NAME_VARIANT for each of
 # these. dualkosz_sparse/_core/variants.py chooses among them at run time.
-VARIANTS = {"avx2": Variant(["-mavx2", "-mfma"], "__AVX2__")}
+VARIANTS = {
+    "avx2": Variant(["-mavx2", "-mfma"], "__AVX2__"),
+    "avx512": Variant(["-mavx512f", "-mavx512vl", "-mfma"], "__AVX512VL__", "direct"),
+}
 if os.environ.get("DUALKOSZ_PLAIN_LANES") == "1":
     VARIANTS["plain"] = Variant(["-DDUALKOSZ_PLAIN_LANES"], "DUALKOSZ_PLAIN_LANES")
 # Each with its source. The steps of a level are built for blocks of columns too.
@@ -109,7 +113,8 @@ def extensions() -> list[Extension]:
     sources = [staged / f.relative_to("_ext") for f in Path("_ext").glob("*/*.pyx")]
     for name, original in VECTOR_KERNELS.items():
         source = (staged / name).with_name(f"{original}.pyx")
-        for suffix in ("", *(f"_{variant}" for variant in VARIANTS)):
+        variants = [v for v in VARIANTS if name.startswith(VARIANTS[v].folder)]
+        for suffix in ("", *(f"_{variant}" for variant in variants)):
             if (copy := staged / f"{name}{suffix}.pyx") != source:
                 sources.append(shutil.copy2(source, copy))
     headers = sorted(staged.glob("*/*.h"))

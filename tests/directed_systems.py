@@ -218,7 +218,7 @@ def is_right(case, x, is_least_norm):
         inverse = [pseudoinverse_solution(case.meant, unit)[0] for unit in units]
         allowed += 1e-14 * np.abs(inverse).max() * abs(case.b).max()
         if all(case.meant.sum(axis=axis).all() for axis in (0, 1)):
-            # No sum shows the null vector, so what the diagonal lost to rounding is gone.
+            # No sum shows the null vector, so the diagonal's rounding is not known.
             lost = abs(case.meant - exactly(case.A)).sum()
             allowed += np.abs(inverse).max() * lost * abs(exact).max()
     return abs(exactly(x) - exact).max() <= allowed

@@ -130,4 +130,46 @@ static inline void lanes_load_transposed(Lanes *columns, const double *rows) {
 
 #endif
 
+/* Eight values: one register under AVX-512, and otherwise two Lanes. The bits are the
+ * same. WIDE_SIDE is how many tiles, down and across, a matrix product has registers for. */
+#if defined(__AVX512F__) && !defined(DUALKOSZ_PLAIN_LANES)
+
+#define WIDE_SIDE 2
+typedef __m512d Wide;
+
+#define wide_repeat _mm512_set1_pd
+#define wide_load _mm512_loadu_pd
+#define wide_store _mm512_storeu_pd
+#define wide_add _mm512_add_pd
+#define wide_multiply _mm512_mul_pd
+#define wide_fused _mm512_fmadd_pd
+
+#else
+
+#define WIDE_SIDE 1
+typedef struct { Lanes low, high; } Wide;
+
+static inline Wide wide_repeat(double value) {
+    Lanes half = lanes_of(value, value, value, value);
+    return (Wide){half, half};
+}
+static inline Wide wide_load(const double *from) {
+    return (Wide){lanes_load(from), lanes_load(from + 4)};
+}
+static inline void wide_store(double *to, Wide value) {
+    lanes_store(to, value.low);
+    lanes_store(to + 4, value.high);
+}
+static inline Wide wide_add(Wide x, Wide y) {
+    return (Wide){lanes_add(x.low, y.low), lanes_add(x.high, y.high)};
+}
+static inline Wide wide_multiply(Wide x, Wide y) {
+    return (Wide){lanes_multiply(x.low, y.low), lanes_multiply(x.high, y.high)};
+}
+static inline Wide wide_fused(Wide x, Wide y, Wide z) {
+    return (Wide){lanes_fused(x.low, y.low, z.low), lanes_fused(x.high, y.high, z.high)};
+}
+
+#endif
+
 #endif

@@ -25,6 +25,18 @@ cdef extern from "lanes.h" nogil:
     void load_transposed "lanes_load_transposed" (Lanes* columns, const double* rows)
     Lanes maximum "lanes_maximum" (Lanes x, Lanes y)
 
+    enum:
+        WIDE_SIDE
+    ctypedef struct Wide:
+        pass
+
+    Wide wide_repeat(double value)
+    Wide wide_load(const double* source)
+    void wide_store(double* target, Wide value)
+    Wide wide_add(Wide x, Wide y)
+    Wide wide_multiply(Wide x, Wide y)
+    Wide wide_fused(Wide x, Wide y, Wide z)
+
 
 cdef inline Lanes repeat(double value) noexcept nogil:
     return lanes(value, value, value, value)

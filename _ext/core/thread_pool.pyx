@@ -261,6 +261,29 @@ cdef void serve(void* number) noexcept nogil:
     word_add(&pool.workers, -1)
 
 
+cdef class Calls:
+    cdef object function
+    cdef list results, errors
+
+    cdef void make(self, Py_ssize_t index, int _member) noexcept with gil:
+        try:
+            if not self.errors:
+                self.results[index] = self.function(index)
+        except BaseException as error:
+            self.errors.append(error)
+
+
+def map_in_threads(function, Py_ssize_t count, int team):
+    """[function(k) for k in range(count)], for a function that lets go of the GIL."""
+    cdef Calls calls = Calls()
+    calls.function, calls.results, calls.errors = function, [None] * count, []
+    with nogil:
+        share_in_order(<Work>Calls.make, <void*>calls, count, team)
+    if calls.errors:
+        raise calls.errors[0]
+    return calls.results
+
+
 def retire():
     """End the workers, unless they are in use. The next job hires new ones."""
     cdef int hired

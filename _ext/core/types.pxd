@@ -17,6 +17,14 @@ ctypedef fused width_t:
     One
     Eight
 
+# Likewise, the size of these fixes a loop's count when it is compiled.
+cdef struct Two:
+    double values[2]
+cdef struct Three:
+    double values[3]
+cdef struct Four:
+    double values[4]
+
 cdef extern from * nogil:
     """
     #ifdef __GNUC__

@@ -10,8 +10,12 @@ and the weights in. Each side is updated by its own multipliers times the other 
 weights. An undirected graph's one side is its own other side.
 """
 
-from ..core.lanes cimport Lanes, add, divide, fused, load, repeat, store, sum_lanes
+from ..core.lanes cimport (
+    WIDE_SIDE, Lanes, Wide, add, divide, fused, load, repeat, store, sum_lanes,
+    wide_add, wide_fused, wide_load, wide_repeat, wide_store,
+)
 from ..core.thread_pool cimport share_in_order
+from ..core.types cimport One, Two
 from .kernels cimport (
     BLOCK, BROKEN, NEGATIVE, TILE_ROWS, Front, Kernels, side_of, sides_of
 )
@@ -36,32 +40,46 @@ cdef struct Update:  # of the part of a front from its corner on, by `depth` col
     const double* pivots
 
 
-cdef inline void add_tile(
-    double* tile,
+ctypedef fused side_t:  # tiles down and across
+    One
+    Two
+
+
+cdef inline void add_tiles(
+    side_t* tiles,
     Py_ssize_t stride,
     const double* left,
     Py_ssize_t step,
     const double* right,
     Py_ssize_t depth,
 ) noexcept nogil:
-    """tile += left * right, where left is 8 x depth and right is depth x 4, by rows."""
-    cdef Lanes sums[2 * PANEL]
-    cdef Lanes upper, lower, factor
-    cdef Py_ssize_t _, column
-    for column in range(2 * PANEL):
-        sums[column] = repeat(0)
+    """tile += left * right, where left is 8 x depth and right is depth x 4, by rows.
+
+    For two tiles down and across, each factor's second part follows its first.
+    """
+    cdef Py_ssize_t side = sizeof(side_t) // sizeof(double), _, down, column
+    cdef Wide sums[2][2 * PANEL]
+    cdef Wide lefts[2]
+    cdef Wide factor
+    cdef const double* part
+    cdef double* tile
+    for down in range(side):
+        for column in range(side * PANEL):
+            sums[down][column] = wide_repeat(0)
     for _ in range(depth):
-        upper, lower = load(left), load(left + 4)
-        for column in range(PANEL):
-            factor = repeat(right[column])
-            sums[2 * column] = fused(upper, factor, sums[2 * column])
-            sums[2 * column + 1] = fused(lower, factor, sums[2 * column + 1])
+        for down in range(side):
+            lefts[down] = wide_load(left + down * step * depth)
+        for column in range(side * PANEL):
+            part = &right[column // PANEL * PANEL * depth]
+            factor = wide_repeat(part[column % PANEL])
+            for down in range(side):
+                sums[down][column] = wide_fused(lefts[down], factor, sums[down][column])
         left += step
         right += PANEL
-    for column in range(PANEL):
-        store(tile, add(load(tile), sums[2 * column]))
-        store(tile + 4, add(load(tile + 4), sums[2 * column + 1]))
-        tile += stride
+    for column in range(side * PANEL):
+        for down in range(side):
+            tile = <double*>tiles + stride * column + TILE_ROWS * down
+            wide_store(tile, wide_add(wide_load(tile), sums[down][column]))
 
 
 cdef inline void weights_of_rows(
@@ -141,8 +159,8 @@ cdef inline void update_panel(
         for k in range(depth):
             front.room[PANEL * k + column] = 0
     for row from panel <= row < front.rows by TILE_ROWS:
-        add_tile(
-            &front.table[front.stride * panel + row], front.stride,
+        add_tiles(
+            <One*>&front.table[front.stride * panel + row], front.stride,
             &multipliers[row], front.stride, front.room, depth,
         )
 
@@ -192,10 +210,8 @@ cdef inline void pack_multipliers(
     for row from 0 <= row < front.rows - last by TILE_ROWS:
         packed = &front.room[depth * row]
         for k in range(depth):
-            store(&packed[TILE_ROWS * k], load(&multipliers[front.stride * k + row]))
-            store(
-                &packed[TILE_ROWS * k + 4],
-                load(&multipliers[front.stride * k + row + 4]),
+            wide_store(
+                &packed[TILE_ROWS * k], wide_load(&multipliers[front.stride * k + row])
             )
 
 
@@ -209,7 +225,8 @@ cdef void update_stripe(void* job, Py_ssize_t stripe, int _member) noexcept nogi
     cdef double* table = &front.table[(front.stride + 1) * corner]
     cdef double weights[STRIPE * BLOCK]
     cdef Py_ssize_t rows = front.rows - corner, last = min(first + STRIPE, rows - 1)
-    cdef Py_ssize_t band, column, row, top
+    cdef Py_ssize_t band, end, column, across, row, top, k
+    cdef const double* right
     for column from first <= column < last by PANEL:
         top = column - column % TILE_ROWS
         weights_of_rows(
@@ -218,14 +235,25 @@ cdef void update_stripe(void* job, Py_ssize_t stripe, int _member) noexcept nogi
             depth,
         )
     for band from first <= band < rows by BAND:
-        for column from first <= column < last by PANEL:
-            top = max(band, column - column % TILE_ROWS)
-            for row from top <= row < min(band + BAND, rows) by TILE_ROWS:
-                add_tile(
-                    &table[front.stride * column + row], front.stride,
-                    &front.room[depth * row], TILE_ROWS,
-                    &weights[depth * (column - first)], depth,
+        end = min(band + BAND, rows)
+        for column from first <= column < last by WIDE_SIDE * PANEL:
+            row = max(band, column - column % TILE_ROWS)
+            right = &weights[depth * (column - first)]
+            across = 1 + (WIDE_SIDE == 2 and column + PANEL < last)
+            while across == 2 and row + TILE_ROWS < end:
+                add_tiles(
+                    <Two*>&table[front.stride * column + row], front.stride,
+                    &front.room[depth * row], TILE_ROWS, right, depth,
                 )
+                row += 2 * TILE_ROWS
+            while row < end:
+                for k in range(across):
+                    add_tiles(
+                        <One*>&table[front.stride * (column + PANEL * k) + row],
+                        front.stride, &front.room[depth * row], TILE_ROWS,
+                        right + depth * PANEL * k, depth,
+                    )
+                row += TILE_ROWS
 
 
 cdef void invert(
@@ -261,8 +289,8 @@ cdef void invert(
             )
         for band from end <= band < rows by STRIPE:
             for row from end <= row < rows by TILE_ROWS:
-                add_tile(
-                    &front.table[stride * panel + row], stride,
+                add_tiles(
+                    <One*>&front.table[stride * panel + row], stride,
                     &front.table[stride * band + row], stride,
                     &multipliers[PANEL * band], min(STRIPE, rows - band),
                 )

@@ -6,6 +6,7 @@ score is Rothberg and Eisenstat's mean local fill. No weight is read.
 
 *Hubs* are eliminated last, as one dense front. They count in the degrees of the other
 vertices, but keep no list of their own, which each step would otherwise have to read.
+The *halo* of a part of a dissected graph is treated so too, but is not eliminated.
 """
 
 cimport cython
@@ -85,7 +86,7 @@ cdef class Ordering:
     cdef vertex_t[::1] pool, first_of_score, first_of_hash, hashes
     # Of a node: the node that took it over. Of a front: its node, pivots and border.
     cdef vertex_t[::1] heir, front_node, front_size, front_border
-    cdef Py_ssize_t size, left, used, fronts, least, hubs, widest
+    cdef Py_ssize_t size, left, used, fronts, least, hubs, halo, widest
     cdef vertex_t stamp
     cdef double work
 
@@ -96,12 +97,15 @@ cdef class Ordering:
         double most_products,
         double most_work,
         bint has_hubs=True,
+        Py_ssize_t halo=0,
     ):
         """`most_work` bounds the entries of lists that are read on the way.
 
         Only without hubs is each component of the graph sure to be a tree of its own.
+        A `halo` is so many of the last vertices, and stands in place of hubs.
         """
         self.size = self.left = graph.size
+        self.halo = halo
         if graph.entries + graph.size > INT32_MAX // 8:
             self.values = self.products = graph.entries // 2
             return
@@ -117,6 +121,7 @@ cdef class Ordering:
         self.first_of_hash = self.room[13 * rows:14 * rows]
         self.first_of_score = self.room[14 * rows:]
         self.room[12 * rows:] = NONE
+        has_hubs &= not halo
         cdef Py_ssize_t most_degree = hub_degree(graph) if has_hubs else graph.size
         cdef double pause, clique = 0
         with nogil:
@@ -143,7 +148,7 @@ cdef class Ordering:
                 self.values += clique * clique / 2
                 self.products += clique * clique * clique / 6
                 return
-        self.count_front(self.hubs, 0)
+        self.count_front(self.hubs - halo, 0)
         self.is_complete = self.values <= most_values and self.products <= most_products
 
     cdef void read(self, Graph graph, Py_ssize_t most_degree) noexcept nogil:
@@ -151,7 +156,9 @@ cdef class Ordering:
         cdef offset_t edge
         for vertex in range(self.size):
             start = self.used
-            if degree_of(graph, vertex) > most_degree:
+            if degree_of(graph, vertex) > most_degree or (
+                vertex >= self.size - self.halo
+            ):
                 self.nodes[vertex] = Node(0, HUB, 0, 1, 0, 1, NONE, NONE)
                 self.hubs += 1
                 continue
@@ -396,9 +403,10 @@ cdef class Ordering:
     def tree(self):
         """(the front of each vertex; and each front's pivots, border and parent).
 
-        Children come before parents. Hubs make up the last front.
+        Children come before parents. Hubs make up the last front. A halo has the
+        number after the last, and is left out of the tables.
         """
-        cdef Py_ssize_t count = self.fronts + (self.hubs > 0), front, vertex
+        cdef Py_ssize_t count = self.fronts + (self.hubs > self.halo), front, vertex
         cdef vertex_t root = self.fronts if self.hubs else NONE, node, above
         cdef vertex_t[::1] front_of = self.hashes, parents = self.first_of_hash
         with nogil:
@@ -422,7 +430,7 @@ cdef class Ordering:
                     front_of[node] = front
                     node = self.heir[node]
         return (
-            front_of[:self.size],
+            front_of[:self.size - self.halo],
             self.front_size[:count],
             self.front_border[:count],
             parents[:count],

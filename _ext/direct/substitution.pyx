@@ -8,9 +8,10 @@ a single solve does, so that a column gets the same bits in both.
 from libc.string cimport memcpy, memset
 
 from ..core.lanes cimport (
-    Lanes, add, fused, fused_one, load, load_transposed, multiply, repeat, store
+    Lanes, Wide, add, fused, fused_one, load, load_transposed, multiply, repeat, store,
+    wide_add, wide_fused, wide_load, wide_multiply, wide_repeat, wide_store,
 )
-from ..core.types cimport Eight, One, prefetch, vertex_t, width_t
+from ..core.types cimport Eight, Four, One, Three, Two, prefetch, vertex_t, width_t
 from .kernels cimport Kernels, FactorView
 from .structure cimport PANEL, Supernode, trapezoid
 
@@ -18,14 +19,7 @@ cdef enum:
     AHEAD = 256  # values by which the factor is fetched early
     NARROW = 16  # a wider supernode works in `room`, and looks its rows up only once
 
-# As with `width_t`, a type's size fixes the panel's width when it is compiled.
-cdef struct Two:
-    double values[2]
-cdef struct Three:
-    double values[3]
-cdef struct Four:
-    double values[4]
-ctypedef fused panel_t:
+ctypedef fused panel_t:  # its width
     One
     Two
     Three
@@ -38,8 +32,9 @@ cdef inline void push_panel(
 ) noexcept nogil:
     """Hand its supplies on. The rows are `below[slots[i]]`, or else `below[i]`."""
     cdef const double* multipliers = <const double*>panel
-    cdef Py_ssize_t columns = sizeof(panel_t) // sizeof(double), row, k, half
-    cdef Lanes supplies[2 * PANEL]
+    cdef Py_ssize_t columns = sizeof(panel_t) // sizeof(double), row, k
+    cdef Wide supplies[PANEL]
+    cdef Wide pushed
     cdef Lanes parts[PANEL]
     cdef Lanes total
     cdef double ones[PANEL]
@@ -77,21 +72,19 @@ cdef inline void push_panel(
             multipliers += columns
     else:
         for row in range(columns):
-            for half in range(2):
-                total = load(&own[row].values[4 * half])
-                for k in range(row):
-                    total = fused(repeat(multipliers[k]), supplies[2 * k + half], total)
-                store(&own[row].values[4 * half], total)
-                supplies[2 * row + half] = total
+            pushed = wide_load(own[row].values)
+            for k in range(row):
+                pushed = wide_fused(wide_repeat(multipliers[k]), supplies[k], pushed)
+            wide_store(own[row].values, pushed)
+            supplies[row] = pushed
             multipliers += row
         for row in range(rows):
             prefetch(multipliers + AHEAD)
             target = below[slots[row] if slots else row].values
-            for half in range(2):
-                total = multiply(repeat(multipliers[0]), supplies[half])
-                for k in range(1, columns):
-                    total = fused(repeat(multipliers[k]), supplies[2 * k + half], total)
-                store(&target[4 * half], add(load(&target[4 * half]), total))
+            pushed = wide_multiply(wide_repeat(multipliers[0]), supplies[0])
+            for k in range(1, columns):
+                pushed = wide_fused(wide_repeat(multipliers[k]), supplies[k], pushed)
+            wide_store(target, wide_add(wide_load(target), pushed))
             multipliers += columns
 
 
@@ -100,13 +93,14 @@ cdef inline void pull_panel(
     Py_ssize_t rows, const double* inverse_pivots,
 ) noexcept nogil:
     """The panel's potentials. Alternate rows have sums of their own, which overlap."""
-    cdef Py_ssize_t columns = sizeof(panel_t) // sizeof(double), row, k, half, parity
+    cdef Py_ssize_t columns = sizeof(panel_t) // sizeof(double), row, k, parity
     cdef const double* triangle = <const double*>panel
     cdef const double* multipliers = triangle + columns * (columns - 1) // 2
     cdef const double* source
-    cdef Lanes sums[2 * PANEL]
-    cdef Lanes halves[2][2 * PANEL]
-    cdef Lanes even = repeat(0), odd = repeat(0), total
+    cdef Wide sums[PANEL]
+    cdef Wide halves[2][PANEL]
+    cdef Wide pulled, factor
+    cdef Lanes even = repeat(0), odd = repeat(0)
     cdef double ones[PANEL]
     if width_t is One:  # lanes beyond the panel's width read on, and are not used
         row = rows - 1
@@ -130,32 +124,24 @@ cdef inline void pull_panel(
             own[k].values[0] = ones[k]
     else:
         for parity in range(2):
-            for k in range(2 * columns):
-                sums[k] = repeat(0)
+            for k in range(columns):
+                sums[k] = wide_repeat(0)
             for row in range(rows - 1 - parity, -1, -2):
                 prefetch(&multipliers[columns * row] - AHEAD)
-                source = below[slots[row] if slots else row].values
-                even, odd = load(source), load(source + 4)
+                pulled = wide_load(below[slots[row] if slots else row].values)
                 for k in range(columns):
-                    total = repeat(multipliers[columns * row + k])
-                    sums[2 * k] = fused(total, even, sums[2 * k])
-                    sums[2 * k + 1] = fused(total, odd, sums[2 * k + 1])
-            for k in range(2 * columns):
+                    factor = wide_repeat(multipliers[columns * row + k])
+                    sums[k] = wide_fused(factor, pulled, sums[k])
+            for k in range(columns):
                 halves[parity][k] = sums[k]
         for k in range(columns - 1, -1, -1):
-            for half in range(2):
-                total = fused(
-                    load(&own[k].values[4 * half]),
-                    repeat(inverse_pivots[k]),
-                    add(halves[0][2 * k + half], halves[1][2 * k + half]),
-                )
-                for row in range(columns - 1, k, -1):
-                    total = fused(
-                        repeat(triangle[row * (row - 1) // 2 + k]),
-                        load(&own[row].values[4 * half]),
-                        total,
-                    )
-                store(&own[k].values[4 * half], total)
+            pulled = wide_add(halves[0][k], halves[1][k])
+            factor = wide_repeat(inverse_pivots[k])
+            pulled = wide_fused(wide_load(own[k].values), factor, pulled)
+            for row in range(columns - 1, k, -1):
+                factor = wide_repeat(triangle[row * (row - 1) // 2 + k])
+                pulled = wide_fused(factor, wide_load(own[row].values), pulled)
+            wide_store(own[k].values, pulled)
 
 
 cdef inline void push_any(

@@ -13,31 +13,32 @@ from .._ext.core import machine
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 BASELINE = "baseline"  # what every processor of this kind has
+FRONTS = machine.__name__.replace("core.machine", "direct.fronts")  # has every variant
 
 
 def _module_name(baseline: str, variant: str) -> str:
     return baseline if variant == BASELINE else f"{baseline}_{variant}"
 
 
-def runnable() -> list[str]:
+def runnable(module: str = FRONTS) -> list[str]:
     """The variants that were built and that this processor can run, fastest first."""
-    sample = machine.__name__.replace("core.machine", "direct.fronts")
     variants = [*machine.instruction_sets(), BASELINE, "plain"]
-    return [v for v in variants if importlib.util.find_spec(_module_name(sample, v))]
+    return [v for v in variants if importlib.util.find_spec(_module_name(module, v))]
 
 
-def _choose() -> str:
+def _allowed() -> list[str]:
     offered, asked = runnable(), os.environ.get("DUALKOSZ_KERNELS")
     if asked and asked not in offered:
         raise ImportError(f"DUALKOSZ_KERNELS is {asked!r}, but not one of {offered}")
-    return asked or offered[0]
+    return offered[offered.index(asked) if asked else 0 :]
 
 
-CHOSEN = _choose()
+ALLOWED = _allowed()
 
 
 def chosen_variant(kernel: Kernel) -> Kernel:
-    """The same function or class, from the chosen build of its module."""
-    module = importlib.import_module(_module_name(kernel.__module__, CHOSEN))
+    """The same function or class, from the fastest allowed build of its module."""
+    name = next(v for v in runnable(kernel.__module__) if v in ALLOWED)
+    module = importlib.import_module(_module_name(kernel.__module__, name))
     variant: Kernel = getattr(module, kernel.__name__)
     return variant

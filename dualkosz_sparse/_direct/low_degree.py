@@ -31,6 +31,11 @@ class Thinned(NamedTuple):
     neighbours: Vertices
     factors: Floats
 
+    def copy(self) -> "Thinned":
+        return self._replace(
+            neighbours=self.neighbours.copy(), factors=self.factors.copy()
+        )
+
     def place(
         self, position: Vertices, first_pivot: int, threads: int
     ) -> tuple[Vertices, Pivots]:

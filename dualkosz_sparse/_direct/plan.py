@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from .._ext.core.graph import Graph
-from .._ext.direct.minimum_degree import Ordering
 from .._ext.direct.structure import Structure
 from .fill import Size, estimate_size
 from .low_degree import SMALL_SIZE
+from .ordering import order
 
 # Times are in units of what a solve spends on one value of a factor. These are for
 # making a value, for a multiply-add, and for each entry that the ordering reads.
@@ -41,6 +41,7 @@ class FactorPlan(NamedTuple):
     graph: Graph
     structure: Structure | None  # None if the factor is over the budget
     size: Size  # and then this is a guess, or a lower bound
+    is_guess: bool = False
 
 
 def plan_factor(
@@ -48,8 +49,12 @@ def plan_factor(
     budget: Budget,
     known: FactorPlan | None = None,
     is_threaded: bool = True,
+    threads: int = 1,
 ) -> FactorPlan:
-    """A `known` plan for the same pattern is used again, whatever the budget."""
+    """A `known` plan for the same pattern is used again, whatever the budget.
+
+    `is_threaded` is about the factor. `threads` only serve to order the graph.
+    """
     if known and known.graph.has_pattern_of(graph):
         return known._replace(graph=graph)
     if budget.ordering_time is not None:
@@ -58,11 +63,11 @@ def plan_factor(
         if graph.size > SMALL_SIZE and not budget.refuses(guess):
             guess = estimate_size(graph)
         if budget.refuses(guess):
-            return FactorPlan(graph, None, guess)
-    ordering = Ordering(graph, *budget.limit(), budget.time / READ_TIME)
-    if not ordering.is_complete:
-        return FactorPlan(graph, None, Size(ordering.values, ordering.products))
-    structure = Structure(graph, *ordering.tree(), is_threaded)
+            return FactorPlan(graph, None, guess, is_guess=True)
+    fronts, size = order(graph, budget.limit(), budget.time / READ_TIME, threads)
+    if fronts is None:
+        return FactorPlan(graph, None, size)
+    structure = Structure(graph, *fronts, is_threaded)
     size = Size(structure.values, structure.products)
     is_in_time = budget.time_for(size) <= budget.time  # now with its stored zeros
     return FactorPlan(graph, structure if is_in_time else None, size)

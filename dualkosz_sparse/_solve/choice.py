@@ -15,14 +15,16 @@ from .._direct.plan import Budget, FactorPlan, plan_factor
 from .._ext.core.graph import Graph
 from .._multilevel.coarsening import build_levels
 from .._multilevel.iteration import Multilevel
+from .._multilevel.sample import CoarseSample
 from .._multilevel.w_cycle import sweep_work
 from .._system.system import System
 
 MANY_SOLVES = 100  # what a solver that is kept expects
 TO_A_TOLERANCE = 0.55  # of a solve at default accuracy
 SCALING_SOLVES = 4  # what the search for a scaling would cost the cycle
-# Where so many solves are at stake, a guess at the factor's size is not trusted.
-SOLVES_WORTH_AN_ORDERING = 2000
+# Where so many solves are at stake, a guess at the factor's size is checked against the
+# fill of a coarse level. At the second count, only the whole graph's fill will do.
+SOLVES_WORTH_A_SAMPLE, SOLVES_WORTH_AN_ORDERING = 5, 2000
 # Bytes for a factor that nobody asked for. Its fronts take as much room again.
 MEMORY_BUDGET = min(2**31, usable_memory() / 4)
 
@@ -77,16 +79,23 @@ class Planner:
             return Multilevel.of(graph, threads).since("an iteration was asked for")
         thinned, plan = self._plan(graph, threads, needs)
         expected = f"for {math.ceil(min(needs.solves, 1e15)):,} expected solves"
-        if plan.structure:
-            method = Direct(thinned, plan, threads, needs.may_be_indefinite)
-            return method.since(f"a factor costs less than the cycle, {expected}")
-        reason = f"the cycle costs less than a factor, {expected}"
-        if 8 * plan.size.values > MEMORY_BUDGET:
-            gibibytes = MEMORY_BUDGET / 2**30
-            reason = f"a factor would exceed the budget of {gibibytes:g} GiB"
-        if thinned.names is None and needs.may_be_indefinite:
-            thinned = thin(graph, threads)
-        return Multilevel(build_levels(graph, threads, thinned)).since(reason)
+        if not plan.structure:
+            top, sample = thinned, CoarseSample(thinned.graph)
+            if thinned.names is None and needs.may_be_indefinite:
+                top = thin(graph, threads)
+            is_open = plan.is_guess and needs.solves >= SOLVES_WORTH_A_SAMPLE
+            if is_open:  # a factor may yet need the tables that the levels use up
+                top = top.copy()
+            levels = build_levels(graph, threads, top, coarsening=sample)
+            budget = cost_of_the_cycle(thinned.graph, needs, graph.size)
+            if is_open and sample.suggests_a_factor(budget):
+                budget = budget._replace(ordering_time=None)
+                plan = self.plan(thinned.graph, budget, threads)
+            if not plan.structure:
+                return Multilevel(levels).since(_why_not_a_factor(plan, expected))
+            del levels
+        method = Direct(thinned, plan, threads, needs.may_be_indefinite)
+        return method.since(f"a factor costs less than the cycle, {expected}")
 
     def factor(self, graph: Graph, threads: int, needs: Needs) -> Direct | None:
         """If the expected solves repay it."""
@@ -108,12 +117,18 @@ class Planner:
     ) -> tuple[Thinned, FactorPlan]:
         thinned = thin_if_large(graph, threads, needs.may_be_indefinite)
         budget = budget or cost_of_the_cycle(thinned.graph, needs, graph.size)
-        return thinned, self.plan(thinned.graph, budget)
+        return thinned, self.plan(thinned.graph, budget, threads)
 
-    def plan(self, graph: Graph, budget: Budget) -> FactorPlan:
-        plan = plan_factor(graph, budget, self.known)
+    def plan(self, graph: Graph, budget: Budget, threads: int) -> FactorPlan:
+        plan = plan_factor(graph, budget, self.known, threads=threads)
         self.known = plan if plan.structure else self.known
         return plan
+
+
+def _why_not_a_factor(plan: FactorPlan, expected: str) -> str:
+    if 8 * plan.size.values > MEMORY_BUDGET:
+        return f"a factor would exceed the budget of {MEMORY_BUDGET / 2**30:g} GiB"
+    return f"the cycle costs less than a factor, {expected}"
 
 
 def too_large(values: float, memory: float) -> MemoryError:

@@ -91,7 +91,7 @@ def factor_directed_regardless(
     def choose(block: Block) -> Factor:
         both, memory = block.both_ways(), usable_memory()
         budget = _halved(Budget(Size(memory / 16)))
-        plan = planner.plan(both.undirected(threads), budget)
+        plan = planner.plan(both.undirected(threads), budget, threads)
         if not plan.structure:
             raise too_large(2 * plan.size.values, memory)
         return both.factor(plan.structure, block.by_columns, threads)
@@ -107,7 +107,7 @@ def _factor(
     block: Block, budget: Budget, planner: Planner, threads: int
 ) -> Factor | None:
     both = block.both_ways()
-    structure = planner.plan(both.undirected(threads), budget).structure
+    structure = planner.plan(both.undirected(threads), budget, threads).structure
     return both.factor(structure, block.by_columns, threads) if structure else None
 
 

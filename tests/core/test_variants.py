@@ -50,13 +50,16 @@ def baseline():
     return run(variants.BASELINE)
 
 
-@pytest.mark.parametrize("variant", ["avx2", "baseline", "plain"])
+@pytest.mark.parametrize("variant", ["avx512", "avx2", "baseline", "plain"])
 def test_a_variant_is_right_and_its_cycle_is_the_baselines(variant, baseline):
     if variant not in variants.runnable():
         assert variant != "plain" or "DUALKOSZ_PLAIN_LANES" not in os.environ
         pytest.skip("it was not built, or this processor cannot run it")
     found, exact = run(variant), reference_solution(A, BLOCK)
-    if variant != variants.BASELINE:
+    if variant == "avx512":  # only the factor's kernels have it
+        assert sum(name.endswith("_avx512") for name in found["modules"]) == 2
+        assert np.array_equal(found["factor", "once"], run("avx2")["factor", "once"])
+    elif variant != variants.BASELINE:
         assert found["instructions"] == {variant}
         assert sum(name.endswith(f"_{variant}") for name in found["modules"]) == 5
     for alone, together in (found["cycle"], found["factor"]):
@@ -67,7 +70,7 @@ def test_a_variant_is_right_and_its_cycle_is_the_baselines(variant, baseline):
     for solution, trans in zip(found["directed"], "NT", strict=True):
         assert_close(solution, lu.solve(BLOCK, trans), 1e-11)
     # Only the factor of the last level uses fused multiply-adds, where there are any.
-    tolerance = 1e-12 if variant == "avx2" else 0
+    tolerance = 1e-12 if "avx" in variant else 0
     assert_close(found["cycle", "once"], baseline["cycle", "once"], tolerance)
     foster = -A.multiply(found["resistances"]).sum() / 2
     assert foster == pytest.approx(len(B) - 1, rel=1e-12)

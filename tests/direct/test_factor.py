@@ -123,14 +123,14 @@ def test_an_answer_that_the_check_doubts_is_refined():
 def test_update_keeps_the_ordering_and_gives_a_fresh_solvers_bits(monkeypatch):
     (A, b), B = problem("grid2d", 10_000), gallery.generate("grid2d-random", 10_000)
     solver, expected = DualKOSZ(A), DualKOSZ(B).solve(b)
-    monkeypatch.setattr(plan, "Ordering", None)
+    monkeypatch.setattr(plan, "order", None)
     solver.update(B)
     assert np.array_equal(solver.solve(b), expected)
 
 
 def test_a_factor_that_cannot_fit_is_refused_with_its_size(monkeypatch):
     monkeypatch.setattr(choice, "usable_memory", lambda: 2**23)
-    with pytest.raises(MemoryError, match=r"needs over 0\.00\d+ GiB"):
+    with pytest.raises(MemoryError, match=r"needs over 0\.0\d+ GiB"):
         DualKOSZ(gallery.generate("grid3d", 20_000), method="direct")
 
 

@@ -4,11 +4,13 @@ import pickle
 
 import numpy as np
 import pytest
-from support import assert_close, problem, reference_solution
+from support import assert_close, problem, reference_solution, residual
 
 from dualkosz_sparse import DualKOSZ, dualkosz_preconditioner, dualkosz_solve
 from dualkosz_sparse._direct import plan
+from dualkosz_sparse._direct.fill import estimate_size
 from dualkosz_sparse._solve import choice
+from dualkosz_sparse._solve.solver import read_system
 
 
 @pytest.mark.parametrize(
@@ -34,12 +36,22 @@ def test_the_expected_solves_decide(name, solves, is_factored):
 
 @pytest.mark.parametrize("name", ["grid3d", "expander", "power-law"])
 def test_large_graphs_that_fill_are_not_even_ordered(name, monkeypatch):
-    sizes, ordering = [], plan.Ordering
+    sizes, order = [], plan.order
     monkeypatch.setattr(
-        plan, "Ordering", lambda *given: sizes.append(given[0].size) or ordering(*given)
+        plan, "order", lambda *given: sizes.append(given[0].size) or order(*given)
     )
-    assert "level" in repr(DualKOSZ(problem(name, 150_000)[0]))
+    assert "level" in repr(DualKOSZ(problem(name, 250_000)[0]))
     assert max(sizes, default=0) < 5000  # only a last level is
+
+
+def test_a_coarse_level_corrects_a_guess_that_is_far_too_high():
+    A, b = problem("knn", 30_000)
+    assert "level" in repr(DualKOSZ(A, solves=2))
+    solver, graph = DualKOSZ(A, solves=15), read_system(A, 1).graph
+    budget = choice.cost_of_the_cycle(graph, choice.Needs(15), graph.size)
+    assert budget.refuses(estimate_size(graph))
+    assert "factored" in repr(solver)
+    assert residual(A, solver.solve(b), b) < 1e-12
 
 
 def test_the_budget_holds_and_direct_overrides_it(monkeypatch):

@@ -14,5 +14,6 @@ class Ordering:
         most_products: float,
         most_work: float,
         has_hubs: bool = True,
+        halo: int = 0,
     ) -> None: ...
     def tree(self) -> tuple[Vertices, Vertices, Vertices, Vertices]: ...
