@@ -6,7 +6,6 @@ It is line relaxation for any graph: vertices that heavy edges tie move together
 cimport cython
 
 from ..core.forest cimport HeavyForest
-from ..core.graph cimport Graph
 from ..core.types cimport inverse_pivot
 
 from ..core import arena
@@ -19,9 +18,8 @@ cdef double LEAST_PIVOT = 1e-14
 cdef class ForestRelaxation:
     """For positive weights. It serves one caller at a time."""
 
-    def __init__(self, Graph graph, const double[::1] diagonal):
-        cdef HeavyForest forest = HeavyForest(graph)
-        cdef Py_ssize_t size = graph.size, index, vertex
+    def __init__(self, HeavyForest forest, const double[::1] diagonal):
+        cdef Py_ssize_t size = diagonal.shape[0], index, vertex
         cdef vertex_t[::1] rank = arena.empty(size, "i4")
         cdef double[::1] pivots = arena.empty(size)
         cdef double link

@@ -119,22 +119,39 @@ cdef class CheckedSolve:
         is_large = exact.width * (graph.entries + graph.size) >= THREADED_WORK
         self.team = graph.team(workers) if is_large else 1
 
-    def solve_one(self, const double[:] b, double[::1] x):
+    def solve_one(self, const double[:] b, double[::1] x, bint rounds):
         """Returns the relative residual, whether the answer is within the limits in
-        every row, and the largest entries of x and of b."""
+        every row, and the largest entries of x and of b.
+
+        With `rounds`, x is then rounded to float32, and the residual is that x's.
+        """
         self.source = Columns(<char*>&b[0], b.strides[0], 0, 1)
         self.target = Columns(<char*>&x[0], sizeof(double), 0, 1)
         with nogil:
             run(self, <One*>NULL)
-        return self.report(0)
+        return self.reports(rounds)[0]
 
-    def solve_block(self, const double[:, :] b, double[::1, :] x):
+    def solve_block(self, const double[:, :] b, double[::1, :] x, bint rounds):
         """Up to WIDTH columns. Returns that for each."""
         self.source = Columns(<char*>&b[0, 0], b.strides[0], b.strides[1], b.shape[1])
         self.target = Columns(<char*>&x[0, 0], sizeof(double), x.strides[1], b.shape[1])
         with nogil:
             run(self, <Eight*>NULL)
-        return [self.report(column) for column in range(b.shape[1])]
+        return self.reports(rounds)
+
+    cdef list reports(self, bint rounds):
+        cdef Py_ssize_t k
+        found = [self.report(k) for k in range(self.target.count)]
+        if not rounds:
+            return found
+        with nogil:
+            for k in range(self.potentials.shape[0]):
+                self.potentials[k] = <float>self.potentials[k]
+            if self.exact.width == 1:
+                each_chunk(self, MEASURE, <One*>NULL)
+            else:
+                each_chunk(self, MEASURE, <Eight*>NULL)
+        return [self.report(k)[:1] + found[k][1:] for k in range(self.target.count)]
 
     cdef tuple report(self, Py_ssize_t k):
         cdef double size = 0, squares = 0, supply = 0, scaled = 0, potential = 0

@@ -22,7 +22,12 @@ cdef inline vertex_t find_root(vertex_t[::1] parent, vertex_t vertex) noexcept n
 
 
 cdef inline bint join_row(
-    Graph graph, vertex_t[::1] parent, vertex_t vertex, vertex_t first, vertex_t last
+    Graph graph,
+    double least_weight,
+    vertex_t[::1] parent,
+    vertex_t vertex,
+    vertex_t first,
+    vertex_t last,
 ) noexcept nogil:
     """Join the neighbours in [first, last), and say whether any come before those."""
     cdef vertex_t root = find_root(parent, vertex), neighbour, other
@@ -32,6 +37,8 @@ cdef inline bint join_row(
         neighbour = graph.neighbours[edge]
         reaches_back |= neighbour < first
         if first <= neighbour < last and parent[neighbour] != root:
+            if least_weight and graph.weights[edge] < least_weight:
+                continue
             other = find_root(parent, neighbour)
             parent[max(root, other)] = min(root, other)
             root = min(root, other)
@@ -41,6 +48,7 @@ cdef inline bint join_row(
 @cython.final
 cdef class Joining:
     cdef Graph graph
+    cdef double least_weight
     cdef vertex_t[::1] parent
     cdef uint8_t[::1] reaches_back
 
@@ -50,7 +58,9 @@ cdef class Joining:
         cdef vertex_t first = self.graph.bounds[chunk], vertex
         for vertex in range(first, self.graph.bounds[chunk + 1]):
             parent[vertex] = vertex
-            reaches_back[vertex] = join_row(self.graph, parent, vertex, first, vertex)
+            reaches_back[vertex] = join_row(
+                self.graph, self.least_weight, parent, vertex, first, vertex
+            )
 
 
 cdef Py_ssize_t label_by_search(Graph graph, vertex_t[::1] labels) except -1:
@@ -65,23 +75,30 @@ cdef Py_ssize_t label_by_search(Graph graph, vertex_t[::1] labels) except -1:
     return firsts.shape[0]
 
 
-def label_components(Graph graph, int workers):
-    """(count, labels), with components numbered in order of their first vertex."""
+def label_components(Graph graph, int workers, double least_weight=0):
+    """(count, labels), with components numbered in order of their first vertex.
+
+    With a positive `least_weight`, lighter edges and negative ones join nothing.
+    """
     result = arena.empty(graph.size, np.int32)
     cdef vertex_t[::1] labels = result
-    if graph.is_scattered():  # most joins would wait for the serial pass
+    # In a scattered graph, most joins would wait for the serial pass.
+    if graph.is_scattered() and not least_weight:
         return label_by_search(graph, labels), result
     cdef uint8_t[::1] reaches_back = arena.empty(graph.size, np.uint8)
     cdef Py_ssize_t chunk
     cdef vertex_t vertex, count = 0
     cdef Joining job = Joining()
     job.graph, job.parent, job.reaches_back = graph, labels, reaches_back
+    job.least_weight = least_weight
     with nogil:
         share(<Work>Joining.run, <void*>job, graph.chunks, workers)
         for chunk in range(1, graph.chunks):
             for vertex in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
                 if reaches_back[vertex]:
-                    join_row(graph, labels, vertex, 0, graph.bounds[chunk])
+                    join_row(
+                        graph, least_weight, labels, vertex, 0, graph.bounds[chunk]
+                    )
         # A parent comes before its child, so it already holds its label.
         for vertex in range(graph.size):
             if labels[vertex] == vertex:

@@ -11,7 +11,6 @@ from .._api.dualkosz import DualKOSZ, solver_of
 from .._core.errors import quiet_arithmetic
 from .._core.scaling import exponent_of, ldexp
 from .._core.types import Floats, Matrix
-from .._ext.core.forest import HeavyForest
 from .._ext.system.residual import residual
 from .._paper.edges import EdgeList
 from .._solve.settings import expecting
@@ -81,7 +80,7 @@ def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlo
     supply = np.ldexp(b.ravel().astype(np.float64), -exponent)
     system.null_space.remove(supply)
     potentials = np.ldexp(x, system.exponent - exponent)
-    forest = HeavyForest(system.graph)
+    forest = system.forest
     parent, link = forest.arrays()
     routed = forest.route(residual(system.graph, supply, potentials))
     routed[link == 0] = 0  # a floating root has nowhere to send its rounding

@@ -159,7 +159,7 @@ class Builder:
             return Budget(self.signed)
         if budget := budget_of_last(graph, self.top_entries):
             return budget
-        if depth == 1 and _has_lasting_negatives(graph):
+        if depth == 1 and usual_negative_fraction(graph) > LASTING_NEGATIVE_FRACTION:
             return Budget(self.signed, ordering_time=0)
         return None
 
@@ -209,10 +209,11 @@ def _still_there(corners: Vertices, thinned: Thinned) -> Vertices:
     return np.flatnonzero(np.isin(thinned.names, corners)).astype(np.int32)
 
 
-def _has_lasting_negatives(graph: Graph) -> bool:
+def usual_negative_fraction(graph: Graph) -> float:
+    """What negative weights take from the median row's diagonal."""
     if graph.arrays()[2].min(initial=0) >= 0:
-        return False
-    return bool(np.median(negative_fractions(graph)[1]) > LASTING_NEGATIVE_FRACTION)
+        return 0.0
+    return float(np.median(negative_fractions(graph)[1]))
 
 
 def _made_local(thinned: Thinned, threads: int) -> Thinned:

@@ -109,7 +109,7 @@ class JacobiFirst(Method, Workspace):
             stored.diagonal,
             stored.largest_weight if is_uniform else 0.0,
             graph.entries < DENSE_DEGREE * graph.size and not is_rough,
-            ForestRelaxation(graph, stored.diagonal) if is_rough else None,
+            ForestRelaxation(system.forest, stored.diagonal) if is_rough else None,
             threads,
         )
 

@@ -13,7 +13,6 @@ from .._core.lazy import lazy
 from .._core.scaling import EPS, exponent_of, ldexp, norm, rescale
 from .._core.threads import thread_count
 from .._core.types import Floats, Matrix
-from .._ext.core.forest import HeavyForest
 from .._ext.solve.certificate import tree_sums
 from .._ext.system.rows import row_sums
 from .._ext.system.singularity import Reading
@@ -137,7 +136,7 @@ class Certifier(Bounds):
                 "no error bound holds: rounding leaves it open whether A is singular"
             )
         self.system = system
-        self.forest = HeavyForest(system.graph)
+        self.forest = system.forest
         if self.forest.floating_roots != system.graph_nulls.dimension:
             raise UnsupportedMatrixError(
                 "no error bound holds: a component of A neither floats nor has a "

@@ -19,7 +19,6 @@ from .._system.consistency import BALANCE_ROUNDINGS
 from .._system.mapping import NullVectors
 from .._system.sensitivity import Sensitivity
 from .._system.system import System
-from .columns import columns_of
 from .stopping import DIRECT_CORRECTION, DIRECT_RESIDUAL
 from .verdict import Need, Outcome, verdict
 
@@ -31,6 +30,7 @@ SIGNED_ERROR = 1e-8
 # A multiplier under 1e-308 underflows. Up to this largest entry of x, that harms no
 # entry over SMALLEST_KEPT.
 HARMLESS_LARGEST, SMALLEST_KEPT = 1e8, 1e-300
+SINGLE_TINY, SINGLE_LARGEST = 2.0**-126, 2.0**127  # within the range of float32
 
 
 class CheckedSolver:
@@ -97,28 +97,34 @@ class CheckedSolver:
         return EPS * largest_magnitude(response)
 
     def solve(
-        self, b: NDArray[Any], rtol: float | None, threads: int
+        self, b: NDArray[Any], rtol: float | None, dtype: np.dtype[Any], threads: int
     ) -> tuple[Floats, list[Outcome]]:
+        """x is float64, but is judged and returned as `dtype` would round it."""
         if b.dtype.char != "d" or not (b.flags.aligned and b.dtype.isnative):
             b = b.astype(np.float64)
         x = np.empty(b.shape, order="F")
+        rounds = dtype.char in "fF"
         if b.ndim == 1:
-            return x, [self._judge(self._solve_one(b, x, threads), x, 0, rtol)]
+            report = self._solve_one(b, x, rounds, threads)
+            return x, [self._judge(report, x, rtol, rounds)]
         reports: list[Report] = []
         for first in range(0, b.shape[1], BLOCK):
             block, out = b[:, first : first + BLOCK], x[:, first : first + BLOCK]
             if block.shape[1] < SMALLEST_BLOCK:
                 for column, target in zip(block.T, out.T, strict=True):
-                    reports.append(self._solve_one(column, target, threads))
+                    reports.append(self._solve_one(column, target, rounds, threads))
             else:
                 kernel = self._take(True, threads)
-                reports += kernel.solve_block(block, out)
+                reports += kernel.solve_block(block, out, rounds)
                 self._idle[True].give_back(threads, kernel)
-        return x, [self._judge(each, x, k, rtol) for k, each in enumerate(reports)]
+        return x, [
+            self._judge(report, column, rtol, rounds)
+            for report, column in zip(reports, x.T, strict=True)
+        ]
 
-    def _solve_one(self, b: Floats, x: Floats, threads: int) -> Report:
+    def _solve_one(self, b: Floats, x: Floats, rounds: bool, threads: int) -> Report:
         kernel = self._take(False, threads)
-        report = kernel.solve_one(b, x)
+        report = kernel.solve_one(b, x, rounds)
         self._idle[False].give_back(threads, kernel)
         return report
 
@@ -133,12 +139,16 @@ class CheckedSolver:
             exact, graph, self._rows, self._scalings, spans, self._limits, threads
         )
 
-    def _judge(self, report: Report, x: Floats, k: int, rtol: float | None) -> Outcome:
+    def _judge(
+        self, report: Report, x: Floats, rtol: float | None, rounds: bool
+    ) -> Outcome:
         residual, is_accurate, largest, largest_supply = report
         if not largest_supply:
             return Outcome(0, [0.0])
+        if rounds and not SINGLE_TINY <= largest <= SINGLE_LARGEST:
+            is_accurate = False
         if is_accurate and largest > HARMLESS_LARGEST:
-            is_accurate = np.abs(columns_of(x)[k]).min() > SMALLEST_KEPT * largest
+            is_accurate = np.abs(x).min() > SMALLEST_KEPT * largest
         if is_accurate and self._sensitivity.gain * largest > largest_supply:
             is_accurate = not self._sensitivity.may_decide(largest, largest_supply)
         cause = None if is_accurate else "it needs refinement"
@@ -147,7 +157,7 @@ class CheckedSolver:
         )
         if not shortfall:
             return Outcome(1, [1.0, residual])
-        np.nan_to_num(columns_of(x)[k], False, 0, 0, 0)  # it is the first guess now
+        np.nan_to_num(x, False, 0, 0, 0)  # it is the first guess now
         return Outcome(1, [1.0, residual], shortfall, Need.REFINEMENT)
 
 

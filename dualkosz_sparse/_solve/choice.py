@@ -13,7 +13,7 @@ from .._direct.low_degree import SMALL_SIZE, Thinned, is_tree_like, thin, thin_i
 from .._direct.method import Direct
 from .._direct.plan import Budget, FactorPlan, plan_factor
 from .._ext.core.graph import Graph
-from .._multilevel.coarsening import build_levels
+from .._multilevel.coarsening import build_levels, usual_negative_fraction
 from .._multilevel.iteration import Multilevel
 from .._multilevel.sample import CoarseSample
 from .._multilevel.w_cycle import sweep_work
@@ -34,6 +34,10 @@ ORDERING, CYCLE_SET_UP, CYCLE_SOLVE, CYCLE_CALLS = 65, 20, 42, 300_000
 # The cycle is slower by the first on weights that differ by over ROUGH, and by the
 # second with negative weights. If most are negative, it has nothing to contract.
 ROUGH, ROUGH_SLOWDOWN, SIGNED_SLOWDOWN, MOSTLY_NEGATIVE_SLOWDOWN = 10, 1.5, 2, 20
+# Negative weights that take this fraction of most diagonals, as in rotated anisotropy,
+# can slow it ten times. So a factor is taken if it is a plane mesh's: these are the most
+# values and products, for each entry.
+PERVASIVE_FRACTION, PLANE_FILL, PLANE_PRODUCTS = 0.04, 10, 2500
 TREE_SLOWDOWN = 4.5  # of the cycle, on what thinning leaves of a tree-like graph
 SCATTERED_SLOWDOWN = 1.8  # of the ordering too, if neighbours are far apart in memory
 
@@ -75,6 +79,8 @@ class Planner:
 
     def factor_or_cycle(self, graph: Graph, threads: int, needs: Needs) -> Method:
         """The method that does the expected solves sooner."""
+        if method := self._despite_negative_weights(graph, threads, needs):
+            return method.since("negative weights in most rows would slow the cycle")
         if not needs.solves:
             return Multilevel.of(graph, threads).since("an iteration was asked for")
         thinned, plan = self._plan(graph, threads, needs)
@@ -97,9 +103,20 @@ class Planner:
         method = Direct(thinned, plan, threads, needs.may_be_indefinite)
         return method.since(f"a factor costs less than the cycle, {expected}")
 
-    def factor(self, graph: Graph, threads: int, needs: Needs) -> Direct | None:
-        """If the expected solves repay it."""
-        thinned, plan = self._plan(graph, threads, needs)
+    def _despite_negative_weights(
+        self, graph: Graph, threads: int, needs: Needs
+    ) -> Direct | None:
+        if not needs.lifts or usual_negative_fraction(graph) <= PERVASIVE_FRACTION:
+            return None
+        values = min(PLANE_FILL * graph.entries, MEMORY_BUDGET / 8)
+        limit = Size(values, PLANE_PRODUCTS * graph.entries)
+        return self.factor(graph, threads, needs, Budget(limit, ordering_time=0))
+
+    def factor(
+        self, graph: Graph, threads: int, needs: Needs, budget: Budget | None = None
+    ) -> Direct | None:
+        """If it fits the budget, or by default if the expected solves repay it."""
+        thinned, plan = self._plan(graph, threads, needs, budget)
         if not plan.structure:
             return None
         return Direct(thinned, plan, threads, needs.may_be_indefinite)

@@ -27,7 +27,7 @@ from .._system.sensitivity import Sensitivity
 from .._system.system import System
 from .._system.validation import read_guess
 from .checked import CheckedSolver
-from .columns import columns_of, gathered, real_block, real_columns
+from .columns import columns_of, gathered, real_block
 from .conclusion import FLOAT64, conclude, judge_again
 from .directed_certificate import prover_of
 from .methods import METHODS
@@ -38,9 +38,6 @@ from .settings import Settings
 from .small_entries import settle_small_entries
 from .stopping import Limits, check_limits
 from .verdict import Need, Outcome, out_of_range
-
-# Over this range of weights, a cluster's error can hide behind a weak tie.
-HIGH_CONTRAST = 1e8
 
 Callback = Callable[[NDArray[Any]], object]
 Found = tuple[Floats, list[Outcome]]
@@ -122,7 +119,7 @@ class Driver:
     ) -> Found:
         if self._checked and limits.maxiter_is_ours and x0 is None and not callback:
             threads = thread_count(self.settings.workers)
-            x, outcomes = self._checked.solve(b, limits.rtol, threads)
+            x, outcomes = self._checked.solve(b, limits.rtol, dtype, threads)
         else:
             x, outcomes = self._refine(self._job(limits, callback, dtype), b, x0)
         needs = [outcome.need for outcome in outcomes]
@@ -140,11 +137,9 @@ class Driver:
     def _job(
         self, limits: Limits, callback: Callback | None, dtype: np.dtype[Any]
     ) -> Job:
-        stored, method = self.system.stored, self.method
-        has_high_contrast = (
-            stored.largest_weight > HIGH_CONTRAST * stored.smallest_weight
-        )
-        is_wary = not method.is_exact and (has_high_contrast or not method.is_steady)
+        method = self.method
+        is_wary = limits.rtol is None and not method.is_exact
+        is_wary = is_wary and (not method.is_steady or self.system.has_weak_ties)
         prove = self.prover.bound_error if is_wary else None
         threads = thread_count(self.settings.workers)
         job = Job(self.system, limits, threads, callback, prove, dtype)
@@ -256,17 +251,17 @@ def _in_callers_type(
 ) -> tuple[NDArray[Any], list[Outcome]]:
     """An answer that loses range or digits on the way is judged again."""
     result = np.empty(shape, job.dtype, order="F")
-    targets = real_columns(result, job.dtype.kind == "c")
-    for k, (supply, column) in enumerate(
-        zip(columns_of(b), columns_of(x), strict=True)
-    ):
-        targets[k][:], largest = column, float(np.abs(column).max(initial=0))
-        if targets[k].itemsize >= 8:
-            continue
-        if cause := out_of_range(largest, not largest, targets[k].dtype):
+    b, x = (each[:, None] if each.ndim == 1 else each for each in (b, x))
+    rounded = x.astype(result.real.dtype, copy=False)
+    for k in np.flatnonzero((rounded != x).any(axis=0)) if rounded.itemsize < 8 else ():
+        largest = float(np.abs(x[:, k]).max())
+        if cause := out_of_range(largest, not largest, rounded.dtype):
             outcomes[k].shortfall, outcomes[k].residuals[-1] = cause, math.inf
         else:
-            outcomes[k] = judge_again(job, supply, targets[k], outcomes[k])
+            outcomes[k] = judge_again(job, b[:, k], rounded[:, k], outcomes[k])
+    if job.dtype.kind != "c":
+        return rounded.reshape(shape), outcomes
+    result.real, result.imag = (rounded[:, part::2].reshape(shape) for part in (0, 1))
     return result, outcomes
 
 

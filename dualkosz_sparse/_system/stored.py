@@ -74,7 +74,13 @@ class StoredMatrix:
         return vectors
 
     def describe(self, row: int, column: int) -> str:
-        return f"A[{row}, {column}] is {self.matrix()[row, column]:.17g}"
+        starts, neighbours, weights, _ = self.graph.arrays()
+        edges = slice(starts[row], starts[row + 1])
+        entry = 0.0 - weights[edges][neighbours[edges] == column].sum()
+        if row == column:
+            is_infinite = self.infinite is not None and row in self.infinite
+            entry = math.inf if is_infinite else self.diagonal[row] + 0.0
+        return f"A[{row}, {column}] is {np.ldexp(entry, self.exponent):.17g}"
 
     def self_determined(self) -> Vertices | None:
         """The rows that hold only a diagonal entry, or a penalty."""

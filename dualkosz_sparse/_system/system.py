@@ -12,8 +12,9 @@ from .._core.lazy import lazy
 from .._core.scaling import exponent_of
 from .._core.types import Floats, Mask, Vertices
 from .._ext.core import arena
+from .._ext.core.forest import HeavyForest
 from .._ext.core.graph import Graph
-from .._ext.system.components import NullSpace
+from .._ext.system.components import NullSpace, label_components
 from .._ext.system.residual import Equations, Summation
 from .._ext.system.rows import row_sizes
 from .mapping import Mapping
@@ -22,6 +23,8 @@ from .stored import HEADROOM, StoredMatrix
 
 # Plain sums give a residual that is over this fraction of its terms to a few digits.
 CLEAR_OF_ROUNDING = 1e-12
+# An edge is weak if the largest weight is over this many times its own.
+HIGH_CONTRAST = 1e8
 
 
 class ResidualNorms(NamedTuple):
@@ -103,6 +106,24 @@ class System:
         return Equations(
             stored.graph, stored.diagonal, self.row_scales, self.leaks, self.held
         )
+
+    @lazy
+    def forest(self) -> HeavyForest:
+        return HeavyForest(self.graph)
+
+    @lazy
+    def has_weak_ties(self) -> bool:
+        """Whether a cluster may hang on weak edges alone, which can hide its error.
+
+        A mesh has weak edges opposite its right angles, but no cluster hangs on them.
+        """
+        stored = self.stored
+        least_strong = stored.largest_weight / HIGH_CONTRAST
+        if stored.smallest_weight >= least_strong:
+            return False
+        if self.graph is not stored.graph or not self.may_hide_null_vectors:
+            return True  # a certificate settles it for little more than a search costs
+        return label_components(self.graph, 1, least_strong)[0] > self.component_count
 
     @lazy
     def floating_rows(self) -> Mask:

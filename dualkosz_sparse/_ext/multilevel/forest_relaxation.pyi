@@ -1,5 +1,5 @@
 from ..._core.types import Floats
-from ..core.graph import Graph
+from ..core.forest import HeavyForest
 
 class ForestRelaxation:
-    def __init__(self, graph: Graph, diagonal: Floats) -> None: ...
+    def __init__(self, forest: HeavyForest, diagonal: Floats) -> None: ...

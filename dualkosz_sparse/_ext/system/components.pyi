@@ -4,7 +4,9 @@ from numpy.typing import NDArray
 from ..._core.types import Floats, Vertices
 from ..core.graph import Graph
 
-def label_components(graph: Graph, workers: int) -> tuple[int, Vertices]: ...
+def label_components(
+    graph: Graph, workers: int, least_weight: float = 0
+) -> tuple[int, Vertices]: ...
 
 class NullSpace:
     dimension: int

@@ -21,7 +21,8 @@ def scale_to_dominance(matrix: ScaledMatrix) -> Mask:
     # Signed components that are neither dominant nor like a mesh have two chances.
     hidden = ~profile.dominant & ~profile.mesh_like
     hidden |= ~profile.signed & ~hidden & _may_cancel(matrix)
-    verdicts = _scale(matrix, hidden, True, ~profile.signed)
+    is_hopeless = profile.signed & profile.outweighed
+    verdicts = _scale(matrix, hidden & ~is_hopeless, True, ~profile.signed)
     indefinite = (verdicts == Verdict.INDEFINITE) & ~profile.signed
     if indefinite.any():
         raise refusal(

@@ -9,7 +9,7 @@ from .scaled import ScaledMatrix
 
 # So few rows cost conjugate gradients little, however bad they are.
 HARMLESS_ROWS = 64
-SMOOTHING_SWEEPS = 40
+SMOOTHING_SWEEPS, SWEEPS_BETWEEN_LOOKS = 40, 8
 # A Laplacian keeps a fixed fraction of its positive edges' energy on smooth vectors. A
 # fourth-order operator keeps a fraction that falls as one over the sweeps.
 LEAST_FRACTION = 0.06
@@ -22,18 +22,8 @@ def require_laplacian_like(matrix: ScaledMatrix, covered: Mask) -> None:
     suspects = profile.many_negatives[matrix.components[1]] & ~covered
     if suspects.sum() <= HARMLESS_ROWS:
         return
-    arrays = matrix.weights, matrix.heads, matrix.starts
-    signed = sp.csr_array(arrays, shape=(matrix.size, matrix.size), copy=True)
-    positive = signed.maximum(0)
-    volumes = positive @ np.ones(matrix.size) + np.abs(matrix.row_sums())
-    units = np.where(volumes > 0, volumes, 1.0)
-    smooth = np.random.default_rng(0).standard_normal(matrix.size)
-    smooth *= suspects / np.sqrt(units)
-    for _ in range(SMOOTHING_SWEEPS):
-        smooth = (smooth + 2 * (positive @ smooth) / units) / 3
-    energy = smooth @ (matrix.diagonal * smooth - signed @ smooth)
-    if energy < LEAST_FRACTION * (smooth @ (volumes * smooth - positive @ smooth)):
-        is_indefinite = energy < 0 and matrix.is_symmetric
+    if (fraction := _fraction_of_energy(matrix, suspects)) < LEAST_FRACTION:
+        is_indefinite = fraction < 0 and matrix.is_symmetric
         kind = "indefinite" if is_indefinite else "far from a Laplacian"
         worst = np.argmin(np.where(suspects[matrix.tails], matrix.weights, 0))
         entry = matrix.stored.describe(
@@ -44,3 +34,29 @@ def require_laplacian_like(matrix: ScaledMatrix, covered: Mask) -> None:
             "biharmonic operator",
             entry,
         )
+
+
+def _fraction_of_energy(matrix: ScaledMatrix, suspects: Mask) -> float:
+    """That a smooth vector keeps. It returns once more sweeps could not matter."""
+    starts = matrix.starts  # of the type of `heads`, or SciPy would widen those
+    starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts
+    signed, positive = (
+        sp.csr_array((weights, matrix.heads, starts), (matrix.size,) * 2)
+        for weights in (matrix.weights, np.maximum(matrix.weights, 0))
+    )
+    volumes = positive @ np.ones(matrix.size) + np.abs(matrix.row_sums())
+    units = np.where(volumes > 0, volumes, 1.0)
+    smooth = np.random.default_rng(0).standard_normal(matrix.size)
+    smooth *= suspects / np.sqrt(units)
+    steps, pulls = 2 / units, positive @ smooth
+    for sweeps in range(1, SMOOTHING_SWEEPS + 1):
+        smooth = (smooth + steps * pulls) / 3
+        pulls = positive @ smooth
+        if sweeps % SWEEPS_BETWEEN_LOOKS:
+            continue
+        # Not BLAS's product, whose threads would go on spinning on our cores.
+        kept = np.einsum("i,i", smooth, matrix.diagonal * smooth - signed @ smooth)
+        fraction = float(kept / np.einsum("i,i", smooth, volumes * smooth - pulls))
+        if not LEAST_FRACTION <= fraction < LEAST_FRACTION * SMOOTHING_SWEEPS / sweeps:
+            break
+    return fraction

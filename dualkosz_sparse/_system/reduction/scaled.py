@@ -1,5 +1,7 @@
 """The matrix on its way through the reduction."""
 
+import operator
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -48,6 +50,7 @@ class ScaledMatrix:
         self.has_lopsided_edges = False  # whose two directions were averaged
         self.detached: sp.csr_array | None = None  # the weights of pinned rows
         self.twins: Indices = np.empty(0, np.intp)  # vertex size + k mirrors twins[k]
+        self._profile: tuple[tuple[Floats, ...], RowProfile] | None = None
 
     @lazy
     def tails(self) -> Vertices:
@@ -75,9 +78,14 @@ class ScaledMatrix:
         return row_sums(self.starts, -values, np.zeros(len(self.diagonal)))
 
     def profile(self) -> RowProfile:
-        count, labels = self.components
-        graph = self.graph(self.weights, self.row_sums())
-        return RowProfile(graph, self.diagonal, labels, count, self.noise)
+        """It is kept until a step replaces one of the arrays that it was made from."""
+        sources = self.weights, self.diagonal, self.noise
+        if not self._profile or any(map(operator.is_not, self._profile[0], sources)):
+            count, labels = self.components
+            graph = self.graph(self.weights, self.row_sums())
+            made = RowProfile(graph, self.diagonal, labels, count, self.noise)
+            self._profile = sources, made
+        return self._profile[1]
 
     def scaled(self, weights: Floats, left: Floats, right: Floats) -> Floats:
         return scaled_weights(self.starts, self.heads, weights, left, right)

@@ -69,7 +69,8 @@ def _may_hide_directions(matrix: ScaledMatrix, floating: Mask) -> bool:
 def _unseen(matrix: ScaledMatrix, floating: Mask) -> Mask:
     """The vertices at which a leak would not show in the lowest eigenvalue."""
     chosen = floating & matrix.singular
-    return chosen & (matrix.diagonal < UNSEEN_SHARE * matrix.diagonal[chosen].sum())
+    total = float(matrix.diagonal[chosen].sum())
+    return chosen & (matrix.diagonal < UNSEEN_SHARE * total)
 
 
 class Scaling(Mapping):
