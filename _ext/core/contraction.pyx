@@ -2,7 +2,7 @@
 
 cimport cython
 
-from .graph cimport Graph, GraphBuilder, degree_of, merge_edge
+from .graph cimport Graph, GraphBuilder, degree_of, merge_edge, prefetch_along
 from .thread_pool cimport Work, share_in_order
 from .types cimport offset_t, vertex_t
 
@@ -86,6 +86,7 @@ cdef void contract_chunk(
         weights[inside] = weights[outside] = 0
         for member in range(offsets[aggregate + 1], offsets[aggregate + 2]):
             vertex = members[member]
+            prefetch_along(graph, &members[0], member)
             ground += graph.ground[vertex]
             for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
                 target = aggregate_of[graph.neighbours[edge]]

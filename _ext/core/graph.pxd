@@ -31,6 +31,17 @@ cdef inline void prefetch_rows(
         prefetch(&graph.neighbours[start])
         if weights:
             prefetch(&graph.weights[start])
+            prefetch(&graph.weights[start] + 7)  # most rows reach the next cache line
+
+
+cdef inline void prefetch_along(
+    Graph graph, const vertex_t* order, Py_ssize_t place
+) noexcept nogil:
+    """For a walk that takes all the vertices in this order."""
+    if place + 2 * LOOKAHEAD < graph.size:
+        prefetch_rows(
+            graph, order[place + LOOKAHEAD], order[place + 2 * LOOKAHEAD], True
+        )
 
 
 cdef inline double residual_at(

@@ -28,7 +28,9 @@ cdef struct Four:
 cdef extern from * nogil:
     """
     #ifdef __GNUC__
-    #define prefetch(address) __builtin_prefetch(address)
+    /* Without the asm, GCC drops each call of a function that only prefetches. */
+    #define prefetch(address) \\
+        do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
     #else
     #define prefetch(address) ((void)(address))
     #endif

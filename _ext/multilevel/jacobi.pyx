@@ -8,11 +8,16 @@ from .cg_state cimport CgState, begin, conclude, step_length, turn
 from .forest_relaxation cimport ForestRelaxation
 from ..core.graph cimport MAX_CHUNKS, Graph, count_tasks, degree_of, split_rows
 from ..core.thread_pool cimport Work, share
-from ..core.types cimport inverse_pivot, offset_t, vertex_t
+from ..core.types cimport inverse_pivot, offset_t, prefetch, vertex_t
 
 import numpy as np
 
 from ..core import arena
+
+cdef enum:
+    # A larger vector leaves the second cache, so its values are fetched early.
+    CACHED_SIZE = 120000
+    AHEAD = 48  # edges
 
 # Two sweeps turn an eigenvalue t of (A / diagonal) into t (FOLD - t), which halves the
 # iterations. Since t <= 2, the result stays positive. The margin keeps a bipartite
@@ -148,6 +153,10 @@ cdef inline double pull_at(
     cdef const double* is_real = &ONES_THEN_ZEROS[3 - (last & 3)]
     cdef double[4] sums = [0, 0, 0, 0]
     cdef offset_t lane, edge
+    if graph.size > CACHED_SIZE and start + last + AHEAD + 4 < graph.entries:
+        for edge from 0 <= edge <= last by 4:
+            for lane in range(4):
+                prefetch(&values[neighbours[edge + AHEAD + lane]])
     if uniform_weight:
         while k + 4 <= last:
             for lane in range(4):

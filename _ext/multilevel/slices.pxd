@@ -4,6 +4,8 @@ from ..core.types cimport bits_of, from_bits, offset_t, vertex_t
 
 cdef enum:
     LANES = 4  # rows in a slice
+    # A pass reads more streams than the processor follows by itself.
+    EDGES_AHEAD = 256
 
 cdef enum:  # where an edge leads, seen from its row
     EARLIER = 0  # to an earlier slice of the same chunk
@@ -57,6 +59,7 @@ cdef struct Edges:
     const uint8_t* runs
     const double* ground  # or NULL
     const double* inverse_diagonal
+    Py_ssize_t ahead  # places by which a pass fetches edges early; negative backwards
 
 
 cdef inline Edges edges_of(SlicedGraph graph) noexcept nogil:
@@ -67,6 +70,7 @@ cdef inline Edges edges_of(SlicedGraph graph) noexcept nogil:
     edges.tails = &graph.tails[0] if graph.tails.shape[0] else NULL
     edges.ground = &graph.ground[0] if graph.ground.shape[0] else NULL
     edges.inverse_diagonal = &graph.inverse_diagonal[0]
+    edges.ahead = EDGES_AHEAD
     return edges
 
 

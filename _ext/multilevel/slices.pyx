@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport fabs
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
-from ..core.graph cimport Graph
+from ..core.graph cimport Graph, prefetch_along
 from ..core.thread_pool cimport Work, set_flags, share
 from ..core.types cimport bits_of, inverse_pivot, offset_t, vertex_t
 
@@ -76,6 +76,7 @@ cdef int measure_chunk(
             if row >= graph.size:
                 continue
             vertex = order[row]
+            prefetch_along(graph, &order[0], row)
             diagonal, weight_across = graph.ground[vertex], 0
             found |= HAS_GROUND * (diagonal != 0)
             earlier = later = across = 0
@@ -130,6 +131,7 @@ cdef void fill_chunk(
     for row in range(first, min(last, graph.size)):
         index, vertex = row // LANES, order[row]
         start = LANES * index
+        prefetch_along(graph, &order[0], row)
         earlier = sliced.starts[KINDS * index + EARLIER] + row - start
         later = sliced.starts[KINDS * index + LATER] + row - start
         across = sliced.starts[KINDS * index + ACROSS] + row - start

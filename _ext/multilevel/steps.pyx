@@ -37,7 +37,7 @@ from .tile cimport (
     subtract,
     write,
 )
-from ..core.types cimport WIDTH, offset_t, vertex_t
+from ..core.types cimport WIDTH, offset_t, prefetch, vertex_t
 
 cdef enum:
     AHEAD = 32  # rows by which a block's vectors are fetched early
@@ -78,6 +78,8 @@ cdef inline void report_maxima(double* maxima, Tile tile) noexcept nogil:
 cdef inline Tile neighbours_of(
     Edges edges, offset_t place, const double* potentials, bint in_runs
 ) noexcept nogil:
+    prefetch(&edges.columns[place + edges.ahead])
+    prefetch(&edges.heads[place + edges.ahead])
     if TILE_WIDTH == 1 and in_runs:
         return read(potentials, edges.columns[place])
     return gather(potentials, &edges.columns[place])
@@ -116,6 +118,7 @@ cdef inline Tile product_of(
         end = edges.starts[KINDS * (index + 1) + kind]
         while place < end:
             if exact:
+                prefetch(&edges.tails[place + edges.ahead])
                 weights = by_row(join(&edges.heads[place], &edges.tails[place]))
             else:
                 weights = by_row(widen(&edges.heads[place]))
@@ -195,6 +198,7 @@ cdef void sweep_backward(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
     cdef double* swept = level.swept
     cdef Tile pull, potentials, products = repeat(0)
     cdef Py_ssize_t index, row, first = first_slice(level.core, chunk)
+    edges.ahead = -edges.ahead
     for index in range(first_slice(level.core, chunk + 1) - 1, first - 1, -1):
         row = LANES * index
         fetch(supply, row - AHEAD)
