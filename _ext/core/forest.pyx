@@ -3,7 +3,7 @@
 cimport cython
 
 from .graph cimport LOOKAHEAD, Graph, prefetch_rows
-from .types cimport bits_of, offset_t, vertex_t
+from .types cimport bits_of, offset_t, prefetch, vertex_t
 
 import numpy as np
 
@@ -106,6 +106,8 @@ cdef class HeavyForest:
                         self.parent[neighbour] = vertex
                         self.link[neighbour] = graph.weights[edge]
                         push(&queues, cells, rank, neighbour)
+                        prefetch(&graph.neighbours[graph.starts[neighbour]])
+                        prefetch(&graph.weights[graph.starts[neighbour]])
 
     def arrays(self):
         """(parent, link)."""

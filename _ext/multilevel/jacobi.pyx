@@ -17,7 +17,7 @@ from ..core import arena
 cdef enum:
     # A larger vector leaves the second cache, so its values are fetched early.
     CACHED_SIZE = 120000
-    AHEAD = 48  # edges
+    AHEAD = 64  # edges
 
 # Two sweeps turn an eigenvalue t of (A / diagonal) into t (FOLD - t), which halves the
 # iterations. Since t <= 2, the result stays positive. The margin keeps a bipartite

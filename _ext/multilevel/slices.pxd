@@ -5,7 +5,7 @@ from ..core.types cimport bits_of, from_bits, offset_t, vertex_t
 cdef enum:
     LANES = 4  # rows in a slice
     # A pass reads more streams than the processor follows by itself.
-    EDGES_AHEAD = 256
+    EDGES_AHEAD = 512
 
 cdef enum:  # where an edge leads, seen from its row
     EARLIER = 0  # to an earlier slice of the same chunk
