@@ -1,9 +1,9 @@
 """Solve generated systems with exactly known answers, and count what goes wrong.
 
-Of every five undirected ones, one is large and one is large and constrained. Three are
-small integer matrices, which take turns at the entry points. Of every five directed
-ones, two are large. Each row is written as it ends, and a second run with the same
---log goes on from there.
+Of every five undirected ones, one is large, and at times has negative weights. One is
+large and constrained. Three are small integer matrices, which take turns at the entry
+points. Of every five directed ones, two are large. Each row is written as it ends, and
+a second run with the same --log goes on from there.
 """
 
 import argparse
@@ -31,6 +31,7 @@ def run(seed: int) -> dict:
         case, judge = directed_systems.large(turn), exact_systems.judge
     elif family < 2:
         generate = exact_systems.constrained if family else exact_systems.generate
+        generate = exact_systems.signed if seed % 25 == 0 else generate
         case, judge = generate(turn), exact_systems.judge
     elif seed < 0:
         turn = 3 * turn + family - 2

@@ -190,6 +190,29 @@ def generate(seed, largest=12_000):
     return case
 
 
+def signed(seed, largest=12_000):
+    """A plain case, plus elements that are semidefinite but have a negative weight."""
+    rng = np.random.default_rng([seed, 2])
+    while True:
+        case = generate(int(rng.integers(2**32)), largest)
+        A, size = sp.csr_array(case.A.astype(float)), len(case.x)
+        if not (case.is_semidefinite and "plain" in case.kind):
+            continue
+        middles = np.flatnonzero(np.diff(A.indptr) >= 3)
+        middles = middles[rng.random(len(middles)) < pick(rng, 0.02, 0.2, 1)]
+        ends = A.indices[A.indptr[middles]], A.indices[A.indptr[middles + 1] - 1]
+        unit = sp.identity(size, format="csr")
+        bends = unit[ends[0]] + unit[ends[1]] - 2 * unit[middles]
+        stiffness = power_below(-A.data[A.data < 0]).max(initial=1) / pick(
+            rng, 1, 4, 64
+        )
+        added = sp.csr_array(stiffness * (bends.T @ bends))
+        whole, b = A + added, exact_product(A + added, case.x)
+        is_exact = not ((whole - A != added).nnz or (whole - added != A).nnz)
+        if is_exact and b is not None and b.any():
+            return case._replace(kind=f"{case.kind}, signed", A=whole, b=b)
+
+
 def constrained(seed, largest=12_000):
     """A case made nonsingular by multipliers, or by replacing some of its equations."""
     rng = np.random.default_rng([seed, 1])

@@ -10,7 +10,7 @@ from .fill import Size, estimate_size
 
 # Dissection saves arithmetic from this size on, if there are so many products for each
 # entry. That takes three dimensions.
-SOLID_SIZE, SOLID_PRODUCTS = 5000, 1000
+SOLID_SIZE, SOLID_PRODUCTS = 5000, 2000
 # From this size on, a scattered graph is renumbered first, and a mesh is dissected so
 # that threads can share it.
 LARGE_SIZE = 80_000

@@ -8,6 +8,7 @@ from support import laplacian, residual
 
 from dualkosz_sparse import dualkosz_preconditioner, gallery
 from dualkosz_sparse._ext.multilevel.slivers import sliver_corners
+from dualkosz_sparse._solve import choice
 from dualkosz_sparse._solve.solver import read_system
 
 SIZE = 20_000
@@ -29,13 +30,25 @@ def cg_steps(A):
         ("hanging-trees", 15),
         ("interior-point", 30),
         ("cotangent", 30),
-        ("grid2d-rotated", 30),
         ("tetrahedra", 35),
         ("tetrahedra-quadratic", 30),
     ],
 )
 def test_families(name, most, seed):
     assert cg_steps(gallery.generate(name, SIZE, seed)) <= most
+
+
+@pytest.mark.parametrize("scheme", ["FE", "FD"])
+@pytest.mark.parametrize("degrees", [5, 22.5, 45])
+def test_rotated_anisotropy_in_the_plane_is_factored(scheme, degrees):
+    theirs = pytest.importorskip("pyamg").gallery
+    stencil = theirs.diffusion_stencil_2d(1e-3, np.radians(degrees), scheme)
+    assert cg_steps(sp.csr_array(theirs.stencil_grid(stencil, (140, 140)))) == 1
+
+
+def test_rotated_anisotropy_where_only_a_coarse_level_may_be_factored(monkeypatch):
+    monkeypatch.setattr(choice, "MEMORY_BUDGET", 2**20)
+    assert 1 < cg_steps(gallery.generate("grid2d-rotated", SIZE)) <= 30
 
 
 @pytest.mark.parametrize("link", [0.74, 0.76, 3.0])
