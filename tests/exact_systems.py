@@ -209,6 +209,12 @@ def signed(seed, largest=12_000):
         added = sp.csr_array(stiffness * (bends.T @ bends))
         whole, b = A + added, exact_product(A + added, case.x)
         is_exact = not ((whole - A != added).nnz or (whole - added != A).nnz)
+        # As in `attempt`, a leak is at least two roundings of its row.
+        sums = np.abs(product(whole, np.ones(size)))
+        sizes = np.maximum(
+            whole.diagonal(), abs(whole) @ np.ones(size) - whole.diagonal()
+        )
+        is_exact &= (sums >= 2.0**-51 * sizes)[sums > 0].all()
         if is_exact and b is not None and b.any():
             return case._replace(kind=f"{case.kind}, signed", A=whole, b=b)
 

@@ -32,7 +32,7 @@ from .._system.validation import floating_dtype
 HIDDEN_RESIDUAL = 2.0**-57
 # Terms this many times b may come from a singular A, so its condition is then tested.
 LARGE_TERMS, SINGULAR_CONDITION = 1e6, 1e13
-# An answer for a nonsymmetric A fails if it is likely to be off by this fraction.
+# Where its error is estimated, an answer fails if it is off by this fraction.
 LARGEST_ERROR = 1e-7
 
 
@@ -75,7 +75,7 @@ class WithFallback:
             self.theirs = SuperLU(*arguments)
         elif not self._superlu_has_failed:
             try:
-                self.theirs = SuperLU(*arguments)
+                self.theirs = SuperLU(*arguments, has_defeated_us=True)
             except RuntimeError:
                 self._superlu_has_failed = True
             else:
@@ -140,7 +140,9 @@ class SuperLU:
         spsolve_options: tuple[str | None, bool] | None,
         splu_options: tuple[Any, ...],
         started: float,
+        has_defeated_us: bool = False,
     ) -> None:
+        self._has_defeated_us = has_defeated_us
         self.dtype, self._options = dtype, spsolve_options
         self.matrix = for_superlu(A, np.promote_types(dtype, np.float64))
         count, self._labels = connected_components(self.matrix != 0, directed=False)
@@ -177,7 +179,7 @@ class SuperLU:
         # Without a tolerance, only an answer that has lost half its digits has failed.
         rtol = np.sqrt(eps) if request.rtol is None else request.rtol
         outcomes, errors = [], np.zeros(block.shape[1])
-        if request.rtol is None and x.size and self._may_drift:
+        if request.rtol is None and x.size and self._may_be_ill_conditioned:
             misses = EPS * terms + abs(residual - excess) * (x.dtype.char in "dD")
             errors = self._likely_errors(x, misses, trans)
         for column, (size, miss, avoidable, term) in enumerate(np.transpose(norms)):
@@ -199,11 +201,11 @@ class SuperLU:
         return Answer(x.reshape(b.shape), outcomes, "superlu", *times, None)
 
     @lazy
-    def _may_drift(self) -> bool:
-        """Then A can be ill-conditioned, though x is no larger than b suggests."""
-        return bool(
-            self.matrix.dtype.kind != "c" and (self.matrix != self.matrix.T).nnz
-        )
+    def _may_be_ill_conditioned(self) -> bool:
+        """Even if x is no larger than b suggests, as under a drift."""
+        if self._has_defeated_us or self.matrix.dtype.kind == "c":
+            return self._has_defeated_us
+        return bool((self.matrix != self.matrix.T).nnz)
 
     def _likely_errors(self, x: NDArray[Any], misses: Floats, trans: str) -> Floats:
         """What residuals of these sizes do to each column, beside its largest entry."""

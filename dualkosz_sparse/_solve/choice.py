@@ -35,8 +35,8 @@ ORDERING, CYCLE_SET_UP, CYCLE_SOLVE, CYCLE_CALLS = 65, 20, 42, 300_000
 # second with negative weights. If most are negative, it has nothing to contract.
 ROUGH, ROUGH_SLOWDOWN, SIGNED_SLOWDOWN, MOSTLY_NEGATIVE_SLOWDOWN = 10, 1.5, 2, 20
 # Negative weights that take this fraction of most diagonals, as in rotated anisotropy,
-# can slow it ten times. So a factor is taken if it is a plane mesh's: these are the most
-# values and products, for each entry.
+# can slow it ten times. So a factor is taken if it is a plane mesh's: these are the
+# most values and products, for each entry.
 PERVASIVE_FRACTION, PLANE_FILL, PLANE_PRODUCTS = 0.04, 10, 2500
 TREE_SLOWDOWN = 4.5  # of the cycle, on what thinning leaves of a tree-like graph
 SCATTERED_SLOWDOWN = 1.8  # of the ordering too, if neighbours are far apart in memory

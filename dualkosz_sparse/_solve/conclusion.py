@@ -17,12 +17,13 @@ from .._system.supply import Supply
 from .certificate import Prover
 from .refinement import Job, Refinement
 from .small_entries import has_small_entries
-from .stopping import Next, is_at_floor, is_backward_stable
+from .stopping import NEGATIVE_ENERGY, Next, is_at_floor, is_backward_stable
 from .verdict import LARGEST_RESIDUAL, Need, Outcome, is_rounding, out_of_range, verdict
 
 # With no rtol, no imbalance that leaves a larger residual passes as rounding.
 SILENT_IMBALANCE = 1e-8
 FLOAT64, NOWHERE = np.dtype(np.float64), np.empty(0)
+BREAKDOWN = "the iteration broke down on A's negative weights and weak ties"
 CAUSES = {
     Next.OUT_OF_ITERATIONS: "maxiter = {:,} was reached",
     Next.AT_FLOOR: "the rounding floor was reached",
@@ -139,8 +140,18 @@ def _cause(ended: Refinement) -> str | None:
         return "the rounding floor of b was reached"
     if ended.next is Next.STALLED and ended.system.is_rough:
         return "A's float32 rounding outweighs its weakest ties"
+    if _is_breakdown(ended):
+        return BREAKDOWN
     cause = CAUSES.get(ended.next)
     return cause and cause.format(ended.job.limits.maxiter)
+
+
+def _is_breakdown(ended: Refinement) -> bool:
+    """Whether negative energy may be the cycle's own fault. It reads weights to six
+    digits, and where they cancel, that error can outweigh a weak tie."""
+    system = ended.system
+    is_suspect = ended.last.indefinite == NEGATIVE_ENERGY
+    return is_suspect and system.may_hide_null_vectors and system.has_weak_ties
 
 
 def _has_failed(ended: Refinement) -> bool:
@@ -164,7 +175,8 @@ def _refusal(ended: Refinement, shortfall: str) -> UnsupportedMatrixError | None
     """For a singular matrix, our best answer is better than a direct solver's."""
     system = ended.system
     if finding := ended.last.indefinite:
-        return refusal(not_semidefinite(system.mapping.is_symmetric), finding)
+        cause = not_semidefinite(system.mapping.is_symmetric)
+        return refusal(BREAKDOWN if _is_breakdown(ended) else cause, finding)
     if not system.may_be_out_of_reach or system.null_space.dimension:
         return None
     return refusal(

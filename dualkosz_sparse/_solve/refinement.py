@@ -55,6 +55,8 @@ class Refinement:
         self._start_from_zero()
         cold = self.measures.norm
         self.target = Target.of(job.limits, self.supply, cold)
+        if job.prove and system.has_weak_ties:  # then a stall may leave a large error
+            self.target = self.target._replace(consistent_norm=0.0)
         self.is_one_pass = job.safe_signs is not None and _has_one_sign(
             job.safe_signs * b
         )

@@ -118,3 +118,9 @@ def test_the_directed_judge_wants_the_answer_of_least_norm(monkeypatch):
             directed_systems.SOLVERS, "dualkosz_solve", lambda *_, x=x: x
         )
         assert directed_systems.judge(case, 0)[0] == faults
+
+
+@pytest.mark.parametrize("seed", [*range(8), 610, 750, 1775, 5335, 7375])
+def test_signed_systems(seed):
+    """The later ones stall, break down or fall back, on weak ties."""
+    assert not judge(exact_systems.signed(seed), seed)[0]
