@@ -16,6 +16,9 @@ SOLID_SIZE, SOLID_PRODUCTS = 5000, 2000
 LARGE_SIZE = 80_000
 # Below this mean degree, as on a square lattice, minimum fill is quicker and better.
 MESH_DEGREE = 4.5
+# Above this one, a move in a separator costs too much, and minimum fill takes whole
+# cliques in one step.
+DENSE_DEGREE = 40
 
 
 def order(
@@ -45,7 +48,8 @@ def has_hubs(graph: Graph) -> bool:
 
 
 def _suits_dissection(graph: Graph) -> bool:
-    if graph.size < SOLID_SIZE or has_hubs(graph):
+    is_dense = graph.entries > DENSE_DEGREE * graph.size
+    if graph.size < SOLID_SIZE or is_dense or has_hubs(graph):
         return False
     if graph.size >= LARGE_SIZE and graph.entries > MESH_DEGREE * graph.size:
         return True

@@ -103,3 +103,9 @@ def test_an_error_in_a_thread_reaches_the_caller(insistent_pool):
     assert map_in_threads(lambda k: k * k, 9, 3) == [k * k for k in range(9)]
     with pytest.raises(ZeroDivisionError):
         map_in_threads(lambda k: 1 / (k - 5), 9, 3)
+
+
+def test_cliques_are_left_to_minimum_fill(monkeypatch):
+    monkeypatch.setattr(Dissection, "of", None)
+    graph = graph_of("clique-star", 6000)
+    assert order(graph, Size(), np.inf, 2)[1].values < 0.51 * graph.entries
