@@ -96,7 +96,7 @@ def solve_once(
     fallback: tuple[str | None, bool] | None,
 ) -> tuple[Any, Answer, Matrix]:
     """(x as `spsolve` shapes it, the answer, b as read). `fallback` has its options."""
-    x0, rtol, atol, maxiter, callback = request
+    _, rtol, _, maxiter, callback = request
     A, pydata_class = as_matrix(A), None
     if is_pydata_sparse(b):
         b, pydata_class = from_pydata_sparse(b), type(b)
@@ -104,9 +104,7 @@ def solve_once(
     size = A.shape[0]
     supplies = read_sparse_columns(b, size) if in_slabs else read_vectors(b, size, "b")
     columns = math.prod(supplies.shape[1:]) * (1 + (supplies.dtype.kind == "c"))
-    solves = max(columns, 1) * (
-        1 if rtol is x0 is None and not atol else TO_A_TOLERANCE
-    )
+    solves = max(columns, 1) * (1 if rtol is None else TO_A_TOLERANCE)
     if maxiter is not None or callback is not None:  # the caller expects an iteration
         solves = 0
     build = partial(set_up, settings=settings, solves=solves, is_single=columns == 1)

@@ -143,8 +143,9 @@ def set_up(
     dtype: np.dtype[np.generic] | None = None,
 ) -> Solver:
     """A comes from `as_matrix`. `dtype` is what it was rounded to, if not its own."""
-    planner = Planner(settings.options.get("solves", solves))
-    return _set_up(A, dtype, settings, planner, is_single, None)
+    if (asked := settings.options.get("solves")) is not None:
+        solves = asked and max(asked, 1)  # a fraction would stand for one rtol solve
+    return _set_up(A, dtype, settings, Planner(solves), is_single, None)
 
 
 def _set_up(

@@ -124,3 +124,7 @@ def test_the_directed_judge_wants_the_answer_of_least_norm(monkeypatch):
 def test_signed_systems(seed):
     """The later ones stall, break down or fall back, on weak ties."""
     assert not judge(exact_systems.signed(seed), seed)[0]
+
+
+def test_a_first_guess_does_not_spare_the_test_for_singularity():
+    assert not judge(generate(983), 983)[0]
