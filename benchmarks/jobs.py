@@ -160,7 +160,9 @@ def main():
     parser.add_argument("--only", default="*", help="names to run, as a shell pattern")
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     parser.add_argument("--solves", type=Path, help="JSON: each problem's own count")
-    parser.add_argument("--limit", type=float, default=5, help="seconds for a peer's set-up")
+    parser.add_argument(
+        "--limit", type=float, default=5, help="seconds for a peer's set-up"
+    )
     parser.add_argument(
         "--directed", action="store_true", help="take the gallery's directed families"
     )
