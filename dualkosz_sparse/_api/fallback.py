@@ -203,9 +203,9 @@ class SuperLU:
     @lazy
     def _may_be_ill_conditioned(self) -> bool:
         """Even if x is no larger than b suggests, as under a drift."""
-        if self._has_defeated_us or self.matrix.dtype.kind == "c":
-            return self._has_defeated_us
-        return bool((self.matrix != self.matrix.T).nnz)
+        return self._has_defeated_us or bool(
+            self.matrix.dtype.kind != "c" and (self.matrix != self.matrix.T).nnz
+        )
 
     def _likely_errors(self, x: NDArray[Any], misses: Floats, trans: str) -> Floats:
         """What residuals of these sizes do to each column, beside its largest entry."""

@@ -17,11 +17,11 @@ class CoarseSample(Coarsening):
     """The default coarsening, which keeps one of the graphs that it makes."""
 
     def __init__(self, top: Graph) -> None:
-        self.top, self.size = top, top.size
+        self.top = top
         self.graph: Graph | None = None
 
     def sparsified(self, coarse: Graph, threads: int) -> Graph:
-        if self.graph is None or LEAST_RATIO * self.graph.size > self.size:
+        if self.graph is None or LEAST_RATIO * self.graph.size > self.top.size:
             self.graph = coarse
         return coarse
 
@@ -32,7 +32,7 @@ class CoarseSample(Coarsening):
         """
         if self.graph is None or has_hubs(self.top):
             return False
-        growth = (self.size / self.graph.size) ** FRONT_GROWTH
+        growth = (self.top.size / self.graph.size) ** FRONT_GROWTH
         values, products = budget.limit()
         limit = values / growth**2, products / growth**3
         found = Ordering(self.graph, *limit, float("inf"))

@@ -15,6 +15,7 @@ from .._direct.plan import Budget, FactorPlan, plan_factor
 from .._ext.core.graph import Graph
 from .._multilevel.coarsening import build_levels, usual_negative_fraction
 from .._multilevel.iteration import Multilevel
+from .._multilevel.levels import Level
 from .._multilevel.sample import CoarseSample
 from .._multilevel.w_cycle import sweep_work
 from .._system.system import System
@@ -86,22 +87,35 @@ class Planner:
         thinned, plan = self._plan(graph, threads, needs)
         expected = f"for {math.ceil(min(needs.solves, 1e15)):,} expected solves"
         if not plan.structure:
-            top, sample = thinned, CoarseSample(thinned.graph)
-            if thinned.names is None and needs.may_be_indefinite:
-                top = thin(graph, threads)
-            is_open = plan.is_guess and needs.solves >= SOLVES_WORTH_A_SAMPLE
-            if is_open:  # a factor may yet need the tables that the levels use up
-                top = top.copy()
-            levels = build_levels(graph, threads, top, coarsening=sample)
-            budget = cost_of_the_cycle(thinned.graph, needs, graph.size)
-            if is_open and sample.suggests_a_factor(budget):
-                budget = budget._replace(ordering_time=None)
-                plan = self.plan(thinned.graph, budget, threads)
+            levels, plan = self._levels_and_plan(graph, threads, needs, thinned, plan)
             if not plan.structure:
                 return Multilevel(levels).since(_why_not_a_factor(plan, expected))
             del levels
         method = Direct(thinned, plan, threads, needs.may_be_indefinite)
         return method.since(f"a factor costs less than the cycle, {expected}")
+
+    def _levels_and_plan(
+        self,
+        graph: Graph,
+        threads: int,
+        needs: Needs,
+        thinned: Thinned,
+        refused: FactorPlan,
+    ) -> tuple[list[Level], FactorPlan]:
+        """Build the cycle's levels. One of them may overrule a guess at the fill."""
+        top = thinned
+        if thinned.names is None and needs.may_be_indefinite:
+            top = thin(graph, threads)
+        if not (refused.is_guess and needs.solves >= SOLVES_WORTH_A_SAMPLE):
+            return build_levels(graph, threads, top), refused
+        sample = CoarseSample(thinned.graph)
+        # A factor may yet need the tables that the levels use up.
+        levels = build_levels(graph, threads, top.copy(), coarsening=sample)
+        budget = cost_of_the_cycle(thinned.graph, needs, graph.size)
+        if not sample.suggests_a_factor(budget):
+            return levels, refused
+        budget = budget._replace(ordering_time=None)
+        return levels, self.plan(thinned.graph, budget, threads)
 
     def _despite_negative_weights(
         self, graph: Graph, threads: int, needs: Needs

@@ -250,9 +250,8 @@ def _in_callers_type(
     shape: tuple[int, ...],
 ) -> tuple[NDArray[Any], list[Outcome]]:
     """An answer that loses range or digits on the way is judged again."""
-    result = np.empty(shape, job.dtype, order="F")
     b, x = (each[:, None] if each.ndim == 1 else each for each in (b, x))
-    rounded = x.astype(result.real.dtype, copy=False)
+    rounded = x.astype(np.finfo(job.dtype).dtype, copy=False)
     for k in np.flatnonzero((rounded != x).any(axis=0)) if rounded.itemsize < 8 else ():
         largest = float(np.abs(x[:, k]).max())
         if cause := out_of_range(largest, not largest, rounded.dtype):
@@ -261,6 +260,7 @@ def _in_callers_type(
             outcomes[k] = judge_again(job, b[:, k], rounded[:, k], outcomes[k])
     if job.dtype.kind != "c":
         return rounded.reshape(shape), outcomes
+    result = np.empty(shape, job.dtype, order="F")
     result.real, result.imag = (rounded[:, part::2].reshape(shape) for part in (0, 1))
     return result, outcomes
 
