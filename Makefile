@@ -47,7 +47,7 @@ test-checked: $(VENV)/.built
 # frees little at exit, so leaks are left to benchmarks/limits.py.
 test-sanitized: $(VENV)/.built
 	rm -rf build/sanitized-site
-	DUALKOSZ_SANITIZE=1 $(BIN)/pip install -q --no-deps --target build/sanitized-site .
+	DUALKOSZ_SANITIZE=address $(BIN)/pip install -q --no-deps --target build/sanitized-site .
 	cd build/sanitized-site && ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
 		$(PYTEST) --capture=sys ../../tests
