@@ -4,7 +4,8 @@ The first touch of a page costs more than the work that is then done on it, and 
 library hands freed pages back. So such arrays come from one slab. NumPy allocates it,
 and asks for huge pages. What has been touched of it stays until the process ends.
 
-Nothing here lets go of the GIL between looking at the gaps and changing them.
+The gaps are read and changed only in critical sections, which call no Python code.
+Under the GIL those cost nothing. Without it they lock, but never across a fork.
 """
 
 cimport cython
@@ -17,7 +18,7 @@ import numpy as np
 
 cdef extern from *:
     """
-    #ifdef __SANITIZE_ADDRESS__
+    #if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
     #define UNDER_SANITIZER 1
     #else
     #define UNDER_SANITIZER 0
@@ -40,6 +41,7 @@ cdef struct Gap:
     Py_ssize_t start
     Py_ssize_t end
 
+cdef object guard = object()  # of all that follows
 cdef object slab = None
 cdef char* origin = NULL
 cdef Gap gaps[MAX_GAPS]  # in rising order, and never touching
@@ -50,10 +52,12 @@ cdef int pauses = 0
 cdef open_slab():
     global slab, origin, gap_count
     cdef unsigned char[::1] room = np.empty(SLAB + HUGE_PAGE, np.uint8)
-    if origin == NULL:  # unless another thread was quicker
-        slab = room.base
-        origin = <char*>&room[0] + -<size_t>&room[0] % HUGE_PAGE
-        gaps[0], gap_count = Gap(0, SLAB), 1
+    owner = room.base
+    with cython.critical_section(guard):
+        if origin == NULL:  # unless another thread was quicker
+            slab = owner
+            origin = <char*>&room[0] + -<size_t>&room[0] % HUGE_PAGE
+            gaps[0], gap_count = Gap(0, SLAB), 1
 
 
 cdef inline void close_gap(Py_ssize_t index) noexcept:
@@ -86,7 +90,8 @@ cdef class Block:
         )
 
     def __dealloc__(self):
-        self.give_back(self.start)
+        with cython.critical_section(guard):
+            self.give_back(self.start)
 
     cdef void give_back(self, Py_ssize_t start) noexcept:
         """Return the part from `start` on."""
@@ -112,11 +117,14 @@ cdef allocate(Py_ssize_t count, kind, bint cleared):
     dtype = np.dtype(kind)
     cdef Py_ssize_t size = min(count, <Py_ssize_t>SLAB) * <Py_ssize_t>dtype.itemsize
     cdef Block block
+    cdef bint fits
     if SMALLEST <= size <= LARGEST and not (pauses or UNDER_SANITIZER):
         if origin == NULL:
             open_slab()
         block = Block()
-        if block.take((size + GRAIN - 1) // GRAIN * GRAIN):
+        with cython.critical_section(guard):
+            fits = block.take((size + GRAIN - 1) // GRAIN * GRAIN)
+        if fits:
             if cleared:
                 memset(origin + block.start, 0, size)
             return np.frombuffer(block, dtype, count)
@@ -146,7 +154,8 @@ def shortened(array, Py_ssize_t count):
         array.resize(count, refcheck=False)
         return array
     block = getattr(array.base, "obj", array.base)  # NumPy may wrap it in a view
-    block.give_back(block.start + (size + GRAIN - 1) // GRAIN * GRAIN)
+    with cython.critical_section(guard):
+        block.give_back(block.start + (size + GRAIN - 1) // GRAIN * GRAIN)
     return np.frombuffer(block, array.dtype, count)
 
 
@@ -154,17 +163,20 @@ def shortened(array, Py_ssize_t count):
 def paused():
     """Allocate from NumPy, so that another library can use what we free."""
     global pauses
-    pauses += 1
+    with cython.critical_section(guard):
+        pauses += 1
     try:
         yield
     finally:
-        pauses -= 1
+        with cython.critical_section(guard):
+            pauses -= 1
 
 
 def bytes_in_use():
     cdef Py_ssize_t index, free = 0
-    for index in range(gap_count):
-        free += gaps[index].end - gaps[index].start
+    with cython.critical_section(guard):
+        for index in range(gap_count):
+            free += gaps[index].end - gaps[index].start
     return 0 if origin == NULL else SLAB - free
 
 

@@ -51,8 +51,9 @@ def search_breadth_first(Graph graph):
 
 def breadth_first_order(Graph graph):
     """The vertices in breadth-first order, or None if that would not be local."""
-    order, _, is_local = graph.search or search_breadth_first(graph)
-    graph.search = None
+    with cython.critical_section(graph):  # threads may set up on one graph at once
+        search, graph.search = graph.search, None
+    order, _, is_local = search or search_breadth_first(graph)
     return order if is_local else None
 
 

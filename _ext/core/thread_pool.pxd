@@ -9,3 +9,4 @@ cdef void share_in_order(
     Work work, void* job, Py_ssize_t chunks, int team
 ) noexcept nogil
 cdef void set_flags(int64_t* flags, int64_t more) noexcept nogil
+cdef int64_t read_flags(int64_t* flags) noexcept nogil

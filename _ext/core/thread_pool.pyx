@@ -121,6 +121,11 @@ cdef void set_flags(int64_t* flags, int64_t more) noexcept nogil:
         word_or(flags, more)
 
 
+cdef int64_t read_flags(int64_t* flags) noexcept nogil:
+    """While other threads may be setting them."""
+    return word_load(flags)
+
+
 cdef inline void run(
     Work work, void* job, Py_ssize_t chunks, int team, bint in_order
 ) noexcept nogil:

@@ -4,9 +4,22 @@
 
 #include <stdint.h>
 
-#ifdef _MSC_VER
+#include "compiler.h"
 
+#ifdef IS_MSVC
+
+#if defined(IS_X86_64)
+/* Every store here is a locked one, so a plain load is sequentially consistent. */
+ALWAYS_INLINE int64_t word_load(const int64_t *word) {
+    int64_t value = __iso_volatile_load64(word);
+    _ReadWriteBarrier();
+    return value;
+}
+#elif defined(IS_ARM64)
+#define word_load(word) ((int64_t)__ldar64((unsigned __int64 *)(word)))
+#else
 #define word_load(word) _InterlockedCompareExchange64(word, 0, 0)
+#endif
 #define word_add _InterlockedExchangeAdd64
 #define word_or _InterlockedOr64
 #define word_exchange _InterlockedExchange64
@@ -24,7 +37,9 @@
 #endif
 
 #ifdef _WIN32
+#ifndef NOMINMAX
 #define NOMINMAX
+#endif
 #define WIN32_LEAN_AND_MEAN
 #include <windows.h>
 #define spin_once YieldProcessor
@@ -32,9 +47,9 @@
 #else
 #include <sched.h>
 #define yield_core sched_yield
-#if defined(__x86_64__)
+#if defined(IS_X86_64)
 #define spin_once __builtin_ia32_pause
-#elif defined(__aarch64__)
+#elif defined(IS_ARM64)
 #define spin_once() __asm__ __volatile__("yield")
 #else
 #define spin_once() ((void)0)

@@ -25,17 +25,9 @@ cdef struct Three:
 cdef struct Four:
     double values[4]
 
-cdef extern from * nogil:
-    """
-    #ifdef __GNUC__
-    /* Without the asm, GCC drops each call of a function that only prefetches. */
-    #define prefetch(address) \\
-        do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
-    #else
-    #define prefetch(address) ((void)(address))
-    #endif
-    """
+cdef extern from "compiler.h" nogil:
     void prefetch(const void* address)
+    int lowest_bit(uint64_t word)  # its place, counted from 0. The word is not zero.
 
 
 cdef inline uint64_t bits_of(double value) noexcept nogil:

@@ -18,11 +18,7 @@
 typedef struct { Lanes part[TILE_WIDTH]; } Tile;
 
 /* A tile stays in registers only if every call on it is inlined. */
-#ifdef __GNUC__
-#define TILE_INLINE static inline __attribute__((always_inline))
-#else
-#define TILE_INLINE static inline
-#endif
+#define TILE_INLINE ALWAYS_INLINE
 
 #define EACH_PART for (int k = 0; k < TILE_WIDTH; k++)
 #define TILE_OF(expression) { Tile tile; EACH_PART tile.part[k] = expression; return tile; }
@@ -74,9 +70,9 @@ TILE_INLINE void tile_scatter_add(double *vector, const int32_t *rows, Tile valu
 
 /* A block's vectors are far larger than any cache. The rows need not exist. */
 TILE_INLINE void tile_fetch(const double *vector, ptrdiff_t row) {
-#if defined(DUALKOSZ_BLOCKS) && defined(__GNUC__)
+#ifdef DUALKOSZ_BLOCKS
     for (int k = 0; k < 4; k++)
-        __builtin_prefetch((void *)((size_t)vector + sizeof(Tile) / 4 * (size_t)(row + k)));
+        prefetch((void *)((size_t)vector + sizeof(Tile) / 4 * (size_t)(row + k)));
 #endif
 }
 
