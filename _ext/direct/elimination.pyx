@@ -204,6 +204,9 @@ cdef class Pivots:
             share(<Work>Placing.run, <void*>job, job.parts, workers)
         self.neighbours, self.factors = neighbours, factors
 
+    def pivot_inverses(self):
+        return np.asarray(self.factors)[:, MAX_DEGREE]
+
     def largest_multiplier(self):
         return float(np.abs(self.factors[:, :MAX_DEGREE]).max(initial=0))
 

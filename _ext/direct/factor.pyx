@@ -8,7 +8,7 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
 from ..core.graph cimport Graph
-from ..core.thread_pool cimport Work, set_flags, share, share_in_order
+from ..core.thread_pool cimport Work, read_flags, set_flags, share, share_in_order
 from ..core.types cimport add_row, offset_t, scale_row, vertex_t
 from .kernels cimport (
     BLOCK,
@@ -125,7 +125,7 @@ cdef class Assembly:
             thread == 0,
         )
         for index in range(self.structure.tasks[task], self.structure.tasks[task + 1]):
-            if not self.found & FATAL:
+            if not read_flags(&self.found) & FATAL:
                 self.factor_front(index, &worker, team)
 
     cdef void report(self, int finding) noexcept nogil:
@@ -156,7 +156,7 @@ cdef class Assembly:
                 with gil:
                     if look_for_signals():
                         self.report(INTERRUPTED)
-            if self.found & FATAL:
+            if read_flags(&self.found) & FATAL:
                 return
         for k in range(node.columns):
             if pivots[k] != 0:  # and finite for a subnormal one
@@ -315,6 +315,10 @@ cdef class Factor:
         other.is_definite, other.inverse_pivots = self.is_definite, self.inverse_pivots
         other.values, other.inward_values = self.inward_values, self.values
         return other
+
+    def pivot_inverses(self):
+        """0 for the last vertex of a floating component."""
+        return np.asarray(self.inverse_pivots)[:self.structure.size]
 
     def largest_multiplier(self):
         """At most 1 if no weight is negative. A pivot that cancels makes it large."""

@@ -113,13 +113,21 @@ cdef class Descent:
                 pair = self.pairs.next[pair]
 
 
-def edge_resistances(
-    Factor factor, Pivots pivots, const vertex_t[::1] position, Graph graph
+def resistances(
+    Factor factor,
+    Pivots pivots,
+    const vertex_t[::1] position,
+    Graph graph,
+    bint across_edges,
 ):
     """(the resistance across each entry above the diagonal, and 0 for those below;
-    the resistance from each vertex to the ground, which only a grounded one has)."""
+    the resistance from each vertex to the ground).
+
+    The first is empty without `across_edges`. On a floating component, the vertex that
+    was eliminated last stands for the ground.
+    """
     cdef Py_ssize_t vertex, row, k, offset = MAX_DEGREE * pivots.count
-    cdef Pairs pairs = Pairs(offset + graph.entries, pivots)
+    cdef Pairs pairs = Pairs(offset + across_edges * graph.entries, pivots)
     cdef double[::1] ground = np.zeros(pivots.first + pivots.count)
     cdef offset_t edge
     cdef vertex_t a, b, own
@@ -128,7 +136,7 @@ def edge_resistances(
             own = position[vertex]
             ground[own] = graph.ground[vertex]
             for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                if graph.neighbours[edge] > vertex:
+                if across_edges and graph.neighbours[edge] > vertex:
                     pairs.add(offset + edge, own, position[graph.neighbours[edge]])
         for row in range(pivots.count):  # the pairs among each one's neighbours
             for k in range(MAX_DEGREE):

@@ -64,8 +64,10 @@ cdef class Joining:
 
 
 cdef Py_ssize_t label_by_search(Graph graph, vertex_t[::1] labels) except -1:
-    graph.search = search_breadth_first(graph)
-    cdef const vertex_t[::1] order = graph.search[0], firsts = graph.search[1]
+    search = search_breadth_first(graph)
+    with cython.critical_section(graph):
+        graph.search = search
+    cdef const vertex_t[::1] order = search[0], firsts = search[1]
     cdef Py_ssize_t place, label = firsts.shape[0] - 1
     if label == 0:
         labels[:] = 0

@@ -6,6 +6,7 @@ from libc.stdint cimport uint8_t, uint64_t
 
 from ..core.graph cimport Graph, degree_of
 from ..core.types cimport bits_of, offset_t, two_sum, vertex_t
+from .precision cimport fits_single, uses_last_bits
 
 import numpy as np
 
@@ -14,11 +15,6 @@ cpdef enum Reading:  # of a component. The two in the middle are announced.
     PROBABLY_FLOATING = 1
     PROBABLY_GROUNDED = 2
     GROUNDED = 3
-
-cdef enum:
-    BITS_BEYOND_SINGLE = 29  # of a float64's mantissa
-    # A rounded number has a 1 among this many last bits, 127 times in 128.
-    LAST_BITS = 7
 
 # In units of eps * diagonal, a row's sum may miss zero by this if weights are exact ...
 cdef double EXACT_SLACK = 1.5
@@ -53,14 +49,6 @@ COMPONENT = np.dtype("f8, f8, f8, f8, u1, u1, u1, u1", align=True)
 
 cdef inline double rounded(double value, bint single) noexcept nogil:
     return <float>value if single else value
-
-
-cdef inline bint uses_last_bits(uint64_t bits, bint single) noexcept nogil:
-    return (bits >> (BITS_BEYOND_SINGLE * single)) % (1 << LAST_BITS) != 0
-
-
-cdef inline bint fits_single(uint64_t bits) noexcept nogil:
-    return bits % (1 << BITS_BEYOND_SINGLE) == 0
 
 
 def shown_precision(Graph graph, const double[::1] diagonal, bint single):

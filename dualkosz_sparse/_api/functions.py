@@ -14,6 +14,7 @@ from .._solve.driver import Callback, Request
 from .._solve.report import Answer
 from .._solve.settings import Settings, check_settings, expecting
 from .._solve.solver import set_up
+from .._solve.tiny import tiny_answer
 from .._system.validation import (
     as_matrix,
     from_pydata_sparse,
@@ -83,6 +84,7 @@ def dualkosz_solve(
         check_settings(method, rng, workers, options),
         Request(x0, rtol, atol, maxiter, callback),
         (permc_spec, use_umfpack) if fallback else None,
+        full_output,
     )
     answer.warn_of_trouble()
     return (x, answer.report(supplies)) if full_output else x
@@ -94,6 +96,7 @@ def solve_once(
     settings: Settings,
     request: Request,
     fallback: tuple[str | None, bool] | None,
+    needs_report: bool = False,
 ) -> tuple[Any, Answer, Matrix]:
     """(x as `spsolve` shapes it, the answer, b as read). `fallback` has its options."""
     _, rtol, _, maxiter, callback = request
@@ -103,6 +106,11 @@ def solve_once(
     in_slabs = sp.issparse(b) and b.ndim == 2 and len(slabs(b.shape)) > 1
     size = A.shape[0]
     supplies = read_sparse_columns(b, size) if in_slabs else read_vectors(b, size, "b")
+    is_plain = settings.method == "multilevel" and not (
+        settings.options or needs_report
+    )
+    if is_plain and request.is_default() and (answer := tiny_answer(A, supplies)):
+        return answer.x, answer, supplies
     columns = math.prod(supplies.shape[1:]) * (1 + (supplies.dtype.kind == "c"))
     solves = max(columns, 1) * (1 if rtol is None else TO_A_TOLERANCE)
     if maxiter is not None or callback is not None:  # the caller expects an iteration

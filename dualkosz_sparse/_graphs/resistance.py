@@ -17,7 +17,7 @@ from .._core.errors import (
 from .._core.threads import thread_count
 from .._core.types import Floats, Matrix, Vertices
 from .._direct.method import Direct
-from .._ext.direct.resistances import edge_resistances
+from .._ext.direct.resistances import resistances
 from .._solve.choice import Planner
 from .._solve.solver import Solver, read_system
 from .._system.system import System
@@ -72,8 +72,8 @@ def effective_resistance(A: Matrix, pairs: Matrix = None) -> Any:
         return _across_edges(system, solver, threads)
     is_single = np.shape(pairs) == (2,)
     chosen = _read_pairs([pairs] if is_single else pairs, system.size)
-    resistances = _between(system, solver, chosen)
-    return float(resistances[0]) if is_single else resistances
+    found = _between(system, solver, chosen)
+    return float(found[0]) if is_single else found
 
 
 @quiet_arithmetic
@@ -107,8 +107,8 @@ def _by_inversion(solver: Solver, tails: Vertices) -> Floats | None:
     if not isinstance(method, Direct):
         return None
     _, heads, weights, ground = system.graph.arrays()
-    upper, to_ground = edge_resistances(
-        method.factor, method.pivots, method.position, system.graph
+    upper, to_ground = resistances(
+        method.factor, method.pivots, method.position, system.graph, across_edges=True
     )
     # Foster's theorem: these add up to the rank of A.
     leverages = weights * upper, ground * to_ground
@@ -145,7 +145,7 @@ def _between(system: System, solver: Solver | None, pairs: NDArray[Any]) -> Floa
     labels = system.labels[distinct]
     apart = labels[:, 0] != labels[:, 1]
     apart &= np.isin(labels, system.null_space.components).any(axis=1)
-    resistances = np.where(apart, math.inf, 0.0)
+    found = np.where(apart, math.inf, 0.0)
     wanted = np.flatnonzero(~apart & (distinct[:, 0] != distinct[:, 1]))
     if solver is None and len(wanted):
         solver = Solver(system, Planner(len(wanted)), thread_count(None))
@@ -156,8 +156,8 @@ def _between(system: System, solver: Solver | None, pairs: NDArray[Any]) -> Floa
         columns = np.arange(len(sinks))
         answer.warn_of_trouble()
         drops = answer.x[sources, columns] - answer.x[sinks, columns]
-        resistances[wanted[slab]] = drops.real
-    return resistances[copies.ravel()]
+        found[wanted[slab]] = drops.real
+    return found[copies.ravel()]
 
 
 def _read_pairs(pairs: Matrix, size: int) -> np.ndarray:

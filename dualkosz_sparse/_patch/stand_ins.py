@@ -28,7 +28,7 @@ from .._system.validation import as_matrix
 from . import call_sites
 from .call_sites import Ledger, Site, Streak
 
-# With fewer unknowns, our checks take longer than SuperLU's whole solve.
+# With fewer unknowns, the general set-up takes longer than SuperLU's whole solve.
 SMALL_SIZE = 300
 # After this many calls in a row that gain nothing, a site's matrices of the same form
 # are passed on unread, but for one in so many.
@@ -56,12 +56,13 @@ class Call:
             return streak.reason if streak.calls % LOOK_EVERY else ""
         return ""
 
-    def end(self, why: str, is_singular: bool = False) -> None:
-        """SciPy may fail on a singular matrix, so a site that has one stays ours."""
+    def end(self, why: str, pays_if_small: bool = False) -> None:
+        """A small call pays if it took no set-up, or if A is singular, where SciPy may
+        fail."""
         seconds, streaks = time.perf_counter() - self.started, self.ledgers[-1].streaks
         self.rows = call_sites.record(self.ledgers, self.site, why, self.size, seconds)
         streak = streaks.pop(self.site, None)
-        if why or (self.size < SMALL_SIZE and not is_singular):
+        if why or (self.size < SMALL_SIZE and not pays_if_small):
             calls = streak.calls if streak and streak.form == self.form else 0
             reason = SMALL if self.size < SMALL_SIZE else UNREAD
             streaks[self.site] = Streak(self.form, calls + 1, reason)
@@ -191,7 +192,7 @@ def _spsolve(
         scipy.sparse.linalg.spsolve(_one(), np.ones(1), permc_spec, use_umfpack)
     x, answer, _ = solve_once(A, b, DEFAULT_SETTINGS, DEFAULTS, None)
     _require_no_trouble(answer)
-    call.end("", answer.is_singular)
+    call.end("", answer.is_singular or answer.is_tiny)
     return x
 
 

@@ -55,8 +55,7 @@ class CheckedSolver:
         )
         sums = (stored.sums, system.leaks) if is_identity else (stored.diagonal, None)
         self._rows, has_deficit = describe_rows(system.row_scales, *sums, ground)
-        # The last row of a floating component gathers the rounding of all the others.
-        rounding = DIRECT_RESIDUAL + 2 * EPS * math.sqrt(system.size)
+        rounding = scaled_rounding(system.size)
         if system.mapping.subtracts is not None:
             has_deficit = system.mapping.subtracts
             rounding = DIRECT_RESIDUAL if has_deficit else rounding
@@ -147,8 +146,8 @@ class CheckedSolver:
             return Outcome(0, [0.0])
         if rounds and not SINGLE_TINY <= largest <= SINGLE_LARGEST:
             is_accurate = False
-        if is_accurate and largest > HARMLESS_LARGEST:
-            is_accurate = np.abs(x).min() > SMALLEST_KEPT * largest
+        if is_accurate and has_lost_small_entries(x, largest):
+            is_accurate = False
         if is_accurate and self._sensitivity.gain * largest > largest_supply:
             is_accurate = not self._sensitivity.may_decide(largest, largest_supply)
         cause = None if is_accurate else "it needs refinement"
@@ -159,6 +158,18 @@ class CheckedSolver:
             return Outcome(1, [1.0, residual])
         np.nan_to_num(x, False, 0, 0, 0)  # it is the first guess now
         return Outcome(1, [1.0, residual], shortfall, Need.REFINEMENT)
+
+
+def scaled_rounding(size: int) -> float:
+    """The most that a row's residual may be, over its scale and x's largest entry.
+
+    The last row of a floating component gathers the rounding of all the others.
+    """
+    return DIRECT_RESIDUAL + 2 * EPS * math.sqrt(size)
+
+
+def has_lost_small_entries(x: Floats, largest: float) -> bool:
+    return largest > HARMLESS_LARGEST and not np.abs(x).min() > SMALLEST_KEPT * largest
 
 
 @quiet_arithmetic

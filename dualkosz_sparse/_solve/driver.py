@@ -52,6 +52,13 @@ class Request(NamedTuple):
     maxiter: int | None = None
     callback: Callback | None = None
 
+    def has_default_limits(self) -> bool:
+        _, rtol, atol, maxiter, _ = self
+        return rtol is maxiter is None and type(atol) is float and atol == 0
+
+    def is_default(self) -> bool:
+        return self.x0 is self.callback is None and self.has_default_limits()
+
 
 DEFAULTS = Request()
 
@@ -98,7 +105,7 @@ class Driver:
         self, request: Request, b: NDArray[Any], dtype: np.dtype[Any]
     ) -> tuple[Limits, NDArray[Any] | None, Callback | None]:
         (x0, rtol, atol, maxiter, callback), limits = request, self._limits
-        if not (rtol is maxiter is None and type(atol) is float and atol == 0):
+        if not request.has_default_limits():
             limits = check_limits(rtol, atol, maxiter, limits.maxiter)
             if dtype.kind == "c":  # each of the two parts may use its half
                 limits = limits._replace(atol=limits.atol / math.sqrt(2))

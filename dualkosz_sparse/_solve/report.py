@@ -76,6 +76,7 @@ class Answer(NamedTuple):
     solve_time: float
     certify: Callable[[Matrix, Matrix], Certificate | None] | None  # takes (x, b)
     is_singular: bool = False
+    is_tiny: bool = False  # whether it came from `tiny_answer`, with no set-up
 
     def residual(self) -> float:
         return float(np.max([each.residuals[-1] for each in self.outcomes], initial=0))

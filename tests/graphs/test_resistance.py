@@ -96,11 +96,11 @@ def test_a_solvers_own_factor_is_used_as_it_is(monkeypatch, name, ground):
 
 
 def test_a_wrong_inversion_is_caught(monkeypatch):
-    def spoiled(*arguments):
-        across, to_ground = inversion(*arguments)
+    def spoiled(*arguments, **options):
+        across, to_ground = inversion(*arguments, **options)
         return 1.001 * across, to_ground
 
-    inversion, A = resistance.edge_resistances, gallery.generate("grid2d", 100)
-    monkeypatch.setattr(resistance, "edge_resistances", spoiled)
+    inversion, A = resistance.resistances, gallery.generate("grid2d", 100)
+    monkeypatch.setattr(resistance, "resistances", spoiled)
     found = effective_resistance(A).toarray()
     assert_close(found, dense_resistances(A.toarray()), 1e-10)

@@ -3,6 +3,6 @@ from ..core.graph import Graph
 from .elimination import Pivots
 from .factor import Factor
 
-def edge_resistances(
-    factor: Factor, pivots: Pivots, position: Vertices, graph: Graph
+def resistances(
+    factor: Factor, pivots: Pivots, position: Vertices, graph: Graph, across_edges: bool
 ) -> tuple[Floats, Floats]: ...
