@@ -8,12 +8,18 @@ SOURCES := pyproject.toml setup.py $(wildcard _ext/*/*)
 SHARING := OPENBLAS_NUM_THREADS=1
 IN_PARALLEL := -m pytest -n auto --maxprocesses 4
 PYTEST := $(SHARING) "$(CURDIR)/$(BIN)/python" $(IN_PARALLEL)
-CORE_TESTS := ../../tests \
-	$(addprefix --ignore ../../tests/,mpi test_docs.py api/test_pipelines.py)
+CORE_TESTS := "$(CURDIR)/tests" \
+	$(patsubst %,--ignore "$(CURDIR)/tests/%",mpi test_docs.py api/test_pipelines.py)
+POOL_TESTS := "$(CURDIR)/tests/core/test_threads.py"
+QUICK_TESTS := $(patsubst %,"$(CURDIR)/tests/%",core/test_variants.py api/test_solve.py \
+	multilevel/test_kernels.py solve/test_certificate.py solve/test_tiny.py)
+# What runs on other systems. QUICK=1 takes only the tests of the kernels and the basics.
+TESTS := $(if $(QUICK),$(QUICK_TESTS),$(CORE_TESTS))
 MPI_SITE := build/mpi-site$(if $(DUALKOSZ_BOUNDSCHECK),-checked)
 WITH_PETSC := PYTHONPATH="$(CURDIR)/$(MPI_SITE)" "$(CURDIR)/tests/mpi/with-petsc"
 
 .PHONY: demo test test-mpi test-oldest test-newest test-checked test-sanitized \
+	test-clang test-arm test-no-avx test-windows test-free-threaded test-races \
 	test-install test-packages lint docs bench bench-packages bench-mpi clean
 
 demo: $(VENV)/.built
@@ -51,6 +57,27 @@ test-sanitized: $(VENV)/.built
 	cd build/sanitized-site && ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
 		$(PYTEST) --capture=sys ../../tests
+
+# The same tests on other systems. Each installs what it needs.
+test-clang: $(VENV)/.built
+	tests/systems/install clang
+	rm -rf build/clang-site
+	CC=clang LDSHARED="clang -shared" \
+		$(BIN)/pip install -q --no-deps --target build/clang-site .
+	cd build/clang-site && PYTHONPATH="$$PWD" $(PYTEST) $(TESTS)
+
+test-arm test-no-avx test-windows test-free-threaded: test-%:
+	$(SHARING) tests/systems/$* $(IN_PARALLEL) $(TESTS)
+test-no-avx: $(VENV)/.built
+
+# The thread pool under ThreadSanitizer, which cannot follow a fork. It needs the
+# addresses that randomisation may take.
+test-races: $(VENV)/.built
+	rm -rf build/races-site
+	DUALKOSZ_SANITIZE=thread $(BIN)/pip install -q --no-deps --target build/races-site .
+	cd build/races-site && $(SHARING) TSAN_OPTIONS=halt_on_error=1 setarch -R \
+		env LD_PRELOAD="$$(cc -print-file-name=libtsan.so)" "$(CURDIR)/$(BIN)/python" \
+		-m pytest --capture=sys $(POOL_TESTS) -k "not fork and not environment"
 
 # Install from an sdist, a wheel and a git URL, and solve outside the checkout.
 test-install: $(VENV)/.built

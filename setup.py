@@ -113,7 +113,7 @@ class BuildKernels(build_ext):
                 flags.append("-O1")  # far quicker to compile
             extension.extra_compile_args = flags
         # The longest jobs start first, so that no core idles at the end.
-        self.extensions.sort(key=lambda each: -os.path.getsize(each.depends[0]))
+        self.extensions.sort(key=lambda each: -os.path.getsize(each.sources[0]))
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 
@@ -190,7 +190,7 @@ def extension(name: str, generated: Path, suffix: str) -> Extension:
     return Extension(
         name + suffix,
         [source.as_posix()],
-        depends=[file.as_posix() for file in (generated, *headers)],
+        depends=[header.as_posix() for header in headers],
         include_dirs=sorted({header.parent.as_posix() for header in headers}),
         define_macros=[("DUALKOSZ_BLOCKS", None)] * stem.startswith("block_"),
     )

@@ -50,6 +50,8 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     problems.add_arguments(parser)
     parser.set_defaults(size=20_000)  # SuperLU needs minutes for more
+    if np.finfo(np.longdouble).nmant < 63:
+        parser.error("x* needs a longdouble that is wider than float64")
     print(f"{'problem':24} iterations     ours  spsolve")
     missed = []
     for name, load in problems.select(parser.parse_args()).items():

@@ -15,6 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 import small_systems
 from exact_systems import TOLERANCE, diagonal, exact_product, pattern, pick
+from extended import exact_sum
 from scipy.sparse.csgraph import connected_components
 from small_systems import EXCUSES, observe, solve_exactly
 
@@ -76,8 +77,8 @@ def attempt(rng, size):
     count, is_grounded = reaches_the_ground(W, ground)
     is_singular = count == 1 and not ground.any()
     ground = ground + (~is_grounded & (not is_singular))
-    degrees = exact_systems.product(W, np.ones(size)) + ground
-    if (degrees.astype(float) != degrees).any() or (degrees <= 0).any():
+    degrees = exact_sum(W, np.ones(size), ground)
+    if degrees is None or (degrees <= 0).any():
         return None
     if W.data.min(initial=0) < 0 and (is_singular or sums not in ("shift", "identity")):
         return None  # it might be singular in some other way
@@ -85,7 +86,7 @@ def attempt(rng, size):
     scaling = pick(rng, "plain", "plain", "negated", "rows", "columns", "symmetric")
     left, right = exact_systems.scalings(rng, scaling, size)
     A = sp.csr_array(diagonal(left) @ (G.T if is_transposed else G) @ diagonal(right))
-    if (A.diagonal() != left.astype(exact_systems.LONG) * degrees * right).any():
+    if exact_systems.rounds_when_scaled(degrees, left, right):
         return None
     null, labels = is_singular / right, np.zeros(size, int)
     kind = (

@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from extended import exact_sum, product, two_product
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay
 
 from dualkosz_sparse import DualKOSZ, UnsupportedMatrixError, dualkosz_solve
 
-LONG = np.longdouble
-HAS_LONG_FLOATS = np.finfo(LONG).nmant >= 63
 HAS_SOLVES = "`solves`" in DualKOSZ.__doc__  # the first release has no such option
 HAS_CUT_SWEEP = "`redraw`" in DualKOSZ.__doc__
 TOLERANCE = 1e-6  # of the largest entry, for an answer that came with no warning
@@ -88,18 +87,10 @@ def row_sums(rng, kind, W, place, depth):
         return step * (place <= place.min() + 0.02)
     if kind == "both signs":
         bumps = pick(rng, rng.random(size) * 2.0**-depth * 30, np.cos(6 * place) / 4)
-        v = (1 + np.minimum(bumps, 1)).astype(LONG)
-        pull = (product(W, v) / v - degrees) / step
-        return step * (np.ceil(pull).astype(float) + 1)
+        v = 1 + np.minimum(bumps, 1)
+        pull = product(W, v, *two_product(-degrees, v)) / v / step
+        return step * (np.ceil(pull) + 1)
     return np.zeros(size)
-
-
-def product(A, x):
-    entries = sp.coo_array(A)
-    terms = (entries.data.astype(LONG) * x[entries.col].T).T
-    total = np.zeros(x.shape, LONG)
-    np.add.at(total, entries.row, terms)
-    return total
 
 
 def lowest_bit(values):
@@ -109,13 +100,12 @@ def lowest_bit(values):
 
 
 def exact_product(A, x):
-    """A x, or None unless each row's terms and partial sums all fit in a long float."""
-    entries, b = sp.coo_array(A), product(A, x)
-    grain = np.full(x.shape, np.inf)
+    """A x, or None if it rounds, or if some row's terms span more than 63 bits."""
+    entries, grain = sp.coo_array(A), np.full(x.shape, np.inf)
     bits = (lowest_bit(entries.data) * lowest_bit(x[entries.col]).T).T
     np.minimum.at(grain, entries.row, bits)
     fits = (abs(A) @ np.abs(x) < 2.0**63 * grain).all()
-    return b.astype(float) if fits and (b.astype(float) == b).all() else None
+    return exact_sum(A, x) if fits else None
 
 
 def scalings(rng, kind, size):
@@ -134,6 +124,11 @@ def scalings(rng, kind, size):
     }[kind]
 
 
+def rounds_when_scaled(values, left, right):
+    scaled, lost = two_product(left, values)
+    return lost.any() or two_product(scaled, right)[1].any()
+
+
 def diagonal(values):
     return sp.csr_array(sp.diags(np.asarray(values, float)))
 
@@ -149,9 +144,8 @@ def attempt(rng, size):
     if is_skewed:
         W.data *= 1 + 2.0 ** -rng.integers(22, 32) * rng.integers(-1, 2, W.nnz)
     labels = connected_components(W, directed=False)[1]
-    degrees = product(W, np.ones(size))
-    own = (degrees + ground).astype(float)
-    if (own != degrees + ground).any() or (is_skewed and not ground[labels == 0].any()):
+    own = exact_sum(W, np.ones(size), ground)
+    if own is None or (is_skewed and not ground[labels == 0].any()):
         return None
     G = diagonal(own) - W
     G = G.T if is_skewed and rng.random() < 0.5 else G
@@ -159,7 +153,7 @@ def attempt(rng, size):
     scaling = pick(rng, *kinds[: 3 if is_skewed else None])
     left, right = scalings(rng, scaling, size)
     A = sp.csr_array(diagonal(left) @ G @ diagonal(right))
-    if (A.diagonal() != left.astype(LONG) * own * right).any():
+    if rounds_when_scaled(own, left, right):
         return None
     is_singular = np.bincount(labels, ground != 0) == 0
     if is_skewed and is_singular.any():
@@ -275,9 +269,9 @@ def least_error(case, error):
 
 def energy(case, vectors):
     """Less what rounding can have added."""
-    vectors = vectors.astype(LONG)
-    slack = 2.0**-60 * (np.abs(vectors) * product(abs(case.A), abs(vectors))).sum(0)
-    return np.maximum((vectors * product(case.A, vectors)).sum(0) - slack, 0), slack
+    terms = vectors * product(case.A, vectors)
+    slack = 2.0**-45 * np.abs(terms).sum(0)
+    return np.maximum(terms.sum(0) - slack, 0), slack
 
 
 def solve(case, rng, **options):
@@ -322,12 +316,12 @@ def judge(case, seed):
         exact = without_null_part(case, case.x)
         is_right = np.abs(x - exact).max() <= TOLERANCE * np.abs(case.x).max()
     else:
-        unmet = np.linalg.norm((case.b - product(case.A, x)).astype(float), axis=0)
+        unmet = np.linalg.norm(product(case.A, x, -case.b), axis=0)
         is_right = (unmet <= 1.01 * rtol * np.linalg.norm(case.b, axis=0)).all()
     is_excused = set(warned) - {"FallbackWarning"}  # which says nothing of accuracy
     faults += ["silently wrong"] * (not is_right and not is_excused)
     if info and info.certificate is not None:
-        error = (x.astype(LONG) - case.x).astype(float)
+        error = x.astype(float) - case.x
         lost = 4 * np.finfo(float).eps * np.abs(error).max()
         is_low = least_error(case, error) - lost > info.certificate.max_error
         if case.is_semidefinite and np.isfinite(info.certificate.energy_error):

@@ -3,6 +3,7 @@
 import mpmath
 import numpy as np
 import scipy.sparse as sp
+from extended import product
 from support import diagonal, superlu
 
 
@@ -44,24 +45,17 @@ def with_random_signs(A, share, seed=0):
     return sp.csr_array(upper + upper.T + diagonal(A.diagonal()))
 
 
-def long_residual(A, x, b):
-    rows = sp.coo_array(A)
-    unmet = b.astype(np.longdouble)
-    np.subtract.at(unmet, rows.row, rows.data.astype(np.longdouble) * x[rows.col])
-    return unmet
-
-
 def refined_solution(A, b):
-    """SuperLU on the equilibrated matrix, refined in extended precision."""
+    """SuperLU on the equilibrated matrix, refined with exact residuals."""
     roots = np.abs(A.diagonal().astype(float)) ** -0.5
     balanced = scaled(roots, A, roots)
     balanced.indices, balanced.indptr = (
         array.astype(np.intc) for array in (balanced.indices, balanced.indptr)
     )
-    factors, x = superlu(balanced), np.zeros(len(b), np.longdouble)
+    factors, x = superlu(balanced), np.zeros(len(b))
     for _ in range(5):
-        x += roots * factors.solve(roots * long_residual(A, x, b).astype(float))
-    return x.astype(float)
+        x += roots * factors.solve(roots * product(A, -x, b))
+    return x
 
 
 def precise_solution(dense, b, floats=False):

@@ -1,7 +1,9 @@
-"""The limits that Linux's control groups set on this process's cores and memory."""
+"""The memory of the machine, and the limits that Linux's control groups set."""
 
+import ctypes
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
@@ -13,7 +15,7 @@ def cpu_quota(root: Path = Path("/")) -> float:
     for folder in _groups("cpu", root):
         for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             with suppress(OSError, ValueError, ZeroDivisionError):
-                text = " ".join((folder / file).read_text() for file in files)
+                text = " ".join((folder / file).read_text("ascii") for file in files)
                 quota, period = map(int, text.split())  # no limit is "max", or -1
                 quotas.append(quota / period if quota > 0 else math.inf)
     return min(quotas)
@@ -22,13 +24,22 @@ def cpu_quota(root: Path = Path("/")) -> float:
 def usable_memory(root: Path = Path("/")) -> float:
     """In bytes: the machine's memory, or the container's limit if that is less."""
     limits = [math.inf]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(ValueError, OSError):
+        limits.append(_physical_memory())
     for folder in _groups("memory", root):
         for file in ("memory.max", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):  # no limit is "max"
-                limits.append(int((folder / file).read_text()))
+                limits.append(int((folder / file).read_bytes()))
     return min(limit for limit in limits if limit > 0)
+
+
+def _physical_memory() -> int:
+    if sys.platform == "win32":
+        # A MEMORYSTATUSEX is eight words. It begins with its size, and then the total.
+        status = (ctypes.c_uint64 * 8)(64)
+        ctypes.windll.kernel32.GlobalMemoryStatusEx(status)
+        return int(status[1])
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
 
 
 def _groups(controller: str, root: Path) -> Iterator[Path]:
@@ -39,10 +50,10 @@ def _groups(controller: str, root: Path) -> Iterator[Path]:
     """
     with suppress(OSError, ValueError):
         groups: dict[str, PurePosixPath] = {}  # version 2 has one, listed under ""
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
+        for line in (root / "proc/self/cgroup").read_text("latin-1").splitlines():
             _, controllers, group = line.split(":", 2)
             groups |= dict.fromkeys(controllers.split(","), PurePosixPath(group))
-        mounts = (root / "proc/self/mountinfo").read_text(errors="replace")
+        mounts = (root / "proc/self/mountinfo").read_text("latin-1")
         for line in mounts.splitlines():
             _, _, _, top, place, *_, kind, _, options = line.split(" ")
             is_own = kind == "cgroup" and controller in options.split(",")

@@ -1,6 +1,6 @@
 """Try each way of reading a matrix as a graph, until a solver accepts one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
@@ -50,7 +50,7 @@ def first_accepted(
     """Try the matrix with its evident constraints, as it is, and with hidden ones."""
     tried: list[list[int]] = []
 
-    def with_constraints(*finders: Finder) -> Built | None:
+    def with_constraints(finders: Iterable[Finder]) -> Built | None:
         for constraints in filter(None, (find(stored) for find in finders)):
             if (lines := np.concatenate(constraints).tolist()) not in tried:
                 tried.append(lines)
@@ -62,13 +62,13 @@ def first_accepted(
     if asymmetry(stored):
         # An M-matrix has no constraints. Its hubs and absorbing states look like some.
         evident = [wrongly_signed_lines, *evident] if has_wrong_signs(stored) else []
-    if built := with_constraints(*evident):
+    if built := with_constraints(evident):
         return built
     try:
         return _either_way(build, readers, stored)
     except UnsupportedMatrixError:
         later = evident_constraints, hidden_constraints, wrongly_signed_lines
-        if built := with_constraints(*later):
+        if built := with_constraints(find for find in later if find not in evident):
             return built
         raise
 

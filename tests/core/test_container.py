@@ -60,3 +60,7 @@ def test_the_limit_on_memory(tmp_path, system, limits, expected):
     machine = usable_memory(tmp_path)
     found = usable_memory(lay_out(tmp_path, system, limits))
     assert found == (expected or min(machine, 9223372036854771712))
+
+
+def test_the_machines_memory_is_known_on_every_system(tmp_path):
+    assert 2**28 < usable_memory(tmp_path) < 2**48

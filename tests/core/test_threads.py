@@ -3,13 +3,15 @@
 import os
 import subprocess
 import sys
+import sysconfig
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from support import problem, residual
 
-from dualkosz_sparse import DualKOSZ, gallery
+from dualkosz_sparse import DualKOSZ, dualkosz_solve, gallery
 from dualkosz_sparse._core import threads
 from dualkosz_sparse._ext.core import thread_pool
 from dualkosz_sparse._solve.solver import read_system
@@ -176,6 +178,47 @@ def test_one_solver_serves_several_python_threads(solves):
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(solver.solve, supplies))
     assert np.array_equal(together, [solver.solve(b) for b in supplies])
+
+
+@pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="has a GIL")
+def test_no_module_turns_the_gil_back_on():
+    script = """
+import importlib, pkgutil, sys
+for module in pkgutil.walk_packages(dualkosz_sparse._ext.__path__, "dualkosz_sparse._ext."):
+    if not module.name.endswith(("avx2", "avx512")):
+        importlib.import_module(module.name)
+print(sys._is_gil_enabled())
+"""
+    assert run_script(script) == "False"
+
+
+@pytest.mark.parametrize("name", ["delaunay", "expander", "vortex2d"])
+@pytest.mark.parametrize("solves", [0, 100])
+def test_threads_that_start_together_on_a_new_solver(name, solves, insistent_pool):
+    """They race for all that is built on first use, and for the arena."""
+    (A, b), start = problem(name, 12_000), threading.Barrier(6)
+
+    def use(solver):
+        x, info = solver.solve(b, full_output=True)
+        estimate = solver.aspreconditioner().T @ np.c_[b, x, b, x]
+        bound = info.certificate.max_error if info.certificate else 0
+        return np.r_[x, estimate.ravel(), bound, dualkosz_solve(A, b)].tobytes()
+
+    def use_together(solver):
+        start.wait()
+        return use(solver)
+
+    shared = DualKOSZ(A, solves=solves)
+    with ThreadPoolExecutor(6) as pool:
+        found = set(pool.map(use_together, [shared] * 12))
+    assert found == {use(DualKOSZ(A, solves=solves))}
+
+
+def test_a_system_with_no_affinity_call_counts_its_cores(monkeypatch):
+    """As macOS and Windows are."""
+    monkeypatch.delattr(os, "sched_getaffinity", raising=False)
+    monkeypatch.setattr(os, "cpu_count", lambda: 12)
+    assert threads.thread_count(-2) == 11
 
 
 @needs_linux

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import platform
 import subprocess
 import sys
 
@@ -12,6 +13,7 @@ from scipy.sparse.linalg import splu
 from support import assert_close, problem, reference_solution
 
 from dualkosz_sparse._core import variants
+from dualkosz_sparse._ext.core import machine
 
 A, B = problem("grid3d-random", 4000)
 DIRECTED = sp.csr_array(2 * A - sp.tril(A, -1) / 2)
@@ -45,6 +47,10 @@ def run(variant):
     return pickle.loads(child.stdout) if child.stdout else child.stderr.decode()
 
 
+def fuses(found):
+    return found["instructions"] <= {"avx2", "neon"}
+
+
 @pytest.fixture(scope="module")
 def baseline():
     return run(variants.BASELINE)
@@ -70,10 +76,22 @@ def test_a_variant_is_right_and_its_cycle_is_the_baselines(variant, baseline):
     for solution, trans in zip(found["directed"], "NT", strict=True):
         assert_close(solution, lu.solve(BLOCK, trans), 1e-11)
     # Only the factor of the last level uses fused multiply-adds, where there are any.
-    tolerance = 1e-12 if "avx" in variant else 0
+    tolerance = 0 if fuses(found) == fuses(baseline) else 1e-12
     assert_close(found["cycle", "once"], baseline["cycle", "once"], tolerance)
     foster = -A.multiply(found["resistances"]).sum() / 2
     assert foster == pytest.approx(len(B) - 1, rel=1e-12)
+
+
+def test_the_baseline_has_the_processors_own_vectors(baseline):
+    own = {"x86_64": "sse2", "amd64": "sse2", "aarch64": "neon", "arm64": "neon"}
+    assert baseline["instructions"] == {own.get(platform.machine().lower(), "plain")}
+
+
+def test_the_processor_is_read_as_numpy_reads_it():
+    core = np._core if np.lib.NumpyVersion(np.__version__) >= "2.0.0" else np.core
+    has = core._multiarray_umath.__cpu_features__.get
+    expected = {"avx512": has("AVX512_SKX"), "avx2": has("AVX2") and has("FMA3")}
+    assert list(machine.instruction_sets()) == [k for k in expected if expected[k]]
 
 
 def test_an_unknown_variant_is_an_error():

@@ -2,14 +2,24 @@
 
 import directed_systems
 import exact_systems
+import extended
 import numpy as np
 import pytest
 import small_systems
-from exact_systems import HAS_LONG_FLOATS, constrained, generate, judge
+from exact_systems import constrained, generate, judge
 
 from dualkosz_sparse import Certificate
 
-pytestmark = pytest.mark.skipif(not HAS_LONG_FLOATS, reason="needs 64-bit mantissas")
+
+def test_the_judges_sums_are_those_of_rational_arithmetic():
+    rng, exactly = np.random.default_rng(0), directed_systems.exactly
+    A, x = (
+        rng.standard_normal((30, 30)) * 2.0 ** rng.integers(40, size=30),
+        rng.random(30),
+    )
+    expected = (exactly(A) @ exactly(x) - exactly(A @ x)).astype(float)
+    assert extended.product(A, x, -(A @ x)) == pytest.approx(expected, rel=1e-15, abs=0)
+    assert extended.exact_sum(A, x) is None
 
 
 @pytest.mark.parametrize("first", range(0, 200, 25))
