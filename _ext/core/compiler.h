@@ -16,13 +16,18 @@
 #pragma fp_contract(off)
 #endif
 
+#if defined(__GNUC__) || defined(__clang__)
+#define ALWAYS_INLINE static inline __attribute__((always_inline))
+#else
+#define ALWAYS_INLINE static __forceinline
+#endif
+
 /* clang-cl defines _MSC_VER, but understands GCC's words too. DUALKOSZ_AS_MSVC lets a
  * test compile MSVC's branches with Clang. */
 #if (defined(_MSC_VER) && !defined(__clang__)) || defined(DUALKOSZ_AS_MSVC)
 
 #include <intrin.h>
 #define IS_MSVC
-#define ALWAYS_INLINE static __forceinline
 #if defined(IS_X86_64)
 #define prefetch(address) _mm_prefetch((const char *)(address), _MM_HINT_T0)
 #elif defined(IS_ARM64)
@@ -38,7 +43,6 @@ ALWAYS_INLINE int lowest_bit(unsigned __int64 word) {
 
 #else
 
-#define ALWAYS_INLINE static inline __attribute__((always_inline))
 /* Without the asm, GCC drops each call of a function that only prefetches. */
 #define prefetch(address) \
     do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)

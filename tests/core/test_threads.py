@@ -184,7 +184,8 @@ def test_one_solver_serves_several_python_threads(solves):
 def test_no_module_turns_the_gil_back_on():
     script = """
 import importlib, pkgutil, sys
-for module in pkgutil.walk_packages(dualkosz_sparse._ext.__path__, "dualkosz_sparse._ext."):
+from dualkosz_sparse import _ext
+for module in pkgutil.walk_packages(_ext.__path__, f"{_ext.__name__}."):
     if not module.name.endswith(("avx2", "avx512")):
         importlib.import_module(module.name)
 print(sys._is_gil_enabled())
