@@ -23,6 +23,13 @@ from setuptools.errors import CompileError
 PACKAGE = "dualkosz_sparse._ext"
 # Cython's memoryview support is compiled once, into this module.
 SHARED_MODULE = f"{PACKAGE}._cyutility"
+KERNELS = {
+    f"{PACKAGE}.{source.parent.name}.{source.stem}": source
+    for source in sorted(Path("_ext").glob("*/*.pyx"))
+}
+# The steps of a level are built for blocks of columns too.
+BLOCK_STEPS = f"{PACKAGE}.multilevel.block_steps"
+KERNELS[BLOCK_STEPS] = Path("_ext/multilevel/steps.pyx")
 BOUNDSCHECK = os.environ.get("DUALKOSZ_BOUNDSCHECK") == "1"
 SANITIZERS = {"address": "address,undefined", "thread": "thread"}
 SANITIZER = SANITIZERS.get(os.environ.get("DUALKOSZ_SANITIZE", ""))
@@ -33,7 +40,7 @@ OBJECTS = BUILD / re.sub(r"\W+", "-", f"{os.environ.get('CC', 'cc')} {SANITIZER 
 # Python's own -fwrapv stops the compiler from simplifying index arithmetic. Fused
 # multiply-adds would break the exact sums that the certificate rests on. Warnings
 # would be about Cython's code, and not ours.
-UNIX_FLAGS = ["-O3", "-g0", "-fno-wrapv", "-ffp-contract=off", "-w"]
+UNIX_FLAGS = ["-O3", "-g0", "-fno-wrapv", "-ffp-contract=off", "-w", "-pipe"]
 # These passes take a quarter of GCC's time, and make no kernel faster.
 GCC_FLAGS = [
     "-fno-gcse",
@@ -51,6 +58,15 @@ OUT_OF_LINE = {
         "static NEVER_INLINE "
     ),
     r"(#define __Pyx_X?DECREF\(r\)) Py_X?DECREF\(r\)": r"\1 Py_DecRef((PyObject *)(r))",
+}
+# Most of a module is code that imports it, unpacks arguments or supports types. GCC
+# can be told to spend less time on those parts.
+LESS_OPTIMISED = {
+    r"/\* #### Code section: (module_exttypes|utility_code_def) #": (
+        r'#pragma GCC optimize("Og")\n\g<0>'
+    ),
+    r"/\* #### Code section: init_module #": r'#pragma GCC optimize("O0")\n\g<0>',
+    r"\n(static (PyObject \*|int )__pyx_pw_)": r'\n__attribute__((optimize("Og"))) \1',
 }
 MACROS = [("CYTHON_UNPACK_METHODS", "0")]
 
@@ -95,7 +111,8 @@ DIRECTIVES = {
 class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         msvc = self.compiler.compiler_type == "msvc"
-        common = [] if msvc else UNIX_FLAGS + GCC_FLAGS * self.is_gcc()
+        gcc = not msvc and not self.compiles("int probe = __clang__;", [])
+        common = [] if msvc else UNIX_FLAGS + GCC_FLAGS * gcc
         never_inline = "__declspec(noinline)" if msvc else "__attribute__((noinline))"
         sanitizing = [f"-fsanitize={SANITIZER}", "-fno-sanitize-recover=all", "-g"]
         special = {"": []}
@@ -104,6 +121,7 @@ class BuildKernels(build_ext):
             if self.compiles(f"int probe = {variant.macro};", flags):
                 special[name] = flags
         self.extensions[:] = [e for e in self.extensions if variant_of(e) in special]
+        self.give_sources(OUT_OF_LINE | (LESS_OPTIMISED if gcc else {}))
         for extension in self.extensions:
             extension.define_macros += [*MACROS, ("NEVER_INLINE", never_inline)]
             extension.extra_link_args = sanitizing * bool(SANITIZER)
@@ -117,8 +135,16 @@ class BuildKernels(build_ext):
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 
-    def is_gcc(self) -> bool:
-        return not self.compiles("int probe = __clang__;", [])
+    def give_sources(self, edits: dict[str, str]) -> None:
+        generated, headers = generate_c(), sorted(BUILD.glob("cython/*/*/*/*.h"))
+        for extension in self.extensions:
+            variant = variant_of(extension)
+            module = extension.name.removesuffix(f"_{variant}")
+            extension.sources = [write_edited(generated[module], variant, edits)]
+            extension.depends = [header.as_posix() for header in headers]
+            extension.include_dirs = sorted({h.parent.as_posix() for h in headers})
+            if module == BLOCK_STEPS:
+                extension.define_macros.append(("DUALKOSZ_BLOCKS", None))
 
     def compiles(self, text: str, flags: list[str]) -> bool:
         """A failure is an answer, so the compiler's complaint is not shown."""
@@ -151,15 +177,10 @@ def generate_c() -> dict[str, Path]:
     for folder in (staged.parent, staged, *(f.parent for f in staged.glob("*/*.pyx"))):
         if not (folder / "__init__.py").exists():
             (folder / "__init__.py").touch()
-    sources = [staged / f.relative_to("_ext") for f in Path("_ext").glob("*/*.pyx")]
-    # The steps of a level are built for blocks of columns too.
-    steps = staged / "multilevel/steps.pyx"
-    sources.append(shutil.copy2(steps, steps.with_stem("block_steps")))
-    modules = [
-        Extension(f"{PACKAGE}.{source.parent.name}.{source.stem}", [source.as_posix()])
-        for source in sorted(sources)
-    ]
-    modules.append(Extension(SHARED_MODULE, [(staged / "_cyutility.c").as_posix()]))
+    modules = [Extension(SHARED_MODULE, [(staged / "_cyutility.c").as_posix()])]
+    for name, source in KERNELS.items():
+        copy = shutil.copy2(source, root.joinpath(*name.split(".")).with_suffix(".pyx"))
+        modules.append(Extension(name, [copy.as_posix()]))
     # Collections would take a third of Cython's time. Only a forked process inherits
     # this setting, and no other kind can be started from inside this file.
     gc.disable()
@@ -177,33 +198,26 @@ def generate_c() -> dict[str, Path]:
     return {module.name: Path(module.sources[0]) for module in generated}
 
 
-def extension(name: str, generated: Path, suffix: str) -> Extension:
+def write_edited(generated: Path, variant: str, edits: dict[str, str]) -> str:
     """Variants of a module differ only in their flags and in their entry point."""
     text, stem = generated.read_text("utf-8"), generated.stem
-    for pattern, replacement in OUT_OF_LINE.items():
+    for pattern, replacement in edits.items():
         text = re.sub(pattern, replacement, text)
-    text = re.sub(rf"\bPyInit_{stem}\b", f"PyInit_{stem}{suffix}", text)
-    source = generated.with_stem(f"{stem}{suffix}-edited")
+    name = f"{stem}_{variant}" if variant else stem
+    text = text.replace(f"PyInit_{stem}", f"PyInit_{name}")
+    source = generated.with_stem(f"{name}-edited")
     if not source.exists() or source.read_text("utf-8") != text:
         source.write_text(text, "utf-8")
-    headers = sorted(BUILD.glob("cython/*/*/*/*.h"))
-    return Extension(
-        name + suffix,
-        [source.as_posix()],
-        depends=[header.as_posix() for header in headers],
-        include_dirs=sorted({header.parent.as_posix() for header in headers}),
-        define_macros=[("DUALKOSZ_BLOCKS", None)] * stem.startswith("block_"),
-    )
+    return source.as_posix()
 
 
 def extensions() -> list[Extension]:
-    found = []
-    for name, generated in generate_c().items():
-        found.append(extension(name, generated, ""))
-        if (kernel := name.removeprefix(f"{PACKAGE}.")) in VECTOR_KERNELS:
-            suited = [v for v in VARIANTS if kernel.startswith(VARIANTS[v].folder)]
-            found += [extension(name, generated, f"_{variant}") for variant in suited]
-    return found
+    """They get their sources once they are built. pip runs this file three times."""
+    names = [SHARED_MODULE, *KERNELS]
+    for kernel in VECTOR_KERNELS:
+        suited = [v for v in VARIANTS if kernel.startswith(VARIANTS[v].folder)]
+        names += [f"{PACKAGE}.{kernel}_{variant}" for variant in suited]
+    return [Extension(name, []) for name in names]
 
 
 setup(
