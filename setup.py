@@ -68,7 +68,11 @@ LESS_OPTIMISED = {
     r"/\* #### Code section: init_module #": r'#pragma GCC optimize("O0")\n\g<0>',
     r"\n(static (PyObject \*|int )__pyx_pw_)": r'\n__attribute__((optimize("Og"))) \1',
 }
-MACROS = [("CYTHON_UNPACK_METHODS", "0")]
+MACROS = [
+    ("CYTHON_UNPACK_METHODS", "0"),
+    ("CYTHON_USE_PYLONG_INTERNALS", "0"),
+    ("CYTHON_COMPRESS_STRINGS", "0"),
+]
 
 
 class Variant(NamedTuple):
@@ -104,6 +108,8 @@ DIRECTIVES = {
     "wraparound": False,
     "cdivision": True,
     "auto_pickle": False,
+    "binding": False,
+    "emit_code_comments": False,
     "freethreading_compatible": True,
 }
 
