@@ -41,16 +41,6 @@ OBJECTS = BUILD / re.sub(r"\W+", "-", f"{os.environ.get('CC', 'cc')} {SANITIZER 
 # multiply-adds would break the exact sums that the certificate rests on. Warnings
 # would be about Cython's code, and not ours.
 UNIX_FLAGS = ["-O3", "-g0", "-fno-wrapv", "-ffp-contract=off", "-w", "-pipe"]
-# These passes take a quarter of GCC's time, and make no kernel faster.
-GCC_FLAGS = [
-    "-fno-gcse",
-    "-fno-gcse-after-reload",
-    "-fno-ipa-cp-clone",
-    "-fno-schedule-insns2",
-    "-fno-split-paths",
-    "-fno-thread-jumps",
-    "-fno-tree-partial-pre",
-]
 # Cython inlines its handling of Python objects at every use, which makes a third of
 # the compiler's work. No inner loop touches one, so these edits turn that into calls.
 OUT_OF_LINE = {
@@ -118,7 +108,7 @@ class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         msvc = self.compiler.compiler_type == "msvc"
         gcc = not msvc and not self.compiles("int probe = __clang__;", [])
-        common = [] if msvc else UNIX_FLAGS + GCC_FLAGS * gcc
+        common = [] if msvc else UNIX_FLAGS
         never_inline = "__declspec(noinline)" if msvc else "__attribute__((noinline))"
         sanitizing = [f"-fsanitize={SANITIZER}", "-fno-sanitize-recover=all", "-g"]
         special = {"": []}
