@@ -117,13 +117,12 @@ class BuildKernels(build_ext):
             if self.compiles(f"int probe = {variant.macro};", flags):
                 special[name] = flags
         self.extensions[:] = [e for e in self.extensions if variant_of(e) in special]
-        self.give_sources(OUT_OF_LINE | (LESS_OPTIMISED if gcc else {}))
+        self.give_sources(gcc)
         for extension in self.extensions:
             extension.define_macros += [*MACROS, ("NEVER_INLINE", never_inline)]
             extension.extra_link_args = sanitizing * bool(SANITIZER)
             flags = common + special[variant_of(extension)] + extension.extra_link_args
-            has_no_kernel = extension.name == SHARED_MODULE
-            if (SANITIZER or BOUNDSCHECK or has_no_kernel) and not msvc:
+            if (SANITIZER or BOUNDSCHECK) and not msvc:
                 flags.append("-O1")  # far quicker to compile
             extension.extra_compile_args = flags
         # The longest jobs start first, so that no core idles at the end.
@@ -131,11 +130,14 @@ class BuildKernels(build_ext):
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 
-    def give_sources(self, edits: dict[str, str]) -> None:
+    def give_sources(self, gcc: bool) -> None:
         generated, headers = generate_c(), sorted(BUILD.glob("cython/*/*/*/*.h"))
         for extension in self.extensions:
             variant = variant_of(extension)
             module = extension.name.removesuffix(f"_{variant}")
+            # The shared module checks each array that a kernel is given.
+            is_relaxed = gcc and module != SHARED_MODULE
+            edits = OUT_OF_LINE | (LESS_OPTIMISED if is_relaxed else {})
             extension.sources = [write_edited(generated[module], variant, edits)]
             extension.depends = [header.as_posix() for header in headers]
             extension.include_dirs = sorted({h.parent.as_posix() for h in headers})
