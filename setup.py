@@ -11,6 +11,7 @@ import multiprocessing
 import os
 import re
 import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
@@ -108,7 +109,7 @@ class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         msvc = self.compiler.compiler_type == "msvc"
         gcc = not msvc and not self.compiles("int probe = __clang__;", [])
-        common = [] if msvc else UNIX_FLAGS
+        common = [] if msvc else [*UNIX_FLAGS]
         never_inline = "__declspec(noinline)" if msvc else "__attribute__((noinline))"
         sanitizing = [f"-fsanitize={SANITIZER}", "-fno-sanitize-recover=all", "-g"]
         special = {"": []}
@@ -118,6 +119,7 @@ class BuildKernels(build_ext):
                 special[name] = flags
         self.extensions[:] = [e for e in self.extensions if variant_of(e) in special]
         self.give_sources(gcc)
+        common += self.precompile_python_header(common) if gcc else []
         for extension in self.extensions:
             extension.define_macros += [*MACROS, ("NEVER_INLINE", never_inline)]
             extension.extra_link_args = sanitizing * bool(SANITIZER)
@@ -143,6 +145,16 @@ class BuildKernels(build_ext):
             extension.include_dirs = sorted({h.parent.as_posix() for h in headers})
             if module == BLOCK_STEPS:
                 extension.define_macros.append(("DUALKOSZ_BLOCKS", None))
+
+    def precompile_python_header(self, flags: list[str]) -> list[str]:
+        """GCC then reads Python.h once. Returns the flags that use the result."""
+        header = Path(self.build_temp, "precompiled.h")
+        header.parent.mkdir(parents=True, exist_ok=True)
+        header.write_text("#define PY_SSIZE_T_CLEAN\n#include <Python.h>\n", "utf-8")
+        folders = [f"-I{folder}" for folder in self.compiler.include_dirs]
+        command = [*self.compiler.compiler_so, *flags, *folders, str(header)]
+        has_failed = subprocess.call([*command, "-o", f"{header}.gch", "-c"])
+        return [] if has_failed else ["-include", str(header)]
 
     def compiles(self, text: str, flags: list[str]) -> bool:
         """A failure is an answer, so the compiler's complaint is not shown."""
