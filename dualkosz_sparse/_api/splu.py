@@ -1,6 +1,7 @@
 """The functions that stand where SciPy's `splu` and `factorized` stood."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from .._core.lazy import lazy
 from .._core.types import Matrix
 from .._solve.driver import DEFAULTS
 from .._solve.report import Answer
+from .._solve.settings import DEFAULT_SETTINGS, Settings
 from .._solve.solver import set_up
 from .._system.validation import as_matrix, read_vectors
 from .fallback import WithFallback, for_superlu
@@ -66,10 +68,15 @@ class Factorization:
     L, U, perm_r, perm_c, nnz = map(_scipys, ("L", "U", "perm_r", "perm_c", "nnz"))
 
     def __init__(
-        self, A: Matrix, arguments: tuple[Any, ...] = (), may_fall_back: bool = True
+        self,
+        A: Matrix,
+        arguments: tuple[Any, ...] = (),
+        may_fall_back: bool = True,
+        settings: Settings = DEFAULT_SETTINGS,
     ) -> None:
         self.shape, self._arguments = A.shape, arguments
-        self._solver = WithFallback(A, set_up, None, arguments, may_fall_back)
+        build = partial(set_up, settings=settings)
+        self._solver = WithFallback(A, build, None, arguments, may_fall_back)
 
     def solve(self, rhs: Matrix, trans: str = "N") -> NDArray[Any]:
         """Solve with A, or with its transpose ("T") or its adjoint ("H")."""

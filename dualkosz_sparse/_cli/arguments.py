@@ -6,6 +6,7 @@ import sys
 from typing import Any, NoReturn
 
 from .. import __version__
+from .._core.threads import check_workers
 from .._files.delimiter import DELIMITERS, as_delimiter
 from .._files.network import CHOICES, GraphOptions
 from .._files.source import DECIMAL_MARKS, FileOptions
@@ -47,13 +48,9 @@ def parse(words: list[str] | None) -> argparse.Namespace:
         _add_file_flags(command.add_argument_group("how the graph's file is read"), "")
         _add_file_flags(command.add_argument_group("how --rhs is read"), "rhs-")
     run = add_command("run", "run a program with our solvers in the place of SciPy's")
-    run.usage = "%(prog)s SCRIPT [ARGS]\n       %(prog)s -m MODULE [ARGS]"
     words = sys.argv[1:] if words is None else words
-    if words[:1] == ["run"] and words[1:2] not in (["-h"], ["--help"]):
-        program = words[1:]  # argparse would take some of its flags for ours
-        if program in ([], ["-m"]) or (program[0] != "-m" and program[0][:1] == "-"):
-            run.error("give SCRIPT or -m MODULE, and then the program's own arguments")
-        return argparse.Namespace(command="run", program=program)
+    if words[:1] == ["run"]:
+        return _parse_run(run, words[1:])
     arguments = parser.parse_args(words)
     if arguments.command == "solve":
         given = [getattr(arguments, name) is not None for name in ("source", "sink")]
@@ -65,6 +62,29 @@ def parse(words: list[str] | None) -> argparse.Namespace:
             solve.error(f"--method {arguments.method} takes no directed graph")
         if arguments.json and arguments.output == "-":
             solve.error("--json and -o - cannot share standard output")
+    return arguments
+
+
+def _parse_run(run: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
+    """Our flags end where the program begins. argparse would take some of its flags."""
+    run.usage = "%(prog)s [--iterative] [--workers N] (SCRIPT | -m MODULE) [ARGS]"
+    run.add_argument(
+        "--iterative",
+        action="store_true",
+        help="also take cg, minres, gmres, bicgstab, lgmres and lobpcg",
+    )
+    run.add_argument("--workers", type=int, metavar="N", help="threads")
+    start = 0
+    while start < len(words) and words[start][:1] == "-" and words[start] != "-m":
+        start += 2 if words[start] == "--workers" else 1
+    arguments = run.parse_args(words[:start])
+    arguments.command, arguments.program = "run", words[start:]
+    if arguments.program in ([], ["-m"]):
+        run.error("give SCRIPT or -m MODULE, and then the program's own arguments")
+    try:
+        check_workers(arguments.workers)
+    except ValueError as error:
+        run.error(f"--{error}")
     return arguments
 
 

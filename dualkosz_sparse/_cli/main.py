@@ -16,7 +16,7 @@ FAILURE, INTERRUPTED = 1, 130
 def main(words: list[str] | None = None) -> int:
     arguments = parse(words)
     if arguments.command == "run":
-        return run_program(arguments.program)
+        return run_program(arguments.program, arguments.iterative, arguments.workers)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     status = Status()

@@ -1,12 +1,14 @@
-"""`dualkosz run`: a Python program, with SciPy's direct solvers swapped for ours.
+"""`dualkosz run`: a Python program, with SciPy's solvers swapped for ours.
 
 This process has imported NumPy, so a program's own thread settings would come too late
 here. A fresh Python runs the program instead, and startup/sitecustomize.py patches it.
 """
 
 import os
+import secrets
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 from .._core.threads import ENVIRONMENT_AT_IMPORT
@@ -16,7 +18,7 @@ NO_SUCH_SCRIPT = 2  # as Python's own exit code
 STARTUP = Path(__file__).resolve().with_name("startup")
 
 
-def run_program(words: list[str]) -> int:
+def run_program(words: list[str], iterative: bool, workers: int | None) -> int:
     """`words` would follow `python`."""
     if words[0] != "-m" and not os.path.exists(words[0]):
         tell("error", f"{words[0]}: No such file or directory")
@@ -26,6 +28,9 @@ def run_program(words: list[str]) -> int:
         paths.append(os.environ["PYTHONPATH"])
     environment = {k: v for k, v in os.environ.items() if k in ENVIRONMENT_AT_IMPORT}
     environment["PYTHONPATH"] = os.pathsep.join(paths)
+    # Only a child process that calls a solver makes this folder.
+    folder = os.path.join(tempfile.gettempdir(), f"dualkosz-{secrets.token_hex(12)}")
+    environment["DUALKOSZ_RUN"] = f"{iterative:d} {workers or 0} {folder}"
     command = [sys.executable, *_interpreter_flags(), *words]
     if os.name == "posix":  # the program keeps this process's id, and gets its signals
         os.execve(sys.executable, command, environment)

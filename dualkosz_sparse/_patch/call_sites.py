@@ -1,12 +1,18 @@
-"""What each patch has seen at each place that calls a solver."""
+"""What each patch has seen at each place that calls a solver.
+
+`dualkosz run` may load this file on its own, so it imports only the standard library.
+"""
 
 import os
 import threading
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import PurePath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-open_ledgers: list["Ledger"] = []
+# A call's outcome begins with one of these. The last is in neither count.
+SOLVED, PASSED_ON, NOT_TAKEN = "solved", "passed on", "not taken"
+
 _lock = threading.RLock()
 
 
@@ -46,30 +52,54 @@ class Streak(NamedTuple):
 
 @dataclass
 class Ledger:
-    # By the site and by why its calls went to SciPy, which is "" if they did not.
+    # By the site and by the outcome of its calls.
     rows: dict[tuple[Site, str], Row] = field(default_factory=dict)
     streaks: dict[Site, Streak] = field(default_factory=dict)
+    on_change: Callable[[], None] | None = None
 
-    def count(self, solved: bool) -> int:
+    def add(
+        self, site: Site, outcome: str, calls: int, seconds: float, sizes: Iterable[int]
+    ) -> None:
+        key = site, outcome
+        with _lock:
+            row = self.rows.get(key) or self.rows.setdefault(key, Row())
+            row.calls += calls
+            row.seconds += seconds
+            row.sizes.update(sizes)
+            if self.on_change:
+                self.on_change()
+
+    def export(self) -> list[tuple[Any, ...]]:
+        """Built-in types alone, for `merge` in another process."""
+        return [
+            (tuple(site), outcome, row.calls, row.seconds, row.sizes)
+            for (site, outcome), row in self.rows.items()
+        ]
+
+    def merge(self, exported: list[tuple[Any, ...]]) -> None:
+        for site, *rest in exported:
+            self.add(Site(*site), *rest)
+
+    def count(self, kind: str) -> int:
         with _lock:
             rows = self.rows.items()
-            return sum(row.calls for (_, why), row in rows if solved == (not why))
+            return sum(row.calls for (_, text), row in rows if text.startswith(kind))
 
     def report(self) -> str:
         with _lock:
             rows = [each for each in self.rows.items() if each[1].calls]
+            ours, theirs = self.count(SOLVED), self.count(PASSED_ON)
             lines = [
-                f"dualkosz solved {self.count(True):,} of SciPy's calls, and passed on "
-                f"{self.count(False):,}."
+                f"dualkosz solved {ours:,} of SciPy's calls, and passed on {theirs:,}."
             ]
             if rows:
                 lines.append(f"{'calls':>7} {'unknowns':>19} {'seconds':>9}  call site")
-            for (site, why), row in sorted(rows, key=lambda each: -each[1].seconds):
+            for (site, outcome), row in sorted(rows, key=lambda each: -each[1].seconds):
                 ends = sorted({min(row.sizes), max(row.sizes)})
                 lines.append(
                     f"{row.calls:7,} {' to '.join(f'{n:,}' for n in ends):>19} "
                     f"{row.seconds:9.3f}  {site.function} at {_short(site.file)}:"
-                    f"{site.line}: {f'passed on, since {why}' if why else 'solved'}"
+                    f"{site.line}: {outcome}"
                 )
         return "\n".join(lines)
 
@@ -79,24 +109,3 @@ def _short(file: str) -> str:
     if "site-packages" in parts:
         return "/".join(parts[parts.index("site-packages") + 1 :])
     return file.removeprefix(os.getcwd() + os.sep) if os.path.exists(file) else file
-
-
-def record(
-    ledgers: list[Ledger], site: Site, why: str, size: int, seconds: float
-) -> list[Row]:
-    with _lock:
-        rows = [
-            each.rows.get((site, why)) or each.rows.setdefault((site, why), Row())
-            for each in ledgers
-        ]
-        for row in rows:
-            row.calls += 1
-            row.seconds += seconds
-            row.sizes.add(size)
-    return rows
-
-
-def close(ledger: Ledger) -> bool:
-    """Returns whether no ledger is open now."""
-    open_ledgers[:] = [each for each in open_ledgers if each is not ledger]
-    return not open_ledgers

@@ -1,25 +1,32 @@
-"""Swap SciPy's direct solvers for ours, by changing SciPy's own function objects.
+"""Swap SciPy's solvers for ours, by changing SciPy's own function objects.
 
 So a call is reached wherever the function was stored, even before the patch.
 """
 
-import inspect
-from types import CodeType, FunctionType
-from typing import Any
+from types import CodeType
 
+from .._core.threads import check_workers
+from .._solve.settings import DEFAULT_SETTINGS
 from . import call_sites
-from .call_sites import Ledger
-from .stand_ins import STAND_INS
+from .call_sites import PASSED_ON, SOLVED, Ledger
+from .direct import DIRECT_STAND_INS
+from .krylov import KRYLOV_STAND_INS
+from .lobpcg import LOBPCG_STAND_IN
+from .set_ups import RecentSetUps
+from .stand_in import OpenPatch, StandIn, open_patches
+
+STAND_INS = (*DIRECT_STAND_INS, *KRYLOV_STAND_INS, LOBPCG_STAND_IN)
 
 
 class ScipyPatch:
-    """The swap that `patch_scipy` made. It prints as a report on each call site.
+    """What `patch_scipy` returns. Print it for a report on each calling line.
 
     Attributes
     ----------
     solved, passed_on : int
-        The calls of `spsolve`, `factorized` and `splu` that we took, and those that
-        went to SciPy, while this patch was in force.
+        How many calls this package solved, and how many it passed on to SciPy, while
+        the patch was in force. Calls of iterative solvers count only with
+        ``iterative=True``.
     """
 
     def __init__(self) -> None:
@@ -27,19 +34,18 @@ class ScipyPatch:
 
     @property
     def solved(self) -> int:
-        return self._ledger.count(solved=True)
+        return self._ledger.count(SOLVED)
 
     @property
     def passed_on(self) -> int:
-        return self._ledger.count(solved=False)
+        return self._ledger.count(PASSED_ON)
 
     def undo(self) -> None:
-        """SciPy's functions return, once no other patch is in force."""
+        """End this patch. SciPy's functions return once no other patch is in force."""
         with call_sites.lock():
-            if call_sites.close(self._ledger):
-                for each in STAND_INS:
-                    each.function.__code__ = each.original.__code__
-                    vars(each.function).pop("__signature__", None)
+            open_patches[:] = [p for p in open_patches if p.ledger is not self._ledger]
+            for each in () if open_patches else STAND_INS:
+                _restore(each)
 
     def __enter__(self) -> "ScipyPatch":
         return self
@@ -51,11 +57,21 @@ class ScipyPatch:
         return self._ledger.report()
 
 
-def patch_scipy() -> ScipyPatch:
-    """Swap SciPy's `spsolve`, `factorized` and `splu` for ours, in the whole process.
+def patch_scipy(iterative: bool = False, workers: int | None = None) -> ScipyPatch:
+    """Replace SciPy's `spsolve`, `factorized` and `splu` in the whole process.
 
-    That covers code that has already imported or stored them, and shift-invert in
-    `eigsh`. A matrix that we do not take goes to SciPy's own code, with no warning.
+    The patch also reaches code that has already imported those functions, and
+    shift-invert mode in `eigsh`. A matrix that this package cannot solve goes to
+    SciPy's own code, with no warning.
+
+    Parameters
+    ----------
+    iterative : bool
+        Whether to take over slow calls of `cg`, `minres`, `gmres`, `bicgstab`,
+        `lgmres` and `lobpcg` too. Results meet the caller's tolerance, but the iterates
+        differ from SciPy's. If false, the report only lists those calls.
+    workers : int, optional
+        The number of threads, as in `DualKOSZ`.
 
     Returns
     -------
@@ -72,18 +88,23 @@ def patch_scipy() -> ScipyPatch:
     >>> patch.solved, patch.passed_on
     (1, 0)
     """
-    patch = ScipyPatch()
+    patch, workers = ScipyPatch(), check_workers(workers)
     with call_sites.lock():
-        call_sites.open_ledgers.append(patch._ledger)
+        if workers is None and open_patches:
+            workers = open_patches[-1].settings.workers
+        settings = DEFAULT_SETTINGS._replace(workers=workers)
+        set_ups = RecentSetUps() if iterative else None
+        open_patches.append(OpenPatch(patch._ledger, settings, set_ups))
         for each in STAND_INS:
-            _redirect(each.function, each, inspect.signature(each.original))
+            _redirect(each)
     return patch
 
 
-def _redirect(function: FunctionType, target: Any, signature: object) -> None:
+def _redirect(stand_in: StandIn) -> None:
     """A function keeps its globals and its closure, so only its code is replaced."""
-    name = f"_dualkosz_{function.__name__}"
-    function.__globals__[name], vars(function)["__signature__"] = target, signature
+    function, name = stand_in.function, f"_dualkosz_{stand_in.function.__name__}"
+    function.__globals__[name] = stand_in
+    vars(function)["__signature__"] = stand_in.signature
     cells = "".join(f"{cell}, " for cell in function.__code__.co_freevars)
     source = (
         f"lambda {cells}: lambda *arguments, **options: "
@@ -93,3 +114,9 @@ def _redirect(function: FunctionType, target: Any, signature: object) -> None:
     for _ in range(2):  # down to the inner function
         code = next(each for each in code.co_consts if isinstance(each, CodeType))
     function.__code__ = code.replace(co_name=function.__name__)
+
+
+def _restore(stand_in: StandIn) -> None:
+    stand_in.function.__code__ = stand_in.original.__code__
+    if not stand_in.had_signature:
+        vars(stand_in.function).pop("__signature__", None)

@@ -17,8 +17,9 @@ from support import assert_close, problem
 
 import dualkosz_sparse
 from dualkosz_sparse import FallbackWarning, patch_scipy
+from dualkosz_sparse._ext.core import thread_pool
+from dualkosz_sparse._patch import direct
 from dualkosz_sparse._patch import patch as patching
-from dualkosz_sparse._patch import stand_ins
 
 SCIPY = types.SimpleNamespace(
     spsolve=sla.spsolve, splu=sla.splu, factorized=sla.factorized
@@ -75,7 +76,7 @@ def test_a_decorated_function_can_be_patched(monkeypatch):
     """Its closure fixes how many free variables the new code must have."""
     function = eval("lambda x, y: lambda A: x + y", {})("its own ", "answer")
     function.__name__ = "decorated"
-    stand_in = stand_ins.StandIn(function, lambda call, A: "ours")
+    stand_in = direct.DirectStandIn(function, lambda call, A: "ours")
     monkeypatch.setattr(patching, "STAND_INS", [stand_in])
     with patch_scipy():
         assert function(A) == "ours"
@@ -179,9 +180,9 @@ def test_our_own_fallback_goes_straight_to_scipy():
 
 
 def test_a_site_that_gains_nothing_is_seldom_read_again(monkeypatch):
-    looks, solve_once = [], stand_ins.solve_once
+    looks, solve_once = [], direct.solve_once
     monkeypatch.setattr(
-        stand_ins, "solve_once", lambda *given: looks.append(0) or solve_once(*given)
+        direct, "solve_once", lambda *given: looks.append(0) or solve_once(*given)
     )
     with patch_scipy() as patch:
         for matrix in [INDEFINITE] * 40 + [A] * 30:
@@ -290,3 +291,16 @@ def test_a_nonsymmetric_matrix_is_not_called_indefinite(diagonal):
             warnings.simplefilter("ignore")
             sla.spsolve(sp.csc_matrix(skewed), B)
         assert "A is not symmetric" in str(patch) and "definite" not in str(patch)
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_workers_set_the_threads_and_inner_patches_inherit_them(way, insistent_pool):
+    large, b = problem("grid2d-dirichlet", 120_000)
+    for workers in (1, 2):
+        before = thread_pool.shared_seconds()
+        with patch_scipy(workers=workers), patch_scipy():
+            WAYS[way](sla, large, b)
+        assert (thread_pool.shared_seconds() > before) == (workers == 2)
+    with pytest.raises(ValueError, match="workers must be positive"):
+        patch_scipy(workers=0)
+    assert sla.spsolve.__code__ is CODE

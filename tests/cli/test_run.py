@@ -1,5 +1,6 @@
 """`dualkosz run` leaves a program its arguments, its output and its exit code."""
 
+import multiprocessing
 import os
 import py_compile
 import subprocess
@@ -58,7 +59,9 @@ def test_a_program_runs_as_under_python(tmp_path, words):
     assert "program.py:11: solved" in patched.stderr
 
 
-@pytest.mark.parametrize("words", ["", "-m", "--json x.py", "absent.py"])
+@pytest.mark.parametrize(
+    "words", ["", "-m", "--json x.py", "absent.py", "--iterative", "--workers 0 x.py"]
+)
 def test_without_a_program(tmp_path, words):
     child = python(tmp_path, "-m", "dualkosz_sparse", "run", *words.split())
     assert (child.returncode, child.stderr.count("\n")) == (2, 1)
@@ -104,3 +107,51 @@ def test_a_program_that_solves_nothing(tmp_path, program):
     (tmp_path / "program.py").write_text(program)
     child = python(tmp_path, "-m", "dualkosz_sparse", "run", "program.py")
     assert child.returncode == 0 and child.stderr.startswith("dualkosz solved 0 ")
+
+
+POOL_PROGRAM = """
+import multiprocessing, sys
+
+def solve(size):
+    import numpy as np, scipy.sparse as sp, scipy.sparse.linalg as sla
+    A = sp.diags([-1.0, 2, -1], [-1, 0, 1], (size, size), "csc")
+    sla.cg(A, np.ones(size))
+    return float(sla.spsolve(A, np.ones(size))[0].round(6))
+
+if __name__ == "__main__":
+    way, is_parent_solving = sys.argv[1], sys.argv[2] == "yes"
+    own = solve(999) if is_parent_solving else 499.5
+    if way == "joblib":
+        from joblib import Parallel, delayed
+        print(own, Parallel(2)(delayed(solve)(size) for size in [1999] * 3))
+    else:
+        with multiprocessing.get_context(way).Pool(2) as pool:
+            print(own, pool.map(solve, [1999] * 3))
+"""
+
+
+@pytest.mark.parametrize(
+    ("way", "flags", "parent", "solved"),
+    [
+        ("spawn", "", "no", 3),
+        ("spawn", "--iterative --workers 1", "yes", 8),
+        ("forkserver", "--iterative", "no", 6),
+        ("fork", "", "yes", 4),
+        ("joblib", "", "yes", 4),
+    ],
+)
+def test_children_are_patched_and_counted(
+    tmp_path, monkeypatch, way, flags, parent, solved
+):
+    if way == "joblib":
+        pytest.importorskip("joblib")
+    elif way not in multiprocessing.get_all_start_methods():
+        pytest.skip("this system lacks it")
+    (tmp_path / "program.py").write_text(POOL_PROGRAM)
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    words = *flags.split(), "program.py", way, parent
+    child = python(tmp_path, "-m", "dualkosz_sparse", "run", *words)
+    assert child.stdout == "499.5 [999.5, 999.5, 999.5]\n"
+    assert child.stderr.startswith(f"dualkosz solved {solved} of")
+    assert ("--iterative would take it" in child.stderr) == (not flags)
+    assert not list(tmp_path.glob("dualkosz-*"))

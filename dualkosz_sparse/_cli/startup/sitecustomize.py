@@ -3,39 +3,55 @@
 It patches SciPy once the program itself has imported scipy.sparse.linalg. Until then it
 imports nothing that Python's own start-up has not, so that the program can still set
 its thread limits, and have a module named like one of the standard library's.
+
+Child processes are patched too. Each keeps its calls in a file, for the main process to
+add to its report.
 """
 
 import atexit
+import marshal
 import os
 import sys
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
     from importlib.machinery import ModuleSpec
-    from types import ModuleType
     from typing import Any
 
-FOLDER = os.path.dirname(os.path.abspath(__file__))
+FILE = os.path.abspath(__file__)
+FOLDER = os.path.dirname(FILE)
 PACKAGE = "dualkosz_sparse"
 SOLVERS = "scipy.sparse.linalg"
 # These import each other. The package can be imported only when none is half-loaded.
 WATCHED = PACKAGE, SOLVERS, "scipy.sparse", "scipy.sparse.csgraph", "scipy.linalg"
+PROCESSES = "multiprocessing.process"
 NO_CALLS = "dualkosz solved 0 of SciPy's calls, and passed on 0."
 
 
 class Watcher:
     """A finder that leaves the work to the others, and sees when an import ends."""
 
-    def __init__(self) -> None:
-        self.loading, self.process = 0, os.getpid()
-        self.patch: object = None
-        self.is_done = False
+    def __init__(self, settings: str, is_child: bool) -> None:
+        """`settings` come from run.py."""
+        self.settings, self.is_child = settings, is_child
+        self.iterative, self.workers, self.folder = settings.split(" ", 2)
+        self.patch: Any = None
+        self.loading, self.is_done = 0, False
+        self.tally: int | None = None  # a child's open file
+        sys.meta_path.insert(0, self)
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self.become_child)
+
+    def __reduce__(self) -> "tuple[Any, ...]":
+        """In a child, this runs this file again, which imports no library."""
+        names = f"__import__('runpy').run_path({FILE!r})"
+        return eval, (f"{names}['watch_child']({self.settings!r})",)
 
     def find_spec(
         self, name: str, path: "Sequence[str] | None", target: "Any" = None
     ) -> "ModuleSpec | None":
-        if self.is_done or name not in WATCHED:
+        if name != PROCESSES and (self.is_done or name not in WATCHED):
             return None
         for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
             spec = finder.find_spec(name, path, target)
@@ -45,12 +61,52 @@ class Watcher:
         return None
 
     def start_if_ready(self) -> None:
+        # A process pickles its `_config` for each child that it starts by spawn, by
+        # forkserver or through joblib. This watcher travels with it.
+        if get_process := getattr(sys.modules.get(PROCESSES), "current_process", None):
+            get_process()._config["dualkosz"] = self
         if SOLVERS in sys.modules and not (self.loading or self.is_done):
             self.is_done = True
-            self.patch = import_package().patch_scipy()
+            package = sys.modules.get(PACKAGE) or isolated(lambda: __import__(PACKAGE))
+            workers = int(self.workers) or None
+            self.patch = package.patch_scipy(self.iterative == "1", workers)
+            self.patch._ledger.on_change = self.keep_tally
+
+    def become_child(self) -> None:
+        self.is_child, self.tally = True, None
+        if self.patch:
+            self.patch._ledger.rows.clear()
+
+    def keep_tally(self) -> None:
+        """After each call, since a pool's workers are killed and never exit."""
+        if not self.is_child:
+            return
+        try:
+            if self.tally is None:
+                os.makedirs(self.folder, 0o700, exist_ok=True)
+                name = os.path.join(self.folder, os.urandom(8).hex())
+                flags = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0)
+                self.tally = os.open(name, flags, 0o600)
+            os.lseek(self.tally, 0, os.SEEK_SET)
+            os.write(self.tally, marshal.dumps(self.patch._ledger.export()))
+        except OSError:  # the program matters more than its report
+            return
+
+    def take_tallies(self) -> "list[Any]":
+        """The children's rows. A child that outlives us may keep its file in place."""
+        rows: list[Any] = []
+        try:
+            for entry in list(os.scandir(self.folder)):
+                with open(entry, "rb") as file:
+                    data = file.read()
+                rows += marshal.loads(data) if data else []
+            __import__("shutil").rmtree(self.folder, ignore_errors=True)
+        except (OSError, EOFError, ValueError):  # as a rule, no child made a call
+            pass
+        return rows
 
     def report(self) -> None:
-        if os.getpid() != self.process:
+        if self.is_child:
             return
         for stream, text in ((sys.stdout, ""), (sys.__stderr__, self.text())):
             try:
@@ -59,7 +115,12 @@ class Watcher:
                 continue
 
     def text(self) -> str:
-        return f"{self.patch or NO_CALLS}\n"
+        rows = self.take_tallies()
+        if not (self.patch or rows):
+            return f"{NO_CALLS}\n"
+        ledger = self.patch._ledger if self.patch else isolated(empty_ledger)
+        ledger.merge(rows)
+        return f"{ledger.report()}\n"
 
 
 class WatchedLoader:
@@ -79,15 +140,29 @@ class WatchedLoader:
         self.watcher.start_if_ready()
 
 
-def import_package() -> "ModuleType":
-    """Neither the package nor the program gets the other's module of the same name."""
-    if PACKAGE in sys.modules:
-        return sys.modules[PACKAGE]
+def watch_child(settings: str) -> Watcher:
+    """A child of a forkserver may have inherited a watcher."""
+    for finder in sys.meta_path:
+        if getattr(finder, "settings", None) == settings:
+            return finder  # type: ignore[return-value]
+    watcher = Watcher(settings, is_child=True)
+    watcher.start_if_ready()
+    return watcher
+
+
+def empty_ledger() -> "Any":
+    """Without the package, since it is too late to import SciPy when Python exits."""
+    file = os.path.join(FOLDER, "../../_patch/call_sites.py")
+    return __import__("runpy").run_path(file)["Ledger"]()
+
+
+def isolated(load: "Callable[[], Any]") -> "Any":
+    """Neither `load` nor the program gets the other's module of the same name."""
     path, own = sys.path[:], programs_own_names()
     hidden = {name: sys.modules.pop(name) for name in loaded_under(own)}
     sys.path[:] = [*LIBRARIES, os.path.normpath(os.path.join(FOLDER, "../../.."))]
     try:
-        return __import__(PACKAGE)
+        return load()
     finally:
         sys.path[:] = path
         for name in loaded_under(own):
@@ -131,8 +206,7 @@ LIBRARIES = [each for each in sys.path if os.path.abspath(each) != FOLDER]
 STARTED = {*sys.modules, *sys.builtin_module_names}
 
 if __name__ == "sitecustomize":
-    watcher = Watcher()
-    sys.meta_path.insert(0, watcher)
+    watcher = Watcher(os.environ.pop("DUALKOSZ_RUN"), is_child=False)
     atexit.register(watcher.report)  # first, so that it runs after the program's own
     hand_over()
     watcher.start_if_ready()

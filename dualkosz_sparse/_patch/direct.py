@@ -1,4 +1,4 @@
-"""What a patch puts in the place of SciPy's solvers.
+"""What a patch puts in the place of SciPy's `spsolve`, `splu` and `factorized`.
 
 Where we would refuse, or warn, SciPy's own function gets the call. The program then
 behaves as it was shipped.
@@ -22,57 +22,22 @@ from .._core.scaling import uneven_vector
 from .._core.types import Matrix
 from .._solve.driver import DEFAULTS
 from .._solve.report import Answer
-from .._solve.settings import DEFAULT_SETTINGS
 from .._solve.solver import Solver
 from .._system.validation import as_matrix
-from . import call_sites
-from .call_sites import Ledger, Site, Streak
+from .stand_in import (
+    PATIENCE,
+    SMALL,
+    SMALL_SIZE,
+    Arguments,
+    Call,
+    Options,
+    StandIn,
+    reason_of,
+)
 
-# With fewer unknowns, the general set-up takes longer than SuperLU's whole solve.
-SMALL_SIZE = 300
-# After this many calls in a row that gain nothing, a site's matrices of the same form
-# are passed on unread, but for one in so many.
-PATIENCE, LOOK_EVERY = 12, 50
 # SuperLU calls a matrix singular only at a pivot of exactly zero. It seldom meets one
 # in a component of this many vertices, and this many neighbours for each.
 ROUNDED_SIZE, ROUNDED_DEGREE = 2000, 3
-SMALL = "SciPy is faster on so small a matrix"
-UNREAD = "this site's earlier matrices of its size were all passed on"
-
-
-class Call:
-    """One call of a stand-in, and its entry in each ledger."""
-
-    def __init__(self, ledgers: list[Ledger], site: Site, A: Matrix) -> None:
-        self.ledgers, self.site, self.started = ledgers, site, time.perf_counter()
-        shape = getattr(A, "shape", None)
-        self.size = shape[0] if isinstance(shape, tuple) and shape else 0
-        self.form = shape, getattr(getattr(A, "indices", None), "size", None)
-        self.rows: list[call_sites.Row] = []
-
-    def reason_not_to_look(self) -> str:
-        streak = self.ledgers[-1].streaks.get(self.site)
-        if streak and streak.form == self.form and streak.calls >= PATIENCE:
-            return streak.reason if streak.calls % LOOK_EVERY else ""
-        return ""
-
-    def end(self, why: str, pays_if_small: bool = False) -> None:
-        """A small call pays if it took no set-up, or if A is singular, where SciPy may
-        fail."""
-        seconds, streaks = time.perf_counter() - self.started, self.ledgers[-1].streaks
-        self.rows = call_sites.record(self.ledgers, self.site, why, self.size, seconds)
-        streak = streaks.pop(self.site, None)
-        if why or (self.size < SMALL_SIZE and not pays_if_small):
-            calls = streak.calls if streak and streak.form == self.form else 0
-            reason = SMALL if self.size < SMALL_SIZE else UNREAD
-            streaks[self.site] = Streak(self.form, calls + 1, reason)
-
-    def pass_on_after_all(self, why: str) -> None:
-        with call_sites.lock():
-            for row in self.rows:
-                row.calls -= 1
-            self.started = time.perf_counter()
-            self.end(why)
 
 
 class PatchedFactorization(Factorization):
@@ -81,7 +46,7 @@ class PatchedFactorization(Factorization):
     __class__ = property(lambda _: scipy.sparse.linalg.SuperLU)  # for isinstance
 
     def __init__(self, call: Call, A: Matrix, arguments: tuple[Any, ...]) -> None:
-        super().__init__(as_matrix(A), arguments, may_fall_back=False)
+        super().__init__(as_matrix(A), arguments, False, call.settings)
         assert self._solver.ours is not None
         self._call, self._ours = call, self._solver.ours
         self._is_singular = bool(self._ours.system.null_space.dimension)
@@ -97,8 +62,7 @@ class PatchedFactorization(Factorization):
             except RuntimeError:  # the program expects this error only from `splu`
                 return super().solve(rhs, trans)
             x = theirs.solve(rhs, trans)
-        for row in self._call.rows:
-            row.seconds += time.perf_counter() - started
+        self._call.add_seconds(time.perf_counter() - started)
         return x
 
     def _try_ours(self, rhs: Matrix, trans: str) -> Any:
@@ -113,7 +77,7 @@ class PatchedFactorization(Factorization):
             answer = self._answer(rhs, trans, may_fall_back=False)
             _require_no_trouble(answer)
         except UnsupportedMatrixError as error:
-            return self._hand_over(_reason(error))
+            return self._hand_over(reason_of(error))
         except (TypeError, ValueError):
             return None
         if not self._solves_left:
@@ -172,13 +136,6 @@ def _require_no_trouble(answer: Answer) -> None:
             raise UnsupportedMatrixError("our answer was not accurate enough")
 
 
-def _reason(error: Exception) -> str:
-    """Without figures, so that a site's calls share a row."""
-    if isinstance(error, UnsupportedMatrixError):
-        return error._cause or str(error)
-    return "an argument is faulty, or A and b are not a finite, square system"
-
-
 def _one() -> Matrix:
     """SciPy's functions check their other arguments on this matrix at little cost."""
     return sp.csc_matrix(np.ones((1, 1)))
@@ -190,7 +147,7 @@ def _spsolve(
     _require_usual(A, b)
     if permc_spec is not None:
         scipy.sparse.linalg.spsolve(_one(), np.ones(1), permc_spec, use_umfpack)
-    x, answer, _ = solve_once(A, b, DEFAULT_SETTINGS, DEFAULTS, None)
+    x, answer, _ = solve_once(A, b, call.settings, DEFAULTS, None)
     _require_no_trouble(answer)
     call.end("", answer.is_singular or answer.is_tiny)
     return x
@@ -226,44 +183,25 @@ def _factorized(call: Call, A: Matrix) -> Any:
     return _splu(call, A).solve
 
 
-class StandIn:
-    """What one of SciPy's functions calls while a patch has replaced its code."""
-
+class DirectStandIn(StandIn):
     def __init__(self, function: FunctionType, ours: Callable[..., Any]) -> None:
-        self.function, self.ours = function, ours
-        self.original = FunctionType(
-            function.__code__,
-            function.__globals__,
-            function.__name__,
-            function.__defaults__,
-            function.__closure__,
-        )
-        self.original.__kwdefaults__ = function.__kwdefaults__
+        super().__init__(function)
+        self.ours = ours
 
-    def __call__(self, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
-        ledgers, redirect = call_sites.open_ledgers[:], sys._getframe(1)
-        caller = redirect.f_back or redirect
-        # SciPy's three functions call each other, and our own fallback calls them.
-        module = str(caller.f_globals.get("__name__"))
-        is_ours = module.partition(".")[0] == __name__.partition(".")[0]
-        is_nested = caller is not redirect and caller.f_globals is redirect.f_globals
-        if not ledgers or is_ours or is_nested:
-            return self.original(*arguments, **options)
-        site = Site(caller.f_code.co_filename, caller.f_lineno, self.function.__name__)
-        call = Call(ledgers, site, arguments[0] if arguments else options.get("A"))
+    def handle(self, call: Call, arguments: Arguments, options: Options) -> Any:
         if not (why := call.reason_not_to_look()):
             try:
                 return self.ours(call, *arguments, **options)
             except (TypeError, ValueError) as error:
-                why = _reason(error)
+                why = reason_of(error)
         try:
             return self.original(*arguments, **options)
         finally:
             call.end(why)
 
 
-STAND_INS = (
-    StandIn(scipy.sparse.linalg.spsolve, _spsolve),
-    StandIn(scipy.sparse.linalg.splu, _splu),
-    StandIn(scipy.sparse.linalg.factorized, _factorized),
+DIRECT_STAND_INS = (
+    DirectStandIn(scipy.sparse.linalg.spsolve, _spsolve),
+    DirectStandIn(scipy.sparse.linalg.splu, _splu),
+    DirectStandIn(scipy.sparse.linalg.factorized, _factorized),
 )
