@@ -1,7 +1,7 @@
 """Measure threads, growth with size, blocks, updates, small systems and the like.
 
 python benchmarks/features.py threads under_cg growth blocks update small
-python benchmarks/features.py resistances heat
+python benchmarks/features.py resistances pivots heat iterative
 python benchmarks/features.py huge      # needs 24 GiB
 
 Times that are compared alternate in one process, and the best of each counts.
@@ -25,6 +25,7 @@ from dualkosz_sparse import (
     dualkosz_solve,
     effective_resistance,
     gallery,
+    patch_scipy,
 )
 from dualkosz_sparse._compare.problem import relative_residual
 from dualkosz_sparse._ext.core.thread_pool import shared_seconds
@@ -156,6 +157,46 @@ def resistances(name: str) -> dict[str, float]:
     }
 
 
+def pivots(name: str) -> dict[str, float]:
+    """Each time includes the set-up. The pairs are those among 150 vertices."""
+    A, _ = system(name, SIZE)
+    factor, logdet, diagonal = best(
+        3,
+        partial(DualKOSZ, A, method="direct"),
+        lambda: DualKOSZ(A).logdet(),
+        lambda: DualKOSZ(A).inverse_diagonal(),
+    )
+    vertices = np.random.default_rng(0).choice(A.shape[0], 151, replace=False)
+    block = np.zeros((A.shape[0], 150), order="F")
+    block[vertices[:150], np.arange(150)], block[vertices[150]] = 1, -1
+    pairs = vertices[np.argwhere(np.triu(np.ones((150, 150)), 1))]
+    solves, all_pairs = best(
+        2, lambda: DualKOSZ(A).solve(block), partial(effective_resistance, A, pairs)
+    )
+    return {
+        "logdet / factorisation": logdet / factor,
+        "inverse_diagonal / factorisation": diagonal / factor,
+        "all pairs / 150 solves": all_pairs / solves,
+    }
+
+
+def iterative(name: str) -> dict[str, float]:
+    """SciPy's cg to 1e-6 at 50,000 vertices, as shipped / patched. A smaller shift of
+    the diagonal makes it take more iterations."""
+    (L, b), ratios = system(name, 50_000), {}
+    for shift in (0.3, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-6):
+        A = sp.csr_array(L + shift * sp.diags(L.diagonal()))
+        solve = partial(cg, A, b, rtol=1e-6, M=sp.diags(1 / A.diagonal()))
+
+        def patched(solve: Callable[[], object] = solve) -> None:
+            with patch_scipy(iterative=True):
+                solve()
+
+        shipped, ours = best(5, solve, patched)
+        ratios[f"{shift:g}"] = shipped / ours
+    return ratios
+
+
 def heat(name: str) -> dict[str, float]:
     """A heat kernel at 27,000 vertices, whose entries span tens of decades."""
     A = gallery.generate(name, 27_000)
@@ -209,7 +250,9 @@ def main() -> None:
             update,
             small,
             resistances,
+            pivots,
             heat,
+            iterative,
         )
     }
     parser = argparse.ArgumentParser(
@@ -227,6 +270,7 @@ def main() -> None:
             usual = {
                 "small": SMALL_FAMILIES,
                 "resistances": ["grid2d", "delaunay"],
+                "pivots": ["grid2d", "delaunay"],
                 "heat": ["grid2d", "grid3d"],
             }.get(check, FAMILIES)
             tabulate(measures[check], arguments.families or usual)

@@ -24,8 +24,14 @@ from dualkosz_sparse import patch_scipy
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "packages.md"
 ADDED_LINE = r"(?m)^.*# added.*$"  # to make a package call SciPy
 AGREEMENT = 1e-8  # of the largest entry
-# As shipped, it stops pyamg at a loose tolerance, and is itself this far off.
-LOOSER = {"PoreSpy, tortuosity": 1e-3}
+ITERATIVE = "## Recipes that need `iterative=True`"
+# As shipped, these stop an iteration at a tolerance, and are themselves this far off.
+LOOSER = {
+    "PoreSpy, tortuosity": 1e-3,
+    "scikit-image, random walker at its defaults": 1e-3,
+    "networkx, Fiedler vector by lobpcg": 1e-4,
+    "scikit-learn, spectral embedding by lobpcg": 1e-4,
+}
 
 
 def recipes() -> dict[str, str]:
@@ -34,9 +40,10 @@ def recipes() -> dict[str, str]:
 
 
 def run(code: str, is_patched: bool, calls_scipy: bool = False):
+    is_iterative = code in PAGE.read_text("utf-8").partition(ITERATIVE)[2]
     gc.collect()  # or one run pays for the garbage of the one before
     names, started = {}, time.perf_counter()
-    with patch_scipy() if is_patched else nullcontext() as patch:
+    with patch_scipy(is_iterative) if is_patched else nullcontext() as patch:
         exec(code if is_patched or calls_scipy else re.sub(ADDED_LINE, "", code), names)
     return time.perf_counter() - started, np.asarray(names["result"], float), patch
 

@@ -12,12 +12,16 @@ import numpy as np
 import scipy.sparse as sp
 from extended import exact_sum, product, two_product
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import cg
 from scipy.spatial import Delaunay
 
-from dualkosz_sparse import DualKOSZ, UnsupportedMatrixError, dualkosz_solve
+from dualkosz_sparse import (
+    DualKOSZ,
+    UnsupportedMatrixError,
+    dualkosz_solve,
+    patch_scipy,
+)
 
-HAS_SOLVES = "`solves`" in DualKOSZ.__doc__  # the first release has no such option
-HAS_CUT_SWEEP = "`redraw`" in DualKOSZ.__doc__
 TOLERANCE = 1e-6  # of the largest entry, for an answer that came with no warning
 FAULTS = ("silently wrong", "certificate too low", "not finite", "called indefinite")
 
@@ -279,8 +283,8 @@ def solve(case, rng, **options):
     A, b, way = case.A, case.b, pick(rng, "once", "once", "x0", "solver", "update")
     if way == "once" and len(b) <= 512 and options.get("rtol") is None:
         return dualkosz_solve(A, b), None  # a report would rule out the tiny kernel
-    method = {"solves": 0} if rng.random() < 0.3 and HAS_SOLVES else {}
-    if HAS_CUT_SWEEP and rng.random() < 0.2 and "directed" not in case.kind:
+    method = {"solves": 0} if rng.random() < 0.3 else {}
+    if rng.random() < 0.2 and "directed" not in case.kind:
         method = {"method": "recursive"}
     if way == "x0":
         options["x0"] = case.x + rng.standard_normal(b.shape) * pick(rng, 1e-9, 1e-3, 1)
@@ -293,6 +297,13 @@ def solve(case, rng, **options):
     return solver.solve(b, full_output=True, **options)
 
 
+def solve_by_patched_cg(case, rtol):
+    """None, unless the patch took the call and reported success."""
+    with patch_scipy(iterative=True) as patch:
+        x, code = cg(case.A.astype(float), case.b, rtol=rtol, maxiter=500)
+    return x if patch.solved and not code else None
+
+
 def judge(case, seed):
     """(the faults, the classes of the warnings that were given)."""
     rng = np.random.default_rng(seed)
@@ -300,7 +311,12 @@ def judge(case, seed):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            x, info = solve(case, rng, rtol=rtol)
+            x = info = None
+            if rtol and seed % 3 == 0 and case.b.ndim == 1:
+                x = solve_by_patched_cg(case, rtol)
+            if x is None:
+                caught.clear()
+                x, info = solve(case, rng, rtol=rtol)
             texts = [str(each.message) for each in caught]
             warned = sorted({each.category.__name__ for each in caught})
         except UnsupportedMatrixError as error:

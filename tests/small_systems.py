@@ -4,6 +4,7 @@ They have negative weights, zeros on the diagonal and Lagrange multipliers. Many
 singular, and many right-hand sides have no solution. Each goes through one entry point.
 """
 
+import math
 import warnings
 from fractions import Fraction
 from functools import partial
@@ -138,7 +139,6 @@ PATCHED = {
         lambda factors: lambda b: factors.solve(b, "H")
     )(sla.splu(A.T.tocsc())),
 }
-ENTRY_POINTS = [*SOLVERS, *PATCHED, "resistances", "resistances of a solver"]
 
 
 def observe(call):
@@ -170,6 +170,44 @@ def are_resistances(A, found):
     exact = [float(x[i] - x[j]) for x, (i, j) in zip(solutions, pairs, strict=True)]
     errors = np.abs(found.toarray()[tuple(pairs.T)] - exact)
     return bool((errors <= TOLERANCE * np.maximum(np.abs(exact), 1e-3)).all())
+
+
+def is_log_determinant(A, found):
+    """The lowest nonzero coefficient of the characteristic polynomial, by Faddeev and
+    LeVerrier, is the product of the nonzero eigenvalues."""
+    A, lowest = A.astype(object), 1
+    power = identity = np.eye(len(A), dtype=int).astype(object)
+    for k in range(1, len(A) + 1):
+        coefficient = -np.trace(A @ power) // k
+        power, lowest = A @ power + coefficient * identity, coefficient or lowest
+    return abs(found - math.log(abs(lowest))) <= TOLERANCE
+
+
+def is_inverse_diagonal(A, found):
+    expected = np.linalg.pinv(A, 1e-13)
+    return abs(found - expected.diagonal()).max() <= TOLERANCE * abs(expected).max()
+
+
+def has_fixed_end(A, x):
+    A, b = np.r_[A[:-1], np.eye(len(A), dtype=int)[-1:]], np.eye(len(A), dtype=int)[-1]
+    return is_right(Case("", A, b), x)
+
+
+# Each takes A alone, and comes with the judge of its result.
+QUESTIONS = {
+    "resistances": (dk.effective_resistance, are_resistances),
+    "resistances of a solver": (
+        lambda A: dk.effective_resistance(dk.DualKOSZ(A)),
+        are_resistances,
+    ),
+    "logdet": (lambda A: dk.DualKOSZ(A).logdet(), is_log_determinant),
+    "diagonal": (lambda A: dk.DualKOSZ(A).inverse_diagonal(), is_inverse_diagonal),
+    "fixed": (
+        lambda A: dk.dualkosz_solve(A, np.zeros(A.shape[0]), fixed=(-1, 1)),
+        has_fixed_end,
+    ),
+}
+ENTRY_POINTS = [*SOLVERS, *PATCHED, *QUESTIONS]
 
 
 def judge_patched(holds, program, A, b):
@@ -208,16 +246,16 @@ def judge(case, seed):
         return faults, sorted({each.__name__ for each in warned})
     if entry in SOLVERS:
         found, warned = observe(lambda: SOLVERS[entry](A, b))
-    elif entry == "resistances":
-        found, warned = observe(lambda: dk.effective_resistance(A))
     else:
-        found, warned = observe(lambda: dk.effective_resistance(dk.DualKOSZ(A)))
+        found, warned = observe(lambda: QUESTIONS[entry][0](A))
     if isinstance(found, Exception):
         return [], [type(found).__name__]
     names = sorted({each.__name__ for each in warned})
     if any(issubclass(each, EXCUSES) for each in warned):
         return [], names
     holds = (
-        is_right(case, found) if entry in SOLVERS else are_resistances(case.A, found)
+        is_right(case, found)
+        if entry in SOLVERS
+        else QUESTIONS[entry][1](case.A, found)
     )
     return ["silently wrong"] * (not holds), names

@@ -7,7 +7,9 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from .._core.types import Matrix, Seed
+from .._solve.determinant import log_determinant
 from .._solve.driver import Callback, Request
+from .._solve.inverse_diagonal import inverse_diagonal
 from .._solve.report import SolveInfo
 from .._solve.settings import check_settings, refuse_tol
 from .._solve.solver import Solver, set_up
@@ -176,6 +178,56 @@ class DualKOSZ:
         answer = self._solver.solve(b, Request(x0, rtol, atol, maxiter, callback))
         answer.warn_of_trouble()
         return (answer.x, answer.report(b)) if full_output else answer.x
+
+    def logdet(self) -> float:
+        """The natural logarithm of the absolute value of A's determinant.
+
+        A singular block contributes the product of its nonzero eigenvalues. So for a
+        connected Laplacian, ``exp(logdet) / n`` counts its weighted spanning trees.
+        The result comes from the pivots of a factor, which is checked by a trial solve.
+        A solver that iterates makes a factor for each call.
+
+        Raises
+        ------
+        MemoryError
+            If the factor cannot fit. The message gives its size.
+        UnsupportedMatrixError
+            If A has constraints, such as a Lagrange multiplier.
+
+        Examples
+        --------
+        >>> import math
+        >>> from dualkosz_sparse import DualKOSZ
+        >>> triangle = [[2, -1, -1], [-1, 2, -1], [-1, -1, 2]]
+        >>> round(math.exp(DualKOSZ(triangle).logdet()) / 3, 9)  # spanning trees
+        3.0
+        """
+        return log_determinant(self._solver)
+
+    def inverse_diagonal(self) -> NDArray[Any]:
+        """The diagonal of A's inverse, or of its pseudoinverse if A is singular.
+
+        If A is the precision matrix of a Gaussian field, these are the variances. They
+        come from selected inversion of a factor, and a few are checked by solves. A
+        directed graph, or a matrix with constraints, takes one solve for each row.
+
+        Raises
+        ------
+        MemoryError
+            If the factor cannot fit. The message gives its size.
+
+        Warns
+        -----
+        SlowMethodWarning
+            Before solves for each row that would take over a minute.
+
+        Examples
+        --------
+        >>> from dualkosz_sparse import DualKOSZ
+        >>> DualKOSZ([[2, -1], [-1, 1]]).inverse_diagonal().round(12)
+        array([1., 2.])
+        """
+        return inverse_diagonal(self._solver)
 
     def aspreconditioner(self) -> LinearOperator:
         """A fixed, linear estimate of A's inverse, for ``M=``.

@@ -24,6 +24,7 @@ from .._system.validation import (
 )
 from .dualkosz import DualKOSZ
 from .fallback import WithFallback
+from .fixed import FixedSystem, sparse_class
 from .slabs import read_sparse_columns, solve_in_slabs
 
 
@@ -33,6 +34,7 @@ def dualkosz_solve(
     permc_spec: str | None = None,
     use_umfpack: bool = True,
     *,
+    fixed: tuple[Matrix, Matrix] | None = None,
     x0: Matrix = None,
     rtol: float | None = None,
     atol: float = 0.0,
@@ -58,6 +60,10 @@ def dualkosz_solve(
         A Laplacian, connected or not, or one of the relatives that `DualKOSZ` takes.
     b : array_like or sparse matrix, shape (n,) or (n, k)
         One or many right-hand sides.
+    fixed : (vertices, values), optional
+        Holds ``x[vertices]`` at `values`, as a Dirichlet condition. The rows of A and b
+        at those vertices are ignored. `vertices` are indices or a boolean mask.
+        `values` is one number, one for each vertex, or an array of shape (m, k).
     fallback : bool
         What a matrix outside our reach gets: `spsolve` and a
         `FallbackWarning` if true, an `UnsupportedMatrixError` if false.
@@ -77,7 +83,13 @@ def dualkosz_solve(
     >>> x = dualkosz_solve(A, b, rtol=1e-8)
     >>> bool(np.linalg.norm(b - A @ x) <= 1e-8 * np.linalg.norm(b))
     True
+    >>> path = [[1, -1, 0], [-1, 2, -1], [0, -1, 1]]
+    >>> dualkosz_solve(path, [0, 0, 0], fixed=([0, 2], [1, 5])).round(12)
+    array([1., 3., 5.])
     """
+    reduced = None if fixed is None else FixedSystem(A, b, fixed)
+    if reduced:
+        A, b = reduced.A, reduced.b
     x, answer, supplies = solve_once(
         A,
         b,
@@ -86,6 +98,8 @@ def dualkosz_solve(
         (permc_spec, use_umfpack) if fallback else None,
         full_output,
     )
+    if reduced and answer.certify:
+        answer = answer._replace(certify=reduced.certify)
     answer.warn_of_trouble()
     return (x, answer.report(supplies)) if full_output else x
 
@@ -126,14 +140,9 @@ def solve_once(
     if x.ndim == 2 and x.shape[1] == 1:
         x = np.ravel(x)
     elif x.ndim == 2 and sp.issparse(b):
-        x = _sparse_class(A)(x)
+        x = sparse_class(A)(x)
         x = x if pydata_class is None else pydata_class.from_scipy_sparse(x)
     return x, answer, supplies
-
-
-def _sparse_class(A: Matrix) -> Any:
-    """spsolve keeps CSR and CSC, and turns everything else into a CSC array."""
-    return type(A) if sp.issparse(A) and A.format in ("csr", "csc") else sp.csc_array
 
 
 def dualkosz_preconditioner(

@@ -47,6 +47,7 @@ def parse(words: list[str] | None) -> argparse.Namespace:
         _add_graph_flags(command.add_argument_group("what the graph's file means"))
         _add_file_flags(command.add_argument_group("how the graph's file is read"), "")
         _add_file_flags(command.add_argument_group("how --rhs is read"), "rhs-")
+    _add_file_flags(solve.add_argument_group("how --fixed is read"), "fixed-")
     run = add_command("run", "run a program with our solvers in the place of SciPy's")
     words = sys.argv[1:] if words is None else words
     if words[:1] == ["run"]:
@@ -54,9 +55,12 @@ def parse(words: list[str] | None) -> argparse.Namespace:
     arguments = parser.parse_args(words)
     if arguments.command == "solve":
         given = [getattr(arguments, name) is not None for name in ("source", "sink")]
-        if given != [arguments.rhs is None] * 2:
-            solve.error("give either --rhs FILE, or --source U and --sink V")
-        if arguments.directed and arguments.rhs is None:
+        if given != [arguments.rhs is arguments.fixed is None] * 2:
+            solve.error(
+                "give either --rhs FILE or --fixed FILE or both, or else --source U "
+                "and --sink V"
+            )
+        if arguments.directed and arguments.source:
             solve.error("a directed graph has no effective resistance; give --rhs FILE")
         if arguments.directed and not METHODS[arguments.method].build_directed:
             solve.error(f"--method {arguments.method} takes no directed graph")
@@ -91,9 +95,15 @@ def _parse_run(run: argparse.ArgumentParser, words: list[str]) -> argparse.Names
 def _add_solve_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("file", metavar="FILE", help=FILES)
-    add("--rhs", metavar="FILE", help="rows of label and value, or values in order")
-    add("--source", metavar="U", help="the vertex at which a unit current enters")
-    add("--sink", metavar="V", help="the vertex at which it leaves")
+    add("--rhs", metavar="FILE", help="rows of a label and values, or values in order")
+    add("--fixed", metavar="FILE", help="rows of a label and the potential to hold")
+    add(
+        "--source",
+        action="append",
+        metavar="U",
+        help="where a unit current enters; repeat it to tie several vertices together",
+    )
+    add("--sink", action="append", metavar="V", help="where it leaves; may be repeated")
     add("-o", "--output", metavar="OUT", help="a .csv, .tsv, .json or .npy file, or -")
     add("--rtol", type=_positive, help="by default, as good as a direct solve")
     add("--method", choices=list(METHODS), default="multilevel")
@@ -138,7 +148,7 @@ def _add_file_flags(group: Any, prefix: str) -> None:
     add(
         "columns",
         type=_words,
-        metavar="[LABEL,]VALUE" if prefix else "TAIL,HEAD[,WEIGHT]",
+        metavar="[LABEL,]VALUE[,...]" if prefix else "TAIL,HEAD[,WEIGHT]",
         help="by name, or counted from 1",
     )
     add("header", choices=["yes", "no"], help="whether a header stands above the rows")

@@ -12,7 +12,7 @@ from .._compare.result import draw_comparison
 from .._files.graph import GraphFile
 from .._files.labels import Labels
 from .._files.output import replacing, require_writable
-from .inputs import load_graph, load_supply
+from .inputs import load_graph, load_values
 from .status import Status
 
 PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -26,9 +26,17 @@ def run_compare(arguments: argparse.Namespace, status: Status) -> None:
             raise ValueError(f"--plot must end in .{', .'.join(PICTURE_FORMATS)}")
         importlib.import_module(".._compare.plot", __package__)
     graph = _load_or_generate(arguments, status)
+    b = None
+    if arguments.rhs is not None:
+        b = load_values(arguments, "rhs", graph, status).spread(len(graph.labels))
+        if b.ndim > 1:
+            raise ValueError(
+                f"{arguments.rhs} has {b.shape[1]} right-hand sides, but a race takes "
+                "one; choose it with --rhs-columns [LABEL,]VALUE"
+            )
     result = compare(
         graph.A,
-        None if arguments.rhs is None else load_supply(arguments, graph, status),
+        b,
         rtol=arguments.rtol,
         peers=arguments.peers,
         timeout=arguments.timeout,

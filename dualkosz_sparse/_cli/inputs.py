@@ -2,9 +2,8 @@
 
 import argparse
 
-from .._core.types import Floats
 from .._files.graph import GraphFile, read_graph
-from .._files.supply import read_supply
+from .._files.values import Values, read_values
 from .arguments import file_options, graph_options
 from .status import Status
 
@@ -18,11 +17,14 @@ def load_graph(arguments: argparse.Namespace, status: Status) -> GraphFile:
     return graph
 
 
-def load_supply(
-    arguments: argparse.Namespace, graph: GraphFile, status: Status
-) -> Floats:
-    """Its notes join the graph's."""
-    status.begin(f"reading {arguments.rhs}")
-    b, notes = read_supply(arguments.rhs, file_options(arguments, "rhs-"), graph)
-    graph.notes += [f"{arguments.rhs}: {note}" for note in notes]
-    return b
+def load_values(
+    arguments: argparse.Namespace, flag: str, graph: GraphFile, status: Status
+) -> Values:
+    """The file of --rhs or of --fixed. Its notes join the graph's."""
+    path = getattr(arguments, flag)
+    status.begin(f"reading {path}")
+    values, notes = read_values(path, file_options(arguments, f"{flag}-"), graph)
+    if flag == "rhs" and len(values.vertices) < len(graph.labels):
+        notes[-1] += "; the others get 0"
+    graph.notes += [f"{path}: {note}" for note in notes]
+    return values

@@ -14,11 +14,13 @@ from scipy.sparse.csgraph import connected_components
 from .._api.functions import dualkosz_solve
 from .._compare.result import to_plain
 from .._core.errors import ConvergenceWarning, UnbalancedSupplyWarning
+from .._core.types import Floats, Indices
 from .._files.graph import GraphFile
 from .._files.output import format_of, require_writable, write_potentials
 from .._files.source import quoted
+from .._graphs.terminals import tied_together
 from .._solve.report import SolveInfo
-from .inputs import load_graph, load_supply
+from .inputs import load_graph, load_values
 from .status import Status, with_figures
 
 
@@ -26,20 +28,25 @@ def run_solve(
     arguments: argparse.Namespace, status: Status, caught: list[warnings.WarningMessage]
 ) -> None:
     if arguments.output not in (None, "-"):
-        require_writable(arguments.output, [arguments.file, arguments.rhs])
+        inputs = [arguments.file, arguments.rhs, arguments.fixed]
+        require_writable(arguments.output, inputs)
         format_of(arguments.output)
     graph = load_graph(arguments, status)
-    if arguments.rhs is None:
-        source, sink = _find(graph, arguments.source), _find(graph, arguments.sink)
-        b = np.zeros(len(graph.labels))
+    A, fixed, titles = graph.A, None, ["1"]
+    if arguments.source:
+        sources, sinks = _terminals(graph, arguments.source, arguments.sink)
+        source, sink, b = sources[0], sinks[0], np.zeros(len(graph.labels))
         b[source] += 1
         b[sink] -= 1
+        if len(sources) + len(sinks) > 2:
+            A = tied_together(A, sources, sinks)
     else:
-        b = load_supply(arguments, graph, status)
+        b, fixed, titles = _load_sides(arguments, graph, status)
     status.begin("solving")
     x, info = dualkosz_solve(
-        graph.A,
+        A,
         b,
+        fixed=fixed,
         rtol=arguments.rtol,
         method=arguments.method,
         workers=arguments.workers,
@@ -49,18 +56,22 @@ def run_solve(
     status.begin("proving the accuracy")
     components, component_of = connected_components(graph.A != 0, directed=False)
     facts = _describe(graph, int(components), info)
-    if arguments.rhs is None:
+    if arguments.source:
+        if A is not graph.A:
+            _, component_of = connected_components(A != 0, directed=False)
         is_unbalanced = any(w.category is UnbalancedSupplyWarning for w in caught)
         if is_unbalanced and component_of[source] != component_of[sink]:
             raise ValueError(
-                f"{quoted(arguments.source)} and {quoted(arguments.sink)} are in "
+                f"{_listed(arguments.source)} and {_listed(arguments.sink)} are in "
                 "different components, so the effective resistance is infinite; "
                 f"{graph.labels.describe()}"
             )
+        for name, vertices in (("source", sources), ("sink", sinks)):
+            facts[name] = [str(graph.labels.names[vertex]) for vertex in vertices]
         facts["effective_resistance"] = float(x[source] - x[sink])
     if arguments.output is not None and info.converged:
         status.begin(f"writing {arguments.output}")
-        write_potentials(arguments.output, graph.labels, x)
+        write_potentials(arguments.output, graph.labels, x, titles)
     status.begin("")
     status.notes = []
     if arguments.json:
@@ -74,6 +85,44 @@ def run_solve(
         cause = (causes or [w.message for w in caught] or ["no convergence"])[-1]
         unwritten = "; nothing was written" * bool(arguments.output)
         raise ValueError(with_figures(cause) + unwritten)
+
+
+def _load_sides(
+    arguments: argparse.Namespace, graph: GraphFile, status: Status
+) -> tuple[Floats, tuple[Indices, Floats] | None, list[str]]:
+    """(b, the fixed potentials, a title for each column of x)."""
+    size, titles = len(graph.labels), ["1"]
+    b = np.zeros(size)
+    if arguments.rhs is not None:
+        supplies = load_values(arguments, "rhs", graph, status)
+        b, titles = supplies.spread(size), supplies.titles
+    if arguments.fixed is None:
+        return b, None, titles
+    vertices, values, own_titles = load_values(arguments, "fixed", graph, status)
+    if len(own_titles) == 1:
+        return b, (vertices, values[:, 0]), titles
+    if len(titles) == 1:
+        return np.tile(b[:, None], len(own_titles)), (vertices, values), own_titles
+    if len(titles) != len(own_titles):
+        raise ValueError(
+            f"{arguments.rhs} has {len(titles)} columns of values, but "
+            f"{arguments.fixed} has {len(own_titles)}; they need the same number"
+        )
+    return b, (vertices, values), titles
+
+
+def _terminals(graph: GraphFile, *named: list[str]) -> tuple[list[int], list[int]]:
+    sources, sinks = (
+        list(dict.fromkeys(_find(graph, label) for label in labels)) for labels in named
+    )
+    if len(sources) + len(sinks) > 2 and (both := set(sources) & set(sinks)):
+        label = quoted(str(graph.labels.names[min(both)]))
+        raise ValueError(f"the vertex {label} is both a source and a sink")
+    return sources, sinks
+
+
+def _listed(labels: list[str]) -> str:
+    return " + ".join(map(quoted, labels))
 
 
 def _find(graph: GraphFile, label: str) -> int:
@@ -128,6 +177,8 @@ def _print_report(graph: GraphFile, facts: dict[str, Any], is_aside: bool) -> No
     rows["residual"] = f"{facts['residual']:.1e}"
     rows["error bound"] = bounds
     if "effective_resistance" in facts:
+        if len(facts["source"] + facts["sink"]) > 2:
+            rows |= {name: _listed(facts[name]) for name in ("source", "sink")}
         rows["effective resistance"] = f"{facts['effective_resistance']:.12g}"
     lines = [*graph.notes, "", *(f"{name:22}{text}" for name, text in rows.items())]
     print("\n".join(lines), file=sys.stderr if is_aside else sys.stdout)

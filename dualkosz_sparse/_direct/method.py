@@ -4,6 +4,8 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cache, partial
 
+import numpy as np
+
 from .._core.method import Correction, Method, Progress, Workspace
 from .._core.pool import Pool
 from .._core.types import Floats
@@ -27,6 +29,10 @@ class Factored(Method):
     is_steady = is_exact = True
 
     def solver(self, is_block: bool, threads: int) -> Substitution:
+        raise NotImplementedError
+
+    def pivot_inverses(self) -> Floats:
+        """One for each vertex, in no order. A singular block has a 0 among them."""
         raise NotImplementedError
 
 
@@ -59,6 +65,10 @@ class Direct(Factored):
     def growth(self) -> float:
         """The largest multiplier. It is at most 1 unless some weight is negative."""
         return max(self.factor.largest_multiplier(), self.pivots.largest_multiplier())
+
+    def pivot_inverses(self) -> Floats:
+        parts = self.factor.pivot_inverses(), self.pivots.pivot_inverses()
+        return np.concatenate(parts)
 
     def solver(self, is_block: bool, threads: int) -> ExactSolve:
         return ExactSolve(self.factor, self.pivots, self.position, is_block, threads)

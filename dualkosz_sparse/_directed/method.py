@@ -5,6 +5,8 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
 
+import numpy as np
+
 from .._core.lazy import lazy
 from .._core.method import Correction, Method, Progress, Workspace
 from .._core.pool import Pool
@@ -81,6 +83,13 @@ class Directed(Method):
 
 class DirectedFactor(Directed, Factored):
     """Every component is factored, or is a single vertex."""
+
+    def pivot_inverses(self) -> Floats:
+        """A vertex that is a component by itself has its diagonal entry as its pivot.
+        Such vertices come first in the vector."""
+        factored, schedule = [f.pivot_inverses() for f in self.factors], self.schedule
+        is_alone = schedule.places < len(schedule.position) - sum(map(len, factored))
+        return np.concatenate([1 / schedule.pulls.arrays()[3][is_alone], *factored])
 
     def _new_workspace(self, threads: int) -> Workspace:
         parts = self.schedule, self.factors, self.is_transposed

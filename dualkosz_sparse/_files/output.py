@@ -89,8 +89,11 @@ def format_of(path: str) -> tuple[str, str]:
     return suffix, packing
 
 
-def write_potentials(path: str, labels: Labels, x: Floats) -> None:
-    """In the format of the suffix: .npy, .json, .tsv, or else CSV."""
+def write_potentials(path: str, labels: Labels, x: Floats, titles: list[str]) -> None:
+    """In the format of the suffix: .npy, .json, .tsv, or else CSV.
+
+    `titles` name the columns of x, if it has several.
+    """
     suffix, packing = format_of(path)
     if suffix == ".npy" and not labels.are_numbers:
         raise FileError(f"{path}: .npy cannot hold the labels; use .csv or .json")
@@ -101,25 +104,33 @@ def write_potentials(path: str, labels: Labels, x: Floats) -> None:
             potentials = dict(zip(map(str, labels.names), x.tolist(), strict=True))
             stream.write(json.dumps(potentials, indent=0).encode() + b"\n")
         else:
-            _write_table(stream, labels, x, "\t" if suffix == ".tsv" else ",", path)
+            header = [f"potential {title}" for title in titles]
+            header = ["vertex", *(header if x.ndim > 1 else ["potential"])]
+            delimiter = "\t" if suffix == ".tsv" else ","
+            _write_table(stream, header, labels, x, delimiter, path)
 
 
 def _write_table(
-    stream: BinaryIO, labels: Labels, x: Floats, delimiter: str, path: str
+    stream: BinaryIO,
+    header: list[str],
+    labels: Labels,
+    x: Floats,
+    delimiter: str,
+    path: str,
 ) -> None:
     names = [str(name) for name in labels.names]
     if not labels.are_numbers:
         names = [_as_text(name) for name in names]
     # Without a byte-order mark, Excel takes UTF-8 for the local code page.
-    is_marked = path != "-" and not all(map(str.isascii, names))
+    is_marked = path != "-" and not all(map(str.isascii, names + header))
     text = io.TextIOWrapper(stream, "utf-8-sig" if is_marked else "utf-8", newline="")
     try:
         # Quotes keep a label whole where spreadsheets also split at semicolons.
         quoting: Any = csv.QUOTE_MINIMAL if labels.are_numbers else csv.QUOTE_NONNUMERIC
-        text.write(f"vertex{delimiter}potential\n")
-        csv.writer(
-            text, delimiter=delimiter, lineterminator="\n", quoting=quoting
-        ).writerows(zip(names, x.tolist(), strict=True))
+        writer = partial(csv.writer, text, delimiter=delimiter, lineterminator="\n")
+        writer().writerow(header)
+        columns = x.reshape(len(names), -1).T.tolist()
+        writer(quoting=quoting).writerows(zip(names, *columns, strict=True))
     finally:
         text.detach()
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from .._api.dualkosz import DualKOSZ, solver_of
 from .._core.errors import (
@@ -19,16 +18,13 @@ from .._core.types import Floats, Matrix, Vertices
 from .._direct.method import Direct
 from .._ext.direct.resistances import resistances
 from .._solve.choice import Planner
+from .._solve.inverse_diagonal import AGREEMENT, MOST_GROWTH, SECONDS_PER_NONZERO
 from .._solve.solver import Solver, read_system
 from .._system.system import System
-from .._system.validation import as_matrix, slabs
+from .._system.validation import as_matrix
+from .pairs import between_pairs, dipoles
 
-# About what the cycle takes for each nonzero in a solve, on two threads.
-SECONDS_PER_NONZERO = 1e-7
-# Selected inversion loses the square of a factor's largest multiplier, in roundings.
-MOST_GROWTH = 1e3
-# Its results must meet Foster's theorem, and solves on a few edges, this closely.
-AGREEMENT, CHECKED_EDGES = 1e-8, 8
+CHECKED_EDGES = 8  # by solves, if negative weights may have spoiled the inversion
 
 
 def effective_resistance(A: Matrix, pairs: Matrix = None) -> Any:
@@ -40,7 +36,8 @@ def effective_resistance(A: Matrix, pairs: Matrix = None) -> Any:
     pairs : array_like of int, shape (k, 2) or (2,), optional
         By default, every edge. Those come at once, by selected inversion of a factor.
         They are verified, and take a solve each if negative weights spoil the factor.
-        Each distinct pair that is given costs one column of a block solve.
+        Given pairs cost about one solve for each distinct vertex, or for each distinct
+        pair if those are fewer.
 
     Returns
     -------
@@ -72,7 +69,7 @@ def effective_resistance(A: Matrix, pairs: Matrix = None) -> Any:
         return _across_edges(system, solver, threads)
     is_single = np.shape(pairs) == (2,)
     chosen = _read_pairs([pairs] if is_single else pairs, system.size)
-    found = _between(system, solver, chosen)
+    found = between_pairs(system, solver, chosen)
     return float(found[0]) if is_single else found
 
 
@@ -96,7 +93,7 @@ def _across_edges(system: System, solver: Solver | None, threads: int) -> sp.csr
             )
         upper, is_upper = np.zeros(graph.entries), tails < neighbours
         pairs = np.column_stack([tails, neighbours])[is_upper]
-        upper[is_upper] = _between(system, solver, pairs)
+        upper[is_upper] = between_pairs(system, solver, pairs)
     half = sp.csr_array((upper, neighbours, starts), (system.size,) * 2)
     return half + half.T
 
@@ -122,7 +119,7 @@ def _by_inversion(solver: Solver, tails: Vertices) -> Floats | None:
         return None
     entries = np.flatnonzero(tails < heads)
     sample = np.r_[entries[:: 1 + len(entries) // CHECKED_EDGES], abs(upper).argmax()]
-    supplies = _dipoles(system.size, tails[sample], heads[sample])
+    supplies = dipoles(system.size, tails[sample], heads[sample])
     try:
         answer = solver.solve(supplies)
     except UnsupportedMatrixError:
@@ -130,34 +127,6 @@ def _by_inversion(solver: Solver, tails: Vertices) -> Floats | None:
     drops = np.einsum("ik,ik->k", supplies, answer.x.real)
     agree = np.abs(drops - upper[sample]).max() <= AGREEMENT * np.abs(drops).max()
     return upper if agree and not answer.falls_short() else None
-
-
-def _dipoles(size: int, sources: NDArray[Any], sinks: NDArray[Any]) -> Floats:
-    """A column for each pair, with a unit current from its source to its sink."""
-    columns, supplies = np.arange(len(sinks)), np.zeros((size, len(sinks)))
-    supplies[sources, columns], supplies[sinks, columns] = 1, -1
-    return supplies
-
-
-@quiet_arithmetic
-def _between(system: System, solver: Solver | None, pairs: NDArray[Any]) -> Floats:
-    distinct, copies = np.unique(np.sort(pairs, axis=1), axis=0, return_inverse=True)
-    labels = system.labels[distinct]
-    apart = labels[:, 0] != labels[:, 1]
-    apart &= np.isin(labels, system.null_space.components).any(axis=1)
-    found = np.where(apart, math.inf, 0.0)
-    wanted = np.flatnonzero(~apart & (distinct[:, 0] != distinct[:, 1]))
-    if solver is None and len(wanted):
-        solver = Solver(system, Planner(len(wanted)), thread_count(None))
-    for slab in slabs((system.size, len(wanted))):
-        assert solver is not None
-        sources, sinks = distinct[wanted[slab]].T
-        answer = solver.solve(_dipoles(system.size, sources, sinks))
-        columns = np.arange(len(sinks))
-        answer.warn_of_trouble()
-        drops = answer.x[sources, columns] - answer.x[sinks, columns]
-        found[wanted[slab]] = drops.real
-    return found[copies.ravel()]
 
 
 def _read_pairs(pairs: Matrix, size: int) -> np.ndarray:

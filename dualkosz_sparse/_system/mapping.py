@@ -47,6 +47,7 @@ class Mapping:
     may_hide_directions = False  # whether a directed graph would stand better for A
     is_skewed = False  # whether asymmetry bends the null vectors that are known
     keeps_small_entries = True  # whether no subtraction stands between graph and x
+    twins: Indices = np.empty(0, np.intp)  # vertex size + k mirrors twins[k]
     set_up_solves = 0  # that `adapter` takes
     doubtful_ground: Floats | float = 0.0  # how far the graph's row sums may be off
     method: Method | None = None  # if reading the matrix has already set one up

@@ -230,8 +230,8 @@ def _require_real(A: Matrix) -> None:
         raise refusal("the matrix is complex", describe(faulty))
 
 
-def read_vectors(vectors: Matrix, size: int, name: str) -> NDArray[Any]:
-    """A finite dense array of shape (size,) or (size, k). It may be the caller's."""
+def dense_vectors(vectors: Matrix, size: int, name: str) -> NDArray[Any]:
+    """An array of numbers, of shape (size,) or (size, k). It may be the caller's."""
     if type(vectors) is not np.ndarray and is_pydata_sparse(vectors):
         vectors = from_pydata_sparse(vectors)
     if sp.issparse(vectors):
@@ -245,6 +245,12 @@ def read_vectors(vectors: Matrix, size: int, name: str) -> NDArray[Any]:
             f"{name} must have shape ({size},) or ({size}, k) to match A, "
             f"but has shape {array.shape}"
         )
+    return array
+
+
+def read_vectors(vectors: Matrix, size: int, name: str) -> NDArray[Any]:
+    """The same, checked to be finite."""
+    array = dense_vectors(vectors, size, name)
     is_simple = array.ndim == 1 and array.dtype == np.float64 and array.flags.contiguous
     if is_simple and math.isfinite(largest_magnitude(array)):
         return array

@@ -190,7 +190,9 @@ def test_right_hand_sides(run, text):
         ("path", "1\n-1\n", "2 values without labels"),
         ("path", "10,1\n40,-1\n", "line 2: path.csv has no vertex '40'"),
         ("path", "10,1\n10,-1\n", "line 2: the vertex '10' has a value already"),
-        ("path", "10,1,2\n30,-1,3\n", "--rhs-columns"),
+        ("path", "node,x,y\n10,1,in\n30,-1,out\n", "--rhs-columns"),
+        ("path", "10,1,2\n21,0,0\n30,-1,-2\n", "line 2: path.csv has no vertex '21'"),
+        ("path", ",a,b\n0,10,1\n1,21,0\n2,30,-1\n", "has no vertex '21'"),
         ("path", "10;1.234\n30;-1.234\n", "--rhs-decimal"),
         ("path", "10,nan\n30,1\n", "line 1"),
         ("names", "1\n0\n-1\n", "no order"),
@@ -301,3 +303,71 @@ def test_compare(run, folder):
     assert [row["status"] for row in facts["runs"]] == ["solved"] * 2
     assert (folder / "race.png").read_bytes().startswith(b"\x89PNG")
     assert run("compare path --size 50 --peers dualkosz")["vertices"] == 50
+
+
+@pytest.mark.parametrize(
+    ("text", "titles"),
+    [
+        ("30,-1.5,-2\n10,1.5,2\n", "12"),
+        ("node,day,night\n10,1.5,2\n20,0,0\n30,-1.5,-2\n", ["day", "night"]),
+        ("u,v,node\n1.5,2,10\n-1.5,-2,30\n", "uv"),
+        (",who,a,b\n0,30,-1.5,-2\n1,10,1.5,2\n", "ab"),
+        (",a,b\n0,1.5,2\n1,0,0\n2,-1.5,-2\n", "ab"),
+        ("1.5 2\n0 0\n-1.5 -2\n", "12"),
+        (
+            "%%MatrixMarket matrix array real general\n3 2\n1.5\n0\n-1.5\n2\n0\n-2\n",
+            "12",
+        ),
+    ],
+)
+def test_several_right_hand_sides(run, error_of, text, titles):
+    save("b.csv", text)
+    expected = np.outer([1, 0, -1], [1.5, 2])
+    for name in ("x.csv", "x.npy", "x.json"):
+        run(f"solve path.csv --rhs b.csv -o {name}")
+    with open("x.csv", encoding="utf-8") as table, open("x.json", "rb") as tree:
+        header, *rows = csv.reader(table)
+        assert json.load(tree)["30"] == pytest.approx(expected[2])
+    assert header == ["vertex", *(f"potential {title}" for title in titles)]
+    assert np.array(rows, float)[:, 1:] == pytest.approx(expected)
+    assert np.load("x.npy") == pytest.approx(expected)
+    assert "a race takes one" in error_of("compare path.csv --rhs b.csv")
+
+
+def test_fixed_potentials(run, error_of):
+    save("held.csv", "vertex,volts\nAnn,5\nCy,1\n")
+    save("b.csv", "Ann,100\nBo,2\n")
+    run("solve names.csv --fixed held.csv -o x.csv")
+    assert potentials() == pytest.approx({"Ann": 5, "Bo": 3, "Cy": 1})
+    run("solve names.csv --fixed held.csv --rhs b.csv -o x.csv")
+    assert potentials() == pytest.approx({"Ann": 5, "Bo": 4, "Cy": 1})
+    save("two.csv", "10,1,0\n30,0,4\n")
+    run("solve path.csv --fixed two.csv -o x.npy")
+    assert np.load("x.npy") == pytest.approx(np.array([[1, 0], [0.5, 2], [0, 4]]))
+    save("three.csv", "20,1,2,3\n30,1,2,3\n")
+    assert "same number" in error_of("solve path.csv --fixed two.csv --rhs three.csv")
+    assert "has no vertex 'Ann'" in error_of("solve path.csv --fixed held.csv")
+    assert "overwritten" in error_of("solve path.csv --fixed two.csv -o two.csv")
+    assert "either" in error_of("solve path.csv --fixed two.csv --source 10 --sink 30")
+
+
+def test_sets_of_sources_and_sinks(run, error_of):
+    sources, sinks = [0, 1, 5], [33, 26]
+    merged = np.eye(34)
+    merged[sources], merged[sinks] = merged[0].copy(), merged[33].copy()
+    inverse = np.linalg.pinv(merged.T @ LAPLACIAN @ merged, 1e-12, hermitian=True)
+    x = merged @ (inverse[0] - inverse[33])
+    flags = [f"--source {v}" for v in sources] + [f"--sink {v}" for v in sinks]
+    facts = run(f"solve club.txt {' '.join(flags)} -o x.npy")
+    assert (facts["source"], facts["sink"]) == (["0", "1", "5"], ["33", "26"])
+    assert facts["effective_resistance"] == pytest.approx(x[0] - x[33], rel=1e-12)
+    assert np.load("x.npy") == pytest.approx(x - x.mean())
+    assert not facts["warnings"] and facts["max_error"] < 1e-12
+    assert "both" in error_of("solve club.txt --source 1 --source 2 --sink 2")
+
+
+def test_a_set_joins_components(run, error_of):
+    save("apart.csv", "a,b,0.1\nb,c,0.3\nd,e,0.7\nf,g,1\n")
+    facts = run("solve apart.csv --source a --source d --sink e")
+    assert facts["effective_resistance"] == pytest.approx(1 / 0.7)
+    assert "infinite" in error_of("solve apart.csv --source a --source d --sink f")

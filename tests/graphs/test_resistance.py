@@ -6,11 +6,18 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from relatives import adjacency
-from support import assert_close, cotangent_laplacian, laplacian, random_graph
+from support import (
+    assert_close,
+    cotangent_laplacian,
+    floating_components,
+    laplacian,
+    random_graph,
+)
 
 from dualkosz_sparse import DualKOSZ, SlowMethodWarning, effective_resistance, gallery
 from dualkosz_sparse._graphs import resistance
 from dualkosz_sparse._solve import choice
+from dualkosz_sparse._solve.solver import Solver
 
 
 @given(
@@ -104,3 +111,36 @@ def test_a_wrong_inversion_is_caught(monkeypatch):
     monkeypatch.setattr(resistance, "resistances", spoiled)
     found = effective_resistance(A).toarray()
     assert_close(found, dense_resistances(A.toarray()), 1e-10)
+
+
+def count_columns(monkeypatch):
+    counts, solve = [], Solver.solve
+    monkeypatch.setattr(
+        Solver, "solve", lambda self, b: counts.append(b.shape[1]) or solve(self, b)
+    )
+    return counts
+
+
+@pytest.mark.parametrize("grounded", [0, 0.1])
+def test_all_pairs_take_a_solve_for_each_vertex(monkeypatch, grounded):
+    A, counts = random_graph(3, 90, 2.5, 1, grounded), count_columns(monkeypatch)
+    pairs = np.argwhere(np.ones(A.shape))
+    found = effective_resistance(A, pairs).reshape(A.shape)
+    inverse = np.linalg.pinv(A.toarray(), 1e-11, hermitian=True)
+    expected = inverse.diagonal()[:, None] + inverse.diagonal() - 2 * inverse
+    for members in floating_components(A):
+        is_member = np.isin(np.arange(90), members)
+        expected[is_member[:, None] != is_member] = np.inf
+    assert found == pytest.approx(expected, rel=1e-10) and sum(counts) < 90
+
+
+def test_close_pairs_far_from_the_others_keep_their_digits(monkeypatch):
+    weights = 2.0 ** (33 * (np.arange(59) % 10 != 9))
+    A, counts = (
+        laplacian(60, np.arange(59), np.arange(1, 60), weights),
+        count_columns(monkeypatch),
+    )
+    pairs = np.argwhere(np.triu(np.ones(A.shape), 1))
+    expected = [(1 / weights[i:j]).sum() for i, j in pairs]
+    assert effective_resistance(A, pairs) == pytest.approx(expected, rel=1e-10, abs=0)
+    assert sum(counts) < 120

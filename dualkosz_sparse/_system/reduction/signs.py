@@ -3,8 +3,10 @@
 import numpy as np
 
 from ..._core.errors import not_semidefinite, refusal
-from ..._core.types import Mask
+from ..._core.types import Indices, Mask
+from ..._ext.core.graph import Graph
 from ..._ext.system.matrix import NEGLIGIBLE_WEIGHT, Trait
+from ..._ext.system.rows import row_sums
 from ..validation import MAX_VERTICES
 from .scaled import ScaledMatrix
 
@@ -105,3 +107,16 @@ def cover_twice(matrix: ScaledMatrix, covered: Mask) -> None:
     matrix.is_exact = np.concatenate([matrix.is_exact, matrix.is_exact[twins]])
     matrix.ground = np.concatenate([matrix.ground, matrix.ground[twins]])
     matrix.readings = np.concatenate([matrix.readings, matrix.readings[twins]])
+
+
+def fold_cover(cover: Graph, twins: Indices) -> Graph:
+    """The graph with negative weights, from which `cover_twice` made this one."""
+    starts, heads, weights, ground = cover.arrays()
+    size = cover.size - len(twins)
+    starts, heads = starts[: size + 1], heads[: starts[size]].copy()
+    crosses = heads >= size
+    heads[crosses] = twins[heads[crosses] - size]
+    weights = np.where(crosses, -1, 1) * weights[: len(heads)]
+    # The diagonal stays, so each negative weight adds twice its size to the row's sum.
+    ground = row_sums(starts, 2 * crosses * weights, ground[:size])
+    return Graph(starts, heads, weights, ground)

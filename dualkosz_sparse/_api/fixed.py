@@ -1,0 +1,126 @@
+"""Fixed potentials, which are Dirichlet conditions."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from .._core.errors import UnsupportedMatrixError, quiet_arithmetic
+from .._core.types import Indices, Matrix
+from .._solve.certificate import Certificate
+from .._solve.solver import set_up
+from .._system.validation import (
+    as_matrix,
+    check_indices,
+    dense_vectors,
+    floating_dtype,
+)
+
+# A fixed vertex's equation is this many binary orders lighter than its row of A, so
+# that a relative residual is that of the free vertices.
+LIGHTNESS = 12
+
+
+class FixedSystem:
+    """A and b with the same unknowns, and the fixed ones moved to the right-hand side.
+
+    Each fixed vertex keeps the equation d * x = d * value. As a power of two, d loses
+    no digit of the value.
+    """
+
+    @quiet_arithmetic
+    def __init__(self, A: Matrix, b: Matrix, fixed: Any) -> None:
+        A = as_matrix(A)
+        supplies = dense_vectors(b, A.shape[0], "b")
+        vertices, values = _read_fixed(fixed, supplies.shape)
+        if sp.issparse(A):
+            check_indices(A, "A")
+        self.A, self._couplings = _split(A, vertices)
+        kinds = [self.A.dtype, supplies.dtype] + [1j] * (values.dtype.kind == "c")
+        held = np.zeros(supplies.shape, np.result_type(*kinds))
+        held[vertices], self._supplies = values, supplies.astype(held.dtype)
+        self._supplies[vertices] = (self.A @ held)[vertices]
+        self.b = self._supplies - self._couplings @ held
+        if sp.issparse(b) and supplies.ndim == 2:  # for the class of x
+            self.A, self.b = sparse_class(A)(self.A), sp.csc_array(self.b)
+
+    def certify(self, x: Matrix, _: Matrix) -> Certificate | None:
+        """With the couplings in the matrix, since moving them has rounded b."""
+        try:
+            solver = set_up(self.A + self._couplings, solves=1)
+        except UnsupportedMatrixError:
+            return None
+        return solver.prover.certify(
+            x.toarray() if sp.issparse(x) else x, self._supplies
+        )
+
+
+def _split(A: Matrix, vertices: Indices) -> tuple[sp.csr_array, sp.csr_array]:
+    """(A with only a diagonal entry at those vertices, the free rows' entries in their
+    columns)."""
+    matrix = sp.csr_array(A.astype(floating_dtype(A.dtype), copy=False), copy=True)
+    is_fixed, diagonal = np.zeros(A.shape[0], bool), np.zeros(A.shape[0], matrix.dtype)
+    is_fixed[vertices], own = True, matrix.diagonal().real[vertices]
+    signs = np.where(own < 0, -1.0, 1.0)
+    diagonal[vertices] = np.ldexp(signs, np.frexp(own)[1] - LIGHTNESS)
+    matrix.data[is_fixed.repeat(np.diff(matrix.indptr))] = 0
+    moved = np.flatnonzero(is_fixed[matrix.indices])
+    starts = np.searchsorted(moved, matrix.indptr)
+    couplings = sp.csr_array(
+        (matrix.data[moved], matrix.indices[moved], starts), A.shape
+    )
+    matrix.data[moved] = 0
+    return matrix + sp.dia_array((diagonal[None], 0), A.shape), couplings
+
+
+def sparse_class(A: Matrix) -> Any:
+    """spsolve keeps CSR and CSC, and turns everything else into a CSC array."""
+    return type(A) if sp.issparse(A) and A.format in ("csr", "csc") else sp.csc_array
+
+
+def _read_fixed(fixed: Any, shape: tuple[int, ...]) -> tuple[Indices, NDArray[Any]]:
+    """(the vertices, a row of b's width for each)."""
+    if not isinstance(fixed, tuple | list) or len(fixed) != 2:
+        raise TypeError("fixed must be a pair: (vertices, values)")
+    vertices, values = _read_vertices(fixed[0], shape[0]), np.asarray(fixed[1])
+    if values.dtype.kind not in "biufc":
+        raise TypeError(f"fixed values must be numbers, but have dtype {values.dtype}")
+    wanted = (len(vertices), *shape[1:])
+    if values.shape not in ((), wanted[:1], wanted):
+        shapes = " or ".join(map(str, sorted({wanted[:1], wanted})))
+        raise ValueError(
+            f"the fixed values must be one number, or have shape {shapes}, but they "
+            f"have shape {values.shape}"
+        )
+    values = np.broadcast_to(values.T, wanted[::-1]).T
+    for place in np.argwhere(~np.isfinite(values))[:1]:
+        raise ValueError(
+            f"the fixed value of vertex {vertices[place[0]]} is "
+            f"{values[tuple(place)]}; it must be finite"
+        )
+    _, firsts, copies = np.unique(vertices, return_index=True, return_inverse=True)
+    for place in np.argwhere(values != values[firsts[copies]])[:1]:
+        raise ValueError(
+            f"vertex {vertices[place[0]]} is fixed at two different values"
+        )
+    return vertices, values
+
+
+def _read_vertices(given: Any, size: int) -> Indices:
+    vertices = np.atleast_1d(given)
+    if vertices.dtype == bool:
+        if vertices.shape != (size,):
+            raise ValueError(
+                f"a mask of fixed vertices must have shape ({size},), but has shape "
+                f"{vertices.shape}"
+            )
+        return np.flatnonzero(vertices)
+    if vertices.ndim != 1 or (vertices.size and vertices.dtype.kind not in "iu"):
+        raise TypeError(
+            "fixed vertices must be a 1-D array of integers or a mask, but have dtype "
+            f"{vertices.dtype} and shape {vertices.shape}"
+        )
+    for vertex in vertices[(vertices < -size) | (vertices >= size)][:1]:
+        raise ValueError(f"fixed vertex {vertex} is outside 0 to {size - 1}")
+    return vertices.astype(np.intp) % max(size, 1)

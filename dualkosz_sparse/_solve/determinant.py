@@ -1,0 +1,99 @@
+"""The logarithm of a determinant, from the pivots of a factor."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.errors import (
+    ConvergenceWarning,
+    NearlySingularWarning,
+    quiet_arithmetic,
+    refusal,
+    warn,
+)
+from .._core.scaling import uneven_vector
+from .._core.types import Floats
+from .._direct.method import Factored
+from .._directed.mapping import mapping_of
+from .._system.system import System
+from .factored import FactoredMatrix, factored_matrix
+from .solver import Solver
+
+# One substitution must match a verified solve this closely, or the factor is not A's.
+AGREEMENT = 1e-7
+
+
+@quiet_arithmetic
+def log_determinant(solver: Solver) -> float:
+    if solver.system.stored.infinite is not None:
+        return math.inf
+    factored = factored_matrix(solver, "logdet")
+    system, inverses = factored.system, factored.method.pivot_inverses()
+    rank = system.size - system.null_space.dimension
+    total = -_sum_of_logs(inverses[inverses != 0])
+    total -= _sum_of_logs(factored.left) + _sum_of_logs(factored.right)
+    if system.mapping.is_directed:
+        total += _closed_classes(factored)
+    elif np.count_nonzero(inverses) != rank:
+        raise refusal("A is singular", "a pivot is 0 where no block's rows sum to 0")
+    else:
+        total += _singular_blocks(system, factored.left * factored.right)
+    _verify(factored)
+    return total + rank * system.exponent * math.log(2)
+
+
+def _sum_of_logs(values: NDArray[Any]) -> float:
+    return float(np.log(np.abs(values)).sum())
+
+
+def _singular_blocks(system: System, weights: Floats) -> float:
+    """The nonzero eigenvalues multiply to the trace of the adjugate. Each of its
+    diagonal entries is the product of the nonzero pivots, times the vertex's weight."""
+    return _sum_of_logs(system.constants.means(weights) * system.constants.sizes)
+
+
+def _closed_classes(factored: FactoredMatrix) -> float:
+    """The same for a directed graph, whose factor has a ground at one root in each
+    singular block. A supply as large as that ground gives a null vector."""
+    system, left, right = factored.system, factored.left, factored.right
+    if not system.null_space.dimension:
+        return 0.0
+    mapping = mapping_of(system)
+    grounds = mapping.grounded.diagonal - system.stored.diagonal
+    roots, transposed = np.flatnonzero(grounds), mapping.method.transposed
+    assert isinstance(transposed, Factored)
+    weights = right * factored.substitute(left * grounds)
+    weights *= left * factored.substitute(right * grounds, transposed)
+    totals = np.bincount(system.labels, weights)[system.labels[roots]]
+    return _sum_of_logs(totals) - _sum_of_logs(grounds[roots])
+
+
+def _verify(factored: FactoredMatrix) -> None:
+    """Rounding or a scaling may have made the factor that of a nearby matrix."""
+    system, is_free = factored.system, np.ones(factored.system.size, bool)
+    if system.held is not None:  # the factor may leave out their couplings
+        is_free[system.held] = False
+    b = is_free * uneven_vector(system.size) * system.row_scales
+    system.left_null_space.remove(b)
+    answer = factored.solver.solve(np.ldexp(b, system.exponent))
+    once = factored.right * factored.substitute(factored.left * b)
+    system.null_space.remove(once)
+    errors, sizes = (np.abs(v[is_free]) for v in (once - answer.x, answer.x))
+    error = errors.max(initial=0) / (sizes.max(initial=0) or 1.0)
+    if answer.falls_short() or not error <= AGREEMENT:
+        warn(
+            "logdet may be inaccurate: the factor of A failed a trial solve, as it can "
+            "if A is nearly singular, or is symmetric only up to rounding",
+            ConvergenceWarning,
+            residual=answer.residual(),
+            iterations=1,
+        )
+    elif system.has_doubts or answer.outcomes[0].doubt:
+        warn(
+            "some rows of A sum to so little that rounding may decide its smallest "
+            "eigenvalue, and with it logdet",
+            NearlySingularWarning,
+            floating=bool(system.null_space.dimension),
+        )

@@ -1,0 +1,121 @@
+"""The diagonal of the inverse or the pseudoinverse, by selected inversion."""
+
+import numpy as np
+
+from .._core.errors import SlowMethodWarning, quiet_arithmetic, warn
+from .._core.types import Floats, Indices
+from .._direct.method import Direct
+from .._ext.direct.resistances import resistances
+from .._system.system import System
+from .._system.validation import slabs
+from .driver import Driver
+from .factored import FactoredMatrix, factored_matrix
+from .solver import Solver
+
+# Selected inversion loses the square of a factor's largest multiplier, in roundings.
+MOST_GROWTH = 1e3
+# Its results must agree this closely with verified solves.
+AGREEMENT = 1e-8
+# A singular block is grounded anew if terms this much larger cancel in an entry.
+MOST_CANCELLATION = 1e3
+# About what a solve takes for each nonzero, on two threads.
+SECONDS_PER_NONZERO = 1e-7
+
+
+@quiet_arithmetic
+def inverse_diagonal(solver: Solver) -> Floats:
+    system = solver.system
+    cause = "A is not symmetric, or has constraints"
+    if not (system.interior or system.mapping.is_directed):
+        factored = factored_matrix(solver, "inverse_diagonal")
+        found = _by_inversion(factored)
+        if found is not None and _passes_a_sample(factored.solver, found):
+            return found
+        cause = "the factor of A is not accurate enough to invert"
+    minutes = SECONDS_PER_NONZERO * system.size * system.graph.entries / 60
+    if minutes > 1:
+        warn(
+            f"{cause}, so inverse_diagonal takes a solve for each of its "
+            f"{system.size:,} rows: some {minutes:,.0f} minutes",
+            SlowMethodWarning,
+        )
+    return _by_solves(solver, np.arange(system.size))[0]
+
+
+def _by_inversion(factored: FactoredMatrix) -> Floats | None:
+    system, method = factored.system, factored.method
+    assert isinstance(method, Direct)
+    if system.may_hide_null_vectors and not method.growth() <= MOST_GROWTH:
+        return None
+    found, terms = _projected(factored)
+    if (terms > MOST_CANCELLATION * np.abs(found)).any():
+        found, _ = _projected(factored.with_ground(_central_ground(factored, found)))
+    return system.stored.without_infinite_rows(np.ldexp(found, -system.exponent))
+
+
+def _projected(factored: FactoredMatrix) -> tuple[Floats, Floats]:
+    """(the diagonal, the size of the terms that cancel in it).
+
+    Let X be the inverse of A with one vertex of a singular block grounded, and let u
+    and v be its block's unit null vectors. The pseudoinverse is (I - uuᵀ) X (I - vvᵀ).
+    """
+    system, (_, method, graph, left, right) = factored.system, factored
+    assert isinstance(method, Direct)
+    parts = method.factor, method.pivots, method.position, graph
+    grounded = left * right * resistances(*parts, across_edges=False)[1]
+    if not system.null_space.dimension:
+        return grounded, np.abs(grounded)
+    u, v = _unit_vectors(system, right), _unit_vectors(system, left)
+    Xv = right * factored.substitute(left * v)
+    Xt_u = left * factored.substitute(right * u)
+    found = grounded - u * Xt_u - Xv * v + u * v * _block_sums(system, u * Xv)
+    return found, np.abs(grounded)
+
+
+def _block_sums(system: System, values: Floats) -> Floats:
+    """At each vertex, the sum over its singular block, or 0 if it is in none."""
+    blocks, sums = system.constants, np.zeros(system.size)
+    blocks.remove(sums, blocks.means(values) * blocks.sizes)
+    return sums
+
+
+def _unit_vectors(system: System, scaling: Floats) -> Floats:
+    squares = _block_sums(system, scaling**2)
+    return np.where(squares > 0, scaling / np.sqrt(squares), 0.0)
+
+
+def _central_ground(factored: FactoredMatrix, diagonal: Floats) -> Floats:
+    """A firm ground at the vertex of each singular block that is nearest the others."""
+    system, ground = factored.system, np.zeros(factored.system.size)
+    units = factored.left * factored.right
+    order = np.lexsort((diagonal / units, system.labels))
+    centres = order[np.searchsorted(system.labels[order], system.null_space.components)]
+    ground[centres] = system.size * np.abs(units * system.stored.diagonal).max()
+    return ground
+
+
+def _passes_a_sample(solver: Driver, diagonal: Floats) -> bool:
+    if not np.isfinite(diagonal).all():
+        return False
+    size, sizes = len(diagonal), np.abs(diagonal)
+    sample = [sizes.argmax(), sizes.argmin(), size // 3, size - 1] if size else []
+    rows = np.array(sample, np.intp)
+    solved, largest = _by_solves(solver, rows)
+    return bool((np.abs(solved - diagonal[rows]) <= AGREEMENT * largest).all())
+
+
+def _by_solves(solver: Driver, rows: Indices) -> tuple[Floats, Floats]:
+    """(those entries of the diagonal, the largest magnitude in each one's column)."""
+    size, found = solver.system.size, np.empty((2, len(rows)))
+    for slab in slabs((size, len(rows))):
+        places = rows[slab], np.arange(len(rows[slab]))
+        supplies = np.zeros((size, len(rows[slab])), order="F")
+        supplies[places] = 1
+        for supply in supplies.T:  # the pseudoinverse ignores this part
+            solver.system.left_null_space.remove(supply)
+        answer = solver.solve(supplies)
+        for outcome in answer.outcomes:  # only rounding is left of it
+            outcome.imbalance = None
+        answer.warn_of_trouble()
+        found[:, slab] = answer.x.real[places], np.abs(answer.x).max(axis=0)
+    return found[0], found[1]
