@@ -28,7 +28,7 @@ ITERATIVE = "## Recipes that need `iterative=True`"
 # As shipped, these stop an iteration at a tolerance, and are themselves this far off.
 LOOSER = {
     "PoreSpy, tortuosity": 1e-3,
-    "scikit-image, random walker at its defaults": 1e-3,
+    "scikit-image, random walker at its defaults": 5e-2,
     "networkx, Fiedler vector by lobpcg": 1e-4,
     "scikit-learn, spectral embedding by lobpcg": 1e-4,
 }

@@ -3,6 +3,7 @@
 So a call is reached wherever the function was stored, even before the patch.
 """
 
+from functools import cache
 from types import CodeType
 
 from .._core.threads import check_workers
@@ -105,7 +106,13 @@ def _redirect(stand_in: StandIn) -> None:
     function, name = stand_in.function, f"_dualkosz_{stand_in.function.__name__}"
     function.__globals__[name] = stand_in
     vars(function)["__signature__"] = stand_in.signature
-    cells = "".join(f"{cell}, " for cell in function.__code__.co_freevars)
+    function.__code__ = _code_that_calls(name, stand_in.original.__code__)
+
+
+@cache
+def _code_that_calls(name: str, replaced: CodeType) -> CodeType:
+    """It must have as many free variables as the code that it replaces."""
+    cells = "".join(f"{cell}, " for cell in replaced.co_freevars)
     source = (
         f"lambda {cells}: lambda *arguments, **options: "
         f"{name}(arguments, options) if True else ({cells})"
@@ -113,7 +120,7 @@ def _redirect(stand_in: StandIn) -> None:
     code = compile(source, __file__, "eval")
     for _ in range(2):  # down to the inner function
         code = next(each for each in code.co_consts if isinstance(each, CodeType))
-    function.__code__ = code.replace(co_name=function.__name__)
+    return code.replace(co_name=replaced.co_name)
 
 
 def _restore(stand_in: StandIn) -> None:
