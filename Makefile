@@ -13,8 +13,12 @@ CORE_TESTS := "$(CURDIR)/tests" \
 POOL_TESTS := "$(CURDIR)/tests/core/test_threads.py"
 QUICK_TESTS := $(patsubst %,"$(CURDIR)/tests/%",core/test_variants.py api/test_solve.py \
 	multilevel/test_kernels.py solve/test_certificate.py solve/test_tiny.py)
+# An emulator is ten times slower, so it leaves out the tests that start other programs.
+EMULATED_TESTS := $(CORE_TESTS) $(patsubst %,--ignore "$(CURDIR)/tests/%",cli compare \
+	api/test_scipy_suite.py api/test_lifetime.py) -k "not fork and not environment"
 # What runs on other systems. QUICK=1 takes only the tests of the kernels and the basics.
-TESTS := $(if $(QUICK),$(QUICK_TESTS),$(CORE_TESTS))
+TESTS = $(if $(QUICK),$(QUICK_TESTS),$(CORE_TESTS))
+test-arm test-no-avx: TESTS = $(if $(QUICK),$(QUICK_TESTS),$(EMULATED_TESTS))
 MPI_SITE := build/mpi-site$(if $(DUALKOSZ_BOUNDSCHECK),-checked)
 WITH_PETSC := PYTHONPATH="$(CURDIR)/$(MPI_SITE)" "$(CURDIR)/tests/mpi/with-petsc"
 
