@@ -52,7 +52,7 @@ def refined_solution(A, b):
     balanced.indices, balanced.indptr = (
         array.astype(np.intc) for array in (balanced.indices, balanced.indptr)
     )
-    factors, x = superlu(balanced), np.zeros(len(b))
+    factors, x = superlu(balanced, 0.0), np.zeros(len(b))
     for _ in range(5):
         x += roots * factors.solve(roots * product(A, -x, b))
     return x

@@ -86,9 +86,9 @@ def floating_components(A):
     return [np.flatnonzero(labels == label) for label in floating]
 
 
-def superlu(A):
+def superlu(A, pivot_threshold=0.1):
     """The ordering and mode that suit a nearly symmetric matrix are far quicker."""
-    options = {"SymmetricMode": True, "DiagPivotThresh": 0.1}
+    options = {"SymmetricMode": True, "DiagPivotThresh": pivot_threshold}
     return splu(sp.csc_matrix(A), "MMD_AT_PLUS_A", options=options)
 
 

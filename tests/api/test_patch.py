@@ -28,6 +28,9 @@ CODE = sla.spsolve.__code__
 A, B = problem("grid2d-dirichlet", 900)
 A, SINGULAR = sp.csc_matrix(A), sp.csc_matrix(problem("grid2d", 900)[0])
 INDEFINITE = sp.csc_matrix(A - 3.3 * sp.identity(900))
+needs_long_double = pytest.mark.skipif(
+    np.dtype(np.longdouble).itemsize == 8, reason="it is a float64 here"
+)
 WAYS = {
     "spsolve": lambda functions, A, b: functions.spsolve(A, b),
     "splu": lambda functions, A, b: functions.splu(A, permc_spec=3).solve(b),
@@ -128,7 +131,7 @@ def test_what_we_take_has_scipys_shape_and_type(way, b):
         (SINGULAR, np.ones(900)),
         (sp.csc_matrix([[1.0, 2], [2, 4]]), np.array([1.0, 0])),
         (None, B),
-        (A.astype(np.longdouble), B),
+        pytest.param(A.astype(np.longdouble), B, marks=needs_long_double),
     ],
 )
 def test_what_we_do_not_take_is_scipys_to_the_bit(way, matrix, b):
