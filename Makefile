@@ -24,7 +24,7 @@ WITH_PETSC := PYTHONPATH="$(CURDIR)/$(MPI_SITE)" "$(CURDIR)/tests/mpi/with-petsc
 
 .PHONY: demo test test-mpi test-oldest test-newest test-checked test-sanitized \
 	test-clang test-arm test-no-avx test-windows test-free-threaded test-races \
-	test-install test-packages lint docs bench bench-packages bench-mpi clean
+	test-install test-packages lint api docs bench bench-packages bench-mpi clean
 
 demo: $(VENV)/.built
 	$(BIN)/dualkosz compare grid3d-random --plot build/demo.png
@@ -97,6 +97,9 @@ lint: $(VENV)/.built $(VENV)/.lint
 	PATH="$(BIN):$$PATH" $(BIN)/cython-lint _ext/*/*.pyx _ext/*/*.pxd
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+api: $(VENV)/.built
+	$(BIN)/python docs/write_api.py
 
 docs: $(VENV)/.docs
 	$(BIN)/mkdocs build --strict

@@ -8,35 +8,25 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          paths: [.]
-          options:
-            docstring_style: numpy
-            docstring_section_style: list
-            heading_level: 3
-            merge_init_into_class: true
-            show_bases: false
-            show_root_full_path: false
-            show_root_heading: true
-            show_source: false
+exclude_docs: "*.py"
 nav:
   - index.md
   - start.md
-  - patch.md
-  - packages.md
+  - choosing.md
   - spsolve.md
   - usage.md
-  - directed.md
+  - graphs.md
   - preconditioning.md
+  - directed.md
+  - patch.md
+  - packages.md
   - accuracy.md
-  - compare.md
   - command.md
+  - compare.md
   - examples.md
+  - gallery.md
   - petsc.md
+  - systems.md
   - benchmarks.md
   - multilevel.md
   - direct.md

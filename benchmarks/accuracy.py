@@ -21,7 +21,7 @@ REFINEMENTS = 30
 
 
 def direct_answers(A: sp.csr_array, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(SuperLU's answer, x*), with mean zero on floating components."""
+    """(SuperLU's answer, x*), with mean zero on singular blocks."""
     kept, (_, labels) = Problem(A, b).kept, connected_components(A, False)
     floats = np.isin(labels, np.delete(labels, kept))
     solve = factor_with_superlu(sp.csc_array(A[kept][:, kept])).solve

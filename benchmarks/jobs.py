@@ -5,7 +5,7 @@ python benchmarks/jobs.py --sizes --folder pipelines --solves counts.json
 
 Each solver runs in a process of its own, on two threads. A job's time is its set-up,
 its first solve, and the mean of the later timed solves for each other. Peers get a
-singular matrix without one vertex of each floating component, off the clock. Each row
+singular matrix without one vertex of each singular block, off the clock. Each row
 is logged as it ends, and a second run with the same --log goes on from there.
 """
 

@@ -35,7 +35,7 @@ HYPRE = "-pc_type hypre " + " ".join(
     )
 )
 GAMG = "-pc_type gamg -mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1"
-# Each solver's ways, as (options, whether a vertex of each floating component goes).
+# Each solver's ways, as (options, whether a vertex of each singular block goes).
 WAYS = {
     "dualkosz": [(OURS, False)],
     "boomeramg": [

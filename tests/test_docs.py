@@ -3,6 +3,7 @@
 import doctest
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -53,7 +54,13 @@ def pages_with(language):
 
 def test_no_block_escapes_by_its_language():
     for text in PAGES.values():
-        assert set(re.findall(r"(?m)^```(.*)", text)[::2]) <= {"python", "sh", "text"}
+        languages = set(re.findall(r"(?m)^```(.*)", text)[::2])
+        assert languages <= {"python", "sh", "text"} or text is PAGES["api.md"]
+
+
+def test_the_api_page_is_what_the_docstrings_say():
+    written = runpy.run_path(PROJECT / "docs/write_api.py")["page"]()
+    assert PAGES["api.md"] == written, "run `make api`"
 
 
 @pytest.mark.parametrize("page", sorted(set(pages_with("python")) - RUN_ELSEWHERE))
@@ -62,7 +69,7 @@ def test_python_blocks(page, tmp_path, monkeypatch):
     exec("\n".join(blocks(page, "python")), {})
 
 
-@pytest.mark.skipif(not (shutil.which("bash") and shutil.which("make")), reason="shell")
+@pytest.mark.skipif(os.name != "posix" or not shutil.which("make"), reason="shell")
 @pytest.mark.parametrize("page", pages_with("sh"))
 def test_shell_blocks(page, tmp_path):
     names = {
@@ -84,7 +91,7 @@ def test_docstrings(name):
     finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner()
     documented = getattr(dualkosz_sparse, name)
     assert documented.__doc__
-    assert f"::: dualkosz_sparse.{name}\n" in PAGES["api.md"]
+    assert re.search(rf"### `{name}[`.]", PAGES["api.md"])
     for examples in finder.find(
         documented, name, module=None if name == "gallery" else False, globs={}
     ):

@@ -50,7 +50,7 @@ cdef inline double two_sum(double total, double term, double* lost) noexcept nog
 
 
 cdef inline double inverse_pivot(double pivot) noexcept nogil:
-    """0 for the last vertex of a floating component, and finite for a subnormal."""
+    """0 for the last vertex of a singular block, and finite for a subnormal."""
     return 1 / max(pivot, DBL_MIN) if pivot > 0 else 0
 
 

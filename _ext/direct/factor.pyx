@@ -276,7 +276,7 @@ cdef inline double* packed_update(Front front, Py_ssize_t columns) noexcept nogi
 cdef class Factor:
     """L D Lᵀ or L D U, for vectors in the order of `structure.position`.
 
-    Pivots are sums of weights, so the last one of a floating component is exactly zero,
+    Pivots are sums of weights, so the last one of a singular block is exactly zero,
     and that vertex gets potential 0. With negative weights, pivots may be negative too.
     """
 
@@ -317,7 +317,7 @@ cdef class Factor:
         return other
 
     def pivot_inverses(self):
-        """0 for the last vertex of a floating component."""
+        """0 for the last vertex of a singular block."""
         return np.asarray(self.inverse_pivots)[:self.structure.size]
 
     def largest_multiplier(self):

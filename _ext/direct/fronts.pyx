@@ -109,7 +109,7 @@ cdef inline int eliminate_column(
     for row in range(own + 1, front.rows, 4):
         total = add(total, load(&column[row]))
     pivot[0] = sum_lanes(total)
-    if pivot[0] == 0:  # the last vertex of a floating component
+    if pivot[0] == 0:  # the last vertex of a singular block
         for row in range(own + 1, front.rows):
             if column[row] != 0:
                 return BROKEN

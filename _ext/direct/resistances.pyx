@@ -123,7 +123,7 @@ def resistances(
     """(the resistance across each entry above the diagonal, and 0 for those below;
     the resistance from each vertex to the ground).
 
-    The first is empty without `across_edges`. On a floating component, the vertex that
+    The first is empty without `across_edges`. On a singular block, the vertex that
     was eliminated last stands for the ground.
     """
     cdef Py_ssize_t vertex, row, k, offset = MAX_DEGREE * pivots.count

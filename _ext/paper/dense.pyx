@@ -14,8 +14,8 @@ from ..core.graph import Indefinite
 cdef class DenseFactor:
     """L D Lᵀ, with each pivot formed as a sum of weights and never by subtraction.
 
-    So it is accurate over any range of weights, and the last pivot of a floating
-    component is exactly zero. That vertex gets potential 0.
+    So it is accurate over any range of weights, and the last pivot of a singular
+    block is exactly zero. That vertex gets potential 0.
     """
 
     def __init__(self, Graph graph):

@@ -45,7 +45,7 @@ def exact_rounds(
 ):
     """Potentials after one round for each row of cuts, or a gap of epsilon * energy."""
     result = np.zeros(graph.size)
-    cdef double[::1] potentials = result, unmet = np.empty(graph.size)
+    cdef double[::1] potentials = result, residuals = np.empty(graph.size)
     cdef vertex_t[::1] piece_of = np.empty(graph.size, np.int32)
     cdef Py_ssize_t most = cuts.shape[1], turn, vertex, piece
     cdef double[:, ::1] small = np.zeros((3, most + 1))
@@ -59,10 +59,10 @@ def exact_rounds(
             for piece in range(base.size + 1):
                 supplies[piece] = shifts[piece] = 0
             for vertex in range(graph.size):
-                unmet[vertex] = residual_at(graph, vertex, supply[vertex], potentials)
-                supplies[base.size - piece_of[vertex]] += unmet[vertex]
-                dual += (supply[vertex] + unmet[vertex]) * potentials[vertex] / 2
-            gap = tree.consume_gap(unmet)
+                residuals[vertex] = residual_at(graph, vertex, supply[vertex], potentials)
+                supplies[base.size - piece_of[vertex]] += residuals[vertex]
+                dual += (supply[vertex] + residuals[vertex]) * potentials[vertex] / 2
+            gap = tree.consume_gap(residuals)
             if gap <= epsilon * (dual + gap):
                 break
             contract_into(base, graph, piece_of, ground)

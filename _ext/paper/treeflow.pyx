@@ -72,7 +72,7 @@ def interaction_table(Graph graph, Tree tree):
 
 @cython.final
 cdef class CutFlows:
-    """Potentials, all zero at first, and the unmet supply of every fundamental cut.
+    """Potentials, all zero at first, and the residual of every fundamental cut.
 
     With a table, `addvalue` takes O(n) and `findflow` O(1). Without, they take the
     cut's size and its number of edges.
@@ -82,14 +82,14 @@ cdef class CutFlows:
     cdef Tree tree
     cdef const double[:, ::1] table
     cdef bint has_table
-    cdef double[::1] unmet  # b(C) - f(C) with a table; b(C) without
+    cdef double[::1] residuals  # b(C) - f(C) with a table; b(C) without
     cdef double[::1] raised  # each cut's total with a table; potentials without
 
     def __init__(self, Graph graph, Tree tree, table, const double[::1] supply):
         self.graph, self.tree, self.has_table = graph, tree, table is not None
         if self.has_table:
             self.table = table
-        self.unmet = tree.cut_totals(supply)
+        self.residuals = tree.cut_totals(supply)
         self.raised = np.zeros(tree.size)
 
     cdef void add(self, vertex_t cut, double amount) noexcept nogil:
@@ -97,25 +97,25 @@ cdef class CutFlows:
         if self.has_table:
             self.raised[cut] += amount
             for vertex in range(self.tree.size):
-                self.unmet[vertex] -= amount * self.table[cut, vertex]
+                self.residuals[vertex] -= amount * self.table[cut, vertex]
         else:
             for vertex in range(cut, self.tree.end[cut]):
                 self.raised[vertex] += amount
 
     cdef double find(self, vertex_t cut) noexcept nogil:
-        cdef double unmet = self.unmet[cut]
+        cdef double residual = self.residuals[cut]
         cdef vertex_t vertex, neighbour
         cdef offset_t edge
         if self.has_table:
-            return unmet
+            return residual
         for vertex in range(cut, self.tree.end[cut]):
             for edge in range(self.graph.starts[vertex], self.graph.starts[vertex + 1]):
                 neighbour = self.graph.neighbours[edge]
                 if not in_subtree(self.tree, cut, neighbour):
-                    unmet -= self.graph.weights[edge] * (
+                    residual -= self.graph.weights[edge] * (
                         self.raised[vertex] - self.raised[neighbour]
                     )
-        return unmet
+        return residual
 
     def addvalue(self, vertex_t cut, double amount):
         self.add(cut, amount)

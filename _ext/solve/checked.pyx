@@ -326,7 +326,7 @@ cdef inline width_t sum_rows(
 cdef void remove_means(
     CheckedSolve solve, width_t* vector, const double* null
 ) noexcept nogil:
-    """`null` has a mean square of 1 on each floating component. NULL means all ones."""
+    """`null` has a mean square of 1 on each singular block. NULL means all ones."""
     cdef Py_ssize_t width = sizeof(width_t) // sizeof(double)
     cdef Py_ssize_t span, start, last, row, k, place
     cdef width_t total

@@ -131,17 +131,17 @@ cdef const vertex_t[:, ::1] NO_RUNS = np.empty((0, 3), np.int32)
 
 @cython.final
 cdef class NullSpace:
-    """The vectors that are constant on each floating component and zero elsewhere.
+    """The vectors that are constant on each singular block and zero elsewhere.
 
     Vertices are kept as runs of consecutive numbers within one component, so that a
     connected graph needs no look-up for each vertex.
     """
 
     cdef readonly Py_ssize_t dimension
-    cdef readonly object components  # the label of each floating component
+    cdef readonly object components  # the label of each singular block
     cdef readonly object sizes
     cdef const double[::1] counts
-    cdef const vertex_t[:, ::1] runs  # first, last, floating component
+    cdef const vertex_t[:, ::1] runs  # first, last, singular block
 
     def __init__(self, const vertex_t[::1] labels, floats):
         self.components = floats.nonzero()[0]
@@ -169,11 +169,11 @@ cdef class NullSpace:
         self.runs = np.asarray(runs)[:run].copy()
 
     def spans(self):
-        """Rows of (first, last, floating component)."""
+        """Rows of (first, last, singular block)."""
         return np.asarray(self.runs)
 
     def means(self, const double[::1] vector):
-        """The mean on each floating component."""
+        """The mean on each singular block."""
         result = np.zeros(self.dimension)
         cdef double[::1] means = result
         cdef Py_ssize_t run, component
@@ -187,7 +187,7 @@ cdef class NullSpace:
         return result
 
     def remove(self, double[::1] vector, new_means=None):
-        """Shift each floating component to mean zero, or to a new mean, in place.
+        """Shift each singular block to mean zero, or to a new mean, in place.
 
         Returns the old means.
         """
@@ -203,7 +203,7 @@ cdef class NullSpace:
         return means
 
     def maxima(self, const double[::1] vector):
-        """The largest magnitude on each floating component."""
+        """The largest magnitude on each singular block."""
         result = np.zeros(self.dimension)
         cdef double[::1] tops = result
         cdef Py_ssize_t run, vertex

@@ -21,38 +21,40 @@ from .pickling import pack, unpack
 class DualKOSZ:
     """A solver for one graph-Laplacian matrix and any number of right-hand sides.
 
-    Many threads may use it at once. It pickles as its matrix and its options.
+    Many threads may use one solver at once. A pickled solver holds its matrix and its
+    options, and repeats the set-up when it is loaded.
 
     Parameters
     ----------
     A : sparse or dense matrix, shape (n, n)
-        A Laplacian, connected or not, or a relative: grounded, cotangent, negated,
-        normalised, row-scaled, signed, directed, or with rows that fix an unknown. It
-        may have a few constraints, such as a Lagrange multiplier or a row of ones.
-        It is copied, so it may change afterwards.
+        A Laplacian, connected or not. It may be grounded, cotangent, negated,
+        normalised, row-scaled, signed or directed. It may have identity rows, and a few
+        constraints such as a Lagrange multiplier. The solver copies it, so you may
+        change it afterwards.
     method : str
-        ``"multilevel"`` chooses between a factor and a multigrid cycle, and
-        ``"direct"`` always factors. ``"recursive"`` is the paper's method, as a
-        cycle of cut toggles. Its simpler ones are far slower: ``"toggle"``,
-        ``"batched"`` and ``"kosz"``. Only the first two methods take directed graphs.
+        ``"multilevel"`` chooses between a factorisation and a multigrid cycle.
+        ``"direct"`` always factors. ``"recursive"`` is the paper's cut-toggling method.
+        ``"toggle"``, ``"batched"`` and ``"kosz"`` are the paper's simpler algorithms,
+        which are far slower. Only the first two methods take directed graphs.
     rng : int or anything that `numpy.random.default_rng` takes
-        The source of a method's random choices. ``"multilevel"`` makes none.
+        The seed for the paper's methods. The first two methods make no random choice.
     workers : int, optional
-        Threads. The default follows ``OMP_NUM_THREADS``, and -1 means all cores.
-        Results are the same, bit for bit, for any count.
+        The number of threads, or -1 for all cores. The default is all cores, within
+        ``OMP_NUM_THREADS``. Results are the same, bit for bit, for any number.
     **options
-        The method's own options: `solves` for ``"multilevel"``, which is the number of
-        right-hand sides to expect (100 by default; 0 asks for the cycle); `table_bytes`
-        for ``"toggle"``; `block_size` for ``"batched"``; `d` or `delta`, `gamma`,
-        `n0`, `redraw` and, with it, `epsilon` for ``"recursive"``.
+        ``"multilevel"`` takes `solves`, the number of right-hand sides to expect. It is
+        100 by default, and 0 asks for the multigrid cycle. ``"toggle"`` takes
+        `table_bytes`, and ``"batched"`` takes `block_size`. ``"recursive"`` takes `d`
+        or `delta`, `gamma`, `n0`, `redraw` and `epsilon`. The manual's page on the
+        paper explains those.
 
     Raises
     ------
     ValueError
-        If A is not square, not finite, or has corrupt index arrays.
+        If A is not square, is not finite, or has corrupt index arrays.
     UnsupportedMatrixError
-        If A is complex, indefinite, or far from every Laplacian, directed or not. Some
-        of these only `solve` finds.
+        If A is complex, indefinite, or far from every Laplacian. Sometimes only
+        `solve` finds that out.
 
     Examples
     --------
@@ -77,10 +79,11 @@ class DualKOSZ:
     def update(self, A: Matrix) -> None:
         """Change to another matrix of the same shape.
 
-        New weights on the same pattern reuse the structure, which is much faster than
-        a set-up. It is rebuilt if the pattern has changed, or if the weights have moved
-        so far that iterations would rise. After an error, the solver is as it was.
-        Operators that were made earlier keep the earlier matrix.
+        If only the weights have changed, the solver reuses its ordering or its
+        aggregates, which is faster than a new set-up. It starts afresh if the sparsity
+        pattern has changed, or if the old aggregates no longer suit the weights. If
+        this call raises an error, the solver keeps its old matrix. Operators that were
+        made earlier keep theirs in any case.
 
         Examples
         --------
@@ -133,7 +136,7 @@ class DualKOSZ:
         full_output: bool = False,
         **unknown: Any,
     ) -> NDArray[Any] | tuple[NDArray[Any], SolveInfo]:
-        """Solve ``A @ x = b``. On a floating component, x has mean zero.
+        """Solve ``A @ x = b``. On a singular block, x has mean zero.
 
         Parameters
         ----------
@@ -143,13 +146,13 @@ class DualKOSZ:
             A first guess, shaped as b.
         rtol : float or None
             Stop once ``norm(b - A @ x) <= max(rtol * norm(b), atol)``, judged on the
-            true residual. With ``rtol=None``, go on until x is as good as a direct
-            solve's, or until `atol` is met.
+            true residual. With ``rtol=None``, go on until x is as accurate as a direct
+            solver's, or until `atol` is met.
         atol : float
             A residual norm that is small enough, whatever the size of b.
         maxiter : int, optional
-            The most iterations for each right-hand side. They are toggles for
-            ``"toggle"``, ``"batched"`` and ``"kosz"``, and rounds with `redraw`.
+            The most iterations for each right-hand side. ``"toggle"``, ``"batched"``
+            and ``"kosz"`` count toggles, and ``redraw=True`` counts rounds.
         callback : callable, optional
             Called as ``callback(x)`` after each iteration, column by column. Methods
             that count toggles call it only when they look at the residual.
@@ -159,14 +162,16 @@ class DualKOSZ:
         Returns
         -------
         x : ndarray
-            Shaped as b, in the type that `spsolve` would give.
+            It has the shape of b, and the type that `spsolve` would give.
+        info : SolveInfo
+            Returned only with ``full_output=True``.
 
         Warns
         -----
         ConvergenceWarning
-            If `maxiter` or the rounding floor is reached short of the tolerance.
+            If `maxiter` or the limit of float64 stops the solve short of the tolerance.
         UnbalancedSupplyWarning
-            If b does not sum to zero on a floating component. Then x is the
+            If b does not sum to zero on a singular block. Then x is the
             least-squares solution of least norm.
         NearlySingularWarning
             If rounding in A leaves it open whether A is singular, or decides x.
@@ -230,18 +235,20 @@ class DualKOSZ:
         return inverse_diagonal(self._solver)
 
     def aspreconditioner(self) -> LinearOperator:
-        """A fixed, linear estimate of A's inverse, for ``M=``.
+        """Make a preconditioner that shares this solver's set-up, to pass as ``M=``.
 
-        For a symmetric A it is symmetric and positive, so if A is negated, it
-        estimates the inverse of -A. For any other A it has a transpose.
+        If A is symmetric, the preconditioner is symmetric and positive definite. So for
+        a negated Laplacian, it approximates the inverse of -A. If A is not symmetric,
+        the preconditioner has an exact transpose.
         """
         return PreconditionerOperator(self._solver, copy(self))
 
     def asinverse(self) -> LinearOperator:
-        """An operator that solves, as ``eigsh(OPinv=)`` needs.
+        """Make an operator that applies A's inverse, as ``eigsh(OPinv=)`` needs.
 
-        For a singular A it is the pseudoinverse, which cannot find the eigenvalue 0.
-        Give `eigsh` a small negative `sigma`, and set up ``A - sigma * I``.
+        If A is singular, it applies the pseudoinverse, with which `eigsh` misses the
+        eigenvalue 0. In that case give `eigsh` a small negative `sigma`, and set up
+        ``A - sigma * I``.
         """
         return InverseOperator(self._solver, copy(self))
 
@@ -255,7 +262,7 @@ class DualKOSZ:
         reason = solver.method.reason and f"\nchosen since {solver.method.reason}"
         return (
             f"DualKOSZ(method={solver.settings.method!r}): {graph.size:,} vertices, "
-            f"{edges} edges, floating components: {floating:,}\n"
+            f"{edges} edges, singular blocks: {floating:,}\n"
             f"{solver.method.describe()}{reason}"
         )
 

@@ -49,30 +49,34 @@ def dualkosz_solve(
 ) -> Any:
     """Solve ``A @ x = b`` for a graph Laplacian, in place of SciPy's `spsolve`.
 
-    By default, x is as good as a direct solve's. `x0`, `rtol`, `atol`, `maxiter`,
-    `callback` and `full_output` are as in `DualKOSZ.solve`, and `method`, `rng`,
-    `workers` and the other options as in `DualKOSZ`. `permc_spec` and `use_umfpack`
-    are passed to `spsolve` in a fallback, and otherwise unused.
+    By default, x is as accurate as a direct solver's. `DualKOSZ.solve` describes the
+    arguments `x0`, `rtol`, `atol`, `maxiter`, `callback` and `full_output`. `DualKOSZ`
+    describes `method`, `rng`, `workers` and the other options.
 
     Parameters
     ----------
     A : sparse or dense matrix, shape (n, n)
-        A Laplacian, connected or not, or one of the relatives that `DualKOSZ` takes.
+        A Laplacian, connected or not, or any other matrix that `DualKOSZ` takes.
     b : array_like or sparse matrix, shape (n,) or (n, k)
         One or many right-hand sides.
+    permc_spec, use_umfpack : optional
+        These are passed to `spsolve` in a fallback, and are otherwise unused.
     fixed : (vertices, values), optional
         Holds ``x[vertices]`` at `values`, as a Dirichlet condition. The rows of A and b
         at those vertices are ignored. `vertices` are indices or a boolean mask.
         `values` is one number, one for each vertex, or an array of shape (m, k).
     fallback : bool
-        What a matrix outside our reach gets: `spsolve` and a
-        `FallbackWarning` if true, an `UnsupportedMatrixError` if false.
+        What happens to a matrix that this package cannot solve. If true, it goes to
+        `spsolve` with a `FallbackWarning`. If false, an `UnsupportedMatrixError` is
+        raised.
 
     Returns
     -------
     x : ndarray or sparse matrix
-        Shaped and typed as `spsolve` returns it. On a component whose rows sum to
-        zero, x has mean zero. With `full_output`, ``(x, SolveInfo)``.
+        It has the shape and the type that `spsolve` would return. On each singular
+        block of a Laplacian, x has mean zero.
+    info : SolveInfo
+        Returned only with ``full_output=True``.
 
     Examples
     --------
@@ -153,12 +157,14 @@ def dualkosz_preconditioner(
     workers: int | None = None,
     **options: Any,
 ) -> LinearOperator:
-    """One fixed, linear estimate of A's inverse, for ``M=``. A may be singular.
+    """Make a multigrid preconditioner, to pass as ``M=`` to SciPy's iterative solvers.
 
-    For a symmetric A it is symmetric and positive, and serves SciPy's `cg`, `minres`
-    and `lobpcg`. For a directed graph it serves `gmres` and `bicgstab`, and has the
-    transpose that `bicg` needs. It is one cycle, unless `solves` or `method` asks for a
-    factor. The arguments are those of `DualKOSZ`.
+    If A is symmetric, the preconditioner is symmetric and positive definite, even for
+    a singular A. It then suits `cg`, `minres` and `lobpcg`. For a directed graph, it
+    suits `gmres` and `bicgstab`, and it has the transpose that `bicg` needs.
+
+    It applies one multigrid cycle, unless `solves` or `method` asks for a factor. The
+    arguments are those of `DualKOSZ`.
 
     Examples
     --------

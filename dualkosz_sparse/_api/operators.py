@@ -72,9 +72,8 @@ class PreconditionerOperator(Operator):
     def __init__(self, solver: Solver, owner: object) -> None:
         if solver.system.interior:
             raise UnsupportedMatrixError(
-                "A is not positive semidefinite, as it has constraints, so no "
-                "preconditioner of ours fits it; dualkosz_solve and DualKOSZ.solve do "
-                "take it"
+                "A has constraints, so it is not positive semidefinite and gets no "
+                "preconditioner; dualkosz_solve and DualKOSZ.solve can solve it"
             )
         super().__init__(solver, owner)
         self._estimate = Preconditioner(
@@ -104,10 +103,10 @@ class InverseOperator(Operator):
             if outcome.imbalance and not self._has_warned:
                 self._has_warned = True
                 warn(
-                    "A is singular, so this operator is its pseudoinverse, which "
-                    "ignores the part of a vector that does not sum to zero on a "
-                    "floating component. With it, eigsh(sigma=0) loses the eigenvalue "
-                    "0: use a small negative sigma, and the inverse of A - sigma * I",
+                    "A is singular, so this operator applies its pseudoinverse, which "
+                    "ignores a vector's part along the null space. With it, "
+                    "eigsh(sigma=0) misses the eigenvalue 0. Use a small negative "
+                    "sigma, and the inverse of A - sigma * I",
                     UnbalancedSupplyWarning,
                     total=outcome.imbalance.total,
                 )

@@ -25,12 +25,12 @@ def splu(
     panel_size: int | None = None,
     options: dict[str, Any] | None = None,
 ) -> "Factorization":
-    """Set up once, in place of SciPy's `splu`.
+    """Set up a solver for many right-hand sides, in place of SciPy's `splu`.
 
     The result has ``solve(rhs, trans="N")`` and `shape`. Its `L`, `U`, `perm_r`,
-    `perm_c` and `nnz` are those of SciPy's factorisation, which is made when one of
-    them is first read. The other arguments go to SciPy then, or in a fallback, and are
-    otherwise unused.
+    `perm_c` and `nnz` come from SciPy's own factorisation, which is made only when one
+    of them is first read. The arguments after A are used only for that, and in a
+    fallback.
 
     Examples
     --------
@@ -45,8 +45,8 @@ def splu(
 def factorized(A: Matrix) -> Callable[[Matrix], NDArray[Any]]:
     """Set up once, and return a function that solves ``A @ x = b``, keeping b's shape.
 
-    A matrix outside our reach goes to SciPy's `splu`, with one `FallbackWarning`. For
-    tolerances, reports and threads, use `DualKOSZ`.
+    A matrix that this package cannot solve goes to SciPy's `splu`, with one
+    `FallbackWarning`. For tolerances, reports and threads, use `DualKOSZ`.
 
     Examples
     --------

@@ -113,7 +113,7 @@ def _add_compare_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("file", metavar="FILE", help=f"a gallery name such as grid3d; or {FILES}")
     add("--size", type=int, default=50_000, help="gallery vertices (%(default)s)")
-    add("--rhs", metavar="FILE", help="by default, Gaussian and balanced")
+    add("--rhs", metavar="FILE", help="by default, a consistent Gaussian vector")
     add("--plot", metavar="OUT", help="draw the race to a .png, .svg or .pdf file")
     add("--rtol", type=_positive, default=1e-8, help="the goal (%(default)s)")
     add(

@@ -38,7 +38,7 @@ class Entrant:
     module: str  # imported off the clock
     distribution: str
     set_up: Callable[..., Solve]  # (module, matrix, **settings)
-    # Each is run and the best counts. True drops a vertex of each floating component,
+    # Each is run and the best counts. True drops a vertex of each singular block,
     # off the clock.
     groundings: tuple[bool, ...] = (False,)
     layout: Callable[[Matrix], Matrix] = sp.csr_array

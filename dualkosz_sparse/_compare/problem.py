@@ -104,7 +104,7 @@ def _narrowed(A: sp.csr_array) -> sp.csr_array:
 def _made_up(A: sp.csr_array, system: System | None) -> Floats:
     """A Gaussian b that has a solution.
 
-    Only the null vectors of floating components are known. A matrix with others, as
+    Only the null vectors of singular blocks are known. A matrix with others, as
     from three-way fixed effects, gets A times a Gaussian vector instead.
     """
     gaussian: Floats = np.random.default_rng(0).standard_normal(A.shape[0])
@@ -139,7 +139,7 @@ def _supply(b: NDArray[Any], system: System | None) -> Floats:
         raise ValueError("there is nothing to race: x = 0 is the best answer")
     if norm(supply - original) > SILENT_IMBALANCE * norm(original):
         warn(
-            "b does not sum to zero on a floating component, so no exact solution "
+            "b does not sum to zero on a singular block, so no exact solution "
             "exists; the solvers race on the part of b that can be met",
             UnbalancedSupplyWarning,
         )
@@ -147,7 +147,7 @@ def _supply(b: NDArray[Any], system: System | None) -> Floats:
 
 
 def grounded_rows(A: Matrix, system: System) -> Indices:
-    """All rows but the heaviest of each floating component."""
+    """All rows but the heaviest of each singular block."""
     sizes = np.abs(A.diagonal())
     if (
         system.mapping.is_directed

@@ -40,13 +40,14 @@ def compare(
 
     Each solver runs in a process of its own, in the settings that suit it best, and is
     timed over set-up plus solve. A run under a second is made three times, and the
-    best counts. A peer that fails, crashes or times out gets a row that says so.
+    best counts. The other solvers are called peers. One that fails, crashes or times
+    out gets a row that says so.
 
     Parameters
     ----------
     A : sparse or dense matrix, shape (n, n)
     b : array_like, shape (n,), optional
-        By default, Gaussian and balanced on each floating component.
+        By default, a Gaussian vector that sums to zero on each singular block.
     rtol : float
         The relative residual to reach. A peer's answer may miss it ten times over, on
         the system that the peer was given; ours may not.

@@ -62,7 +62,7 @@ class Comparison:
             f"error bound: a proved bound on {bounded}",
         ]
         if any(run.grounded and run.time is not None for run in self.runs):
-            lines.append("*: given A without one vertex of each floating component")
+            lines.append("*: given A without one vertex of each singular block")
         if self.missing:
             lines.append(f"not installed: {', '.join(self.missing)}")
         return "\n".join(lines)

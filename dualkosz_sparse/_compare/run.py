@@ -29,7 +29,7 @@ class SolverRun:
     history : ndarray
         Rows of (seconds since the start of set-up, residual).
     grounded : bool
-        Whether the solver was given A without one vertex of each floating component.
+        Whether the solver was given A without one vertex of each singular block.
     threads : int
     peak_bytes : int
         Memory beyond the input, on Linux.

@@ -28,11 +28,11 @@ class ConvergenceWarning(UserWarning):
     Attributes
     ----------
     residual : float
-        Relative to b, in the first column that fell short.
+        The relative residual of the first right-hand side that fell short.
     iterations : int
-        Taken for that column.
+        The number of iterations that this right-hand side took.
     columns : list of int
-        All that fell short, if b has columns.
+        All columns of b that fell short, if b is two-dimensional.
     """
 
     residual: float | None = None
@@ -41,14 +41,14 @@ class ConvergenceWarning(UserWarning):
 
 
 class UnbalancedSupplyWarning(MatrixRankWarning):
-    """`b` does not sum to zero on a floating component, so no exact solution exists.
+    """`b` does not sum to zero on a singular block, so no exact solution exists.
 
     Attributes
     ----------
     total : float
-        What the first such column sums to, on the component that the text names.
+        The sum of the first such right-hand side, on the block that the message names.
     columns : list of int
-        All such columns, if b has columns.
+        All such columns of b, if b is two-dimensional.
     """
 
     total: float | None = None
@@ -56,21 +56,22 @@ class UnbalancedSupplyWarning(MatrixRankWarning):
 
 
 class NearlySingularWarning(MatrixRankWarning):
-    """Rounding leaves it open whether a component floats, and the answer depends on it.
+    """A is so nearly singular that the rounding of its entries decides the answer.
 
-    It is also given where the rounding of A's diagonal outweighs a cluster's weak ties.
+    Either it is unclear whether the rows of a block are meant to sum to zero, or the
+    rounding of A's diagonal outweighs the light edges around a cluster of vertices.
 
     Attributes
     ----------
     floating : bool
-        Whether it was taken to float. If not, it was solved as stored.
+        Whether the block was treated as singular. If not, it was solved as stored.
     """
 
     floating: bool | None = None
 
 
 class FallbackWarning(UserWarning):
-    """The matrix is outside the method's reach, and SciPy's `spsolve` took over.
+    """This package cannot solve the matrix, so SciPy's SuperLU solved it instead.
 
     Attributes
     ----------
@@ -82,11 +83,11 @@ class FallbackWarning(UserWarning):
 
 
 class SlowMethodWarning(UserWarning):
-    """What was asked for may take hours on this graph."""
+    """The call may take many minutes or hours on this graph."""
 
 
 class UnsupportedMatrixError(ValueError):
-    """The matrix is well formed, but is not a system that these methods solve."""
+    """The matrix is well formed, but is not of a kind that this package solves."""
 
     _cause: str | None = None  # the message without its figures
 

@@ -57,7 +57,7 @@ def required(found: Found | None) -> Found:
 def root_classes(
     stored: StoredMatrix, digraph: Digraph, singular: Singular, tools: Tools
 ) -> Rooted:
-    """Ground each floating component at a vertex that a random walk visits often."""
+    """Ground each singular block at a vertex that a random walk visits often."""
     floats, diagonal = singular.components.floats(), np.abs(stored.diagonal)
     roots, rooted = likely_roots(digraph, floats), None
     for _ in range(ROOTINGS):

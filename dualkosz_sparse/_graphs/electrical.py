@@ -48,10 +48,12 @@ class ElectricalFlow:
 
 @quiet_arithmetic
 def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlow:
-    """Solve ``A @ x = b``, and return the paper's tree-defined flow for x.
+    """Solve ``A @ x = b``, and return the current on each edge.
 
-    That flow follows Ohm's law off a spanning forest, and the forest carries whatever
-    supply is left. `solve_options` are those of `DualKOSZ` and of `DualKOSZ.solve`.
+    Each edge outside a spanning forest carries the current that Ohm's law gives. The
+    forest carries the residual, so the flow meets b even if x is rough. The paper calls
+    this the tree-defined flow. `solve_options` are those of `DualKOSZ` and of
+    `DualKOSZ.solve`.
 
     Examples
     --------

@@ -39,7 +39,7 @@ def stationary_distribution(P: Matrix, *, workers: int | None = None) -> Floats:
     """The probabilities π of a Markov chain's states in the long run.
 
     Only the entries off the diagonal are used, and none is ever subtracted. So wherever
-    a factor fits in memory, each probability is right relative to itself, down to
+    a factor fits in memory, each probability is accurate to its own size, down to
     1e-300, however weakly the parts of the chain are coupled. A larger chain is solved
     by iteration, as accurately as `dualkosz_solve` would.
 

@@ -26,7 +26,15 @@ from .._system.validation import as_matrix, read_vectors
 
 
 class SpanningTree(NamedTuple):
-    """`parent` is -1 at roots. `total_stretch` sums over all edges, the tree's too."""
+    """A rooted spanning forest, as `low_stretch_tree` returns it.
+
+    Attributes
+    ----------
+    parent : ndarray
+        Each vertex's parent, or -1 for a root.
+    total_stretch : float
+        The sum of the stretches of all edges, including those of the forest.
+    """
 
     parent: Vertices
     total_stretch: float
@@ -86,11 +94,11 @@ def sparsify(A: Matrix, gamma: float, *, rng: Seed = 0) -> sp.csr_array:
 
 
 class TreeFlow:
-    """The paper's data structure: raise a subtree, or find its unmet supply.
+    """The paper's data structure: raise a subtree's potentials, or find its residual.
 
     Every vertex has a value, 0 at first. With at most 5,792 vertices, `addvalue` takes
-    O(n) and `findflow` O(1), by the H table. Above that, they take the subtree's size
-    and its number of edges.
+    O(n) and `findflow` O(1), by a table of n² numbers. On a larger graph, their costs
+    are the subtree's numbers of vertices and of edges.
 
     Parameters
     ----------

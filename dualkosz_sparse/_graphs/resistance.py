@@ -33,22 +33,22 @@ def effective_resistance(A: Matrix, pairs: Matrix = None) -> Any:
     Parameters
     ----------
     A : sparse or dense matrix, shape (n, n), or DualKOSZ
+        The Laplacian of an undirected graph, grounded or not.
     pairs : array_like of int, shape (k, 2) or (2,), optional
-        By default, every edge. Those come at once, by selected inversion of a factor.
-        They are verified, and take a solve each if negative weights spoil the factor.
-        Given pairs cost about one solve for each distinct vertex, or for each distinct
-        pair if those are fewer.
+        The pairs of vertices. They cost about one solve for each distinct vertex, or
+        for each distinct pair if those are fewer. Without `pairs`, the resistances of
+        all edges are found at once, by selected inversion of a factor.
 
     Returns
     -------
     scipy.sparse.csr_array, ndarray of shape (k,), or float
-        For every edge: symmetric, with the pattern of A off its diagonal. A pair in
+        Without `pairs`, a symmetric array with an entry for each edge. A pair in
         different components gets ``inf``, unless the ground connects the two.
 
     Warns
     -----
     SlowMethodWarning
-        Before it starts on every edge with one solve for each, if no factor fits.
+        If all edges are wanted but no factor fits, so that each takes a solve.
 
     Examples
     --------

@@ -122,16 +122,16 @@ class PaperWorkspace(Workspace):
             count = min(algorithm.interval, limit - iterations)
             potentials = advance(count)
             iterations += count
-            unmet = network.residual(supply, potentials)
-            norms.append(math.sqrt(np.einsum("i,i", unmet[1:], unmet[1:])))
+            residuals = network.residual(supply, potentials)
+            norms.append(math.sqrt(np.einsum("i,i", residuals[1:], residuals[1:])))
             method.from_network(potentials, out)
             if observe:
                 observe()
             if (
                 iterations == limit
                 or not norms[-1] > goal.norm
-                or network.tree.gap(unmet)
-                <= epsilon * dual_value(supply, potentials, unmet)
+                or network.tree.gap(residuals)
+                <= epsilon * dual_value(supply, potentials, residuals)
             ):
                 break
             # A few toggles can miss the error, so moves are measured over an epoch.

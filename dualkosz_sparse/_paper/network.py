@@ -58,13 +58,13 @@ class Network:
         return contract(self.graph, tree.size, piece_of, 1), tree, piece_of
 
 
-def piece_supplies(unmet: Floats, piece_of: Vertices, count: int) -> Floats:
+def piece_supplies(residuals: Floats, piece_of: Vertices, count: int) -> Floats:
     """b_H. Piece 0, which holds the roots, takes up the balance."""
-    supplies = np.bincount(piece_of, unmet, count).astype(np.float64, copy=False)
+    supplies = np.bincount(piece_of, residuals, count).astype(np.float64, copy=False)
     supplies[0] = -supplies[1:].sum()
     return supplies
 
 
-def dual_value(supply: Floats, potentials: Floats, unmet: Floats) -> float:
+def dual_value(supply: Floats, potentials: Floats, residuals: Floats) -> float:
     """B(x) = b.x - x.Lx / 2, from the residual b - L x."""
-    return float(np.einsum("i,i", supply + unmet, potentials)) / 2
+    return float(np.einsum("i,i", supply + residuals, potentials)) / 2

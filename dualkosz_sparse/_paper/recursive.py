@@ -56,8 +56,8 @@ class Recursive:
 
         def advance(count: int) -> Floats:
             for _ in range(count):
-                unmet = self.network.residual(supply, potentials)
-                self._round(self.network, unmet, potentials, rng, 1)
+                residuals = self.network.residual(supply, potentials)
+                self._round(self.network, residuals, potentials, rng, 1)
             return potentials
 
         return advance
@@ -65,7 +65,7 @@ class Recursive:
     def _round(
         self,
         network: Network,
-        unmet: Floats,
+        residuals: Floats,
         potentials: Floats,
         rng: np.random.Generator,
         depth: int,
@@ -73,7 +73,7 @@ class Recursive:
         cuts = network.sample_cuts(self.cuts_per_round(network.graph), rng)
         contracted, _, piece_of = network.contract(cuts)
         sparse = self._sparsify(contracted, rng)
-        supplies = piece_supplies(unmet, piece_of, contracted.size)
+        supplies = piece_supplies(residuals, piece_of, contracted.size)
         shifts = self._solve(sparse, supplies, rng, depth)
         # The gain in B is that of the shifts on the contracted graph.
         if dual_value(supplies, shifts, residual(contracted, supplies, shifts)) > 0:
@@ -100,11 +100,11 @@ class Recursive:
             )
             return _unpermuted(potentials, network.order)
         for _ in range(rounds):
-            unmet = network.residual(supply, potentials)
-            gap = network.tree.gap(unmet)
-            if gap <= self.epsilon * (dual_value(supply, potentials, unmet) + gap):
+            residuals = network.residual(supply, potentials)
+            gap = network.tree.gap(residuals)
+            if gap <= self.epsilon * (dual_value(supply, potentials, residuals) + gap):
                 break
-            self._round(network, unmet, potentials, rng, depth + 1)
+            self._round(network, residuals, potentials, rng, depth + 1)
         return _unpermuted(potentials, network.order)
 
     def _sparsify(self, graph: Graph, rng: np.random.Generator) -> Graph:
@@ -138,8 +138,8 @@ class Recursive:
         def apply(supply: Floats) -> Floats:
             potentials = np.zeros_like(supply)
             for piece_of, pieces, length, solve in rounds + rounds[-2::-1]:
-                unmet = network.residual(supply, potentials)
-                shifts = solve(piece_supplies(unmet, piece_of, pieces))
+                residuals = network.residual(supply, potentials)
+                shifts = solve(piece_supplies(residuals, piece_of, pieces))
                 potentials += (length * (shifts - shifts[0])).take(piece_of)
             return potentials
 

@@ -34,13 +34,13 @@ def correct_signed(
     observe: Callable[[], None] | None,
 ) -> Progress:
     out[:] = 0
-    unmet, nothing = supply, np.zeros_like(supply)
+    residuals, nothing = supply, np.zeros_like(supply)
     earlier: deque[tuple[Floats, Floats, float]] = deque(maxlen=REMEMBERED)
     iterations, norms, total_gain = 0, [], 0.0
     while True:
         direction = np.empty_like(supply)
         budget = Goal(0.0, 0.0, goal.iterations - iterations)
-        progress = inner(unmet, budget, direction, None, INNER_GAP)
+        progress = inner(residuals, budget, direction, None, INNER_GAP)
         iterations += max(1, progress.iterations)
         for old, old_outflow, old_curvature in earlier:
             direction -= (direction @ old_outflow) / old_curvature * old
@@ -48,10 +48,10 @@ def correct_signed(
         curvature = float(direction @ outflow)
         if curvature < 0:
             raise Indefinite("the iteration met a direction of negative energy")
-        length = float(direction @ unmet) / curvature if curvature > 0 else 0.0
+        length = float(direction @ residuals) / curvature if curvature > 0 else 0.0
         out += length * direction
-        unmet = residual(graph, supply, out)
-        norms.append(math.sqrt(unmet @ unmet))
+        residuals = residual(graph, supply, out)
+        norms.append(math.sqrt(residuals @ residuals))
         if observe:
             observe()
         earlier.append((direction, outflow, curvature))

@@ -69,8 +69,8 @@ class Toggle(CutToggling):
 
     def toggle(self, cuts: Vertices, supply: Floats, potentials: Floats) -> None:
         network = self.network
-        unmet = network.residual(supply, potentials)
-        flows = CutFlows(network.graph, network.tree, self.table, unmet)
+        residuals = network.residual(supply, potentials)
+        flows = CutFlows(network.graph, network.tree, self.table, residuals)
         flows.toggle(cuts, network.conductances[cuts])
         potentials += flows.potentials()
 
@@ -97,8 +97,8 @@ class Batched(CutToggling):
         for first in range(0, len(cuts), self.block_size):
             block = cuts[first : first + self.block_size]
             graph, tree, piece_of = network.contract(block)
-            unmet = network.residual(supply, potentials)
-            supplies = piece_supplies(unmet, piece_of, graph.size)
+            residuals = network.residual(supply, potentials)
+            supplies = piece_supplies(residuals, piece_of, graph.size)
             flows = CutFlows(graph, tree, interaction_table(graph, tree), supplies)
             flows.toggle(piece_of[block], network.conductances[block])
             potentials += flows.potentials().take(piece_of)

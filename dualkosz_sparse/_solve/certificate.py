@@ -139,7 +139,7 @@ class Certifier(Bounds):
         self.forest = system.forest
         if self.forest.floating_roots != system.graph_nulls.dimension:
             raise UnsupportedMatrixError(
-                "no error bound holds: a component of A neither floats nor has a "
+                "no error bound holds: a component of A is not singular, and has no "
                 "positive row sum"
             )
         depths = self.forest.drops(np.ones(system.graph.size))

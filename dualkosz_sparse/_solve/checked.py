@@ -163,7 +163,7 @@ class CheckedSolver:
 def scaled_rounding(size: int) -> float:
     """The most that a row's residual may be, over its scale and x's largest entry.
 
-    The last row of a floating component gathers the rounding of all the others.
+    The last row of a singular block gathers the rounding of all the others.
     """
     return DIRECT_RESIDUAL + 2 * EPS * math.sqrt(size)
 

@@ -22,26 +22,26 @@ from .verdict import Outcome
 
 @dataclass(kw_only=True, eq=False)
 class SolveInfo:
-    """How a solve went. With several right-hand sides, it describes the worst.
+    """A report on a solve. With several right-hand sides, it describes the worst one.
 
     Attributes
     ----------
     converged : bool
         Whether the requested accuracy was reached. If not, a warning was given.
     iterations : int
-        Iterations taken.
+        The number of iterations. Substitution in a factor counts as one.
     residual : float
         ``norm(b - A @ x) / norm(b)``, recomputed from the answer and the caller's A.
     residuals : ndarray
-        The same at the start and after each iteration, or each group of toggles. The
-        last entry is `residual`; those between are the iteration's own estimates.
+        The relative residual at the start, and after each iteration or group of
+        toggles. The last entry is `residual`. Those between are estimates.
     method : str
-        The method that gave the answer: ``"superlu"`` after a fallback.
+        The name of the method that was asked for, or ``"superlu"`` after a fallback.
     certificate : Certificate or None
-        Proved bounds on the error, or None where none hold. It is worked out when
-        first read; until then, this object keeps the graph, x and b in memory.
+        Proved bounds on the error, or None if none hold for this matrix. They are
+        computed on first use. Until then, this object keeps A, x and b in memory.
     setup_time, solve_time : float
-        Seconds, with the checks of the input included.
+        In seconds, including the checks of the input.
     """
 
     converged: bool
@@ -125,10 +125,10 @@ def _kept(vectors: Matrix) -> Matrix:
 def _warn_of_doubt(outcomes: list[Outcome]) -> None:
     if outcomes and (doubt := outcomes[0].doubt) and doubt.size is None:
         warn(
-            "the rounding of A's diagonal entries outweighs the weak ties of the "
-            f"cluster that holds vertex {doubt.vertex}, and so decides the answer. It "
-            "was solved as stored. To settle it, give the weights a floor, or in a "
-            "Markov chain pin a likelier state",
+            "the rounding of A's diagonal entries decides the answer, because it "
+            "outweighs the light edges around the cluster that holds vertex "
+            f"{doubt.vertex}. A was solved as stored. Add a small constant to the "
+            "weights, or in a Markov chain fix a likelier state",
             NearlySingularWarning,
             floating=False,
         )
@@ -152,7 +152,7 @@ def _warn_of_imbalance(outcomes: list[Outcome]) -> None:
         name, columns = _name(outcomes)
         weighting = ", weighted by the null vector," * found.is_weighted
         warn(
-            f"{name}{weighting} does not sum to 0 on the floating component of size "
+            f"{name}{weighting} does not sum to 0 on the singular block of size "
             f"{found.size:,} that holds vertex {found.vertex}; no exact solution "
             "exists, so the least-squares solution of least norm is returned",
             UnbalancedSupplyWarning,

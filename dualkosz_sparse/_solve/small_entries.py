@@ -38,7 +38,7 @@ SCALES = 4
 def has_small_entries(ended: Refinement) -> bool:
     """Whether some entries of x are far below the largest and still inaccurate.
 
-    Always false if the caller gave rtol or atol. A floating component has no small
+    Always false if the caller gave rtol or atol. A singular block has no small
     entries to keep, since its mean is removed.
     """
     job, system, supply, x = ended.job, ended.system, ended.supply, ended.potentials

@@ -83,7 +83,7 @@ class Border(Mapping):
             raise refusal(
                 "A is singular",
                 f"its constraints leave some of {self.interior.null_space.dimension:,} "
-                "floating components free",
+                "singular blocks free",
             )
         self.rows, self.columns = A[border], A[:, border].T.toarray()
         self.pinned_rows, self.pinned_columns = A[pinned], A[:, pinned]

@@ -1,4 +1,4 @@
-"""Supplies that do not balance on a floating component, or on a doubtful one."""
+"""Supplies that do not balance on a singular block, or on a doubtful one."""
 
 from typing import NamedTuple
 

@@ -23,7 +23,7 @@ class GraphProblem(NamedTuple):
 
 
 class NullVectors(Protocol):
-    """One null vector for each floating component, with a mean square of 1 there."""
+    """One null vector for each singular block, with a mean square of 1 there."""
 
     dimension: int
     components: Indices

@@ -44,7 +44,7 @@ class ResidualNorms(NamedTuple):
 class System:
     """The caller's matrix, a graph, and the mapping between the two.
 
-    Methods work on `graph`, which has no ground on its floating components. It is
+    Methods work on `graph`, which has no ground on its singular blocks. It is
     symmetric, unless the mapping is directed. `measure` answers for A itself.
     """
 
@@ -66,7 +66,7 @@ class System:
         # component's row sums show.
         self.may_hide_null_vectors = may_hide_null_vectors
         self.held = held  # identity rows and penalties, which are solved on their own
-        self.leaks = leaks  # the rounding in the row sums of floating components
+        self.leaks = leaks  # the rounding in the row sums of singular blocks
         self.interior = interior  # what is left of A without its constraints, if any
 
         self.labels, self.readings, self.is_rough = components

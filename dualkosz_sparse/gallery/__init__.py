@@ -90,7 +90,7 @@ def names(negative_weights: bool = False, directed: bool = False) -> list[str]:
     ----------
     negative_weights : bool
         Also list the finite-element families, in which some weights are negative.
-        Certificates and the paper's methods do not apply to those.
+        Their solutions get no certificate.
     directed : bool
         Also list the directed families, whose matrices are not symmetric.
     """
@@ -129,9 +129,10 @@ def generate(name: str, size: int, seed: Seed = 0) -> sp.csr_array:
 
 
 def right_hand_side(A: Matrix, seed: Seed = 0) -> Floats:
-    """A Gaussian b that is consistent: it sums to zero on each floating component.
+    """A Gaussian b that is consistent: it sums to zero on each singular block.
 
-    It excites every mode. ``A @ random`` does not, which flatters iterative solvers.
+    Such a b has a part along every eigenvector. ``A @ random`` has little along the
+    slowly converging ones, and so flatters iterative solvers.
     """
     system = read_system(as_matrix(A), 1)
     b = np.random.default_rng(seed).standard_normal(system.size)

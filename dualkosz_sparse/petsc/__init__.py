@@ -23,7 +23,7 @@ class DualKOSZPC:
 
     The matrix is real, and of any type that PETSc converts to AIJ. It may be negated,
     and may have boundary rows as ``MatZeroRows`` leaves them, which need KSPGMRES.
-    Floating components are found, and need no ``MatNullSpace``: the result has mean
+    Singular blocks are found, and need no ``MatNullSpace``: the result has mean
     zero on each. A faulty row on one rank raises the same `ValueError` on all.
     """
 

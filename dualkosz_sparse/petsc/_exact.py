@@ -79,7 +79,7 @@ class Peeling(Exact):
             left, names = peel(part.graph, pivots, neighbours, factors, 1, pinned)
         rows = slice(part.graph.size - left.size)
         thinned = Thinned(left, names, pivots[rows], neighbours[rows], factors[rows])
-        # A floating component that is wholly eliminated ends in a zero pivot.
+        # A singular block that is wholly eliminated ends in a zero pivot.
         ends = thinned.eliminated[thinned.factors[:, -1] == 0]
         self.floating = self.component_of = np.empty(0, np.intp)
         if len(ends):

@@ -1,4 +1,4 @@
-"""The floating components, which may span ranks."""
+"""The singular blocks, which may span ranks."""
 
 import numpy as np
 

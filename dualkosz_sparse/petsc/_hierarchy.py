@@ -200,7 +200,7 @@ class Hierarchy:
 
     def describe(self) -> list[str]:
         return [
-            f"floating components: {self.floating.dimension:,}",
+            f"singular blocks: {self.floating.dimension:,}",
             f"exchanges in one application: {self.exchanges:,}",
             f"changed operators that reused these levels: {self.updates:,}",
             "     vertices      nonzeros  ranks  then",

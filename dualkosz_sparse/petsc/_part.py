@@ -51,7 +51,7 @@ class Part:
         return ranges(self.starts[rows], self.degrees[rows])
 
     def lone_floating(self) -> Indices:
-        """Vertices that are a whole floating component."""
+        """Vertices that are a whole singular block."""
         lone = np.flatnonzero(self.degrees == 0)
         return np.compress(self.ground[lone] == 0, lone)
 

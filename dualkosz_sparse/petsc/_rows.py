@@ -69,7 +69,7 @@ class Rows:
         if team.total(any(doubt in readings.tobytes() for doubt in DOUBTFUL)):
             warn(
                 "some rows of A sum to so little that it may be rounding, so it is a "
-                "guess whether their component floats. Build A in float64, or ground "
+                "guess whether their block is singular. Build A in float64, or ground "
                 "a vertex, to settle it",
                 NearlySingularWarning,
             )

@@ -29,7 +29,7 @@ class CycleStep(ABC):
     action: str  # for the table of levels
     exchanges: int  # in one visit
     below: "CycleStep"
-    # The vertices of the floating components that end here, and which is whose.
+    # The vertices of the singular blocks that end here, and which is whose.
     floating = component_of = np.empty(0, np.intp)
 
     @abstractmethod

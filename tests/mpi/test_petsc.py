@@ -192,7 +192,7 @@ def test_the_map_is_symmetric_and_positive(found, ranks):
     M, A = found(ranks)["map"], system("small")[0].toarray()
     assert np.abs(M - M.T).max() <= 1e-10 * np.abs(M).max()
     spectrum = np.sort(np.linalg.eigvals(M @ A).real)
-    assert np.abs(spectrum[:3]).max() < 1e-8  # the floating components
+    assert np.abs(spectrum[:3]).max() < 1e-8  # the singular blocks
     assert spectrum[3] > 0.1 and spectrum[-1] < 1.36
 
 
@@ -239,7 +239,7 @@ def test_the_example_in_the_manual(tmp_path):
     code, command = manual()
     (tmp_path / "poisson.py").write_text(code)
     printed = subprocess.check_output(command, cwd=tmp_path, env=LIMITED, text=True)
-    assert "floating components: 1" in printed
+    assert "singular blocks: 1" in printed
     assert int(re.search(r"(?m)^(\d+) iterations", printed)[1]) <= 30
 
 

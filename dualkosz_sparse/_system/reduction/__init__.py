@@ -99,7 +99,7 @@ def as_it_stands(
 
 
 def _take_leaks(stored: StoredMatrix, components: Components) -> Floats | None:
-    """Move the rounding in the row sums of floating components out of the graph."""
+    """Move the rounding in the row sums of singular blocks out of the graph."""
     if not (
         components.has(FLOATING, PROBABLY_FLOATING) and largest_magnitude(stored.sums)
     ):

@@ -49,7 +49,7 @@ def scaled_system(matrix: ScaledMatrix) -> System:
 
 
 def _require_untouched(touched: Indices, system: System) -> None:
-    """A pinned row that meets a floating component would bend its null vectors."""
+    """A pinned row that meets a singular block would bend its null vectors."""
     for row in touched[system.floating_rows[touched]][:1]:
         raise refusal(
             "A is singular and not symmetric", f"see the block that holds row {row}"
@@ -192,7 +192,7 @@ class Scaling(Mapping):
 
 
 class ScaledNullSpace:
-    """The multiples of a given vector on each floating component."""
+    """The multiples of a given vector on each singular block."""
 
     def __init__(self, constants: NullSpace, vector: Floats) -> None:
         self._constants = constants
