@@ -128,7 +128,8 @@ cdef class Contraction:
         for aggregate in range(
             self.coarse.bounds[chunk], self.coarse.bounds[chunk + 1]
         ):
-            target_of[-1], target_of[aggregate] = self.coarse.entries + aggregate, -1
+            (target_of - 1)[0] = self.coarse.entries + aggregate
+            target_of[aggregate] = -1
             for edge in range(
                 self.coarse.starts[aggregate], self.coarse.starts[aggregate + 1]
             ):

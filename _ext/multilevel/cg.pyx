@@ -131,7 +131,7 @@ cdef class ConjugateGradients:
             self.search.step[column] = self.search.kept[column] = 0
 
     cdef void step(self) noexcept nogil:
-        """The cycle's visit to the top level has begun, and so it has afterwards."""
+        """One iteration. The residual is pre-smoothed on entry, and again on exit."""
         cdef Search* search = &self.search
         cdef CgState* states = self.states
         cdef Py_ssize_t chunk, k

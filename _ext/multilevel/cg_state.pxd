@@ -31,7 +31,7 @@ cdef inline CgState begin(goal) except *:
 
 
 cdef inline double turn(CgState* state, double energy) noexcept nogil:
-    """The fraction of the old direction that the new one keeps."""
+    """CG's beta, the new rᵀM r over the old. `energy` is the new rᵀM r."""
     if state.finished:
         return 0
     cdef double kept = energy / state.energy if state.energy > 0 else 0

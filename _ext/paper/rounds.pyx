@@ -59,7 +59,9 @@ def exact_rounds(
             for piece in range(base.size + 1):
                 supplies[piece] = shifts[piece] = 0
             for vertex in range(graph.size):
-                residuals[vertex] = residual_at(graph, vertex, supply[vertex], potentials)
+                residuals[vertex] = residual_at(
+                    graph, vertex, supply[vertex], potentials
+                )
                 supplies[base.size - piece_of[vertex]] += residuals[vertex]
                 dual += (supply[vertex] + residuals[vertex]) * potentials[vertex] / 2
             gap = tree.consume_gap(residuals)

@@ -11,7 +11,7 @@ from .._solve.determinant import log_determinant
 from .._solve.driver import Callback, Request
 from .._solve.inverse_diagonal import inverse_diagonal
 from .._solve.report import SolveInfo
-from .._solve.settings import check_settings, refuse_tol
+from .._solve.settings import check_settings, refuse_misplaced
 from .._solve.solver import Solver, set_up
 from .._system.validation import as_matrix, read_vectors
 from .operators import InverseOperator, PreconditionerOperator
@@ -177,7 +177,7 @@ class DualKOSZ:
             If rounding in A leaves it open whether A is singular, or decides x.
         """
         if unknown:
-            refuse_tol(unknown)
+            refuse_misplaced(unknown)
             raise TypeError(f"solve() has no argument {next(iter(unknown))!r}")
         b = read_vectors(b, self.shape[0], "b")
         answer = self._solver.solve(b, Request(x0, rtol, atol, maxiter, callback))

@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
 
 from .._core.errors import UnsupportedMatrixError, quiet_arithmetic
 from .._core.types import Indices, Matrix
 from .._solve.certificate import Certificate
+from .._solve.settings import Settings
 from .._solve.solver import set_up
+from .._system.consistency import Doubt
 from .._system.validation import (
     as_matrix,
     check_indices,
@@ -20,6 +23,9 @@ from .._system.validation import (
 # A fixed vertex's equation is this many binary orders lighter than its row of A, so
 # that a relative residual is that of the free vertices.
 LIGHTNESS = 12
+# Only an edge under this many roundings of A's trace can be outweighed by rounding.
+WEAK_TIE = 1e3
+MOST_DRIFT = 0.01  # of the potentials in a trial, as in _system/sensitivity.py
 
 
 class FixedSystem:
@@ -42,8 +48,47 @@ class FixedSystem:
         held[vertices], self._supplies = values, supplies.astype(held.dtype)
         self._supplies[vertices] = (self.A @ held)[vertices]
         self.b = self._supplies - self._couplings @ held
+        _require_range(
+            held[vertices], self._supplies[vertices], self.A.diagonal()[vertices]
+        )
         if sp.issparse(b) and supplies.ndim == 2:  # for the class of x
             self.A, self.b = sparse_class(A)(self.A), sp.csc_array(self.b)
+
+    @quiet_arithmetic
+    def find_doubt(self, settings: Settings) -> Doubt | None:
+        """Whether rounding in A's diagonal outweighs a cluster's ties to the others.
+
+        With the fixed columns gone, that rounding looks like a conductance to the
+        ground. A trial shows its effect: where rows sum to zero, potentials that are
+        fixed at 1 must spread to every vertex that they reach.
+        """
+        A, ones, eps = (
+            self.A.tocsr(),
+            np.ones(self.A.shape[0]),
+            np.finfo(self.A.dtype).eps,
+        )
+        diagonal = np.abs(A.diagonal())
+        lightest = min(
+            np.abs(m.data[m.data != 0]).min(initial=np.inf)
+            for m in (A, self._couplings)
+        )
+        if not lightest < WEAK_TIE * eps * diagonal.sum() < np.inf:
+            return None
+        pulls = self._couplings @ ones
+        sums = A @ ones + pulls
+        sums[np.abs(sums) <= eps * (np.diff(A.indptr) + 2) * diagonal] = 0
+        try:
+            solver = set_up(A, settings._replace(method="multilevel", options={}), 1)
+            spread = solver.solve(sums - pulls, may_refuse=False).x
+        except UnsupportedMatrixError:
+            return None
+        _, labels = connected_components(A != 0, directed=False)
+        is_reached = np.isin(labels, labels[pulls != 0])
+        for vertex in np.flatnonzero(is_reached & ~(np.abs(spread - 1) <= MOST_DRIFT))[
+            :1
+        ]:
+            return Doubt(None, int(vertex), False)
+        return None
 
     def certify(self, x: Matrix, _: Matrix) -> Certificate | None:
         """With the couplings in the matrix, since moving them has rounded b."""
@@ -74,6 +119,17 @@ def _split(A: Matrix, vertices: Indices) -> tuple[sp.csr_array, sp.csr_array]:
     return matrix + sp.dia_array((diagonal[None], 0), A.shape), couplings
 
 
+def _require_range(
+    values: NDArray[Any], supplies: NDArray[Any], d: NDArray[Any]
+) -> None:
+    lost = np.abs((supplies.T / d).T - values).max(initial=0)
+    if not lost <= np.finfo(values.dtype).eps * np.abs(values).max(initial=0):
+        raise ValueError(
+            f"the fixed values times the entries of A leave the range of "
+            f"{values.dtype}; rescale A or the values"
+        )
+
+
 def sparse_class(A: Matrix) -> Any:
     """spsolve keeps CSR and CSC, and turns everything else into a CSC array."""
     return type(A) if sp.issparse(A) and A.format in ("csr", "csc") else sp.csc_array
@@ -81,17 +137,21 @@ def sparse_class(A: Matrix) -> Any:
 
 def _read_fixed(fixed: Any, shape: tuple[int, ...]) -> tuple[Indices, NDArray[Any]]:
     """(the vertices, a row of b's width for each)."""
-    if not isinstance(fixed, tuple | list) or len(fixed) != 2:
+    is_pair = isinstance(fixed, tuple | list) and len(fixed) == 2
+    if not is_pair or (isinstance(fixed, list) and np.isscalar(fixed[0])):
         raise TypeError("fixed must be a pair: (vertices, values)")
-    vertices, values = _read_vertices(fixed[0], shape[0]), np.asarray(fixed[1])
+    vertices, values = (
+        _read_vertices(fixed[0], shape[0]),
+        np.asarray(fixed[1].toarray() if sp.issparse(fixed[1]) else fixed[1]),
+    )
     if values.dtype.kind not in "biufc":
         raise TypeError(f"fixed values must be numbers, but have dtype {values.dtype}")
     wanted = (len(vertices), *shape[1:])
     if values.shape not in ((), wanted[:1], wanted):
         shapes = " or ".join(map(str, sorted({wanted[:1], wanted})))
         raise ValueError(
-            f"the fixed values must be one number, or have shape {shapes}, but they "
-            f"have shape {values.shape}"
+            f"for a b of shape {shape}, the fixed values must be one number or have "
+            f"shape {shapes}, but they have shape {values.shape}"
         )
     values = np.broadcast_to(values.T, wanted[::-1]).T
     for place in np.argwhere(~np.isfinite(values))[:1]:
@@ -121,6 +181,8 @@ def _read_vertices(given: Any, size: int) -> Indices:
             "fixed vertices must be a 1-D array of integers or a mask, but have dtype "
             f"{vertices.dtype} and shape {vertices.shape}"
         )
+    if len(vertices) == size > 2 and np.isin(vertices, (0, 1)).all():
+        raise TypeError("a mask of fixed vertices must have dtype bool, not integers")
     for vertex in vertices[(vertices < -size) | (vertices >= size)][:1]:
         raise ValueError(f"fixed vertex {vertex} is outside 0 to {size - 1}")
     return vertices.astype(np.intp) % max(size, 1)

@@ -64,7 +64,7 @@ def dualkosz_solve(
     fixed : (vertices, values), optional
         Holds ``x[vertices]`` at `values`, as a Dirichlet condition. The rows of A and b
         at those vertices are ignored. `vertices` are indices or a boolean mask.
-        `values` is one number, one for each vertex, or an array of shape (m, k).
+        `values` is one number, or one for each fixed vertex, or a row of k for each.
     fallback : bool
         What happens to a matrix that this package cannot solve. If true, it goes to
         `spsolve` with a `FallbackWarning`. If false, an `UnsupportedMatrixError` is
@@ -91,18 +91,22 @@ def dualkosz_solve(
     >>> dualkosz_solve(path, [0, 0, 0], fixed=([0, 2], [1, 5])).round(12)
     array([1., 3., 5.])
     """
+    settings = check_settings(method, rng, workers, options)
     reduced = None if fixed is None else FixedSystem(A, b, fixed)
     if reduced:
         A, b = reduced.A, reduced.b
     x, answer, supplies = solve_once(
         A,
         b,
-        check_settings(method, rng, workers, options),
+        settings,
         Request(x0, rtol, atol, maxiter, callback),
         (permc_spec, use_umfpack) if fallback else None,
         full_output,
     )
-    if reduced and answer.certify:
+    if reduced and answer.outcomes and (doubt := reduced.find_doubt(settings)):
+        answer.outcomes[0].doubt = doubt
+        answer = answer._replace(certify=None)
+    elif reduced and answer.certify:
         answer = answer._replace(certify=reduced.certify)
     answer.warn_of_trouble()
     return (x, answer.report(supplies)) if full_output else x
@@ -116,7 +120,10 @@ def solve_once(
     fallback: tuple[str | None, bool] | None,
     needs_report: bool = False,
 ) -> tuple[Any, Answer, Matrix]:
-    """(x as `spsolve` shapes it, the answer, b as read). `fallback` has its options."""
+    """Set up and solve. Returns (x in `spsolve`'s shape, the `Answer`, the checked b).
+
+    `fallback` is (permc_spec, use_umfpack) for `spsolve`, or None to forbid SuperLU.
+    """
     _, rtol, _, maxiter, callback = request
     A, pydata_class = as_matrix(A), None
     if is_pydata_sparse(b):

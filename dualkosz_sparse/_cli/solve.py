@@ -17,7 +17,7 @@ from .._core.errors import ConvergenceWarning, UnbalancedSupplyWarning
 from .._core.types import Floats, Indices
 from .._files.graph import GraphFile
 from .._files.output import format_of, require_writable, write_potentials
-from .._files.source import quoted
+from .._files.source import counted, quoted
 from .._graphs.terminals import tied_together
 from .._solve.report import SolveInfo
 from .inputs import load_graph, load_values
@@ -56,6 +56,10 @@ def run_solve(
     status.begin("proving the accuracy")
     components, component_of = connected_components(graph.A != 0, directed=False)
     facts = _describe(graph, int(components), info)
+    if fixed and (free := components - len(set(component_of[fixed[0]]))):
+        graph.notes.append(f"{counted(free, 'component')} with no fixed vertex")
+    if not (arguments.source or arguments.output):
+        graph.notes.append("to see the potentials, pass -o FILE or -o -")
     if arguments.source:
         if A is not graph.A:
             _, component_of = connected_components(A != 0, directed=False)
@@ -108,6 +112,11 @@ def _load_sides(
             f"{arguments.rhs} has {len(titles)} columns of values, but "
             f"{arguments.fixed} has {len(own_titles)}; they need the same number"
         )
+    if sorted(titles) == sorted(own_titles):
+        values = values[:, [own_titles.index(title) for title in titles]]
+    else:
+        pairs = map(" with ".join, zip(titles, own_titles, strict=True))
+        graph.notes.append(f"columns are paired in order: {', '.join(pairs)}")
     return b, (vertices, values), titles
 
 

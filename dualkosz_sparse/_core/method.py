@@ -55,13 +55,14 @@ class Workspace:
 
 
 class Method:
-    """A graph set up for any number of uses. It does not change after set-up.
+    """A graph set up for any number of uses. No answer depends on an earlier use.
 
     A new method needs only `workspace`, and a record in _solve/methods.py.
     """
 
     default_maxiter = 1000  # some twenty times what a cycle needs on a hard graph
-    # Whether a small last move shows a small error, as long as weights are alike.
+    # Whether a small last correction implies a small error, on a graph with no weak
+    # ties. If not, a solve at default accuracy confirms x by a bound or a probe.
     is_steady = False
     is_exact = False  # whether each correction is a direct solve
     # Whether entries far below the largest are then made right relative to themselves.

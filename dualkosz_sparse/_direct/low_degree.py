@@ -39,7 +39,11 @@ class Thinned(NamedTuple):
     def place(
         self, position: Vertices, first_pivot: int, threads: int
     ) -> tuple[Vertices, Pivots]:
-        """All places, from those of the vertices that are left. Uses the tables up."""
+        """Extend `position` from the remaining vertices to the eliminated ones.
+
+        Returns it with the `Pivots`, which take over `neighbours` and `factors`. To
+        call this twice, `copy` first.
+        """
         if self.names is not None:
             count, kept = len(self.eliminated), position
             position = arena.empty(len(self.names) + count, np.int32)

@@ -85,10 +85,12 @@ class Direct(Factored):
 
     def describe(self) -> str:
         structure = self.factor.structure
+        count = self.pivots.count
+        thinned = f"{count:,} vertices of low degree, and then " if count else ""
         return (
-            f"factored: {self.pivots.count:,} vertices of low degree, and then "
-            f"{structure.size:,} in {structure.count:,} supernodes, with "
-            f"{structure.values:,} values ({structure.values / 2**17:,.1f} MiB)"
+            f"factored: {thinned}{structure.size:,} vertices in {structure.count:,} "
+            f"supernodes, with {structure.values:,} values "
+            f"({structure.values / 2**17:,.1f} MiB)"
         )
 
 

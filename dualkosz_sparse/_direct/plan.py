@@ -20,7 +20,8 @@ class Budget(NamedTuple):
     size: Size = Size()
     time: float = math.inf
     solves: float = 0
-    # If it is given, a guess at the size must first leave this much time for ordering.
+    # The expected time of the ordering. The graph is ordered only if this, plus the
+    # time for a factor of the estimated size, fits `time`. None skips the estimate.
     ordering_time: float | None = None
 
     def limit(self) -> Size:

@@ -23,6 +23,7 @@ from .table import SAMPLE_ROWS, Table
 
 VERTEX = "(vertex|node|label|name|bus)(id|name|label)?"
 VALUE = "b|rhs|supply|value|current|injection"
+DEMAND = ".*(demand|load|consumption|withdrawal).*"
 
 
 class Values(NamedTuple):
@@ -115,20 +116,33 @@ def _read_text(source: Source, graph: GraphFile) -> Values:
         raise source.fault("all of its cells are empty")
     if label is not None:
         require_clear_comments(table, width, lambda row: _names_vertex(row, graph))
-        for line, row in table.skipped if source.options.header is None else ():
-            if _names_vertex(row[label:], graph) and not _is_known(row):
-                raise source.fault(
-                    f"{quoted(' '.join(row))} names a vertex but no value; mend it, or "
-                    f"pass {source.options.flag('header')} yes",
-                    line,
-                )
+        _require_no_skipped_vertex(table, label, graph)
     values, titles = _read_columns(table, valued), _titles(table, valued)
+    if set(valued) & set(matching(DEMAND, table.names)):
+        source.notes.append(
+            "a positive value is a supply, so a demand must be negative"
+        )
     if label is None:
         return _in_order(source, values, graph, titles)
     vertices = _find_vertices(table, label, graph)
     count = counted(len(vertices), "vertex", "vertices")
     source.notes.append(f"{_describe(values)} for {count}, by label")
     return Values(vertices, values, titles)
+
+
+def _require_no_skipped_vertex(table: Table, label: int, graph: GraphFile) -> None:
+    """A first row of data with a faulty value can pass for part of the heading."""
+    for index, (line, row) in enumerate(table.skipped):
+        may_be_header = not (index and any(map(is_number, row)))
+        if _is_known(row) or (may_be_header and table.options.header is not None):
+            continue
+        if _names_vertex(row[label:], graph):
+            advice = f", or pass {table.options.flag('header')} yes" * may_be_header
+            raise table.source.fault(
+                f"{quoted(' '.join(row))} names a vertex but lacks a value; "
+                f"mend it{advice}",
+                line,
+            )
 
 
 def _read_columns(table: Table, columns: list[int]) -> Floats:
@@ -182,7 +196,8 @@ def _choose_columns(
     if len(vertices) == len(values) == 1:
         for column in set(columns) - {*vertices, *values}:
             if table.names[column]:
-                table.source.notes.append(f"{table.title(column)} is left out")
+                title, flag = table.title(column), table.options.flag("columns")
+                table.source.notes.append(f"{title} is left out; {flag} can add it")
         return vertices[0], values
     if len(columns) > 1 and _is_index(table, columns, graph):
         table.source.notes.append(f"{table.title(columns[0])} only counts the rows")
@@ -246,6 +261,8 @@ def _find_vertices(table: Table, column: int, graph: GraphFile) -> Indices:
         hint = ""
         if table.delimiter == "," and is_number(",".join(table.row(0))):
             hint = f"; for decimal commas, pass {table.options.flag('decimal')} comma"
+        elif code == codes[0, 0] and not table.names:
+            hint = f"; if this is a header, pass {table.options.flag('header')} yes"
         raise table.fault(
             f"{graph.name} has no vertex {quoted(names[code])}; "
             f"{graph.labels.describe()}{hint}",

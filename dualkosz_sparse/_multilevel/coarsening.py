@@ -28,10 +28,11 @@ from .levels import (
 )
 from .w_cycle import WORK_DECAY, plan_visits
 
-# The top level is offered to the factorisation up to this size after thinning, or the
-# second if the graph is tree-like.
+# The finest level is considered for a factor if thinning leaves at most this many
+# vertices: (for most graphs, for a tree-like graph).
 EXACT_SIZES = (3000, 50_000)
-# It may take this many products for each entry of the top level: there, and lower down.
+# The most multiply-adds in a level's factor, per entry of the finest level:
+# TOP_PRODUCTS to factor the finest level, and LAST_PRODUCTS for a coarse one.
 TOP_PRODUCTS, LAST_PRODUCTS = 500, 5
 # Its factor may store this many times the entries: at the top, and lower down.
 EXACT_FILL = (12, 5)
@@ -43,9 +44,10 @@ SIGNED_FILL, SIGNED_PRODUCTS = 5, 1000
 # They fail if negative weights keep this fraction of the diagonal after a contraction,
 # as in rotated anisotropy. On a good mesh they vanish inside the aggregates.
 LASTING_NEGATIVE_FRACTION = 0.12
-# Corners of slivers keep levels from shrinking. A factor is sought once they, or the
-# vertices that a contraction kept, are the first fraction of a level. At the second,
-# with no factor in reach, they are aggregated like the rest.
+# The corners of slivers (flat finite elements) are not aggregated, so they slow the
+# coarsening. On a level that has any, let f be the larger of their fraction of it and
+# its size over that of the level above. Above the first bound on f, a factor of the
+# level is tried. If that fails, above the second bound the corners are aggregated too.
 CORNER_FRACTIONS = (0.5, 0.8)
 
 
@@ -53,7 +55,7 @@ class Split(NamedTuple):
     """What a coarsening makes of one level."""
 
     size: int  # of the level below
-    aggregate_of: Vertices  # -1 for a vertex that the ground holds
+    aggregate_of: Vertices  # -1 for a row so diagonally dominant that it joins none
     make_smoother: MakeSmoother = gauss_seidel
 
 
@@ -91,7 +93,11 @@ def build_levels(
     slivers: Slivers | None = None,
     coarsening: Coarsening = AGGREGATION,
 ) -> list[Level]:
-    """A top level that comes `thinned` has been found too costly to factor."""
+    """Build the multigrid hierarchy, finest level first, and plan its W-cycle.
+
+    A caller that passes `thinned`, the graph after low-degree elimination, has already
+    found it too costly to factor. It is then factored only if it is tiny.
+    """
     builder = Builder(coarsening, graph.entries, thinned, slivers, threads)
     levels = stack_levels(graph, builder.level)
     assert levels is not None

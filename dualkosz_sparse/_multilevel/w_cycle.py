@@ -8,8 +8,8 @@ from typing import NamedTuple
 VERTEX_WORK = 4
 # All visits to a level may cost this fraction of those to the level above.
 WORK_DECAY = 0.75
-# Moving aggregates rigidly overstates the energy, so their shifts are enlarged up to
-# this.
+# Piecewise-constant prolongation makes the coarse correction too small, so the
+# correction is multiplied by up to this factor.
 OVERCORRECTION = 1.35
 # Two visits are tuned for eigenvalues down to this fraction of the largest.
 SPECTRUM_FLOOR = 0.12

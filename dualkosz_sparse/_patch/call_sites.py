@@ -6,6 +6,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any, NamedTuple
@@ -92,6 +93,8 @@ class Ledger:
             lines = [
                 f"dualkosz solved {ours:,} of SciPy's calls, and passed on {theirs:,}."
             ]
+            if left := self.count(NOT_TAKEN):
+                lines[0] += f" Iterative calls not taken: {left:,}."
             if rows:
                 lines.append(f"{'calls':>7} {'unknowns':>19} {'seconds':>9}  call site")
             for (site, outcome), row in sorted(rows, key=lambda each: -each[1].seconds):
@@ -108,4 +111,6 @@ def _short(file: str) -> str:
     parts = PurePath(file).parts
     if "site-packages" in parts:
         return "/".join(parts[parts.index("site-packages") + 1 :])
-    return file.removeprefix(os.getcwd() + os.sep) if os.path.exists(file) else file
+    with suppress(OSError):  # the program may have deleted its folder
+        return file.removeprefix(os.getcwd() + os.sep)
+    return file

@@ -195,7 +195,7 @@ class DirectStandIn(StandIn):
             except (TypeError, ValueError) as error:
                 why = reason_of(error)
         try:
-            return self.original(*arguments, **options)
+            return call.from_the_site(self.original, arguments, options)
         finally:
             call.end(why)
 

@@ -22,8 +22,8 @@ from .stand_in import Arguments, Call, Options, StandIn, reason_of
 FEW_PRODUCTS = 50
 # Each look at the residual comes after this many times the work of the last.
 LOOK_SPACING = 1.5
-FLAG_HINT = "iterative=True or --iterative would take it, if A is a Laplacian"
-QUICK_ENOUGH = "its own iteration cost less than ours would"
+FLAG_HINT = "iterative=True or --iterative would take it if slow and a Laplacian"
+QUICK_ENOUGH = "its own iteration ended, or met maxiter, before ours would"
 FAULTY = "an argument is faulty or unusual"
 SMALL_MAXITER = "maxiter is so small that it is the stopping rule"
 
@@ -64,6 +64,7 @@ class Takeover:
         self.A = entries_of(given["A"])
         # Why the call stays SciPy's, or "" if it is ours. None until we have tried.
         self.why: str | None = None
+        self.outcome = ""  # for the report, if neither of those says enough
 
     @classmethod
     def reason_to_leave(cls, name: str, given: Options) -> str:
@@ -79,7 +80,7 @@ class Takeover:
         if not self.why:
             try:
                 return self.set_ups.solver(self.A, found, self.call.settings, solves)
-            except (TypeError, ValueError) as error:
+            except (TypeError, ValueError, MemoryError) as error:
                 self.why = reason_of(error)
         return None
 
@@ -105,9 +106,11 @@ class IterativeStandIn(StandIn):
         try:
             if takeover:
                 return takeover.run(self.original)
-            return self.original(*arguments, **options)
+            return call.from_the_site(self.original, arguments, options)
         finally:
-            if takeover and takeover.why is not None:
+            if takeover and takeover.outcome:
+                call.record(takeover.outcome)
+            elif takeover and takeover.why is not None:
                 call.end(takeover.why, pays_if_small=True)
             else:
                 call.record(outcome)
@@ -117,7 +120,7 @@ class IterativeStandIn(StandIn):
         if A is None:
             return "A is an operator with no entries"
         if A.dtype.kind not in "iuf" or A.dtype.char in "eg":
-            return "A is complex, or in half or extended precision"
+            return "A does not hold integers, float32 or float64"
         if not isinstance(given.get("maxiter") or 0, int | np.integer):
             return FAULTY
         return self.takeover.reason_to_leave(self.function.__name__, given)

@@ -18,6 +18,8 @@ from .._core.scaling import norm
 from .._solve.choice import TO_A_TOLERANCE
 from .._solve.driver import Request
 from .._solve.solver import Solver
+from .._solve.verdict import Outcome
+from .call_sites import SOLVED
 from .iterative import (
     FAULTY,
     FEW_PRODUCTS,
@@ -44,10 +46,15 @@ FIRST_LOOK = 6
 MARGIN = 1.5  # by which we must expect to win, since the forecast is rough
 # Our solve aims this far below the tolerance, as SciPy's product rounds differently.
 AIM = 0.9
+# A larger residual, relative to b, is not excused as rounding.
+HIGHEST_FLOOR = 1e-3
+LGMRES_MAXITER = 1000  # SciPy's default
+# A callback that uses one of these names may read the variables of SciPy's own frame.
+FRAME_NAMES = {"f_back", "f_locals", "_getframe"}
 
 
 class _Finished(BaseException):
-    """Leaves SciPy's iteration, with our x."""
+    """Leaves SciPy's iteration, with our x and the code to return."""
 
 
 class KrylovTakeover(Takeover):
@@ -59,8 +66,12 @@ class KrylovTakeover(Takeover):
             return FAULTY
         if given.get("callback_type") not in (None, "x", "pr_norm", "legacy"):
             return FAULTY
-        if b is None or not (callback is None or callable(callback)):
+        if b is None or not (callback is None or (callable(callback) and callback)):
             return FAULTY
+        if FRAME_NAMES & {
+            *getattr(getattr(callback, "__code__", None), "co_names", ())
+        }:
+            return "its callback reads SciPy's own variables"
         if np.iscomplexobj(b):
             return "b is complex"
         if given.get("shift") or given.get("show") or given.get("check"):
@@ -84,11 +95,9 @@ class KrylovTakeover(Takeover):
         if self.name == "gmres" and self.callback is None:
             watched["callback_type"] = "pr_norm"
         try:
-            return original(**watched)
+            return self.call.from_the_site(original, (), watched)
         except _Finished as finished:
-            x, is_within_tolerance = finished.args
-        # At the rounding floor, SciPy's own rule says whether x has converged.
-        return (x, 0) if is_within_tolerance else original(**self.given | {"x0": x})
+            return finished.args
 
     def _watch(self, shown: Any) -> None:
         if self.callback:
@@ -163,30 +172,38 @@ class KrylovTakeover(Takeover):
             self.why = QUICK_ENOUGH
             return
         request = Request(rtol=AIM * self._tolerance / norm(residual))
-        if self.callback:
-            steps = int(min(self._work_allowed() / self.step_work, 1000))
-            request = request._replace(
-                maxiter=max(steps, 1),
-                callback=lambda move: self._show((start + move).astype(start.dtype)),
-            )
         answer = solver.solve(residual, request, may_refuse=False)
         x, (outcome,) = (start + answer.x.real).astype(start.dtype), answer.outcomes
-        missed = norm(self._residual(x))
-        if missed <= self._tolerance:
-            raise _Finished(x, True)
-        if outcome.imbalance:
-            self.why = "A is singular, and b is not consistent"
-        elif outcome.refusal:
-            self.why = reason_of(outcome.refusal)
-        elif not missed < norm(residual):
-            self.why = "our answer was not accurate enough"
-        else:
-            raise _Finished(x, False)
+        missed, code = norm(self._residual(x)), 0
+        if not missed <= self._tolerance:
+            if not self._is_at_the_floor(x, missed):
+                self.why = _reason_for_failing(outcome)
+                return
+            # SciPy's other solvers judge a recursive residual, which falls below the
+            # floor. These two judge the true one, and would run to maxiter.
+            if self.name in RESTARTS:
+                default = 10 * len(x) if self.name == "gmres" else LGMRES_MAXITER
+                code = self.given.get("maxiter") or default
+            self.outcome = (
+                f"{SOLVED} to the rounding floor, which is above the tolerance"
+            )
+        if self.callback:  # our whole solve counts as one more iteration
+            self.callback(missed / norm(self._b) if self.shows_norms else x)
+        raise _Finished(x, code)
 
-    def _show(self, x: NDArray[Any]) -> None:
-        assert self.callback is not None
-        is_norm = self.shows_norms
-        self.callback(norm(self._residual(x)) / norm(self._b) if is_norm else x)
+    @quiet_arithmetic
+    def _is_at_the_floor(self, x: NDArray[Any], missed: float) -> bool:
+        terms = abs(self.A) @ np.abs(x, dtype=np.float64)
+        floor = float(np.finfo(x.dtype).eps) * norm(terms)
+        return missed <= min(floor, HIGHEST_FLOOR * norm(self._b))
+
+
+def _reason_for_failing(outcome: Outcome) -> str:
+    if outcome.imbalance:
+        return "A is singular, and b is not consistent to the tolerance"
+    if outcome.refusal:
+        return reason_of(outcome.refusal)
+    return "our answer was not accurate enough"
 
 
 def _per_restart(name: str, given: Options) -> int:

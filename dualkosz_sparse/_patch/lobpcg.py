@@ -35,6 +35,8 @@ class LobpcgTakeover(Takeover):
         X, M, tol = given.get("X"), given.get("M"), given.get("tol")
         if given.get("largest", True):
             return "it seeks the largest eigenvalues"
+        if given.get("verbosityLevel"):
+            return "it prints its iterations"
         if (given.get("maxiter") or 0) <= FEW_PRODUCTS:
             return SMALL_MAXITER
         is_usual = isinstance(X, np.ndarray) and X.ndim == 2 and X.dtype.kind in "if"
@@ -43,7 +45,8 @@ class LobpcgTakeover(Takeover):
 
     def run(self, original: Callable[..., Any]) -> Any:
         self.forecast = Forecast(FIRST_LOOK)
-        return original(**self.given | {"M": self._precondition})
+        watched = self.given | {"M": self._precondition}
+        return self.call.from_the_site(original, (), watched)
 
     def _precondition(self, residuals: NDArray[Any]) -> Any:
         if self.why is None and self.forecast.is_due(1) and self._is_slow(residuals):

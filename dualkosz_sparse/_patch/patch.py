@@ -26,8 +26,8 @@ class ScipyPatch:
     ----------
     solved, passed_on : int
         How many calls this package solved, and how many it passed on to SciPy, while
-        the patch was in force. Calls of iterative solvers count only with
-        ``iterative=True``.
+        the patch was in force. Calls of iterative solvers count only while some
+        patch has ``iterative=True``.
     """
 
     def __init__(self) -> None:
@@ -69,8 +69,9 @@ def patch_scipy(iterative: bool = False, workers: int | None = None) -> ScipyPat
     ----------
     iterative : bool
         Whether to take over slow calls of `cg`, `minres`, `gmres`, `bicgstab`,
-        `lgmres` and `lobpcg` too. Results meet the caller's tolerance, but the iterates
-        differ from SciPy's. If false, the report only lists those calls.
+        `lgmres` and `lobpcg` too. A call that is taken meets the caller's tolerance
+        unless rounding prevents it, but its iterates differ from SciPy's. If false, the
+        report only lists those calls.
     workers : int, optional
         The number of threads, as in `DualKOSZ`.
 

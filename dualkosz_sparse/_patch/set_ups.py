@@ -54,7 +54,7 @@ def _compressed(A: Matrix) -> Matrix:
 
 
 def _are_equal(A: Matrix, B: Matrix) -> bool:
-    return A.format == B.format and all(
+    return (A.format, A.dtype) == (B.format, B.dtype) and all(
         np.array_equal(getattr(A, name), getattr(B, name))
         for name in ("data", "indices", "indptr")
     )

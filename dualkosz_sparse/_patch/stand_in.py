@@ -3,6 +3,7 @@
 import inspect
 import sys
 import time
+from collections.abc import Callable
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ SMALL_SIZE = 300
 PATIENCE, LOOK_EVERY = 12, 50
 SMALL = "SciPy is faster on so small a matrix"
 UNREAD = "this site's earlier matrices of its size were all passed on"
+_FORWARD = (lambda function, given, named: function(*given, **named)).__code__
 
 
 class OpenPatch(NamedTuple):
@@ -37,13 +39,25 @@ open_patches: list[OpenPatch] = []  # the newest is last
 class Call:
     """One call of a stand-in, and its entry in each ledger."""
 
-    def __init__(self, patches: list[OpenPatch], site: Site, A: Matrix) -> None:
+    def __init__(
+        self, patches: list[OpenPatch], site: Site, A: Matrix, scope: dict[str, Any]
+    ) -> None:
+        """`scope` holds the caller's global variables."""
         self.patches, self.site, self.started = patches, site, time.perf_counter()
         self.settings, self._streaks = patches[-1].settings, patches[-1].ledger.streaks
         shape = getattr(A, "shape", None)
-        self.size = shape[0] if isinstance(shape, tuple) and shape else 0
+        self.size = int(shape[0]) if isinstance(shape, tuple) and shape else 0
         self.form = shape, getattr(getattr(A, "indices", None), "size", None)
-        self._outcome = ""
+        self._outcome, self._scope = "", scope
+
+    def from_the_site(
+        self, function: Callable[..., Any], arguments: Arguments, options: Options
+    ) -> Any:
+        """Call from a frame that passes for the caller's, so that SciPy's warnings
+        name the caller's line, and meet the caller's filters."""
+        file, line, _ = self.site
+        code = _FORWARD.replace(co_filename=file, co_firstlineno=line or 0)
+        return FunctionType(code, self._scope)(function, arguments, options)
 
     def reason_not_to_look(self) -> str:
         streak = self._streaks.get(self.site)
@@ -83,6 +97,8 @@ def reason_of(error: Exception) -> str:
     """Without figures, so that a site's calls share a row."""
     if isinstance(error, UnsupportedMatrixError):
         return error._cause or str(error)
+    if isinstance(error, MemoryError):
+        return "our set-up ran out of memory"
     return "an argument is faulty, or A and b are not a finite, square system"
 
 
@@ -111,8 +127,8 @@ class StandIn:
         if not patches or is_ours or is_nested:
             return self.original(*arguments, **options)
         site = Site(caller.f_code.co_filename, caller.f_lineno, self.function.__name__)
-        call = Call(patches, site, arguments[0] if arguments else options.get("A"))
-        return self.handle(call, arguments, options)
+        A = arguments[0] if arguments else options.get("A")
+        return self.handle(Call(patches, site, A, caller.f_globals), arguments, options)
 
     def handle(self, call: Call, arguments: Arguments, options: Options) -> Any:
         """Answer the call, by ourselves or by `original`, and record it."""

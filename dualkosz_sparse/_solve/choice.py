@@ -20,8 +20,8 @@ from .._multilevel.sample import CoarseSample
 from .._multilevel.w_cycle import sweep_work
 from .._system.system import System
 
-MANY_SOLVES = 100  # what a solver that is kept expects
-TO_A_TOLERANCE = 0.55  # of a solve at default accuracy
+MANY_SOLVES = 100  # the number of solves that a `DualKOSZ` expects by default
+TO_A_TOLERANCE = 0.55  # the cost of a solve with rtol, over that of one without
 SCALING_SOLVES = 4  # what the search for a scaling would cost the cycle
 # Where so many solves are at stake, a guess at the factor's size is checked against the
 # fill of a coarse level. At the second count, only the whole graph's fill will do.
@@ -29,11 +29,13 @@ SOLVES_WORTH_A_SAMPLE, SOLVES_WORTH_AN_ORDERING = 5, 2000
 # Bytes for a factor that nobody asked for. Its fronts take as much room again.
 MEMORY_BUDGET = min(2**31, usable_memory() / 4)
 
-# Times in the unit of _direct/plan.py: three for each unit of a graph's `sweep_work`,
-# and one for any graph.
+# Estimated times, in the unit of _direct/plan.py. ORDERING, CYCLE_SET_UP and
+# CYCLE_SOLVE are per unit of a graph's `sweep_work`. CYCLE_CALLS is the fixed
+# overhead of one set-up or one solve.
 ORDERING, CYCLE_SET_UP, CYCLE_SOLVE, CYCLE_CALLS = 65, 20, 42, 300_000
-# The cycle is slower by the first on weights that differ by over ROUGH, and by the
-# second with negative weights. If most are negative, it has nothing to contract.
+# Factors by which the cycle slows: ROUGH_SLOWDOWN if the largest weight is over ROUGH
+# times the smallest, SIGNED_SLOWDOWN if some weights are negative, and
+# MOSTLY_NEGATIVE_SLOWDOWN if most are, since few vertices can then be aggregated.
 ROUGH, ROUGH_SLOWDOWN, SIGNED_SLOWDOWN, MOSTLY_NEGATIVE_SLOWDOWN = 10, 1.5, 2, 20
 # Negative weights that take this fraction of most diagonals, as in rotated anisotropy,
 # can slow it ten times. So a factor is taken if it is a plane mesh's: these are the
@@ -102,7 +104,11 @@ class Planner:
         thinned: Thinned,
         refused: FactorPlan,
     ) -> tuple[list[Level], FactorPlan]:
-        """Build the cycle's levels. One of them may overrule a guess at the fill."""
+        """Build the multigrid levels, and reconsider the factor that was `refused`.
+
+        If only an estimate of the fill ruled it out, and enough solves are expected, a
+        coarse level is ordered. If its fill is low, the whole graph is ordered too.
+        """
         top = thinned
         if thinned.names is None and needs.may_be_indefinite:
             top = thin(graph, threads)

@@ -116,7 +116,10 @@ def _lose_what_underflows(ended: Refinement) -> None:
 
 
 def _meets_the_whole_b(ended: Refinement) -> bool:
-    """If so, b was consistent after all, and its imbalance is put back."""
+    """Whether x solves the caller's b, although b was flagged as inconsistent.
+
+    If it does, this clears the flag, and records the residual against the whole b.
+    """
     supply, job = ended.supply, ended.job
     if not supply.may_be_consistent(ended.measures):
         return False

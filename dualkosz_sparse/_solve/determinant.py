@@ -51,7 +51,11 @@ def _sum_of_logs(values: NDArray[Any]) -> float:
 def _singular_blocks(system: System, weights: Floats) -> float:
     """The nonzero eigenvalues multiply to the trace of the adjugate. Each of its
     diagonal entries is the product of the nonzero pivots, times the vertex's weight."""
-    return _sum_of_logs(system.constants.means(weights) * system.constants.sizes)
+    blocks = system.constants
+    means = blocks.means(weights)
+    if (np.abs(means) <= AGREEMENT * blocks.means(np.abs(weights))).any():
+        raise refusal("logdet is not defined", "A has a defective eigenvalue 0")
+    return _sum_of_logs(means * blocks.sizes)
 
 
 def _closed_classes(factored: FactoredMatrix) -> float:

@@ -47,7 +47,11 @@ def first_accepted(
     readers: Readers,
     threads: int,
 ) -> Built:
-    """Try the matrix with its evident constraints, as it is, and with hidden ones."""
+    """Return `build(system)` for the first reading of the matrix that is not refused.
+
+    The readings are, in order: without the constraint rows that are cheap to find;
+    the whole matrix; and without the constraint rows that take a search to find.
+    """
     tried: list[list[int]] = []
 
     def with_constraints(finders: Iterable[Finder]) -> Built | None:
@@ -122,7 +126,10 @@ def _constrained(
 def _either_way(
     build: Callable[[System], Built], readers: Readers, stored: StoredMatrix
 ) -> Built:
-    """The likelier reading comes first, and its refusal is the one that counts."""
+    """Read the matrix as an undirected or a directed graph, the likelier one first.
+
+    If both readings are refused, the first one's error is raised.
+    """
     if stored.symmetric:
         return build(readers.undirected(stored))
     ways = [readers.undirected, readers.directed]

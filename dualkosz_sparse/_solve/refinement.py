@@ -27,7 +27,8 @@ class Job(NamedTuple):
     limits: Limits
     threads: int
     callback: Callable[[Floats], object] | None
-    # Bounds max|x - x*| from (supply, potentials), if small corrections prove little.
+    # prove(b, x) bounds max|x - x*|. It is None if the caller gave rtol, or if a small
+    # last correction is evidence enough of a small error.
     prove: Callable[[Floats, Floats], float] | None
     dtype: np.dtype[Any]  # that the caller will get
     # With a factor that subtracts nothing: signs. If b times these has one sign, the
@@ -159,7 +160,11 @@ class Refinement:
         self.job.callback(rescale(current, self.supply.unit, current))
 
     def go_back_to_best(self) -> None:
-        """The first steps of conjugate gradients raise the residual, yet do good."""
+        """Restore the iterate with the least residual, if a later step raised it.
+
+        At maxiter, x = 0 is not restored: the first iterations of conjugate gradients
+        can raise the residual while they lower the error.
+        """
         if self.best is None or self.measures.norm <= self.best[0]:
             return
         if self.best[1].any() or self.next is not Next.OUT_OF_ITERATIONS:

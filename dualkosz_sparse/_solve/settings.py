@@ -25,7 +25,7 @@ def check_settings(
 ) -> Settings:
     seed = _seed_of(rng) if type(rng) is int else _seed_of.__wrapped__(rng)
     settings = Settings(method, seed, check_workers(workers), options)
-    refuse_tol(options)
+    refuse_misplaced(options)
     if not isinstance(method, str) or method not in METHODS:
         known = ", ".join(map(repr, METHODS))
         raise ValueError(f"method must be one of {known}, got {method!r}")
@@ -47,7 +47,9 @@ def _seed_of(rng: Seed) -> int:
     return int(np.random.default_rng(rng).integers(2**63))
 
 
-def refuse_tol(options: dict[str, Any]) -> None:
+def refuse_misplaced(options: dict[str, Any]) -> None:
+    if "fixed" in options:
+        raise TypeError("only dualkosz_solve takes fixed=")
     if "tol" in options:
         raise TypeError(
             "there is no option 'tol'; pass rtol to a solve, as in SciPy's cg"

@@ -34,7 +34,7 @@ from .verdict import Need
 
 
 class Solver(Driver):
-    """A driver that was built from the caller's matrix, and can take another."""
+    """A `Driver` that builds its own method, and can reuse it for an updated matrix."""
 
     def __init__(
         self,
@@ -142,7 +142,12 @@ def set_up(
     is_single: bool = False,
     dtype: np.dtype[np.generic] | None = None,
 ) -> Solver:
-    """A comes from `as_matrix`. `dtype` is what it was rounded to, if not its own."""
+    """Read A, which comes from `as_matrix`, as a graph, and build a method for it.
+
+    `solves` is the expected number of solves, and 0 asks for the cycle. `is_single`
+    promises just one right-hand side. `dtype` is the type of the caller's matrix, if
+    A is a float64 copy of it.
+    """
     if (asked := settings.options.get("solves")) is not None:
         solves = asked and max(asked, 1)  # a fraction would stand for one rtol solve
     return _set_up(A, dtype, settings, Planner(solves), is_single, None)

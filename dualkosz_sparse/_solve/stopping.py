@@ -47,7 +47,7 @@ class Target(NamedTuple):
 
     allowed: float  # for the norm of the whole residual
     tolerance: float  # for the part of it that an iteration can shrink
-    is_default_accuracy: bool  # whether to match a direct solve, short of that
+    is_default_accuracy: bool  # no rtol: match a direct solve, unless atol is met first
     # If A may hide a null vector, corrections along it never shrink. A solve that
     # stalls with a residual under this norm then counts as converged. Otherwise it is
     # 0.
@@ -130,13 +130,20 @@ def is_at_floor(now: ResidualNorms) -> bool:
 
 
 def is_backward_stable(now: ResidualNorms) -> bool:
-    """The norm watches the heavy rows, and the scaled residuals the light ones."""
+    """Whether rounding explains the residual, both in norm and row by row.
+
+    Rows with large entries dominate the norm, so each row is also tested at its scale.
+    """
     largest_allowed = DIRECT_RESIDUAL * now.largest_potential
     return is_at_floor(now) and now.largest_scaled <= largest_allowed
 
 
 def looks_direct(now: ResidualNorms, last: LastStep) -> bool:
-    """A residual that has levelled off above the floor is left to the last check."""
+    """Whether x seems as accurate as a direct solver's.
+
+    The last correction must be negligible. The residual must show backward stability,
+    or have stopped falling, in which case `conclude` checks it row by row.
+    """
     fraction = DIRECT_ERROR if last.has_stalled else DIRECT_CORRECTION
     is_settled = last.change <= fraction * now.largest_potential
     return is_settled and (last.is_level or is_backward_stable(now))

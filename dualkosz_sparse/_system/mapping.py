@@ -51,7 +51,9 @@ class Mapping:
     set_up_solves = 0  # that `adapter` takes
     doubtful_ground: Floats | float = 0.0  # how far the graph's row sums may be off
     method: Method | None = None  # if reading the matrix has already set one up
-    subtracts: bool | None = None  # whether a factor does, if the graph cannot tell
+    # Whether elimination can cancel digits by subtraction. If None, the signs of the
+    # graph's weights and row sums decide.
+    subtracts: bool | None = None
 
     def null_vectors(self, constants: NullSpace) -> tuple[NullVectors, NullVectors]:
         """A's right and left null vectors, from the graph's."""

@@ -23,7 +23,10 @@ class Components(NamedTuple):
         return self.readings <= PROBABLY_FLOATING
 
     def has(self, *readings: int) -> bool:
-        """On a small system this is several times as fast as a NumPy comparison."""
+        """Whether any component has one of these `Reading` values.
+
+        On a small system, a byte search is several times as fast as NumPy's `==`.
+        """
         return any(map(self.readings.tobytes().__contains__, readings))
 
 

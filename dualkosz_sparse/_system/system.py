@@ -31,7 +31,7 @@ class ResidualNorms(NamedTuple):
     """What a residual says. The first three leave the held rows out."""
 
     norm: float
-    term_norm: float  # of the terms that cancel in A x
+    term_norm: float  # of the terms summed in A x; eps times it is the rounding floor
     largest_scaled: float  # the largest residual over its row's scale
     largest_potential: float
     held_norm: float
@@ -79,7 +79,8 @@ class System:
             floats[self.labels[self.size :]] = False
             self.labels = self.labels[: self.size]
             self.constants = NullSpace(self.labels, floats)
-        # Potentials are free along the first, and supplies must avoid the second.
+        # x is determined only up to `null_space`. A consistent b is orthogonal to
+        # `left_null_space`.
         self.null_space, self.left_null_space = mapping.null_vectors(self.constants)
 
     @property

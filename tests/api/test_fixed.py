@@ -1,12 +1,19 @@
 """`fixed=` gives the answer of the system that is sliced by hand."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from relatives import normalised, random_walk
-from support import assert_close, cotangent_laplacian, problem, superlu
+from support import assert_close, cotangent_laplacian, laplacian, problem, superlu
 
-from dualkosz_sparse import FallbackWarning, UnbalancedSupplyWarning, dualkosz_solve
+from dualkosz_sparse import (
+    FallbackWarning,
+    NearlySingularWarning,
+    UnbalancedSupplyWarning,
+    dualkosz_solve,
+)
 
 A, B = problem("grid2d-random", 4900)
 VERTICES = np.arange(3, 4900, 61)
@@ -91,6 +98,8 @@ def test_the_fallback_keeps_them():
     ("fixed", "cause"),
     [
         ({0: 1.0}, "must be a pair"),
+        ([0, 3], "must be a pair"),
+        (((np.arange(4900) % 2), 1), "dtype bool"),
         (([0.5], 1), "integers or a mask"),
         (([4900], 1), "vertex 4900 is outside"),
         (([True, False], 1), "mask"),
@@ -103,3 +112,23 @@ def test_the_fallback_keeps_them():
 def test_faults_are_named(fixed, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         dualkosz_solve(A, B, fixed=fixed)
+
+
+@pytest.mark.parametrize("weak", [1e-17, 1e-15, 1e-13])
+def test_a_tie_that_rounding_outweighs_is_announced(weak):
+    path = laplacian(6, np.arange(5), np.arange(1, 6), [1, 1, weak, 1, 1])
+    is_lost = weak < 1e-14
+    with (
+        pytest.warns(NearlySingularWarning, match="vertex 3")
+        if is_lost
+        else nullcontext()
+    ):
+        x, info = dualkosz_solve(
+            path, np.zeros(6), fixed=([0, 2], [1, 5]), full_output=True
+        )
+    assert (info.certificate is None) if is_lost else abs(x[5] - 5) < 0.05
+
+
+def test_values_that_would_underflow_are_refused():
+    with pytest.raises(ValueError, match="range of float64"):
+        dualkosz_solve(1e-300 * A, 0 * B, fixed=(0, 1e-30))

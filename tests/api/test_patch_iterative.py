@@ -1,5 +1,7 @@
 """With iterative=True, slow Krylov and lobpcg calls are ours, and mean the same."""
 
+import sys
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -55,13 +57,13 @@ def test_a_singular_system_keeps_the_mean_of_x0():
 
 
 @pytest.mark.parametrize("name", SOLVERS)
-def test_the_callback_sees_each_iterate_and_the_last_is_the_answer(name):
+def test_the_callback_sees_scipys_iterates_and_then_the_answer(name):
     seen, kind = [], {"callback_type": "x"} if name == "gmres" else {}
     with patch_scipy(iterative=True) as patch:
         x, _ = getattr(sla, name)(
             A, B, rtol=1e-8, callback=lambda x: seen.append(x.copy()), **kind
         )
-    assert patch.solved == 1 and 2 < len(seen) < 150
+    assert patch.solved == 1 and 2 < len(seen) < 100
     assert_close(seen[-1], x, 1e-9)
 
 
@@ -90,10 +92,39 @@ def test_float32_and_the_rounding_floor():
     assert residual(grid, single, b) <= 1e-4 and residual(grid, double, b) < 1e-13
 
 
+@pytest.mark.parametrize(
+    ("name", "maxiter"), [("cg", 900), ("gmres", 9), ("lgmres", 9)]
+)
+@pytest.mark.parametrize("rtol", [1e-8, 1e-17])
+def test_maxiter_bounds_the_callbacks_and_the_code_is_scipys(name, maxiter, rtol):
+    seen, kind = [], {"callback_type": "x"} if name == "gmres" else {}
+    with patch_scipy(iterative=True) as patch:
+        x, code = getattr(sla, name)(
+            A, B, rtol=rtol, maxiter=maxiter, callback=seen.append, **kind
+        )
+    assert patch.solved == 1 and len(seen) <= maxiter and residual(A, x, B) <= 1e-8
+    assert code == (maxiter if rtol < 1e-16 and name != "cg" else 0)
+    assert ("rounding floor" in str(patch)) == (rtol < 1e-16)
+
+
+def test_a_failed_takeover_shows_the_callback_nothing():
+    seen = []
+    with patch_scipy(iterative=True) as patch:
+        sla.cg(SINGULAR, B + 1, maxiter=400, callback=seen.append)
+    assert len(seen) == 400 and "not consistent" in str(patch)
+
+
+def test_scipys_warnings_name_the_callers_line():
+    with patch_scipy(iterative=True), pytest.warns(UserWarning) as caught:
+        sla.spsolve(sp.csc_matrix(np.ones((2, 2))), np.array([1.0, 2]))
+        sla.lobpcg(A, B[:, None].copy(), largest=False, maxiter=51, tol=1e-30)
+    assert len(caught) > 1 and {each.filename for each in caught} == {__file__}
+
+
 SINGULAR = problem("grid2d", 10_000)[0]
 INDEFINITE = SINGULAR - diagonal(np.full(len(B), 0.7))
 LEFT_ALONE = {
-    "cost less": lambda: sla.cg(SINGULAR + diagonal(np.full(len(B), 9.0)), B),
+    "before ours would": lambda: sla.cg(SINGULAR + diagonal(np.full(len(B), 9.0)), B),
     "stopping rule": lambda: sla.cg(A, B, maxiter=30),
     "no entries": lambda: sla.cg(sla.LinearOperator(A.shape, A.dot), B, maxiter=400),
     "no tolerance": lambda: sla.cg(A, B, rtol=0, maxiter=400),
@@ -101,6 +132,9 @@ LEFT_ALONE = {
     "not consistent": lambda: sla.gmres(SINGULAR, B + 1, maxiter=20),
     "shift": lambda: sla.minres(A, B, shift=0.5, maxiter=400),
     "complex": lambda: sla.cg(A, 1j * B, maxiter=400),
+    "own variables": lambda: sla.cg(
+        A, B, maxiter=400, callback=lambda _: sys._getframe(1).f_locals["r"]
+    ),
     "largest": lambda: sla.lobpcg(A, B[:, None].copy(), maxiter=200, tol=1e-3),
 }
 

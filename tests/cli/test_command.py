@@ -371,3 +371,13 @@ def test_a_set_joins_components(run, error_of):
     facts = run("solve apart.csv --source a --source d --sink e")
     assert facts["effective_resistance"] == pytest.approx(1 / 0.7)
     assert "infinite" in error_of("solve apart.csv --source a --source d --sink f")
+
+
+def test_columns_of_two_files_are_paired_by_name(run, error_of):
+    save("b.csv", "junction,summer,winter\n20,2,4\n30,0,0\n")
+    save("held.csv", "junction,winter,summer\n10,100,0\n30,100,0\n")
+    run("solve path.csv --rhs b.csv --fixed held.csv -o x.npy")
+    assert np.load("x.npy")[1] == pytest.approx([1, 102])
+    save("gap.csv", "junction,summer,winter\n10,-1,\n20,0.5,-1\n30,0.5,1\n")
+    for flag in ("", "--rhs-header yes"):
+        assert "line 2" in error_of(f"solve path.csv --rhs gap.csv {flag}")

@@ -163,3 +163,9 @@ def test_a_doubtful_ground_is_announced():
     A = gallery.generate("grid2d", 900) - diagonal(2.0**-22 * (np.arange(900) == 40))
     with pytest.warns(NearlySingularWarning):
         DualKOSZ(A.astype("f4")).logdet()
+
+
+def test_a_defective_zero_eigenvalue_is_refused():
+    A = diagonal([1, 1, -1, -1]) @ laplacian(4, [0, 1, 2], [1, 2, 3], [1.0, 2, 3])
+    with pytest.raises(UnsupportedMatrixError, match="defective"):
+        DualKOSZ(A).logdet()

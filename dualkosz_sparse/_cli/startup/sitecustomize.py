@@ -54,7 +54,8 @@ class Watcher:
         if name != PROCESSES and (self.is_done or name not in WATCHED):
             return None
         for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
-            spec = finder.find_spec(name, path, target)
+            find = getattr(finder, "find_spec", None)
+            spec: ModuleSpec | None = find(name, path, target) if find else None
             if spec is not None:
                 spec.loader = spec.loader and WatchedLoader(spec.loader, self)  # type: ignore[assignment]
                 return spec
@@ -110,7 +111,8 @@ class Watcher:
             return
         for stream, text in ((sys.stdout, ""), (sys.__stderr__, self.text())):
             try:
-                print(text, end="", file=stream, flush=True)
+                if stream:
+                    print(text, end="", file=stream, flush=True)
             except (OSError, ValueError):  # the program may have closed the stream
                 continue
 
@@ -160,7 +162,8 @@ def isolated(load: "Callable[[], Any]") -> "Any":
     """Neither `load` nor the program gets the other's module of the same name."""
     path, own = sys.path[:], programs_own_names()
     hidden = {name: sys.modules.pop(name) for name in loaded_under(own)}
-    sys.path[:] = [*LIBRARIES, os.path.normpath(os.path.join(FOLDER, "../../.."))]
+    # The program's folders stay at the end, for its other threads.
+    sys.path[:0] = [*LIBRARIES, os.path.normpath(os.path.join(FOLDER, "../../.."))]
     try:
         return load()
     finally:
