@@ -13,9 +13,12 @@ CORE_TESTS := "$(CURDIR)/tests" \
 POOL_TESTS := "$(CURDIR)/tests/core/test_threads.py"
 QUICK_TESTS := $(patsubst %,"$(CURDIR)/tests/%",core/test_variants.py api/test_solve.py \
 	multilevel/test_kernels.py solve/test_certificate.py solve/test_tiny.py)
-# An emulator is ten times slower, so it leaves out the tests that start other programs.
-EMULATED_TESTS := $(CORE_TESTS) $(patsubst %,--ignore "$(CURDIR)/tests/%",cli compare \
-	api/test_scipy_suite.py api/test_lifetime.py) -k "not fork and not environment"
+# QEMU is up to a hundred times slower, so it runs only the tests of the compiled code.
+# It ignores limits on memory, and has threads of its own.
+EMULATED_TESTS := $(QUICK_TESTS) $(POOL_TESTS) $(patsubst %,"$(CURDIR)/tests/%",direct \
+	directed/test_directed_cycle.py directed/test_directed_factor.py \
+	multilevel/test_update.py paper/test_cut_sweep.py solve/test_small_entries.py) \
+	-k "not fork and not environment and not out_of_memory"
 # What runs on other systems. QUICK=1 takes only the tests of the kernels and the basics.
 TESTS = $(if $(QUICK),$(QUICK_TESTS),$(CORE_TESTS))
 test-arm test-no-avx: TESTS = $(if $(QUICK),$(QUICK_TESTS),$(EMULATED_TESTS))
