@@ -13,12 +13,12 @@ CORE_TESTS := "$(CURDIR)/tests" \
 POOL_TESTS := "$(CURDIR)/tests/core/test_threads.py"
 QUICK_TESTS := $(patsubst %,"$(CURDIR)/tests/%",core/test_variants.py api/test_solve.py \
 	multilevel/test_kernels.py solve/test_certificate.py solve/test_tiny.py)
-# QEMU is up to a hundred times slower, so it runs only the tests of the compiled code.
-# It ignores limits on memory, and has threads of its own.
+# QEMU is up to a hundred times slower, so it runs only the tests of the compiled code,
+# without the largest. It ignores limits on memory, and has threads of its own.
 EMULATED_TESTS := $(QUICK_TESTS) $(POOL_TESTS) $(patsubst %,"$(CURDIR)/tests/%",direct \
 	directed/test_directed_cycle.py directed/test_directed_factor.py \
 	multilevel/test_update.py paper/test_cut_sweep.py solve/test_small_entries.py) \
-	-k "not fork and not environment and not out_of_memory"
+	-k "not (fork or environment or out_of_memory or million or large or family_converges)"
 # What runs on other systems. QUICK=1 takes only the tests of the kernels and the basics.
 TESTS = $(if $(QUICK),$(QUICK_TESTS),$(CORE_TESTS))
 test-arm test-no-avx: TESTS = $(if $(QUICK),$(QUICK_TESTS),$(EMULATED_TESTS))
@@ -26,8 +26,8 @@ MPI_SITE := build/mpi-site$(if $(DUALKOSZ_BOUNDSCHECK),-checked)
 WITH_PETSC := PYTHONPATH="$(CURDIR)/$(MPI_SITE)" "$(CURDIR)/tests/mpi/with-petsc"
 
 .PHONY: demo test test-mpi test-oldest test-newest test-checked test-sanitized \
-	test-clang test-arm test-no-avx test-windows test-free-threaded test-races \
-	test-install test-packages lint api docs bench bench-packages bench-mpi clean
+	test-clang test-arm test-no-avx test-baseline test-windows test-free-threaded \
+	test-races test-install test-packages lint api docs bench bench-packages bench-mpi clean
 
 demo: $(VENV)/.built
 	$(BIN)/dualkosz compare grid3d-random --plot build/demo.png
@@ -76,6 +76,10 @@ test-clang: $(VENV)/.built
 test-arm test-no-avx test-windows test-free-threaded: test-%:
 	$(SHARING) tests/systems/$* $(IN_PARALLEL) $(TESTS)
 test-no-avx: $(VENV)/.built
+
+# All the core tests at full speed, on the kernels that a processor without AVX gets.
+test-baseline: $(VENV)/.built
+	DUALKOSZ_KERNELS=baseline $(PYTEST) $(TESTS)
 
 # The thread pool under ThreadSanitizer, which cannot follow a fork. It needs the
 # addresses that randomisation may take.

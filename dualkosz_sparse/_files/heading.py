@@ -35,17 +35,27 @@ def cut_heading(table: Table, is_known: Recogniser) -> None:
     table.skipped = [(table.line(k), top[k]) for k in range(count)]
     table.rows = table.rows[count:]
     table.require_rows()
-    for line, row in table.skipped[: count - has_header]:
+    others = table.skipped.copy()
+    if has_header:
+        has_units = count > 1 and _is_units(top[count - 1], top[count - 2], is_known)
+        header_line, table.names = others.pop(-2 if has_units else -1)
+    for line, row in others:
         notes.append(f"line {line}, {quoted(' '.join(row))}, is skipped as a title")
     if has_header:
-        line, table.names = table.skipped[-1]
-        notes.append(f"line {line}, {quoted(' '.join(table.names))}, is the header")
+        names = quoted(" ".join(table.names))
+        notes.append(f"line {header_line}, {names}, is the header")
         _drop_repeats(table, table.names)
         # R names no column for its row names.
         if len(table.names) == table.usual_width() - 1 and table.counts_rows(0):
             table.names = ["", *table.names]
     elif table.options.header is not False:
         _find_header_in_comments(table, is_known)
+
+
+def _is_units(row: list[str], above: list[str], is_known: Recogniser) -> bool:
+    """Whether a row such as ",kW,kW" gives units for the full row of names above it."""
+    is_full = len(above) == len(row) and all(above) and not any(map(is_number, above))
+    return is_full and not row[0] and not is_known(row)
 
 
 def _refuse_other_delimiter(table: Table) -> None:

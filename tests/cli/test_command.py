@@ -378,6 +378,9 @@ def test_columns_of_two_files_are_paired_by_name(run, error_of):
     save("held.csv", "junction,winter,summer\n10,100,0\n30,100,0\n")
     run("solve path.csv --rhs b.csv --fixed held.csv -o x.npy")
     assert np.load("x.npy")[1] == pytest.approx([1, 102])
+    save("units.csv", "junction,winter,summer\n,m,m\n10,100,0\n30,100,0\n")
+    run("solve path.csv --rhs b.csv --fixed units.csv -o y.npy")
+    assert np.load("y.npy")[1] == pytest.approx([1, 102])
     save("gap.csv", "junction,summer,winter\n10,-1,\n20,0.5,-1\n30,0.5,1\n")
     for flag in ("", "--rhs-header yes"):
         assert "line 2" in error_of(f"solve path.csv --rhs gap.csv {flag}")
