@@ -119,7 +119,8 @@ def test_a_triangular_system_takes_one_pass(layout):
         solver = DualKOSZ(A, solves=solves)
         x, info = solver.solve(A @ exact, rtol=1e-12, full_output=True)
         assert "one pass" in repr(solver) and info.iterations == 1
-        assert_close(x, exact, 1e-10)
+        # The rounding of all of b can flow into one vertex, whose diagonal is 1e-3.
+        assert_close(x, exact, 1e-8)
 
 
 def test_an_acyclic_expander_takes_one_pass_too():
