@@ -14,6 +14,10 @@ from dualkosz_sparse._patch import set_ups
 A, B = problem("grid2d-random", 10_000)
 A = sp.csr_array(A + diagonal(np.eye(1, len(B))[0] * A.diagonal()))
 SOLVERS = ["cg", "minres", "gmres", "bicgstab", "lgmres"]
+# SciPy 1.12 gives these warnings with or without the patch.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*without specifying `atol`", "ignore:You are passing x0"
+)
 
 
 def test_without_the_flag_the_calls_are_only_listed():
@@ -180,7 +184,7 @@ def test_lobpcg_finds_the_smallest_eigenvalues_in_few_iterations(mass, dtype):
     "call",
     [
         lambda: sla.cg(A, B[1:]),
-        lambda: sla.cg(A, B, atol=-1),
+        lambda: sla.cg(A, B, atol="small"),
         lambda: sla.cg(A, B, unknown=1),
         lambda: sla.cg(A),
         lambda: sla.cg(A, B, b=B),
