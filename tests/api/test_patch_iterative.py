@@ -14,10 +14,8 @@ from dualkosz_sparse._patch import set_ups
 A, B = problem("grid2d-random", 10_000)
 A = sp.csr_array(A + diagonal(np.eye(1, len(B))[0] * A.diagonal()))
 SOLVERS = ["cg", "minres", "gmres", "bicgstab", "lgmres"]
-# SciPy 1.12 gives these warnings with or without the patch.
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*without specifying `atol`", "ignore:You are passing x0"
-)
+# SciPy 1.12 gives this warning with or without the patch.
+pytestmark = pytest.mark.filterwarnings("ignore:.*without specifying `atol`")
 
 
 def test_without_the_flag_the_calls_are_only_listed():
@@ -38,7 +36,7 @@ def test_without_the_flag_the_calls_are_only_listed():
 def test_the_tolerance_holds_for_the_callers_system(name, matrix, M):
     x0, b = np.ones(len(B)), B[:, None].copy()
     with patch_scipy(iterative=True) as patch:
-        x, code = getattr(sla, name)(matrix, b, x0, rtol=1e-9, M=M)
+        x, code = getattr(sla, name)(matrix, b, x0=x0, rtol=1e-9, M=M)
     assert (code, patch.solved, x.shape) == (0, 1, B.shape)
     assert residual(matrix, x, B) <= 1e-9
     assert (x0 == 1).all() and np.array_equal(b[:, 0], B)
