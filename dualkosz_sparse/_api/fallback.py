@@ -34,6 +34,8 @@ HIDDEN_RESIDUAL = 2.0**-57
 LARGE_TERMS, SINGULAR_CONDITION = 1e6, 1e13
 # Where its error is estimated, an answer fails if it is off by this fraction.
 LARGEST_ERROR = 1e-7
+# More roundings of A x than this, flowing into a ground that we added, are b's fault.
+GROUND_ROUNDINGS = 1e4
 
 
 class WithFallback:
@@ -178,6 +180,7 @@ class SuperLU:
         eps = float(np.finfo(dtype).eps)
         # Without a tolerance, only an answer that has lost half its digits has failed.
         rtol = np.sqrt(eps) if request.rtol is None else request.rtol
+        is_grounded = request.rtol is None and self._grounded is not self.matrix
         outcomes, errors = [], np.zeros(block.shape[1])
         if request.rtol is None and x.size and self._may_be_ill_conditioned:
             misses = EPS * terms + abs(residual - excess) * (x.dtype.char in "dD")
@@ -193,6 +196,8 @@ class SuperLU:
                 outcome.shortfall = "A is singular to working precision"
             elif errors[column] > LARGEST_ERROR:
                 outcome.shortfall = "A is too ill-conditioned for spsolve"
+            elif is_grounded and avoidable > GROUND_ROUNDINGS * eps * term:
+                outcome.shortfall = "A is singular, and b is not consistent"
             if np.ndim(excess):
                 allowed = BALANCE_ROUNDINGS * eps * size
                 outcome.imbalance = self._imbalance(excess[:, column], allowed)

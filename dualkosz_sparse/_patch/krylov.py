@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse.linalg
 from numpy.typing import NDArray
 
-from .._core.errors import quiet_arithmetic
+from .._core.errors import ConvergenceWarning, quiet_arithmetic, warn
 from .._core.lazy import lazy
 from .._core.scaling import norm
 from .._solve.choice import TO_A_TOLERANCE
@@ -54,7 +54,8 @@ FRAME_NAMES = {"f_back", "f_locals", "_getframe"}
 
 
 class _Finished(BaseException):
-    """Leaves SciPy's iteration, with our x and the code to return."""
+    """Leaves SciPy's iteration, with our x, its relative residual if that misses the
+    tolerance, and the code to return."""
 
 
 class KrylovTakeover(Takeover):
@@ -97,7 +98,15 @@ class KrylovTakeover(Takeover):
         try:
             return self.call.from_the_site(original, (), watched)
         except _Finished as finished:
-            return finished.args
+            x, miss, code = finished.args
+        if miss and not code:
+            warn(
+                f"{self.name} stopped at the rounding floor, above its tolerance",
+                ConvergenceWarning,
+                residual=miss,
+                iterations=int(self.forecast.work / ITERATION_WORK[self.name]) + 1,
+            )
+        return x, code
 
     def _watch(self, shown: Any) -> None:
         if self.callback:
@@ -187,9 +196,10 @@ class KrylovTakeover(Takeover):
             self.outcome = (
                 f"{SOLVED} to the rounding floor, which is above the tolerance"
             )
+        relative = missed / norm(self._b)
         if self.callback:  # our whole solve counts as one more iteration
-            self.callback(missed / norm(self._b) if self.shows_norms else x)
-        raise _Finished(x, code)
+            self.callback(relative if self.shows_norms else x)
+        raise _Finished(x, relative if missed > self._tolerance else None, code)
 
     @quiet_arithmetic
     def _is_at_the_floor(self, x: NDArray[Any], missed: float) -> bool:

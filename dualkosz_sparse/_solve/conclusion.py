@@ -100,8 +100,11 @@ def _is_a_null_vector(ended: Refinement) -> bool:
     """
     if not ended.measures.norm > SILENT_IMBALANCE * ended.supply.norm:
         return False
-    x, diagonal = ended.potentials, np.abs(ended.system.stored.diagonal)
-    return bool(abs(x @ ended.supply.values) < EPS * (diagonal * x) @ x)
+    x, system = ended.potentials, ended.system
+    left, right = system.mapping.scalings(system.size)
+    weighted = x * left / right  # the energy is the graph's, if A's rows are scaled
+    rounding = EPS * np.abs(system.stored.diagonal * weighted) @ np.abs(x)
+    return bool(abs(weighted @ ended.supply.values) < rounding)
 
 
 def _lose_what_underflows(ended: Refinement) -> None:

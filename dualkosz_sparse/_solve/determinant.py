@@ -36,8 +36,6 @@ def log_determinant(solver: Solver) -> float:
     total -= _sum_of_logs(factored.left) + _sum_of_logs(factored.right)
     if system.mapping.is_directed:
         total += _closed_classes(factored)
-    elif np.count_nonzero(inverses) != rank:
-        raise refusal("A is singular", "a pivot is 0 where no block's rows sum to 0")
     else:
         total += _singular_blocks(system, factored.left * factored.right)
     _verify(factored)
@@ -53,9 +51,14 @@ def _singular_blocks(system: System, weights: Floats) -> float:
     diagonal entries is the product of the nonzero pivots, times the vertex's weight."""
     blocks = system.constants
     means = blocks.means(weights)
-    if (np.abs(means) <= AGREEMENT * blocks.means(np.abs(weights))).any():
-        raise refusal("logdet is not defined", "A has a defective eigenvalue 0")
+    _refuse_if_defective(means, blocks.means(np.abs(weights)))
     return _sum_of_logs(means * blocks.sizes)
+
+
+def _refuse_if_defective(totals: NDArray[Any], magnitudes: NDArray[Any]) -> None:
+    """The weights cancel if a block's left and right null vectors are orthogonal."""
+    if (np.abs(totals) <= AGREEMENT * magnitudes).any():
+        raise refusal("logdet is not defined", "A has a defective eigenvalue 0")
 
 
 def _closed_classes(factored: FactoredMatrix) -> float:
@@ -70,7 +73,11 @@ def _closed_classes(factored: FactoredMatrix) -> float:
     assert isinstance(transposed, Factored)
     weights = right * factored.substitute(left * grounds)
     weights *= left * factored.substitute(right * grounds, transposed)
-    totals = np.bincount(system.labels, weights)[system.labels[roots]]
+    totals, magnitudes = (
+        np.bincount(system.labels, each)[system.labels[roots]]
+        for each in (weights, np.abs(weights))
+    )
+    _refuse_if_defective(totals, magnitudes)
     return _sum_of_logs(totals) - _sum_of_logs(grounds[roots])
 
 

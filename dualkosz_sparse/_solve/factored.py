@@ -89,10 +89,12 @@ def _factored_matrix(solver: Solver) -> FactoredMatrix:
         # With negative weights, the solver's factor may have a raised diagonal.
         method = _factor(solver, graph, Planner(known=solver.planner.known))
     assert isinstance(method, Factored)
+    zeros = system.size - np.count_nonzero(method.pivot_inverses())
+    if not system.mapping.is_directed and zeros != system.null_space.dimension:
+        raise refusal("A is singular", "a pivot is 0 where no block's rows sum to 0")
     checker: Driver = solver
-    if (
-        not isinstance(solver.method, Factored) and graph is system.graph
-    ):  # the factor is quicker
+    # A solver that iterates would be slower at the trial solves than this factor.
+    if not isinstance(solver.method, Factored) and graph is system.graph:
         threads = thread_count(solver.settings.workers)
         checker = Driver(system, method, _direct(solver), threads)
     return FactoredMatrix(checker, method, graph, *system.mapping.scalings(system.size))

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 from support import assert_close, diagonal, problem, reference_solution, residual
 
-from dualkosz_sparse import patch_scipy
+from dualkosz_sparse import ConvergenceWarning, patch_scipy
 from dualkosz_sparse._patch import set_ups
 
 A, B = problem("grid2d-random", 10_000)
@@ -89,7 +89,9 @@ def test_float32_and_the_rounding_floor():
     grid, b = problem("grid2d-dirichlet", 40_000)
     with patch_scipy(iterative=True) as patch:
         single, code = sla.cg(grid.astype("f4"), b.astype("f4"), rtol=1e-4)
-        double, floor_code = sla.cg(grid, b, rtol=1e-17)
+        with pytest.warns(ConvergenceWarning, match="rounding floor") as caught:
+            double, floor_code = sla.cg(grid, b, rtol=1e-17)
+    assert caught[0].filename == __file__
     assert (single.dtype, code, floor_code, patch.solved) == ("f4", 0, 0, 2)
     assert residual(grid, single, b) <= 1e-4 and residual(grid, double, b) < 1e-13
 
@@ -98,6 +100,7 @@ def test_float32_and_the_rounding_floor():
     ("name", "maxiter"), [("cg", 900), ("gmres", 9), ("lgmres", 9)]
 )
 @pytest.mark.parametrize("rtol", [1e-8, 1e-17])
+@pytest.mark.filterwarnings("ignore:cg stopped at the rounding floor")
 def test_maxiter_bounds_the_callbacks_and_the_code_is_scipys(name, maxiter, rtol):
     seen, kind = [], {"callback_type": "x"} if name == "gmres" else {}
     with patch_scipy(iterative=True) as patch:

@@ -50,6 +50,20 @@ def test_small_integer_systems_through_every_entry_point(first):
     assert quiet > 250
 
 
+@pytest.mark.parametrize(
+    ("seed", "entry"),
+    [
+        (8023, "diagonal"),  # a hidden null vector, away from the sampled rows
+        (19208, "dualkosz_solve"),  # SciPy's fallback, with b inconsistent by 2e-9
+        (25780, "recursive"),  # scaled rows, and a huge x along a hidden null vector
+    ],
+)
+def test_rare_singular_systems_are_announced(seed, entry):
+    turn = small_systems.ENTRY_POINTS.index(entry)
+    faults, warned = small_systems.judge(small_systems.generate(seed), turn)
+    assert not faults and {"ConvergenceWarning", "UnsupportedMatrixError"} & {*warned}
+
+
 def test_the_exact_judge_finds_a_planted_fault(monkeypatch):
     A, b = np.array([[2, -1], [-1, 2]]), np.array([3, 0])
     for case, x, faults in [

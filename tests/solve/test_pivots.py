@@ -167,5 +167,7 @@ def test_a_doubtful_ground_is_announced():
 
 def test_a_defective_zero_eigenvalue_is_refused():
     A = diagonal([1, 1, -1, -1]) @ laplacian(4, [0, 1, 2], [1, 2, 3], [1.0, 2, 3])
-    with pytest.raises(UnsupportedMatrixError, match="defective"):
-        DualKOSZ(A).logdet()
+    directed = sp.csr_array([[2.0, -1, -1], [0, -1, 1], [-1, -1, 2]])
+    for matrix in (A, directed):
+        with pytest.raises(UnsupportedMatrixError, match="defective"):
+            DualKOSZ(matrix).logdet()
