@@ -180,7 +180,8 @@ class SuperLU:
         eps = float(np.finfo(dtype).eps)
         # Without a tolerance, only an answer that has lost half its digits has failed.
         rtol = np.sqrt(eps) if request.rtol is None else request.rtol
-        is_grounded = request.rtol is None and self._grounded is not self.matrix
+        # A tolerance would expose an inconsistent b. Without one, look for it here.
+        checks_consistency = request.rtol is None and self._grounded is not self.matrix
         outcomes, errors = [], np.zeros(block.shape[1])
         if request.rtol is None and x.size and self._may_be_ill_conditioned:
             misses = EPS * terms + abs(residual - excess) * (x.dtype.char in "dD")
@@ -196,7 +197,7 @@ class SuperLU:
                 outcome.shortfall = "A is singular to working precision"
             elif errors[column] > LARGEST_ERROR:
                 outcome.shortfall = "A is too ill-conditioned for spsolve"
-            elif is_grounded and avoidable > GROUND_ROUNDINGS * eps * term:
+            elif checks_consistency and avoidable > GROUND_ROUNDINGS * eps * term:
                 outcome.shortfall = "A is singular, and b is not consistent"
             if np.ndim(excess):
                 allowed = BALANCE_ROUNDINGS * eps * size

@@ -1,5 +1,6 @@
 """With iterative=True, slow Krylov and lobpcg calls are ours, and mean the same."""
 
+import inspect
 import sys
 
 import numpy as np
@@ -186,6 +187,13 @@ def test_lobpcg_finds_the_smallest_eigenvalues_in_few_iterations(mass, dtype):
     [
         lambda: sla.cg(A, B[1:]),
         lambda: sla.cg(A, B, atol="small"),
+        pytest.param(
+            lambda: sla.cg(A, B, atol=-1),
+            marks=pytest.mark.skipif(
+                "tol" in inspect.signature(sla.cg).parameters,
+                reason="this SciPy accepts a negative atol",
+            ),
+        ),
         lambda: sla.cg(A, B, unknown=1),
         lambda: sla.cg(A),
         lambda: sla.cg(A, B, b=B),
