@@ -68,7 +68,8 @@ def low_stretch_tree(A: Matrix, *, rng: Seed = 0) -> SpanningTree:
     edges, ground, _ = _read_edges(A, "stretch is not defined")
     network = Network(edges.graph(len(ground)))
     parent = np.empty(len(ground), np.int32)
-    parent[network.order] = np.append(network.order, -1)[network.tree.arrays()[0]]
+    vertex_at = np.append(network.order, np.int32(-1))
+    parent[network.order] = vertex_at[network.tree.arrays()[0]]
     return SpanningTree(parent, network.stretch)
 
 
