@@ -1,9 +1,9 @@
 """Solve generated systems with exactly known answers, and count what goes wrong.
 
-Of every five undirected ones, one is large, and at times has negative weights. One is
-large and constrained. Three are small integer matrices, which take turns at the entry
-points. Of every five directed ones, two are large. Each row is written as it ends, and
-a second run with the same --log goes on from there.
+A wrong answer at default accuracy is a fault even if a warning came with it, unless the
+stored matrix itself leaves the answer open. The families take turns, as `UNDIRECTED`
+and `DIRECTED` list them. Each row is written as it ends, and a second run with the same
+--log goes on from there.
 """
 
 import argparse
@@ -23,22 +23,32 @@ import small_systems
 FAULTS = (*exact_systems.FAULTS, "error moved")
 
 
+# Each is (the generator, the judge).
+LARGE = exact_systems.generate, exact_systems.judge
+CONSTRAINED = exact_systems.constrained, exact_systems.judge
+SIGNED = exact_systems.signed, exact_systems.judge
+ONE_CALL = exact_systems.tiny, exact_systems.judge
+SMALL = small_systems.generate, small_systems.judge
+UNDIRECTED = [SIGNED, *[ONE_CALL] * 3, *[LARGE, CONSTRAINED] * 4, *[SMALL] * 13]
+DIRECTED = [
+    *[(exact_systems.one_way, exact_systems.judge)] * 2,
+    *[(directed_systems.large, exact_systems.judge)] * 3,
+    *[(directed_systems.small, directed_systems.judge)] * 4,
+    (directed_systems.near_underflow, directed_systems.judge_chain),
+]
+
+
+def draw(seed: int) -> tuple:
+    """(the case, its judge, its number in its family). Negative seeds are directed."""
+    families = DIRECTED if seed < 0 else UNDIRECTED
+    rounds, place = divmod(~seed if seed < 0 else seed, len(families))
+    generate, judge = family = families[place]
+    turn = rounds * families.count(family) + families[:place].count(family)
+    return generate(turn), judge, turn
+
+
 def run(seed: int) -> dict:
-    """Negative seeds are those of directed systems."""
-    turn, family = divmod(~seed if seed < 0 else seed, 5)
-    if family < 2 and seed < 0:
-        turn = 2 * turn + family
-        case, judge = directed_systems.large(turn), exact_systems.judge
-    elif family < 2:
-        generate = exact_systems.constrained if family else exact_systems.generate
-        generate = exact_systems.signed if seed % 25 == 0 else generate
-        case, judge = generate(turn), exact_systems.judge
-    elif seed < 0:
-        turn = 3 * turn + family - 2
-        case, judge = directed_systems.small(turn), directed_systems.judge
-    else:
-        turn = 3 * turn + family - 2
-        case, judge = small_systems.generate(turn), small_systems.judge
+    case, judge, turn = draw(seed)
     started = time.perf_counter()
     faults, warned = judge(case, turn)
     seconds = round(time.perf_counter() - started, 3)
@@ -49,13 +59,15 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=50_000, help="undirected")
     parser.add_argument("--directed", type=int, default=20_000, metavar="COUNT")
+    parser.add_argument("--first", type=int, default=0, help="seed, for fresh systems")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--log", type=Path, default=Path("build/never-wrong.jsonl"))
     options = parser.parse_args()
     options.log.parent.mkdir(exist_ok=True)
     options.log.touch()
     rows = [json.loads(line) for line in options.log.read_text().splitlines()]
-    wanted = set(range(-options.directed, options.count))
+    wanted = {options.first + k for k in range(options.count)}
+    wanted |= {~(options.first + k) for k in range(options.directed)}
     seeds = sorted(wanted - {row["seed"] for row in rows})
     with (
         options.log.open("a") as log,

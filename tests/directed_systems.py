@@ -14,10 +14,11 @@ import exact_systems
 import numpy as np
 import scipy.sparse as sp
 import small_systems
-from exact_systems import TOLERANCE, diagonal, exact_product, pattern, pick
+from exact_systems import SINGULAR, TOLERANCE, diagonal, exact_product, pattern, pick
 from extended import exact_sum
 from scipy.sparse.csgraph import connected_components
-from small_systems import EXCUSES, observe, solve_exactly
+from scipy.sparse.linalg import splu
+from small_systems import observe, solve_exactly
 
 import dualkosz_sparse as dk
 
@@ -102,7 +103,18 @@ def attempt(rng, size):
     b = exact_product(A, x)
     if b is None or not b.any():
         return None
-    return exact_systems.Case(kind, A, b, x, null, labels, False)
+    # Scaled, no row sum shows whether a matrix that is so near to it is singular.
+    is_open = scaling not in ("plain", "negated") and not is_clearly_regular(G)
+    return exact_systems.Case(kind, A, b, x, null, labels, False, is_open)
+
+
+def is_clearly_regular(G):
+    """Whether an M-matrix's lowest eigenvalue is above the rounding of its diagonal."""
+    try:
+        steps = splu(sp.csc_matrix(G)).solve(G.diagonal())
+    except RuntimeError:
+        return False
+    return 0 < steps.min() <= steps.max() < 2.0**49
 
 
 def large(seed, largest=6000):
@@ -128,7 +140,8 @@ def exactly(array):
 def small_rates(rng, size):
     density = min(1, pick(rng, 1.5, 2.5, 6) / size)
     W = (rng.random((size, size)) < density) * rng.integers(1, 5, (size, size)) * 1.0
-    shape = pick(rng, "random", "random", "ring", "queue", "acyclic", "absorbing")
+    shapes = "random", "random", "ring", "queue", "acyclic", "absorbing", "one-way"
+    shape = pick(rng, *shapes)
     if shape in ("ring", "absorbing"):
         W += np.roll(np.eye(size), 1, axis=1)
     if shape == "absorbing":
@@ -139,9 +152,14 @@ def small_rates(rng, size):
     elif shape == "acyclic":
         W = np.triu(W)
     parts, coupling = rng.integers(3, size=size), pick(rng, 0, 0, 12, 24, 40)
-    W *= 2.0 ** (-coupling * (parts[:, None] != parts))
     is_rounded = rng.random() < 0.3
     W *= rng.uniform(0.5, 1, W.shape) if is_rounded else 1
+    if shape == "one-way":  # weak edges, between symmetric parts
+        W, coupling = (
+            np.where(parts[:, None] == parts, W + W.T, W),
+            rng.integers(18, 46),
+        )
+    W *= 2.0 ** (-coupling * (parts[:, None] != parts))
     np.fill_diagonal(W, 0)
     return f"{shape} {size}, coupling 2^-{coupling}{', rounded' * is_rounded}", W
 
@@ -236,6 +254,76 @@ def has_ground_within_rounding(case):
     )
 
 
+def near_underflow(seed):
+    """A chain whose rates span up to 300 decades, or that has wells behind barriers."""
+    rng = np.random.default_rng([seed, 6])
+    if rng.random() < 0.5:
+        size, orders = rng.integers(3, 12), pick(rng, 400, 830, 1000)
+        W = (rng.random((size, size)) < 2 / size) + np.roll(np.eye(size), 1, axis=1)
+        W = np.ldexp(
+            W * rng.integers(1, 8, W.shape), -rng.integers(orders, size=W.shape)
+        )
+        np.fill_diagonal(W, 0)
+        return Case(f"chain {size}, rates over 2^{orders}", None, None, None, W)
+    step, height = (
+        pick(rng, 20, 35, 60),
+        pick(rng, *rng.integers([990, 500], [1090, 2500])),
+    )
+    lengths = height // step + rng.integers(-1, 2, pick(rng, 2, 3, 4))
+    rises = (np.arange(len(lengths)) % 2).repeat(lengths)
+    up, down = (
+        np.ldexp(rng.integers(2, 4, len(rises)), -step * each)
+        for each in (1 - rises, rises)
+    )
+    order = pick(rng, np.arange(len(up) + 1), rng.permutation(len(up) + 1))
+    W = (np.diag(up, 1) + np.diag(down, -1))[order][:, order]
+    return Case(f"chain {len(W)}, barriers of 2^{height}", None, None, None, W)
+
+
+def stationary_exactly(rates):
+    """Of an irreducible chain, in Fractions."""
+    size = len(rates)
+    W = [{j: Fraction(row[j]) for j in np.flatnonzero(row)} for row in rates]
+    for k in range(size - 1, 0, -1):
+        onward = {j: rate for j, rate in W[k].items() if j < k}
+        for row in (row for row in W[:k] if k in row):
+            row[k] /= sum(onward.values())
+            row |= {j: row.get(j, 0) + row[k] * rate for j, rate in onward.items()}
+    pi = [Fraction(1)]
+    for k in range(1, size):
+        pi.append(
+            sum(mass * row[k] for mass, row in zip(pi, W, strict=False) if k in row)
+        )
+    return np.array(pi) / sum(pi)
+
+
+def judge_chain(case, _):
+    """So small a chain may not be refused either."""
+    Q, exact = (
+        case.rates - np.diag(case.rates.sum(axis=1)),
+        stationary_exactly(case.rates),
+    )
+    pi, warned = observe(lambda: dk.stationary_distribution(Q))
+    exact = exact.astype(float)
+    holds = (
+        not isinstance(pi, Exception)
+        and (abs(pi - exact) <= TOLERANCE * exact.clip(1e-300)).all()
+    )
+    return ["wrong"] * (not holds), [each.__name__ for each in warned]
+
+
+def judge_inverse_diagonal(case, A):
+    found, warned = observe(lambda: dk.DualKOSZ(A).inverse_diagonal())
+    if isinstance(found, Exception):
+        return [], [type(found).__name__]
+    inverse = [
+        pseudoinverse_solution(case.meant, unit)[0] for unit in np.eye(len(found))
+    ]
+    inverse, names = np.array(inverse, float), sorted({w.__name__ for w in warned})
+    holds = abs(found - inverse.diagonal()).max() <= TOLERANCE * abs(inverse).max()
+    return ["wrong"] * (not holds and not has_ground_within_rounding(case)), names
+
+
 def judge_stationary(case):
     rates = case.rates / (case.rates.sum(axis=1).max() * 2 or 1)
     P = rates + np.diag(1 - rates.sum(axis=1))
@@ -245,9 +333,9 @@ def judge_stationary(case):
     try:
         pi, warned = observe(lambda: dk.stationary_distribution(P))
     except ValueError as error:
-        return ["silently wrong"] * (not (is_singular and "classes" in str(error))), []
+        return ["wrong"] * (not (is_singular and "classes" in str(error))), []
     holds = not is_singular and (abs(exactly(pi) - exact) <= 1e-12 * exact).all()
-    return ["silently wrong"] * (not holds), [each.__name__ for each in warned]
+    return ["wrong"] * (not holds), [each.__name__ for each in warned]
 
 
 def judge_certificate(case, A):
@@ -270,7 +358,14 @@ SOLVERS = {
     for name, solve in small_systems.SOLVERS.items()
     if name not in ("recursive", "redraw", "rtol", "cycle")
 }
-ENTRY_POINTS = [*SOLVERS, *small_systems.PATCHED, "certify", "stationary", "stationary"]
+ENTRY_POINTS = [
+    *SOLVERS,
+    *small_systems.PATCHED,
+    "certify",
+    "diagonal",
+    "stationary",
+    "stationary",
+]
 
 
 def judge(case, seed):
@@ -278,6 +373,8 @@ def judge(case, seed):
     entry, A = ENTRY_POINTS[seed % len(ENTRY_POINTS)], sp.csc_matrix(case.A)
     if entry == "stationary":
         return judge_stationary(case)
+    if entry == "diagonal":
+        return judge_inverse_diagonal(case, A)
     if entry == "certify":
         return judge_certificate(case, A)
     if entry in small_systems.PATCHED:
@@ -291,12 +388,13 @@ def judge(case, seed):
     if isinstance(x, Exception):
         return [], [type(x).__name__]
     names = sorted({each.__name__ for each in warned})
+    is_singular = pseudoinverse_solution(case.meant, case.b)[1]
+    if SINGULAR & set(names) and has_ground_within_rounding(case):
+        return [], names
     # An inconsistent b is announced, and must still get the pseudoinverse's answer.
     is_least_norm = (
-        set(names) <= {"UnbalancedSupplyWarning"}
-        and "signed" not in case.kind
-        and not (names and has_ground_within_rounding(case))
+        set(names) <= {"UnbalancedSupplyWarning"} and "signed" not in case.kind
     )
-    if not is_least_norm and any(issubclass(each, EXCUSES) for each in warned):
+    if is_singular and not is_least_norm and SINGULAR & set(names):
         return [], names
-    return ["silently wrong"] * (not is_right(case, x, is_least_norm)), names
+    return ["wrong"] * (not is_right(case, x, is_least_norm)), names

@@ -20,10 +20,13 @@ from dualkosz_sparse import (
     UnsupportedMatrixError,
     dualkosz_solve,
     patch_scipy,
+    splu,
 )
 
-TOLERANCE = 1e-6  # of the largest entry, for an answer that came with no warning
-FAULTS = ("silently wrong", "certificate too low", "not finite", "called indefinite")
+TOLERANCE = 1e-6  # of the largest entry
+FAULTS = "wrong", "certificate too low", "not finite", "called indefinite"
+# These say that A was taken to be singular, or is so to working precision.
+SINGULAR = {"NearlySingularWarning", "UnbalancedSupplyWarning", "MatrixRankWarning"}
 
 
 class Case(NamedTuple):
@@ -34,6 +37,9 @@ class Case(NamedTuple):
     null: np.ndarray  # a null vector on each singular component, and 0 elsewhere
     labels: np.ndarray  # of the components
     is_semidefinite: bool  # symmetric, with a positive diagonal
+    # Whether the stored matrix leaves the answer open: some block is singular or not,
+    # according as a few roundings of its diagonal are meant.
+    is_open: bool = False
 
 
 def pick(rng, *choices):
@@ -177,7 +183,18 @@ def attempt(rng, size):
         f"{'skewed, ' * is_skewed}{A.dtype}"
     )
     is_semidefinite = not is_skewed and scaling in ("plain", "symmetric", "signs")
-    return Case(kind, A, b, x, is_singular[labels] / right, labels, is_semidefinite)
+    is_open = has_ground_within_rounding(A, ground, own, labels)
+    null = is_singular[labels] / right
+    return Case(kind, A, b, x, null, labels, is_semidefinite, is_open)
+
+
+def has_ground_within_rounding(A, ground, diagonal, labels):
+    """In total, on some component. A may have been built in float32 if it fits."""
+    eps = 2.0**-23 if (A.data.astype("f") == A.data).all() else 2.0**-52
+    totals = np.bincount(labels, ground)
+    return bool(
+        ((totals != 0) & (totals <= 8 * eps * np.bincount(labels, diagonal))).any()
+    )
 
 
 def generate(seed, largest=12_000):
@@ -244,7 +261,52 @@ def constrained(seed, largest=12_000):
             A, nothing = sp.csr_array(A), np.zeros(len(x), int)
             if (b := exact_product(A, x)) is not None:
                 kind = f"{case.kind}, with {form}"
-                return Case(kind, A, b, x, 1.0 * nothing, nothing, False)
+                return Case(kind, A, b, x, 1.0 * nothing, nothing, False, case.is_open)
+
+
+def one_way(seed, largest=12_000):
+    """Symmetric parts in a row, with a few weak one-way edges from each to the next."""
+    rng = np.random.default_rng([seed, 4])
+    size = int(pick(rng, *rng.integers(2, [8, 200, largest // 3]))) + 2
+    while True:
+        _, tails, heads, place = pattern(rng, size)
+        count, each = pick(rng, 2, 2, 3), len(place)
+        edges = sp.csr_array((tails != heads, (tails, heads)), (each, each), float)
+        edges = sp.triu(edges + edges.T, 1, "csr").sign()
+        weights = rng.integers(1, pick(rng, 2, 8), (count, edges.nnz))
+        parts = [
+            sp.csr_array((w, edges.indices, edges.indptr), edges.shape) for w in weights
+        ]
+        W = sp.block_diag([part + part.T for part in parts], "lil", float)
+        depth, links = int(rng.integers(16, 47)), pick(rng, 1, 1, 4)
+        for part in range(count - 1):
+            ends = rng.integers(each, size=(2, links)) + each * np.c_[[part, part + 1]]
+            W[tuple(ends)] = 2.0**-depth
+        W, ground = sp.csr_array(W), np.zeros(count * each)
+        ground[rng.integers(each) + each * np.arange(count)] = pick(
+            rng, 0, 0, 2.0**-depth, 2.0**-40
+        )
+        ground[-1] = pick(rng, 1, 1, 2.0**-depth)
+        own = exact_sum(W, np.ones(len(ground)), ground)
+        if own is None or connected_components(edges, directed=False)[0] > 1:
+            continue
+        A = pick(rng, 1, 1, -1) * (diagonal(own) - W)
+        A = sp.csr_array(A.T if rng.random() < 0.5 else A)
+        x = rng.integers(1, 9, count).repeat(each) * 1.0
+        x += pick(rng, 0, 1) * rng.integers(-2, 3, len(x))
+        if (b := exact_product(A, x)) is not None and b.any():
+            kind = f"directed, {count} parts of {each}, one-way edges of 2^-{depth}"
+            return Case(kind, A, b, x, 0 * x, np.zeros(len(x), int), False)
+
+
+def tiny(seed):
+    """What the one-call path takes, or must decline: small, float64 and symmetric."""
+    rng, case = np.random.default_rng([seed, 5]), None
+    while not (
+        case and case.is_semidefinite and "plain" in case.kind and case.b.ndim == 1
+    ):
+        case = attempt(rng, int(rng.integers(4, 480)))
+    return case._replace(kind=f"{case.kind}, one call", A=case.A.astype(float))
 
 
 def without_null_part(case, vectors):
@@ -281,8 +343,12 @@ def energy(case, vectors):
 def solve(case, rng, **options):
     """By one of the ways in which a program may get there."""
     A, b, way = case.A, case.b, pick(rng, "once", "once", "x0", "solver", "update")
-    if way == "once" and len(b) <= 512 and options.get("rtol") is None:
-        return dualkosz_solve(A, b), None  # a report would rule out the tiny kernel
+    if "one call" in case.kind or (way == "once" and len(b) <= 512):
+        return dualkosz_solve(
+            A, b, **options
+        ), None  # a report rules out the tiny kernel
+    if way == "solver" and "one-way" in case.kind and options.get("rtol") is None:
+        return splu(A.T).solve(b, "T"), None
     method = {"solves": 0} if rng.random() < 0.3 else {}
     if rng.random() < 0.2 and "directed" not in case.kind:
         method = {"method": "recursive"}
@@ -307,7 +373,7 @@ def solve_by_patched_cg(case, rtol):
 def judge(case, seed):
     """(the faults, the classes of the warnings that were given)."""
     rng = np.random.default_rng(seed)
-    rtol = pick(rng, None, None, None, 1e-6)
+    rtol = None if "one call" in case.kind else pick(rng, None, None, None, 1e-6)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
@@ -325,8 +391,11 @@ def judge(case, seed):
     faults *= "with" not in case.kind  # constraints do make a matrix indefinite
     if x is None:
         return faults, warned
+    # A tolerance may be missed with a warning. A FallbackWarning says nothing of that.
+    excuses = SINGULAR if case.is_open else set()
+    is_excused = set(warned) & (SINGULAR | {"ConvergenceWarning"} if rtol else excuses)
     if not np.isfinite(x).all():
-        is_scipys = {"FallbackWarning", "ConvergenceWarning"} <= set(warned)
+        is_scipys = is_excused and "FallbackWarning" in warned
         return faults + ["not finite"] * (not is_scipys), warned
     if rtol is None:
         exact = without_null_part(case, case.x)
@@ -334,8 +403,7 @@ def judge(case, seed):
     else:
         unmet = np.linalg.norm(product(case.A, x, -case.b), axis=0)
         is_right = (unmet <= 1.01 * rtol * np.linalg.norm(case.b, axis=0)).all()
-    is_excused = set(warned) - {"FallbackWarning"}  # which says nothing of accuracy
-    faults += ["silently wrong"] * (not is_right and not is_excused)
+    faults += ["wrong"] * (not is_right and not is_excused)
     if info and info.certificate is not None:
         error = x.astype(float) - case.x
         lost = 4 * np.finfo(float).eps * np.abs(error).max()

@@ -13,12 +13,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
-from exact_systems import TOLERANCE, pick
+from exact_systems import SINGULAR, TOLERANCE, pick
 
 import dualkosz_sparse as dk
-
-# These say that an answer is not to be trusted. A FallbackWarning says no such thing.
-EXCUSES = dk.ConvergenceWarning, sla.MatrixRankWarning
 
 
 class Case(NamedTuple):
@@ -130,6 +127,7 @@ SOLVERS = {
     "splu": lambda A, b: dk.splu(A).solve(b),
     "splu, transposed": lambda A, b: dk.splu(A.T).solve(b, "T"),
 }
+WITH_LIMITS = "rtol", "redraw"  # which may miss them, with a warning
 # Each takes A, and gives a function of b. So a program can tell where an error arose.
 PATCHED = {
     "patched spsolve": lambda A: lambda b: sla.spsolve(A, b),
@@ -188,9 +186,12 @@ def is_inverse_diagonal(A, found):
     return abs(found - expected.diagonal()).max() <= TOLERANCE * abs(expected).max()
 
 
+def with_fixed_end(A):
+    return np.r_[A[:-1], np.eye(len(A), dtype=int)[-1:]]
+
+
 def has_fixed_end(A, x):
-    A, b = np.r_[A[:-1], np.eye(len(A), dtype=int)[-1:]], np.eye(len(A), dtype=int)[-1]
-    return is_right(Case("", A, b), x)
+    return is_right(Case("", with_fixed_end(A), np.eye(len(A), dtype=int)[-1]), x)
 
 
 # Each takes A alone, and comes with the judge of its result.
@@ -234,7 +235,7 @@ def judge_patched(holds, program, A, b):
         return ["error moved"] * (not is_same), warned
     if np.array_equal(x, theirs, equal_nan=True):
         return [], warned
-    return ["silently wrong"] * (not holds(x)), warned
+    return ["wrong"] * (not holds(x)), warned
 
 
 def judge(case, seed):
@@ -251,11 +252,15 @@ def judge(case, seed):
     if isinstance(found, Exception):
         return [], [type(found).__name__]
     names = sorted({each.__name__ for each in warned})
-    if any(issubclass(each, EXCUSES) for each in warned):
+    if entry in WITH_LIMITS and "ConvergenceWarning" in names:
         return [], names
+    if SINGULAR & set(names) and entry in (*SOLVERS, "fixed"):
+        matrix = with_fixed_end(case.A) if entry == "fixed" else case.A
+        if solve_exactly(matrix, case.b)[0]:  # there is no answer, or there are many
+            return [], names
     holds = (
         is_right(case, found)
         if entry in SOLVERS
         else QUESTIONS[entry][1](case.A, found)
     )
-    return ["silently wrong"] * (not holds), names
+    return ["wrong"] * (not holds), names

@@ -41,6 +41,15 @@ def random_graph(seed, size, degree=4.0, decades=3.0, grounded=0.0, connected=Fa
     return laplacian(size, tails, heads, weights, ground)
 
 
+def rough_grid(side, decades, seed=0):
+    """A singular Laplacian, whose weights lie evenly on both sides of 1."""
+    edges = sp.triu(gallery.generate("grid2d", side**2), 1).tocoo()
+    exponents = np.random.default_rng(seed).uniform(
+        -decades / 2, decades / 2, edges.nnz
+    )
+    return laplacian(side**2, edges.row, edges.col, 10**exponents)
+
+
 def cotangent_laplacian(size, slivers=False):
     """Of a bumpy, stretched surface, so that many weights are negative.
 

@@ -296,4 +296,5 @@ def record_sweep(Graph graph, parent, order):
     additions = recorder.additions.base
     recorder.additions = None
     sweep.additions = arena.shortened(additions, max(sweep.count, 1))
-    return sweep, np.asarray(recorder.crossings)["weight"], result
+    # Not np.asarray, which turns a Ctrl-C into a ValueError as it parses a struct.
+    return sweep, recorder.crossings.base["weight"], result

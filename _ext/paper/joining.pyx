@@ -60,7 +60,7 @@ cdef class Clusters:
         with nogil:
             share(<Work>Round.join_share, <void*>job, job.team, job.team)
             share(<Work>Round.bridge_share, <void*>job, job.team, job.team)
-        used = np.asarray(job.way_in)
+        used = job.way_in.base  # np.asarray would turn a Ctrl-C into a ValueError
         joined = np.flatnonzero(used["place"])
         edges = used["tail"][joined], used["place"][joined] - 1
         centres = self.centres.take(job.heaviest)

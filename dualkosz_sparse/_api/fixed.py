@@ -6,10 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import MatrixRankWarning
 
-from .._core.errors import UnsupportedMatrixError, quiet_arithmetic
+from .._core.errors import UnsupportedMatrixError, quiet_arithmetic, warn
 from .._core.types import Indices, Matrix
 from .._solve.certificate import Certificate
+from .._solve.report import Answer
 from .._solve.settings import Settings
 from .._solve.solver import set_up
 from .._system.consistency import Doubt
@@ -99,6 +101,27 @@ class FixedSystem:
         return solver.prover.certify(
             x.toarray() if sp.issparse(x) else x, self._supplies
         )
+
+
+def without_undetermined(x: Matrix, answer: Answer) -> Matrix:
+    """NaN at the vertices that neither a fixed one nor the ground gives a potential."""
+    assert answer.undetermined is not None
+    is_free = answer.undetermined()
+    warn(
+        f"no fixed vertex and no ground determines the potential of {is_free.sum():,} "
+        f"of the vertices, so x is NaN there; one is in the part that holds vertex "
+        f"{is_free.argmax()}",
+        MatrixRankWarning,
+    )
+    for outcome in answer.outcomes:  # these would describe the numbers that go
+        outcome.imbalance = None
+        if outcome.doubt and outcome.doubt.floats:
+            outcome.doubt = None
+    gaps = np.where(is_free, np.nan, 0).astype(x.dtype)
+    if sp.issparse(x):
+        ones = sp.csr_array(np.ones((1, x.shape[1]), x.dtype))
+        return type(x)(x + sp.csc_array(gaps[:, None]) @ ones)
+    return (x.T + gaps).T
 
 
 def _split(A: Matrix, vertices: Indices) -> tuple[sp.csr_array, sp.csr_array]:

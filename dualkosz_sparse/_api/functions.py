@@ -24,7 +24,7 @@ from .._system.validation import (
 )
 from .dualkosz import DualKOSZ
 from .fallback import WithFallback
-from .fixed import FixedSystem, sparse_class
+from .fixed import FixedSystem, sparse_class, without_undetermined
 from .slabs import read_sparse_columns, solve_in_slabs
 
 
@@ -60,15 +60,17 @@ def dualkosz_solve(
     b : array_like or sparse matrix, shape (n,) or (n, k)
         One or many right-hand sides.
     permc_spec, use_umfpack : optional
-        These are passed to `spsolve` in a fallback, and are otherwise unused.
+        `permc_spec` is passed to SuperLU in a fallback. `use_umfpack` has no effect.
     fixed : (vertices, values), optional
         Holds ``x[vertices]`` at `values`, as a Dirichlet condition. The rows of A and b
         at those vertices are ignored. `vertices` are indices or a boolean mask.
-        `values` is one number, or one for each fixed vertex, or a row of k for each.
+        `values` is one number, or one for each fixed vertex, or a row of k for each. A
+        component with no fixed vertex and no ground has no potentials, and gets NaN
+        with a `MatrixRankWarning`.
     fallback : bool
         What happens to a matrix that this package cannot solve. If true, it goes to
-        `spsolve` with a `FallbackWarning`. If false, an `UnsupportedMatrixError` is
-        raised.
+        SciPy's SuperLU with a `FallbackWarning`. If false, an `UnsupportedMatrixError`
+        is raised.
 
     Returns
     -------
@@ -77,6 +79,11 @@ def dualkosz_solve(
         block of a Laplacian, x has mean zero.
     info : SolveInfo
         Returned only with ``full_output=True``.
+
+    Raises
+    ------
+    UnsupportedMatrixError
+        If no `rtol`, `atol` or `maxiter` was given, and no solver finds an accurate x.
 
     Examples
     --------
@@ -95,21 +102,21 @@ def dualkosz_solve(
     reduced = None if fixed is None else FixedSystem(A, b, fixed)
     if reduced:
         A, b = reduced.A, reduced.b
-    x, answer, supplies = solve_once(
-        A,
-        b,
-        settings,
-        Request(x0, rtol, atol, maxiter, callback),
-        (permc_spec, use_umfpack) if fallback else None,
-        full_output,
-    )
+    request = Request(x0, rtol, atol, maxiter, callback)
+    arguments = A, b, settings, request, (permc_spec,) if fallback else None
+    x, answer, supplies = solve_once(*arguments, full_output)
+    if reduced and answer.is_tiny and answer.is_singular:  # it does not say where
+        x, answer, supplies = solve_once(*arguments, needs_report=True)
     if reduced and answer.outcomes and (doubt := reduced.find_doubt(settings)):
         answer.outcomes[0].doubt = doubt
         answer = answer._replace(certify=None)
     elif reduced and answer.certify:
         answer = answer._replace(certify=reduced.certify)
+    info = answer.report(supplies) if full_output else None
+    if reduced and answer.is_singular:
+        x = without_undetermined(x, answer)
     answer.warn_of_trouble()
-    return (x, answer.report(supplies)) if full_output else x
+    return (x, info) if full_output else x
 
 
 def solve_once(
@@ -117,12 +124,12 @@ def solve_once(
     b: Matrix,
     settings: Settings,
     request: Request,
-    fallback: tuple[str | None, bool] | None,
+    fallback: tuple[str | None] | None,
     needs_report: bool = False,
 ) -> tuple[Any, Answer, Matrix]:
     """Set up and solve. Returns (x in `spsolve`'s shape, the `Answer`, the checked b).
 
-    `fallback` is (permc_spec, use_umfpack) for `spsolve`, or None to forbid SuperLU.
+    `fallback` holds SuperLU's `permc_spec`, or is None to forbid SuperLU.
     """
     _, rtol, _, maxiter, callback = request
     A, pydata_class = as_matrix(A), None
@@ -141,12 +148,11 @@ def solve_once(
     if maxiter is not None or callback is not None:  # the caller expects an iteration
         solves = 0
     build = partial(set_up, settings=settings, solves=solves, is_single=columns == 1)
-    spsolve_options = None if in_slabs else fallback
-    solve = (WithFallback(A, build, spsolve_options) if fallback else build(A)).solve
+    solver = WithFallback(A, build, fallback, is_spsolve=True) if fallback else build(A)
     if in_slabs:
-        answer = solve_in_slabs(solve, supplies, request)
+        answer = solve_in_slabs(solver.solve, supplies, request)
     else:
-        answer = solve(supplies, request)
+        answer = solver.solve(supplies, request)
     x = answer.x
     if x.ndim == 2 and x.shape[1] == 1:
         x = np.ravel(x)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from .._core.errors import UnbalancedSupplyWarning, UnsupportedMatrixError, warn
+from .._core.errors import UnsupportedMatrixError
 from .._core.lazy import lazy
 from .._core.types import Matrix
 from .._solve.preconditioner import Preconditioner
@@ -92,24 +92,19 @@ class PreconditionerOperator(Operator):
 
 
 class InverseOperator(Operator):
-    """The inverse, or the pseudoinverse."""
+    """The inverse. On a singular block, it takes only consistent vectors."""
 
-    _maker, _has_warned = "asinverse", False
+    _maker = "asinverse"
 
     def _apply(self, vectors: Matrix) -> NDArray[Any]:
         b = read_vectors(vectors, self.shape[0], "b")
         answer = self._solver.solve(b)
-        for outcome in answer.outcomes:
-            if outcome.imbalance and not self._has_warned:
-                self._has_warned = True
-                warn(
-                    "A is singular, so this operator applies its pseudoinverse, which "
-                    "ignores a vector's part along the null space. With it, "
-                    "eigsh(sigma=0) misses the eigenvalue 0. Use a small negative "
-                    "sigma, and the inverse of A - sigma * I",
-                    UnbalancedSupplyWarning,
-                    total=outcome.imbalance.total,
-                )
-            outcome.imbalance = None
+        if any(outcome.imbalance for outcome in answer.outcomes):
+            raise UnsupportedMatrixError(
+                "A is singular, and has no inverse for a vector with a part along its "
+                "null space. With the pseudoinverse, eigsh(sigma=0) would miss the "
+                "eigenvalue 0. Use a small negative sigma, and the inverse of "
+                "A - sigma * I"
+            )
         answer.warn_of_trouble()
         return np.asarray(answer.x)

@@ -14,7 +14,8 @@ from .._solve.report import Answer
 from .._solve.settings import DEFAULT_SETTINGS, Settings
 from .._solve.solver import set_up
 from .._system.validation import as_matrix, read_vectors
-from .fallback import WithFallback, for_superlu
+from .fallback import WithFallback
+from .superlu import for_superlu
 
 
 def splu(
@@ -76,7 +77,7 @@ class Factorization:
     ) -> None:
         self.shape, self._arguments = A.shape, arguments
         build = partial(set_up, settings=settings)
-        self._solver = WithFallback(A, build, None, arguments, may_fall_back)
+        self._solver = WithFallback(A, build, arguments, may_fall_back)
 
     def solve(self, rhs: Matrix, trans: str = "N") -> NDArray[Any]:
         """Solve with A, or with its transpose ("T") or its adjoint ("H")."""

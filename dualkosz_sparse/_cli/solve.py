@@ -73,7 +73,10 @@ def run_solve(
         for name, vertices in (("source", sources), ("sink", sinks)):
             facts[name] = [str(graph.labels.names[vertex]) for vertex in vertices]
         facts["effective_resistance"] = float(x[source] - x[sink])
-    if arguments.output is not None and info.converged:
+    # A least-squares answer has not converged, but is the one that was announced.
+    causes = [w.message for w in caught if w.category is ConvergenceWarning]
+    has_failed = bool(causes) or math.isnan(info.residual)
+    if arguments.output is not None and not has_failed:
         status.begin(f"writing {arguments.output}")
         write_potentials(arguments.output, graph.labels, x, titles)
     status.begin("")
@@ -84,9 +87,8 @@ def run_solve(
         print(json.dumps(to_plain(facts | remarks), indent=2))
     else:
         _print_report(graph, facts, arguments.output == "-")
-    if not info.converged:
-        causes = [w.message for w in caught if w.category is ConvergenceWarning]
-        cause = (causes or [w.message for w in caught] or ["no convergence"])[-1]
+    if has_failed:
+        cause = (causes or [w.message for w in caught])[-1]
         unwritten = "; nothing was written" * bool(arguments.output)
         raise ValueError(with_figures(cause) + unwritten)
 

@@ -3,6 +3,7 @@
 import ctypes
 import math
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -50,12 +51,11 @@ def _groups(controller: str, root: Path) -> Iterator[Path]:
     """
     with suppress(OSError, ValueError):
         groups: dict[str, PurePosixPath] = {}  # version 2 has one, listed under ""
-        for line in (root / "proc/self/cgroup").read_text("latin-1").splitlines():
+        for line in _lines(root / "proc/self/cgroup"):
             _, controllers, group = line.split(":", 2)
             groups |= dict.fromkeys(controllers.split(","), PurePosixPath(group))
-        mounts = (root / "proc/self/mountinfo").read_text("latin-1")
-        for line in mounts.splitlines():
-            _, _, _, top, place, *_, kind, _, options = line.split(" ")
+        for line in _lines(root / "proc/self/mountinfo"):
+            _, _, _, top, place, *_, kind, _, options = map(_unescaped, line.split(" "))
             is_own = kind == "cgroup" and controller in options.split(",")
             own = groups.get(controller if is_own else "")
             if own and (is_own or kind == "cgroup2"):
@@ -63,3 +63,13 @@ def _groups(controller: str, root: Path) -> Iterator[Path]:
                 below = own.relative_to(top if own.is_relative_to(top) else own)
                 for each in (below, *below.parents):
                     yield root / place.lstrip("/") / each
+
+
+def _lines(path: Path) -> list[str]:
+    """Split as bytes, since a name may hold what Unicode counts as a line's end."""
+    return [os.fsdecode(line) for line in path.read_bytes().split(b"\n") if line]
+
+
+def _unescaped(field: str) -> str:
+    """The list of mounts writes a space in a name as its octal code."""
+    return re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), field)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .._ext.core.vectors import largest_magnitude, sum_of_squares
 
 EPS = float(np.finfo(np.float64).eps)
+TINY = float(np.finfo(np.float64).tiny)  # the smallest number that has all its digits
 
 
 def exponent_of(vector: NDArray[Any]) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 from .._core.errors import quiet_arithmetic
 from .._core.lazy import lazy
 from .._core.method import Correction, Goal, Method, Workspace
-from .._core.scaling import EPS, norm, uneven_vector
+from .._core.scaling import EPS, TINY, norm, uneven_vector
 from .._core.types import Floats
 from .._ext.core.graph import Graph
 from .._ext.core.vectors import largest_magnitude
@@ -24,7 +24,6 @@ UNEVENNESS = 0.25
 # Each step shrinks the residual by the first, in at most so many iterations. A few
 # must leave every row with half of its supply.
 DEPTH, ITERATIONS, STEPS = 3e-4, 150, 4
-TINY = float(np.finfo(np.float64).tiny)
 
 
 class Grounded(NamedTuple):

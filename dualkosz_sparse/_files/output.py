@@ -101,7 +101,8 @@ def write_potentials(path: str, labels: Labels, x: Floats, titles: list[str]) ->
         if suffix == ".npy":
             np.save(stream, x)
         elif suffix == ".json":
-            potentials = dict(zip(map(str, labels.names), x.tolist(), strict=True))
+            values = np.where(np.isnan(x), np.array(None), x).tolist()  # NaN is no JSON
+            potentials = dict(zip(map(str, labels.names), values, strict=True))
             stream.write(json.dumps(potentials, indent=0).encode() + b"\n")
         else:
             header = [f"potential {title}" for title in titles]

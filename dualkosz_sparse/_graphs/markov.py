@@ -1,20 +1,17 @@
 """The stationary distribution of a Markov chain."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
-from .._core.errors import (
-    ConvergenceWarning,
-    UnsupportedMatrixError,
-    quiet_arithmetic,
-    warn,
-)
-from .._core.scaling import exponent_of
+from .._core.errors import UnsupportedMatrixError, quiet_arithmetic, refusal
+from .._core.scaling import TINY, exponent_of
 from .._core.threads import check_workers, thread_count
 from .._core.types import Floats, Indices, Mask, Matrix
-from .._directed.closed_classes import is_coupled
+from .._direct.method import Factored
 from .._directed.digraph import read_digraph
 from .._directed.rooting import Rooted, Singular, root_classes
 from .._ext.system.rows import row_sums
@@ -25,6 +22,7 @@ from .._solve.solver import DirectedTools, Solver
 from .._system.singularity import FLOATING, Components
 from .._system.stored import StoredMatrix, read_matrix
 from .._system.validation import Rows, as_matrix, read_rows
+from .state_reduction import by_state_reduction
 
 # A row may miss its sum by this fraction, as after rounding to float32 or in print.
 SUM_SLACK = 1e-5
@@ -59,12 +57,9 @@ def stationary_distribution(P: Matrix, *, workers: int | None = None) -> Floats:
     ------
     ValueError
         If P is neither kind of matrix, or has several closed classes.
-
-    Warns
-    -----
-    ConvergenceWarning
-        If that accuracy is in doubt, as when the chance of passing from one likely
-        state to another underflows.
+    UnsupportedMatrixError
+        If the chain is large and that accuracy cannot be reached, as when the chance
+        of passing from one likely state to another underflows.
 
     Examples
     --------
@@ -72,14 +67,13 @@ def stationary_distribution(P: Matrix, *, workers: int | None = None) -> Floats:
     >>> stationary_distribution([[0.9, 0.1], [0.3, 0.7]]).round(12)
     array([0.75, 0.25])
     """
-    threads = thread_count(check_workers(workers))
-    rates = _read_rates(read_rows(as_matrix(P), threads))
-    stored = _laplacian(rates, threads)
-    states = _closed_class(stored, threads)
-    result = np.zeros(stored.graph.size)
+    rates = _read_rates(read_rows(as_matrix(P), thread_count(check_workers(workers))))
+    states, result = _closed_class(rates), np.zeros(rates.shape[0])
     if len(states) < len(result):
-        stored = _laplacian(rates[states][:, states], threads)
-    result[states] = _of_irreducible(stored, workers) if len(states) > 1 else 1
+        rates = rates[states][:, states]
+    pi = _of_irreducible(rates, workers) if len(states) > 1 else np.ones(1)
+    result[states] = np.ldexp(pi.clip(min=0), -exponent_of(pi))
+    result /= result.sum()
     return result
 
 
@@ -129,57 +123,62 @@ def _laplacian(rates: sp.csr_array, threads: int) -> StoredMatrix:
     return read_matrix(sp.csr_array(diagonal - rates), threads)
 
 
-def _closed_class(stored: StoredMatrix, threads: int) -> Indices:
-    digraph = read_digraph(stored, threads)
-    closed = np.flatnonzero(~is_coupled(digraph, inwards=False))
+def _closed_class(rates: sp.csr_array) -> Indices:
+    count, labels = connected_components(rates, connection="strong")
+    is_closed, tails = np.ones(count, bool), labels.repeat(np.diff(rates.indptr))
+    is_closed[tails[tails != labels[rates.indices]]] = False
+    closed = np.flatnonzero(is_closed)
     if len(closed) > 1:
-        first, second = (np.argmax(digraph.labels == label) for label in closed[:2])
+        first, second = (np.argmax(labels == label) for label in closed[:2])
         raise ValueError(
             f"P has {len(closed):,} closed classes, so its stationary distribution is "
             f"not unique: no path leads from state {first} to state {second}, or back"
         )
-    return np.flatnonzero(digraph.labels == closed[0])
+    return np.flatnonzero(labels == closed[0])
 
 
-def _of_irreducible(stored: StoredMatrix, workers: int | None) -> Floats:
+def _of_irreducible(rates: sp.csr_array, workers: int | None) -> Floats:
+    """A multiple of π."""
+    pi = None
+    with suppress(UnsupportedMatrixError):
+        pi = _in_float64(rates, workers)
+    if pi is None and (pi := by_state_reduction(rates)) is None:
+        raise refusal(
+            "the stationary distribution was not found",
+            "parts of the chain are coupled too weakly for float64, or for an "
+            "iteration where no factor fits, and it is too large for wider numbers",
+        )
+    return pi
+
+
+def _in_float64(rates: sp.csr_array, workers: int | None) -> Floats | None:
     threads = thread_count(workers)
+    stored = _laplacian(rates, threads)
     digraph = read_digraph(stored, threads)
     floats = Components(digraph.labels, np.array([FLOATING], np.uint8), False)
     settings = DEFAULT_SETTINGS._replace(workers=workers)
     tools = DirectedTools(settings, Planner(math.inf), threads)
-    try:
-        rooted = root_classes(stored, digraph, Singular(floats, stored.sums), tools)
-    except UnsupportedMatrixError:
-        raise UnsupportedMatrixError(
-            "the stationary distribution was not found: parts of the chain are coupled "
-            "too weakly for float64, or for an iteration where no factor fits"
-        ) from None
+    rooted = root_classes(stored, digraph, Singular(floats, stored.sums), tools)
     solver = Solver(rooted.system, tools.planner, threads, settings).transposed
-    pi, doubt = (_by_factor if solver.method.is_exact else _by_iteration)(
-        rooted, solver
-    )
-    if doubt:
-        warn(
-            f"the stationary distribution may be inaccurate: {doubt}",
-            ConvergenceWarning,
-        )
-    result: Floats = np.ldexp(pi.clip(min=0), -exponent_of(pi))
-    result /= result.sum()
-    return result
+    if isinstance(solver.method, Factored):
+        is_sure = _survives_underflow(rooted.left, solver.method, stored.diagonal)
+        return rooted.left if is_sure else None
+    return _with_small_entries(rooted, solver)
 
 
-def _by_factor(rooted: Rooted, solver: Solver) -> tuple[Floats, str | None]:
+def _survives_underflow(pi: Floats, factor: Factored, diagonal: Floats) -> bool:
     """What underflowed acts as a supply, whose effect one more solve bounds."""
-    pi, lost = rooted.left, UNDERFLOW * np.maximum(solver.system.stored.diagonal, 1)
-    with solver.method.workspace(1) as workspace:
+    if not factor.pivot_inverses().max() < 1 / TINY:  # a subnormal pivot is not kept
+        return False
+    lost = UNDERFLOW * np.maximum(diagonal, 1) * max(pi.max(), 1)
+    with factor.workspace(1) as workspace:
         workspace.precondition([lost], [lost])
-    is_sure = (lost <= ACCURACY * np.maximum(pi / SMALLEST, pi.sum())).all()
-    return pi, None if is_sure else "the chance of reaching some states underflows"
+    allowed = ACCURACY * np.maximum(pi / SMALLEST, pi.sum())
+    return bool((lost <= allowed).all() and np.isfinite(lost).all())
 
 
-def _by_iteration(rooted: Rooted, solver: Solver) -> tuple[Floats, str | None]:
-    """Once more, now for the small entries too."""
+def _with_small_entries(rooted: Rooted, solver: Solver) -> Floats:
     solver.system.mapping.keeps_small_entries = True
     b = np.ldexp(rooted.supply, solver.system.exponent)
-    answer = solver.solve(b, Request(x0=rooted.left), may_refuse=False)
-    return answer.x, answer.outcomes[0].shortfall
+    pi: Floats = solver.solve(b, Request(x0=rooted.left)).x
+    return pi

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse.linalg
 from numpy.typing import NDArray
 
-from .._core.errors import ConvergenceWarning, quiet_arithmetic, warn
+from .._core.errors import quiet_arithmetic
 from .._core.lazy import lazy
 from .._core.scaling import norm
 from .._solve.choice import TO_A_TOLERANCE
@@ -54,8 +54,7 @@ FRAME_NAMES = {"f_back", "f_locals", "_getframe"}
 
 
 class _Finished(BaseException):
-    """Leaves SciPy's iteration, with our x, its relative residual if that misses the
-    tolerance, and the code to return."""
+    """Leaves SciPy's iteration, with our x and the code to return."""
 
 
 class KrylovTakeover(Takeover):
@@ -98,15 +97,7 @@ class KrylovTakeover(Takeover):
         try:
             return self.call.from_the_site(original, (), watched)
         except _Finished as finished:
-            x, miss, code = finished.args
-        if miss and not code:
-            warn(
-                f"{self.name} stopped at the rounding floor, above its tolerance",
-                ConvergenceWarning,
-                residual=miss,
-                iterations=int(self.forecast.work / ITERATION_WORK[self.name]) + 1,
-            )
-        return x, code
+            return finished.args
 
     def _watch(self, shown: Any) -> None:
         if self.callback:
@@ -133,8 +124,11 @@ class KrylovTakeover(Takeover):
 
     def _guess(self) -> NDArray[Any]:
         """The caller's x0, in the type that SciPy gives x."""
-        x0, b = self.given.get("x0"), np.asarray(self.given["b"])
-        dtype = np.float32 if self.A.dtype == b.dtype == np.float32 else np.float64
+        x0, M = self.given.get("x0"), self.given.get("M")
+        b = np.asarray(self.given["b"])
+        dtype = np.float32 if self.A.dtype.char == b.dtype.char == "f" else np.float64
+        if isinstance(x0, str) and M is not None:  # "Mb", whose type M decides
+            return np.ravel(scipy.sparse.linalg.aslinearoperator(M) @ b.astype(dtype))
         is_given = x0 is not None and not isinstance(x0, str)
         return np.array(x0, dtype).ravel() if is_given else np.zeros(b.size, dtype)
 
@@ -188,18 +182,19 @@ class KrylovTakeover(Takeover):
             if not self._is_at_the_floor(x, missed):
                 self.why = _reason_for_failing(outcome)
                 return
-            # SciPy's other solvers judge a recursive residual, which falls below the
-            # floor. These two judge the true one, and would run to maxiter.
-            if self.name in RESTARTS:
-                default = 10 * len(x) if self.name == "gmres" else LGMRES_MAXITER
-                code = self.given.get("maxiter") or default
+            # These two judge the true residual, and would run to maxiter. The others
+            # judge a recursive one, so only their own iteration can tell their code.
+            if self.name not in RESTARTS:
+                self.why = "its tolerance is below the rounding floor"
+                return
+            default = 10 * len(x) if self.name == "gmres" else LGMRES_MAXITER
+            code = self.given.get("maxiter") or default
             self.outcome = (
                 f"{SOLVED} to the rounding floor, which is above the tolerance"
             )
-        relative = missed / norm(self._b)
         if self.callback:  # our whole solve counts as one more iteration
-            self.callback(relative if self.shows_norms else x)
-        raise _Finished(x, relative if missed > self._tolerance else None, code)
+            self.callback(missed / norm(self._b) if self.shows_norms else x)
+        raise _Finished(x, code)
 
     @quiet_arithmetic
     def _is_at_the_floor(self, x: NDArray[Any], missed: float) -> bool:

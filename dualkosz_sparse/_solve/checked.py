@@ -20,7 +20,7 @@ from .._system.mapping import NullVectors
 from .._system.sensitivity import Sensitivity
 from .._system.system import System
 from .stopping import DIRECT_CORRECTION, DIRECT_RESIDUAL
-from .verdict import Need, Outcome, verdict
+from .verdict import Need, Outcome, ceiling_of, verdict
 
 Report = tuple[float, bool, float, float]
 Kernel = chosen_variant(CheckedSolve)
@@ -43,6 +43,9 @@ class CheckedSolver:
     @staticmethod
     def suits(system: System) -> bool:
         is_plain = not (system.has_doubts or system.exponent)
+        # An averaged edge can spoil a small entry. Negative weights promise none.
+        if system.mapping.has_lopsided_edges and system.graph.arrays()[2].min() >= 0:
+            return False
         return is_plain and system.mapping.is_diagonal and system.size > 0
 
     def __init__(
@@ -69,7 +72,10 @@ class CheckedSolver:
             self._scalings = left, right, *nulls
         self._idle: tuple[Pool[CheckedSolve], Pool[CheckedSolve]] = Pool(), Pool()
         exact = method.solver(False, threads)
-        gain = self._error_gain(exact, has_deficit or system.may_hide_null_vectors)
+        # What averaging dropped from A acts on x as a subtraction's rounding would.
+        is_averaged = not (stored.symmetric or system.mapping.is_directed)
+        subtracts = has_deficit or system.may_hide_null_vectors or is_averaged
+        gain, self._ceiling = self._error_gain(exact, subtracts), ceiling_of(system, 1)
         self._limits = BALANCE_ROUNDINGS * EPS, rounding, gain
         self._idle[False].give_back(threads, self._kernel(exact, threads))
 
@@ -152,7 +158,7 @@ class CheckedSolver:
             is_accurate = not self._sensitivity.may_decide(largest, largest_supply)
         cause = None if is_accurate else "it needs refinement"
         shortfall = verdict(
-            residual, 1.0, rtol or 0.0, True if rtol is None else None, cause
+            residual, self._ceiling, rtol or 0.0, True if rtol is None else None, cause
         )
         if not shortfall:
             return Outcome(1, [1.0, residual])

@@ -18,7 +18,15 @@ from .certificate import Prover
 from .refinement import Job, Refinement
 from .small_entries import has_small_entries
 from .stopping import NEGATIVE_ENERGY, Next, is_at_floor, is_backward_stable
-from .verdict import LARGEST_RESIDUAL, Need, Outcome, is_rounding, out_of_range, verdict
+from .verdict import (
+    LARGEST_RESIDUAL,
+    Need,
+    Outcome,
+    ceiling_of,
+    is_rounding,
+    out_of_range,
+    verdict,
+)
 
 # With no rtol, no imbalance that leaves a larger residual passes as rounding.
 SILENT_IMBALANCE = 1e-8
@@ -65,7 +73,7 @@ def conclude(
 
     shortfall = verdict(
         math.hypot(ended.norms[-1], supply.rounding),
-        supply.norm,
+        ceiling_of(system, supply.norm),
         target.allowed,
         rows_are_right if target.is_default_accuracy else None,
         cause,
@@ -73,6 +81,8 @@ def conclude(
     residuals = list(map(supply.relative, ended.norms))
     outcome = Outcome(ended.iterations, residuals, shortfall)
     outcome.imbalance, outcome.doubt = supply.imbalance.complaint, doubt
+    if outcome.imbalance and residuals[-1] * supply.norm <= target.allowed:
+        outcome.imbalance = outcome.imbalance._replace(is_decisive=False)
     if overflow:
         residuals[-1] = math.inf
     elif shortfall and (is_unverified or _has_failed(ended)):
@@ -166,6 +176,8 @@ def _has_failed(ended: Refinement) -> bool:
     Reaching the caller's maxiter, or the rounding floor, does not count.
     """
     system = ended.system
+    if ended.job.limits.must_be_right:
+        return True
     if ended.next is Next.CONVERGED:
         is_sound = (
             is_backward_stable(ended.measures) and not system.may_hide_null_vectors
@@ -211,17 +223,19 @@ def judge_again(job: Job, b: NDArray[Any], x: NDArray[Any], old: Outcome) -> Out
     potentials: Floats = rescale(x, -supply.unit, np.empty(len(x)))
     now = system.measure(supply.values, potentials, NOWHERE, True, job.threads)
 
-    def rows_are_right() -> bool:  # a float32 answer's were judged before its rounding
-        is_plain = x.dtype != FLOAT64 or is_backward_stable(now)
-        return is_plain or is_rounding(system, supply.values, potentials)
+    residuals = [*old.residuals[:-1], supply.relative(now.whole_norm)]
+    if x.dtype != FLOAT64 and limits.rtol is None:  # it was judged before its rounding
+        return replace(old, residuals=residuals)
+
+    def rows_are_right() -> bool:
+        return is_backward_stable(now) or is_rounding(system, supply.values, potentials)
 
     shortfall = verdict(
         math.hypot(now.whole_norm, supply.rounding),
-        supply.norm,
+        ceiling_of(system, supply.norm),
         limits.allowed(supply),
         rows_are_right if limits.rtol is None else None,
     )
     if shortfall and x.dtype != FLOAT64:
         shortfall = f"the rounding floor of {x.dtype} was reached"
-    residuals = [*old.residuals[:-1], supply.relative(now.whole_norm)]
     return replace(old, residuals=residuals, shortfall=old.shortfall or shortfall)

@@ -6,29 +6,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.errors import (
-    ConvergenceWarning,
-    NearlySingularWarning,
-    quiet_arithmetic,
-    refusal,
-    warn,
-)
+from .._core.errors import NearlySingularWarning, quiet_arithmetic, refusal, warn
 from .._core.scaling import uneven_vector
 from .._core.types import Floats
 from .._direct.method import Factored
 from .._directed.mapping import mapping_of
+from .._system.shift import require_one_reading
 from .._system.system import System
 from .factored import FactoredMatrix, factored_matrix
 from .solver import Solver
+from .verdict import is_rounding
 
 # One substitution must match a verified solve this closely, or the factor is not A's.
 AGREEMENT = 1e-7
+# Or this closely, if the factor is meant to leave out A's rounding or slight asymmetry.
+LOOSE_AGREEMENT = 1e-4
 
 
 @quiet_arithmetic
 def log_determinant(solver: Solver) -> float:
     if solver.system.stored.infinite is not None:
         return math.inf
+    require_one_reading(solver.system, "logdet")
     factored = factored_matrix(solver, "logdet")
     system, inverses = factored.system, factored.method.pivot_inverses()
     rank = system.size - system.null_space.dimension
@@ -88,23 +87,28 @@ def _verify(factored: FactoredMatrix) -> None:
         is_free[system.held] = False
     b = is_free * uneven_vector(system.size) * system.row_scales
     system.left_null_space.remove(b)
-    answer = factored.solver.solve(np.ldexp(b, system.exponent))
+    answer = factored.solver.solve(np.ldexp(b, system.exponent), may_refuse=False)
     once = factored.right * factored.substitute(factored.left * b)
     system.null_space.remove(once)
     errors, sizes = (np.abs(v[is_free]) for v in (once - answer.x, answer.x))
     error = errors.max(initial=0) / (sizes.max(initial=0) or 1.0)
-    if answer.falls_short() or not error <= AGREEMENT:
-        warn(
-            "logdet may be inaccurate: the factor of A failed a trial solve, as it can "
-            "if A is nearly singular, or is symmetric only up to rounding",
-            ConvergenceWarning,
-            residual=answer.residual(),
-            iterations=1,
+    is_loose = system.is_rough or not (
+        system.stored.symmetric or system.mapping.is_directed
+    )
+    allowed = LOOSE_AGREEMENT if is_loose else AGREEMENT
+    is_verified = not answer.falls_short() and error <= allowed
+    if system.is_rough and not system.may_be_singular:  # then nothing was subtracted
+        is_verified |= is_rounding(system, b, once)
+    if not is_verified:
+        raise refusal(
+            "logdet cannot be verified",
+            "the factor of A failed a trial solve, as it does if A is singular to "
+            "working precision in a way that no row sum shows",
         )
-    elif system.has_doubts or answer.outcomes[0].doubt:
+    if system.has_doubts or answer.outcomes[0].doubt:
         warn(
             "some rows of A sum to so little that rounding may decide its smallest "
-            "eigenvalue, and with it logdet",
+            "eigenvalue. logdet is that of A as stored",
             NearlySingularWarning,
             floating=bool(system.null_space.dimension),
         )

@@ -5,7 +5,7 @@ Each attempt takes the columns that still need it, and has each judged by `verdi
 1. Substitute in a factor, if the method is one.
 2. Refine, with corrections from the method.
 3. Hand over to a factor, if the method failed or left small entries inaccurate.
-4. Settle the small entries that are still left.
+4. Settle the small entries that are still left, or else take any factor that fits.
 """
 
 import math
@@ -37,7 +37,7 @@ from .rescue import factor_in_need, factor_that_fits
 from .settings import Settings
 from .small_entries import settle_small_entries
 from .stopping import Limits, check_limits
-from .verdict import Need, Outcome, out_of_range
+from .verdict import Need, Outcome, failure, out_of_range
 
 Callback = Callable[[NDArray[Any]], object]
 Found = tuple[Floats, list[Outcome]]
@@ -55,6 +55,9 @@ class Request(NamedTuple):
     def has_default_limits(self) -> bool:
         _, rtol, atol, maxiter, _ = self
         return rtol is maxiter is None and type(atol) is float and atol == 0
+
+    def must_be_right(self) -> bool:
+        return self.rtol is self.maxiter is None and not self.atol
 
     def is_default(self) -> bool:
         return self.x0 is self.callback is None and self.has_default_limits()
@@ -95,11 +98,20 @@ class Driver:
         parts = b.ndim == 2 and 1 + (dtype.kind == "c")  # outcomes for each column
         for index, outcome in enumerate(outcomes):
             outcome.column = index // parts if parts else None
+            if limits.must_be_right and outcome.shortfall and not outcome.refusal:
+                outcome.refusal = failure(outcome.shortfall)
             if outcome.refusal and may_refuse:
                 raise outcome.refusal
         times = self.setup_time, time.perf_counter() - started
-        facts = self.prover.certify, bool(system.null_space.dimension)
-        return Answer(x, outcomes, self.settings.method, *times, *facts)
+        return Answer(
+            x,
+            outcomes,
+            self.settings.method,
+            *times,
+            certify=self.prover.certify,
+            is_singular=bool(system.null_space.dimension),
+            undetermined=system.undetermined_rows,
+        )
 
     def _read(
         self, request: Request, b: NDArray[Any], dtype: np.dtype[Any]
@@ -180,7 +192,7 @@ class Driver:
     def _hand_over(
         self, job: Job, b: NDArray[Any], _: object, earlier: list[Outcome]
     ) -> Found | None:
-        has_failed = earlier[0].need is Need.ANOTHER_METHOD
+        has_failed = earlier[0].need is not Need.SMALL_ENTRIES
         factored = self._factored or (
             self._factored_at_any_cost if has_failed else None
         )
@@ -228,6 +240,7 @@ LATER_ATTEMPTS: list[tuple[Need, Callable[..., Found | None]]] = [
     (Need.ANOTHER_METHOD, Driver._hand_over),
     (Need.SMALL_ENTRIES, Driver._hand_over),
     (Need.SMALL_ENTRIES, Driver._settle),
+    (Need.A_FACTOR, Driver._hand_over),
 ]
 
 

@@ -6,6 +6,7 @@ from .._core.errors import SlowMethodWarning, quiet_arithmetic, warn
 from .._core.types import Floats, Indices
 from .._direct.method import Direct
 from .._ext.direct.resistances import resistances
+from .._system.shift import require_one_reading
 from .._system.system import System
 from .._system.validation import slabs
 from .driver import Driver
@@ -25,6 +26,7 @@ SECONDS_PER_NONZERO = 1e-7
 @quiet_arithmetic
 def inverse_diagonal(solver: Solver) -> Floats:
     system = solver.system
+    require_one_reading(system, "inverse_diagonal")
     cause = "A is not symmetric, or has constraints"
     if not (system.interior or system.mapping.is_directed):
         factored = factored_matrix(solver, "inverse_diagonal")

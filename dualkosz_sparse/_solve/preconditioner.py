@@ -23,18 +23,22 @@ SAFE_RESIDUAL = 1e-11
 
 
 class Preconditioner:
+    """No one gain on the null vectors serves every caller once the weights span many
+    decades: cg needs a small one, and lobpcg a large one. SciPy's linear solvers pass
+    vectors and lobpcg passes blocks, so each shape has its gain."""
+
     @quiet_arithmetic
     def __init__(self, system: System, method: Method, workers: int | None) -> None:
         self.system, self.method, self.workers = system, method, workers
-        self.mapping, self.nulls = (
-            system.mapping,
-            (system.left_null_space, system.null_space),
-        )
+        self.mapping, right = system.mapping, system.null_space
+        # A negated matrix's left null vectors have the opposite sign.
+        left = right if self.mapping.is_symmetric else system.left_null_space
+        self.nulls = left, right
         with explain_indefinite():
             method.prepare_preconditioner()
-        self.gains = np.zeros(system.null_space.dimension)
-        if system.null_space.dimension:
-            self.gains = self._null_gains()
+        self.vector_gains = self.block_gains = np.zeros(right.dimension)
+        if right.dimension:
+            self.vector_gains, self.block_gains = self._null_gains()
 
     def transposed(self) -> "Preconditioner":
         other = copy(self)
@@ -42,30 +46,29 @@ class Preconditioner:
         other.method = other.mapping.method or self.method
         return other
 
-    def _null_gains(self) -> Floats:
-        """About the largest gain of any other vector in the same component.
+    def _null_gains(self) -> tuple[Floats, Floats]:
+        """(the gains that are safe for cg, about the largest gain of any other vector).
 
-        With much less, lobpcg converges without ever finding the eigenvalue 0.
+        With much less than the second, lobpcg ends without finding the eigenvalue 0.
         """
         nulls, diagonal = self.system.null_space, self.system.stored.diagonal
         largest = self.system.constants.maxima(diagonal)
         least = 1 / np.where(largest > 0, largest, np.abs(diagonal).max() or 1.0)
         if not self.mapping.is_symmetric:
-            return least
+            return least, least
         probe = np.random.default_rng(0).random(self.system.size)
         response = np.empty_like(probe)
         nulls.remove(probe)
         with self.method.workspace(thread_count(self.workers)) as workspace:
-            self._apply(workspace, [probe], [response])
+            self._apply(workspace, [probe], [response], self.vector_gains)
         averages = self.system.constants.means
         response = np.ldexp(response, self.system.exponent)
-        with np.errstate(all="ignore"):
-            estimate = averages(response**2) / averages(response * probe)
-            floor = EPS * np.sqrt(
-                averages((diagonal * response) ** 2) / averages(probe**2)
-            )
-            safe = least * nulls.sizes * (SAFE_RESIDUAL / floor) ** 2
-        return np.fmax(np.fmin(estimate, safe), least)
+        squares = np.bincount(self.system.labels, response**2)
+        energies = np.bincount(self.system.labels, response * probe)
+        highest = np.fmax.reduce(squares / energies, initial=0)
+        floor = EPS * np.sqrt(averages((diagonal * response) ** 2) / averages(probe**2))
+        safe = least * nulls.sizes * (SAFE_RESIDUAL / floor) ** 2
+        return np.fmax(np.fmin(highest, safe), least), np.fmax(highest, least)
 
     @quiet_arithmetic
     def __call__(self, vectors: Matrix) -> NDArray[Any]:
@@ -80,10 +83,11 @@ class Preconditioner:
         is_complex = dtype.kind == "c"
         result = np.empty(vectors.shape, dtype, order="F")
         supplies, targets = (real_columns(v, is_complex) for v in (vectors, result))
+        gains = self.vector_gains if vectors.ndim == 1 else self.block_gains
         with self.method.workspace(thread_count(self.workers)) as workspace:
             for first in range(0, len(targets), workspace.width):
                 group = slice(first, first + workspace.width)
-                self._apply(workspace, supplies[group], targets[group])
+                self._apply(workspace, supplies[group], targets[group], gains)
         return result
 
     def _apply(
@@ -91,6 +95,7 @@ class Preconditioner:
         workspace: Workspace,
         columns: list[NDArray[Any]],
         targets: list[NDArray[Any]],
+        gains: Floats,
     ) -> None:
         left_nulls, nulls = self.nulls
         supplies = [
@@ -106,7 +111,7 @@ class Preconditioner:
         ]
         self.mapping.precondition(workspace, supplies, outs)
         for out, mean in zip(outs, means, strict=False):
-            nulls.remove(out, mean * self.gains)
+            nulls.remove(out, mean * gains)
         for out, target in zip(outs, targets, strict=True):
             if self.system.exponent:
                 np.ldexp(out, -self.system.exponent, out=out)

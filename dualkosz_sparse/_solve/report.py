@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import MatrixRankWarning
 
 from .._core.errors import (
     ConvergenceWarning,
@@ -14,10 +15,10 @@ from .._core.errors import (
     UnbalancedSupplyWarning,
     warn,
 )
-from .._core.types import Floats, Matrix
+from .._core.types import Floats, Mask, Matrix
 from .._ext.core import arena
 from .certificate import Certificate
-from .verdict import Outcome
+from .verdict import EXACTLY_SINGULAR, Outcome
 
 
 @dataclass(kw_only=True, eq=False)
@@ -27,7 +28,8 @@ class SolveInfo:
     Attributes
     ----------
     converged : bool
-        Whether the requested accuracy was reached. If not, a warning was given.
+        Whether the requested accuracy was reached. If not, a warning was given. A
+        least-squares answer to an inconsistent b has not converged.
     iterations : int
         The number of iterations. Substitution in a factor counts as one.
     residual : float
@@ -76,6 +78,7 @@ class Answer(NamedTuple):
     solve_time: float
     certify: Callable[[Matrix, Matrix], Certificate | None] | None  # takes (x, b)
     is_singular: bool = False
+    undetermined: Callable[[], Mask] | None = None  # the rows that null vectors reach
     is_tiny: bool = False  # whether it came from `tiny_answer`, with no set-up
 
     def residual(self) -> float:
@@ -103,7 +106,7 @@ class Answer(NamedTuple):
         if self.certify is not None:
             prove = partial(self.certify, _kept(self.x), _kept(b))
         return SolveInfo(
-            converged=not any(outcome.shortfall for outcome in outcomes),
+            converged=all(outcome.has_converged() for outcome in outcomes),
             iterations=max((outcome.iterations for outcome in outcomes), default=0),
             residual=float(residuals[-1]),
             residuals=residuals,
@@ -123,7 +126,14 @@ def _kept(vectors: Matrix) -> Matrix:
 
 
 def _warn_of_doubt(outcomes: list[Outcome]) -> None:
-    if outcomes and (doubt := outcomes[0].doubt) and doubt.size is None:
+    if outcomes and (doubt := outcomes[0].doubt) and doubt.vertex is None:
+        warn(
+            "A is singular to working precision, so x is one of many answers that meet "
+            "b up to rounding",
+            NearlySingularWarning,
+            floating=False,
+        )
+    elif outcomes and doubt and doubt.size is None:
         warn(
             "the rounding of A's diagonal entries decides the answer, because it "
             "outweighs the light edges around the cluster that holds vertex "
@@ -162,7 +172,9 @@ def _warn_of_imbalance(outcomes: list[Outcome]) -> None:
 
 
 def _warn_of_shortfall(outcomes: list[Outcome]) -> None:
-    if outcomes:
+    if outcomes and outcomes[0].shortfall == EXACTLY_SINGULAR:
+        warn(f"{EXACTLY_SINGULAR}, so x is NaN, as from spsolve", MatrixRankWarning)
+    elif outcomes:
         name, columns = _name(outcomes)
         warn(
             f"the solve for {name} did not converge: {outcomes[0].shortfall}",

@@ -11,16 +11,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import breadth_first_order
 
 from .._core.method import Correction, Goal, Workspace
-from .._core.scaling import exponent_of, ldexp, norm, rescale
-from .._core.types import Floats
+from .._core.scaling import TINY, exponent_of, ldexp, norm, rescale
+from .._core.types import Floats, Mask
 from .._ext.core.vectors import largest_magnitude
 from .._ext.solve.unsettled import keep_unsettled
+from .._system.system import System
 from .refinement import Job, Refinement
 from .stopping import DIRECT_CORRECTION
-from .verdict import Outcome
+from .verdict import Need, Outcome
 
 # Componentwise backward errors: a row is left alone under the first, and the answer is
 # good under the second.
@@ -28,7 +31,7 @@ SETTLED, GOOD = 1e-13, 1e-10
 # Each step aims to shrink the residual by the first, and must by the second.
 DEPTH, LEAST_GAIN = 1e-12, 0.01
 # Subnormal numbers have lost digits, so potentials count as at least this many `tiny`.
-UNDERFLOW_MARGIN, TINY = 1e3, float(np.finfo(np.float64).tiny)
+UNDERFLOW_MARGIN = 1e3
 # Terms up to this power of two can be added up without overflow.
 LARGEST_EXPONENT = 1000
 # Small entries may take this many times our own limit on iterations.
@@ -88,6 +91,7 @@ def settle_small_entries(
     job: Job, workspace: Workspace, b: NDArray[Any], x: Floats, old: Outcome
 ) -> Outcome:
     """Improves x in place. The outcome counts these iterations alone."""
+    x[_out_of_reach(job.system, b)] = 0
     supply, potentials, residual, unit = wide = _widened(job, b, x, 0)
     most = job.limits.maxiter * (SCALES if job.limits.maxiter_is_ours else 1)
     left, last_size, correction = most - old.iterations, math.inf, np.empty(len(x))
@@ -116,13 +120,32 @@ def settle_small_entries(
             break
         potentials += correction
     rescale(potentials, unit, x)
-    # Entries that are small because terms cancel are lost to any solver.
-    is_unsettled &= not (left > 0 and supply.min() < 0 < supply.max())
+    is_unsettled &= not (left > 0 and _may_cancel(job.system, supply))
     spent, cause = most - old.iterations - left, "its smallest entries did not settle"
     return replace(
         old,
         iterations=spent,
         residuals=old.residuals[-1:] * (spent + 1),
         shortfall=cause if is_unsettled else None,
-        need=None,
+        need=Need.A_FACTOR if is_unsettled and job.limits.must_be_right else None,
     )
+
+
+def _out_of_reach(system: System, b: NDArray[Any]) -> Mask:
+    """The unknowns that are exactly 0, since no path leads from them to a supply."""
+    size, is_zero = system.size, np.full(system.size + 1, not system.interior)
+    starts, heads, _, _ = system.stored.graph.arrays()
+    # Read by columns, the edges are reversed. One more vertex leads to each supply.
+    edges = sp.csc_array((np.ones(len(heads)), heads, starts), (size, size))
+    supplies = sp.csc_array((b != 0)[None], dtype=float)
+    whole = sp.bmat([[edges, None], [supplies, sp.csc_array((1, 1))]], "csr")
+    is_zero[breadth_first_order(whole, size, return_predecessors=False)] = False
+    return is_zero[:size]
+
+
+def _may_cancel(system: System, supply: Floats) -> bool:
+    """Entries that are small, or 0, because terms cancel are lost to any solver."""
+    if system.may_hide_null_vectors or system.graph.arrays()[2].min(initial=0) < 0:
+        return True
+    on_graph = system.mapping.scalings(system.size)[0] * supply
+    return bool(len(system.mapping.twins) or on_graph.min() < 0 < on_graph.max())

@@ -37,6 +37,11 @@ class Limits(NamedTuple):
     maxiter: int
     maxiter_is_ours: bool
 
+    @property
+    def must_be_right(self) -> bool:
+        """With no limit from the caller, an answer that falls short is an error."""
+        return self.rtol is None and not self.atol and self.maxiter_is_ours
+
     def allowed(self, supply: Supply) -> float:
         """The norm of the residual, in the supply's unit."""
         return max((self.rtol or 0) * supply.norm, ldexp(self.atol, -supply.exponent))

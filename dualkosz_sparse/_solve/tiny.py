@@ -13,7 +13,7 @@ from .checked import has_lost_small_entries, scaled_rounding
 from .conclusion import FLOAT64
 from .report import Answer
 from .stopping import DIRECT_CORRECTION
-from .verdict import Outcome, verdict
+from .verdict import LARGEST_RESIDUAL, Outcome, verdict
 
 
 def tiny_answer(A: Matrix, b: NDArray[Any]) -> Answer | None:
@@ -39,7 +39,7 @@ def tiny_answer(A: Matrix, b: NDArray[Any]) -> Answer | None:
             and not has_lost_small_entries(x, largest)
         )
 
-    if verdict(residual, b_norm, 0.0, rows_are_right):
+    if verdict(residual, LARGEST_RESIDUAL * b_norm, 0.0, rows_are_right):
         return None
     outcomes = [Outcome(1, [1.0, residual / b_norm])]
     return Answer(x, outcomes, "multilevel", 0.0, 0.0, None, is_singular, is_tiny=True)

@@ -1,6 +1,7 @@
 """The one rule that every answer must pass, on the caller's own A and b."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -9,7 +10,7 @@ from typing import Literal
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.errors import UnsupportedMatrixError
+from .._core.errors import UnsupportedMatrixError, refusal
 from .._core.scaling import EPS, norm
 from .._core.types import Floats
 from .._ext.system.residual import exact_residual
@@ -20,9 +21,11 @@ from .stopping import DIRECT_CORRECTION, DIRECT_RESIDUAL
 # Rounding in A itself excuses no residual over this fraction of b: the matrix as stored
 # and the one that was meant then have different answers.
 LARGEST_EXCUSED = 1e-2
-# With no rtol, no residual over this fraction of b passes, whatever explains it. A
-# system with no solution has a huge x, whose rounding explains any residual.
+# If A may be singular, no residual over this fraction of b passes as rounding. A system
+# with no solution has a huge x, whose rounding explains any residual.
 LARGEST_RESIDUAL = 0.5
+EXACTLY_SINGULAR = "SuperLU finds A exactly singular"
+OUT_OF_RANGE = "the solution is outside the range of"
 
 
 class Need(Enum):
@@ -31,6 +34,7 @@ class Need(Enum):
     REFINEMENT = auto()
     ANOTHER_METHOD = auto()
     SMALL_ENTRIES = auto()
+    A_FACTOR = auto()  # since the iteration cannot settle the small entries
 
 
 @dataclass(slots=True)
@@ -43,15 +47,16 @@ class Outcome:
     need: Need | None = None
     imbalance: Unbalanced | None = None
     doubt: Doubt | None = None
-    refusal: UnsupportedMatrixError | None = (
-        None  # if the failure is the matrix's fault
-    )
+    refusal: UnsupportedMatrixError | None = None  # if SuperLU may do better
     column: int | None = None
+
+    def has_converged(self) -> bool:
+        return not (self.shortfall or (self.imbalance and self.imbalance.is_decisive))
 
 
 def verdict(
     residual_norm: float,
-    b_norm: float,
+    ceiling: float,
     tolerance: float,
     rows_are_right: Callable[[], bool] | Literal[True] | None,
     cause: str | None = None,
@@ -59,17 +64,29 @@ def verdict(
     """Why an answer fails, or None if it passes.
 
     `rows_are_right` says whether rounding explains the residual in every row. Pass None
-    to judge by `tolerance` alone. `cause` is why the attempt itself gave up, if it did.
+    to judge by `tolerance` alone. It explains no residual over `ceiling`. `cause` is
+    why the attempt itself gave up, if it did.
     """
     if cause or (residual_norm <= tolerance and (tolerance or not rows_are_right)):
         return cause
     if rows_are_right is None:
         return "the rounding floor was reached"
-    if not residual_norm <= LARGEST_RESIDUAL * b_norm:
+    if not residual_norm <= ceiling:
         return "its residual is as large as b: A is nearly singular or badly scaled"
     if rows_are_right is True or rows_are_right():
         return None
     return "its residual is too large to be rounding"
+
+
+def failure(shortfall: str) -> UnsupportedMatrixError:
+    """The error in place of an answer that had to be right."""
+    cause = f"the solve found no accurate answer ({shortfall})"
+    return refusal(cause, "with rtol, it would return its best one")
+
+
+def ceiling_of(system: System, b_norm: float) -> float:
+    """For `verdict`. Rounding even an exact x can leave a residual larger than b."""
+    return LARGEST_RESIDUAL * b_norm if system.may_be_singular else sys.float_info.max
 
 
 def out_of_range(
@@ -79,7 +96,7 @@ def out_of_range(
     limits = np.finfo(dtype)  # type: ignore[type-var]
     if is_zero or float(limits.tiny) <= largest <= float(limits.max):
         return None
-    return f"the solution is outside the range of {limits.dtype}"
+    return f"{OUT_OF_RANGE} {limits.dtype}"
 
 
 def is_rounding(system: System, supply: Floats, potentials: Floats) -> bool:

@@ -23,13 +23,14 @@ class Unbalanced(NamedTuple):
     size: int
     vertex: int
     is_weighted: bool  # by a null vector that is not constant
+    is_decisive: bool = True  # whether the residual that it leaves misses the tolerance
 
 
 class Doubt(NamedTuple):
     """A component that may or may not float, where that changes the answer."""
 
     size: int | None  # None for a cluster that rounding ties to the ground
-    vertex: int
+    vertex: int | None  # None if a null vector is known only to exist
     floats: bool  # the reading that was taken
 
 

@@ -45,6 +45,7 @@ class Mapping:
     is_symmetric = True  # whether A is, up to rounding
     is_directed = False  # whether no scaling was sought that would make it so
     may_hide_directions = False  # whether a directed graph would stand better for A
+    has_lopsided_edges = False  # whether the graph has the mean of two unlike weights
     is_skewed = False  # whether asymmetry bends the null vectors that are known
     keeps_small_entries = True  # whether no subtraction stands between graph and x
     twins: Indices = np.empty(0, np.intp)  # vertex size + k mirrors twins[k]

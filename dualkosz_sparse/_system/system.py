@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._core.errors import UnsupportedMatrixError
 from .._core.lazy import lazy
-from .._core.scaling import exponent_of
+from .._core.scaling import exponent_of, uneven_vector
 from .._core.types import Floats, Mask, Vertices
 from .._ext.core import arena
 from .._ext.core.forest import HeavyForest
@@ -92,6 +92,11 @@ class System:
     def has_doubtful_null_vectors(self) -> bool:
         return bool(self.mapping.may_hide_directions and self.null_space.dimension)
 
+    @property
+    def may_be_singular(self) -> bool:
+        """Beyond `null_space`. Diagonal dominance rules that out."""
+        return self.may_hide_null_vectors or bool(self.mapping.subtracts)
+
     @lazy
     def row_scales(self) -> Floats:
         """Each row's size, up to sign. With negative weights, directions or
@@ -131,6 +136,14 @@ class System:
         if self.mapping.is_directed:  # a null vector may reach beyond its component
             return np.full(self.size, bool(self.null_space.dimension))
         return np.isin(self.labels, self.null_space.components)
+
+    def undetermined_rows(self) -> Mask:
+        """Those at which some null vector is not zero."""
+        if not self.mapping.is_directed:
+            return self.floating_rows
+        vector = np.zeros(self.size)
+        self.null_space.remove(vector, 2 + uneven_vector(self.null_space.dimension))
+        return np.not_equal(vector, 0)
 
     @lazy
     def may_be_out_of_reach(self) -> bool:

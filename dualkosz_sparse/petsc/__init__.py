@@ -24,7 +24,8 @@ class DualKOSZPC:
     The matrix is real, and of any type that PETSc converts to AIJ. It may be negated,
     and may have boundary rows as ``MatZeroRows`` leaves them, which need KSPGMRES.
     Singular blocks are found, and need no ``MatNullSpace``: the result has mean
-    zero on each. A faulty row on one rank raises the same `ValueError` on all.
+    zero on each. If b does not sum to zero there, the KSP ends with a failed reason.
+    A faulty row on one rank raises the same `ValueError` on all.
     """
 
     def __init__(self) -> None:
@@ -56,6 +57,11 @@ class DualKOSZPC:
 
     def applyTranspose(self, pc: Any, supply: Any, potentials: Any) -> None:
         self._ready(pc).solve_transposed(self._hierarchy.apply, supply, potentials)
+
+    def postSolve(self, pc: Any, ksp: Any, supply: Any, potentials: Any) -> None:
+        if self._hierarchy is not None:
+            self._ready(pc)
+            self._hierarchy.floating.fail_if_inconsistent(ksp, supply)
 
     def _ready(self, pc: Any) -> Any:
         if self._hierarchy is None:  # PETSc does not repeat a set-up that failed

@@ -1,13 +1,20 @@
 """The singular blocks, which may span ranks."""
 
-import numpy as np
+import math
+from typing import Any
 
+import numpy as np
+from petsc4py import PETSc
+
+from .._core.errors import UnbalancedSupplyWarning, warn
+from .._core.scaling import EPS
 from .._core.types import Floats
 from .._ext.multilevel.ghosts import renumber
+from .._system.consistency import BALANCE_ROUNDINGS
 from ._halo import Halo
 from ._operator import Operator, version_of
 from ._steps import CycleStep
-from ._team import Mat, Team
+from ._team import Mat, Team, Vec
 
 # A product with constants is rounding, up to this fraction of the row's diagonal.
 NULL_SLACK = 1e-13
@@ -81,6 +88,27 @@ class Floating:
             self.mean_gain = self.size / (team.total(diagonal.sum()) or self.size)
         constants.destroy()
         product.destroy()
+
+    def fail_if_inconsistent(self, ksp: Any, supply: Vec) -> None:
+        """PETSc's default norm sees only what the preconditioner passes, and so calls
+        the least-squares answer a success."""
+        is_judged = ksp.reason > 0 and ksp.getNormType() != PETSc.KSP.NormType.NONE
+        if not (is_judged and self.dimension) or self.mean_gain:
+            return
+        if ksp.getOperators()[1].getTransposeNullSpace():  # PETSc then projects b
+            return
+        b = supply.array_r
+        means = b - self.remove_means(b, np.empty_like(b))
+        rtol = max(ksp.rtol, BALANCE_ROUNDINGS * EPS)
+        unit = supply.norm() or 1.0
+        unmet = math.sqrt(self.team.total(np.square(means / unit).sum()))
+        if unmet > max(rtol, ksp.atol / unit):
+            ksp.setConvergedReason(PETSc.KSP.ConvergedReason.DIVERGED_NULL)
+            warn(
+                "b does not sum to 0 on a singular block; no exact solution exists, so "
+                "the KSP has not converged, and x is the least-squares solution",
+                UnbalancedSupplyWarning,
+            )
 
     def release(self) -> None:
         if self.halo is not None:

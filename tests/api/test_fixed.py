@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from relatives import normalised, random_walk
+from scipy.sparse.linalg import MatrixRankWarning
 from support import assert_close, cotangent_laplacian, laplacian, problem, superlu
 
 from dualkosz_sparse import (
     FallbackWarning,
-    NearlySingularWarning,
-    UnbalancedSupplyWarning,
     dualkosz_solve,
 )
 
@@ -66,7 +65,9 @@ def test_masks_scalars_repeats_and_columns():
     for values in (VALUES[:, None], np.c_[VALUES, -VALUES]):
         x = dualkosz_solve(A, block, fixed=(VERTICES, values.squeeze()))
         assert_close(x, sliced(A, block, VERTICES, values), 1e-9)
-    assert_close(dualkosz_solve(A, B, fixed=([], [])), dualkosz_solve(A, B), 1e-12)
+    grounded = A + sp.identity(4900)
+    x = dualkosz_solve(grounded, B, fixed=([], []))
+    assert_close(x, dualkosz_solve(grounded, B), 1e-12)
 
 
 def test_types_follow_spsolve():
@@ -79,12 +80,44 @@ def test_types_follow_spsolve():
     assert dualkosz_solve(path, [0, 0, 0], fixed=([0, 1, 2], 4)).tolist() == [4] * 3
 
 
-def test_a_component_with_no_fixed_vertex_is_still_singular():
-    two = sp.block_diag([problem("path", 3)[0]] * 2)
-    x = dualkosz_solve(two, [0, 0, 0, 1, 0, -1], fixed=(0, 7))
-    assert_close(x, np.array([7.0, 7, 7, 1, 0, -1]), 1e-14)
-    with pytest.warns(UnbalancedSupplyWarning, match="vertex 3"):
-        dualkosz_solve(two, [0, 0, 0, 1, 0, 0], fixed=(0, 7))
+@pytest.mark.parametrize("size", [3, 2000])
+@pytest.mark.parametrize("scaling", [1, -1, [1, 2, 4]])
+@pytest.mark.parametrize("supply", [0, 1])
+def test_a_component_with_no_fixed_vertex_and_no_ground_gets_nan(size, scaling, supply):
+    line = problem("path", size)[0]
+    blocks = line, line, line + sp.identity(size), sp.csr_array((1, 1))
+    whole = sp.diags(np.resize(scaling, 3 * size + 1) * 1.0) @ sp.block_diag(blocks)
+    b = supply * (np.arange(3 * size + 1) == size)
+    expected = np.repeat([7, np.nan, 0, np.nan], [size, size, size, 1])
+    for full_output in (False, True):
+        with pytest.warns(MatrixRankWarning, match=f"of {size + 1:,} of the") as caught:
+            x = dualkosz_solve(whole, b, fixed=(0, 7), full_output=full_output)
+        assert len(caught) == 1 and (not full_output or x[1].converged == (not supply))
+        assert np.allclose(x[0] if full_output else x, expected, equal_nan=True)
+
+
+@pytest.mark.parametrize("kind", [np.array, sp.csc_array, lambda b: b.astype("c8")])
+def test_nan_fills_the_rows_of_a_block(kind):
+    two = sp.block_diag([problem("path", 3)[0]] * 2, "csr", "f4")
+    with pytest.warns(MatrixRankWarning, match="vertex 3"):
+        x = dualkosz_solve(two, b := kind(np.zeros((6, 2), "f4")), fixed=(0, 7))
+    assert sp.issparse(x) == sp.issparse(b) and x.dtype == b.dtype
+    x = x.toarray() if sp.issparse(x) else x
+    assert np.allclose(x[:3], 7) and np.isnan(x[3:]).all()
+
+
+def test_nan_reaches_the_states_that_can_end_in_a_class_with_no_fixed_vertex():
+    walk = [[0, 0, 0, 0], [-1, 1, 0, 0], [0, -1, 3, -2], [0, 0, 0, 0]]
+    with pytest.warns(MatrixRankWarning, match="of 2 of the"):
+        x = dualkosz_solve(walk, np.zeros(4), fixed=(0, 7))
+    assert np.allclose(x, [7, 7, np.nan, np.nan], equal_nan=True)
+
+
+def test_nan_after_a_fallback():
+    blocks = sp.block_diag([[[1, 1, 0], [1, 1, 3], [0, 3, 1]], problem("path", 3)[0]])
+    with pytest.warns(FallbackWarning), pytest.warns(MatrixRankWarning, match="of 3 "):
+        x = dualkosz_solve(blocks, np.zeros(6), fixed=(0, 8))
+    assert np.allclose(x, [8, 1, -3, *[np.nan] * 3], equal_nan=True)
 
 
 def test_the_fallback_keeps_them():
@@ -119,9 +152,7 @@ def test_a_tie_that_rounding_outweighs_is_announced(weak):
     path = laplacian(6, np.arange(5), np.arange(1, 6), [1, 1, weak, 1, 1])
     is_lost = weak < 1e-14
     with (
-        pytest.warns(NearlySingularWarning, match="vertex 3")
-        if is_lost
-        else nullcontext()
+        pytest.warns(MatrixRankWarning, match="vertex 3") if is_lost else nullcontext()
     ):
         x, info = dualkosz_solve(
             path, np.zeros(6), fixed=([0, 2], [1, 5]), full_output=True

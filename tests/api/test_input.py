@@ -11,7 +11,6 @@ from scipy.sparse.linalg import aslinearoperator, spsolve
 from support import assert_close, diagonal, problem
 
 from dualkosz_sparse import (
-    ConvergenceWarning,
     DualKOSZ,
     FallbackWarning,
     UnsupportedMatrixError,
@@ -238,10 +237,9 @@ def test_indefiniteness_that_only_the_iteration_meets():
         solver.solve(b)
 
 
-@pytest.mark.filterwarnings("ignore::scipy.sparse.linalg.MatrixRankWarning")
 @pytest.mark.filterwarnings("ignore::dualkosz_sparse.FallbackWarning")
 def test_a_failed_fallback_is_not_called_converged():
-    with pytest.warns(ConvergenceWarning, match="spsolve"):
+    with pytest.warns(sp.linalg.MatrixRankWarning, match="exactly singular"):
         info = dualkosz_solve([[0, 2], [0, 0]], [1, 1], full_output=True)[1]
     assert not info.converged
 

@@ -7,9 +7,16 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
-from support import assert_close, diagonal, problem, reference_solution, residual
+from support import (
+    assert_close,
+    diagonal,
+    problem,
+    reference_solution,
+    residual,
+    rough_grid,
+)
 
-from dualkosz_sparse import ConvergenceWarning, patch_scipy
+from dualkosz_sparse import patch_scipy
 from dualkosz_sparse._patch import set_ups
 
 A, B = problem("grid2d-random", 10_000)
@@ -86,22 +93,60 @@ def test_a_callback_of_norms_and_one_that_raises():
     assert len(norms) == last
 
 
-def test_float32_and_the_rounding_floor():
+def test_float32():
     grid, b = problem("grid2d-dirichlet", 40_000)
     with patch_scipy(iterative=True) as patch:
         single, code = sla.cg(grid.astype("f4"), b.astype("f4"), rtol=1e-4)
-        with pytest.warns(ConvergenceWarning, match="rounding floor") as caught:
-            double, floor_code = sla.cg(grid, b, rtol=1e-17)
-    assert caught[0].filename == __file__
-    assert (single.dtype, code, floor_code, patch.solved) == ("f4", 0, 0, 2)
-    assert residual(grid, single, b) <= 1e-4 and residual(grid, double, b) < 1e-13
+    assert (single.dtype, code, patch.solved) == ("f4", 0, 1)
+    assert residual(grid, single, b) <= 1e-4
 
 
 @pytest.mark.parametrize(
-    ("name", "maxiter"), [("cg", 900), ("gmres", 9), ("lgmres", 9)]
+    ("name", "dtype", "rtol", "maxiter"),
+    [
+        ("cg", "f4", 1e-9, 300),
+        ("cg", "f8", 1e-17, 3000),
+        ("minres", "f8", 1e-17, 3000),
+        ("bicgstab", "f4", 1e-9, 150),
+        ("bicgstab", "f8", 1e-17, 150),
+        ("bicgstab", "f8", 1e-17, 3000),
+    ],
 )
-@pytest.mark.parametrize("rtol", [1e-8, 1e-17])
-@pytest.mark.filterwarnings("ignore:cg stopped at the rounding floor")
+def test_below_the_rounding_floor_the_result_is_scipys(name, dtype, rtol, maxiter):
+    grid, b = (each.astype(dtype) for each in problem("grid2d-dirichlet", 10_000))
+    expected = getattr(sla, name)(grid, b, rtol=rtol, maxiter=maxiter)
+    with patch_scipy(iterative=True) as patch:
+        found = getattr(sla, name)(grid, b, rtol=rtol, maxiter=maxiter)
+    assert all(map(np.array_equal, found, expected))
+    assert patch.solved == 0 and "below the rounding floor" in str(patch)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("f4", {}),
+        (">f4", {}),
+        ("i1", {}),
+        ("f4", {"x0": "Mb"}),
+        ("f4", {"x0": "Mb", "M": sp.identity(10_000)}),
+        ("f4", {"x0": np.ones(10_000)}),
+    ],
+)
+def test_gmres_returns_scipys_type(kind, options):
+    grid, b = problem("grid2d-dirichlet", 10_000)
+    grid, b = grid.astype("f4"), (5 * b + 1).astype(kind)
+    expected = sla.gmres(grid, b, maxiter=1, **options)[0].dtype
+    with patch_scipy(iterative=True) as patch:
+        x, code = sla.gmres(grid, b, rtol=1e-3, **options)
+    assert (x.dtype, code, patch.solved) == (expected, 0, 1)
+    assert residual(grid, x, b.astype(float)) <= 1.1e-3
+
+
+@pytest.mark.parametrize(
+    ("name", "maxiter", "rtol"),
+    [("cg", 900, 1e-8)]
+    + [(name, 9, rtol) for name in ("gmres", "lgmres") for rtol in (1e-8, 1e-17)],
+)
 def test_maxiter_bounds_the_callbacks_and_the_code_is_scipys(name, maxiter, rtol):
     seen, kind = [], {"callback_type": "x"} if name == "gmres" else {}
     with patch_scipy(iterative=True) as patch:
@@ -109,7 +154,7 @@ def test_maxiter_bounds_the_callbacks_and_the_code_is_scipys(name, maxiter, rtol
             A, B, rtol=rtol, maxiter=maxiter, callback=seen.append, **kind
         )
     assert patch.solved == 1 and len(seen) <= maxiter and residual(A, x, B) <= 1e-8
-    assert code == (maxiter if rtol < 1e-16 and name != "cg" else 0)
+    assert code == (maxiter if rtol < 1e-16 else 0)
     assert ("rounding floor" in str(patch)) == (rtol < 1e-16)
 
 
@@ -180,6 +225,16 @@ def test_lobpcg_finds_the_smallest_eigenvalues_in_few_iterations(mass, dtype):
         )
     assert patch.solved == 1 and len(history) < 70
     assert_close(values, expected, 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:Exited")
+def test_lobpcg_keeps_the_eigenvalue_zero_under_rough_weights():
+    L = rough_grid(30, 10)
+    X = np.random.default_rng(0).standard_normal((900, 2))
+    with patch_scipy(iterative=True) as patch:
+        values = sla.lobpcg(L, X, largest=False, tol=1e-8, maxiter=200)[0]
+    assert patch.solved == 1
+    assert np.abs(np.sort(values) - np.linalg.eigvalsh(L.toarray())[:2]).max() < 1e-9
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,7 @@ def test_scipys_factors_are_made_on_first_use_with_the_callers_arguments():
 
 def test_a_fallback_factors_once_for_all_its_uses(monkeypatch):
     calls, scipys = [], scipy.sparse.linalg.splu
-    for module in ("splu.scipys_splu", "fallback.splu"):
+    for module in ("splu.scipys_splu", "superlu.splu"):
         place, name = f"dualkosz_sparse._api.{module}".rsplit(".", 1)
         monkeypatch.setattr(
             sys.modules[place], name, lambda *given: calls.append(0) or scipys(*given)

@@ -210,6 +210,22 @@ def test_an_unbalanced_supply_is_announced(capsys):
     assert "that holds vertex 'Ann'" in capsys.readouterr().err
 
 
+def test_a_least_squares_answer_is_written_but_has_not_converged(run):
+    save("b.csv", "Ann,9\n")
+    assert run("solve names.csv --rhs b.csv -o x.json")["converged"] is False
+    with open("x.json") as file:
+        assert json.load(file) == pytest.approx({"Ann": 5, "Bo": -1, "Cy": -4})
+
+
+def test_a_component_with_no_fixed_vertex_is_written_as_null(run):
+    save("two.csv", "Ann,Bo\nCy,Di\n")
+    save("held.csv", "Ann,3\n")
+    facts = run("solve two.csv --header no --fixed held.csv -o x.json")
+    assert "holds vertex 'Cy'" in facts["warnings"][0]
+    with open("x.json") as file:
+        assert json.load(file) == {"Ann": 3, "Bo": 3, "Cy": None, "Di": None}
+
+
 @pytest.mark.parametrize("packing", [gzip, bz2, lzma])
 def test_output_is_compressed_as_its_suffix_says(run, packing):
     suffix = {gzip: "gz", bz2: "bz2", lzma: "xz"}[packing]

@@ -1,6 +1,8 @@
 """A container's limits, read from trees of files laid out as Linux lays them out."""
 
 import math
+import os
+import sys
 
 import pytest
 
@@ -29,7 +31,7 @@ def lay_out(root, system, limits):
     files = system | {f"sys/fs/cgroup/{name}": text for name, text in limits.items()}
     for name, text in files.items():
         (root / name).parent.mkdir(parents=True, exist_ok=True)
-        (root / name).write_text(text + "\n")
+        (root / name).write_bytes(os.fsencode(text + "\n"))
     return root
 
 
@@ -64,3 +66,17 @@ def test_the_limit_on_memory(tmp_path, system, limits, expected):
 
 def test_the_machines_memory_is_known_on_every_system(tmp_path):
     assert 2**28 < usable_memory(tmp_path) < 2**48
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="names are bytes only there")
+@pytest.mark.parametrize("name", ["Åre", "数据", "a\u2028b", "my disk", "\udcff"])
+def test_no_name_of_a_mount_or_a_group_hides_the_limits(tmp_path, name):
+    listed = name.replace(" ", r"\040")
+    system = {
+        "proc/self/cgroup": f"0::/{name}",
+        "proc/self/mountinfo": f"22 1 8:1 / /media/{listed} rw - ext4 /dev/sda1 rw\n"
+        f"30 22 0:26 / /sys/fs/cgroup/{listed} rw - cgroup2 cgroup2 rw",
+    }
+    limits = {f"{name}/{name}/cpu.max": "50 100", f"{name}/memory.max": "5000"}
+    root = lay_out(tmp_path, system, limits)
+    assert (cpu_quota(root), usable_memory(root)) == (0.5, 5000)

@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 from support import assert_close
 
-from dualkosz_sparse import ConvergenceWarning, DualKOSZ, dualkosz_solve, gallery, splu
+from dualkosz_sparse import DualKOSZ, dualkosz_solve, gallery, splu
 from dualkosz_sparse._directed.block import BothWays
 from dualkosz_sparse._ext.directed.searches import strong_components
 from dualkosz_sparse._system.stored import read_matrix
@@ -97,11 +97,11 @@ def test_small_entries_are_right_relative_to_themselves(size, is_transposed):
     assert np.abs(x / exact - 1).max() < 1e-12
 
 
-def test_a_passage_time_beyond_the_residuals_reach_is_right_and_announced():
+def test_a_passage_time_beyond_the_residuals_reach_is_right_and_converged():
     size = 120
     A = laplacian_of(queue_rates(size + 1, 2, 1))[1:, 1:]
-    with pytest.warns(ConvergenceWarning, match="as large as b"):
-        x = dualkosz_solve(A, np.ones(size))
+    x, info = dualkosz_solve(A, np.ones(size), full_output=True)
+    assert info.converged and info.residual > 1
     steps = [
         2 ** (size - k) - 1 for k in range(size)
     ]  # from each state to the one below

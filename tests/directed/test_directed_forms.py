@@ -8,6 +8,7 @@ import pytest
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 from digraphs import by_superlu, gaussian, grid_rates, laplacian_of, queue_rates
+from relatives import precise_solution
 from support import assert_close, diagonal, residual
 
 import dualkosz_sparse as dk
@@ -113,24 +114,32 @@ def test_a_drift_cannot_hide_an_error(solves):
     line = queue_rates(60, 16, 1)
     A = laplacian_of(sp.csr_array(sp.kronsum(line, line)), np.arange(3600) == 0)
     exact = np.arange(3600) % 7 + 1.0
-    with pytest.warns(dk.ConvergenceWarning):
-        info = dualkosz_solve(A, A @ exact, solves=solves, full_output=True)[1]
-    assert not info.converged
+    with pytest.raises(dk.UnsupportedMatrixError, match="no accurate answer"):
+        dk.DualKOSZ(A, solves=solves).solve(A @ exact)
+    with (
+        pytest.warns(dk.FallbackWarning),
+        pytest.raises(dk.UnsupportedMatrixError, match="singular to working precision"),
+    ):
+        dualkosz_solve(A, A @ exact, solves=solves)
 
 
-def test_a_fallback_that_loses_its_digits_to_a_drift_says_so():
+def test_a_fallback_that_loses_digits_to_a_drift_regains_them():
     A = laplacian_of(queue_rates(60, 2, 1), np.arange(60) == 0).tolil()
     A[59, 30] = 1e-3  # the wrong sign, and so not for the paper's method
     A[59, 59] -= 1e-3
-    with pytest.warns(dk.FallbackWarning), pytest.warns(dk.ConvergenceWarning):
-        dualkosz_solve(A.tocsr(), A @ np.cos(np.arange(60)), method="toggle")
+    b = A @ np.cos(np.arange(60))
+    with pytest.warns(dk.FallbackWarning):
+        x = dualkosz_solve(A.tocsr(), b, method="toggle")
+    assert_close(x, precise_solution(A.toarray(), b), 1e-9)
 
 
 def test_the_rounding_of_the_diagonal_is_announced_where_it_decides():
-    rates = queue_rates(60, 2, 1)
+    rates = queue_rates(52, 2, 1)
     rates.data *= np.random.default_rng(0).uniform(0.9, 1.1, rates.nnz)
-    with pytest.warns(dk.NearlySingularWarning), pytest.warns(dk.ConvergenceWarning):
-        dualkosz_solve(laplacian_of(rates, np.arange(60) == 0), np.ones(60))
+    A = laplacian_of(rates, np.arange(52) == 0)
+    with pytest.warns(dk.NearlySingularWarning, match="solved as stored"):
+        x = dualkosz_solve(A, np.ones(52))
+    assert_close(x, precise_solution(A.toarray(), np.ones(52)), 1e-9)
 
 
 @pytest.mark.parametrize("solves", [0, 100])

@@ -1,9 +1,9 @@
 """Singular directed Laplacians against a pseudoinverse; stationary distributions."""
 
-import warnings
 from fractions import Fraction
 from functools import cache
 
+import directed_systems
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -13,6 +13,7 @@ from support import assert_close, diagonal
 import dualkosz_sparse as dk
 from dualkosz_sparse import dualkosz_solve, stationary_distribution
 from dualkosz_sparse._directed import null_vectors
+from dualkosz_sparse._graphs import state_reduction
 from dualkosz_sparse._solve import choice
 
 
@@ -64,7 +65,7 @@ def test_the_answer_is_the_pseudoinverses(chain, form):
         assert_close(solver.solve(b, rtol=1e-10), inverse @ b, 1e-5)
         with pytest.warns(dk.UnbalancedSupplyWarning) as caught:
             x, info = solver.solve(inconsistent[:, 0], full_output=True)
-        assert len(caught) == 1 and info.converged
+        assert len(caught) == 1 and not info.converged
         assert_close(x, inverse @ inconsistent[:, 0], 1e-8)
         misses = np.linalg.norm(inconsistent[:, 0] - A @ x)
         assert info.residual == pytest.approx(
@@ -170,13 +171,39 @@ def test_two_queues_have_the_product_form():
     assert np.abs(pi / np.outer(exact, exact).ravel() - 1).max() < 1e-11
 
 
-def test_a_barrier_too_high_for_float64_is_not_passed_in_silence():
-    up = np.r_[np.full(200, 1.0), np.full(200, 100.0)]
-    rates = sp.csr_array(sp.diags([up, up[::-1]], [1, -1]))
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        with pytest.raises((dk.ConvergenceWarning, dk.UnsupportedMatrixError)):
-            stationary_distribution(-laplacian_of(rates))
+def two_wells(height):
+    """(the rates, π). π falls tenfold at each of `height` steps, and rises again."""
+    falls = np.arange(2 * height - 1) < height
+    up, down = np.where(falls, 0.05, 0.5), np.where(falls, 0.5, 0.05)
+    depths = np.r_[np.arange(height), np.arange(height, 0, -1)]
+    pi = np.array([float(Fraction(1, 10 ** int(depth))) for depth in depths])
+    return sp.csr_array(sp.diags([up, down], [1, -1])), pi / pi.sum()
+
+
+@pytest.mark.parametrize("height", [*range(300, 330, 3), 400, 3000])
+def test_two_wells_behind_a_barrier_near_or_beyond_underflow(height):
+    rates, exact = two_wells(height)
+    pi = stationary_distribution(transition_matrix(rates))
+    assert (np.abs(pi - exact) <= 1e-9 * exact.clip(1e-294)).all()
+
+
+def test_wells_of_a_plane_have_the_product_form():
+    (wells, along), line = two_wells(350), queue_rates(4, 1, 2)
+    pi = stationary_distribution(-laplacian_of(sp.csr_array(sp.kronsum(line, wells))))
+    exact = np.outer(along, np.array([8, 4, 2, 1]) / 15).ravel()
+    assert (np.abs(pi - exact) <= 1e-9 * exact.clip(1e-294)).all()
+
+
+def test_rates_over_hundreds_of_decades_against_rational_arithmetic():
+    for seed in range(150):
+        case = directed_systems.near_underflow(seed)
+        assert directed_systems.judge_chain(case, seed) == ([], []), case.kind
+
+
+def test_a_barrier_in_a_chain_too_large_for_wide_numbers_is_refused(monkeypatch):
+    monkeypatch.setattr(state_reduction, "MOST_WORK", 1000)
+    with pytest.raises(dk.UnsupportedMatrixError, match="too weakly"):
+        stationary_distribution(transition_matrix(two_wells(400)[0]))
 
 
 def test_where_no_factor_fits_it_iterates(monkeypatch):

@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+import warnings
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -110,6 +111,16 @@ def solve_beside(A, b, P, is_reused):
     return applied(ksp.solve, other, b)
 
 
+def verdict(A, b, kind, norm):
+    ksp = solver_for(matrix := spread(A))
+    ksp.setType(kind)
+    ksp.setNormType(getattr(PETSc.KSP.NormType, norm))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        x = applied(ksp.solve, matrix, b)
+    return x, ksp.reason, [each.category.__name__ for each in caught]
+
+
 def deeply(check, *arguments):
     """With the many distributed levels that a huge graph would have."""
     least = max(arguments[0].nnz // 200, 20)
@@ -196,7 +207,7 @@ def view(A, file):
 CHECKS = {
     each.__name__: each
     for each in (
-        *(solve, solve_as, solve_beside, dense_map),
+        *(solve, solve_as, solve_beside, verdict, dense_map),
         *(change, corners, count_exchanges, errors, view),
     )
 }

@@ -8,6 +8,7 @@ import pytest
 import scipy.sparse as sp
 from launching import NEEDS_PETSC, run_checks
 from scipy.sparse.linalg import spsolve
+from support import reference_solution
 
 from dualkosz_sparse import gallery
 
@@ -116,6 +117,22 @@ def consistent_supply(A):
     return A @ (supply(A) + 1e3)
 
 
+@cache
+def singular_systems():
+    """Each is (A, b, whether b is consistent to the tolerance)."""
+    grid = gallery.generate("grid2d", 900)
+    b, two = gallery.right_hand_side(grid), sp.csr_array(sp.block_diag([grid, grid]))
+    return {
+        "consistent": (grid, b + 1e-12, True),
+        "a null vector": (grid, np.ones(900), False),
+        "slightly off": (grid, b + 1e-5, False),
+        "blocks that cancel": (two, np.r_[b + 1, b - 1], False),
+    }
+
+
+KRYLOV = ["cg", "gmres"]
+
+
 @pytest.fixture(scope="module")
 def found(tmp_path_factory):
     tasks = {
@@ -124,6 +141,11 @@ def found(tmp_path_factory):
     } | {
         name: ("deep solve_beside", A, consistent_supply(A), *rest)
         for name, (A, *rest) in pairs().items()
+    }
+    tasks |= {
+        (name, kind): ("deep verdict", A, b, kind, "PRECONDITIONED")
+        for name, (A, b, _) in singular_systems().items()
+        for kind in KRYLOV
     }
 
     @cache
@@ -158,6 +180,17 @@ def test_the_default_norm_sees_all_that_the_matrix_does(found, name, ranks):
     assert np.linalg.norm(b - A @ x) <= 1e-6 * np.linalg.norm(b)
     if name == "both float":
         assert abs(x.mean()) < 1e-12
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("kind", KRYLOV)
+@pytest.mark.parametrize("name", singular_systems())
+def test_an_inconsistent_b_ends_with_a_failed_reason(found, name, kind, ranks):
+    A, b, is_consistent = singular_systems()[name]
+    x, reason, warned = found(ranks, "32-bit")[name, kind]
+    assert reason > 0 if is_consistent else reason < 0
+    assert warned == ["UnbalancedSupplyWarning"] * (not is_consistent)
+    assert np.abs(x - reference_solution(A, b)).max() < 1e-5
 
 
 def test_higher_elements_have_negative_row_sums():

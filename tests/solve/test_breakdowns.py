@@ -13,6 +13,7 @@ from dualkosz_sparse import (
     DualKOSZ,
     FallbackWarning,
     UnbalancedSupplyWarning,
+    UnsupportedMatrixError,
     dualkosz_solve,
     gallery,
 )
@@ -92,11 +93,13 @@ def test_three_way_fixed_effects(workers, seed):
 
 @pytest.mark.filterwarnings("ignore::scipy.sparse.linalg.MatrixRankWarning")
 @pytest.mark.filterwarnings("ignore::dualkosz_sparse.FallbackWarning")
-def test_fixed_effects_with_no_solution_warn_and_stay_finite():
+def test_fixed_effects_with_no_solution_are_refused_or_stay_finite():
     Z, y = panel(30, 0)
     b = Z.T @ y + np.eye(Z.shape[1])[0]
+    with pytest.raises(UnsupportedMatrixError, match="singular"):
+        dualkosz_solve(Z.T @ Z, b)
     with pytest.warns(ConvergenceWarning):
-        x = dualkosz_solve(Z.T @ Z, b)
+        x = dualkosz_solve(Z.T @ Z, b, maxiter=1000)
     assert residual(Z.T @ Z, x, b) <= 1
 
 
@@ -112,7 +115,7 @@ def test_corrections_that_do_harm_are_taken_back(monkeypatch):
     monkeypatch.setattr(MultilevelWorkspace, "correct", diverging)
     A, b = problem("grid2d", 4900)
     with pytest.warns(ConvergenceWarning, match="stalled"):
-        x, info = dualkosz_solve(A, b, full_output=True)
+        x, info = dualkosz_solve(A, b, maxiter=1000, full_output=True)
     assert residual(A, x, b) < 1e-10
     assert info.residual == pytest.approx(residual(A, x, b), rel=0.1)
 
@@ -140,11 +143,10 @@ def test_superlu_is_given_the_part_of_b_that_can_be_met():
         assert_close(dualkosz_solve(L @ L, L @ (L @ x) + 1), x, 1e-8)
 
 
-def test_shift_invert_at_zero_on_a_singular_matrix_warns_once():
+def test_shift_invert_at_zero_on_a_singular_matrix_is_refused():
     A, start = gallery.generate("path", 200), np.arange(200.0)
-    with pytest.warns(UnbalancedSupplyWarning, match="small negative sigma") as caught:
+    with pytest.raises(UnsupportedMatrixError, match="small negative sigma"):
         eigsh(A, 3, sigma=0, OPinv=DualKOSZ(A).asinverse(), v0=start)
-    assert len(caught) == 1
     inverse = DualKOSZ(A + diagonal(np.full(200, 1e-6))).asinverse()
     values = np.sort(eigsh(A, 3, sigma=-1e-6, OPinv=inverse, v0=start + start**2)[0])
     assert_close(values, 2 - 2 * np.cos(np.pi * np.arange(3) / 200), 1e-8)

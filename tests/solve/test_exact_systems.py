@@ -1,14 +1,17 @@
 """A slice of the systems with exactly known answers. A benchmark runs far more."""
 
+import warnings
+
 import directed_systems
 import exact_systems
 import extended
 import numpy as np
 import pytest
 import small_systems
-from exact_systems import constrained, generate, judge
+from exact_systems import SINGULAR, constrained, generate, judge
 
-from dualkosz_sparse import Certificate
+from dualkosz_sparse import Certificate, ConvergenceWarning, NearlySingularWarning
+from dualkosz_sparse._solve.tiny import tiny_answer
 
 
 def test_the_judges_sums_are_those_of_rational_arithmetic():
@@ -61,15 +64,15 @@ def test_small_integer_systems_through_every_entry_point(first):
 def test_rare_singular_systems_are_announced(seed, entry):
     turn = small_systems.ENTRY_POINTS.index(entry)
     faults, warned = small_systems.judge(small_systems.generate(seed), turn)
-    assert not faults and {"ConvergenceWarning", "UnsupportedMatrixError"} & {*warned}
+    assert not faults and {*SINGULAR, "UnsupportedMatrixError"} & {*warned}
 
 
 def test_the_exact_judge_finds_a_planted_fault(monkeypatch):
     A, b = np.array([[2, -1], [-1, 2]]), np.array([3, 0])
     for case, x, faults in [
         (small_systems.Case("", A, b), [2, 1], []),
-        (small_systems.Case("", A, b), [2, 1.0001], ["silently wrong"]),
-        (small_systems.Case("", 0 * A + 1, b), [1.5, 1.5], ["silently wrong"]),
+        (small_systems.Case("", A, b), [2, 1.0001], ["wrong"]),
+        (small_systems.Case("", 0 * A + 1, b), [1.5, 1.5], ["wrong"]),
     ]:
         monkeypatch.setitem(small_systems.SOLVERS, "dualkosz_solve", lambda *_, x=x: x)
         assert small_systems.judge(case, 0)[0] == faults
@@ -78,7 +81,7 @@ def test_the_exact_judge_finds_a_planted_fault(monkeypatch):
 @pytest.mark.parametrize(
     ("error", "certificate", "fault"),
     [
-        (1e-3, None, "silently wrong"),
+        (1e-3, None, "wrong"),
         (1e-9, Certificate(np.inf, 1e-12), "certificate too low"),
         (np.nan, None, "not finite"),
     ],
@@ -94,6 +97,34 @@ def test_the_judge_finds_a_planted_fault(monkeypatch, error, certificate, fault)
 
     monkeypatch.setattr(exact_systems, "solve", spoiled)
     assert judge(generate(1, largest=5000), 1)[0] == [fault]
+
+
+@pytest.mark.parametrize("category", [ConvergenceWarning, NearlySingularWarning])
+def test_a_warning_excuses_no_wrong_answer(monkeypatch, category):
+    def spoiled(*_, **__):
+        warnings.warn("planted", category, stacklevel=1)
+        return np.ones(len(case.b)), None
+
+    case = generate(1, largest=5000)._replace(kind="one call", is_open=False)
+    monkeypatch.setattr(exact_systems, "solve", spoiled)
+    assert judge(case, 1)[0] == ["wrong"]
+    case = small_systems.Case("", np.array([[2, -1], [-1, 2]]), np.array([3, 0]))
+    for module in (small_systems, directed_systems):
+        monkeypatch.setitem(module.SOLVERS, "dualkosz_solve", lambda *_: spoiled()[0])
+    assert small_systems.judge(case, 0)[0] == ["wrong"]
+    case = directed_systems.Case(*case[:2], directed_systems.exactly(case.A), case.b, 0)
+    assert directed_systems.judge(case, 0)[0] == ["wrong"]
+
+
+def test_systems_for_the_one_call_path_reach_it_and_are_right():
+    cases = [exact_systems.tiny(seed) for seed in range(100)]
+    assert [judge(case, 0)[0] for case in cases] == [[]] * 100
+    assert sum(tiny_answer(case.A, case.b) is not None for case in cases) >= 25
+
+
+def test_symmetric_parts_with_weak_one_way_edges_are_solved_quietly():
+    found = [judge(exact_systems.one_way(seed, 3000), seed) for seed in range(100)]
+    assert found == [([], [])] * 100
 
 
 def test_large_directed_systems_are_right():
@@ -119,7 +150,7 @@ def test_small_directed_systems_through_every_entry_point():
 def test_a_directed_system_beyond_float64_is_announced(seed):
     faults, warned = judge(directed_systems.large(seed), seed)
     assert not faults
-    assert {"ConvergenceWarning", "NearlySingularWarning"} & set(warned)
+    assert {"UnsupportedMatrixError", "NearlySingularWarning"} & set(warned)
 
 
 @pytest.mark.parametrize(
@@ -137,7 +168,7 @@ def test_rare_small_directed_systems(seed):
 def test_the_directed_judge_wants_the_answer_of_least_norm(monkeypatch):
     A, b = np.array([[1.0, -1], [-2, 2]]), np.array([2.0, -4])
     case = directed_systems.Case("", A, directed_systems.exactly(A), b, None)
-    for x, faults in [([1, -1], []), ([2, 0], ["silently wrong"])]:
+    for x, faults in [([1, -1], []), ([2, 0], ["wrong"])]:
         monkeypatch.setitem(
             directed_systems.SOLVERS, "dualkosz_solve", lambda *_, x=x: x
         )

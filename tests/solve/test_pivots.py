@@ -15,12 +15,10 @@ from relatives import (
     with_identity_rows,
     with_random_signs,
 )
-from support import cotangent_laplacian, diagonal, laplacian, random_graph
+from support import cotangent_laplacian, diagonal, laplacian, random_graph, rough_grid
 
 from dualkosz_sparse import (
-    ConvergenceWarning,
     DualKOSZ,
-    NearlySingularWarning,
     UnsupportedMatrixError,
     gallery,
 )
@@ -154,15 +152,60 @@ def test_the_factor_of_another_matrix_is_caught():
     other = DualKOSZ(1.001 * GROUNDED)._solver.method
     assert isinstance(other, Direct)
     solver._solver.method.factor = other.factor
-    with pytest.warns(ConvergenceWarning, match="logdet may be inaccurate"):
+    with pytest.raises(UnsupportedMatrixError, match="logdet cannot be verified"):
         solver.logdet()
     assert solver.inverse_diagonal() == pytest.approx(expected, rel=1e-10)
 
 
-def test_a_doubtful_ground_is_announced():
+@pytest.mark.parametrize("question", ["logdet", "inverse_diagonal"])
+def test_a_doubtful_ground_is_refused(question):
     A = gallery.generate("grid2d", 900) - diagonal(2.0**-22 * (np.arange(900) == 40))
-    with pytest.warns(NearlySingularWarning):
-        DualKOSZ(A.astype("f4")).logdet()
+    with pytest.raises(UnsupportedMatrixError, match="rounding leaves open"):
+        getattr(DualKOSZ(A.astype("f4")), question)()
+
+
+@pytest.mark.filterwarnings("ignore::dualkosz_sparse.NearlySingularWarning")
+@pytest.mark.parametrize("side", [3, 6, 12])
+@pytest.mark.parametrize("decades", [0, 0.5])
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("roundings", [2.5, 4, 10, 100])
+@pytest.mark.parametrize("form", [lambda A: A, lambda A: -A])
+def test_a_small_shift_counts_or_is_refused(side, decades, dtype, roundings, form):
+    shift = roundings * float(np.finfo(dtype).eps) * sp.identity(side**2)
+    A = form(rough_grid(side, decades) + shift).astype(dtype)
+    # The lowest eigenvalue is the mean row sum, and it outweighs all the others.
+    lowest = abs(math.fsum(A.data.tolist())) / side**2
+    others = np.sort(np.abs(np.linalg.eigvalsh(A.toarray().astype(float))))[1:]
+    try:
+        solver = DualKOSZ(A)
+        logdet, variances = solver.logdet(), solver.inverse_diagonal()
+    except UnsupportedMatrixError as error:
+        assert roundings < 100 and "rounding leaves open" in str(error)
+    else:
+        assert logdet == pytest.approx(np.log(lowest * others.prod()), abs=1e-3)
+        assert np.abs(variances) == pytest.approx(1 / lowest / side**2, rel=1e-2)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_rounding_of_a_singular_matrix_is_no_shift(dtype, seed):
+    A = [
+        rough_grid(3 + seed, 1, seed),
+        0.1 * gallery.generate("grid2d", (3 + seed) ** 2),
+        normalised(rough_grid(3 + seed, 1, seed)),
+        cotangent_laplacian((3 + seed) ** 2),
+    ][seed % 4]
+    expected = np.log(np.linalg.eigvalsh(A.toarray())[1:]).sum()
+    assert DualKOSZ(A.astype(dtype)).logdet() == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("size", [5, 30, 60])
+@pytest.mark.parametrize("question", ["logdet", "inverse_diagonal"])
+def test_a_second_order_walk_is_refused(size, question):
+    """It has a second null vector, which no row sum shows."""
+    bends = sp.diags([1.0, -2.0, 1.0], [0, 1, 2], (size - 2, size))
+    with pytest.raises(UnsupportedMatrixError):
+        getattr(DualKOSZ(bends.T @ bends), question)()
 
 
 def test_a_defective_zero_eigenvalue_is_refused():

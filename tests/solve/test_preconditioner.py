@@ -8,6 +8,7 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
+from relatives import normalised
 from scipy.sparse.linalg import bicg, cg, lobpcg, minres
 from support import (
     assert_close,
@@ -16,6 +17,7 @@ from support import (
     random_graph,
     reference_solution,
     residual,
+    rough_grid,
 )
 
 from dualkosz_sparse import dualkosz_preconditioner, gallery
@@ -124,6 +126,27 @@ def test_in_lobpcg_on_a_singular_laplacian(constrained):
     )
     assert_close(values, np.linalg.eigvalsh(A.toarray())[constrained:][:3], 1e-8)
     assert np.abs(A @ vectors - vectors * values).max() <= 1e-6
+
+
+@pytest.mark.filterwarnings("ignore:Exited")
+@pytest.mark.parametrize("decades", [6, 9, 10, 12])
+@pytest.mark.parametrize("isolated", [0, 2])
+def test_lobpcg_finds_every_zero_under_rough_weights(decades, isolated):
+    A = sp.block_diag([rough_grid(30, decades), sp.csr_array((isolated, isolated))])
+    start = np.random.default_rng(0).standard_normal((A.shape[0], 2 + isolated))
+    M = dualkosz_preconditioner(A)
+    values = lobpcg(A, start, M=M, largest=False, tol=1e-8, maxiter=100)[0]
+    exact = np.linalg.eigvalsh(A.toarray())[: 2 + isolated]
+    assert_close(np.sort(values), exact, 1e-3)
+
+
+@pytest.mark.parametrize("signs", [(-1, -1), (-1, 1)])
+@pytest.mark.parametrize("form", [lambda A: A, normalised])
+def test_a_negated_singular_matrix_gets_a_positive_map(signs, form):
+    A = sp.block_diag([sign * form(rough_grid(9, 1)) for sign in signs])
+    dense = assert_symmetric_and_positive(A)
+    M = dualkosz_preconditioner(A)
+    assert_close(np.array([M @ unit for unit in np.eye(162)]), dense, 1e-10)
 
 
 @pytest.mark.parametrize("seed", [149, 157])

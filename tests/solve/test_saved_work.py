@@ -39,9 +39,9 @@ def test_a_tolerance_below_float32_rounding_warns(shape):
 
 
 @pytest.mark.parametrize("scale", [1e-22, 1e22])
-def test_an_answer_outside_float32_warns(scale):
+def test_an_answer_outside_float32_is_refused(scale):
     A, b = (GROUNDED / scale).astype("f"), supplies("f", (36, 9)) * np.float32(scale)
-    with pytest.warns(ConvergenceWarning, match="outside the range of float32"):
+    with pytest.raises(ValueError, match="outside the range of float32"):
         dualkosz_solve(A, b)
 
 

@@ -6,6 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import small_systems
 from relatives import adjacency, normalised, random_walk, with_identity_rows
 from scipy.spatial import ConvexHull
 from support import assert_close, diagonal, laplacian, problem, superlu
@@ -18,7 +19,7 @@ from dualkosz_sparse import (
     gallery,
     splu,
 )
-from dualkosz_sparse._solve import choice
+from dualkosz_sparse._solve import choice, small_entries
 
 WAYS = {
     "dualkosz_solve": dualkosz_solve,
@@ -121,6 +122,28 @@ def test_entries_that_cancel_to_zero_cost_few_rounds(monkeypatch):
     found, info = dualkosz_solve(A, A @ x, full_output=True)
     assert np.abs(found - x).max() < 1e-14
     assert info.iterations < 500
+
+
+def test_entries_that_no_supply_reaches_are_zero_at_once():
+    A, b = problem("grid3d-dirichlet", 8000)
+    guess = np.random.default_rng(0).random(16_000)
+    solver = DualKOSZ(sp.block_diag([A, A]), solves=0)
+    x, info = solver.solve(np.r_[abs(b), 0 * b], x0=guess, full_output=True)
+    assert_close(x[:8000], superlu(A).solve(abs(b)), 1e-12)
+    assert info.converged and info.iterations < 60 and not x[8000:].any()
+
+
+def test_entries_that_negative_weights_cancel_to_zero_have_settled():
+    case = small_systems.generate(838)
+    x, info = DualKOSZ(case.A).solve(case.b, full_output=True)
+    assert info.converged and small_systems.is_right(case, x)
+
+
+def test_entries_that_will_not_settle_are_an_error(monkeypatch):
+    monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
+    monkeypatch.setattr(small_entries, "SCALES", 0)
+    with pytest.raises(ValueError, match="smallest entries"):
+        dualkosz_solve(*system("grid2d")[:2], fallback=False)
 
 
 @pytest.mark.parametrize("top", [1e30, 1e90, 1e200, 1e300])

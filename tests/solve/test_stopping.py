@@ -74,8 +74,10 @@ def test_float32_answers_are_judged_after_rounding(system):
 @pytest.mark.parametrize("unit", [1e-300, 1e300])
 def test_a_solution_out_of_range_is_not_called_converged(system, unit):
     A, b = system
+    with pytest.raises(ValueError, match="outside the range"):
+        dualkosz_solve(A * unit, b / unit)
     with pytest.warns(ConvergenceWarning, match="outside the range"):
-        info = dualkosz_solve(A * unit, b / unit, full_output=True)[1]
+        info = dualkosz_solve(A * unit, b / unit, rtol=1e-8, full_output=True)[1]
     assert not info.converged
 
 

@@ -1,6 +1,7 @@
 """No path reports a wrong answer as converged in silence."""
 
 import warnings
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from dualkosz_sparse import (
     DualKOSZ,
     FallbackWarning,
     NearlySingularWarning,
+    UnsupportedMatrixError,
     dualkosz_solve,
 )
 from dualkosz_sparse._solve import reading
@@ -55,12 +57,30 @@ def passage_times(height):
     return A[:-1, :-1], np.cumsum(steps[:399][::-1])[::-1]
 
 
+def tridiagonal_solution(A, b):
+    below, own, above = ([*map(Fraction, A.diagonal(k))] for k in (-1, 0, 1))
+    x = [*map(Fraction, b)]
+    for k in range(1, len(x)):
+        multiplier = below[k - 1] / own[k - 1]
+        own[k], x[k] = own[k] - multiplier * above[k - 1], x[k] - multiplier * x[k - 1]
+    for k in reversed(range(len(x))):
+        x[k] = (x[k] - (above[k] * x[k + 1] if k < len(above) else 0)) / own[k]
+    return np.array(x, float)
+
+
 @pytest.mark.parametrize("height", [5, 20, 28, 32, 36, 50, 80])
-def test_a_passage_time_is_right_or_announced(height):
-    A, exact = passage_times(height)
-    x, _, warned = observed(A, np.ones(399))
-    assert warned or np.abs(x - exact).max() < 0.02 * exact.max()
+def test_a_passage_time_is_that_of_the_stored_matrix_or_is_refused(height):
+    A, meant = passage_times(height)
+    try:
+        x, _, warned = observed(A, np.ones(399))
+    except UnsupportedMatrixError:
+        assert height > 28
+        return
+    assert (
+        NearlySingularWarning in warned or np.abs(x - meant).max() < 0.02 * meant.max()
+    )
     assert not warned or height > 20
+    assert_close(x, tridiagonal_solution(A, np.ones(399)), 1e-6)
 
 
 @pytest.mark.parametrize("solves", [0, 100])
@@ -79,11 +99,11 @@ def test_a_cluster_whose_tie_is_lost_in_rounding_is_announced(solves, tie):
     assert (NearlySingularWarning in found) == bool(found) == (tie < 1e-9)
 
 
-def test_a_float32_answer_whose_residual_is_as_large_as_b_is_announced():
-    A = problem("path", 20_000)[0][1:, 1:].astype(np.float32)
-    with pytest.warns(ConvergenceWarning, match="float32"):
-        _, info = DualKOSZ(A).solve(np.ones(19_999, np.float32), full_output=True)
-    assert not info.converged and info.residual > 0.5
+def test_a_rounded_float32_answer_has_converged_whatever_its_residual():
+    A, steps = problem("path", 20_000)[0][1:, 1:], np.arange(19_999, 0, -1.0)
+    x, info = DualKOSZ(A.astype("f4")).solve(np.ones(19_999, "f4"), full_output=True)
+    assert_close(x, steps.cumsum(), 1e-7)
+    assert info.converged and info.residual > 0.5
 
 
 @pytest.mark.parametrize("unit", [1e-200, 1, 1e200])
@@ -117,4 +137,4 @@ def test_a_huge_null_vector_does_not_excuse_an_inconsistent_b():
     with pytest.warns() as warned:
         _, info = dualkosz_solve(A, b, method="recursive", n0=2, full_output=True)
     assert not info.converged
-    assert ConvergenceWarning in {each.category for each in warned}
+    assert sp.linalg.MatrixRankWarning in {each.category for each in warned}

@@ -82,15 +82,13 @@ def test_a_nonsingular_matrix_is_solved_as_stored(kind):
 
 @pytest.mark.parametrize("depth", [30, 44, 50])
 @pytest.mark.parametrize("scaling", [1, 3])
-def test_one_leak_in_an_exact_matrix_is_real(depth, scaling, recwarn):
+def test_one_leak_in_an_exact_matrix_is_real(depth, scaling):
     size, factors = 4900, np.resize([1.0, scaling], 4900)
     leak = 2.0 ** (1 - depth) * (np.arange(size) == 0)
     A = scaled(factors, gallery.generate("grid2d", size) + diagonal(leak), factors)
     x, info = dualkosz_solve(A, factors * leak, full_output=True)
     assert_close(x, 1 / factors, 1e-9)
-    # At the smallest leak, rounding x can leave a residual that is larger than b.
-    assert bool(recwarn) == (info.residual > 0.5) == (not info.converged)
-    assert info.converged or depth == 50
+    assert info.converged  # though rounding x can leave a residual larger than b
 
 
 BUILDS = {
@@ -150,8 +148,12 @@ def test_a_wrong_guess_would_be_caught_by_the_last_check(monkeypatch):
         return np.zeros(count, np.uint8), False
 
     monkeypatch.setattr(singularity, "read_row_sums", everything_floats)
+    with pytest.raises(ValueError, match="too large to be rounding"):
+        dualkosz_solve(*reaction(), fallback=False)
     with pytest.warns(ConvergenceWarning, match="too large to be rounding") as caught:
-        assert not dualkosz_solve(*reaction(), full_output=True)[1].converged
+        assert not dualkosz_solve(*reaction(), maxiter=99, full_output=True)[
+            1
+        ].converged
     assert caught[0].message.residual > 0.01
 
 

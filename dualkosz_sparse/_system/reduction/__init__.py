@@ -24,7 +24,7 @@ from .scaled import ScaledMatrix
 from .scaling import scaled_system
 from .signs import cover_twice, flip_balanced, make_diagonal_positive
 from .singularity import find_floating
-from .symmetry import symmetrise
+from .symmetry import require_firm_ties, symmetrise
 
 IDENTITY = Mapping()
 
@@ -43,6 +43,7 @@ def reduce_to_graph(
     covered = scale_to_dominance(matrix)
     require_laplacian_like(matrix, covered)
     find_floating(matrix, covered)
+    require_firm_ties(matrix)
     cover_twice(matrix, covered)
     return scaled_system(matrix)
 

@@ -1,6 +1,7 @@
 """The matrix on its way through the reduction."""
 
 import operator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,6 +19,15 @@ from .row_profile import RowProfile
 
 # Scaling an entry rounds it by this fraction, at most.
 SCALING_ROUNDING = 2 * EPS
+
+
+class Lopsided(NamedTuple):
+    """Weak edges whose two directions differ much, and were averaged."""
+
+    tails: Vertices
+    heads: Vertices
+    gaps: Floats  # between the directions, as fractions of the two diagonal entries
+    is_felt: bool  # whether some gap is more than the rounding of an assembly
 
 
 class ScaledMatrix:
@@ -47,7 +57,7 @@ class ScaledMatrix:
         self.singular: Mask = np.zeros(self.size, bool)  # scaled to sums of about 0
         self.pinned: Indices = np.empty(0, np.intp)
         self.has_one_way_pins = False
-        self.has_lopsided_edges = False  # whose two directions were averaged
+        self.lopsided: Lopsided | None = None
         self.detached: sp.csr_array | None = None  # the weights of pinned rows
         self.twins: Indices = np.empty(0, np.intp)  # vertex size + k mirrors twins[k]
         self._profile: tuple[tuple[Floats, ...], RowProfile] | None = None

@@ -61,9 +61,10 @@ def _may_hide_directions(matrix: ScaledMatrix, floating: Mask) -> bool:
     that makes some vertices very light hides a leak at them."""
     if matrix.weights.min(initial=0) < 0:
         return False
+    is_lopsided = matrix.lopsided is not None and matrix.lopsided.is_felt
     if matrix.is_symmetric:
-        return matrix.has_lopsided_edges and bool(floating.any())
-    return matrix.has_lopsided_edges or bool(_unseen(matrix, floating).any())
+        return is_lopsided and bool(floating.any())
+    return is_lopsided or bool(_unseen(matrix, floating).any())
 
 
 def _unseen(matrix: ScaledMatrix, floating: Mask) -> Mask:
@@ -86,6 +87,7 @@ class Scaling(Mapping):
             and bool((self.left == 1).all() and (self.right == 1).all())
         )
         self.is_diagonal = not len(self.twins) and matrix.detached is None
+        self.has_lopsided_edges = matrix.lopsided is not None
         self._is_scaled = matrix.is_scaled
         self._pinned, self._detached = matrix.pinned, matrix.detached
 

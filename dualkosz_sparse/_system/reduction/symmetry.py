@@ -3,12 +3,13 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ..._core.errors import refusal
+from ..._core.errors import UnsupportedMatrixError, refusal
 from ..._core.scaling import EPS
 from ..._core.types import Floats
+from ..._ext.system.components import label_components
 from ..._ext.system.matrix import NEGLIGIBLE_WEIGHT
 from ..._ext.system.rows import mirror_weights
-from .scaled import ScaledMatrix
+from .scaled import Lopsided, ScaledMatrix
 
 # Mirrored entries may differ by this fraction of their diagonals: a few float32
 # roundings.
@@ -26,6 +27,9 @@ WIDEST_SCALING = 1e60
 # A weak edge's two directions can differ much, and yet be within those slacks. This
 # fraction of its weight is not rounding: after a scaling, and without one.
 LOPSIDED_EDGE = 2e-6, 1e-3
+# Averaging such an edge is harmless if other edges, this many times as heavy as the
+# difference, tie its ends together. Differences within the second ratio share a search.
+FIRM_TIE, SHARED_SEARCH = 1e3, 32
 
 
 def symmetrise(matrix: ScaledMatrix, allow_scaling: bool = True) -> None:
@@ -49,13 +53,8 @@ def symmetrise(matrix: ScaledMatrix, allow_scaling: bool = True) -> None:
         scaling = _find_scaling(matrix, mirrored, gaps if is_close else None)
     if scaling is None and not is_close:
         worst = np.argmax(gaps)
-        row, column = int(matrix.tails[worst]), int(matrix.heads[worst])
-        raise refusal(
-            "A is not symmetric",
-            f"{matrix.stored.describe(row, column)}, "
-            f"but {matrix.stored.describe(column, row)}, and no scaling within "
-            f"{WIDEST_SCALING:g} mends it",
-        )
+        why = f"no scaling within {WIDEST_SCALING:g} mends it"
+        raise _not_symmetric(matrix, matrix.tails[worst], matrix.heads[worst], why)
     flipped = matrix.left[matrix.tails] != matrix.left[matrix.heads]
     matrix.is_symmetric = is_close and not matrix.has_one_way_pins and not flipped.any()
     if scaling is not None:
@@ -67,9 +66,42 @@ def symmetrise(matrix: ScaledMatrix, allow_scaling: bool = True) -> None:
     matrix.noise = matrix.noise + matrix.totals(misses) / units
     fraction = LOPSIDED_EDGE[1 if matrix.is_symmetric else 0]
     lopsided = np.flatnonzero(misses > fraction * np.abs(matrix.weights))
-    is_felt = misses[lopsided] > NEGLIGIBLE_WEIGHT * units[matrix.tails[lopsided]]
-    matrix.has_lopsided_edges = bool(is_felt.any())
+    if len(lopsided):
+        tails, heads = matrix.tails[lopsided], matrix.heads[lopsided]
+        misses, roots = misses[lopsided], np.sqrt(units)
+        is_felt = bool((misses > NEGLIGIBLE_WEIGHT * units[tails]).any())
+        gaps = misses / roots[tails] / roots[heads]
+        matrix.lopsided = Lopsided(tails, heads, gaps, is_felt)
     matrix.weights = 0.5 * matrix.weights + 0.5 * mirrored
+
+
+def require_firm_ties(matrix: ScaledMatrix) -> None:
+    """Refuse a lopsided edge on which a cluster hangs, with no ground to outweigh it.
+
+    However light that edge is, its direction decides the cluster's potential, and the
+    residual need not show the error.
+    """
+    if matrix.lopsided is None:
+        return
+    (tails, heads, gaps, _), roots = matrix.lopsided, np.sqrt(matrix.diagonal)
+    needed = FIRM_TIE * gaps * roots[tails] * roots[heads]
+    graph = matrix.graph(np.abs(matrix.weights), matrix.ground)
+    while firm := needed.max(initial=0):
+        clusters = label_components(graph, matrix.threads, firm)[1]
+        clusters[(np.bincount(clusters, matrix.ground) >= firm)[clusters]] = -1
+        is_apart = clusters[tails] != clusters[heads]
+        tails, heads, needed = tails[is_apart], heads[is_apart], needed[is_apart]
+        for edge in np.flatnonzero(SHARED_SEARCH * needed >= firm)[:1]:
+            raise _not_symmetric(
+                matrix, tails[edge], heads[edge], "a cluster hangs on that edge"
+            )
+
+
+def _not_symmetric(
+    matrix: ScaledMatrix, row: int, column: int, why: str
+) -> UnsupportedMatrixError:
+    forth, back = map(matrix.stored.describe, (row, column), (column, row))
+    return refusal("A is not symmetric", f"{forth}, but {back}, and {why}")
 
 
 def _mirror(matrix: ScaledMatrix) -> Floats:

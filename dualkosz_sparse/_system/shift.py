@@ -1,0 +1,79 @@
+"""A diagonal shift as small as the rounding of a row, which all rows together show.
+
+A solve with a consistent b hardly feels it. It decides a determinant, or a variance.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._core.errors import quiet_arithmetic, refusal
+from .._core.types import Floats, Mask
+from .._ext.system.residual import exact_residual
+from .singularity import PROBABLY_FLOATING
+from .system import System
+
+# Row sums are no rounding if their total is this many times its own spread, ...
+SIGNIFICANT = 4
+# ... or if it is more than this many roundings of each diagonal entry would leave.
+ROUNDINGS = 2
+# Weights that add up exactly leave only this fraction of that, from their scalings.
+EXACT_FRACTION = 1e-3
+
+
+@quiet_arithmetic
+def require_one_reading(system: System, purpose: str) -> None:
+    """Refuse a block that was taken to be singular, if its row sums say otherwise."""
+    if not system.null_space.dimension:
+        return
+    is_open = system.readings == PROBABLY_FLOATING
+    if (sums := _row_sums(system)).any():
+        blocks = system.null_space.components
+        is_open[blocks] |= _show_a_shift(system, sums)[blocks]
+    for row in np.flatnonzero(is_open[system.labels])[:1]:
+        raise refusal(
+            f"{purpose} depends on whether A is singular, which rounding leaves open",
+            f"the rows of the component that holds vertex {row} sum to very little, "
+            "but not to what rounding alone would leave. If it is meant to be "
+            "singular, recompute the diagonal from the weights. If not, build A in "
+            "float64, or add a larger shift",
+        )
+
+
+def _row_sums(system: System) -> Floats:
+    """As fractions of the diagonal. 0 where that is the weights' sum, as it rounds."""
+    stored, (_, right) = system.stored, system.mapping.scalings(system.size)
+    if system.graph is stored.graph or system.mapping.is_directed:
+        sums = np.zeros(system.size) if system.leaks is None else system.leaks
+    else:
+        zeros = np.zeros(system.size)
+        sums = -exact_residual(stored.graph, stored.diagonal, zeros, right) / right
+    if not sums.any():
+        return sums
+    starts, heads, weights, _ = stored.graph.arrays()
+    kind = np.float32 if stored.precision()[0] > np.finfo(float).eps else np.float64
+    edges = sp.csr_array((weights.astype(kind), heads, starts), (system.size,) * 2)
+    ones = np.ones(system.size, kind)
+    is_sum = (edges @ ones == stored.diagonal) | (edges.T @ ones == stored.diagonal)
+    return np.where(is_sum | (stored.diagonal == 0), 0, sums / stored.diagonal)
+
+
+def _show_a_shift(system: System, fractions: Floats) -> Mask:
+    """For each component. Rows with equal diagonal entries may all round alike."""
+    stored, labels, count = system.stored, system.labels, system.component_count
+    left, right = system.mapping.scalings(system.size)
+    sizes = np.abs(left * stored.diagonal * right)
+    sums = fractions * sizes
+    kinds = np.unique(stored.diagonal, return_inverse=True)[1]
+    keys, group = np.unique(kinds * count + labels, return_inverse=True)
+
+    def spread(values: Floats) -> Floats:
+        totals = np.bincount(group, values)
+        return np.sqrt(np.bincount(keys % count, totals**2, count))
+
+    eps, is_rounded = stored.precision()
+    terms = np.diff(stored.graph.arrays()[0])
+    likely = spread(eps * sizes * np.sqrt(np.maximum(terms / 6, 1)))
+    limit = np.minimum(ROUNDINGS * likely, SIGNIFICANT * spread(sums)) * is_rounded
+    totals = np.abs(np.bincount(labels, sums, count))
+    is_shown: Mask = totals > limit + EXACT_FRACTION * likely
+    return is_shown
