@@ -223,14 +223,17 @@ def pseudoinverse_solution(A, b):
     return x, is_singular
 
 
+def meets_b(case, x):
+    misses = exactly(case.b) - case.meant @ exactly(x)
+    return abs(misses).max() <= TOLERANCE * abs(case.b).max()
+
+
 def is_right(case, x, is_least_norm):
     exact, is_singular = pseudoinverse_solution(case.meant, case.b)
     if not np.isfinite(x).all():
         return False
-    if is_singular and not is_least_norm:
-        misses = exactly(case.b) - case.meant @ exactly(x)
-        if abs(misses).max() <= TOLERANCE * abs(case.b).max():
-            return True
+    if is_singular and not is_least_norm and meets_b(case, x):
+        return True
     allowed = TOLERANCE * abs(exact).max()
     if (case.meant @ exact != exactly(case.b)).any():  # projecting b rounds it
         units = np.eye(len(x))
@@ -244,7 +247,7 @@ def is_right(case, x, is_least_norm):
 
 
 def has_ground_within_rounding(case):
-    """Then A may be read as singular, if a warning says so."""
+    """Then the stored matrix leaves it open whether it is singular."""
     if "grounded" not in case.kind or "rounded" not in case.kind:
         return False
     diagonal = abs(case.meant.diagonal())
@@ -389,7 +392,7 @@ def judge(case, seed):
         return [], [type(x).__name__]
     names = sorted({each.__name__ for each in warned})
     is_singular = pseudoinverse_solution(case.meant, case.b)[1]
-    if SINGULAR & set(names) and has_ground_within_rounding(case):
+    if has_ground_within_rounding(case) and (SINGULAR & set(names) or meets_b(case, x)):
         return [], names
     # An inconsistent b is announced, and must still get the pseudoinverse's answer.
     is_least_norm = (

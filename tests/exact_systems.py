@@ -385,7 +385,10 @@ def judge(case, seed):
                 x, info = solve(case, rng, rtol=rtol)
             texts = [str(each.message) for each in caught]
             warned = sorted({each.category.__name__ for each in caught})
-        except UnsupportedMatrixError as error:
+        except (
+            UnsupportedMatrixError,
+            RuntimeError,
+        ) as error:  # as SciPy's splu raises
             x, texts, warned = None, [str(error)], [type(error).__name__]
     faults = ["called indefinite"] * any("definite" in text for text in texts)
     faults *= "with" not in case.kind  # constraints do make a matrix indefinite

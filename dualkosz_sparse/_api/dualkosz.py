@@ -166,10 +166,15 @@ class DualKOSZ:
         info : SolveInfo
             Returned only with ``full_output=True``.
 
+        Raises
+        ------
+        UnsupportedMatrixError
+            If no `rtol`, `atol` or `maxiter` was given, and no accurate x is found.
+
         Warns
         -----
         ConvergenceWarning
-            If `maxiter` or the limit of float64 stops the solve short of the tolerance.
+            If one of those was given, and the solve stops short of the tolerance.
         UnbalancedSupplyWarning
             If b does not sum to zero on a singular block. Then x is the
             least-squares solution of least norm.
@@ -197,7 +202,8 @@ class DualKOSZ:
         MemoryError
             If the factor cannot fit. The message gives its size.
         UnsupportedMatrixError
-            If A has constraints, such as a Lagrange multiplier.
+            If A has constraints, such as a Lagrange multiplier, or if rounding leaves
+            it open whether A is singular.
 
         Examples
         --------
@@ -220,6 +226,8 @@ class DualKOSZ:
         ------
         MemoryError
             If the factor cannot fit. The message gives its size.
+        UnsupportedMatrixError
+            If rounding leaves it open whether A is singular.
 
         Warns
         -----
@@ -246,9 +254,9 @@ class DualKOSZ:
     def asinverse(self) -> LinearOperator:
         """Make an operator that applies A's inverse, as ``eigsh(OPinv=)`` needs.
 
-        If A is singular, it applies the pseudoinverse, with which `eigsh` misses the
-        eigenvalue 0. In that case give `eigsh` a small negative `sigma`, and set up
-        ``A - sigma * I``.
+        If A is singular, it takes only vectors that sum to zero on each singular block,
+        and raises an `UnsupportedMatrixError` for others. For `eigsh`, then give a
+        small negative `sigma`, and set up ``A - sigma * I``.
         """
         return InverseOperator(self._solver, copy(self))
 

@@ -48,7 +48,7 @@ class WithFallback:
         self.ours: Solver | None = None
         self.theirs: SuperLU | None = None
         self._obstacle: str | None = None  # why SuperLU cannot take over
-        self._refusal: UnsupportedMatrixError | None = None
+        self._cause = ""  # why SuperLU was asked
         self._may_be_singular = False
         try:
             self.ours = set_up(A)
@@ -58,20 +58,19 @@ class WithFallback:
             self._hand_over(A, error)
 
     def _hand_over(self, A: Matrix, error: UnsupportedMatrixError) -> None:
-        ours, self._refusal = self.ours, error
+        ours, self._cause = self.ours, error._cause or str(error)
         is_dominant = ours is not None and not ours.system.may_be_singular
         self._may_be_singular = not (is_dominant or _is_directed_graph(A))
         if ours and not superlu_may_fit(A, thread_count(ours.settings.workers)):
             self._obstacle = "SuperLU's factors would not fit in memory"
             return
         name = "spsolve" if self._is_spsolve else "splu"
-        message = f"{error._cause or error}; using SuperLU, as SciPy's {name} would"
+        message = f"{self._cause}; using SuperLU, as SciPy's {name} would"
         warn(message, FallbackWarning, detail=str(error))
         try:
             self.theirs = SuperLU(A, self._dtype, self._splu_options, self._started)
         except RuntimeError as finding:
-            is_singular = any(w in str(finding) for w in ("singular", "to factorize"))
-            if not (is_singular and (ours or self._is_spsolve)):
+            if not ("singular" in str(finding) and (ours or self._is_spsolve)):
                 raise
             self._obstacle = EXACTLY_SINGULAR
 
@@ -100,7 +99,7 @@ class WithFallback:
             if error and not self._obstacle:
                 self._hand_over(self.matrix(), error)
         if not self.theirs:
-            return self._without_superlu(b, request, ours, error)
+            return self._without_superlu(b, request, ours)
         theirs = self.theirs.solve(b, request, transposed, self._may_be_singular)
         if theirs.falls_short() and self.ours and not error:
             ours, error = self._try_ours(b, request, transposed)
@@ -114,7 +113,8 @@ class WithFallback:
         for old, new in zip(
             ours.outcomes if ours else (), theirs.outcomes, strict=False
         ):
-            new.doubt = new.doubt or old.doubt  # it is about A, whoever solves
+            if old.doubt and not new.doubt:  # SuperLU took such a block as stored
+                new.doubt = old.doubt._replace(floats=False)
         return theirs
 
     def _our_solver(self, transposed: bool) -> Solver:
@@ -136,11 +136,7 @@ class WithFallback:
         return answer, refused
 
     def _without_superlu(
-        self,
-        b: NDArray[Any],
-        request: Request,
-        ours: Answer | None,
-        error: UnsupportedMatrixError | None,
+        self, b: NDArray[Any], request: Request, ours: Answer | None
     ) -> Answer:
         if ours and not request.must_be_right():
             return ours
@@ -150,9 +146,7 @@ class WithFallback:
             outcomes = [Outcome(0, [math.nan], EXACTLY_SINGULAR)]
             seconds = time.perf_counter() - self._started
             return Answer(x, outcomes, "superlu", seconds, 0.0, None)
-        error = error or self._refusal
-        assert error is not None
-        raise UnsupportedMatrixError(f"{error._cause or error}; {self._obstacle}")
+        raise UnsupportedMatrixError(f"{self._cause}; {self._obstacle}")
 
 
 def _is_directed_graph(A: Matrix) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, structural_rank
 from scipy.sparse.linalg import splu
 
 from .._core.errors import UnsupportedMatrixError, quiet_arithmetic
@@ -67,13 +67,14 @@ class Refiner:
     def _refine(
         self, b: Vector, x: Vector, goal: float, least_size: float = 0.0
     ) -> tuple[Vector, float]:
-        last = math.inf
+        changes = [math.inf]  # one step may uncover an error for the next to remove
         while True:
             correction = self.factors.solve(self.residual(b, x), self.trans)
             change, size = abs(correction).max(), max(abs(x).max(), least_size)
-            if change <= goal * size or not change < STALL * last:
+            if change <= goal * size or not change < STALL * max(changes[-2:]):
                 return x, float(change and change / size)
-            x, last = x + correction, change
+            x = x + correction
+            changes.append(change)
 
     @lazy
     def removes_every_error(self) -> bool:
@@ -104,6 +105,9 @@ class SuperLU:
         if self._is_grounded:
             ground = sp.dia_array((self._shift[None], 0), matrix.shape)
             matrix = for_superlu(matrix + ground, matrix.dtype)
+        # SuperLU can read out of bounds before it finds such a matrix singular.
+        if not matrix.diagonal().all() and structural_rank(matrix) < matrix.shape[0]:
+            raise RuntimeError("Factor is exactly singular")
         self.factors = splu(matrix, *options)
         self.factors_are_of_the_matrix = not self._is_grounded and matrix.dtype == dtype
         self._refiner = cache(partial(Refiner, self.matrix, self._shift, self.factors))

@@ -23,7 +23,9 @@ Result = TypeVar("Result")
 
 
 class ConvergenceWarning(UserWarning):
-    """The solve stopped short of the requested accuracy.
+    """The solve stopped short of the `rtol` or `atol` that was given, or at `maxiter`.
+
+    With none of those three, such a solve raises an `UnsupportedMatrixError`.
 
     Attributes
     ----------
@@ -60,6 +62,7 @@ class NearlySingularWarning(MatrixRankWarning):
 
     Either it is unclear whether the rows of a block are meant to sum to zero, or the
     rounding of A's diagonal outweighs the light edges around a cluster of vertices.
+    After a fallback, it says that A is singular to working precision.
 
     Attributes
     ----------
@@ -87,7 +90,10 @@ class SlowMethodWarning(UserWarning):
 
 
 class UnsupportedMatrixError(ValueError):
-    """The matrix is well formed, but is not of a kind that this package solves."""
+    """The matrix is well formed, but this package cannot give an accurate answer.
+
+    It is of another kind, or is too ill-conditioned. The message names the cause.
+    """
 
     _cause: str | None = None  # the message without its figures
 

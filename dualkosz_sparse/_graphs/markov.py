@@ -39,7 +39,8 @@ def stationary_distribution(P: Matrix, *, workers: int | None = None) -> Floats:
     Only the entries off the diagonal are used, and none is ever subtracted. So wherever
     a factor fits in memory, each probability is accurate to its own size, down to
     1e-300, however weakly the parts of the chain are coupled. A larger chain is solved
-    by iteration, as accurately as `dualkosz_solve` would.
+    by iteration, as accurately as `dualkosz_solve` would. Where underflow could spoil
+    the result, a slower elimination with wider exponents takes over.
 
     Parameters
     ----------

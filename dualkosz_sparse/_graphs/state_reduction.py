@@ -11,8 +11,8 @@ import scipy.sparse as sp
 
 from .._core.types import Floats, Indices, Mask
 
-# Rates that all rounds together may sort, and that one may. The first takes a minute.
-MOST_WORK, MOST_RATES = 1e9, 2e7
+# Rates that all rounds together may sort, in some 20 seconds, and that one may.
+MOST_WORK, MOST_RATES = 4e8, 2e7
 # A term this many binary orders below the largest of its sum is 0.
 NEGLIGIBLE_ORDERS = 1100
 

@@ -63,6 +63,9 @@ def conclude(
     is_ours = doubt and doubt.size is None and sensitivity.has_scaled_a_drift
     if is_unverified := not cause and (is_ours or _may_hide_error(ended, prover)):
         cause = "A is too ill-conditioned for the answer to be verified"
+    # Least squares would rest on a guess that b itself speaks against.
+    if doubt and doubt.floats and supply.imbalance.complaint:
+        cause = cause or "rounding leaves it open whether A is singular"
 
     def rows_are_right() -> bool:
         if is_whole_met or now.norm < target.consistent_norm:

@@ -15,7 +15,7 @@ from .._ext.core import arena
 from .._ext.core.forest import HeavyForest
 from .._ext.core.graph import Graph
 from .._ext.system.components import NullSpace, label_components
-from .._ext.system.residual import Equations, Summation
+from .._ext.system.residual import Equations, Summation, exact_residual
 from .._ext.system.rows import row_sizes
 from .mapping import Mapping
 from .singularity import DOUBTFUL, Components
@@ -201,6 +201,11 @@ class System:
             return self.measure(supply, x, out, careful, threads)
         self.equations.settle(supply, x)
         found = self.measure(supply, x, out, careful, threads)
+        if careful and found.held_norm and self.mapping.is_directed:
+            # A drift can amplify what the held unknowns lost in their rounding.
+            stored, lost = self.stored, np.zeros(self.size)
+            lost[self.held] = out[self.held] / stored.diagonal[self.held]
+            out[:] = exact_residual(stored.graph, stored.diagonal, out, lost)
         out[self.held] = 0
         return found
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from relatives import precise_solution
 from scipy.sparse.linalg import MatrixRankWarning
 from support import assert_close
 
@@ -76,8 +75,13 @@ def test_zero_sums_on_one_side_give_the_pseudoinverses_answer(form):
     assert info.method == "superlu" and not info.converged
 
 
-def test_rows_of_very_different_sizes():
+@pytest.mark.parametrize("sides", [(1, 0), (0, 1), (1, 1)])
+@pytest.mark.parametrize("decades", [12, 20])
+def test_rows_or_columns_of_very_different_sizes(sides, decades):
     rng = np.random.default_rng(0)
-    A = 10.0 ** rng.integers(-12, 12, (8, 1)) * rng.standard_normal((8, 8))
-    b = A @ rng.standard_normal(8)
-    assert_close(dk.dualkosz_solve(A, b), precise_solution(A, b), 1e-9)
+    left, right = (
+        2.0 ** (side * rng.integers(-3 * decades, 3 * decades, 8)) for side in sides
+    )
+    A, b = rng.standard_normal((8, 8)), rng.standard_normal(8)
+    x = dk.dualkosz_solve(left[:, None] * A * right, left * b)
+    assert_close(x, np.linalg.solve(A, b) / right, 1e-9)

@@ -158,6 +158,10 @@ def test_a_directed_system_beyond_float64_is_announced(seed):
     [
         pytest.param(11419, id="a fallback whose errors in two rows cancel"),
         pytest.param(4090, id="a row of ones over two absorbing states"),
+        pytest.param(
+            44522, id="a drift that amplifies the rounding of an identity row"
+        ),
+        pytest.param(42920, id="an inconsistent b, if a doubtful block were singular"),
         pytest.param(3849, id="scaled columns, with row sums that are nearly zero"),
     ],
 )
