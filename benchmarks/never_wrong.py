@@ -18,6 +18,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 import directed_systems
 import exact_systems
+import rough_systems
 import small_systems
 
 FAULTS = (*exact_systems.FAULTS, "error moved")
@@ -29,7 +30,14 @@ CONSTRAINED = exact_systems.constrained, exact_systems.judge
 SIGNED = exact_systems.signed, exact_systems.judge
 ONE_CALL = exact_systems.tiny, exact_systems.judge
 SMALL = small_systems.generate, small_systems.judge
-UNDIRECTED = [SIGNED, *[ONE_CALL] * 3, *[LARGE, CONSTRAINED] * 4, *[SMALL] * 13]
+ROUGH = rough_systems.generate, rough_systems.judge
+UNDIRECTED = [
+    SIGNED,
+    ONE_CALL,
+    *[ONE_CALL, ROUGH] * 2,
+    *[LARGE, CONSTRAINED] * 4,
+    *[SMALL] * 11,
+]
 DIRECTED = [
     *[(exact_systems.one_way, exact_systems.judge)] * 2,
     *[(directed_systems.large, exact_systems.judge)] * 3,

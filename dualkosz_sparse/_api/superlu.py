@@ -96,8 +96,18 @@ class SuperLU:
         self.dtype = dtype
         self.matrix = matrix = for_superlu(A, np.promote_types(dtype, np.float64))
         count, self._labels = connected_components(matrix != 0, directed=False)
-        by_rows, row_sums = _zero_sums(matrix, dtype, self._labels, count)
-        by_columns, column_sums = _zero_sums(matrix.T, dtype, self._labels, count)
+        zero_sums = partial(_zero_sums, dtype=dtype, labels=self._labels, count=count)
+        by_rows, row_sums = zero_sums(matrix.real)
+        by_columns, column_sums = zero_sums(matrix.real.T)
+        if matrix.dtype.kind == "c":  # only where the null vectors are real
+            by_rows &= (
+                by_columns & zero_sums(matrix.imag)[0] & zero_sums(matrix.imag.T)[0]
+            )
+            by_columns, row_sums, column_sums = (
+                by_rows,
+                row_sums * by_rows,
+                0 * row_sums,
+            )
         self._has_zero_sums = {"N": by_rows, "T": by_columns}
         self._ground = _ground(matrix, self._labels, by_rows | by_columns)
         self._shift = self._ground - np.where(by_rows, row_sums, column_sums)
@@ -155,7 +165,7 @@ class SuperLU:
             outcome.imbalance = self._imbalance(excess, miss > tolerance)
         largest = float(abs(x).max())
         is_regular = refiner.removes_every_error
-        if not is_regular and not avoidable <= tolerance:
+        if not is_regular and not avoidable < tolerance:
             # The rounding of a huge x can hide the residual, or cancel it by chance.
             hidden = EPS * _norm(abs(self.matrix) @ abs(x))
             is_met = max(avoidable, hidden) <= max(CONSISTENT * size, rounding)
@@ -176,7 +186,7 @@ class SuperLU:
         """Of A and of its transpose. Each block's has norm 1, side by side."""
         vectors = {}
         for trans, is_constant in self._has_zero_sums.items():
-            vector = self._refiner(trans).solve(self._ground, goal=0)[0]
+            vector = self._refiner(trans).solve(self._ground, goal=0)[0].real
             vector[is_constant] = 1
             squares = np.bincount(self._labels, vector**2)[self._labels]
             vectors[trans] = vector / np.sqrt(np.where(squares, squares, 1))
@@ -231,6 +241,7 @@ def _ground(matrix: sp.csc_array, labels: Vertices, chosen: Mask) -> Floats:
     ground = np.zeros(len(labels))
     if chosen.any():
         diagonal = matrix.diagonal()
+        diagonal = abs(diagonal) if diagonal.dtype.kind == "c" else diagonal
         order, heaviest = np.argsort(abs(diagonal)), np.empty(len(labels), np.intp)
         heaviest[labels[order]] = order
         rows = heaviest[np.unique(labels[chosen])]

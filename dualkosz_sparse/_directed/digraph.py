@@ -25,6 +25,8 @@ REAL_MISS = 1e-2
 # A scaling shows a drift if its logarithm climbs by so much, in over so many steps.
 DRIFTS = (3, 6), (20, 2.5)
 SCALING_SWEEPS = 1
+# Rows that lack more of their diagonal may be so only because the columns sum to zero.
+SUM_ROUNDING = 4e-15
 NEARLY_ALL = 0.9  # of the vertices
 # With this fraction of the diagonal on the ground, Jacobi's iteration is fast anywhere.
 FIRM_GROUND = 0.005
@@ -187,7 +189,7 @@ def _split(
 def _dominant_way(graph: Graph, diagonal: Floats) -> Block:
     """By its rows, unless only its columns are dominant."""
     by_rows = Block(graph, diagonal, None)
-    if by_rows.margin >= -REAL_DEFICIT:
+    if by_rows.margin >= -SUM_ROUNDING:
         return by_rows
     by_columns = Block(graph, diagonal, column_sums(graph, diagonal))
     is_better = by_columns.margin > max(by_rows.margin, -DOMINANCE_SLACK)

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from .._core.method import Method, Workspace
+from .._core.scaling import EPS
 from .._core.types import Floats
 from .._ext.core.graph import Graph
 from .._ext.directed.arcs import column_sums, transpose
@@ -21,6 +22,9 @@ from .._system.system import System
 from .digraph import Digraph
 from .method import Directed
 from .response import Grounded, Response
+
+# Of x, from rounding the slight deficits that a dominant matrix may have.
+HARMLESS_ERROR = 1e-9
 
 
 class Scalings:
@@ -95,6 +99,11 @@ class DirectedMapping(Mapping):
 
     def condition(self) -> float:
         return self.response.condition
+
+    def may_cancel_its_ground(self) -> bool:
+        deficit = max(-self.digraph.inner.margin, 0)
+        is_felt = deficit and EPS * deficit * self.condition() > HARMLESS_ERROR
+        return bool(self.subtracts or is_felt)
 
     def summed_graphs(self, graph: Graph, diagonal: Floats) -> list[Graph]:
         diagonal = diagonal * self.left * self.right

@@ -11,13 +11,19 @@ from .._api.dualkosz import DualKOSZ, solver_of
 from .._core.errors import quiet_arithmetic
 from .._core.scaling import exponent_of, ldexp
 from .._core.types import Floats, Matrix
+from .._ext.core.vectors import largest_magnitude
 from .._ext.system.residual import residual
 from .._paper.edges import EdgeList
+from .._solve.driver import Request
 from .._solve.settings import expecting
+from .._solve.verdict import failure
 from .._system.system import require_positive_weights
 from .._system.validation import read_vectors
 
 SOLVE_OPTIONS = ("x0", "rtol", "atol", "maxiter", "callback")
+# With no limit from the caller, the forest may carry this fraction of the largest
+# supply. So many rough solves may be spent to get there.
+ACCURACY, REFINEMENTS, ROUGH = 1e-8, 8, Request(rtol=1e-10)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -82,18 +88,31 @@ def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlo
     supply = np.ldexp(b.ravel().astype(np.float64), -exponent)
     system.null_space.remove(supply)
     potentials = np.ldexp(x, system.exponent - exponent)
-    forest = system.forest
-    parent, link = forest.arrays()
-    routed = forest.route(residual(system.graph, supply, potentials))
-    routed[link == 0] = 0  # a floating root has nowhere to send its rounding
-
-    tails, heads, weights = EdgeList.of(system.graph)
+    (tails, heads, weights), ground = (
+        EdgeList.of(system.graph),
+        system.graph.arrays()[3],
+    )
     flows = weights * (potentials[tails] - potentials[heads])
+    ground_flow, (parent, link) = ground * potentials, system.forest.arrays()
+    unmet = residual(system.graph, supply, potentials)
+    for rounds_left in range(REFINEMENTS, -1, -1):
+        routed = system.forest.route(unmet)
+        routed[link == 0] = 0  # a floating root has nowhere to send its rounding
+        is_accurate = largest_magnitude(routed) <= ACCURACY * largest_magnitude(supply)
+        if is_accurate or not Request(**limits).must_be_right():
+            break
+        if not rounds_left:
+            raise failure("the weights span too many decades for the currents")
+        # Beyond a light edge, the potentials are so large that they lose small drops.
+        more = solver_of(solver).solve(np.ldexp(unmet, system.exponent), ROUGH, False).x
+        flows += weights * (more[tails] - more[heads])
+        ground_flow += ground * more
+        unmet = supply - ground_flow - np.bincount(tails, flows, system.size)
+        unmet += np.bincount(heads, flows, system.size)
     flows += routed[tails] * (parent[tails] == heads) - routed[heads] * (
         parent[heads] == tails
     )
-    ground = system.graph.arrays()[3]
-    ground_flow = ground * potentials + routed * (parent < 0)
+    ground_flow += routed * (parent < 0)
     energy = _energy(flows, weights) + _energy(ground_flow, ground)
     half = sp.csr_array((np.ldexp(flows, exponent), (tails, heads)), shape=solver.shape)
     return ElectricalFlow(

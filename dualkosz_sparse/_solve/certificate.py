@@ -13,16 +13,20 @@ from .._core.lazy import lazy
 from .._core.scaling import EPS, exponent_of, ldexp, norm, rescale
 from .._core.threads import thread_count
 from .._core.types import Floats, Matrix
+from .._ext.core.vectors import largest_magnitude
 from .._ext.solve.certificate import tree_sums
 from .._ext.system.rows import row_sums
 from .._ext.system.singularity import Reading
 from .._system.mapping import GraphProblem
 from .._system.system import System, require_positive_weights
 from .._system.validation import slabs
+from .._system.weak_ties import ErrorGauge, has_extreme_contrast
 from .columns import real_columns
 
 # A flow w (x_i - x_j), or a ground's, is within this fraction of its exact value.
 FLOW_ROUNDING = 2 * EPS
+# An `ErrorGauge` overstates the error, so an answer passes up to this fraction.
+GAUGED_ERROR = 1e-7
 
 
 @dataclass(frozen=True)
@@ -99,7 +103,13 @@ class Prover:
 
     def may_hide_error(self, residual: Floats, potentials: Floats) -> bool:
         """Whether refinement can have converged, and yet have left a large error."""
-        return False
+        if self._gauge is None:
+            return False
+        return not self._gauge(residual) <= GAUGED_ERROR * largest_magnitude(potentials)
+
+    @lazy
+    def _gauge(self) -> ErrorGauge | None:
+        return ErrorGauge(self.system) if has_extreme_contrast(self.system) else None
 
     def bound_error(self, supply: Floats, potentials: Floats) -> float:
         if self._certifier is None:

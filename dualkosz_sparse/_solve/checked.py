@@ -43,9 +43,7 @@ class CheckedSolver:
     @staticmethod
     def suits(system: System) -> bool:
         is_plain = not (system.has_doubts or system.exponent)
-        # An averaged edge can spoil a small entry. Negative weights promise none.
-        if system.mapping.has_lopsided_edges and system.graph.arrays()[2].min() >= 0:
-            return False
+        is_plain &= not system.mapping.has_lopsided_edges  # they spoil small entries
         return is_plain and system.mapping.is_diagonal and system.size > 0
 
     def __init__(
@@ -75,7 +73,7 @@ class CheckedSolver:
         # What averaging dropped from A acts on x as a subtraction's rounding would.
         is_averaged = not (stored.symmetric or system.mapping.is_directed)
         subtracts = has_deficit or system.may_hide_null_vectors or is_averaged
-        gain, self._ceiling = self._error_gain(exact, subtracts), ceiling_of(system, 1)
+        gain = self._error_gain(exact, subtracts)
         self._limits = BALANCE_ROUNDINGS * EPS, rounding, gain
         self._idle[False].give_back(threads, self._kernel(exact, threads))
 
@@ -157,8 +155,9 @@ class CheckedSolver:
         if is_accurate and self._sensitivity.gain * largest > largest_supply:
             is_accurate = not self._sensitivity.may_decide(largest, largest_supply)
         cause = None if is_accurate else "it needs refinement"
+        ceiling = ceiling_of(self.system, 1.0, residual)
         shortfall = verdict(
-            residual, self._ceiling, rtol or 0.0, True if rtol is None else None, cause
+            residual, ceiling, rtol or 0.0, True if rtol is None else None, cause
         )
         if not shortfall:
             return Outcome(1, [1.0, residual])

@@ -74,9 +74,10 @@ def conclude(
             return False
         return is_backward_stable(now) or is_rounding(system, supply.values, x)
 
+    unmet = math.hypot(ended.norms[-1], supply.rounding)
     shortfall = verdict(
-        math.hypot(ended.norms[-1], supply.rounding),
-        ceiling_of(system, supply.norm),
+        unmet,
+        ceiling_of(system, supply.norm, unmet),
         target.allowed,
         rows_are_right if target.is_default_accuracy else None,
         cause,
@@ -233,9 +234,10 @@ def judge_again(job: Job, b: NDArray[Any], x: NDArray[Any], old: Outcome) -> Out
     def rows_are_right() -> bool:
         return is_backward_stable(now) or is_rounding(system, supply.values, potentials)
 
+    unmet = math.hypot(now.whole_norm, supply.rounding)
     shortfall = verdict(
-        math.hypot(now.whole_norm, supply.rounding),
-        ceiling_of(system, supply.norm),
+        unmet,
+        ceiling_of(system, supply.norm, unmet),
         limits.allowed(supply),
         rows_are_right if limits.rtol is None else None,
     )

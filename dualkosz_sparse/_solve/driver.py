@@ -4,7 +4,8 @@ Each attempt takes the columns that still need it, and has each judged by `verdi
 
 1. Substitute in a factor, if the method is one.
 2. Refine, with corrections from the method.
-3. Hand over to a factor, if the method failed or left small entries inaccurate.
+3. Hand over to a factor, if the method failed or left small entries inaccurate. At
+   extreme contrast, each singular block is grounded for it.
 4. Settle the small entries that are still left, or else take any factor that fits.
 """
 
@@ -26,6 +27,7 @@ from .._direct.method import Factored
 from .._system.sensitivity import Sensitivity
 from .._system.system import System
 from .._system.validation import read_guess
+from .._system.weak_ties import grounded_at_roots, has_extreme_contrast
 from .checked import CheckedSolver
 from .columns import columns_of, gathered, real_block
 from .conclusion import FLOAT64, conclude, judge_again
@@ -221,6 +223,38 @@ class Driver:
                 return Driver(self.system, method, self.settings, threads)
         return None
 
+    @lazy
+    def _grounded(self) -> "Driver | None":
+        system, threads = self.system, thread_count(self.settings.workers)
+        is_plain = system.graph is system.stored.graph and system.null_space.dimension
+        may_hand_over = METHODS[self.settings.method].may_hand_over
+        if not (is_plain and may_hand_over and has_extreme_contrast(system)):
+            return None
+        method = factor_that_fits(system := grounded_at_roots(system), threads)
+        return Driver(system, method, self.settings, threads) if method else None
+
+    @quiet_arithmetic
+    def _ground(
+        self, job: Job, b: NDArray[Any], _: object, earlier: list[Outcome]
+    ) -> Found | None:
+        if not (job.limits.must_be_right and (grounded := self._grounded)):
+            return None
+        supplies, nulls = np.array(b, float, order="F"), self.system.null_space
+        for supply, old in zip(columns_of(supplies), earlier, strict=True):
+            if old.imbalance:
+                nulls.remove(supply)
+        x, found = grounded._attempt_all(
+            supplies, None, grounded._limits, None, FLOAT64
+        )
+        outcomes = []
+        for supply, column, new, old in zip(
+            columns_of(b), columns_of(x), found, earlier, strict=True
+        ):
+            nulls.remove(column)
+            new.imbalance = old.imbalance
+            outcomes.append(judge_again(job, supply, column, new))
+        return x, outcomes
+
     @quiet_arithmetic
     def _settle(
         self, job: Job, b: NDArray[Any], x: Floats, old: list[Outcome]
@@ -237,6 +271,7 @@ class Driver:
 
 LATER_ATTEMPTS: list[tuple[Need, Callable[..., Found | None]]] = [
     (Need.REFINEMENT, Driver._refine),
+    (Need.ANOTHER_METHOD, Driver._ground),
     (Need.ANOTHER_METHOD, Driver._hand_over),
     (Need.SMALL_ENTRIES, Driver._hand_over),
     (Need.SMALL_ENTRIES, Driver._settle),

@@ -8,13 +8,15 @@ from .._core.errors import UnsupportedMatrixError, refusal
 from .._core.threads import thread_count
 from .._core.types import Floats
 from .._direct.method import Direct, Factored
+from .._directed.reading import read_directed
 from .._ext.core.graph import Graph, Indefinite
 from .._system.reduction.signs import fold_cover
+from .._system.stored import read_matrix
 from .._system.system import System
-from .choice import Needs, Planner
+from .choice import MANY_SOLVES, Needs, Planner
 from .driver import Driver
 from .settings import Settings
-from .solver import Solver, read_system, set_up
+from .solver import DirectedTools, Solver, read_system
 
 
 class FactoredMatrix(NamedTuple):
@@ -77,10 +79,9 @@ def _direct(solver: Solver) -> Settings:
 
 def _factored_matrix(solver: Solver) -> FactoredMatrix:
     system, method, graph = solver.system, solver.method, solver.system.graph
-    if system.mapping.is_directed:
-        if not isinstance(method, Factored):
-            stored = system.stored
-            solver = set_up(stored.matrix(), _direct(solver), dtype=stored.dtype)
+    if system.mapping.is_directed or system.mapping.has_lopsided_edges:
+        if not (system.mapping.is_directed and isinstance(method, Factored)):
+            solver = _directed_factor(solver)
             system, method, graph = solver.system, solver.method, solver.system.graph
     elif graph.size > system.size:
         graph = fold_cover(graph, system.mapping.twins)
@@ -98,6 +99,15 @@ def _factored_matrix(solver: Solver) -> FactoredMatrix:
         threads = thread_count(solver.settings.workers)
         checker = Driver(system, method, _direct(solver), threads)
     return FactoredMatrix(checker, method, graph, *system.mapping.scalings(system.size))
+
+
+def _directed_factor(solver: Solver) -> Solver:
+    settings, threads = _direct(solver), thread_count(solver.settings.workers)
+    tools = DirectedTools(settings, Planner(MANY_SOLVES), threads)
+    stored = read_matrix(
+        solver.system.stored.matrix(), threads, solver.system.stored.dtype
+    )
+    return Solver(read_directed(stored, tools), tools.planner, threads, settings)
 
 
 def _factor(solver: Driver, graph: Graph, planner: Planner) -> Direct:

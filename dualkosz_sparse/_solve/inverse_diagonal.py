@@ -28,7 +28,8 @@ def inverse_diagonal(solver: Solver) -> Floats:
     system = solver.system
     require_one_reading(system, "inverse_diagonal")
     cause = "A is not symmetric, or has constraints"
-    if not (system.interior or system.mapping.is_directed):
+    mapping = system.mapping
+    if not (system.interior or mapping.is_directed or mapping.has_lopsided_edges):
         factored = factored_matrix(solver, "inverse_diagonal")
         found = _by_inversion(factored)
         if found is not None and _passes_a_sample(factored.solver, found):

@@ -84,9 +84,11 @@ def failure(shortfall: str) -> UnsupportedMatrixError:
     return refusal(cause, "with rtol, it would return its best one")
 
 
-def ceiling_of(system: System, b_norm: float) -> float:
+def ceiling_of(system: System, b_norm: float, residual_norm: float) -> float:
     """For `verdict`. Rounding even an exact x can leave a residual larger than b."""
-    return LARGEST_RESIDUAL * b_norm if system.may_be_singular else sys.float_info.max
+    usual = LARGEST_RESIDUAL * b_norm
+    is_usual = residual_norm <= usual or system.may_be_singular
+    return usual if is_usual else sys.float_info.max
 
 
 def out_of_range(

@@ -85,6 +85,10 @@ class Mapping:
         """About A's condition number, where the range of its weights says nothing."""
         return math.inf
 
+    def may_cancel_its_ground(self) -> bool:
+        """Whether elimination may have left only rounding of the last pivot."""
+        return False
+
     def summed_graphs(self, graph: Graph, diagonal: Floats) -> list[Graph]:
         """Each diagonal entry may be the rounded sum of its row in one of these."""
         return [graph]

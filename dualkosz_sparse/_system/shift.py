@@ -3,12 +3,16 @@
 A solve with a consistent b hardly feels it. It decides a determinant, or a variance.
 """
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from .._core.errors import quiet_arithmetic, refusal
 from .._core.types import Floats, Mask
 from .._ext.system.residual import exact_residual
+from .._ext.system.rows import row_sums
 from .singularity import PROBABLY_FLOATING
 from .system import System
 
@@ -58,22 +62,27 @@ def _row_sums(system: System) -> Floats:
 
 
 def _show_a_shift(system: System, fractions: Floats) -> Mask:
-    """For each component. Rows with equal diagonal entries may all round alike."""
+    """For each component. Equal rows round alike, and so do equal diagonal entries."""
     stored, labels, count = system.stored, system.labels, system.component_count
     left, right = system.mapping.scalings(system.size)
     sizes = np.abs(left * stored.diagonal * right)
     sums = fractions * sizes
-    kinds = np.unique(stored.diagonal, return_inverse=True)[1]
-    keys, group = np.unique(kinds * count + labels, return_inverse=True)
-
-    def spread(values: Floats) -> Floats:
-        totals = np.bincount(group, values)
-        return np.sqrt(np.bincount(keys % count, totals**2, count))
-
     eps, is_rounded = stored.precision()
     terms = np.diff(stored.graph.arrays()[0])
-    likely = spread(eps * sizes * np.sqrt(np.maximum(terms / 6, 1)))
-    limit = np.minimum(ROUNDINGS * likely, SIGNIFICANT * spread(sums)) * is_rounded
+    roundings = eps * sizes * np.sqrt(np.maximum(terms / 6, 1))
+
+    def spread(values: Floats, kinds: NDArray[Any]) -> Floats:
+        """Of their total, if those of one kind are equal and the others independent."""
+        keys = np.unique(kinds, return_inverse=True)[1] * count + labels
+        keys, group = np.unique(keys, return_inverse=True)
+        return np.sqrt(
+            np.bincount(keys % count, np.bincount(group, values) ** 2, count)
+        )
+
+    rows = stored.diagonal + 1j * row_sums(*stored.graph.arrays()[::2], stored.diagonal)
+    likely = spread(roundings, rows)
+    limit = np.minimum(ROUNDINGS * likely, SIGNIFICANT * spread(sums, rows))
+    limit = np.maximum(limit, spread(roundings, stored.diagonal) / 2) * is_rounded
     totals = np.abs(np.bincount(labels, sums, count))
     is_shown: Mask = totals > limit + EXACT_FRACTION * likely
     return is_shown

@@ -95,7 +95,7 @@ class System:
     @property
     def may_be_singular(self) -> bool:
         """Beyond `null_space`. Diagonal dominance rules that out."""
-        return self.may_hide_null_vectors or bool(self.mapping.subtracts)
+        return self.may_hide_null_vectors or self.mapping.may_cancel_its_ground()
 
     @lazy
     def row_scales(self) -> Floats:

@@ -113,6 +113,13 @@ def test_nan_reaches_the_states_that_can_end_in_a_class_with_no_fixed_vertex():
     assert np.allclose(x, [7, 7, np.nan, np.nan], equal_nan=True)
 
 
+def test_nan_in_a_complex_network():
+    two = (1 + 2j) * sp.block_diag([problem("path", 3)[0]] * 2)
+    with pytest.warns(FallbackWarning), pytest.warns(MatrixRankWarning, match="of 3 "):
+        x = dualkosz_solve(two, np.zeros(6), fixed=(0, 8j))
+    assert np.allclose(x[:3], 8j) and np.isnan(x[3:]).all()
+
+
 def test_nan_after_a_fallback():
     blocks = sp.block_diag([[[1, 1, 0], [1, 1, 3], [0, 3, 1]], problem("path", 3)[0]])
     with pytest.warns(FallbackWarning), pytest.warns(MatrixRankWarning, match="of 3 "):

@@ -7,6 +7,7 @@ import exact_systems
 import extended
 import numpy as np
 import pytest
+import rough_systems
 import small_systems
 from exact_systems import SINGULAR, constrained, generate, judge
 
@@ -125,6 +126,12 @@ def test_systems_for_the_one_call_path_reach_it_and_are_right():
 def test_symmetric_parts_with_weak_one_way_edges_are_solved_quietly():
     found = [judge(exact_systems.one_way(seed, 3000), seed) for seed in range(100)]
     assert found == [([], [])] * 100
+
+
+def test_weights_over_dozens_of_decades_are_right_and_seldom_refused():
+    found = [rough_systems.judge(rough_systems.generate(k), k) for k in range(600)]
+    assert [faults for faults, _ in found] == [[]] * 600
+    assert sum(bool(warned) for _, warned in found) <= 12
 
 
 def test_large_directed_systems_are_right():

@@ -186,6 +186,12 @@ def test_a_small_shift_counts_or_is_refused(side, decades, dtype, roundings, for
         assert np.abs(variances) == pytest.approx(1 / lowest / side**2, rel=1e-2)
 
 
+def test_a_shift_of_two_roundings_in_a_normalised_laplacian_is_refused():
+    A = normalised(rough_grid(10, 0.5), 2e-7).astype("f4")
+    with pytest.raises(UnsupportedMatrixError, match="rounding leaves open"):
+        DualKOSZ(A).inverse_diagonal()
+
+
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 @pytest.mark.parametrize("seed", range(12))
 def test_the_rounding_of_a_singular_matrix_is_no_shift(dtype, seed):

@@ -8,7 +8,8 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 from digraphs import laplacian_of, queue_rates
 from relatives import adjacency, precise_solution
-from support import assert_close, diagonal, problem, reference_solution
+from small_systems import observe
+from support import assert_close, diagonal, laplacian, problem, reference_solution
 
 import dualkosz_sparse as dk
 from dualkosz_sparse._core.method import Progress
@@ -92,6 +93,32 @@ def test_a_weak_one_way_edge_is_not_rounding(link, ground, form):
         for solve in (dk.dualkosz_solve, patched, lambda A, b: dk.splu(A).solve(b)):
             assert solve(A, b) == pytest.approx(inverse @ b, rel=1e-8, abs=1e-30)
     assert dk.DualKOSZ(A).inverse_diagonal() == pytest.approx(inverse.diagonal(), 1e-7)
+
+
+@pytest.mark.parametrize("link", [2.0**-26, 2.0**-30])
+def test_logdet_keeps_a_one_way_edge_that_a_ground_outweighs(link):
+    A = two_paths(link, 2.0**-13).T.toarray()
+    expected = sum(np.linalg.slogdet(block)[1] for block in (A[:3, :3], A[3:, 3:]))
+    assert dk.DualKOSZ(A).logdet() == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("unit", [2.0**-40, 2.0**-43, 2.0**-46, 2.0**-49])
+def test_columns_that_sum_to_zero_under_rows_that_nearly_do(unit):
+    W = unit * np.array([[0, 4, 0, 4], [2, 0, 2, 4], [0, 4, 0, 3], [4, 3, 4, 0]])
+    W[0, 2] = W[2, 0] = 5
+    A = np.diag(W.sum(axis=0)) - W
+    x, warned = observe(lambda: dk.DualKOSZ(A).solve(np.ones(4)))
+    if isinstance(x, dk.UnsupportedMatrixError):
+        assert unit < 2.0**-43
+    else:
+        assert not x.any() and warned == [dk.UnbalancedSupplyWarning]
+
+
+@pytest.mark.parametrize("weight", [1e-12, 1e-15, 1e-18])
+def test_currents_beyond_a_light_edge_keep_their_digits(weight):
+    A = laplacian(4, [0, 0, 1, 2], [1, 2, 2, 3], [1, 1, 1, weight])
+    flow = dk.electrical_flow(A, [1, 0, 0, -1]).flow.toarray()
+    assert_close(flow[[0, 0, 1, 2], [1, 2, 2, 3]], np.array([1, 2, 1, 3]) / 3, 1e-8)
 
 
 def test_a_stray_entry_within_a_mesh_leaves_it_undirected():

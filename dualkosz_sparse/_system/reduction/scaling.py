@@ -87,7 +87,8 @@ class Scaling(Mapping):
             and bool((self.left == 1).all() and (self.right == 1).all())
         )
         self.is_diagonal = not len(self.twins) and matrix.detached is None
-        self.has_lopsided_edges = matrix.lopsided is not None
+        # Beside negative weights, they are the noise of an assembly.
+        self.has_lopsided_edges = bool(matrix.lopsided and matrix.weights.min() >= 0)
         self._is_scaled = matrix.is_scaled
         self._pinned, self._detached = matrix.pinned, matrix.detached
 
