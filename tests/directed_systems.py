@@ -400,4 +400,8 @@ def judge(case, seed):
     )
     if is_singular and not is_least_norm and SINGULAR & set(names):
         return [], names
+    if names == ["FallbackWarning"] and is_right(
+        case._replace(meant=exactly(case.A)), x, False
+    ):
+        return [], names  # SuperLU may take rounded sums as stored
     return ["wrong"] * (not is_right(case, x, is_least_norm)), names

@@ -17,6 +17,7 @@ from .._core.errors import (
 )
 from .._core.threads import thread_count
 from .._core.types import Matrix
+from .._directed.constraints import wrongly_signed_lines
 from .._directed.digraph import has_wrong_signs
 from .._solve.driver import Request
 from .._solve.report import Answer
@@ -150,10 +151,11 @@ class WithFallback:
 
 
 def _is_directed_graph(A: Matrix) -> bool:
-    """A drift makes such a matrix singular to working precision, though it is not."""
+    """Some equations may be replaced. A drift can make it seem singular."""
     try:
         stored = read_matrix(A, 1)
     except UnsupportedMatrixError:
         return False
-    is_unsigned = stored.diagonal.all() and not has_wrong_signs(stored)
-    return bool(is_unsigned and not stored.symmetric)
+    if stored.symmetric or not stored.diagonal.all():
+        return False
+    return not has_wrong_signs(stored) or wrongly_signed_lines(stored) is not None

@@ -38,7 +38,8 @@ class Refiner:
         self.factors, self.trans = factors, trans
         self.is_complex = matrix.dtype.kind == "c"
         self._is_infinite = np.isinf(matrix.diagonal())  # which makes its unknown 0
-        rows = sp.csr_array(matrix.T if trans == "T" else matrix)
+        self._matrix = matrix.T if trans == "T" else matrix
+        rows = sp.csr_array(self._matrix)
         if self.is_complex:
             rows = sp.bmat([[rows.real, -rows.imag], [rows.imag, rows.real]], "csr")
         weights = np.nan_to_num(-rows.data, posinf=0, neginf=0)
@@ -57,32 +58,48 @@ class Refiner:
         return found
 
     def solve(self, b: Vector, goal: float = DIRECT_CORRECTION) -> tuple[Vector, float]:
-        """(x, its last correction over its largest entry)."""
+        """(x, an estimate of its error over its largest entry)."""
         if b.dtype.kind == "c" and not self.is_complex:
             (real, first), (imaginary, second) = map(self.solve, (b.real, b.imag))
             return real + 1j * imaginary, float(np.max([first, second]))
         b = np.array(b, complex if self.is_complex else float)
-        return self._refine(b, self.factors.solve(b, self.trans), goal)
+        x, changes = self._refine(b, self.factors.solve(b, self.trans), goal)
+        error = changes[-1]
+        if len(self._trial[1]) > 2:  # one step did not do, so A amplifies rounding
+            error += self._noise(b, x)
+        return x, float(error and error / abs(x).max())
 
     def _refine(
         self, b: Vector, x: Vector, goal: float, least_size: float = 0.0
-    ) -> tuple[Vector, float]:
+    ) -> tuple[Vector, list[float]]:
+        """(x, the size of each correction). The last one is not added."""
         changes = [math.inf]  # one step may uncover an error for the next to remove
         while True:
             correction = self.factors.solve(self.residual(b, x), self.trans)
             change, size = abs(correction).max(), max(abs(x).max(), least_size)
             if change <= goal * size or not change < STALL * max(changes[-2:]):
-                return x, float(change and change / size)
+                return x, [*changes[1:], change]
             x = x + correction
             changes.append(change)
 
+    def _noise(self, b: Vector, x: Vector) -> float:
+        """What the rounding of the residual itself does to a correction."""
+        terms = np.nan_to_num(abs(self._matrix) @ abs(x))
+        errors = EPS * (abs(self.residual(b, x)) + EPS * terms)
+        # With signs alone, the errors of two rows could cancel exactly.
+        errors *= np.sign(uneven := uneven_vector(len(x))) + uneven / 2
+        return float(abs(self.factors.solve(errors, self.trans)).max())
+
     @lazy
+    def _trial(self) -> tuple[Vector, list[float]]:
+        error = uneven_vector(len(self._is_infinite)) * ~self._is_infinite
+        return self._refine(0 * error, error, DIRECT_CORRECTION, least_size=1)
+
+    @property
     def removes_every_error(self) -> bool:
         """If A is singular to working precision, corrections can be small while the
         error is large. So an error with no pattern is put in, and must go."""
-        error = uneven_vector(len(self._is_infinite)) * ~self._is_infinite
-        left, _ = self._refine(0 * error, error, DIRECT_CORRECTION, least_size=1)
-        return bool(abs(left).max() <= DIRECT_ERROR)
+        return bool(abs(self._trial[0]).max() <= DIRECT_ERROR)
 
 
 class SuperLU:
@@ -153,7 +170,9 @@ class SuperLU:
     ) -> Outcome:
         own, other = "TN" if transposed else "NT"
         refiner, excess = self._refiner(own), self._null_part(b, other)
-        x, change = refiner.solve(b - excess)
+        if _norm(excess) <= BALANCE_ROUNDINGS * EPS * _norm(b):
+            excess *= 0  # or light rows would get the rounding of heavy ones
+        x, error = refiner.solve(b - excess)
         out[:] = x = x - self._null_part(x, own)
         residual = b - (self.matrix.T if transposed else self.matrix) @ out
         residual[np.isinf(self.matrix.diagonal())] = 0
@@ -177,7 +196,7 @@ class SuperLU:
             outcome.shortfall = cause
         elif request.rtol is not None:
             outcome.shortfall = verdict(avoidable, math.inf, tolerance, None)
-        elif not change <= DIRECT_ERROR:
+        elif not error <= DIRECT_ERROR:
             outcome.shortfall = "A is too ill-conditioned for SuperLU"
         return outcome
 

@@ -87,7 +87,11 @@ class CheckedSolver:
             uneven = uneven_vector(len(scales)) * scales
             self.system.constants.remove(uneven)
             error += self._error(exact, uneven)
-        return 0.0 if error <= SIGNED_ERROR else math.inf
+        if not error <= SIGNED_ERROR:
+            return math.inf
+        if self.system.null_space.dimension:  # projecting b loads the light rows too
+            return self._error(exact, np.ones(len(scales))) / SIGNED_ERROR
+        return 0.0
 
     def _error(self, exact: Substitution, response: Floats) -> float:
         """What errors of eps times `response` in the rows do to x. Overwrites it."""

@@ -151,6 +151,8 @@ def test_small_directed_systems_through_every_entry_point():
     [
         pytest.param(7002, id="a drift that is scaled away, with hardly any ground"),
         pytest.param(1538, id="a leak at vertices that a scaling makes very light"),
+        pytest.param(94649, id="a row of ones, and a zero pivot in SuperLU"),
+        pytest.param(93297, id="a small correction from SuperLU, by chance"),
         pytest.param(3651, id="a fallback whose errors in two rows nearly cancel"),
     ],
 )
@@ -169,6 +171,8 @@ def test_a_directed_system_beyond_float64_is_announced(seed):
             44522, id="a drift that amplifies the rounding of an identity row"
         ),
         pytest.param(42920, id="an inconsistent b, if a doubtful block were singular"),
+        pytest.param(124264, id="a fallback that amplifies its residual's rounding"),
+        pytest.param(123760, id="light rows in a scaled singular block"),
         pytest.param(3849, id="scaled columns, with row sums that are nearly zero"),
     ],
 )
@@ -186,7 +190,7 @@ def test_the_directed_judge_wants_the_answer_of_least_norm(monkeypatch):
         assert directed_systems.judge(case, 0)[0] == faults
 
 
-@pytest.mark.parametrize("seed", [*range(8), 610, 750, 1775, 5335, 7375])
+@pytest.mark.parametrize("seed", [*range(8), 610, 750, 1775, 5335, 7375, 12124])
 def test_signed_systems(seed):
     """The later ones stall, break down or fall back, on weak ties."""
     assert not judge(exact_systems.signed(seed), seed)[0]
