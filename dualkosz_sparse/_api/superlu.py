@@ -117,14 +117,9 @@ class SuperLU:
         by_rows, row_sums = zero_sums(matrix.real)
         by_columns, column_sums = zero_sums(matrix.real.T)
         if matrix.dtype.kind == "c":  # only where the null vectors are real
-            by_rows &= (
-                by_columns & zero_sums(matrix.imag)[0] & zero_sums(matrix.imag.T)[0]
-            )
-            by_columns, row_sums, column_sums = (
-                by_rows,
-                row_sums * by_rows,
-                0 * row_sums,
-            )
+            for part in (matrix.real.T, matrix.imag, matrix.imag.T):
+                by_rows &= zero_sums(part)[0]
+            by_columns, column_sums = by_rows, 0 * column_sums
         self._has_zero_sums = {"N": by_rows, "T": by_columns}
         self._ground = _ground(matrix, self._labels, by_rows | by_columns)
         self._shift = self._ground - np.where(by_rows, row_sums, column_sums)
