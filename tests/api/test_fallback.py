@@ -39,10 +39,10 @@ def test_a_matrix_beyond_float64_is_refused():
 
 
 def test_a_singular_matrix_with_many_answers_gives_one_and_says_so():
-    columns = np.random.default_rng(0).standard_normal((6, 4))
-    A = columns @ np.diag([1, -1, 1, -1]) @ columns.T
+    columns = np.random.default_rng(0).standard_normal((40, 10))
+    A = columns @ np.diag([1, -1] * 5) @ columns.T
     with pytest.warns(dk.NearlySingularWarning, match="one of many"):
-        x = dk.dualkosz_solve(A, b := A @ np.arange(6))
+        x = dk.dualkosz_solve(A, b := A @ np.arange(40))
     assert_close(A @ x, b, 1e-12)
 
 
