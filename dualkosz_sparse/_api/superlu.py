@@ -23,6 +23,7 @@ from .._solve.report import Answer
 from .._solve.stopping import CONSISTENT, DIRECT_CORRECTION, DIRECT_ERROR, STALL
 from .._solve.verdict import Outcome, out_of_range, verdict
 from .._system.consistency import BALANCE_ROUNDINGS, Doubt, Unbalanced
+from .._system.singularity import root_ground
 from .._system.stored import read_matrix
 
 Vector = NDArray[Any]
@@ -252,12 +253,9 @@ def _zero_sums(
 
 def _ground(matrix: sp.csc_array, labels: Vertices, chosen: Mask) -> Floats:
     """What doubles the largest diagonal entry in each component of the chosen rows."""
-    ground = np.zeros(len(labels))
-    if chosen.any():
-        diagonal = matrix.diagonal()
-        diagonal = abs(diagonal) if diagonal.dtype.kind == "c" else diagonal
-        order, heaviest = np.argsort(abs(diagonal)), np.empty(len(labels), np.intp)
-        heaviest[labels[order]] = order
-        rows = heaviest[np.unique(labels[chosen])]
-        ground[rows] = np.where(diagonal[rows], diagonal[rows], abs(matrix).max() or 1)
-    return ground
+    if not chosen.any():
+        return np.zeros(len(labels))
+    diagonal = matrix.diagonal()
+    diagonal = abs(diagonal) if diagonal.dtype.kind == "c" else diagonal
+    blocks = np.unique(labels[chosen]).astype(np.intp)
+    return root_ground(diagonal, labels, blocks, abs(matrix).max() or 1)

@@ -71,8 +71,7 @@ class CheckedSolver:
         self._idle: tuple[Pool[CheckedSolve], Pool[CheckedSolve]] = Pool(), Pool()
         exact = method.solver(False, threads)
         # What averaging dropped from A acts on x as a subtraction's rounding would.
-        is_averaged = not (stored.symmetric or system.mapping.is_directed)
-        subtracts = has_deficit or system.may_hide_null_vectors or is_averaged
+        subtracts = has_deficit or system.may_hide_null_vectors or system.is_symmetrised
         gain = self._error_gain(exact, subtracts)
         self._limits = BALANCE_ROUNDINGS * EPS, rounding, gain
         self._idle[False].give_back(threads, self._kernel(exact, threads))

@@ -92,9 +92,7 @@ def _verify(factored: FactoredMatrix) -> None:
     system.null_space.remove(once)
     errors, sizes = (np.abs(v[is_free]) for v in (once - answer.x, answer.x))
     error = errors.max(initial=0) / (sizes.max(initial=0) or 1.0)
-    is_loose = system.is_rough or not (
-        system.stored.symmetric or system.mapping.is_directed
-    )
+    is_loose = system.is_rough or system.is_symmetrised
     allowed = LOOSE_AGREEMENT if is_loose else AGREEMENT
     is_verified = not answer.falls_short() and error <= allowed
     if system.is_rough and not system.may_be_singular:  # then nothing was subtracted

@@ -63,9 +63,7 @@ class Sensitivity:
     def has_scaled_a_drift(self) -> bool:
         """Then the true ground may be far smaller than the rounding of our scaling.
         Where that rounding decides the answer, refinement cannot remove it."""
-        system = self.system
-        is_plain = system.stored.symmetric or system.mapping.is_directed
-        return not is_plain and self._is_scaled_on_both_sides
+        return self.system.is_symmetrised and self._is_scaled_on_both_sides
 
     @lazy
     def _is_scaled_on_both_sides(self) -> bool:

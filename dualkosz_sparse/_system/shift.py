@@ -3,17 +3,16 @@
 A solve with a consistent b hardly feels it. It decides a determinant, or a variance.
 """
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from .._core.errors import quiet_arithmetic, refusal
 from .._core.types import Floats, Mask
 from .._ext.system.residual import exact_residual
 from .._ext.system.rows import row_sums
-from .singularity import PROBABLY_FLOATING
+from .singularity import PROBABLY_FLOATING, spread_of_totals
 from .system import System
 
 # Row sums are no rounding if their total is this many times its own spread, ...
@@ -70,15 +69,7 @@ def _show_a_shift(system: System, fractions: Floats) -> Mask:
     eps, is_rounded = stored.precision()
     terms = np.diff(stored.graph.arrays()[0])
     roundings = eps * sizes * np.sqrt(np.maximum(terms / 6, 1))
-
-    def spread(values: Floats, kinds: NDArray[Any]) -> Floats:
-        """Of their total, if those of one kind are equal and the others independent."""
-        keys = np.unique(kinds, return_inverse=True)[1] * count + labels
-        keys, group = np.unique(keys, return_inverse=True)
-        return np.sqrt(
-            np.bincount(keys % count, np.bincount(group, values) ** 2, count)
-        )
-
+    spread = partial(spread_of_totals, labels=labels, count=count)
     rows = stored.diagonal + 1j * row_sums(*stored.graph.arrays()[::2], stored.diagonal)
     likely = spread(roundings, rows)
     limit = np.minimum(ROUNDINGS * likely, SIGNIFICANT * spread(sums, rows))

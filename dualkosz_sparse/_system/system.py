@@ -93,6 +93,11 @@ class System:
         return bool(self.mapping.may_hide_directions and self.null_space.dimension)
 
     @property
+    def is_symmetrised(self) -> bool:
+        """Whether a nonsymmetric A stands as an undirected graph."""
+        return not (self.stored.symmetric or self.mapping.is_directed)
+
+    @property
     def may_be_singular(self) -> bool:
         """Beyond `null_space`. Diagonal dominance rules that out."""
         return self.may_hide_null_vectors or self.mapping.may_cancel_its_ground()

@@ -13,7 +13,7 @@ from .._core.types import Floats
 from .._ext.core.forest import HeavyForest
 from .._ext.core.graph import Graph
 from .._ext.core.vectors import largest_magnitude
-from .singularity import GROUNDED, Components
+from .singularity import GROUNDED, Components, root_ground
 from .system import System
 
 # The error is about eps² times the ratio of the weights, and harmless below this ratio.
@@ -32,13 +32,7 @@ def has_extreme_contrast(system: System) -> bool:
 
 
 def _root_ground(system: System, diagonal: Floats) -> Floats:
-    """What doubles the largest diagonal entry of each singular block."""
-    ground, order = np.zeros(system.size), np.argsort(diagonal)
-    heaviest = np.empty(system.component_count, np.intp)
-    heaviest[system.labels[order]] = order
-    roots = heaviest[system.null_space.components]
-    ground[roots] = np.where(diagonal[roots], diagonal[roots], 1.0)
-    return ground
+    return root_ground(diagonal, system.labels, system.null_space.components, 1.0)
 
 
 class ErrorGauge:

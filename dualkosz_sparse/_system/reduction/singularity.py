@@ -10,6 +10,7 @@ from ..._ext.core.graph import Indefinite
 from ..._ext.system.residual import exact_residual
 from ..._ext.system.rows import mirror_weights, row_sums
 from ..._ext.system.singularity import Reading, read_row_sums
+from ..singularity import spread_of_totals
 from .scaled import ScaledMatrix
 
 # Each round of polishing a null vector may take this many iterations.
@@ -110,10 +111,8 @@ def _rounding_spread(matrix: ScaledMatrix) -> Floats:
     Rows with equal diagonal entries may round alike, and the others at random.
     """
     count, labels = matrix.components
-    kinds = np.unique(matrix.stored.diagonal, return_inverse=True)[1]
-    keys, group = np.unique(kinds * count + labels, return_inverse=True)
-    squares = np.bincount(keys % count, np.bincount(group, matrix.diagonal) ** 2, count)
-    spread: Floats = np.sqrt(squares) / np.bincount(labels, matrix.diagonal, count)
+    totals = spread_of_totals(matrix.diagonal, matrix.stored.diagonal, labels, count)
+    spread: Floats = totals / np.bincount(labels, matrix.diagonal, count)
     return spread
 
 
