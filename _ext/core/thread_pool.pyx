@@ -34,6 +34,7 @@ cdef extern from "pythread.h" nogil:  # none needs the GIL
         void (*)(void*) noexcept nogil, void*
     )
     unsigned long this_thread "PyThread_get_thread_ident" ()
+    unsigned long this_task "PyThread_get_thread_native_id" ()
     PyThread_type_lock allocate_lock "PyThread_allocate_lock" ()
 
 cdef enum:
@@ -61,6 +62,8 @@ cdef enum:  # in nanoseconds
     LONGEST_ALONE = 400_000_000
     # A caller that queues for a third of this long shows that no core is spare.
     WATCH = 20_000_000
+    # The wait for ended workers to leave the system's list. A debugger can keep them.
+    LONGEST_EXIT = 500_000_000
 
 cdef enum:
     # After a net loss, the caller works alone for this many times as long.
@@ -76,7 +79,8 @@ cdef struct Range:  # of chunks
 cdef struct Seat:
     int64_t asleep
     PyThread_type_lock bell  # held, except to wake the thread
-    char apart[112]
+    unsigned long task  # the system's number for the thread
+    char apart[104]
 
 
 cdef struct Pool:
@@ -241,6 +245,7 @@ cdef int64_t wait_for_workers(int64_t bedtime) noexcept nogil:
 cdef void serve(void* number) noexcept nogil:
     cdef int member = <Py_ssize_t>number
     cdef int64_t door, last_job = 0, start, idle_since = now(), idle, earned = 0
+    pool.seats[member].task = this_task()
     while not word_load(&pool.retiring):
         door = word_load(&pool.door)
         if door >> JOB_SHIFT != last_job and member < (door >> TEAM_SHIFT) & 255:
@@ -291,16 +296,22 @@ def map_in_threads(function, Py_ssize_t count, int team):
 
 def retire():
     """End the workers, unless they are in use. The next job hires new ones."""
-    cdef int hired
+    if not word_replace(&pool.taken, 0, 1):
+        return
+    cdef int hired = pool.workers
     with nogil:
-        if word_replace(&pool.taken, 0, 1):
-            hired = pool.workers
-            word_exchange(&pool.retiring, True)
-            while word_load(&pool.workers):
-                wake(hired)
-                yield_core()
-            word_exchange(&pool.retiring, False)
-            word_exchange(&pool.taken, 0)
+        word_exchange(&pool.retiring, True)
+        while word_load(&pool.workers):
+            wake(hired)
+            yield_core()
+    tasks = [pool.seats[member].task for member in range(1, hired + 1)]
+    word_exchange(&pool.retiring, False)
+    word_exchange(&pool.taken, 0)
+    # Linux lists a thread for a moment after its last step, and Python would count it.
+    cdef int64_t deadline = now() + LONGEST_EXIT
+    for task in tasks:
+        while os.access(f"/proc/self/task/{task}", os.F_OK) and now() < deadline:
+            yield_core()
 
 
 def forget():

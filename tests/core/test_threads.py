@@ -223,6 +223,22 @@ def test_a_system_with_no_affinity_call_counts_its_cores(monkeypatch):
 
 
 @needs_linux
+def test_no_worker_is_left_for_a_fork_to_count():
+    script = """
+import os
+from dualkosz_sparse._ext.core import thread_pool
+thread_pool.insist(True)
+counts = set()
+for _ in range(3000):
+    thread_pool.map_in_threads(abs, 4, 2)
+    thread_pool.retire()
+    counts.add(os.stat("/proc/self/task").st_nlink - 2)
+print(*counts)
+"""
+    assert run_script(script, "", OPENBLAS_NUM_THREADS="1") == "1"
+
+
+@needs_linux
 def test_workers_end_before_a_fork_and_the_child_solves():
     script = """
 from functools import partial
