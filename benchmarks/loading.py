@@ -11,18 +11,16 @@ from pathlib import Path
 
 import numpy as np
 
-from dualkosz_sparse._files.graph import read_graph
-from dualkosz_sparse._files.network import GraphOptions
-from dualkosz_sparse._files.source import FileOptions
+from dualkosz_sparse import read_graph
 
 EDGES_PER_VERTEX = 10
 # File name: (header, a row from the two ends and a weight, encoding).
 STYLES = {
-    "snap.txt": ("# FromNodeId\tToNodeId", "{}\t{}", "ascii"),
-    "snap.txt.gz": ("# FromNodeId\tToNodeId", "{}\t{}", "ascii"),
-    "weighted.csv": ("source,target,weight", "{},{},{:.6f}", "ascii"),
-    "named.csv": ("source,target,weight", '"user {}","user {}",{!r}', "ascii"),
-    "spreadsheet.csv": ("Von;Nach;Gewicht", "Köln {};Köln {};{:.3f}", "utf-16"),
+    "snap.txt": ("# FromNodeId\tToNodeId", "{}\t{}", None),
+    "snap.txt.gz": ("# FromNodeId\tToNodeId", "{}\t{}", None),
+    "weighted.csv": ("source,target,weight", "{},{},{:.6f}", None),
+    "named.csv": ("source,target,weight", '"user {}","user {}",{!r}', None),
+    "spreadsheet.csv": ("From;To;Weight", "Köln {};Köln {};{:.3f}", "utf-16"),
 }
 
 
@@ -33,7 +31,9 @@ def write(file: Path, edges: int) -> None:
     ends = rng.integers(edges // EDGES_PER_VERTEX, size=(2, edges)).tolist()
     rows = map(row.format, *ends, rng.uniform(1, 10, edges).tolist())
     text = "\n".join([header, *rows, ""])
-    data = (text.replace(".", ",") if ";" in header else text).encode(encoding)
+    data = (text.replace(".", ",") if ";" in header else text).encode(
+        encoding or "utf-8"
+    )
     file.write_bytes(gzip.compress(data, 1) if file.suffix == ".gz" else data)
 
 
@@ -47,11 +47,11 @@ def main() -> None:
             file = Path(folder, name)
             write(file, edges)
             started = time.perf_counter()
-            graph = read_graph(str(file), FileOptions(), GraphOptions())
+            graph = read_graph(file, encoding=STYLES[name][2], directions="max")
             seconds = time.perf_counter() - started
             print(
                 f"| {name} | {file.stat().st_size / 1e6:.0f} | {len(graph.labels):,} | "
-                f"{graph.count_edges():,} | {seconds:.1f} |",
+                f"{(graph.matrix.nnz - len(graph.labels)) // 2:,} | {seconds:.1f} |",
                 flush=True,
             )
 

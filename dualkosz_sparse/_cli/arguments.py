@@ -3,18 +3,17 @@
 import argparse
 import math
 import sys
+from dataclasses import fields
 from typing import Any, NoReturn
 
 from .. import __version__
 from .._core.threads import check_workers
-from .._files.delimiter import DELIMITERS, as_delimiter
-from .._files.network import CHOICES, GraphOptions
-from .._files.source import DECIMAL_MARKS, FileOptions
+from .._files.options import CHOICES, DELIMITERS, Options
 from .._solve.methods import METHODS
 from .status import tell
 
 FILES = "an edge list (CSV, TSV, SNAP), or a .mtx, .npz or .mat file; may be gzipped"
-ANSWERS = {"yes": True, "no": False}
+PREFIXES = "", "rhs-", "fixed-"  # of the flags for each file
 USAGE_ERROR = 2
 
 
@@ -53,6 +52,10 @@ def parse(words: list[str] | None) -> argparse.Namespace:
     if words[:1] == ["run"]:
         return _parse_run(run, words[1:])
     arguments = parser.parse_args(words)
+    try:
+        arguments.options = {p: _file_options(arguments, p) for p in PREFIXES}
+    except ValueError as error:
+        parser.error(str(error))
     if arguments.command == "solve":
         given = [getattr(arguments, name) is not None for name in ("source", "sink")]
         if given != [arguments.rhs is arguments.fixed is None] * 2:
@@ -96,6 +99,7 @@ def _add_solve_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("file", metavar="FILE", help=FILES)
     add("--rhs", metavar="FILE", help="rows of a label and values, or values in order")
+    add("--balance", action="store_true", help="take supplies that do not sum to 0")
     add("--fixed", metavar="FILE", help="rows of a label and the potential to hold")
     add(
         "--source",
@@ -130,7 +134,7 @@ def _add_graph_flags(group: Any) -> None:
     add(
         "--directions",
         choices=CHOICES["directions"],
-        help="how the weights of u-v and v-u combine (max, with a warning)",
+        help="how the weights of u-v and v-u combine",
     )
     add(
         "--repeats",
@@ -138,12 +142,17 @@ def _add_graph_flags(group: Any) -> None:
         help="how an edge's repeats combine (sum if weighted, else max)",
     )
     add("--loops", choices=CHOICES["loops"], default="drop", help="(%(default)s)")
-    add("--bipartite", choices=ANSWERS, help="whether the two ends are numbered apart")
+    for name, purpose in {
+        "bipartite": "whether the two ends are numbered apart",
+        "labels": "whether 7 and 7.0, or Oslo and OSLO, are two vertices or one",
+        "rounded": "whether a system's small row sums come from printing few digits",
+    }.items():
+        add(f"--{name}", choices=CHOICES[name], help=purpose)
 
 
 def _add_file_flags(group: Any, prefix: str) -> None:
     def add(name: str, **settings: Any) -> None:
-        group.add_argument(f"--{prefix}{name}", **settings)
+        group.add_argument(f"--{prefix}{name}", choices=CHOICES.get(name), **settings)
 
     add(
         "columns",
@@ -151,11 +160,12 @@ def _add_file_flags(group: Any, prefix: str) -> None:
         metavar="[LABEL,]VALUE[,...]" if prefix else "TAIL,HEAD[,WEIGHT]",
         help="by name, or counted from 1",
     )
-    add("header", choices=["yes", "no"], help="whether a header stands above the rows")
-    add("comments", choices=["yes", "no"], help="whether # and %% start comments")
-    add("delimiter", type=_delimiter, metavar="MARK", help=", ".join(DELIMITERS))
-    add("decimal", choices=list(DECIMAL_MARKS))
-    add("encoding", type=_encoding, metavar="NAME", help="such as cp1251")
+    add("header", help="whether a header stands above the rows")
+    add("comments", help="whether # and %% start comments")
+    add("delimiter", metavar="MARK", help=", ".join(DELIMITERS))
+    add("decimal", help="the decimal mark")
+    add("skip", type=int, default=0, metavar="N", help="lines to pass over at the top")
+    add("encoding", type=_encoding, metavar="NAME", help="if not UTF-8, such as cp1252")
     add("variable", metavar="NAME", help="the array to take from a .mat file")
 
 
@@ -172,13 +182,6 @@ def _words(text: str) -> tuple[str, ...]:
     return tuple(word.strip() for word in text.split(","))
 
 
-def _delimiter(text: str) -> str:
-    try:
-        return as_delimiter(text)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
-
-
 def _encoding(name: str) -> str:
     try:
         "a".encode(name)
@@ -187,29 +190,9 @@ def _encoding(name: str) -> str:
     return name
 
 
-def file_options(arguments: argparse.Namespace, prefix: str = "") -> FileOptions:
-    def given(name: str) -> Any:
-        return getattr(arguments, (prefix + name).replace("-", "_"))
-
-    return FileOptions(
-        encoding=given("encoding"),
-        delimiter=given("delimiter"),
-        decimal=DECIMAL_MARKS.get(given("decimal")),
-        header=ANSWERS.get(given("header")),
-        comments=ANSWERS.get(given("comments")),
-        columns=given("columns"),
-        variable=given("variable"),
-        prefix=prefix,
-    )
-
-
-def graph_options(arguments: argparse.Namespace) -> GraphOptions:
-    return GraphOptions(
-        read_as=arguments.read_as,
-        weights=arguments.weights,
-        directions=arguments.directions,
-        repeats=arguments.repeats,
-        loops=arguments.loops,
-        bipartite=ANSWERS.get(arguments.bipartite),
-        directed=arguments.directed,
-    )
+def _file_options(arguments: argparse.Namespace, prefix: str) -> Options:
+    given = {name.replace("_", "-"): value for name, value in vars(arguments).items()}
+    flags = {
+        f.name: given.get(prefix + f.name.replace("_", "-")) for f in fields(Options)
+    }
+    return Options(**{k: v for k, v in flags.items() if v is not None}, prefix=prefix)

@@ -12,7 +12,7 @@ from .._compare.result import draw_comparison
 from .._files.graph import GraphFile
 from .._files.labels import Labels
 from .._files.output import replacing, require_writable
-from .inputs import load_graph, load_values
+from .inputs import load_graph, load_supplies
 from .status import Status
 
 PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -28,7 +28,7 @@ def run_compare(arguments: argparse.Namespace, status: Status) -> None:
     graph = _load_or_generate(arguments, status)
     b = None
     if arguments.rhs is not None:
-        b = load_values(arguments, "rhs", graph, status).spread(len(graph.labels))
+        b, _ = load_supplies(arguments, graph, status)
         if b.ndim > 1:
             raise ValueError(
                 f"{arguments.rhs} has {b.shape[1]} right-hand sides, but a race takes "
@@ -61,7 +61,7 @@ def _load_or_generate(arguments: argparse.Namespace, status: Status) -> GraphFil
     if name in families and not os.path.isfile(name):
         status.begin(f"generating {name}")
         A = gallery.generate(name, arguments.size)
-        labels = Labels(range(A.shape[0]), are_numbers=True)
+        labels = Labels(range(A.shape[0]), options=arguments.options[""])
         return GraphFile(name, A, labels, "system", [f"{name}: from the gallery"])
     if name != "-" and not os.path.exists(name):
         raise ValueError(

@@ -47,8 +47,7 @@ def main(words: list[str] | None = None) -> int:
         return FAILURE
     except (ImportError, ValueError) as error:
         # A misread file is a likely cause of any error that follows it.
-        told = [note for note in status.notes if not note.endswith(": none")]
-        notes = f" [how it was read: {'; '.join(told)}]" * bool(told)
+        notes = f" [how it was read: {'; '.join(status.notes)}]" * bool(status.notes)
         tell("error", f"{error}{notes}")
         return FAILURE
     for warning in caught:

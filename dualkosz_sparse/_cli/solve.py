@@ -17,10 +17,11 @@ from .._core.errors import ConvergenceWarning, UnbalancedSupplyWarning
 from .._core.types import Floats, Indices
 from .._files.graph import GraphFile
 from .._files.output import format_of, require_writable, write_potentials
-from .._files.source import counted, quoted
+from .._files.source import quoted
+from .._graphs.resistance import effective_resistance
 from .._graphs.terminals import tied_together
 from .._solve.report import SolveInfo
-from .inputs import load_graph, load_values
+from .inputs import load_graph, load_supplies, load_values
 from .status import Status, with_figures
 
 
@@ -40,6 +41,8 @@ def run_solve(
         b[sink] -= 1
         if len(sources) + len(sinks) > 2:
             A = tied_together(A, sources, sinks)
+        if graph.read_as == "system":
+            effective_resistance(graph.A, [])  # refuses a matrix that has none
     else:
         b, fixed, titles = _load_sides(arguments, graph, status)
     status.begin("solving")
@@ -53,27 +56,29 @@ def run_solve(
         full_output=True,
     )
     _name_vertices(caught, graph)
+    unbalanced = [w.message for w in caught if w.category is UnbalancedSupplyWarning]
+    if unbalanced and not (arguments.source or arguments.balance):
+        raise ValueError(
+            f"{with_figures(unbalanced[0]).partition('; no exact')[0]}; a demand must "
+            "be negative, or pass --balance for the least-squares answer"
+        )
     status.begin("proving the accuracy")
     components, component_of = connected_components(graph.A != 0, directed=False)
-    facts = _describe(graph, int(components), info)
+    facts = _describe(graph, int(components), info, arguments.directed)
     if fixed and (free := components - len(set(component_of[fixed[0]]))):
-        graph.notes.append(f"{counted(free, 'component')} with no fixed vertex")
+        graph.notes.append(f"components with no fixed vertex: {free:,}")
     if not (arguments.source or arguments.output):
         graph.notes.append("to see the potentials, pass -o FILE or -o -")
     if arguments.source:
-        if A is not graph.A:
-            _, component_of = connected_components(A != 0, directed=False)
-        is_unbalanced = any(w.category is UnbalancedSupplyWarning for w in caught)
-        if is_unbalanced and component_of[source] != component_of[sink]:
+        if unbalanced:
             raise ValueError(
                 f"{_listed(arguments.source)} and {_listed(arguments.sink)} are in "
-                "different components, so the effective resistance is infinite; "
-                f"{graph.labels.describe()}"
+                "different components, so the effective resistance is infinite"
             )
         for name, vertices in (("source", sources), ("sink", sinks)):
             facts[name] = [str(graph.labels.names[vertex]) for vertex in vertices]
         facts["effective_resistance"] = float(x[source] - x[sink])
-    # A least-squares answer has not converged, but is the one that was announced.
+    # A least-squares answer has not converged, but is the one that was asked for.
     causes = [w.message for w in caught if w.category is ConvergenceWarning]
     has_failed = bool(causes) or math.isnan(info.residual)
     if arguments.output is not None and not has_failed:
@@ -100,8 +105,7 @@ def _load_sides(
     size, titles = len(graph.labels), ["1"]
     b = np.zeros(size)
     if arguments.rhs is not None:
-        supplies = load_values(arguments, "rhs", graph, status)
-        b, titles = supplies.spread(size), supplies.titles
+        b, titles = load_supplies(arguments, graph, status)
     if arguments.fixed is None:
         return b, None, titles
     vertices, values, own_titles = load_values(arguments, "fixed", graph, status)
@@ -139,9 +143,7 @@ def _listed(labels: list[str]) -> str:
 def _find(graph: GraphFile, label: str) -> int:
     vertex = graph.labels.find(label)
     if vertex is None:
-        raise ValueError(
-            f"{graph.name} has no vertex {quoted(label)}; {graph.labels.describe()}"
-        )
+        raise ValueError(f"{graph.name} {graph.labels.describe(label)}")
     return vertex
 
 
@@ -157,12 +159,17 @@ def _name_vertices(caught: list[warnings.WarningMessage], graph: GraphFile) -> N
             each.message.args = (text,)
 
 
-def _describe(graph: GraphFile, components: int, info: SolveInfo) -> dict[str, Any]:
-    certificate = info.certificate
+def _describe(
+    graph: GraphFile, components: int, info: SolveInfo, is_directed: bool
+) -> dict[str, Any]:
+    certificate, pattern = info.certificate, graph.A != 0
+    if graph.read_as == "system" and not is_directed:
+        pattern = pattern + pattern.T
+    arcs = int(pattern.nnz - np.count_nonzero(graph.A.diagonal()))
     return {
         "read_as": graph.read_as,
         "vertices": len(graph.labels),
-        "edges": graph.count_edges(),
+        "edges": arcs if is_directed else arcs // 2,
         "components": components,
         "method": info.method,
         "converged": bool(info.converged),

@@ -1,24 +1,25 @@
 """Read any supported file as a system matrix with labelled vertices."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
-from .._system.validation import as_matrix, check_indices
-from .edge_list import read_edge_list, unwrap_attributes
-from .foreign import refuse_text
-from .grid import read_grid
-from .labels import Labels
-from .matrices import Stored, check_size, read_stored
-from .network import Arcs, GraphOptions, laplacian_of
-from .source import FileOptions, Source
-from .table import Table
-from .weights import describe_weights
+from .._core.errors import quiet_arithmetic
+from .._core.scaling import EPS
+from .._core.types import Floats, Matrix
+from .dialects import read_table
+from .edge_list import read_edge_list
+from .grid import AS, read_grid
+from .labels import Labels, tidied
+from .matrices import mirrored, read_stored
+from .network import Arcs, laplacian_of
+from .numerals import is_integer
+from .options import Options
+from .source import Source
 
-# A system's diagonal may fall short of its row by this fraction, from rounding in
-# print.
-DOMINANCE_SLACK = 1e-4
+COARSEST_PRINT = 0.05  # a row sum beyond this share of its diagonal is no rounding
 
 
 @dataclass
@@ -28,138 +29,105 @@ class GraphFile:
     labels: Labels
     read_as: str  # "edges", "adjacency" or "system"
     notes: list[str]
-    is_directed: bool = False  # whether the directions of its edges were kept
-
-    def count_edges(self) -> int:
-        """Distinct pairs of different vertices, in order if directions were kept."""
-        pattern = self.A != 0
-        if self.is_directed:
-            return int(pattern.nnz - np.count_nonzero(self.A.diagonal()))
-        if self.read_as == "system":
-            pattern = pattern + pattern.T
-        return int(pattern.nnz - np.count_nonzero(self.A.diagonal())) // 2
 
 
-def read_graph(path: str, form: FileOptions, options: GraphOptions) -> GraphFile:
-    source = Source.open(path, form)
-    stored, labels = read_stored(source), None
-    if stored is None:
-        refuse_text(source)
-        unwrap_attributes(source)
-        table = Table(source, labels=2)
-        if (grid := read_grid(table, options.read_as)) is None:
-            return _from_rows(table, options)
-        stored, labels = Stored(grid[0], "text", 0), grid[1]
-    if options.read_as == "edges" or options.bipartite:
+@quiet_arithmetic
+def read_graph(path: str, options: Options) -> GraphFile:
+    source, names, read_as = Source(path, options), list[str](), options.read_as
+    if (stored := read_stored(source)) is None:
+        table = read_table(source)
+        is_list = options.read_as == "edges" or options.columns
+        if is_list or not (grid := read_grid(table)):
+            return _from_rows(source, *read_edge_list(table))
+        stored, names = (grid[0], 0), list(map(tidied, grid[1]))
+    if read_as == "edges" or options.bipartite:
         raise source.fault("--as edges and --bipartite are for edge lists in text")
-    entries = _checked_entries(source, stored)
-    size, first = entries.shape[0], stored.first_label
-    labels = labels or Labels(range(first, first + size), are_numbers=True)
-    read_as, reason = options.read_as, "as asked"
-    if read_as is None:
-        read_as, reason = _guess_meaning(source, sp.csr_array(entries))
-    source.notes.append(
-        f"a {stored.kind} file, read as "
-        f"{'a system' if read_as == 'system' else 'an adjacency'} matrix, {reason} "
-        f"(--as)" + f"; vertices count from {first}" * isinstance(labels.names, range)
-    )
-    if read_as == "system":
-        _refuse_flags_for_edges(source, options)
-        A = sp.csr_array(entries)
-    else:
-        A = laplacian_of(_arcs_of(source, entries, first, options), options, source)
-    return GraphFile(source.name, A, labels, read_as, source.notes, options.directed)
+    A, first = _checked(source, *stored), stored[1]
+    if len(set(names)) < len(names):
+        raise source.fault("two of the matrix's columns have the same label")
+    are_numbers = names == sorted(filter(is_integer, names), key=int)
+    labels = Labels(names or range(first, first + A.shape[0]), are_numbers, options)
+    read_as = read_as or _meaning_of(source, A, sp.issparse(stored[0]))
+    counts = f"; vertices count from {first}" * (not names)
+    source.notes.append(f"a matrix, read --as {read_as}{counts}")
+    A = _system_of(source, A) if read_as == "system" else _laplacian_of(source, A)
+    return GraphFile(source.name, A, labels, read_as, source.notes)
 
 
-def _from_rows(table: Table, options: GraphOptions) -> GraphFile:
-    source, (arcs, labels) = table.source, read_edge_list(table, options)
-    if options.read_as != "system":
-        if options.read_as == "adjacency":
-            source.notes.append("it is not square, so its rows are read as edges")
-        A = laplacian_of(arcs, options, source)
-        return GraphFile(
-            source.name, A, labels, "edges", source.notes, options.directed
-        )
-    _refuse_flags_for_edges(source, options)
-    if arcs.weights is None or not (arcs.tails == arcs.heads).any():
-        raise source.fault(
-            "--as system needs rows of i, j and A[i, j], with a diagonal"
-        )
-    A = sp.csr_array((arcs.weights, (arcs.tails, arcs.heads)), (arcs.size,) * 2)
-    source.notes.append("its rows are read as a system matrix's entries (--as)")
-    is_triangle = (arcs.tails <= arcs.heads).all() or (arcs.tails >= arcs.heads).all()
-    if is_triangle and not options.directed:
+def _from_rows(source: Source, arcs: Arcs, labels: Labels) -> GraphFile:
+    if source.options.read_as != "system":
+        A = laplacian_of(arcs, source, is_list=True)
+        return GraphFile(source.name, A, labels, "edges", source.notes)
+    size, rows, columns, values = arcs
+    if values is None or not (rows == columns).any():
+        raise source.fault("--as system needs rows of i, j, A[i, j], with a diagonal")
+    A = sp.coo_array((values, (rows, columns)), (size, size))
+    if not (source.options.directed or (sp.triu(A, 1).nnz and sp.tril(A, -1).nnz)):
         source.notes.append("it holds one triangle, which is mirrored (--directed)")
-        A = sp.csr_array(A + (sp.triu(A, 1) + sp.tril(A, -1)).T)
-    return GraphFile(source.name, A, labels, "system", source.notes, options.directed)
+        A = mirrored(A)
+    return GraphFile(source.name, _system_of(source, A), labels, "system", source.notes)
 
 
-def _refuse_flags_for_edges(source: Source, options: GraphOptions) -> None:
-    plain = [GraphOptions(options.read_as, directions=rule) for rule in (None, "max")]
-    given = replace(options, bipartite=options.bipartite or None, directed=False)
-    if given not in plain:
-        raise source.fault("flags for edges need --as adjacency: this is a system")
-
-
-def _checked_entries(source: Source, stored: Stored) -> sp.coo_array:
-    try:
-        matrix = as_matrix(stored.matrix)
-        if sp.issparse(matrix):
-            check_indices(matrix, "A")
-    except (TypeError, ValueError) as error:
-        raise source.fault(str(error)) from None
-    if matrix.shape[0] == 0:
-        raise source.fault("the matrix is empty")
-    if matrix.dtype.kind == "c":
-        raise source.fault("the matrix is complex, and only real ones are read")
-    check_size(source, matrix.shape, matrix.size)
+def _checked(source: Source, matrix: Matrix, first: int) -> sp.coo_array:
+    shape, dtype = matrix.shape, matrix.dtype
+    if dtype.kind not in "biuf" or len(shape) != 2 or not shape[0] == shape[1] > 0:
+        raise source.fault(f"it is {dtype} of shape {shape}, not a real square matrix")
     # float32 stays, as it tells the solver how far row sums may be from zero.
-    dtype = np.float32 if matrix.dtype == np.float32 else np.float64
-    entries = sp.coo_array(matrix.astype(dtype))
-    for k in np.flatnonzero(~np.isfinite(entries.data))[:1]:
-        place = _place(entries, k, stored.first_label)
-        raise source.fault(f"{place} is {entries.data[k]}; it must be finite")
-    return entries
+    A = sp.coo_array(matrix, dtype=dtype if dtype == np.float32 else float)
+    for k in np.flatnonzero(~np.isfinite(A.data))[:1]:
+        place = f"({A.row[k] + first}, {A.col[k] + first})"
+        raise source.fault(f"entry {place} is {A.data[k]}, and must be finite")
+    A.eliminate_zeros()
+    return A
 
 
-def _place(entries: sp.coo_array, k: int, first: int) -> str:
-    return f"entry ({entries.row[k] + first}, {entries.col[k] + first})"
+def _meaning_of(source: Source, A: sp.coo_array, is_sparse: bool) -> str:
+    """A full table may also hold transitions, similarities or correlations."""
+    diagonal, values = A.diagonal(), A.data
+    if not diagonal.any() or (values == 1).all():
+        return "adjacency"
+    is_z_matrix = diagonal.min() >= 0 and (values[A.row != A.col] < 0).all()
+    if is_z_matrix or (is_sparse and values.min() < 0):
+        return "system"
+    if is_sparse and (A @ np.ones(len(diagonal)))[diagonal == 0].any():
+        return "adjacency"
+    raise source.fault("it could be a system, or a graph with self-loops", AS)
 
 
-def _guess_meaning(source: Source, A: sp.csr_array) -> tuple[str, str]:
-    diagonal = A.diagonal()
-    if not diagonal.any():
-        return "adjacency", "since its diagonal is zero"
-    if (A.data < 0).any():
-        return "system", "since it has negative entries"
-    sums = A @ np.ones(len(diagonal))
-    if (A.data == 1).all():
-        return "adjacency", "since every entry is 1"
-    if (2 * diagonal >= (1 - DOMINANCE_SLACK) * sums).all():
-        return "system", "since its diagonal dominates"
-    if (sums[diagonal == 0] > 0).any():
-        return "adjacency", "since it has no negative entry and gaps in its diagonal"
-    raise source.fault(
-        "with a full diagonal and no negative entry, it could be a system or a graph "
-        "with self-loops; pass --as system or --as adjacency"
-    )
+def _laplacian_of(source: Source, A: sp.coo_array) -> sp.csr_array:
+    values, meaning = A.data.astype(float), source.options.weights or "conductance"
+    source.notes.append(f"its entries are read as --weights {meaning}")
+    if meaning != "none" and (values < 0).any():
+        cause = f"an edge cannot have a weight of {values.min():g}"
+        raise source.fault(cause, "--as system or --weights none")
+    weights = {"conductance": values, "resistance": 1 / values}.get(meaning)
+    return laplacian_of(Arcs(A.shape[0], A.row, A.col, weights), source, is_list=False)
 
 
-def _arcs_of(
-    source: Source, entries: sp.coo_array, first: int, options: GraphOptions
-) -> Arcs:
-    entries.eliminate_zeros()
-    arcs = Arcs(entries.shape[0], entries.row, entries.col, None)
-    weights = entries.data.astype(np.float64)
-    source.notes.append(describe_weights(options.weights))
-    if options.weights == "none" or (weights == 1).all():
-        return arcs
-    for k in np.flatnonzero(weights < 0)[:1]:
-        raise source.fault(
-            f"{_place(entries, k, first)} is {weights[k]:g}, but an adjacency matrix "
-            "has no negative weights; pass --as system or --weights none"
-        )
-    if options.weights == "resistance":
-        with np.errstate(over="ignore"):
-            weights = 1 / weights
-    return arcs._replace(weights=weights)
+def _system_of(source: Source, entries: sp.coo_array) -> sp.csr_array:
+    """A Laplacian in few digits has row sums, which would pass for a weak ground."""
+    flags, A = source.options, sp.csr_array(entries)
+    is_merged = flags.repeats == "max" or flags.directions in ("sum", "mean")
+    if is_merged or flags.weights or flags.loops == "ground":
+        raise source.fault("it is a system, and flags for edges need --as adjacency")
+    diagonal, terms = abs(A.diagonal()), np.diff(A.indptr)
+    sums, step = A @ np.ones(len(diagonal)), 1 + A.nnz // 500
+    weights = sp.triu(A, 1).data[::step]
+    own, digits = _digits(weights), _digits(np.r_[weights, diagonal[::step]])
+    is_exact = not (weights % 1).any() and (diagonal % 10).any()
+    if flags.rounded is False or is_exact or own < max(2, digits - 2):
+        return A
+    # float32 is printed with 8 or 9 digits, of which 7 are right.
+    slack = terms * diagonal.max() * 10.0 ** (1 - (7 if digits in (8, 9) else digits))
+    is_meant = abs(sums) > np.minimum(slack / 2, COARSEST_PRINT * diagonal)
+    blocks = connected_components(A, directed=False)[1]
+    sums[np.isin(blocks, blocks[is_meant]) | (abs(sums) <= EPS * terms * diagonal)] = 0
+    if sums.any() and not flags.rounded:
+        cause = f"its row sums, up to {abs(sums).max():.2g}, may come from rounding"
+        raise source.fault(cause, "--rounded yes to make them 0, or --rounded no")
+    return sp.csr_array(A - sp.diags(sums)) if sums.any() else A
+
+
+def _digits(values: Floats) -> int:
+    mantissas = (repr(value).partition("e")[0] for value in values.tolist())
+    return max((len(m.replace(".", "").strip("-0")) for m in mantissas), default=0)

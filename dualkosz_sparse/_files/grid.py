@@ -1,95 +1,55 @@
 """Text that holds a whole matrix: as many rows as columns, perhaps with labels."""
 
-from itertools import product
-
 import numpy as np
 
 from .._core.types import Floats
-from .edge_columns import named_ends
-from .labels import Labels, tidied, unpadded
-from .numerals import is_integer, is_number
+from .edge_columns import KNOWN, named_ends
+from .heading import MOST_TITLES, is_numbering, matching
+from .numerals import is_number
 from .table import Table
 
 EDGE_COLUMNS = 3  # a table that is no wider may as well be an edge list
+AS = "--as adjacency, --as system or --as edges"
 
 
-def read_grid(table: Table, read_as: str | None) -> tuple[Floats, Labels] | None:
-    """None if it is not one, and the table is then as it was."""
-    if read_as == "edges" or table.options.columns is not None:
-        return None
-    rows, width = table.rows, table.usual_width()
-    if not width <= len(rows) + 1 <= width + 30:  # a few may be titles
-        return None
-    for has_header, has_labels in product((True, False), repeat=2):
-        size = width - has_labels
-        if len(rows) < size + has_header or size < 2:
+def read_grid(table: Table) -> tuple[Floats, list[str]] | None:
+    """(the matrix, its labels or []). None leaves the table as it was."""
+    rows, width, asked = table.rows, table.width, table.options.read_as
+    for size in (width, width - 1):  # without and with labels beside the rows
+        if not 2 <= size <= len(rows) <= size + MOST_TITLES:
             continue
-        top = table.row(len(rows) - size - 1) if has_header else []
-        has_titles = len(rows) > size + has_header
-        if (named_ends(top) and top[-1] != f"V{size}") or (
-            has_titles and not has_header
-        ):
-            continue
-        table.rows = rows[-size:]
-        names = [table.row(k)[0] for k in range(size)] if has_labels else top
-        if (table.widths == width).all() and _fits(table, top, names, read_as):
-            columns = range(has_labels, width)
-            matrix = np.column_stack([table.numbers(column) for column in columns])
-            is_named = has_labels and names == top[-size:] != _counted(size)
-            if read_as or is_named or _is_surely_a_matrix(table, matrix):
-                if has_titles:
-                    table.source.notes.append("what is above its header is skipped")
-                return matrix, _labels(table, names, size)
-        table.rows = rows
+        titles = list(map(table.row, range(len(rows) - size)))
+        top = titles.pop() if titles and len(titles[-1]) >= size else []
+        side = table.texts(table.cells([0])[-size:]) if size < width else []
+        corner, names = top[:-size], [name.casefold() for name in top[-size:]]
+        is_named = names == [name.casefold() for name in side] != []
+        is_sure = is_named or asked or size > EDGE_COLUMNS
+        is_counted = names == [f"v{k + 1}" for k in range(size)] or is_numbering(top)
+        is_list = any(map(named_ends, [top, *titles])) or matching(KNOWN, top) or corner
+        is_plain = asked and size > 2 > len(top) if side else not is_list
+        words = sum(titles, corner if is_named or is_counted else top)
+        fits = is_named or (is_sure if is_counted else is_plain)
+        body = [cell for k in (-size, -2, -1) for cell in table.row(k)[-size:]]
+        is_square = (table.widths[-size:] == width).all() and all(map(is_number, body))
+        if fits and is_square and not any(map(is_number, words)):
+            table.keep(rows[-size:])
+            matrix = table.numbers(range(width - size, width), "--as edges, or mend it")
+            if is_sure:
+                return matrix, side or top[-size:]
+            if not _are_plainly_edges(matrix):
+                raise table.source.fault("it could be a matrix or a list of edges", AS)
+            table.keep(rows)
     return None
 
 
-def _counted(size: int) -> list[str]:
-    """What pandas calls columns that have no names."""
-    return [str(k) for k in range(size)]
-
-
-def _fits(table: Table, top: list[str], names: list[str], asked: str | None) -> bool:
-    """Whether the header and the rows' labels, where there are any, are a matrix's."""
-    size, row = len(table.rows), table.row(0)
-    has_labels = len(row) > size
-    if has_labels and top:
-        header = [name.casefold() for name in top[-size:]]
-        by_r = [f"v{k + 1}" for k in range(size)]
-        is_corner = len(top) == size or not is_number(top[0])
-        if is_corner and header == [name.casefold() for name in names]:
-            return True
-        if not (is_corner and header == by_r and (asked or size > EDGE_COLUMNS)):
-            return False
-    elif has_labels and not (asked and size >= EDGE_COLUMNS):
-        return False
-    elif top:
-        are_words = len(top) == size and not any(map(is_number, top))
-        if not (
-            (top == _counted(size) or are_words) and (asked or size > EDGE_COLUMNS)
-        ):
-            return False
-    return all(map(is_number, row[has_labels:] + table.row(size - 1)[has_labels:]))
-
-
-def _is_surely_a_matrix(table: Table, matrix: Floats) -> bool:
-    is_symmetric = np.array_equal(matrix, matrix.T)
-    if len(matrix) > EDGE_COLUMNS:
-        return is_symmetric or not matrix.diagonal().any()
-    if len(matrix) == EDGE_COLUMNS and (
-        not matrix.diagonal().any() or (is_symmetric and matrix.min() < 0)
-    ):
-        raise table.source.fault(
-            "it could be a matrix or three edges; pass --as adjacency, system or edges"
-        )
-    return False
-
-
-def _labels(table: Table, header: list[str], size: int) -> Labels:
-    if not header:
-        return Labels(range(size), are_numbers=True)
-    names = [unpadded(tidied(name)) for name in header]
-    if len(set(names)) < size:
-        raise table.source.fault("two of the matrix's columns have the same label")
-    numbers = [int(name) for name in names if is_integer(name)]
-    return Labels(names, len(numbers) == size and numbers == sorted(numbers))
+def _are_plainly_edges(matrix: Floats) -> bool:
+    """A path, star or triangle of numbered vertices, with no trait of a matrix."""
+    ends, diagonal, size = matrix[:, :2], matrix.diagonal(), len(matrix)
+    edges = {frozenset(pair) for pair in ends.tolist() if pair[0] != pair[1]}
+    is_graph = len(edges) == size >= len(set(ends.flat)) - 1 and not (ends % 1).any()
+    traits = [
+        not diagonal.any() or (diagonal == matrix.max(axis=1)).all(),
+        size == EDGE_COLUMNS and (matrix == matrix.T).all(),
+        np.allclose(matrix.sum(axis=1), matrix[0].sum()) or matrix.min() < 0,
+    ]
+    return is_graph and not any(traits)

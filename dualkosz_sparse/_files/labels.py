@@ -1,60 +1,97 @@
-"""The names by which a user knows the vertices."""
+"""The names by which a user knows the vertices. A label is text."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from .._core.lazy import lazy
-from .numerals import is_integer
+from .._core.types import Offsets
+from .numerals import is_integer, parse_number
+from .options import Options
 from .source import quoted
+from .table import Table
 
-# What pandas, R, numpy.savetxt and spreadsheets make of a whole number.
-PADDED_INTEGER = re.compile(r"(-?\d+)[.,]0+|\de\+0\d")
-SCIENTIFIC = re.compile(r"-?\d[.,](\d+)[eE]\+(0\d|1[0-4])")
-
-
-def unpadded(label: str) -> str:
-    """The label "3" for "3.0". One that is not surely whole stays as it is."""
-    if match := PADDED_INTEGER.fullmatch(label):
-        return match[1] or str(int(float(label)))
-    match = SCIENTIFIC.fullmatch(label)
-    if match and int(match[2]) <= len(match[1]):
-        value = float(label.replace(",", "."))
-        return str(int(value)) if value.is_integer() else label
-    return label
+# Slips among labels that are numbers: missing values, totals, and long numbers that a
+# spreadsheet has rounded.
+SLIP = r"nan?|n/a|null|none|-?inf|[-?.]|.*#.*|total|sum|\d[.,]\d{1,5}e\+\d\d"
 
 
 def tidied(label: str) -> str:
-    """One spelling for labels that look the same."""
+    """One spelling for labels that no reader could tell apart."""
     return unicodedata.normalize("NFC", label).replace("\u00a0", " ").strip()
 
 
-class Labels:
-    """`names` is a range for a matrix. Whole numbers stand in rising order."""
+def likeness(label: str, decimal_mark: str | None) -> str:
+    """What "7" shares with "7.0", and "Oslo" with "OSLO"."""
+    if not (label[:1].isalpha() or is_integer(label)):
+        value = parse_number(label, decimal_mark or ".,")
+        if value.is_integer() and abs(value) < 2**53:
+            return str(int(value))
+    return unicodedata.normalize("NFKC", label).casefold().rstrip(".")
 
-    def __init__(self, names: Sequence[str] | range, are_numbers: bool) -> None:
-        self.names, self.are_numbers = names, are_numbers
+
+@dataclass
+class Labels:
+    names: Sequence[str] | range
+    are_numbers: bool = True  # whole ones, which then stand in rising order
+    options: Options = field(default_factory=Options)
 
     def __len__(self) -> int:
         return len(self.names)
 
     @lazy
-    def _vertices(self) -> dict[str, int]:
-        return {str(name): vertex for vertex, name in enumerate(self.names)}
+    def vertices(self) -> dict[str, int]:
+        return dict(zip(map(str, self.names), range(len(self)), strict=True))
+
+    @lazy
+    def _alike(self) -> dict[str, int]:
+        return {likeness(n, self.options.decimal): k for n, k in self.vertices.items()}
 
     def find(self, label: str) -> int | None:
-        label = tidied(label)
+        if self.are_numbers and label[:1].isalpha():
+            return None  # without the cost of indexing the labels
         # An apostrophe is how labels are kept from being formulas, on the way out.
-        for spelling in (label, unpadded(label), label.removeprefix("'")):
-            if isinstance(self.names, range):
-                if is_integer(spelling) and int(spelling) in self.names:
-                    return self.names.index(int(spelling))
-            elif spelling in self._vertices:
-                return self._vertices[spelling]
-        return None
+        label, get = tidied(label), self.vertices.get
+        vertex = get(label, get(label.removeprefix("'")))
+        if vertex is None and self.options.labels == "loose":
+            return self._alike.get(likeness(label, self.options.decimal))
+        return vertex
 
-    def describe(self) -> str:
-        if self.are_numbers:
-            return f"its vertices run from {self.names[0]} to {self.names[-1]}"
-        listed = ", ".join(quoted(str(name)) for name in self.names[:3])
-        return f"its vertices are {listed} and so on"
+    def describe(self, absent: str) -> str:
+        twin = self._alike.get(likeness(absent, self.options.decimal))
+        first, last = (quoted(str(self.names[k])) for k in (twin or 0, -1))
+        hint = f"they run from {first} to {last}"
+        hint = hint if twin is None else f"--labels loose takes it for {first}"
+        return f"has no vertex {quoted(absent)}; {hint}"
+
+
+def number_vertices(table: Table, columns: list[int]) -> tuple[Labels, Offsets]:
+    """The labels in these columns, and for each row the numbers of its own."""
+    (names, codes), options = table.labels(columns), table.options
+    keys, words = names, []
+    if not all(map(is_integer, names)):
+        names = names if table.source.data.isascii() else list(map(tidied, names))
+        keys = [likeness(name, options.decimal) for name in names]
+        first = dict(zip(keys[::-1], names[::-1], strict=True))
+        words = [key for key in first if not is_integer(key)]
+        is_numbered = 2 * sum(word[:1].isalpha() for word in words) < len(first)
+        for code, name in enumerate(names if options.labels is None else ()):
+            if (twin := first[keys[code]]) != name:
+                cause, flags = f"is much like {quoted(twin)}", " for two, or loose"
+            elif is_numbered and re.fullmatch(SLIP, name.lower()):
+                cause, flags = "looks like a slip among the numbers", ", or mend it"
+            else:
+                continue
+            position, cause = np.argmax(codes == code) // 2, f"{quoted(name)} {cause}"
+            raise table.fault(int(position), cause, f"--labels exact{flags}")
+        if options.labels == "loose":
+            names = [key if is_integer(key) else first[key] for key in keys]
+    order = np.argsort(range(len(keys)) if words else [*map(int, keys)], kind="stable")
+    distinct, vertices = np.array(names, object)[order].tolist(), np.argsort(order)
+    if len(set(names)) < len(names):  # some spellings are one label
+        distinct = list(dict.fromkeys(distinct))
+        vertices = np.array([*map(Labels(distinct).vertices.get, names)])
+    return Labels(distinct, not words, options), vertices[codes]

@@ -11,8 +11,8 @@ import re
 import secrets
 import shutil
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -21,17 +21,12 @@ import numpy as np
 
 from .._core.types import Floats
 from .labels import Labels
-from .numerals import is_integer
 from .source import FileError
 
-# A spreadsheet runs a cell that starts with one of these. The apostrophe that prevents
-# it is itself among them, so that taking one off always gives the label back.
-FORMULA_MARKS = ("=", "+", "-", "@", "'")
-PACKINGS: dict[str, Callable[[BinaryIO], Any]] = {
-    ".gz": lambda file: gzip.GzipFile("", "wb", fileobj=file),
-    ".bz2": partial(bz2.open, mode="wb"),
-    ".xz": partial(lzma.open, mode="wb"),
-}
+# Where a spreadsheet would start a formula, whichever mark it splits at. The apostrophe
+# that prevents it is itself among them, so that taking one off gives a label back.
+FORMULA = r"""(?=[\s"]{0,99}[=+@-]|')(?!-[\d.]+$)"""
+PACKINGS: dict[str, Any] = {".gz": gzip, ".bz2": bz2, ".xz": lzma}
 # Suffixes that promise something other than text in columns.
 UNWRITTEN = (
     r"\.(xls[xmb]?|ods|parquet|feather|arrow|h(df)?5|nc|mat|mtx|npz|pkl|pickle|rds|zip"
@@ -39,37 +34,46 @@ UNWRITTEN = (
 )
 
 
+def _is_same(path: str, other: str | int) -> bool:
+    return all(map(os.path.exists, (path, other))) and os.path.samefile(path, other)
+
+
 def require_writable(path: str, inputs: list[str | None]) -> None:
     """Fail before the work, and not after it."""
-    target = Path(path)
-    if target.is_dir():
-        raise FileError(f"{path}: it is a folder")
-    if not target.resolve().parent.is_dir():
-        raise FileError(f"{path}: its folder does not exist")
-    for given in filter(None, inputs):
-        if target.is_file() and os.path.exists(given) and target.samefile(given):
-            raise FileError(f"{path}: it is an input, and would be overwritten")
+    target, given = Path(path), [0 if name == "-" else name for name in inputs if name]
+    if target.is_dir() or not target.resolve().parent.is_dir():
+        raise FileError(f"{path}: it is a folder, or its folder does not exist")
+    if target.is_file() and any(_is_same(path, each) for each in given):
+        raise FileError(f"{path}: it is an input, and would be overwritten")
+    is_writable = os.access(path, os.W_OK) and target.stat().st_mode & 0o222
+    if target.is_file() and not is_writable:
+        raise FileError(f"{path}: it is read-only")
 
 
 @contextmanager
 def replacing(path: str) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once it is complete."""
-    if path == "-":
-        yield sys.stdout.buffer
+    if path == "-" or _is_same(path, 1) or _is_same(path, 2):
+        yield (sys.stdout if path == "-" or _is_same(path, 1) else sys.stderr).buffer
         return
-    if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe
-        with open(path, "wb") as stream:
+    target, exists = Path(path).resolve(), os.path.exists(path)
+    is_descriptor = re.match(r"/(dev|proc/\w+)/fd/", os.path.abspath(path))
+    if exists and (is_descriptor or not os.path.isfile(path)):
+        with open(path, "ab") as stream:  # a device, a pipe or an open descriptor
             yield stream
         return
-    target = Path(path).resolve()
     draft = target.with_name(f".dualkosz-{secrets.token_hex(6)}.tmp")
+    opener = partial(os.open, mode=0o600 if exists else 0o666)
     try:
-        with draft.open("xb") as stream:
+        with open(draft, "xb", opener=opener) as stream:
+            if exists and hasattr(os, "chown"):
+                os.chown(draft, -1, target.stat().st_gid)
+                shutil.copystat(target, draft)  # with its access list
+                with suppress(PermissionError):
+                    os.chown(draft, target.stat().st_uid, -1)
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
         draft.replace(target)
     except OSError as error:
         raise FileError(f"{path}: {error.strerror or error}") from None
@@ -81,61 +85,41 @@ def format_of(path: str) -> tuple[str, str]:
     """The suffixes that say the format and the compression. Either may be empty."""
     name = Path(path.lower())
     packing = name.suffix if name.suffix in PACKINGS else ""
-    suffix = Path(name.stem).suffix if packing else name.suffix
-    if re.fullmatch(UNWRITTEN, suffix):
-        raise FileError(
-            f"{path}: {suffix} is not written; use .csv, .tsv, .json or .npy"
-        )
+    if re.fullmatch(UNWRITTEN, suffix := Path(name.stem if packing else name).suffix):
+        raise FileError(f"{path}: use .csv, .tsv, .json or .npy, and not {suffix}")
     return suffix, packing
 
 
 def write_potentials(path: str, labels: Labels, x: Floats, titles: list[str]) -> None:
-    """In the format of the suffix: .npy, .json, .tsv, or else CSV.
-
-    `titles` name the columns of x, if it has several.
-    """
-    suffix, packing = format_of(path)
-    if suffix == ".npy" and not labels.are_numbers:
-        raise FileError(f"{path}: .npy cannot hold the labels; use .csv or .json")
-    with replacing(path) as file, PACKINGS.get(packing, nullcontext)(file) as stream:
-        if suffix == ".npy":
-            np.save(stream, x)
-        elif suffix == ".json":
-            values = np.where(np.isnan(x), np.array(None), x).tolist()  # NaN is no JSON
-            potentials = dict(zip(map(str, labels.names), values, strict=True))
-            stream.write(json.dumps(potentials, indent=0).encode() + b"\n")
-        else:
-            header = [f"potential {title}" for title in titles]
-            header = ["vertex", *(header if x.ndim > 1 else ["potential"])]
-            delimiter = "\t" if suffix == ".tsv" else ","
-            _write_table(stream, header, labels, x, delimiter, path)
+    """As .npy, .json, .tsv, or else CSV. `titles` name x's columns, if it has some."""
+    (suffix, packing), names = format_of(path), list(map(str, labels.names))
+    if suffix == ".npy":
+        if not labels.are_numbers:
+            raise FileError(f"{path}: .npy cannot hold the labels; use .csv or .json")
+        np.save(array := io.BytesIO(), x)
+        data = array.getvalue()
+    elif suffix == ".json":
+        values = np.where(np.isnan(x), np.array(None), x).tolist()  # NaN is no JSON
+        text = json.dumps(dict(zip(names, values, strict=True)), indent=0)
+        data = f"{text}\n".encode()
+    else:
+        text = _as_table(names, x, titles, "\t" if suffix == ".tsv" else ",")
+        # Without a byte-order mark, Excel takes UTF-8 for the local code page.
+        data = text.encode("utf-8" if text.isascii() or path == "-" else "utf-8-sig")
+    with replacing(path) as file:
+        file.write(PACKINGS[packing].compress(data) if packing else data)
 
 
-def _write_table(
-    stream: BinaryIO,
-    header: list[str],
-    labels: Labels,
-    x: Floats,
-    delimiter: str,
-    path: str,
-) -> None:
-    names = [str(name) for name in labels.names]
-    if not labels.are_numbers:
-        names = [_as_text(name) for name in names]
-    # Without a byte-order mark, Excel takes UTF-8 for the local code page.
-    is_marked = path != "-" and not all(map(str.isascii, names + header))
-    text = io.TextIOWrapper(stream, "utf-8-sig" if is_marked else "utf-8", newline="")
-    try:
+def _as_table(names: list[str], x: Floats, titles: list[str], delimiter: str) -> str:
+    header = ["potential " + re.sub(f"(?<=[;,\n\t]){FORMULA}", "'", t) for t in titles]
+    quoting: Any = csv.QUOTE_MINIMAL
+    if not all(map(re.compile(r"0|-?[1-9]\d*").fullmatch, names)):
         # Quotes keep a label whole where spreadsheets also split at semicolons.
-        quoting: Any = csv.QUOTE_MINIMAL if labels.are_numbers else csv.QUOTE_NONNUMERIC
-        writer = partial(csv.writer, text, delimiter=delimiter, lineterminator="\n")
-        writer().writerow(header)
-        columns = x.reshape(len(names), -1).T.tolist()
-        writer(quoting=quoting).writerows(zip(names, *columns, strict=True))
-    finally:
-        text.detach()
-
-
-def _as_text(label: str) -> str:
-    is_formula = label.startswith(FORMULA_MARKS) and not is_integer(label)
-    return "'" + label if is_formula else label
+        names = ["'" + name if re.match(FORMULA, name) else name for name in names]
+        quoting = csv.QUOTE_NONNUMERIC
+    text = io.StringIO()
+    writer = partial(csv.writer, text, delimiter=delimiter, lineterminator="\n")
+    writer().writerow(["vertex", *(header if x.ndim > 1 else ["potential"])])
+    columns = x.reshape(len(names), -1).T.tolist()
+    writer(quoting=quoting).writerows(zip(names, *columns, strict=True))
+    return text.getvalue()

@@ -1,15 +1,12 @@
 """The command's reader, for programs."""
 
 import os
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import scipy.sparse as sp
 
-from .delimiter import as_delimiter
-from .network import CHOICES, GraphOptions
-from .source import DECIMAL_MARKS, FileOptions
+from .options import Options
 
 
 @dataclass(eq=False)
@@ -23,7 +20,7 @@ class LabelledGraph:
     labels : list of str
         The label of each row, so ``labels.index("Oslo")`` is that vertex's row.
     notes : list of str
-        How the file was read, with the flag that overrides each guess.
+        How the file was read, with the flag that overrides each choice.
     """
 
     matrix: sp.csr_array
@@ -31,29 +28,13 @@ class LabelledGraph:
     notes: list[str]
 
 
-def read_graph(
-    path: str | os.PathLike[str],
-    *,
-    read_as: str | None = None,
-    weights: str | None = None,
-    directed: bool = False,
-    directions: str | None = None,
-    repeats: str | None = None,
-    loops: str = "drop",
-    bipartite: bool | None = None,
-    columns: Iterable[str | int] | None = None,
-    header: bool | None = None,
-    comments: bool | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    variable: str | None = None,
-) -> LabelledGraph:
+def read_graph(path: str | os.PathLike[str], **flags: Any) -> LabelledGraph:
     """Read an edge list or a matrix file, as the `dualkosz` command does.
 
-    Each keyword is the command's flag of that name, and `read_as` is ``--as``. Where a
-    file could mean two things, a `ValueError` names the flag that settles it. With
-    `directed`, row u of the Laplacian holds the edges that leave u, and sums to zero.
+    The keywords are the command's flags: `read_as` (for ``--as``), `weights`,
+    `directed`, `directions`, `repeats`, `loops`, `bipartite`, `labels`, `rounded`,
+    `columns`, `header`, `comments`, `skip`, `delimiter`, `decimal`, `encoding` and
+    `variable`. Where a file could mean two things, a `ValueError` names the flag.
 
     Examples
     --------
@@ -66,38 +47,7 @@ def read_graph(
     >>> graph.labels, graph.matrix.diagonal()
     (['a', 'b', 'c'], array([0.5 , 0.75, 0.25]))
     """
-    from . import graph  # SciPy's readers take a tenth of the import
+    from . import graph  # its libraries would slow every import of the package
 
-    answers = {True: True, False: False, "yes": True, "no": False}
-    marks = DECIMAL_MARKS | {mark: mark for mark in DECIMAL_MARKS.values()}
-    meaning = GraphOptions(
-        read_as,
-        weights,
-        directions,
-        repeats,
-        loops,
-        _one_of(answers, "bipartite", bipartite),
-        bool(_one_of(answers, "directed", directed)),
-    )
-    for name, choices in CHOICES.items():
-        _one_of(dict.fromkeys(choices), name, getattr(meaning, name))
-    if isinstance(columns, str):
-        columns = columns.split(",")
-    form = FileOptions(
-        encoding,
-        None if delimiter is None else as_delimiter(delimiter),
-        _one_of(marks, "decimal", decimal),
-        _one_of(answers, "header", header),
-        _one_of(answers, "comments", comments),
-        None if columns is None else tuple(str(each).strip() for each in columns),
-        variable,
-    )
-    found = graph.read_graph(os.fspath(path), form, meaning)
+    found = graph.read_graph(os.fspath(path), Options(prefix="", **flags))
     return LabelledGraph(found.A, list(map(str, found.labels.names)), found.notes)
-
-
-def _one_of(choices: dict[Any, Any], name: str, given: object) -> Any:
-    if given is not None and given not in list(choices):
-        listed = ", ".join(map(repr, choices))
-        raise ValueError(f"{name} must be one of {listed}, got {given!r}")
-    return choices.get(given)

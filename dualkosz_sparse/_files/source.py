@@ -1,165 +1,90 @@
-"""A file's bytes, the user's word on how to read them, and what is reported back."""
+"""A file's bytes, its limits, and what is reported of it."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
 import re
 import sys
 import zlib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh\d1AY&SY": bz2.open,
-    rb"\xfd7zXZ\x00": lzma.open,
-}
+from .options import Options
+
+MAGIC: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ": lzma}
 # A file may unpack to this many bytes, or to this many times its own size.
 MOST_UNPACKED, MOST_RATIO = 2**27, 200
 LONGEST_LINE = 2**24
-DECIMAL_MARKS = {"point": ".", "comma": ","}
-UNPACKING_ERRORS = EOFError, OSError, ValueError, zlib.error, lzma.LZMAError
-# UTF-32's marks come first, as one of them starts with UTF-16's.
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-HEAD_BYTES = 2**16  # what guesses look at
-END_OF_FILE = b"\x1a"  # from DOS tools
+HEAD_BYTES = 2**16  # in which a format must show itself
 
 
 class FileError(ValueError):
     """A file cannot be read, or could be read in more than one way."""
 
 
-@dataclass(frozen=True)
-class FileOptions:
-    """None leaves the choice to the reader."""
-
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    header: bool | None = None
-    comments: bool | None = None
-    columns: tuple[str, ...] | None = None
-    variable: str | None = None  # in a .mat file
-    prefix: str = ""  # of this file's flags
-
-    def flag(self, name: str) -> str:
-        return f"--{self.prefix}{name}"
-
-    def either(self, name: str) -> str:
-        return f"{self.flag(name)} yes or {self.flag(name)} no"
-
-
-@dataclass
 class Source:
-    name: str
-    data: bytes
-    options: FileOptions
-    notes: list[str] = field(default_factory=list)  # every guess that was made
-    weight_name: str = ""  # where it does not stand in a header
-
-    @classmethod
-    def open(cls, path: str, options: FileOptions) -> "Source":
+    def __init__(self, path: str, options: Options) -> None:
         """A dash is standard input. Compression is told by content, not by name."""
-        if path == "-":
-            source = cls("standard input", sys.stdin.buffer.read(), options)
-        else:
-            source = cls(path, Path(path).read_bytes(), options)
-        for magic, unpacking in COMPRESSIONS.items():
-            if re.match(magic, source.data):
-                try:
-                    source.data = b"".join(source._unpacked(unpacking))
-                except FileError:
-                    raise
-                except UNPACKING_ERRORS as error:
-                    raise source.fault(f"it cannot be unpacked: {error}") from None
+        self.name, self.options = "standard input" if path == "-" else path, options
+        self.notes: list[str] = []  # on how it was read
+        self.data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+        self.packed_size = len(self.data)
+        for magic, module in MAGIC.items():
+            if re.match(magic, self.data):
+                self.data = self._unpacked(module)
                 break
-        return source
 
-    def _unpacked(self, unpacking: Callable[..., Any]) -> Iterator[bytes]:
-        packed = io.BytesIO(self.data)
-        with unpacking(packed) as stream:
-            while part := stream.read(2**22):
-                self.check_unpacked_size(stream.tell(), packed.tell())
-                yield part
+    def _unpacked(self, module: Any) -> bytes:
+        packed, unpacked = io.BytesIO(self.data), io.BytesIO()
+        try:
+            with module.open(packed) as stream:
+                while unpacked.write(stream.read(2**22)):
+                    self.check_unpacked_size(unpacked.tell(), packed.tell())
+        except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+            raise self.fault(f"it cannot be unpacked: {error}") from None
+        return unpacked.getvalue()
 
-    def check_unpacked_size(self, unpacked: int, packed: int) -> None:
-        if unpacked > max(MOST_UNPACKED, MOST_RATIO * packed):
-            raise self.fault(
-                f"it unpacks to more than the limit of {MOST_UNPACKED >> 20} MiB, or "
-                f"{MOST_RATIO} times its own size if that is more; unpack it first"
-            )
+    def check_unpacked_size(self, unpacked: int, packed: int | None = None) -> None:
+        if unpacked > max(MOST_UNPACKED, MOST_RATIO * (packed or self.packed_size)):
+            limit = f"{MOST_UNPACKED >> 20} MiB, or {MOST_RATIO} times its size"
+            raise self.fault(f"it unpacks beyond the limit of {limit}; unpack it first")
 
-    def fault(self, cause: str, line: int | None = None) -> FileError:
-        place = self.name if line is None else f"{self.name}, line {line}"
-        return FileError(f"{place}: {cause}")
+    def fault(self, cause: str, flags: str = "", place: int | None = None) -> FileError:
+        """`flags` would settle it, and `place` is a byte of the line at fault."""
+        line = "" if place is None else f", line {self.line_at(place)}"
+        advice = flags and f"; pass {flags.replace('--', f'--{self.options.prefix}')}"
+        return FileError(f"{self.name}{line}: {cause}{advice}")
+
+    def line_at(self, place: int) -> int:
+        return self.data.count(b"\n", 0, place) + 1
 
     def decode(self) -> None:
         """Make `data` UTF-8, with every line ended by a newline alone."""
-        data = self.data
-        encoding = self._declared_encoding()
-        if encoding is not None or not data.isascii():
-            data = self._text(encoding).replace("\ufeff", "").encode(errors="replace")
-        if b"\0" in data:
-            raise self.fault("it is binary, and in no format that can be read")
+        data, options = self.data, self.options
+        encoding = options.encoding or "UTF-8"
+        flags = "--encoding with the file's own, such as cp1252 or utf-16"
+        try:
+            if options.encoding or not data.isascii():
+                # Files that were joined end to end have a byte-order mark each.
+                data = data.decode(encoding).replace("\ufeff", "").encode()
+        except UnicodeDecodeError as error:
+            raise self.fault(f"it is not {encoding}", flags, error.start) from None
         if b"\r" in data:
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        data = data.removesuffix(END_OF_FILE + b"\n").removesuffix(END_OF_FILE)
-        self.data = data if data.endswith(b"\n") else data + b"\n"
-        start = 0
-        while start < len(self.data):
-            end = self.data.rfind(b"\n", start, start + LONGEST_LINE + 1)
-            if end < 0:
-                raise self.fault(
-                    f"it is longer than the limit of {LONGEST_LINE >> 20} MiB",
-                    self.data.count(b"\n", 0, start) + 1,
-                )
+        if hint := re.match(rb'"?sep=([ -~\t])"?\n', data):  # Excel's
+            options.delimiter = options.delimiter or hint[1].decode()
+        *skipped, data = data.split(b"\n", max(options.skip, bool(hint)))
+        data = b"\n" * len(skipped) + data.removesuffix(b"\x1a")  # DOS's end of file
+        self.data, start = (data := data if data.endswith(b"\n") else data + b"\n"), 0
+        if b"\0" in data:
+            cause = f"it holds a NUL, so it is binary or not {encoding}"
+            raise self.fault(cause, flags, data.find(b"\0"))
+        while start < len(data):
+            if (end := data.rfind(b"\n", start, start + LONGEST_LINE + 1)) < 0:
+                cause = f"it is longer than the limit of {LONGEST_LINE >> 20} MiB"
+                raise self.fault(cause, place=start)
             start = end + 1
-
-    def _declared_encoding(self) -> str | None:
-        for mark, encoding in BYTE_ORDER_MARKS.items():
-            if self.data.startswith(mark):
-                return encoding
-        if self.options.encoding is not None:
-            return self.options.encoding
-        # Without a mark, UTF-16 shows by the zero half of each digit and separator.
-        even, odd = (self.data[start:HEAD_BYTES:2].count(0) for start in (0, 1))
-        if 10 * abs(even - odd) > min(len(self.data), HEAD_BYTES):
-            return "utf-16-be" if even > odd else "utf-16-le"
-        return None
-
-    def _text(self, encoding: str | None) -> str:
-        flag = self.options.flag("encoding")
-        try:
-            return self.data.decode(encoding or "utf-8")
-        except UnicodeDecodeError as error:
-            line = self.data.count(b"\n", 0, error.start) + 1
-        if encoding is not None:
-            raise self.fault(f"it is not valid {encoding}; pass {flag}", line)
-        # One label in two encodings would become two vertices.
-        if b"\0" not in self.data and re.search(rb"\xc3[\x80-\xbf]", self.data):
-            raise self.fault(f"it is not UTF-8, as other lines are; pass {flag}", line)
-        self.notes.append(
-            f"line {line} is not UTF-8, so it is read as Windows-1252; "
-            f"if labels look wrong, pass {flag}"
-        )
-        try:
-            return self.data.decode("cp1252")
-        except UnicodeDecodeError:  # five bytes have no meaning there
-            return self.data.decode("latin-1")
-
-
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def quoted(text: str) -> str:

@@ -3,206 +3,144 @@
 import math
 import re
 import statistics
-from collections.abc import Iterator
+from collections.abc import Sequence
+from itertools import islice, zip_longest
 
 import numpy as np
 
 from .._core.types import Floats, Offsets
-from .._ext.files.cells import Cells, UnclosedQuote
-from .delimiter import DELIMITERS, guess_delimiter
-from .labels import tidied
+from .._ext.files.cells import number_texts, read_numbers, read_texts, split_cells
 from .numerals import is_number, parse_number
-from .source import HEAD_BYTES, FileError, Source, counted, quoted
+from .options import DELIMITERS
+from .source import FileError, Source, quoted
 
-SAMPLE_ROWS = 200
+SAMPLE_ROWS, SAMPLE_WIDTH = 200, 2000  # rows, and bytes of each, that show a form
+MOST_COLUMNS = 10_000  # but for a square matrix, or a value for each vertex
+SWAPPED_MARKS = bytes.maketrans(b".,", b",.")
 
 
 class Table:
     """`rows` holds the body once the heading is cut off. Positions count in it."""
 
-    def __init__(self, source: Source, labels: int, delimiter: str | None = None):
-        """`labels` is the number of columns that stand before a row's value."""
-        self.source, self.options = source, source.options
+    def __init__(self, source: Source, ends: int, delimiter: str = "", size: int = 0):
+        """A row starts with `ends` labels, or holds the values of `size` vertices."""
+        self.source, self.options, self.names = source, source.options, list[str]()
         data, has_comments = source.data, self.options.comments is not False
-        delimiter = delimiter or self.options.delimiter
-        if hint := re.match(rb'"?sep=([ -~\t])"?\n', data):  # Excel's
-            delimiter, data = delimiter or hint[1].decode(), data[hint.end() - 1 :]
-        row = re.search(rb"(?m)^[^#%\n]", data)  # however long the comments above it
-        start = row.start() if row and has_comments else 0
-        head = data[
-            start : data.find(b"\n", start + 16 * HEAD_BYTES) + 1 or None
-        ].decode()
-        self.delimiter = delimiter or guess_delimiter(head, labels, has_comments)
+        given = delimiter or self.options.delimiter
+        self.delimiter = given or _find_delimiter(data, ends, has_comments)
         try:
-            self.cells = Cells(data, ord(self.delimiter), has_comments)
-        except UnclosedQuote as error:
-            raise source.fault("a quote is never closed", *error.args) from None
-        self._data, self._widths = data, np.diff(self.cells.row_starts)
-        self.rows = np.arange(len(self._widths), dtype=np.int64)
-        self.names: list[str] = []
-        self.skipped: list[tuple[int, list[str]]] = []  # the heading, by line
-        self.require_rows()
+            found = split_cells(data, ord(self.delimiter), has_comments)
+        except EOFError as error:
+            raise source.fault("a quote is never closed", "", *error.args) from None
+        self._spans, self._starts, self.places = found
+        self.keep(np.arange(len(self.places)))
+        limit = max(MOST_COLUMNS, size, math.isqrt(2 * len(self._spans)))
+        for k in np.flatnonzero(self.widths > limit)[:1]:
+            raise self.fault(k, f"it has more than the limit of {limit:,} columns")
 
-    def require_rows(self) -> None:
-        if not len(self.rows):
-            hint = ""
-            if len(self.cells.comments):
-                hint = f"; if # starts labels, pass {self.options.flag('comments')} no"
-            raise self.source.fault(f"it holds no rows of data{hint}")
+    def keep(self, rows: Offsets) -> None:
+        if not len(rows):
+            raise self.source.fault("it holds no rows of data")
+        self.rows, self.widths = rows, np.diff(self._starts)[rows]
+        # These rows show what the body is like, even while a heading is above it.
+        self._sample = range(min(len(rows), SAMPLE_ROWS))[min(len(rows), 60) // 2 :]
+        self.width = statistics.mode(self.widths[self._sample].tolist()[::-1])
 
-    @property
-    def widths(self) -> Offsets:
-        return self._widths[self.rows]
+    def fault(self, position: int, cause: str, flags: str = "") -> FileError:
+        return self.source.fault(cause, flags, self.places[self.rows[position]])
 
-    def line(self, position: int) -> int:
-        return int(self.cells.lines[self.rows[position]])
-
-    def fault(self, cause: str, position: int) -> FileError:
-        return self.source.fault(cause, self.line(position))
+    def texts(self, cells: Offsets) -> list[str]:
+        return read_texts(self.source.data, self._spans, cells)
 
     def row(self, position: int) -> list[str]:
-        row = self.rows[position]
-        first, last = self.cells.row_starts[row : row + 2]
-        return [self.cells.string(cell) for cell in range(first, last)]
+        return self.texts(np.arange(*self._starts[self.rows[position] :][:2]))
 
-    def sample(self) -> list[list[str]]:
-        """Rows that show what the body is like, even while a heading is above it."""
-        count = min(len(self.rows), SAMPLE_ROWS)
-        return [self.row(position) for position in range(count // 2, count)]
+    def cells(self, columns: Sequence[int]) -> Offsets:
+        """Row by row."""
+        for k in np.flatnonzero(self.widths <= max(columns))[:1]:
+            raise self.fault(k, f"{self.title(max(columns))} is empty")
+        starts = self._starts[self.rows]
+        return np.column_stack([starts + column for column in columns]).ravel()
 
-    def usual_width(self) -> int:
-        return statistics.mode(len(row) for row in reversed(self.sample()))
-
-    def numeric_columns(self) -> list[int]:
-        """Those in which most cells are numbers, so that a slip is not passed over."""
-        sample, found = self.sample(), []
-        for column in range(max(map(len, sample))):
-            cells = [row[column] for row in sample if column < len(row) and row[column]]
-            if cells and 2 * sum(map(is_number, cells)) >= len(cells):
-                found.append(column)
-        return found
-
-    def comments(self) -> Iterator[tuple[int, str]]:
-        for line, first, last in self.cells.comments:
-            yield int(line), self._data[first:last].decode()
-
-    def split(self, line: str) -> list[str]:
-        cells = line.split(None if self.delimiter == " " else self.delimiter)
-        return [cell.strip() for cell in cells]
+    def samples(self) -> list[list[str]]:
+        """For each column, those of some cells that are not empty."""
+        columns = zip_longest([""] * len(self.names), *map(self.row, self._sample))
+        return [list(filter(None, cells)) for cells in columns]
 
     def title(self, column: int) -> str:
-        if column < len(self.names) and self.names[column]:
-            return f"column {quoted(self.names[column])}"
-        return f"column {column + 1}"
+        name = self.names[column] if self.names else ""
+        return f"column {quoted(name) if name else column + 1}"
 
-    def describe_delimiter(self) -> str:
-        names = {mark: f"{name}s" for name, mark in DELIMITERS.items()}
-        return names.get(self.delimiter, repr(self.delimiter))
+    def filled_columns(self) -> list[int]:
+        """Where the columns are known, a row may stop early. None may go on."""
+        width, widths = len(self.names) or self.width, self.widths
+        may_stop = self.names or (self.options.columns and self.delimiter != " ")
+        for k in np.flatnonzero(widths > width if may_stop else widths != width)[:1]:
+            cause = f"it has {widths[k]} cells for {width}, split at {self.delimiter!r}"
+            raise self.fault(k, cause, "--delimiter, or --skip for titles, or mend it")
+        columns = zip_longest(self.names, self.row(0), self.samples())
+        return [column for column, cells in enumerate(columns) if any(cells)]
 
-    def column(self, column: int, limit: int | None = None) -> Offsets:
-        """Its first `limit` cells, with the empty cell for a row that is too short."""
-        rows = self.rows[:limit]
-        cells = self.cells.row_starts[rows] + column
-        cells[self._widths[rows] <= column] = 0
-        return cells
-
-    def _sample_then_all(self, column: int) -> Iterator[Offsets]:
-        """A few rows settle most questions."""
-        return (self.column(column, limit) for limit in (SAMPLE_ROWS, None))
-
-    def is_empty(self, column: int) -> bool:
-        offsets, parts = self.cells.offsets, self._sample_then_all(column)
-        return not any((offsets[part + 1] > offsets[part]).any() for part in parts)
-
-    def counts_rows(self, column: int) -> bool:
-        """Whether it runs 0, 1, 2, ... or 1, 2, 3, ..."""
-        for part in self._sample_then_all(column):
-            values = self.cells.numbers(part, ord("."))
-            if values[0] not in (0, 1) or (np.diff(values) != 1).any():
-                return False
-        return True
-
-    def require_even_rows(self) -> int:
-        """The number of columns. Under a header, a row may stop early."""
-        width, widths = len(self.names) or self.usual_width(), self.widths
-        uneven = np.flatnonzero(widths > width if self.names else widths != width)
-        if len(uneven):
-            raise self.fault(
-                f"split at {self.describe_delimiter()}, it has "
-                f"{counted(widths[uneven[0]], 'column')} where "
-                f"{'the header has' if self.names else 'most rows have'} {width}; "
-                f"mend it, or pass {self.options.flag('delimiter')}",
-                uneven[0],
-            )
-        return width
-
-    def chosen_columns(self, width: int) -> list[int]:
+    def chosen_columns(self, words: Sequence[str]) -> list[int]:
         """Those that the user named or numbered."""
-        names, chosen = [name.casefold() for name in self.names], []
-        for word in self.options.columns or ():
-            if word.isdecimal() and 1 <= int(word) <= width:
-                chosen.append(int(word) - 1)
-            elif names.count(word.casefold()) == 1:
-                chosen.append(names.index(word.casefold()))
-            else:
-                raise self.source.fault(
-                    f"{self.options.flag('columns')} names {word!r}, but the columns "
-                    f"are {', '.join(map(quoted, self.names)) or f'1 to {width}'}"
-                )
+        width, names = self.filled_columns()[-1] + 1, [*map(str.casefold, self.names)]
+        words = [word.casefold() for word in words]
+        known = {word: names.index(word) for word in words if names.count(word) == 1}
+        known |= {str(k + 1): k for k in range(width)}
+        chosen = [known[word] for word in words if word in known]
+        if len(set(chosen)) < len(words):
+            listed = ", ".join(map(quoted, self.names[:20])) or f"1 to {width}"
+            raise self.source.fault(f"its columns are {listed}", "--columns from those")
         return chosen
 
     def labels(self, columns: list[int]) -> tuple[list[str], Offsets]:
         """The distinct labels, and for each row the numbers of its own."""
-        cells = np.column_stack([self.column(column) for column in columns])
-        labels, codes = self.cells.distinct(cells.ravel())
-        for code, label in enumerate(labels):
-            if not label or "\n" in label:
-                position, side = divmod(int(np.argmax(codes == code)), len(columns))
-                cause = (
-                    "runs over a line end; is a quote stray?" if label else "is empty"
-                )
-                raise self.fault(f"{self.title(columns[side])} {cause}", position)
-        if not self._data.isascii():
-            labels = [tidied(label) for label in labels]
-        return labels, codes.reshape(cells.shape)
+        firsts, codes = number_texts(self.source.data, self._spans, self.cells(columns))
+        labels = self.texts(firsts)
+        for code in (k for k, label in enumerate(labels) if not label or "\n" in label):
+            position, side = divmod(int(np.argmax(codes == code)), len(columns))
+            cause = "runs over a line end" if labels[code] else "is empty"
+            raise self.fault(position, f"{self.title(columns[side])} {cause}")
+        return labels, codes.reshape(-1, len(columns))
 
-    def numbers(self, column: int) -> Floats:
-        """Finite values. All of a column's cells have the same decimal mark."""
-        cells, given = self.column(column), self.options.decimal
-        marks = given or (",." if self.delimiter == ";" else ".,")
-        values = self.cells.numbers(cells, ord(marks[0]))
-        if np.isfinite(values).all():
-            return values
-        readings = {mark: self._read_spelled(cells, mark) for mark in marks}
-        whole = {m: v for m, v in readings.items() if np.isfinite(v).all()}
-        if not whole:
-            position = max(int(np.isfinite(v).argmin()) for v in readings.values())
-            raise self._bad_number(column, position)
-        _, values = whole.popitem()
-        for other in whole.values():
-            for position in np.flatnonzero(other != values)[:1]:
-                raise self.fault(
-                    f"{quoted(self.row(position)[column])} could be "
-                    f"{other[position]:g} or {values[position]:g}; pass "
-                    f"{self.options.flag('decimal')} point or comma",
-                    position,
-                )
-        return values
+    def numbers(self, columns: Sequence[int], flags: str = "") -> Floats:
+        """Finite values, which all have the same decimal mark."""
+        cells, data, readings = self.cells(columns), self.source.data, list[Floats]()
+        for mark in self.options.decimal or (",." if self.delimiter == ";" else ".,"):
+            text = data if mark == "." else data.translate(SWAPPED_MARKS)
+            values = read_numbers(text, self._spans, cells)
+            if np.isfinite(values).all() and not readings:
+                return values.reshape(-1, len(columns))
+            for k in np.flatnonzero(np.isnan(values)):
+                values[k] = parse_number(self.texts(cells[k, None])[0], mark)
+                if math.isnan(values[k]):
+                    break
+            readings.append(values)
+        whole = [values for values in readings if np.isfinite(values).all()]
+        if whole and np.array_equal(whole[0], whole[-1]):
+            return whole[0].reshape(-1, len(columns))
+        k = max(np.isfinite(values).argmin() for values in readings)
+        cause = "is not a finite number, or has another decimal mark"
+        if whole:
+            k, flags = np.argmax(whole[0] != whole[1]), "--decimal point or comma"
+            cause = f"could be {whole[0][k]:g} or {whole[1][k]:g}"
+        position, side = divmod(int(k), len(columns))
+        cell = f"{quoted(self.texts(cells[k, None])[0])} in {self.title(columns[side])}"
+        raise self.fault(position, f"{cell} {cause}", flags)
 
-    def _read_spelled(self, cells: Offsets, mark: str) -> Floats:
-        """Values, as far as the first cell that is no number."""
-        values = self.cells.numbers(cells, ord(mark))
-        for position in np.flatnonzero(np.isnan(values)):
-            values[position] = parse_number(self.cells.string(cells[position]), mark)
-            if math.isnan(values[position]):
-                break
-        return values
 
-    def _bad_number(self, column: int, position: int) -> FileError:
-        text = self.cells.string(self.column(column)[position])
-        cause = f"holds {quoted(text)}, which is not a finite number"
-        if is_number(text) and re.search("[.,]", text):
-            cause += " with the column's decimal mark"
-        return self.fault(
-            f"{self.title(column)} {cause if text else 'is empty'}", position
-        )
+def _find_delimiter(data: bytes, ends: int, has_comments: bool) -> str:
+    """The first mark that most lines hold, below any titles."""
+    found = re.finditer(rb"(?m)^[ \t,;]*[^\s,;%b].*" % (b"#%" * has_comments), data)
+    rows = [row[0][:SAMPLE_WIDTH] for row in islice(found, SAMPLE_ROWS)]
+    lines = [row.decode(errors="replace").strip(" ") for row in rows[len(rows) // 2 :]]
+    lines = [re.sub(r'"[^"]*"|\s#\s.*', "", line) for line in lines]
+    marks, blanks = list(DELIMITERS.values()), [line.split() for line in lines]
+    is_aligned = re.compile(r"[^\t]\t\t+[^\t]|(^|\t)[-\d.]+ +[-\d.]+(\t|$)").search
+    if len(set(map(len, blanks))) == 1 and any(map(is_aligned, lines)):
+        marks.remove("\t")
+    cells = [re.split(r"[|\s]+", line) for line in lines]
+    commas = [(k, cell) for row in cells for k, cell in enumerate(row) if "," in cell]
+    if all(k >= ends and is_number(cell) and cell[-1] != "," for k, cell in commas):
+        marks.remove(",")  # they are all decimal marks
+    return next((m for m in marks if 2 * sum(m in x for x in lines) > len(lines)), " ")

@@ -18,6 +18,7 @@ import pytest
 import scipy.io
 import scipy.sparse as sp
 
+from dualkosz_sparse import effective_resistance
 from dualkosz_sparse._cli import status
 from dualkosz_sparse._cli.main import main
 
@@ -119,9 +120,23 @@ def test_a_flag_overrides_the_meaning(run, error_of):
     line = "solve A.npy --source 0 --sink 1"
     assert "--as" in error_of(line)
     assert run(f"{line} --as adjacency")["effective_resistance"] == pytest.approx(0.5)
-    facts = run(f"{line} --as system")
-    assert facts["effective_resistance"] == pytest.approx(-2)
+    assert "indefinite" in error_of(f"{line} --as system")
+    save("b.csv", "3\n0\n")
+    facts = run("solve A.npy --as system --rhs b.csv -o x.npy")
+    assert np.load("x.npy") == pytest.approx([-1, 2])
     assert facts["method"] == "superlu" and facts["warnings"]
+
+
+@pytest.mark.parametrize(
+    "A",
+    [-LAPLACIAN, abs(LAPLACIAN), LAPLACIAN + np.eye(34) - np.eye(34, k=1) / 2],
+    ids=["negated", "signless", "directed"],
+)
+def test_the_command_refuses_resistances_as_the_library_does(error_of, A):
+    with pytest.raises(ValueError, match="resistances are not defined") as refusal:
+        effective_resistance(A, [2, 9])
+    np.save("A.npy", A)
+    assert str(refusal.value) in error_of("solve A.npy --as system --source 2 --sink 9")
 
 
 @pytest.mark.parametrize(
@@ -129,13 +144,14 @@ def test_a_flag_overrides_the_meaning(run, error_of):
     [
         ("real general\n999999999999 999999999999 1\n1 1 1\n", "too large"),
         ("real general\n900000000 900000000 1\n1 1 1\n", "too large"),
-        ("real general\n2 2 99999999999\n1 1 1\n", "too large"),
-        ("real general\n2 2 1\n1 2 1,5\n", "line 3: '1 2 1,5'"),
+        ("real general\n2 2 99999999999\n1 1 1\n", "line 2: this size does not fit"),
+        ("real general\n2 2 1\n1 2 1,500\n", "line 3: '1,500'"),
         ("pattern general\n2 2 1\n1 2 5\n", "line 3"),
         ("real symmetric\n2 2 2\n1 2 1\n2 1 1\n", "both triangles"),
-        ("real general\n2 2 1\n1 3 1\n", "not a sound"),
+        ("real general\n2 2 1\n1 3 1\n", "line 3: the matrix has no such"),
+        ("real general\n2 2 1\n1 1.5 1\n", "line 3: the matrix has no such"),
         ("real general\n2 3 1\n1 2 1\n", "square"),
-        ("real general\n2 2 1\n1 2 -1\n", "entry (1, 2) is -1"),
+        ("real general\n2 2 1\n1 2 -1\n", "weight of -1"),
         ("complex general\n2 2 1\n1 2 1 1\n", "complex"),
     ],
 )
@@ -158,9 +174,9 @@ def test_faulty_archives(error_of):
     np.savez("bad.npz", format=b"csr", **arrays)
     assert "corrupt" in error_of(line.format("bad.npz"))
     scipy.io.savemat("two.mat", {"A": np.eye(2), "B": np.eye(2)})
-    assert "A, B; name one with --variable" in error_of(line.format("two.mat"))
+    assert "A, B; pass --variable" in error_of(line.format("two.mat"))
     os.truncate("two.mat", 170)
-    assert "not a sound MATLAB" in error_of(line.format("two.mat"))
+    assert "damaged" in error_of(line.format("two.mat"))
 
 
 @pytest.mark.parametrize(
@@ -172,9 +188,10 @@ def test_faulty_archives(error_of):
         "30,-1.5\n10,1.5\n",
         "Currents\nVERTEX;Value\n10;1,5\n\n30;-1,5\n",
         "value,node\n1.5,10\n-1.5,30\n",
-        "10.0 1,5\n30.0 -1,5\n",
-        ",0\n0,1.5\n1,0\n2,-1.5\n",
-        ",who,amps\n0,30,-1.5\n1,10,1.5\n",
+        "10 1,5\n30 -1,5\n",
+        ",0\n10,1.5\n20,0\n30,-1.5\n",
+        ",node,amps\n0,30,-1.5\n1,10,1.5\n",
+        "bus,note,supply\n10,,1.5\n30,load,-1.5\n",
         "%%MatrixMarket matrix array real general\n3 1\n1.5\n0\n-1.5\n",
     ],
 )
@@ -185,15 +202,44 @@ def test_right_hand_sides(run, text):
 
 
 @pytest.mark.parametrize(
+    ("text", "flag"),
+    [
+        ("10.0 1,5\n30.0 -1,5\n", "--labels loose"),
+        (",0\n0,1.5\n1,0\n2,-1.5\n", "--rhs-columns 2"),
+        (",who,amps\n0,30,-1.5\n1,10,1.5\n", "--rhs-columns who,amps"),
+        ("node,demand\n10,1.5\n30,-1.5\n", "--rhs-columns node,demand"),
+        ("1,5\n0,0\n-1,5\n", "--rhs-decimal comma"),
+        ("Supplies at 10 and 30\n10,1.5\n30,-1.5\n", "--rhs-skip 1"),
+    ],
+)
+def test_unclear_right_hand_sides(run, error_of, text, flag):
+    save("b.csv", text)
+    assert flag.split()[0] in error_of("solve path.csv --rhs b.csv")
+    run(f"solve path.csv --rhs b.csv -o x.csv {flag}")
+    assert potentials() == pytest.approx({"10": 1.5, "20": 0, "30": -1.5})
+
+
+@pytest.mark.parametrize("label", ["2,000", "2.000", "2.0", "02", "+2"])
+def test_a_label_is_not_read_as_a_number(error_of, label):
+    save("g.csv", "from,to\n1,2\n2,2000\n")
+    save("b.csv", f'1,1\n"{label}",-1\n')
+    assert f"no vertex '{label}'" in error_of(f"solve g.csv --source 1 --sink {label}")
+    for flag in ("--rhs", "--fixed"):
+        assert f"no vertex '{label}'" in error_of(f"solve g.csv {flag} b.csv")
+
+
+@pytest.mark.parametrize(
     ("graph", "text", "cause"),
     [
-        ("path", "1\n-1\n", "2 values without labels"),
-        ("path", "10,1\n40,-1\n", "line 2: path.csv has no vertex '40'"),
-        ("path", "10,1\n10,-1\n", "line 2: the vertex '10' has a value already"),
+        ("path", "1\n-1\n", "no labels"),
+        ("path", "10,1\n40,-1\n", "line 2: the graph has no vertex '40'"),
+        ("path", "10,1\n10,-1\n", "line 2: '10' has a value already"),
         ("path", "node,x,y\n10,1,in\n30,-1,out\n", "--rhs-columns"),
-        ("path", "10,1,2\n21,0,0\n30,-1,-2\n", "line 2: path.csv has no vertex '21'"),
-        ("path", ",a,b\n0,10,1\n1,21,0\n2,30,-1\n", "has no vertex '21'"),
+        ("path", "10,1,2\n21,0,0\n30,-1,-2\n", "line 2: the graph has no vertex '21'"),
+        ("path", ",a,b\n0,10,1\n1,21,0\n2,30,-1\n", "has no vertex '0'"),
+        ("path", "1,1\n2,0\n3,-1\n", "line 1: the graph has no vertex '1'"),
         ("path", "10;1.234\n30;-1.234\n", "--rhs-decimal"),
+        ("path", "10,1\n20,0\n-30,-1\n", "line 3: the graph has no vertex '-30'"),
         ("path", "10,nan\n30,1\n", "line 1"),
         ("names", "1\n0\n-1\n", "no order"),
         ("names", "Ann,one\nBo,1\nCy,-2\n", "line 1"),
@@ -204,15 +250,17 @@ def test_faulty_right_hand_sides(error_of, graph, text, cause):
     assert cause in error_of(f"solve {graph}.csv --rhs b.csv")
 
 
-def test_an_unbalanced_supply_is_announced(capsys):
-    save("b.csv", "Ann,1\n")
-    assert main(["solve", "names.csv", "--rhs", "b.csv"]) == 0
-    assert "that holds vertex 'Ann'" in capsys.readouterr().err
+@pytest.mark.parametrize("text", ["Ann,1\nCy,1\n", "Ann,1,1\nCy,-1,1\n"])
+def test_unbalanced_supplies_are_refused(error_of, text):
+    save("b.csv", text)
+    error = error_of("solve names.csv --rhs b.csv -o x.csv")
+    assert "sums to 2" in error and "vertex 'Ann'" in error and "--balance" in error
+    assert not os.path.exists("x.csv")
 
 
-def test_a_least_squares_answer_is_written_but_has_not_converged(run):
+def test_a_least_squares_answer_is_written_if_it_is_asked_for(run):
     save("b.csv", "Ann,9\n")
-    assert run("solve names.csv --rhs b.csv -o x.json")["converged"] is False
+    assert run("solve names.csv --rhs b.csv -o x.json --balance")["converged"] is False
     with open("x.json") as file:
         assert json.load(file) == pytest.approx({"Ann": 5, "Bo": -1, "Cy": -4})
 
@@ -242,7 +290,7 @@ def test_labels_are_shortened_in_messages(error_of):
 def test_an_error_after_reading_says_how_the_file_was_read(error_of):
     save("g.csv", "Some title\nfrom;to\na;b\nb;c\n")
     error = error_of("solve g.csv --source a --sink z")
-    assert "split at semicolons" in error and "is skipped as a title" in error
+    assert "split at ';'" in error and "is skipped as a title" in error
 
 
 def test_labels_do_not_become_formulas_and_can_be_read_back(run):
@@ -265,7 +313,7 @@ def test_labels_do_not_become_formulas_and_can_be_read_back(run):
         ("solve none.csv --source 10 --sink 20", "none.csv: No such file"),
         (
             "solve path.csv --source 1 --sink 20",
-            "no vertex '1'; its vertices run from 10",
+            "no vertex '1'; they run from '10'",
         ),
         ("solve path.csv --source 10 --sink 20 --rtol nan", "--rtol"),
         ("solve path.csv --source 10 --sink 20 --workers 0", "workers"),
@@ -279,7 +327,7 @@ def test_labels_do_not_become_formulas_and_can_be_read_back(run):
     ],
 )
 def test_errors_are_one_line(error_of, line, cause):
-    save("apart.csv", "1,2\n3,4\n")
+    save("apart.csv", "from,to\n1,2\n3,4\n")
     assert cause in error_of(line)
 
 
@@ -327,8 +375,8 @@ def test_compare(run, folder):
         ("30,-1.5,-2\n10,1.5,2\n", "12"),
         ("node,day,night\n10,1.5,2\n20,0,0\n30,-1.5,-2\n", ["day", "night"]),
         ("u,v,node\n1.5,2,10\n-1.5,-2,30\n", "uv"),
-        (",who,a,b\n0,30,-1.5,-2\n1,10,1.5,2\n", "ab"),
-        (",a,b\n0,1.5,2\n1,0,0\n2,-1.5,-2\n", "ab"),
+        (",node,a,c\n0,30,-1.5,-2\n1,10,1.5,2\n", "ac"),
+        (",a,b\n10,1.5,2\n20,0,0\n30,-1.5,-2\n", "ab"),
         ("1.5 2\n0 0\n-1.5 -2\n", "12"),
         (
             "%%MatrixMarket matrix array real general\n3 2\n1.5\n0\n-1.5\n2\n0\n-2\n",
@@ -395,8 +443,7 @@ def test_columns_of_two_files_are_paired_by_name(run, error_of):
     run("solve path.csv --rhs b.csv --fixed held.csv -o x.npy")
     assert np.load("x.npy")[1] == pytest.approx([1, 102])
     save("units.csv", "junction,winter,summer\n,m,m\n10,100,0\n30,100,0\n")
-    run("solve path.csv --rhs b.csv --fixed units.csv -o y.npy")
-    assert np.load("y.npy")[1] == pytest.approx([1, 102])
+    assert "line 2" in error_of("solve path.csv --rhs b.csv --fixed units.csv")
     save("gap.csv", "junction,summer,winter\n10,-1,\n20,0.5,-1\n30,0.5,1\n")
     for flag in ("", "--rhs-header yes"):
         assert "line 2" in error_of(f"solve path.csv --rhs gap.csv {flag}")

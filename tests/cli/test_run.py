@@ -155,3 +155,27 @@ def test_children_are_patched_and_counted(
     assert child.stderr.startswith(f"dualkosz solved {solved} of")
     assert ("--iterative would take it" in child.stderr) == (not flags)
     assert not list(tmp_path.glob("dualkosz-*"))
+
+
+DAEMON = """
+import os, sys, numpy as np, scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
+A = sp.csc_array([[2.0, -1], [-1, 2]])
+if sys.argv[1] == "child" and os.fork():
+    sys.exit(os.wait()[1])
+spsolve(A, np.ones(2))
+os.closerange(0, 64)
+for k in range(8):
+    os.write(os.open(f"result{k}", os.O_WRONLY | os.O_CREAT), b"mine" * 100)
+spsolve(A, np.ones(2))
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.parametrize("who", ["child", "main"])
+def test_no_tally_lands_in_the_files_of_a_daemon(tmp_path, monkeypatch, who):
+    (tmp_path / "program.py").write_text(DAEMON)
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+    done = python(tmp_path, "-m", "dualkosz_sparse", "run", "program.py", who)
+    assert {file.read_bytes() for file in tmp_path.glob("result*")} == {b"mine" * 100}
+    assert done.stderr.startswith("dualkosz solved 2 of") == (who == "child")

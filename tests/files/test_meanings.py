@@ -1,28 +1,16 @@
-"""A guess at what a file means is either safe, or a question that names the flag."""
+"""Meaning comes from the format, an exact name or a flag. Otherwise it is asked for."""
 
-import bz2
-import gzip
 import io
-import lzma
 import pickle
+from functools import partial
 
 import networkx as nx
 import numpy as np
 import pytest
+import scipy.io
 import scipy.sparse as sp
 
-from dualkosz_sparse import effective_resistance, read_graph
-from dualkosz_sparse._files import source
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="graph.txt", **flags):
-        content = content if isinstance(content, bytes) else content.encode()
-        (tmp_path / name).write_bytes(content)
-        return read_graph(tmp_path / name, **flags)
-
-    return read
+from dualkosz_sparse import effective_resistance
 
 
 def resistance(graph, one, other):
@@ -31,45 +19,56 @@ def resistance(graph, one, other):
 
 
 @pytest.mark.parametrize(
-    ("name", "expected", "note"),
+    ("name", "expected"),
     [
-        ("resistance_ohm", 400, "resistances"),
-        ("R (Ω)", 400, "resistances"),
-        ("lineResistance", 400, "resistances"),
-        ("kohm", 400, "resistances"),
-        ("conductance (1/ohm)", 4 / 300, "read as conductances (--weights)"),
-        ("similarity", 4 / 300, "read as conductances (--weights)"),
-        ("osmid", 2, "not used"),
-        ("road_type", 2, "not used"),
-        ("created_date", 2, "not used"),
+        *((name, 400) for name in ("resistance_ohm", "R (Ω)", "kohm", "RESISTANCE")),
+        *((name, 4 / 300) for name in ("admittance (1/ohm)", "conductance [mS]", "w")),
+        *((name, 2) for name in ("id", "Timestamp", "year")),
     ],
 )
-def test_a_columns_name_tells_its_meaning(read, name, expected, note):
+def test_an_exact_name_tells_the_meaning(read, name, expected):
     graph = read(f"from,to,{name}\na,b,100\nb,c,300\n")
     assert resistance(graph, "a", "c") == pytest.approx(expected)
-    assert note in str(graph.notes)
 
 
+@pytest.mark.parametrize("columns", [None, "1,2,3"])
 @pytest.mark.parametrize(
-    "name", ["distance_km", "roadLength", "travel_time", "ohm_per_km", "x_pu", "r"]
+    "top",
+    [
+        *(f"from,to,{name}" for name in ("resistor", "length", "ohm/km", "r", "osmid")),
+        "from,to,weight (ohm)",
+        "von,nach,Widerstand",
+        "# from,to,cost",
+        "# resistances of our cables",
+    ],
 )
-def test_lengths_and_their_like_are_asked_about(read, name):
-    text = f"from,to,{name}\na,b,100\nb,c,300\n"
+def test_any_other_name_is_a_question(read, top, columns):
+    text = f"{top}\na,b,100\nb,c,300\n"
     with pytest.raises(ValueError, match="--weights"):
-        read(text)
-    assert resistance(read(text, weights="resistance"), "a", "c") == pytest.approx(400)
+        read(text, columns=columns)
+    for weights, expected in [
+        ("resistance", 400),
+        ("conductance", 4 / 300),
+        ("none", 2),
+    ]:
+        graph = read(text, columns=columns, weights=weights)
+        assert resistance(graph, "a", "c") == pytest.approx(expected)
+
+
+def test_values_with_units_are_not_passed_over(read):
+    with pytest.raises(ValueError, match="line 2: '4k7' in column 'resistor'"):
+        read("from,to,resistor\na,b,4k7\nb,c,10k\n")
 
 
 @pytest.mark.parametrize("stamp", [1700000000, 1700000000123, 20240131])
-@pytest.mark.parametrize("header", ["", "u,v,created\n"])
-def test_timestamps_are_no_weights(read, header, stamp):
-    with pytest.raises(ValueError, match=r"timestamps.*--columns"):
-        read(f"{header}5,7,{stamp}\n7,9,{stamp}\n")
+def test_timestamps_are_no_weights(read, stamp):
+    with pytest.raises(ValueError, match="--weights"):
+        read(f"5,7,{stamp}\n7,9,{stamp}\n")
 
 
-@pytest.mark.parametrize("header", ["user,item,rating", "userId,movieId,rating"])
+@pytest.mark.parametrize("header", ["user,item", "userId,movieId", "customer,shop"])
 def test_two_sides_that_share_numbers(read, header):
-    text = f"{header}\n1,1,4\n1,2,4\n2,1,3\n2,2,5\n"
+    text = f"{header},weight\n1,1,4\n1,2,4\n2,1,3\n2,2,5\n"
     with pytest.raises(ValueError, match="--bipartite"):
         read(text)
     graph = read(text, bipartite=True)
@@ -81,16 +80,57 @@ def test_two_sides_that_share_numbers(read, header):
 def test_sides_need_no_question_if_they_are_stated_or_apart(read):
     graph = read("% bip unweighted\n% 4 2 2\n1 1\n1 2\n2 1\n2 2\n")
     assert (len(graph.labels), resistance(graph, 1, 2)) == (4, pytest.approx(1))
-    assert read("user,item\n1,8\n2,8\n").labels == ["1", "2", "8"]
-    assert read("follower,followee\n1,1\n1,2\n").labels == ["1", "2"]
+    assert read("user,item\n1,8\n2,8\n3,8\n").labels == list("1238")
+    assert read("follower,followee\n1,1\n1,2\n2,3\n").labels == list("123")
 
 
-def test_directions_that_differ_are_announced(read):
-    text = "from,to,resistance\na,b,2\nb,a,6\n"
+def saved(save, content):
+    save(file := io.BytesIO(), content)
+    return file.getvalue()
+
+
+MARKET = "%%MatrixMarket matrix coordinate "
+THRICE = [(1, 2), (1, 2), (1, 2), (2, 3)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        MARKET + "real general\n3 3 4\n1 2 1\n1 2 1\n1 2 1\n2 3 1\n",
+        MARKET + "pattern symmetric\n3 3 4\n2 1\n2 1\n2 1\n3 2\n",
+        saved(sp.save_npz, sp.coo_matrix(([True] * 4, np.transpose(THRICE)), (4, 4))),
+        "% sym positive\n% 4 3 3\n1 2\n2 1\n1 2\n2 3\n",
+        "% sym positive\n% 3 3 3\n1 2 2 170\n2 1 1 171\n2 3 1 172\n",
+        "% asym positive\n1 2\n1 2\n1 2\n2 3\n",
+        "\n".join(nx.generate_edgelist(nx.MultiGraph(THRICE))),
+        "source,target,key\n1,2,0\n1,2,1\n1,2,2\n2,3,0\n",
+    ],
+    ids=range(8),
+)
+def test_repeats_add_up_where_the_format_says_so(read, content):
+    assert resistance(read(content), 1, 3) == pytest.approx(4 / 3)
+    once = read(content, repeats="max", directions="max", weights="none")
+    assert resistance(once, 1, 3) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("top", ["# Nodes: 4 Edges: {}", "% sym unweighted\n% {} 4 4"])
+def test_a_file_must_have_the_edges_that_it_declares(read, top):
+    rows = "\n1 2\n2 3\n3 4\n"
+    assert resistance(read(top.format(3) + rows), 1, 4) == pytest.approx(3)
+    with pytest.raises(ValueError, match="only 3 of its 4 edges"):
+        read(top.format(4) + rows)
+
+
+def test_a_metis_file_is_refused_by_its_name(read):
+    with pytest.raises(ValueError, match="METIS"):
+        read("4 6 0\n2 3 4\n1 3 4\n1 2 4\n1 2 3\n", "k4.graph")
+    assert read("1 2\n2 3\n", "path.graph", read_as="edges").labels == list("123")
+
+
+def test_the_larger_triangle_of_an_adjacency_matrix_counts(read):
     with pytest.warns(UserWarning, match="--directions"):
-        assert resistance(read(text), "a", "b") == pytest.approx(2)
-    assert resistance(read(text, directions="sum"), "a", "b") == pytest.approx(1.5)
-    assert resistance(read("a b 2\nb a 2\nb c 1\n"), "a", "b") == pytest.approx(0.5)
+        graph = read(saved(np.save, [[0, 2], [4, 0]]))
+    assert resistance(graph, 0, 1) == pytest.approx(0.25)
 
 
 ROWS = ["0,1,1,0", "1,0,1,0", "1,1,0,1", "0,0,1,0"]
@@ -127,16 +167,102 @@ def test_what_stands_before_the_ends_is_no_end(read):
         read("pipe_id,upstream,downstream,weight\nP1,a,b,2\nP2,b,c,3\n")
 
 
-@pytest.mark.parametrize("rows", ["5,6,2\n6,7,2\n", "0,1,3.0\n1,2,2.5\n"])
-def test_pandas_column_numbers_are_asked_about(read, rows):
-    with pytest.raises(ValueError, match="--header"):
-        read("0,1,2\n" + rows)
-    assert len(read("0,1,2\n" + rows, header=True).labels) == 3
+SQUARES = {
+    "transitions": [[0.7, 0.2, 0.1], [0.3, 0.5, 0.2], [0.2, 0.4, 0.4]],
+    "lazy transitions": np.eye(4) * 0.6 + 0.1,
+    "absorbing": [[1, 0, 0, 0], [0.5, 0, 0.5, 0], [0, 0.5, 0, 0.5], [0, 0, 0, 1]],
+    "percentages": [[70, 30], [30, 70]],
+    "counts": [[5, 2, 1], [3, 7, 2], [1, 4, 9]],
+    "similarities": [[1, 0.2, 0.1], [0.2, 1, 0.3], [0.1, 0.3, 1]],
+    "correlations": np.eye(4) * 0.8 + 0.2 * np.outer([1, 1, -1, 1], [1, 1, -1, 1]),
+    "definite": [[4, 1], [1, 3]],
+    "cyclic": [[1, 2, 0], [0, 1, 2], [2, 0, 1]],
+}
 
 
-def test_a_row_with_attributes_is_never_a_title(read):
-    with pytest.raises(ValueError, match="line 1"):
-        read("New York Boston {'weight': 2}\nBoston LA {'weight': 3}\n")
+@pytest.mark.parametrize("form", ["bare", "title", "header", "labels"])
+@pytest.mark.parametrize("name", SQUARES)
+def test_a_square_table_is_asked_about(read, name, form):
+    A = np.array(SQUARES[name], float)
+    letters, rows = "pqrs"[: len(A)], [",".join(f"{v:g}" for v in row) for row in A]
+    if form == "labels":
+        rows = [f"{letter},{row}" for letter, row in zip(letters, rows, strict=True)]
+    top = {
+        "title": "Table",
+        "header": ",".join(letters),
+        "labels": ",".join(" " + letters),
+    }
+    text = "\n".join([top.get(form, ""), *rows])
+    with pytest.raises(ValueError, match="--as"):
+        read(text)
+    assert read(text, read_as="system").matrix.toarray() == pytest.approx(A)
+
+
+@pytest.mark.parametrize("text", ["10,20\n20,30\n", "1 2 1\n2 3 1\n1 4 5\n"])
+def test_a_short_path_is_plainly_an_edge_list(read, text):
+    graph = read(text)
+    assert graph.matrix.nnz == len(graph.labels) + 2 * text.count("\n")
+
+
+def laplacian(size, seed):
+    W = np.triu(np.random.default_rng(seed).uniform(0.5, 3, (size, size)), 1)
+    return np.diag((W + W.T).sum(axis=1)) - W - W.T
+
+
+def printed(A, form, as_market):
+    rows = [" ".join(form % value for value in row) for row in A]
+    if not as_market:
+        return "\n".join(rows)
+    top = f"%%MatrixMarket matrix array real general\n{len(A)} {len(A)}\n"
+    return top + "\n".join(" ".join(rows).split())
+
+
+@pytest.mark.parametrize("as_market", [False, True])
+@pytest.mark.parametrize("form", ["%.2f", "%.4f", "%.3g", "%g", "%.8e", "%.12g"])
+@pytest.mark.parametrize("L", [laplacian(6, 0), np.eye(7) * 7 / 3 - 1 / 3], ids="ab")
+def test_a_laplacian_in_few_digits_is_asked_about(read, L, form, as_market):
+    text = printed(L, form, as_market)
+    for read_as in (None, "system"):
+        with pytest.raises(ValueError, match="--rounded"):
+            read(text, read_as=read_as)
+    A = read(text, rounded=True).matrix.toarray()
+    assert np.abs(A.sum(axis=1)).max() < 1e-14 and A == pytest.approx(L, abs=0.03)
+    stored = np.array([[float(form % value) for value in row] for row in L])
+    assert np.array_equal(read(text, rounded=False).matrix.toarray(), stored)
+
+
+@pytest.mark.parametrize(("scale", "form"), [(1, "%.1f"), (1e7, "%g")])
+def test_one_decimal_or_none(read, scale, form):
+    with pytest.raises(ValueError, match="--rounded"):
+        read(printed(scale * laplacian(6, 0), form, False))
+
+
+@pytest.mark.parametrize(
+    ("A", "form"),
+    [
+        (laplacian(6, 0), "%.18e"),
+        (laplacian(6, 0) + 1e-9 * np.eye(6), "%.18e"),
+        (laplacian(6, 0) + np.diag([1, 0, 0, 0, 0, 0]), "%.3f"),
+        (np.eye(6) * 6.001 - 1, "%g"),
+        (np.eye(6) * 1.5 - 0.25, "%g"),
+    ],
+)
+def test_other_row_sums_are_as_stored(read, A, form):
+    assert read(printed(A, form, False)).matrix.toarray() == pytest.approx(A, abs=1e-3)
+
+
+@pytest.mark.parametrize("symmetry", ["general", "symmetric"])
+@pytest.mark.parametrize("kind", [np.array, sp.coo_matrix])
+def test_matrix_market_agrees_with_scipy(read, kind, symmetry):
+    A = laplacian(5, 1) + np.eye(5) - np.eye(5, k=2) * (symmetry == "general")
+    write = partial(scipy.io.mmwrite, symmetry=symmetry, precision=17)
+    assert np.array_equal(read(saved(write, kind(A))).matrix.toarray(), A)
+
+
+@pytest.mark.parametrize("dtype", [bool, np.uint8, np.float16, ">f8", ">i4"])
+def test_arrays_of_any_real_type(read, dtype):
+    graph = read(saved(np.save, np.array([[0, 1], [1, 0]], dtype)))
+    assert graph.matrix.toarray().tolist() == [[1, -1], [-1, 1]]
 
 
 def test_three_rows_of_three_could_be_either(read):
@@ -155,72 +281,33 @@ def test_a_matrixs_entries_as_rows(read, lower):
     assert resistance(read(text, read_as="system"), 1, 3) == pytest.approx(2)
 
 
-def test_a_size_line_above_edges_in_both_directions(read):
-    text = "4 3\n0 1\n1 0\n1 2\n2 1\n2 3\n3 2\n"
-    with pytest.raises(ValueError, match="--header"):
-        read(text)
-    assert read(text, header=True).labels == list("0123")
-
-
 @pytest.mark.parametrize("delimiter", " ,\t")
 def test_networkxs_attributes(read, delimiter):
     graph, file = nx.Graph(), io.BytesIO()
     graph.add_edge("a", "b", colour="red, {dark}", weight=np.float64(2), length=3)
     graph.add_edge("a", "c", weight=1, length=6)
-    graph.add_edge("b", "c", edge_weight=9, length=3)
+    graph.add_edge("b", "c", edge_weight=9, length=3, old={"id": 1, "weight": 7})
     nx.write_edgelist(graph, file, delimiter=delimiter)
     assert resistance(read(file.getvalue()), "a", "c") == pytest.approx(0.6)
     by_length = read(file.getvalue(), columns=[1, 2, "length"], weights="resistance")
     assert resistance(by_length, "a", "c") == pytest.approx(3)
-    with pytest.raises(ValueError, match="--columns 1,2,length"):
-        read("a b {'length': 3}\nb c {}\n")
-
-
-@pytest.mark.parametrize(
-    ("name", "text"), [("g.sif", "1 binds 2\n2 binds 3\n"), ("g", "1 pp 2\n2 pd 3\n")]
-)
-def test_interactions_between_the_ends(read, name, text):
-    with pytest.raises(ValueError, match=r"SIF.*--columns 1,3"):
-        read(text, name)
-    assert resistance(read(text, name, columns="1,3"), 1, 3) == pytest.approx(2)
-
-
-BANNER = "%%MatrixMarket matrix coordinate real symmetric\n"
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("ncols 2\nnrows 2\ncellsize 1\n1 2\n2 3\n", "ESRI raster"),
-        (BANNER + "10000000 10000000 1\n2 1 1\n", "too large to believe"),
-        (BANNER + "3 3 1\n2 1 " + "1" * 200_000 + "x\n", "line 3"),
-        ("1,2\n2," + "x" * 2**24 + "\n", "line 2: .*limit of 16 MiB"),
-    ],
-    ids=["raster", "empty rows", "long number", "long line"],
-)
-def test_refusals_are_short_and_name_the_file(read, text, cause):
-    with pytest.raises(ValueError, match=rf"graph\.txt.*{cause}") as refusal:
-        read(text)
-    assert len(str(refusal.value)) < 400
-
-
-def test_a_long_comment_hides_nothing(read):
-    assert read("# " + "x; " * 10**6 + "\n1 2\n2 3\n").labels == list("123")
-
-
-def test_unpacking_has_a_limit(read, monkeypatch):
-    monkeypatch.setattr(source, "MOST_UNPACKED", 2**20)
-    archive = io.BytesIO()
-    np.savez_compressed(archive, np.zeros((600, 600)))
-    text = b"1 2\n" + b"\n" * 2**21
-    for packed in (archive.getvalue(), *(m.compress(text) for m in (gzip, bz2, lzma))):
-        with pytest.raises(ValueError, match="limit of 1 MiB"):
-            read(packed)
+    with pytest.raises(ValueError, match="--columns 1,2,resistor"):
+        read("a b {'resistor': 3}\nb c {}\n")
+    with pytest.raises(ValueError, match="--weights"):
+        read(file.getvalue(), columns=[1, 2, "length"])
 
 
 def test_the_result_is_plain_and_bad_keywords_are_named(read):
     graph = pickle.loads(pickle.dumps(read("7;5;0,5\n", decimal="comma")))
     assert isinstance(graph.matrix, sp.csr_array) and graph.labels == ["5", "7"]
-    for flag in ("weights", "header", "decimal", "loops", "read_as", "delimiter"):
+    for flag in (
+        "weights",
+        "header",
+        "decimal",
+        "loops",
+        "read_as",
+        "delimiter",
+        "skip",
+    ):
         with pytest.raises(ValueError, match="'odd'"):
             read("1 2\n", **{flag: "odd"})

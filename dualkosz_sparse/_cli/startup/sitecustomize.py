@@ -38,7 +38,8 @@ class Watcher:
         self.iterative, self.workers, self.folder = settings.split(" ", 2)
         self.patch: Any = None
         self.loading, self.is_done = 0, False
-        self.tally: int | None = None  # a child's open file
+        self.tally = ""  # a child's file
+        self.stderr = identity_of_stderr()
         sys.meta_path.insert(0, self)
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=self.become_child)
@@ -74,22 +75,23 @@ class Watcher:
             self.patch._ledger.on_change = self.keep_tally
 
     def become_child(self) -> None:
-        self.is_child, self.tally = True, None
+        self.is_child, self.tally = True, ""
         if self.patch:
             self.patch._ledger.rows.clear()
 
     def keep_tally(self) -> None:
-        """After each call, since a pool's workers are killed and never exit."""
+        """After each call, since a pool's workers are killed and never exit.
+
+        No descriptor is kept: the program may close it, and get its number again.
+        """
         if not self.is_child:
             return
         try:
-            if self.tally is None:
+            if is_first := not self.tally:
                 os.makedirs(self.folder, 0o700, exist_ok=True)
-                name = os.path.join(self.folder, os.urandom(8).hex())
-                flags = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0)
-                self.tally = os.open(name, flags, 0o600)
-            os.lseek(self.tally, 0, os.SEEK_SET)
-            os.write(self.tally, marshal.dumps(self.patch._ledger.export()))
+                self.tally = os.path.join(self.folder, os.urandom(8).hex())
+            with open(self.tally, "xb" if is_first else "r+b", 0) as file:
+                file.write(marshal.dumps(self.patch._ledger.export()))
         except OSError:  # the program matters more than its report
             return
 
@@ -109,7 +111,9 @@ class Watcher:
     def report(self) -> None:
         if self.is_child:
             return
-        for stream, text in ((sys.stdout, ""), (sys.__stderr__, self.text())):
+        # A daemon closes its descriptors, and then a file of its own may get number 2.
+        stderr = sys.__stderr__ if identity_of_stderr() == self.stderr else None
+        for stream, text in ((sys.stdout, ""), (stderr, self.text())):
             try:
                 if stream:
                     print(text, end="", file=stream, flush=True)
@@ -140,6 +144,13 @@ class WatchedLoader:
         finally:
             self.watcher.loading -= 1
         self.watcher.start_if_ready()
+
+
+def identity_of_stderr() -> "tuple[int, int] | None":
+    try:
+        return os.fstat(2).st_dev, os.fstat(2).st_ino
+    except OSError:
+        return None
 
 
 def watch_child(settings: str) -> Watcher:
