@@ -118,8 +118,20 @@ def _load_sides(
             f"{arguments.rhs} has {len(titles)} columns of values, but "
             f"{arguments.fixed} has {len(own_titles)}; they need the same number"
         )
+    # A unit, as in "summer (V)", differs between the files.
+    keys, own = (
+        [re.sub(r"\s*[(\[].*", "", t.casefold()) for t in each]
+        for each in (titles, own_titles)
+    )
     if sorted(titles) == sorted(own_titles):
-        values = values[:, [own_titles.index(title) for title in titles]]
+        keys, own = titles, own_titles
+    if sorted(keys) == sorted(own) and len(set(keys)) == len(keys):
+        values = values[:, [own.index(key) for key in keys]]
+    elif any(key in own and key != mine for key, mine in zip(keys, own, strict=True)):
+        raise ValueError(
+            f"only some columns of {arguments.rhs} and {arguments.fixed} pair by name; "
+            "rename them"
+        )
     else:
         pairs = map(" with ".join, zip(titles, own_titles, strict=True))
         graph.notes.append(f"columns are paired in order: {', '.join(pairs)}")

@@ -44,7 +44,8 @@ def read_table(source: Source) -> Table:
     if konect or snap or names:
         options.read_as = options.read_as or "edges"
     if konect:
-        table.names = ["u", "v", "weight", "time"][: table.width]
+        table.names = ["left", "right", "weight", "time"][: table.width]
+        options.columns = options.columns or ("1", "2", "3")[: table.width]
         if konect[1] == b"bip" and options.bipartite is None:
             options.bipartite = True
         if konect[2].startswith((b"positive", b"multi")):

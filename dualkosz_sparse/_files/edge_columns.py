@@ -6,14 +6,14 @@ import numpy as np
 
 from .._core.types import Floats
 from .heading import Heading, is_numbering, matching
-from .numerals import parse_number
+from .numerals import is_integer, parse_number
 from .table import SAMPLE_ROWS, Table
 
 # Exact names, for `matching`. The first pair of ends that a header has is taken.
 _OF = "(node|vertex|bus)?(id|name|label)?"
 ENDS = [
     (f"(source|src|from){_OF}", f"(target|tgt|dst|dest|destination|sink|to){_OF}"),
-    (f"(start|origin|tail|parent){_OF}", f"(end|dest|destination|head|child){_OF}"),
+    (f"(startnode|origin|tail|parent){_OF}", f"(endnode|destination|head|child){_OF}"),
     ("(node|vertex|bus|id|v|n)(1|a|u|i)", "(node|vertex|bus|id|v|n)(2|b|v|j)"),
     ("u|i|row", "v|j|col|column"),
 ]
@@ -44,15 +44,17 @@ def choose_columns(table: Table) -> list[int]:
     if len(options.columns) in (2, 3):
         return table.chosen_columns(options.columns)
     ends, weights = named_ends(names), matching("|".join(WEIGHTS.values()), names)
-    taken = {*ends, *weights, *matching(UNUSED, names), *matching("", names[:1])}
-    others, samples = [k for k in filled if k not in taken], table.samples()
+    samples, taken = table.samples(), [*ends, *weights, *matching(UNUSED, names)]
+    has_index = names[:1] == [""] and all(map(is_integer, samples[0]))
+    others = [column for column in filled if column not in taken + [0] * has_index]
     if not ends:  # they come first, as in a list with no header
+        others = matching("name|label", names[:1]) + others
         ends, weights = others[:2] if filled[2:] else filled, weights + others[2:]
     elif not weights and options.weights != "none":
         weights = [k for k in others if re.search(r"\d", "".join(samples[k]))]
     if options.columns or len(ends) != 2 or len(weights) > 1 or {*ends} & {*weights}:
         cause = f"its columns, {len(filled)} if split at {table.delimiter!r},"
-        raise table.source.fault(f"{cause} do not make two ends and a weight", COLUMNS)
+        raise table.source.fault(f"{cause} make no edge", f"{COLUMNS}, or --delimiter")
     if not named_ends(names) and (doubt := _doubt_about(table, ends + weights)):
         titles = " and ".join(map(table.title, ends))
         raise table.source.fault(f"{titles} may not be the ends: {doubt}", COLUMNS)
@@ -69,7 +71,7 @@ def _doubt_about(table: Table, columns: list[int]) -> str:
         return "they hold fractions, as weights or a matrix (--as) would"
     if len(tails) > 1 and {np.isnan(tails).mean(), np.isnan(heads).mean()} == {0, 1}:
         return "only one of them holds numbers"
-    if third and len(tails) > 3 and (np.diff(tails) > 0).all():
+    if third and len(tails) > 3 and np.diff(np.sort(tails)).min() > 0:
         is_path = (tails[1:] == heads[:-1]).all() and (third[0] != heads + 1).any()
         if np.ptp(third[0]) and not (is_path or (third[0] % 1).any()):
             return "the first could number the edges"
@@ -79,18 +81,17 @@ def _doubt_about(table: Table, columns: list[int]) -> str:
 def read_weights(heading: Heading, column: int) -> Floats:
     """Conductances, or with `--as system` a matrix's entries."""
     table, names = heading.table, heading.table.names
-    values = table.numbers([column], "" if names else f"{COLUMNS}, or mend it")[:, 0]
+    values = table.numbers([column], f"{COLUMNS}, or mend it")[:, 0]
     if table.options.read_as == "system":
         return values
     name = [] if is_numbering(names) or is_numbering(names[1:]) else names[column:][:1]
     known = (meaning for meaning, words in WEIGHTS.items() if matching(words, name))
-    meaning = table.options.weights or next(known, "")
-    title = table.title(column)
+    meaning, title = table.options.weights or next(known, ""), table.title(column)
     are_dates = DATES[0] < values.min() < DATES[1] and not (values % 1).any()
     if not meaning and (name or are_dates or re.search(OTHER_MEANINGS, heading.text)):
         flags = "--weights conductance, resistance or none"
-        raise table.source.fault(f"it is unclear what {title} holds", flags)
-    table.source.notes.append(f"{title} holds {meaning or 'conductance'}s (--weights)")
+        raise table.source.fault(f"{title} has no known meaning", flags)
+    table.source.notes.append(f"--weights {meaning or 'conductance'} in {title}")
     weights = 1 / values if meaning == "resistance" else values
     for k in np.flatnonzero((weights < 0) | np.isinf(weights))[:1]:
         cause = f"an edge cannot have a {meaning or 'weight'} of {values[k]:g}"

@@ -36,8 +36,7 @@ def read_edge_list(table: Table) -> tuple[Arcs, Labels]:
     names = [table.names[k] if table.names else "" for k in columns[:2]]
     if options.bipartite or (options.bipartite is None and _may_differ(names, labels)):
         labels, ends = _part_sides(source, names, labels, ends)
-    form = f"an edge list, split at {table.delimiter!r}; rows: {len(ends):,}"
-    source.notes.insert(0, form if is_weighted else f"{form}; no weights")
+    source.notes.insert(0, f"edge list of {len(ends):,}, split at {table.delimiter!r}")
     return Arcs(len(labels), ends[:, 0], ends[:, 1], weights), labels
 
 
@@ -45,11 +44,11 @@ def _is_apart(table: Table, labels: Labels, ends: Offsets) -> bool:
     """Whether the first row may be unknown names, pandas' numbers or a graph's size."""
     row = table.row(0)
     lone = [labels.names[v] for v in ends[0] if np.count_nonzero(ends == v) == 1]
+    if is_numbering(row) and table.delimiter == "," and row[2:]:
+        return True
     if not labels.are_numbers:
         words = (name for name in labels.names if not is_integer(str(name)))
-        return len(lone) == len(row) or all(word in lone for word in words)
-    if is_numbering(row):
-        return table.delimiter == "," and (len(row) > 2 or len(lone) == 2)
+        return len(lone) == 2 or all(word in lone for word in words)
     return is_size(row, len(ends) - 1) and ends[1:].max() <= ends[0, 0]
 
 

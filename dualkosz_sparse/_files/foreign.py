@@ -6,11 +6,8 @@ from .source import HEAD_BYTES, Source
 
 SIGNATURES = {
     rb"(?s)PK\x03\x04.*(xl/|opendocument)|\xd0\xcf\x11\xe0": "a spreadsheet workbook",
-    rb"\x89HDF": "an HDF5 file",
-    rb"MATLAB 7\.3": "a MATLAB 7.3 (HDF5) file, which SciPy reads only if saved -v7",
-    rb"II\*\0|MM\0\*": "a TIFF raster",
-    rb"(?s)PAR1.*\0": "a Parquet file",
-    rb"(?s).{257}ustar[\0 ]": "a tar archive, which must be unpacked",
+    rb"\x89HDF|MATLAB 7\.3": "an HDF5 file, as from MATLAB without -v7",
+    rb"(?s)II\*\0|MM\0\*|PAR1.*\0|.{257}ustar[\0 ]": "a TIFF, Parquet or tar file",
     rb"(c\b.*\n|\n)*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*\n\s*[a-z\d]": "a DIMACS file",
     rb"(?i)(%.*\n|\n)*\*(vertices|network)": "a Pajek file",
     rb"(?i)\s*<(\?xml|!doctype|html|graphml|gexf)": "XML (GraphML, GEXF or a web page)",

@@ -33,23 +33,20 @@ class GraphFile:
 
 @quiet_arithmetic
 def read_graph(path: str, options: Options) -> GraphFile:
-    source, names, read_as = Source(path, options), list[str](), options.read_as
+    source, names = Source(path, options), list[str]()
     if (stored := read_stored(source)) is None:
-        table = read_table(source)
-        is_list = options.read_as == "edges" or options.columns
-        if is_list or not (grid := read_grid(table)):
+        if not (grid := read_grid(table := read_table(source))):
             return _from_rows(source, *read_edge_list(table))
         stored, names = (grid[0], 0), list(map(tidied, grid[1]))
-    if read_as == "edges" or options.bipartite:
+    if options.read_as == "edges" or options.bipartite:
         raise source.fault("--as edges and --bipartite are for edge lists in text")
     A, first = _checked(source, *stored), stored[1]
     if len(set(names)) < len(names):
         raise source.fault("two of the matrix's columns have the same label")
     are_numbers = names == sorted(filter(is_integer, names), key=int)
     labels = Labels(names or range(first, first + A.shape[0]), are_numbers, options)
-    read_as = read_as or _meaning_of(source, A, sp.issparse(stored[0]))
-    counts = f"; vertices count from {first}" * (not names)
-    source.notes.append(f"a matrix, read --as {read_as}{counts}")
+    read_as = options.read_as or _meaning_of(source, A, sp.issparse(stored[0]))
+    source.notes.append(f"read --as {read_as}, from vertex {labels.names[0]!r:.40}")
     A = _system_of(source, A) if read_as == "system" else _laplacian_of(source, A)
     return GraphFile(source.name, A, labels, read_as, source.notes)
 
@@ -75,8 +72,7 @@ def _checked(source: Source, matrix: Matrix, first: int) -> sp.coo_array:
     # float32 stays, as it tells the solver how far row sums may be from zero.
     A = sp.coo_array(matrix, dtype=dtype if dtype == np.float32 else float)
     for k in np.flatnonzero(~np.isfinite(A.data))[:1]:
-        place = f"({A.row[k] + first}, {A.col[k] + first})"
-        raise source.fault(f"entry {place} is {A.data[k]}, and must be finite")
+        raise source.fault(f"row {A.row[k] + first} holds the entry {A.data[k]}")
     A.eliminate_zeros()
     return A
 

@@ -31,41 +31,52 @@ def is_size(row: list[str], edges: int) -> bool:
     return is_shaped and edges in (int(row[-1]), 2 * int(row[-1]))
 
 
+def _shape(cell: str) -> str:
+    return re.sub(r"\d+|^\D$", "0", cell[:99])
+
+
 class Heading:
     """Cuts itself off the table, which gets the header's names."""
 
     def __init__(self, table: Table, is_known: Callable[[list[str]], object]) -> None:
         """`is_known` tells a header by its exact names."""
         self.table, self.is_known, data = table, is_known, table.source.data
-        shares = [2 * sum(map(is_number, c)) >= len(c) > 0 for c in table.samples()]
-        self.numeric = np.flatnonzero(shares).tolist()
+        samples = table.samples()
+        shares = [2 * sum(map(is_number, cells)) >= len(cells) > 0 for cells in samples]
+        self.numeric, self.firsts = np.flatnonzero(shares).tolist(), samples[0]
         top = list(map(table.row, range(min(len(table.rows), MOST_TITLES))))
         is_bare = table.options.header is False
         count, self.header = (0, []) if is_bare else self._find_header(top)
-        self.titles = top[:count]
+        self.rows = [*top[:count], self.header]
         table.keep(table.rows[count + bool(self.header) :])
         self.text = data[: table.places[table.rows[0]]][-HEAD_BYTES:]
-        for row in self.titles:
-            table.source.notes.append(f"{quoted(' '.join(row))} is skipped as a title")
+        for row in filter(None, self.rows):
+            fate = "the header" if row is self.header else "skipped as a title"
+            table.source.notes.append(f"{quoted(' '.join(row))} is {fate}")
         if row := self.header:
-            table.source.notes.append(f"{quoted(' '.join(row))} is the header")
             place, below = table.places[count : count + 2]
+            line = data[place:below][:999].split(b"\n")[0]
             # R quotes the names of its rows, and names no column for them.
             row = [""] * (len(row) == table.width - 1 and data[below] == ord('"')) + row
+            row += self._split(line)[len(row) : table.widths.max()]
             table.names = row if len(row) >= table.width or is_known(row) else []
             # Files that were joined end to end have the header more than once.
-            line = b"\n%b(?=\n)" % re.escape(data[place:below][:999].split(b"\n")[0])
-            repeats = [each.start() + 1 for each in re.finditer(line, data)]
+            found = re.finditer(b"(?i)\n%b(?=\n)" % re.escape(line), data)
+            repeats = [each.start() + 1 for each in found]
             if repeats and not any(self._numbers(row)):
                 table.keep(table.rows[~np.isin(table.places[table.rows], repeats)])
 
     def _numbers(self, row: list[str]) -> list[bool]:
-        """For its cells in the columns that hold numbers, whether each is one."""
-        return [is_number(row[k]) for k in self.numeric if k < len(row) and row[k]]
+        """For its cells in the columns of numbers, whether each starts like one."""
+        cells = [row[k] for k in self.numeric if k < len(row) and row[k]]
+        return [bool(re.match(r"[-+.,\u2212]{0,2}\d", cell)) for cell in cells]
 
     def _is_data(self, row: list[str]) -> bool:
         found = self._numbers(row)
         return not self.numeric or (2 * sum(found) > len(found) and row[0] != "")
+
+    def _is_prose(self, row: list[str]) -> bool:
+        return self.table.delimiter == " " and len(row) > self.table.width
 
     def _split(self, line: bytes) -> list[str]:
         mark = self.table.delimiter.strip(" ") or None
@@ -76,17 +87,18 @@ class Heading:
         table, names = self.table, set(map(str.casefold, row))
         words = {w.casefold() for w in table.options.columns if w and not w.isdecimal()}
         is_named = words <= names if words else self.is_known(row)
-        fits = len(row) <= table.width or table.delimiter != " "
-        return bool(fits and is_named) or (not row[0] and is_numbering(row[1:]))
+        is_from_pandas = not row[0] and is_numbering(row[1:])
+        return bool(is_named and not self._is_prose(row)) or is_from_pandas
 
     def _find_header(self, top: list[list[str]]) -> tuple[int, list[str]]:
         """(the number of titles, the header below them or [])."""
         table = self.table
         for k, row in enumerate(top):
             is_late = k and row[0] and any(self._numbers(row))
-            # Single letters above words are as likely to be labels.
-            is_marked = self.numeric or table.options.columns or max(map(len, row)) > 1
-            if is_marked and not is_late and self._is_named(row):
+            # The name "n1" is like the label "n7", and "u" is like "a".
+            shapes = {_shape(cell) for cell in self.firsts if cell != row[0]}
+            is_like = self._is_data(row) and _shape(row[0]) in shapes
+            if self._is_named(row) and not (is_late or is_like):
                 return k, row
         # SNAP and numpy.savetxt put the names behind a comment mark.
         for line in table.source.data[: table.places[0]][-HEAD_BYTES:].splitlines():
@@ -95,33 +107,34 @@ class Heading:
                 table.names = row
                 return 0, []
         for k, row in enumerate(top):
-            is_wider = len(row) > table.width and table.delimiter != " "
-            if len(row) == table.width or is_wider or any(self._numbers(row)):
-                is_words = self.numeric and not any(self._numbers(row))
+            has_numbers = any(self._numbers(row))
+            if has_numbers or (len(row) >= table.width and not self._is_prose(row)):
+                is_words = self.numeric and not has_numbers
                 return k, row if table.options.header or is_words else []
         return 0, []
 
     def require_no_lost_row(self, labels: Labels) -> None:
         """What was passed over as a title, header or comment must be no row of data."""
         table, source, header = self.table, self.table.source, self.header
-        for place, row in zip(table.places, [*self.titles, header], strict=False):
-            text, is_data = " ".join(row), self._is_data(row)
-            words = row + re.split(r"[\s;,|]+", text[:HEAD_BYTES]) * (not header)
-            is_foreign = all(labels.find(word) is None for word in words)
-            if is_foreign and not (row and all(map(is_number, row))):
-                continue
-            cause, flags = f"{quoted(text)} could be a heading or a row", HEADER
+        for place, row in zip(table.places, filter(None, self.rows), strict=False):
+            text, is_data, flags = " ".join(row)[:999], self._is_data(row), HEADER
+            words = row + re.split(r"[\s;,|]+", text) * (not header)
+            is_near = any(labels.find(word) is not None for word in words)
             if row is not header:
-                is_lost = is_data or not header
-                flags = f"--skip {source.line_at(place)}, or else --header no"
+                flags = f"--skip {source.line_at(place)} for a title, or --header no"
+                is_prose = len(row) == 1 or self._is_prose(row)
+                is_lost = is_near or not is_prose or any(map(str.isdigit, text))
+                if header:
+                    is_lost = is_data and (is_near or len(row) == table.width)
             elif table.options.header:
                 is_stated = is_numbering(row) or is_size(row, len(table.rows))
-                is_lost = is_data and bool(self.numeric) and not is_stated
-                cause, flags = f"{quoted(text)} is a row", "--header no, or --skip"
+                is_near |= all(map(is_number, row))
+                is_lost = is_near and is_data and bool(self.numeric) and not is_stated
+                flags = "--header no, or --skip: it is like the rows below"
             else:
-                is_lost = is_data or not self._is_named(row)
+                is_lost = is_near and (is_data or not self._is_named(row))
             if is_lost:
-                raise source.fault(cause, flags, place)
+                raise source.fault(f"{quoted(text)} may be a row of data", flags, place)
         # A label such as "#hashtag" at the start of a line would pass for a comment.
         is_open = table.options.comments is None and not labels.are_numbers
         end = max(map(source.data.rfind, b"#%")) + HEAD_BYTES if is_open else 0

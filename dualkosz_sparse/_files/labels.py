@@ -14,9 +14,8 @@ from .options import Options
 from .source import quoted
 from .table import Table
 
-# Slips among labels that are numbers: missing values, totals, and long numbers that a
-# spreadsheet has rounded.
-SLIP = r"nan?|n/a|null|none|-?inf|[-?.]|.*#.*|total|sum|\d[.,]\d{1,5}e\+\d\d"
+# Missing values, totals, rules, and long numbers that a spreadsheet has rounded.
+SLIP = r"(?i)<?nan?>?|#?n/a|\\n|null|none|-?inf|[-:?.]+|#.*!|total|\d[.,]\d{1,5}e\+\d\d"
 
 
 def tidied(label: str) -> str:
@@ -63,7 +62,7 @@ class Labels:
     def describe(self, absent: str) -> str:
         twin = self._alike.get(likeness(absent, self.options.decimal))
         first, last = (quoted(str(self.names[k])) for k in (twin or 0, -1))
-        hint = f"they run from {first} to {last}"
+        hint = f"the first is {first}, and the last {last}"
         hint = hint if twin is None else f"--labels loose takes it for {first}"
         return f"has no vertex {quoted(absent)}; {hint}"
 
@@ -77,12 +76,12 @@ def number_vertices(table: Table, columns: list[int]) -> tuple[Labels, Offsets]:
         keys = [likeness(name, options.decimal) for name in names]
         first = dict(zip(keys[::-1], names[::-1], strict=True))
         words = [key for key in first if not is_integer(key)]
-        is_numbered = 2 * sum(word[:1].isalpha() for word in words) < len(first)
+        is_numbered = 2 * sum(not word[:1].isdigit() for word in words) < len(first)
         for code, name in enumerate(names if options.labels is None else ()):
             if (twin := first[keys[code]]) != name:
                 cause, flags = f"is much like {quoted(twin)}", " for two, or loose"
-            elif is_numbered and re.fullmatch(SLIP, name.lower()):
-                cause, flags = "looks like a slip among the numbers", ", or mend it"
+            elif (is_numbered or not name[0].isalpha()) and re.fullmatch(SLIP, name):
+                cause, flags = "looks like a slip", ", or mend it"
             else:
                 continue
             position, cause = np.argmax(codes == code) // 2, f"{quoted(name)} {cause}"

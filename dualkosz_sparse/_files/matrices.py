@@ -7,7 +7,6 @@ import re
 import struct
 import subprocess
 import sys
-import zipfile
 import zlib
 
 import numpy as np
@@ -33,34 +32,31 @@ if sys.platform == "linux":
     used = int(open("/proc/self/statm").read().split()[0]) * getpagesize()
     limit = min(used + 16 * int(sys.argv[1]) + 2**27, getrlimit(RLIMIT_AS)[0] % 2**63)
     setrlimit(RLIMIT_AS, (limit, limit))
-try:
-    found = scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()))
-except MemoryError:
-    sys.exit("it claims arrays beyond the limit for a file of its size")
+found = scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()))
 for name, value in list(found.items()):
     if getattr(value, "size", 0) == 1 and value.dtype.names:
         found |= {f"{name}.{key}": value[key].item() for key in value.dtype.names}
-arrays = {name: A for name, A in found.items() if getattr(A, "ndim", 0) == 2}
-numeric = {k: A for k, A in arrays.items() if A.dtype.kind in "biufc" and k[0] != "_"}
-pickle.dump(numeric, sys.stdout.buffer)
+arrays = [(k, A) for k, A in found.items() if k[0] != "_" and hasattr(A, "dtype")]
+pickle.dump({k: A for k, A in arrays if A.dtype.kind in "biufc"}, sys.stdout.buffer)
 """
 
 
 def read_stored(source: Source) -> tuple[Matrix, int] | None:
     """(an array, the number of its first row). Other text is left decoded."""
     refuse_foreign(source)
-    data, is_named_mat = source.data, source.name.lower().endswith(".mat")
+    data, is_mat = source.data, source.data[124:MAT_HEADER] in MAT_ORDERS
+    is_mat |= source.name.lower().endswith(".mat") and b"\0" in data[:4]  # version 4
     try:
-        if data.startswith(b"\x93NUMPY"):
-            return np.load(io.BytesIO(data)), 0
-        if data.startswith(b"PK\x03\x04"):
-            return _read_npz(source), 0
-        if data[124:MAT_HEADER] in MAT_ORDERS or (is_named_mat and b"\0" in data[:4]):
-            return _read_mat(source), 1
+        if is_mat or data.startswith((b"\x93NUMPY", b"PK\x03\x04")):
+            array = _read_mat(source) if is_mat else _read_numpy(source)
+            _check_size(source, array.shape, array.size)
+            if sp.issparse(array):
+                check_indices(array, "its matrix")
+            return array, int(is_mat)
     except FileError:
         raise
     except Exception as error:  # a damaged archive can raise nearly anything
-        raise source.fault(f"it is damaged or too large: {error}") from None
+        raise source.fault(f"it is damaged, or past a size limit: {error}") from None
     source.decode()
     refuse_foreign(source)
     if banner := re.match(rb"(?i)\s*%+MatrixMarket([ -~\t]{0,99})", source.data):
@@ -68,27 +64,26 @@ def read_stored(source: Source) -> tuple[Matrix, int] | None:
     return None
 
 
-def check_size(source: Source, shape: tuple[int, ...], entries: int) -> None:
+def _check_size(source: Source, shape: tuple[int, ...], entries: int) -> None:
     if max(shape, default=0) > min(MAX_VERTICES, 2 * entries + MOST_EMPTY_ROWS):
         cause = f"the shape {shape} is too large for {entries:,} entries"
         raise source.fault(f"{cause}: the limit is {MOST_EMPTY_ROWS:,} empty rows")
 
 
-def _read_npz(source: Source) -> Matrix:
-    with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
-        source.check_unpacked_size(sum(each.file_size for each in archive.infolist()))
-        for member in archive.infolist():
-            # NumPy writes no later method, and zipfile unpacks those without a bound.
-            if member.filename[-4:] != ".npy" or member.compress_type > zlib.DEFLATED:
-                raise source.fault("this is a zip archive; unpack it first")
-    with np.load(io.BytesIO(source.data)) as arrays:
-        if len(arrays.files) == 1:
-            return arrays[arrays.files[0]]
-        if "format" not in arrays.files:
-            raise source.fault("it holds no matrix from scipy.sparse.save_npz")
-        check_size(source, tuple(arrays["shape"][:2].tolist()), arrays["data"].size)
-    check_indices(matrix := sp.load_npz(io.BytesIO(source.data)), "its matrix")
-    return matrix
+def _read_numpy(source: Source) -> Matrix:
+    if isinstance(arrays := np.load(io.BytesIO(source.data)), np.ndarray):
+        return arrays
+    members = arrays.zip.infolist()
+    source.check_unpacked_size(sum(member.file_size for member in members))
+    # NumPy writes no later method, and zipfile unpacks those without a bound.
+    for member in members:
+        if member.filename[-4:] != ".npy" or member.compress_type > zlib.DEFLATED:
+            raise source.fault("this is a zip archive; unpack it first")
+    if len(members) == 1:
+        return arrays[arrays.files[0]]
+    if "format" not in arrays.files:
+        raise source.fault("it holds no matrix from scipy.sparse.save_npz")
+    return sp.load_npz(io.BytesIO(source.data))
 
 
 def _read_mat(source: Source) -> Matrix:
@@ -108,15 +103,11 @@ def _read_mat(source: Source) -> Matrix:
         words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise ValueError(words or "SciPy's reader crashed")
     found = pickle.loads(child.stdout)
-    names = [name for name, A in found.items() if A.shape[0] == A.shape[1] > 1]
+    names = [k for k, A in found.items() if A.shape[:1] == A.shape[1:] > (1,)]
     names = ["Problem.A"] if "Problem.A" in found else names or list(found)
     name = source.options.variable or (len(names) == 1 and names[0])
     if name not in found:
-        cause = f"its arrays are {', '.join(list(found)[:20]) or 'none'}"
-        raise source.fault(cause, "--variable with one")
-    check_size(source, found[name].shape, found[name].size)
-    if sp.issparse(found[name]):
-        check_indices(found[name], str(name))
+        raise source.fault(f"its arrays are {list(found)[:20]}", "--variable with one")
     source.notes.append(f"its array {name} is read (--variable)")
     return found[name]
 
@@ -133,7 +124,7 @@ def _read_market(source: Source, banner: str) -> Matrix:
     count = stated[0] if is_sparse else (rows + is_half) * columns // (1 + is_half)
     if count != len(table.rows) - 1 or (is_half and rows != columns):
         raise table.fault(0, f"this size does not fit {len(table.rows) - 1:,} entries")
-    check_size(source, (rows, columns), count)
+    _check_size(source, (rows, columns), count)
     table.keep(table.rows[1:])
     for k in np.flatnonzero(table.widths != width)[:1]:
         raise table.fault(k, f"this is not an entry of a {kind[1]} {kind[2]} matrix")

@@ -44,7 +44,7 @@ class Table:
         self.rows, self.widths = rows, np.diff(self._starts)[rows]
         # These rows show what the body is like, even while a heading is above it.
         self._sample = range(min(len(rows), SAMPLE_ROWS))[min(len(rows), 60) // 2 :]
-        self.width = statistics.mode(self.widths[self._sample].tolist()[::-1])
+        self.width = max(statistics.multimode(self.widths[self._sample].tolist()))
 
     def fault(self, position: int, cause: str, flags: str = "") -> FileError:
         return self.source.fault(cause, flags, self.places[self.rows[position]])
@@ -136,8 +136,8 @@ def _find_delimiter(data: bytes, ends: int, has_comments: bool) -> str:
     lines = [row.decode(errors="replace").strip(" ") for row in rows[len(rows) // 2 :]]
     lines = [re.sub(r'"[^"]*"|\s#\s.*', "", line) for line in lines]
     marks, blanks = list(DELIMITERS.values()), [line.split() for line in lines]
-    is_aligned = re.compile(r"[^\t]\t\t+[^\t]|(^|\t)[-\d.]+ +[-\d.]+(\t|$)").search
-    if len(set(map(len, blanks))) == 1 and any(map(is_aligned, lines)):
+    aligned = re.compile(r"[^\t]\t\t+[^\t]|(^|\t)[-\d.]+ +(?!\d{3}\b)[-\d.]+(\t|$)")
+    if len(set(map(len, blanks))) == 1 and any(map(aligned.search, lines)):
         marks.remove("\t")
     cells = [re.split(r"[|\s]+", line) for line in lines]
     commas = [(k, cell) for row in cells for k, cell in enumerate(row) if "," in cell]

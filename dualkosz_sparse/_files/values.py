@@ -17,7 +17,8 @@ from .table import MOST_COLUMNS, Table
 
 VERTEX = "(vertex|node|label|name|bus)(id|name|label)?"
 VALUE = "b|rhs|supply|value|current|injection"
-DEMAND = "(demand|load|consumption|withdrawal).*"
+# Names that go against what a file is for. A demand is a negative supply.
+AMISS = {"rhs-": ".*(demand|load|consumption).*", "fixed-": "supply|current|injection"}
 BELOW_ONE = re.compile(r"[-\u2212].*|0?[.,]\d*[1-9].*|.*e-\d+")  # and so is no vertex
 COLUMNS = "--columns LABEL,VALUE,..., or ,VALUE,... without labels"
 
@@ -40,10 +41,10 @@ def read_values(source: Source, labels: Labels) -> tuple[Indices, Floats, list[s
         vertices, values = np.arange(len(labels)), _in_order(source, values, labels)
     else:
         vertices = _find_vertices(table, label, labels)
-    order = "in rising order" if label is None else f"by {table.title(label)}"
-    source.notes.append(f"values for {len(vertices):,} of the vertices, {order}")
     if len(set(filter(None, titles))) != values.shape[1]:
         titles = [str(k + 1) for k in range(values.shape[1])]
+    order = "in rising order" if label is None else f"by {table.title(label)}"
+    source.notes.append(f"values {titles[:9]} for {len(vertices):,} vertices, {order}")
     return vertices, values, titles
 
 
@@ -53,8 +54,8 @@ def _in_order(source: Source, array: Matrix, labels: Labels) -> Floats:
     size, shape = len(labels), array.shape
     array = array.reshape((size, 1)) if shape in ((size,), (1, size)) else array
     if array.dtype.kind not in "biuf" or array.shape[:-1] != (size,) or 0 in shape:
-        cause = f"it has no labels, and is {array.dtype} of shape {shape}"
-        raise source.fault(f"{cause}, not a real row for each of {size:,} vertices")
+        cause = f"it is {array.dtype} of shape {shape}, for {size:,} vertices"
+        raise source.fault(f"without labels, {cause}", "--header yes if it has one")
     if array.shape[1] > min(max(MOST_COLUMNS, array.size), usable_memory() / 32 / size):
         raise source.fault(f"the shape {shape} is over the limit for right-hand sides")
     return np.asarray(array.toarray() if sp.issparse(array) else array, float)
@@ -86,12 +87,11 @@ def _choose_columns(table: Table, labels: Labels) -> tuple[int | None, list[int]
     words, names, filled = table.options.columns, table.names, table.filled_columns()
     if chosen := table.chosen_columns(list(filter(None, words))):
         return (chosen[0], chosen[1:]) if words[0] and chosen[1:] else (None, chosen)
-    for column in matching(DEMAND, names):
-        cause = f"a positive value is a supply, and so {table.title(column)} is unclear"
-        raise table.source.fault(cause, f"{COLUMNS}, once demands are negative")
+    for column in matching(AMISS[table.options.prefix], names):
+        cause = f"{table.title(column)} may be the wrong column, or have the wrong sign"
+        raise table.source.fault(cause, COLUMNS)
     vertices, values = matching(VERTEX, names), matching(VALUE, names)
     if len(vertices) == len(values) == 1:
-        table.source.notes.append(f"only {table.title(values[0])} is read (--columns)")
         return vertices[0], values
     is_one_row = not names and len(table.rows) == 1 and len(filled) == len(labels) > 2
     is_bare = not vertices and (is_one_row or _lacks_labels(table, labels))

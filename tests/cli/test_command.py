@@ -167,14 +167,14 @@ def test_faulty_archives(error_of):
     np.lib.format.write_array_header_1_0(header, claim)
     with zipfile.ZipFile("huge.npz", "w") as archive:
         archive.writestr("A.npy", header.getvalue())
-    assert "too large" in error_of(line.format("huge.npz"))
+    assert "limit" in error_of(line.format("huge.npz"))
     sp.save_npz("wide.npz", sp.coo_matrix(([1.0], ([0], [1])), shape=(10**9, 10**9)))
     assert "too large" in error_of(line.format("wide.npz"))
     arrays = {"data": [1.0], "indices": [7], "indptr": [0, 1, 1], "shape": (2, 2)}
     np.savez("bad.npz", format=b"csr", **arrays)
     assert "corrupt" in error_of(line.format("bad.npz"))
     scipy.io.savemat("two.mat", {"A": np.eye(2), "B": np.eye(2)})
-    assert "A, B; pass --variable" in error_of(line.format("two.mat"))
+    assert "['A', 'B']; pass --variable" in error_of(line.format("two.mat"))
     os.truncate("two.mat", 170)
     assert "damaged" in error_of(line.format("two.mat"))
 
@@ -231,7 +231,7 @@ def test_a_label_is_not_read_as_a_number(error_of, label):
 @pytest.mark.parametrize(
     ("graph", "text", "cause"),
     [
-        ("path", "1\n-1\n", "no labels"),
+        ("path", "1\n-1\n", "without labels"),
         ("path", "10,1\n40,-1\n", "line 2: the graph has no vertex '40'"),
         ("path", "10,1\n10,-1\n", "line 2: '10' has a value already"),
         ("path", "node,x,y\n10,1,in\n30,-1,out\n", "--rhs-columns"),
@@ -240,6 +240,8 @@ def test_a_label_is_not_read_as_a_number(error_of, label):
         ("path", "1,1\n2,0\n3,-1\n", "line 1: the graph has no vertex '1'"),
         ("path", "10;1.234\n30;-1.234\n", "--rhs-decimal"),
         ("path", "10,1\n20,0\n-30,-1\n", "line 3: the graph has no vertex '-30'"),
+        ("path", '"who" "amps"\n"10" 20 1\n"20" 30 -1\n', "line 1: 'who amps' may be"),
+        ("path", "10=1\n20,1\n30,-1\n", "line 1"),
         ("path", "10,nan\n30,1\n", "line 1"),
         ("names", "1\n0\n-1\n", "no order"),
         ("names", "Ann,one\nBo,1\nCy,-2\n", "line 1"),
@@ -313,7 +315,7 @@ def test_labels_do_not_become_formulas_and_can_be_read_back(run):
         ("solve none.csv --source 10 --sink 20", "none.csv: No such file"),
         (
             "solve path.csv --source 1 --sink 20",
-            "no vertex '1'; they run from '10'",
+            "no vertex '1'; the first is '10'",
         ),
         ("solve path.csv --source 10 --sink 20 --rtol nan", "--rtol"),
         ("solve path.csv --source 10 --sink 20 --workers 0", "workers"),
@@ -442,6 +444,13 @@ def test_columns_of_two_files_are_paired_by_name(run, error_of):
     save("held.csv", "junction,winter,summer\n10,100,0\n30,100,0\n")
     run("solve path.csv --rhs b.csv --fixed held.csv -o x.npy")
     assert np.load("x.npy")[1] == pytest.approx([1, 102])
+    save("held.csv", "junction,Winter (V),Summer (V)\n10,100,0\n30,100,0\n")
+    run("solve path.csv --rhs b.csv --fixed held.csv -o x.npy")
+    assert np.load("x.npy")[1] == pytest.approx([1, 102])
+    save("held.csv", "junction,winter,spring\n10,100,0\n30,100,0\n")
+    assert "pair by name" in error_of("solve path.csv --rhs b.csv --fixed held.csv")
+    save("held.csv", "node,voltage,current\n10,5,0.1\n30,0,-0.1\n")
+    assert "--fixed-columns" in error_of("solve path.csv --fixed held.csv")
     save("units.csv", "junction,winter,summer\n,m,m\n10,100,0\n30,100,0\n")
     assert "line 2" in error_of("solve path.csv --rhs b.csv --fixed units.csv")
     save("gap.csv", "junction,summer,winter\n10,-1,\n20,0.5,-1\n30,0.5,1\n")

@@ -69,7 +69,7 @@ SAVED = {
     "times": ("# src dst timestamp\n5 7 10\n7 9 11\n9 5 12\n", PLAIN),
     "title alone": ("The roads of our town\n5 7\n7 9\n9 5\n", PLAIN),
     "offset": (",,\n,from,to\n,5,7\n,7,9\n,9,5\n", PLAIN),
-    "joined": ("\ufeffa,b\n5,7\n\ufeffa,b\n7,9\n#7,8\n9,5\n", PLAIN),
+    "joined": ("\ufeffa,b\n5,7\n\ufeffA,B\n7,9\n#7,8\n9,5\n", PLAIN),
     "names": ("Zoë,Ann Lee\nAnn Lee,Bo\nBo,Zoe\u0308\u00a0\n", NAMED),
     "names, title": ("Friends\nZoë;Ann Lee\nAnn Lee;Bo\nBo;Zoë\n", NAMED),
     "names, quoted": ('from to\nZoë "Ann Lee"\n"Ann Lee" Bo\nBo Zoë\n', NAMED),
@@ -82,6 +82,19 @@ SAVED = {
         )
         for mark, inner in (" ;", " ,", ",;", "|,", ",#")
     },
+    "labels like names": (
+        "n0 n1\nn1 n2\nn3 n4\n",
+        expected(("n0", "n1"), ("n1", "n2"), ("n3", "n4")),
+    ),
+    "labels like names, weighted": (
+        "Bus 1,Bus 2,5\nBus 2,Bus 3,4\n",
+        expected(("Bus 1", "Bus 2", 5), ("Bus 2", "Bus 3", 4)),
+    ),
+    "side note": ("from,to,w,\n5,7,.5,check\n7,9,2,\n9,5,1234.5,\n", WEIGHTED),
+    "tabs, groups": (
+        "a\tb\t1 200\nb\tc\t3 400\n",
+        expected((*"ab", 1200), (*"bc", 3400)),
+    ),
     "one edge": ("a b 2", expected(("a", "b", 2))),
     "path": (
         "0 1 3\n1 2 1\n2 3 4\n3 4 1\n",
@@ -150,6 +163,19 @@ UNCLEAR = [
     ("who,whom\nZoë,Ann Lee\nAnn Lee,Bo\nBo,Zoë", {"header": True}, NAMED),
     ("0,1\nZoë,Ann Lee\nAnn Lee,Bo\nBo,Zoë\n", {"header": True}, NAMED),
     ("0,1,2\n5,7,.5\n7,9,2\n9,5,1234.5\n", {"header": True}, WEIGHTED),
+    ("0,1,2\n5,7,.5\n7,x,2\n", {"header": True}, expected((5, 7, 0.5), (7, "x", 2))),
+    ("v1 v2\nv3 v4\n", {"header": False}, expected(("v1", "v2"), ("v3", "v4"))),
+    (
+        "hot,cold\nfrom,to\nup,down\n",
+        {"header": False},
+        expected(("hot", "cold"), ("from", "to"), ("up", "down")),
+    ),
+    (
+        "Name,Friend,start,end\nAnn,Bo,2001,2005\n",
+        {"columns": "1,2"},
+        expected(("Ann", "Bo")),
+    ),
+    ("3,5,7\n8,7,9\n1,9,5\n12,5,7\n", {"columns": "2,3"}, PLAIN),
     ("u,v\nc,d\n", {"header": False}, expected("uv", "cd")),
     (
         "source,sink\nsource,a\na,sink",
@@ -200,7 +226,7 @@ def test_an_empty_cell_does_not_hide_the_header(read, top, header, columns):
 
 @pytest.mark.parametrize("top", ["", "Roads\n", "# one two three\n", "1 2 3\n"])
 def test_a_header_that_is_asked_for_never_takes_an_edge(read, top):
-    with pytest.raises(FileError, match="is a row; pass --header no"):
+    with pytest.raises(FileError, match="may be a row of data; pass --header no"):
         read(top + "5 7 .5\n7 9 2\n9 5 1234.5\n5 1 1\n", header=True)
 
 
@@ -219,11 +245,20 @@ def test_a_header_that_is_asked_for_may_be_a_comment_or_a_size(read, top):
         ("a,b,w\n5,7,1\n7,9,\n9,5,1\n", "line 3: column 'w' is empty"),
         ("5,7,1\n,9,1\n9,5,1\n", "line 2: column 1 is empty"),
         ("5,7,oops\n7,9,1\n9,5,1\n", "line 1: 'oops' in column 3"),
-        ("a,b,oops\nb,c,1\nc,a,1\n", "line 1: 'a b oops' could be a heading"),
-        ("a,b\nb,c,1\nc,a,1\n", "line 1: 'a b' could be a heading"),
-        ("a b\nb,c\nc,a\nc,d\n", "line 1: 'a b' could be a heading"),
-        ("a,b,1\nfrom,to,w\nb,c,1\n", "line 1: 'a b 1' could be a heading"),
+        ("a,b,oops\nb,c,1\nc,a,1\n", "line 1: 'a b oops' may be a row"),
+        ("a,b\nb,c,1\nc,a,1\n", "line 1: 'a b' may be a row"),
+        ("a b\nb,c\nc,a\nc,d\n", "line 1: 'a b' may be a row"),
+        ("a,b,1\nfrom,to,w\nb,c,1\n", "line 1: 'a b 1' may be a row"),
         ("New York Boston {'weight': 2}\nBoston LA {}\nLA SF {}\n", "line 1"),
+        ("a-b,2\nb,c,3\nc,d,4\n", "line 1: 'a-b 2' may be a row"),
+        ("New York Boston 2\nAlbany Troy 3\nTroy Utica 4\n", "line 1: .*may be a row"),
+        ("x,y,10k\nc,d,220\nd,x,330\n", "line 1: '10k'"),
+        ("from,to\na,b\nb,#N/A\n", "line 3: .*slip"),
+        ("1\t2\n2\t\\N\n3\t\\N\n", "line 2: .*slip"),
+        ("| from | to |\n|---|---|\n| a | b |\n", "line 2: .*slip"),
+        (",x,y\na,1,0\nb,0,1\nc,1,1\n", "--columns"),
+        ("name,friend,town\nAnn,Bo,Oslo\n", "line 1: .*--header"),
+        ("1 2\n2 3\n7\n", "line 3"),
         ("5,7,1\n7,9,nan\n9,5,1\n", "line 2: 'nan'"),
         ("5,7,1\n7,9,1e999\n", "line 2: .*not a finite"),
         ("5,7,1e308\n7,9,1e308\n", "more than 1e308"),

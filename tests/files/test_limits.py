@@ -21,7 +21,7 @@ TEXTS = {
     "long line": ("1,2\n2," + "x" * 2**24 + "\n", "line 2: .*limit of 16 MiB"),
     "columns": ("1,2\n" + "1," * 200_000 + "\n", "line 2: .*limit of 10,000 columns"),
     "braces": ("a b " + "{' " * 200_000 + "\n", "line 1: .*limit of 10,000 columns"),
-    "remarks": ("1,2\n2,3,4," + "1" * 200_000 + "#" * 200_000 + "\n1,3\n", "line 2"),
+    "remarks": ("1,2,1\n2,3," + "1" * 200_000 + "#" * 200_000, "line 2"),
 }
 
 

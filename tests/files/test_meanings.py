@@ -79,7 +79,8 @@ def test_two_sides_that_share_numbers(read, header):
 
 def test_sides_need_no_question_if_they_are_stated_or_apart(read):
     graph = read("% bip unweighted\n% 4 2 2\n1 1\n1 2\n2 1\n2 2\n")
-    assert (len(graph.labels), resistance(graph, 1, 2)) == (4, pytest.approx(1))
+    assert graph.labels == ["1", "2", "right:1", "right:2"]
+    assert resistance(graph, 1, 2) == pytest.approx(1)
     assert read("user,item\n1,8\n2,8\n3,8\n").labels == list("1238")
     assert read("follower,followee\n1,1\n1,2\n2,3\n").labels == list("123")
 
@@ -154,6 +155,15 @@ def test_an_adjacency_matrix_in_text(read, top, sides, ends, mark):
     rows = [f"{side},{row}" for side, row in zip(sides, ROWS, strict=False)] or ROWS
     graph = read("\n".join(top + rows).replace(",", mark))
     assert resistance(graph, *ends) == pytest.approx(2 / 3)
+
+
+def test_a_matrix_under_numbers_or_another_meaning_is_asked_about(read):
+    with pytest.raises(ValueError, match="--as"):
+        read("1,2,3\n0,1,0\n1,0,1\n0,1,0\n")
+    text = "ohms,a,b\na,0,4\nb,4,0\n"
+    with pytest.raises(ValueError, match="--weights"):
+        read(text)
+    assert resistance(read(text, weights="resistance"), "a", "b") == pytest.approx(4)
 
 
 def test_labels_beside_the_rows_alone_need_the_flag(read):
