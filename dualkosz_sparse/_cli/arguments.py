@@ -191,8 +191,6 @@ def _encoding(name: str) -> str:
 
 
 def _file_options(arguments: argparse.Namespace, prefix: str) -> Options:
-    given = {name.replace("_", "-"): value for name, value in vars(arguments).items()}
-    flags = {
-        f.name: given.get(prefix + f.name.replace("_", "-")) for f in fields(Options)
-    }
+    start = prefix.replace("-", "_")
+    flags = {f.name: getattr(arguments, start + f.name, None) for f in fields(Options)}
     return Options(**{k: v for k, v in flags.items() if v is not None}, prefix=prefix)

@@ -4,6 +4,7 @@ import argparse
 
 import numpy as np
 
+from .._core.errors import quiet_arithmetic
 from .._core.types import Floats, Indices
 from .._files.graph import GraphFile, read_graph
 from .._files.source import Source
@@ -18,6 +19,7 @@ def load_graph(arguments: argparse.Namespace, status: Status) -> GraphFile:
     return graph
 
 
+@quiet_arithmetic
 def load_values(
     arguments: argparse.Namespace, flag: str, graph: GraphFile, status: Status
 ) -> tuple[Indices, Floats, list[str]]:

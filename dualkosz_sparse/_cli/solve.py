@@ -56,12 +56,9 @@ def run_solve(
         full_output=True,
     )
     _name_vertices(caught, graph)
-    unbalanced = [w.message for w in caught if w.category is UnbalancedSupplyWarning]
-    if unbalanced and not (arguments.source or arguments.balance):
-        raise ValueError(
-            f"{with_figures(unbalanced[0]).partition('; no exact')[0]}; a demand must "
-            "be negative, or pass --balance for the least-squares answer"
-        )
+    for each in caught:
+        if each.category is UnbalancedSupplyWarning:
+            _refuse_imbalance(arguments, each.message)
     status.begin("proving the accuracy")
     components, component_of = connected_components(graph.A != 0, directed=False)
     facts = _describe(graph, int(components), info, arguments.directed)
@@ -70,11 +67,6 @@ def run_solve(
     if not (arguments.source or arguments.output):
         graph.notes.append("to see the potentials, pass -o FILE or -o -")
     if arguments.source:
-        if unbalanced:
-            raise ValueError(
-                f"{_listed(arguments.source)} and {_listed(arguments.sink)} are in "
-                "different components, so the effective resistance is infinite"
-            )
         for name, vertices in (("source", sources), ("sink", sinks)):
             facts[name] = [str(graph.labels.names[vertex]) for vertex in vertices]
         facts["effective_resistance"] = float(x[source] - x[sink])
@@ -98,6 +90,20 @@ def run_solve(
         raise ValueError(with_figures(cause) + unwritten)
 
 
+def _refuse_imbalance(arguments: argparse.Namespace, warning: Warning | str) -> None:
+    """`dualkosz_solve` only warns of it, as `spsolve` would."""
+    if arguments.source:
+        raise ValueError(
+            f"{_listed(arguments.source)} and {_listed(arguments.sink)} are in "
+            "different components, so the effective resistance is infinite"
+        )
+    if not arguments.balance:
+        raise ValueError(
+            f"{with_figures(warning).rpartition('; ')[0]}; a demand must be negative, "
+            "or pass --balance for the least-squares answer"
+        )
+
+
 def _load_sides(
     arguments: argparse.Namespace, graph: GraphFile, status: Status
 ) -> tuple[Floats, tuple[Indices, Floats] | None, list[str]]:
@@ -118,24 +124,26 @@ def _load_sides(
             f"{arguments.rhs} has {len(titles)} columns of values, but "
             f"{arguments.fixed} has {len(own_titles)}; they need the same number"
         )
-    # A unit, as in "summer (V)", differs between the files.
-    keys, own = (
-        [re.sub(r"\s*[(\[].*", "", t.casefold()) for t in each]
-        for each in (titles, own_titles)
+    order = _paired(titles, own_titles)
+    pairs = (
+        f"{title} with {own_titles[k]}" for title, k in zip(titles, order, strict=True)
     )
-    if sorted(titles) == sorted(own_titles):
-        keys, own = titles, own_titles
-    if sorted(keys) == sorted(own) and len(set(keys)) == len(keys):
-        values = values[:, [own.index(key) for key in keys]]
-    elif any(key in own and key != mine for key, mine in zip(keys, own, strict=True)):
-        raise ValueError(
-            f"only some columns of {arguments.rhs} and {arguments.fixed} pair by name; "
-            "rename them"
+    graph.notes.append(f"columns are paired: {', '.join(pairs)}")
+    return b, (vertices, values[:, order]), titles
+
+
+def _paired(titles: list[str], others: list[str]) -> list[int]:
+    """For each title, its place among the others: by name, or else in order."""
+    if sorted(titles) != sorted(others):  # a unit, as in "summer (V)", may differ
+        titles, others = (
+            [re.sub(r"\s*[(\[].*", "", title.casefold()) for title in each]
+            for each in (titles, others)
         )
-    else:
-        pairs = map(" with ".join, zip(titles, own_titles, strict=True))
-        graph.notes.append(f"columns are paired in order: {', '.join(pairs)}")
-    return b, (vertices, values), titles
+    if sorted(titles) == sorted(set(others)):
+        return [others.index(title) for title in titles]
+    if any(t in others and t != own for t, own in zip(titles, others, strict=True)):
+        raise ValueError("only some columns of --rhs and --fixed pair by name")
+    return list(range(len(titles)))
 
 
 def _terminals(graph: GraphFile, *named: list[str]) -> tuple[list[int], list[int]]:

@@ -35,14 +35,15 @@ class GraphFile:
 def read_graph(path: str, options: Options) -> GraphFile:
     source, names = Source(path, options), list[str]()
     if (stored := read_stored(source)) is None:
-        if not (grid := read_grid(table := read_table(source))):
+        table, is_list = read_table(source), options.read_as == "edges"
+        if is_list or options.columns or not (grid := read_grid(table)):
             return _from_rows(source, *read_edge_list(table))
         stored, names = (grid[0], 0), list(map(tidied, grid[1]))
     if options.read_as == "edges" or options.bipartite:
         raise source.fault("--as edges and --bipartite are for edge lists in text")
     A, first = _checked(source, *stored), stored[1]
-    if len(set(names)) < len(names):
-        raise source.fault("two of the matrix's columns have the same label")
+    if len(set(names) - {""}) < len(names):
+        raise source.fault("a label of the matrix is empty, or stands twice")
     are_numbers = names == sorted(filter(is_integer, names), key=int)
     labels = Labels(names or range(first, first + A.shape[0]), are_numbers, options)
     read_as = options.read_as or _meaning_of(source, A, sp.issparse(stored[0]))

@@ -17,9 +17,9 @@ AS = "--as adjacency, --as system or --as edges"
 def read_grid(table: Table) -> tuple[Floats, list[str]] | None:
     """(the matrix, its labels or []). None leaves the table as it was."""
     rows, width, asked = table.rows, table.width, table.options.read_as
-    is_list = asked == "edges" or table.options.columns
-    for size in () if is_list else (width, width - 1):  # without and with row labels
-        if not 2 <= size <= len(rows) <= size + MOST_TITLES:
+    for size in (width, width - 1):  # without and with labels beside the rows
+        is_even = (table.widths[-size:] == width).all()
+        if not (is_even and 2 <= size <= len(rows) <= size + MOST_TITLES):
             continue
         titles = list(map(table.row, range(len(rows) - size)))
         top = titles.pop() if titles and len(titles[-1]) >= size else []
@@ -29,14 +29,14 @@ def read_grid(table: Table) -> tuple[Floats, list[str]] | None:
         # has words that no edge list has.
         is_named = names == [name.casefold() for name in side] != []
         count = ["0"] * (names[:1] != ["0"]) + [name.lstrip("v") for name in names]
-        is_counted = top and (asked or size > 2) and is_numbering(count)
+        may_count = "v1" in names if side else top and (asked or size > 2)
+        is_counted = may_count and is_numbering(count)
         is_known = any(map(named_ends, [top, *titles])) or matching(KNOWN, top)
         is_plain = asked and size > 2 > len(top) if side else not (is_known or corner)
-        is_headed = is_named or is_counted or is_plain
         words = sum(titles, corner if is_named or is_counted else top)
         body = [cell for k in (-size, -2, -1) for cell in table.row(k)[-size:]]
-        fits = (table.widths[-size:] == width).all() and all(map(is_number, body))
-        if fits and is_headed and not any(map(is_number, words)):
+        fits = all(map(is_number, body)) and not any(map(is_number, words))
+        if fits and (is_named or is_counted or is_plain):
             table.keep(rows[-size:])
             matrix = table.numbers(range(width - size, width), "--as edges, or mend it")
             is_open = not (table.options.weights or matrix.diagonal().any())

@@ -79,11 +79,10 @@ def _read_numpy(source: Source) -> Matrix:
     for member in members:
         if member.filename[-4:] != ".npy" or member.compress_type > zlib.DEFLATED:
             raise source.fault("this is a zip archive; unpack it first")
-    if len(members) == 1:
-        return arrays[arrays.files[0]]
-    if "format" not in arrays.files:
-        raise source.fault("it holds no matrix from scipy.sparse.save_npz")
-    return sp.load_npz(io.BytesIO(source.data))
+    if members[1:] and "format" not in arrays.files:
+        raise source.fault("it holds several arrays, and none from save_npz")
+    name, file = arrays.files[0], io.BytesIO(source.data)
+    return sp.load_npz(file) if members[1:] else arrays[name]
 
 
 def _read_mat(source: Source) -> Matrix:
@@ -103,8 +102,8 @@ def _read_mat(source: Source) -> Matrix:
         words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise ValueError(words or "SciPy's reader crashed")
     found = pickle.loads(child.stdout)
-    names = [k for k, A in found.items() if A.shape[:1] == A.shape[1:] > (1,)]
-    names = ["Problem.A"] if "Problem.A" in found else names or list(found)
+    square = [k for k, A in found.items() if A.shape[:1] == A.shape[1:] > (1,)]
+    names = ["Problem.A"] if "Problem.A" in found else square or list(found)
     name = source.options.variable or (len(names) == 1 and names[0])
     if name not in found:
         raise source.fault(f"its arrays are {list(found)[:20]}", "--variable with one")

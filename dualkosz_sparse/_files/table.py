@@ -79,12 +79,12 @@ class Table:
             cause = f"it has {widths[k]} cells for {width}, split at {self.delimiter!r}"
             raise self.fault(k, cause, "--delimiter, or --skip for titles, or mend it")
         columns = zip_longest(self.names, self.row(0), self.samples())
-        return [column for column, cells in enumerate(columns) if any(cells)]
+        return [column for column, cells in enumerate(columns) if any(cells)] or [0]
 
     def chosen_columns(self, words: Sequence[str]) -> list[int]:
         """Those that the user named or numbered."""
-        width, names = self.filled_columns()[-1] + 1, [*map(str.casefold, self.names)]
-        words = [word.casefold() for word in words]
+        width = self.filled_columns()[-1] + 1
+        names, words = [*map(str.casefold, self.names)], [*map(str.casefold, words)]
         known = {word: names.index(word) for word in words if names.count(word) == 1}
         known |= {str(k + 1): k for k in range(width)}
         chosen = [known[word] for word in words if word in known]

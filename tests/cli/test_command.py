@@ -242,6 +242,7 @@ def test_a_label_is_not_read_as_a_number(error_of, label):
         ("path", "10,1\n20,0\n-30,-1\n", "line 3: the graph has no vertex '-30'"),
         ("path", '"who" "amps"\n"10" 20 1\n"20" 30 -1\n', "line 1: 'who amps' may be"),
         ("path", "10=1\n20,1\n30,-1\n", "line 1"),
+        ("path", "\x0c\n", "line 1: '' in column 1"),
         ("path", "10,nan\n30,1\n", "line 1"),
         ("names", "1\n0\n-1\n", "no order"),
         ("names", "Ann,one\nBo,1\nCy,-2\n", "line 1"),

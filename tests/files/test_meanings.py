@@ -166,6 +166,12 @@ def test_a_matrix_under_numbers_or_another_meaning_is_asked_about(read):
     assert resistance(read(text, weights="resistance"), "a", "b") == pytest.approx(4)
 
 
+def test_rows_in_another_order_than_the_columns_are_refused(read):
+    rows = [f"{3 - k},{row}" for k, row in enumerate(ROWS[::-1])]
+    with pytest.raises(ValueError, match="--columns"):
+        read("\n".join([",0,1,2,3", *rows]))
+
+
 def test_labels_beside_the_rows_alone_need_the_flag(read):
     text = "\n".join(f"{side},{row}" for side, row in zip("abcd", ROWS, strict=True))
     assert resistance(read(text, read_as="adjacency"), "a", "c") == pytest.approx(2 / 3)
