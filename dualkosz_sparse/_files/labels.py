@@ -71,7 +71,7 @@ def number_vertices(table: Table, columns: list[int]) -> tuple[Labels, Offsets]:
     """The labels in these columns, and for each row the numbers of its own."""
     (names, codes), options = table.labels(columns), table.options
     keys, words = names, []
-    if not all(map(is_integer, names)):
+    if re.search(r"[^0-9]", "".join(names)) or not is_integer(max(names, key=len)):
         names = names if table.source.data.isascii() else list(map(tidied, names))
         keys = [likeness(name, options.decimal) for name in names]
         first = dict(zip(keys[::-1], names[::-1], strict=True))
@@ -88,9 +88,10 @@ def number_vertices(table: Table, columns: list[int]) -> tuple[Labels, Offsets]:
             raise table.fault(int(position), cause, f"--labels exact{flags}")
         if options.labels == "loose":
             names = [key if is_integer(key) else first[key] for key in keys]
-    order = np.argsort(range(len(keys)) if words else [*map(int, keys)], kind="stable")
+    values = np.arange(len(keys)) if words else np.array(keys, np.int64)
+    order = np.argsort(values, kind="stable")
     distinct, vertices = np.array(names, object)[order].tolist(), np.argsort(order)
-    if len(set(names)) < len(names):  # some spellings are one label
-        distinct = list(dict.fromkeys(distinct))
+    if len(first) < len(keys) if words else not np.diff(values[order]).all():
+        distinct = list(dict.fromkeys(distinct))  # some spellings may be one label
         vertices = np.array([*map(Labels(distinct).vertices.get, names)])
     return Labels(distinct, not words, options), vertices[codes]

@@ -96,8 +96,8 @@ class Table:
     def labels(self, columns: list[int]) -> tuple[list[str], Offsets]:
         """The distinct labels, and for each row the numbers of its own."""
         firsts, codes = number_texts(self.source.data, self._spans, self.cells(columns))
-        labels = self.texts(firsts)
-        for code in (k for k, label in enumerate(labels) if not label or "\n" in label):
+        if not all(labels := self.texts(firsts)) or "\n" in "".join(labels):
+            code = next(k for k, text in enumerate(labels) if not text or "\n" in text)
             position, side = divmod(int(np.argmax(codes == code)), len(columns))
             cause = "runs over a line end" if labels[code] else "is empty"
             raise self.fault(position, f"{self.title(columns[side])} {cause}")

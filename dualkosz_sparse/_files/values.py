@@ -94,8 +94,7 @@ def _choose_columns(table: Table, labels: Labels) -> tuple[int | None, list[int]
     if len(vertices) == len(values) == 1:
         return vertices[0], values
     is_one_row = not names and len(table.rows) == 1 and len(filled) == len(labels) > 2
-    is_bare = not vertices and (is_one_row or _lacks_labels(table, labels))
-    if len(filled) == 1 or is_bare:
+    if is_one_row or not filled[1:] or (not vertices and _lacks_labels(table, labels)):
         return None, filled
     label = (vertices or [k for k in filled if k not in values] or filled)[0]
     index = matching(f"|{INDEX}", names[:1]) if filled[2:] else []
