@@ -156,7 +156,6 @@ def _add_file_flags(group: Any, prefix: str) -> None:
 
     add(
         "columns",
-        type=_words,
         metavar="[LABEL,]VALUE[,...]" if prefix else "TAIL,HEAD[,WEIGHT]",
         help="by name, or counted from 1",
     )

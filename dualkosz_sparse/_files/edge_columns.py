@@ -42,7 +42,7 @@ def choose_columns(table: Table) -> list[int]:
     """[tail, head] or [tail, head, weight]."""
     options, names, filled = table.options, table.names, table.filled_columns()
     if len(options.columns) in (2, 3):
-        return table.chosen_columns(options.columns)
+        return table.chosen_columns(options.columns, filled[-1] + 1)
     ends, weights = named_ends(names), matching("|".join(WEIGHTS.values()), names)
     samples, taken = table.samples(), [*ends, *weights, *matching(UNUSED, names)]
     has_index = names[:1] == [""] and all(map(is_integer, samples[0]))

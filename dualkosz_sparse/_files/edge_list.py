@@ -22,15 +22,14 @@ def read_edge_list(table: Table) -> tuple[Arcs, Labels]:
     if re.search(r"\.(graph|metis)(\.\w+)?$", source.name) and not options.read_as:
         raise source.fault("METIS files are not read", "--as edges for an edge list")
     heading = Heading(table, named_ends)
-    columns = choose_columns(table)
+    columns = choose_columns(table)[: 2 if options.weights == "none" else 3]
     labels, ends = number_vertices(table, columns[:2])
     heading.require_no_lost_row(labels)
     is_open = options.header is None and not table.names and len(ends) > 1
     if is_open and _is_apart(table, labels, ends):
         cause = f"{quoted(' '.join(table.row(0)))} could be a header or a row"
         raise table.fault(0, cause, HEADER)
-    is_weighted = columns[2:] and options.weights != "none"
-    weights = read_weights(heading, columns[2]) if is_weighted else None
+    weights = read_weights(heading, columns[2]) if columns[2:] else None
     if matching("key", table.names):  # networkx's number for a multigraph's edge
         options.repeats = options.repeats or "sum"
     names = [table.names[k] if table.names else "" for k in columns[:2]]

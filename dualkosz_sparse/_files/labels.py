@@ -51,7 +51,9 @@ class Labels:
 
     def find(self, label: str) -> int | None:
         if self.are_numbers and label[:1].isalpha():
-            return None  # without the cost of indexing the labels
+            return None  # these two cases spare the cost of indexing the labels
+        if isinstance(self.names, range) and re.fullmatch("0|[1-9][0-9]{0,17}", label):
+            return self.names.index(int(label)) if int(label) in self.names else None
         # An apostrophe is how labels are kept from being formulas, on the way out.
         label, get = tidied(label), self.vertices.get
         vertex = get(label, get(label.removeprefix("'")))

@@ -81,9 +81,8 @@ class Table:
         columns = zip_longest(self.names, self.row(0), self.samples())
         return [column for column, cells in enumerate(columns) if any(cells)] or [0]
 
-    def chosen_columns(self, words: Sequence[str]) -> list[int]:
+    def chosen_columns(self, words: Sequence[str], width: int) -> list[int]:
         """Those that the user named or numbered."""
-        width = self.filled_columns()[-1] + 1
         names, words = [*map(str.casefold, self.names)], [*map(str.casefold, words)]
         known = {word: names.index(word) for word in words if names.count(word) == 1}
         known |= {str(k + 1): k for k in range(width)}

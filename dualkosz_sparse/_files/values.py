@@ -85,7 +85,7 @@ def _has_decimal_commas_only(table: Table, labels: Labels) -> bool:
 def _choose_columns(table: Table, labels: Labels) -> tuple[int | None, list[int]]:
     """(the column of labels, if there is one; the columns of values)."""
     words, names, filled = table.options.columns, table.names, table.filled_columns()
-    if chosen := table.chosen_columns(list(filter(None, words))):
+    if chosen := table.chosen_columns(list(filter(None, words)), filled[-1] + 1):
         return (chosen[0], chosen[1:]) if words[0] and chosen[1:] else (None, chosen)
     for column in matching(AMISS[table.options.prefix], names):
         cause = f"{table.title(column)} may be the wrong column, or have the wrong sign"

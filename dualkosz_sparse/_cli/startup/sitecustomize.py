@@ -148,9 +148,10 @@ class WatchedLoader:
 
 def identity_of_stderr() -> "tuple[int, int] | None":
     try:
-        return os.fstat(2).st_dev, os.fstat(2).st_ino
+        found = os.fstat(2)
     except OSError:
         return None
+    return found.st_dev, found.st_ino
 
 
 def watch_child(settings: str) -> Watcher:
