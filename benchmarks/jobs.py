@@ -2,11 +2,13 @@
 
 python benchmarks/jobs.py --sizes 3000 30000 250000 --folder matrices --log jobs.jsonl
 python benchmarks/jobs.py --sizes --folder pipelines --solves counts.json
+python benchmarks/jobs.py --general --sizes 3000 30000 100000
 
 Each solver runs in a process of its own, on two threads. A job's time is its set-up,
-its first solve, and the mean of the later timed solves for each other. Peers get a
-singular matrix without one vertex of each singular block, off the clock. Each row
-is logged as it ends, and a second run with the same --log goes on from there.
+its first solve, and the mean of the later timed solves for each other. Our job of one
+solve is a call of `dualkosz_solve`. Peers get a singular matrix without one vertex
+of each singular block, off the clock. Each row is logged as it ends, and a second run
+with the same --log goes on from there.
 """
 
 import argparse
@@ -25,24 +27,33 @@ import numpy as np
 import problems
 import scipy.sparse as sp
 import scipy.sparse.linalg
+from threadpoolctl import threadpool_limits
 
 import dualkosz_sparse
 from dualkosz_sparse import gallery
 from dualkosz_sparse._compare.entrants import factor_with_superlu, find_entrant
 from dualkosz_sparse._compare.problem import grounded_rows
-from dualkosz_sparse._solve.solver import read_system
+from dualkosz_sparse._solve.solver import Solver, read_system
 
 COUNTS = (1, 10, 100, 1000)
 SECONDS = 0.15  # for repeating a set-up, and again for the solves
 BLOCK = 32
+INDEFINITE = -2  # Pardiso's mode
+PEERS = "spsolve", "splu", "cholmod", "pardiso"
 
 
-def entered(name, A):
-    entrant = find_entrant(name, is_directed=bool((A != A.T).nnz))
+def entered(name, threads, A):
+    is_directed = abs(A - A.T).max() > 1e-14 * abs(A).max()
+    if A.dtype.kind == "c" or (is_directed and name == "cholmod"):
+        raise ValueError("not raced")
+    entrant = find_entrant(name, is_directed)
     module, matrix = importlib.import_module(entrant.module), entrant.layout(A)
+    threadpool_limits(threads)
+    is_definite = is_directed or A.diagonal().min() > 0
+    settings = {"mode": INDEFINITE} if name == "pardiso" and not is_definite else {}
 
     def set_up():
-        solve = entrant.set_up(module, matrix)
+        solve = entrant.set_up(module, matrix, **settings)
         return lambda b: solve(b).x
 
     return set_up
@@ -53,8 +64,10 @@ SOLVERS = {
     "ours": lambda A: partial(dualkosz_sparse.factorized, A),
     "splu": lambda A: lambda: factor_with_superlu(A).solve,
     "splu-default": lambda A: lambda: scipy.sparse.linalg.splu(A).solve,
-    "cholmod": partial(entered, "cholmod"),
-    "pardiso": partial(entered, "pardiso"),
+    "cholmod": partial(entered, "cholmod", 1),
+    "cholmod-threads": partial(entered, "cholmod", 2),
+    "pardiso": partial(entered, "pardiso", 2),
+    "pardiso-alone": partial(entered, "pardiso", 1),
 }
 
 
@@ -65,6 +78,10 @@ def repeated(task, least):
         result = task()
         times.append(time.perf_counter() - started)
     return times, result
+
+
+def is_factored(solver):
+    return not isinstance(solver, Solver) or solver.method.is_exact
 
 
 def measure(name, A, b, pipe):
@@ -79,7 +96,10 @@ def measure(name, A, b, pipe):
         row = {"set-up": min(set_ups), "first": solves[0]}
         row["solve"] = statistics.fmean(solves[1:])
         row["residual"] = float(np.linalg.norm(b - A @ x) / np.linalg.norm(b))
-        if name == "ours" and solve._solver.ours.method.is_exact:
+        if name == "ours":
+            once = partial(dualkosz_sparse.dualkosz_solve, A, b)
+            row["once"] = min(repeated(once, 1)[0])
+        if name == "ours" and is_factored(solve._solver.ours):
             block = np.outer(b, np.arange(1.0, BLOCK + 1))
             row["block"] = min(repeated(partial(solve, block), 2)[0]) / BLOCK
         pipe.send(row)
@@ -101,10 +121,10 @@ def in_child(name, A, b, limit):
     return row
 
 
-def run(A, b, names, limit):
+def run(A, b, names, limit, is_general):
     A = sp.csc_array(A)
     b = gallery.right_hand_side(A) if b is None else b
-    kept = grounded_rows(A, read_system(A, 1))
+    kept = np.arange(len(b)) if is_general else grounded_rows(A, read_system(A, 1))
     grounded = sp.csc_array(A[kept][:, kept])
     for matrix in (A, grounded):
         matrix.indices = matrix.indices.astype(np.intc)
@@ -118,11 +138,14 @@ def run(A, b, names, limit):
 
 
 def job(row, count):
+    if count == 1 and "once" in row:
+        return row["once"]
     return row["set-up"] + row["first"] + (count - 1) * row["solve"]
 
 
 def ratio(runs, peer, count):
     """The peer's time over ours, at its better settings. None if it did not finish."""
+    peer = "splu-default" if peer == "spsolve" else peer  # which is the same work
     times = [
         job(row, count)
         for name, row in runs.items()
@@ -134,7 +157,7 @@ def ratio(runs, peer, count):
 def summarise(rows):
     print("\n| peer | finished | " + " | ".join(f"{n:,} solves" for n in COUNTS) + " |")
     print("|---|" + "--:|" * (1 + len(COUNTS)))
-    for peer in ("splu", "cholmod", "pardiso"):
+    for peer in PEERS:
         table = [[ratio(runs, peer, n) for n in COUNTS] for runs in rows.values()]
         if table := [line for line in table if line[0]]:
             cells = [
@@ -166,6 +189,7 @@ def main():
     parser.add_argument(
         "--directed", action="store_true", help="take the gallery's directed families"
     )
+    parser.add_argument("--general", action="store_true", help="take its general families")
     parser.add_argument("--log", type=Path)
     options = parser.parse_args()
     # Set before the children load their libraries. SuperLU gains nothing from BLAS's.
@@ -179,14 +203,12 @@ def main():
             gallery.generate, name, problems.vertices(name, size)
         )
         for size in options.sizes
-        for name in problems.families(options.directed)
+        for name in problems.families(options.directed, options.general)
     }
     files = {
         f.stem: f for folder in options.folder for f in sorted(folder.glob("*.npz"))
     }
     loaders |= {name: partial(problems.load, file) for name, file in files.items()}
-    if options.directed and "cholmod" in options.solvers:
-        options.solvers.remove("cholmod")
     counts = json.loads(options.solves.read_text()) if options.solves else {}
     logged = options.log.read_text() if options.log and options.log.exists() else ""
     rows = dict(map(json.loads, logged.splitlines()))
@@ -195,7 +217,7 @@ def main():
             supply = files.get(name, Path(name)).with_suffix(".b.npy")
             b = np.load(supply) if supply.exists() else None
             solvers = ["ours", *(each for each in options.solvers if each != "ours")]
-            rows[name] = run(loaders[name](), b, solvers, options.limit)
+            rows[name] = run(loaders[name](), b, solvers, options.limit, options.general)
             if options.log:
                 with options.log.open("a") as log:
                     print(json.dumps([name, rows[name]]), file=log)
@@ -203,7 +225,7 @@ def main():
         if "error" in ours:
             raise SystemExit(f"{name}: {ours['error']}")
         share = ours.get("block", 0) / ours["solve"]
-        ratios = (ratio(rows[name], p, count) for p in ("splu", "cholmod", "pardiso"))
+        ratios = (ratio(rows[name], p, count) for p in PEERS)
         print(
             f"{name:28} set-up {1e3 * ours['set-up']:7.1f} ms, solve "
             f"{1e3 * ours['solve']:7.3f} ms, block {share:.2f}; "

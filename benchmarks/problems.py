@@ -32,9 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--only", default="*", help="names to run, as a shell pattern")
 
 
-def families(directed: bool) -> list[str]:
-    if directed:
-        return gallery.names(directed=True)[len(gallery.names()) :]
+def families(directed: bool, general: bool = False) -> list[str]:
+    if directed or general:
+        return gallery.names(directed=directed, general=general)[len(gallery.names()) :]
     return gallery.names(negative_weights=True)
 
 

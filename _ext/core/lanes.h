@@ -33,7 +33,7 @@ ALWAYS_INLINE Lanes lanes_join(const uint32_t *heads, const uint32_t *tails) {
 
 /* MSVC has no macro for FMA, and allows it wherever it allows AVX2. */
 #if defined(__FMA__) || defined(_MSC_VER)
-#define LANES_ARE_FUSED
+#define LANES_ARE_FUSED 1
 #define lanes_fused _mm256_fmadd_pd
 #endif
 
@@ -117,7 +117,7 @@ ALWAYS_INLINE float64x2_t neon_maximum(float64x2_t x, float64x2_t y) {
         return (Lanes){arm(x.low, y.low), arm(x.high, y.high)}; \
     }
 
-#define LANES_ARE_FUSED
+#define LANES_ARE_FUSED 1
 ALWAYS_INLINE Lanes lanes_fused(Lanes x, Lanes y, Lanes z) {
     return (Lanes){vfmaq_f64(z.low, x.low, y.low), vfmaq_f64(z.high, x.high, y.high)};
 }
@@ -172,6 +172,7 @@ LANES_OPERATION(lanes_divide, _div_pd, vdivq_f64, a / b)
 LANES_OPERATION(lanes_maximum, _max_pd, neon_maximum, a > b ? a : b)
 
 #if !defined(LANES_ARE_FUSED)
+#define LANES_ARE_FUSED 0
 ALWAYS_INLINE Lanes lanes_fused(Lanes x, Lanes y, Lanes z) {
     return lanes_add(lanes_multiply(x, y), z);
 }

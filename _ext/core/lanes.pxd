@@ -19,6 +19,7 @@ cdef extern from "lanes.h" nogil:
     Lanes multiply "lanes_multiply" (Lanes x, Lanes y)
     Lanes divide "lanes_divide" (Lanes x, Lanes y)
     # x y + z, rounded once where the processor can.
+    const bint ARE_FUSED "LANES_ARE_FUSED"
     Lanes fused "lanes_fused" (Lanes x, Lanes y, Lanes z)
     double fused_one "lanes_fused_one" (double x, double y, double z)
     # The columns of a 4 x 4 table that is stored by rows.

@@ -49,6 +49,17 @@ cdef inline double two_sum(double total, double term, double* lost) noexcept nog
     return rounded
 
 
+cdef inline double two_product(double x, double y, double* lost) noexcept nogil:
+    """The rounded product. What rounding took from it is added to `lost` (Dekker)."""
+    cdef double x_head = from_bits(bits_of(x) >> 27 << 27), x_tail = x - x_head
+    cdef double y_head = from_bits(bits_of(y) >> 27 << 27), y_tail = y - y_head
+    cdef double rounded = x * y
+    lost[0] += (
+        (x_head * y_head - rounded) + x_head * y_tail + x_tail * y_head
+    ) + x_tail * y_tail
+    return rounded
+
+
 cdef inline double inverse_pivot(double pivot) noexcept nogil:
     """0 for the last vertex of a singular block, and finite for a subnormal."""
     return 1 / max(pivot, DBL_MIN) if pivot > 0 else 0

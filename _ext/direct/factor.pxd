@@ -4,7 +4,7 @@ from .structure cimport Structure
 
 cdef class Factor:
     cdef readonly Structure structure
-    cdef readonly bint is_definite
+    cdef readonly bint is_definite, has_diagonal
     cdef Kernels kernels
     cdef double[::1] values, inverse_pivots, ground_multipliers
     cdef double[::1] inward_values  # the same as `values`, unless the graph is directed

@@ -45,6 +45,8 @@ cdef enum:
 cdef double PRODUCTS_BETWEEN_SIGNALS = 3e8
 # If one task has more of a wave's work, threads share each front and not the tasks.
 cdef double LOPSIDED = 0.65
+# A pivot under this fraction of its diagonal entry is only rounding.
+cdef double CANCELLED = 1e-15
 
 
 cdef struct Worker:  # one thread's memory
@@ -137,9 +139,11 @@ cdef class Assembly:
         cdef Supernode* node = &self.structure.nodes[index]
         cdef Py_ssize_t rows = node.columns + node.rows + 1, first, last, k
         cdef Front front = Front(
-            worker.table, stride_for(rows), rows, worker.room, self.mirror
+            worker.table, stride_for(rows), rows, worker.room, self.mirror,
+            self.factor.has_diagonal,
         )
         cdef double* pivots = &self.factor.inverse_pivots[node.first]
+        cdef double entry
         self.name_rows(node, worker.row_of)
         self.add_edges(self.graph, node, front, worker.row_of)
         if self.mirror:
@@ -150,6 +154,9 @@ cdef class Assembly:
             self.report(
                 self.factor.kernels.eliminate(front, first, last, &pivots[first], team)
             )
+            for k in range(first, last if front.has_diagonal else 0):
+                entry = self.graph.ground[self.structure.order[node.first + k]]
+                self.report(BROKEN * (not fabs(pivots[k]) > CANCELLED * fabs(entry)))
             worker.unwatched += (last - first) * <double>rows * rows / 2 + 1000
             if worker.watches and worker.unwatched > PRODUCTS_BETWEEN_SIGNALS:
                 worker.unwatched = 0
@@ -193,16 +200,19 @@ cdef class Assembly:
         for k in range(node.columns):
             vertex, column = self.structure.order[node.first + k], front.table
             column += front.stride * k
-            column[front.rows - 1] = graph.ground[vertex]
             for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                # An earlier neighbour lands on the diagonal, which is never read.
+                # An earlier neighbour lands on the diagonal, which is set below.
                 place = max(place_of[graph.neighbours[edge]], node.first + k)
                 column[row_of[place]] = graph.weights[edge]
+            if front.has_diagonal:
+                column[k] = -graph.ground[vertex]
+            else:
+                column[front.rows - 1] = graph.ground[vertex]
 
     cdef inline void add_children(
         self, Supernode* node, Front front, Worker* worker
     ) noexcept nogil:
-        cdef Py_ssize_t index = node.child, side, k, row
+        cdef Py_ssize_t index = node.child, side, k, row, top
         cdef vertex_t* rows = worker.rows
         cdef Supernode* child
         cdef const double* update
@@ -215,9 +225,10 @@ cdef class Assembly:
             for side in range(sides_of(front)):
                 for k in range(child.rows):
                     column = &front.table[side * front.mirror + front.stride * rows[k]]
-                    for row in range(child.rows - k):
-                        column[rows[k + 1 + row]] += update[row]
-                    update += child.rows - k
+                    top = k + 1 - front.has_diagonal
+                    for row in range(child.rows + 1 - top):
+                        column[rows[top + row]] += update[row]
+                    update += child.rows + 1 - top
             free(<void*>self.updates[index])
             self.updates[index] = 0
             index = child.sibling
@@ -261,14 +272,18 @@ cdef inline void keep_multipliers(
 
 cdef inline double* packed_update(Front front, Py_ssize_t columns) noexcept nogil:
     cdef Py_ssize_t rows = front.rows - 1 - columns, sides = sides_of(front), side, k
-    cdef double* update = <double*>malloc(sides * trapezoid(rows, 1) * sizeof(double))
+    cdef Py_ssize_t longest = rows + front.has_diagonal
+    cdef double* update = <double*>malloc(
+        sides * trapezoid(rows, 1 + front.has_diagonal) * sizeof(double)
+    )
     cdef double* end = update
     cdef const double* table
     for side in range(sides if update else 0):
         table = &front.table[side * front.mirror + (front.stride + 1) * columns + 1]
+        table -= front.has_diagonal
         for k in range(rows):
-            memcpy(end, &table[(front.stride + 1) * k], (rows - k) * sizeof(double))
-            end += rows - k
+            memcpy(end, &table[(front.stride + 1) * k], (longest - k) * sizeof(double))
+            end += longest - k
     return update
 
 
@@ -287,9 +302,15 @@ cdef class Factor:
         Kernels kernels,
         int workers,
         Graph transpose=None,
+        bint has_diagonal=False,
     ):
-        """A directed graph comes with its `transpose`, and must not be singular."""
+        """A directed graph comes with its `transpose`, and must not be singular.
+
+        With `has_diagonal`, the matrix is any that needs no pivoting. Its diagonal
+        stands in the place of the graph's ground.
+        """
         self.structure, self.kernels = structure, kernels
+        self.has_diagonal = has_diagonal
         cdef Py_ssize_t end = structure.values + PANEL
         self.values = arena.empty(end + 2 * structure.size + 1)
         self.values[structure.values:end] = 0  # for loads that overrun
@@ -313,6 +334,7 @@ cdef class Factor:
         cdef Factor other = Factor.__new__(Factor)
         other.structure, other.kernels = self.structure, self.kernels
         other.is_definite, other.inverse_pivots = self.is_definite, self.inverse_pivots
+        other.has_diagonal = self.has_diagonal
         other.values, other.inward_values = self.inward_values, self.values
         return other
 

@@ -1,9 +1,10 @@
 """Dense work on one front. Built for each instruction set.
 
-A front holds weights, and never a diagonal. A pivot is the sum of its column, and the
-column over the pivot gives its *multipliers*. Eliminating it adds multiplier * weight
-to the other weights, so with no negative weight nothing is ever subtracted. This is the
-rule of Grassmann, Taksar and Heyman.
+A front holds weights, which are minus the entries. A column over its pivot gives its
+*multipliers*, and eliminating it adds multiplier * weight to the other weights. A
+graph's pivot is the sum of its column, so with no negative weight nothing is ever
+subtracted. This is the rule of Grassmann, Taksar and Heyman. Any other matrix keeps its
+diagonal in the front, where the same updates reach it.
 
 A directed graph's front has two *sides*: the weights out, whose sums are the pivots,
 and the weights in. Each side is updated by its own multipliers times the other side's
@@ -106,9 +107,12 @@ cdef inline int eliminate_column(
     cdef double weights[2][PANEL]  # of the other side, for each side
     cdef Lanes total = repeat(0)
     cdef Py_ssize_t row, k
-    for row in range(own + 1, front.rows, 4):
-        total = add(total, load(&column[row]))
-    pivot[0] = sum_lanes(total)
+    if front.has_diagonal:
+        pivot[0] = -column[own]
+    else:
+        for row in range(own + 1, front.rows, 4):
+            total = add(total, load(&column[row]))
+        pivot[0] = sum_lanes(total)
     if pivot[0] == 0:  # the last vertex of a singular block
         for row in range(own + 1, front.rows):
             if column[row] != 0:
@@ -137,7 +141,7 @@ cdef inline void divide_and_update(
         store(&column[row], divide(load(&column[row]), factor))
     for k in range(own + 1, panel_end):
         other, factor = &front.table[front.stride * k], repeat(weights[k - own])
-        for row in range(k + 1, front.rows, 4):
+        for row in range(k + 1 - front.has_diagonal, front.rows, 4):
             store(&other[row], fused(load(&column[row]), factor, load(&other[row])))
 
 
@@ -267,6 +271,8 @@ cdef void invert(
 
     The table holds those among the border and the ground, and zeros elsewhere. A vertex
     with pivot p and multipliers s is at 1/p + R s - s R s / 2 from the later ones.
+
+    With a diagonal, it holds the inverse Z: a column is Z s, and its top 1/p + s Z s.
     """
     cdef Py_ssize_t stride = front.stride, rows = front.rows, ground = rows - 1
     cdef double* multipliers = front.room  # of one panel, by rows
@@ -305,9 +311,12 @@ cdef void invert(
                     rows
                 )
             total = mean_of(own, multipliers + column, panel + column + 1, rows)
-            total = inverse_pivots[panel + column] - total / 2
-            for row in range(panel + column + 1, rows):
-                own[row] += total
+            if front.has_diagonal:
+                own[panel + column] = inverse_pivots[panel + column] + total
+            else:
+                total = inverse_pivots[panel + column] - total / 2
+                for row in range(panel + column + 1, rows):
+                    own[row] += total
             for k in range(panel + column + 1, end):
                 front.table[stride * k + panel + column] = own[k]
         for row in range(end, rows):

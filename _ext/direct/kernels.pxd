@@ -19,6 +19,8 @@ cdef struct Front:  # a dense table of weights, by columns. The ground is its la
     # A directed graph has a second table and room, this far on. In the first, a column
     # holds its vertex's weights out, and in the second its weights in. Otherwise 0.
     Py_ssize_t mirror
+    # Whether the diagonal holds minus each pivot. The ground's row is then zero.
+    bint has_diagonal
 
 
 cdef struct FactorView:  # a factor, as substitution reads it

@@ -88,7 +88,9 @@ cdef class Descent:
         self, Supernode* node, double* table, const double* above
     ) noexcept nogil:
         cdef Py_ssize_t rows = node.columns + node.rows + 1, k
-        cdef Front front = Front(table, stride_for(rows), rows, &self.room[0], 0)
+        cdef Front front = Front(
+            table, stride_for(rows), rows, &self.room[0], 0, self.factor.has_diagonal
+        )
         cdef offset_t pair
         cdef const double* column
         memset(table, 0, front.stride * (rows + PANEL) * sizeof(double))
@@ -105,7 +107,9 @@ cdef class Descent:
             self.row_of[self.structure.borders[node.border + k]] = node.columns + k
         for k in range(node.columns):
             column, pair = &table[front.stride * k], self.pairs.first[node.first + k]
-            self.pairs.to_ground[node.first + k] = column[rows - 1]
+            self.pairs.to_ground[node.first + k] = column[
+                k if front.has_diagonal else rows - 1
+            ]
             while pair != NONE:
                 self.pairs.resistances[pair] = column[
                     self.row_of[self.pairs.other_end[pair]]
@@ -124,7 +128,8 @@ def resistances(
     the resistance from each vertex to the ground).
 
     The first is empty without `across_edges`. On a singular block, the vertex that
-    was eliminated last stands for the ground.
+    was eliminated last stands for the ground. A factor that has a diagonal gives the
+    inverse's own entries in those places.
     """
     cdef Py_ssize_t vertex, row, k, offset = MAX_DEGREE * pivots.count
     cdef Pairs pairs = Pairs(offset + across_edges * graph.entries, pivots)

@@ -103,10 +103,14 @@ cdef class Structure:
         vertex_t[::1] rows,
         vertex_t[::1] parents,
         bint is_threaded,
+        const vertex_t[::1] vertex_of=None,
     ):
-        """Takes the arrays of `Ordering.tree`, and overwrites them."""
+        """Takes the arrays of `Ordering.tree`, and overwrites them.
+
+        If a vertex has several unknowns, `vertex_of` says whose each one is.
+        """
         cdef vertex_t[::1] merged = arena.empty(columns.shape[0], np.int32)
-        self.size = graph.size
+        self.size = graph.size if vertex_of is None else vertex_of.shape[0]
         self.count = amalgamate(columns, rows, parents, merged)
         self.room = arena.empty(sizeof(Supernode) // 8 * (self.count + 1), np.int64)
         self.nodes = <Supernode*>&self.room[0]
@@ -116,9 +120,9 @@ cdef class Structure:
         self.position = arena.empty(self.size, np.int32)
         self.place_of = self.position
         self.order = arena.empty(self.size, np.int32)
-        cdef vertex_t[::1] owner = arena.empty(self.size, np.int32)
+        cdef vertex_t[::1] owner = arena.empty(graph.size, np.int32)
         cdef vertex_t[::1] cursor = arena.empty(self.count, np.int32)
-        cdef Py_ssize_t node, vertex, first = 0
+        cdef Py_ssize_t node, unknown, vertex, first = 0
         with nogil:
             for node in range(self.count):
                 self.nodes[number[node]] = Supernode(
@@ -129,13 +133,14 @@ cdef class Structure:
                 cursor[node] = self.nodes[node].first = first
                 first += self.nodes[node].columns
             self.nodes[self.count] = Supernode(0, 0, first, 0, 0, -1, -1, -1)
-            for vertex in range(self.size):
+            for unknown in range(self.size):
+                vertex = unknown if vertex_of is None else vertex_of[unknown]
                 node = owner[vertex] = number[merged[front_of[vertex]]]
-                self.place_of[vertex] = cursor[node]
-                self.order[cursor[node]] = vertex
+                self.place_of[unknown] = cursor[node]
+                self.order[cursor[node]] = unknown
                 cursor[node] += 1
         lay_out(self)
-        list_borders(self, graph, owner)
+        list_borders(self, graph, owner, vertex_of)
         place_spills(self)
 
 
@@ -226,7 +231,12 @@ cdef struct Climb:  # what listing needs of a supernode, in little space
     vertex_t last_row
 
 
-cdef list_borders(Structure structure, Graph graph, const vertex_t[::1] owner):
+cdef list_borders(
+    Structure structure,
+    Graph graph,
+    const vertex_t[::1] owner,
+    const vertex_t[::1] vertex_of,
+):
     """A row is in the border of each supernode on the way up from a neighbour to it.
 
     Rows are taken in order, so each border comes out sorted.
@@ -242,6 +252,7 @@ cdef list_borders(Structure structure, Graph graph, const vertex_t[::1] owner):
             climbs[node] = Climb(nodes[node].border, nodes[node].parent, -1)
         for row in range(structure.size):
             vertex = structure.order[row]
+            vertex = vertex if vertex_of is None else vertex_of[vertex]
             top = owner[vertex]
             for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
                 node = owner[graph.neighbours[edge]]

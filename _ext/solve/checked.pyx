@@ -8,10 +8,13 @@ from libc.math cimport fabs, hypot, sqrt
 
 from ..core.graph cimport MAX_CHUNKS, Graph
 from ..core.lanes cimport (
-    Lanes, add_product, lanes, load, maximum, multiply, repeat, store, subtract
+    ARE_FUSED, Lanes, add_product, fused_one, lanes, load, maximum, multiply, repeat,
+    store, subtract,
 )
 from ..core.thread_pool cimport Work, share
-from ..core.types cimport WIDTH, Eight, One, offset_t, two_sum, vertex_t, width_t
+from ..core.types cimport (
+    WIDTH, Eight, One, offset_t, two_product, two_sum, vertex_t, width_t
+)
 from ..direct.exact cimport Substitution
 
 import numpy as np
@@ -31,6 +34,8 @@ cdef struct Limits:  # on an answer that needs no refinement
     double imbalance  # over the norm of b
     double scaled_residual  # over the largest entry of x
     double gain  # the least that the largest entry of x may be, over b's
+    # If not 0, one step of refinement follows. Its correction may be this much of x.
+    double correction
 
 
 cdef struct Findings:  # for each column
@@ -39,6 +44,7 @@ cdef struct Findings:  # for each column
     double squares[WIDTH]
     double largest_scaled[WIDTH]  # residual over its row's scale
     double largest_potential[WIDTH]
+    double largest_correction[WIDTH]
 
 
 cdef struct Columns:  # of a caller's array, with strides in bytes
@@ -63,6 +69,8 @@ cdef enum Pass:
     READ
     SCATTER
     GATHER
+    SCATTER_RESIDUAL
+    CORRECT
     MEASURE
 
 
@@ -70,7 +78,7 @@ cdef enum Pass:
 cdef class CheckedSolve:
     """x = right * G⁺ (left * b), for the graph G of one caller's `Substitution`."""
 
-    cdef Substitution exact
+    cdef readonly Substitution exact
     cdef Graph graph
     cdef Rows rows
     cdef Limits limits
@@ -93,15 +101,16 @@ cdef class CheckedSolve:
         rows,
         scalings,
         nulls,
-        limits,
+        bint by_drops,
         int workers,
     ):
         """`rows` is from `describe_rows`, and `nulls` is (spans, sizes).
 
         `scalings` is None, or (left, right, and the null vectors on each side).
+        Without `by_drops`, `rows` has the diagonal in the place of the sums.
         """
         self.exact, self.graph, self.is_scaled = exact, graph, scalings is not None
-        self.row_table, self.rows.centring = rows, not self.is_scaled
+        self.row_table, self.rows.centring = rows, by_drops
         self.rows.starts = &graph.starts[0]
         self.rows.sums = &self.row_table[0, 0]
         self.rows.inverse_scales = &self.row_table[1, 0]
@@ -109,7 +118,6 @@ cdef class CheckedSolve:
             self.rows.neighbours = &graph.neighbours[0]
             self.rows.weights = &graph.weights[0]
         self.spans, self.sizes = nulls
-        self.limits.imbalance, self.limits.scaled_residual, self.limits.gain = limits
         if self.is_scaled:
             self.left, self.right, self.left_null, self.right_null = scalings
         self.supplies = arena.aligned(2 * exact.width * graph.size)
@@ -119,20 +127,23 @@ cdef class CheckedSolve:
         is_large = exact.width * (graph.entries + graph.size) >= THREADED_WORK
         self.team = graph.team(workers) if is_large else 1
 
-    def solve_one(self, const double[:] b, double[::1] x, bint rounds):
+    def solve_one(self, const double[:] b, double[::1] x, bint rounds, limits):
         """Returns the relative residual, whether the answer is within the limits in
-        every row, and the largest entries of x and of b.
+        every row, the largest entries of x and of b, and the largest residual over its
+        row's scale.
 
         With `rounds`, x is then rounded to float32, and the residual is that x's.
         """
+        self.limits = Limits(limits[0], limits[1], limits[2], limits[3])
         self.source = Columns(<char*>&b[0], b.strides[0], 0, 1)
         self.target = Columns(<char*>&x[0], sizeof(double), 0, 1)
         with nogil:
             run(self, <One*>NULL)
         return self.reports(rounds)[0]
 
-    def solve_block(self, const double[:, :] b, double[::1, :] x, bint rounds):
+    def solve_block(self, const double[:, :] b, double[::1, :] x, bint rounds, limits):
         """Up to WIDTH columns. Returns that for each."""
+        self.limits = Limits(limits[0], limits[1], limits[2], limits[3])
         self.source = Columns(<char*>&b[0, 0], b.strides[0], b.strides[1], b.shape[1])
         self.target = Columns(<char*>&x[0, 0], sizeof(double), x.strides[1], b.shape[1])
         with nogil:
@@ -155,6 +166,7 @@ cdef class CheckedSolve:
 
     cdef tuple report(self, Py_ssize_t k):
         cdef double size = 0, squares = 0, supply = 0, scaled = 0, potential = 0
+        cdef double correction = 0
         cdef Findings* found
         cdef Py_ssize_t chunk
         for chunk in range(self.graph.chunks):
@@ -163,6 +175,7 @@ cdef class CheckedSolve:
             supply = max(supply, found.largest_supply[k])
             scaled = max(scaled, found.largest_scaled[k])
             potential = max(potential, found.largest_potential[k])
+            correction = max(correction, found.largest_correction[k])
         cdef double imbalance = sqrt(self.imbalances[k])
         size = sqrt(size)
         cdef bint is_accurate = supply == 0 or (
@@ -171,9 +184,10 @@ cdef class CheckedSolve:
             and imbalance <= self.limits.imbalance * size
             and scaled <= self.limits.scaled_residual * potential
             and self.limits.gain * supply <= potential
+            and correction <= self.limits.correction * potential
         )
         cdef double residual = hypot(sqrt(squares), imbalance) / size if supply else 0
-        return residual, is_accurate, potential, supply
+        return residual, is_accurate, potential, supply, scaled
 
 
 cdef void run(CheckedSolve solve, width_t* kind) noexcept nogil:
@@ -192,6 +206,10 @@ cdef void run(CheckedSolve solve, width_t* kind) noexcept nogil:
     each_chunk(solve, SCATTER, kind)
     solve.exact.substitute()
     each_chunk(solve, GATHER, kind)
+    if solve.limits.correction:
+        each_chunk(solve, SCATTER_RESIDUAL, kind)
+        solve.exact.substitute()
+        each_chunk(solve, CORRECT, kind)
     remove_means(
         solve, <width_t*>&solve.potentials[0],
         &solve.right_null[0] if solve.is_scaled else NULL,
@@ -228,7 +246,7 @@ cdef void run_pass(
     cdef width_t* potentials = <width_t*>&solve.potentials[0]
     cdef width_t* vector = <width_t*>&solve.exact.vector[0]
     cdef const vertex_t* position = &solve.exact.position[0]
-    cdef width_t own
+    cdef width_t own, largest
     cdef double factor
     if step == READ:
         read(solve.source, first, last, supplies, &solve.findings[chunk])
@@ -236,6 +254,19 @@ cdef void run_pass(
         measure_one(solve, first, last, &solve.findings[chunk])
     elif step == MEASURE:
         measure_block(solve, first, last, &solve.findings[chunk])
+    elif step == SCATTER_RESIDUAL:
+        for row in range(first, last):
+            vector[position[row]] = exact_rest(&solve.rows, row, supplies, potentials)
+    elif step == CORRECT:
+        for k in range(width):
+            largest.values[k] = 0
+        for row in range(first, last):
+            own = vector[position[row]]
+            for k in range(width):
+                potentials[row].values[k] += own.values[k]
+                largest.values[k] = larger(largest.values[k], fabs(own.values[k]))
+        for k in range(width):
+            solve.findings[chunk].largest_correction[k] = largest.values[k]
     elif step == SCATTER:
         for row in range(first, last):
             own, factor = supplies[row], solve.left[row] if solve.is_scaled else 1
@@ -249,6 +280,41 @@ cdef void run_pass(
             for k in range(width):
                 own.values[k] *= factor
             potentials[row] = own
+
+
+cdef inline width_t exact_rest(
+    const Rows* rows, Py_ssize_t row, const width_t* supplies, const width_t* potentials
+) noexcept nogil:
+    """A row's residual, from its diagonal entry, in twice the precision."""
+    cdef width_t rest = supplies[row], lost
+    cdef Py_ssize_t k
+    cdef offset_t edge
+    for k in range(sizeof(width_t) // sizeof(double)):
+        lost.values[k] = 0
+    add_exactly(&rest, &lost, -rows.sums[row], &potentials[row])
+    for edge in range(rows.starts[row], rows.starts[row + 1]):
+        add_exactly(
+            &rest, &lost, rows.weights[edge], &potentials[rows.neighbours[edge]]
+        )
+    for k in range(sizeof(width_t) // sizeof(double)):
+        rest.values[k] += lost.values[k]
+    return rest
+
+
+cdef inline void add_exactly(
+    width_t* total, width_t* lost, double weight, const width_t* x
+) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double term, error
+    for k in range(sizeof(width_t) // sizeof(double)):
+        error = 0
+        if ARE_FUSED:
+            term = weight * x.values[k]
+            error = fused_one(weight, x.values[k], -term)
+        else:
+            term = two_product(weight, x.values[k], &error)
+        total.values[k] = two_sum(total.values[k], term, &error)
+        lost.values[k] += error
 
 
 cdef inline void read(

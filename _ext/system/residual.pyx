@@ -6,7 +6,7 @@ from libc.stdint cimport uint8_t
 
 from ..core.graph cimport MAX_CHUNKS, Graph, residual_at
 from ..core.thread_pool cimport Work, share
-from ..core.types cimport bits_of, from_bits, offset_t, two_sum, vertex_t
+from ..core.types cimport offset_t, two_product, two_sum, vertex_t
 
 import numpy as np
 
@@ -44,17 +44,6 @@ cdef inline double careful_residual_at(
             &lost,
         )
     return supply + lost
-
-
-cdef inline double two_product(double x, double y, double* lost) noexcept nogil:
-    """The rounded product. What rounding took from it is added to `lost` (Dekker)."""
-    cdef double x_head = from_bits(bits_of(x) >> 27 << 27), x_tail = x - x_head
-    cdef double y_head = from_bits(bits_of(y) >> 27 << 27), y_tail = y - y_head
-    cdef double rounded = x * y
-    lost[0] += (
-        (x_head * y_head - rounded) + x_head * y_tail + x_tail * y_head
-    ) + x_tail * y_tail
-    return rounded
 
 
 cdef inline double exact_residual_at(

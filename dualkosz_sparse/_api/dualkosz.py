@@ -9,12 +9,13 @@ from scipy.sparse.linalg import LinearOperator
 from .._core.types import Matrix, Seed
 from .._solve.determinant import log_determinant
 from .._solve.driver import Callback, Request
+from .._solve.general import GeneralSolver
 from .._solve.inverse_diagonal import inverse_diagonal
 from .._solve.report import SolveInfo
+from .._solve.set_up import AnySolver, set_up_any, updated
 from .._solve.settings import check_settings, refuse_misplaced
-from .._solve.solver import Solver, set_up
 from .._system.validation import as_matrix, read_vectors
-from .operators import InverseOperator, PreconditionerOperator
+from .operators import FactorOperator, InverseOperator, PreconditionerOperator
 from .pickling import pack, unpack
 
 
@@ -74,7 +75,7 @@ class DualKOSZ:
         **options: Any,
     ) -> None:
         settings = check_settings(method, rng, workers, options)
-        self._solver = set_up(as_matrix(A), settings)
+        self._solver = set_up_any(as_matrix(A), settings)
 
     def update(self, A: Matrix) -> None:
         """Change to another matrix of the same shape.
@@ -96,7 +97,7 @@ class DualKOSZ:
         A = as_matrix(A)
         if A.shape != self.shape:
             raise ValueError(f"A must keep the shape {self.shape}, but has {A.shape}")
-        self._solver = self._solver.updated(A)
+        self._solver = updated(self._solver, A)
 
     def __copy__(self) -> "DualKOSZ":
         twin = object.__new__(type(self))
@@ -112,7 +113,7 @@ class DualKOSZ:
     @property
     def shape(self) -> tuple[int, int]:
         """The shape of A."""
-        return self._solver.system.size, self._solver.system.size
+        return self._solver.stored.size, self._solver.stored.size
 
     @overload
     def solve(
@@ -249,6 +250,8 @@ class DualKOSZ:
         a negated Laplacian, it approximates the inverse of -A. If A is not symmetric,
         the preconditioner has an exact transpose.
         """
+        if isinstance(self._solver, GeneralSolver):
+            return FactorOperator(self._solver, copy(self))
         return PreconditionerOperator(self._solver, copy(self))
 
     def asinverse(self) -> LinearOperator:
@@ -262,18 +265,8 @@ class DualKOSZ:
 
     def __repr__(self) -> str:
         solver = self._solver
-        graph, floating = solver.system.graph, solver.system.null_space.dimension
-        is_directed = solver.system.unconstrained.mapping.is_directed
-        edges = (
-            f"{graph.entries:,} directed" if is_directed else f"{graph.entries // 2:,}"
-        )
-        reason = solver.method.reason and f"\nchosen since {solver.method.reason}"
-        return (
-            f"DualKOSZ(method={solver.settings.method!r}): {graph.size:,} vertices, "
-            f"{edges} edges, singular blocks: {floating:,}\n"
-            f"{solver.method.describe()}{reason}"
-        )
+        return f"DualKOSZ(method={solver.settings.method!r}): {solver.describe()}"
 
 
-def solver_of(public: DualKOSZ) -> Solver:
+def solver_of(public: DualKOSZ) -> AnySolver:
     return public._solver

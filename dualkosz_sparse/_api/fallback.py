@@ -22,6 +22,7 @@ from .._directed.digraph import has_wrong_signs
 from .._solve.driver import Request
 from .._solve.report import Answer
 from .._solve.rescue import superlu_may_fit
+from .._solve.set_up import AnySolver
 from .._solve.solver import Solver
 from .._solve.verdict import EXACTLY_SINGULAR, OUT_OF_RANGE, Outcome, failure
 from .._system.stored import read_matrix
@@ -39,14 +40,14 @@ class WithFallback:
     def __init__(
         self,
         A: Matrix,
-        set_up: Callable[[Matrix], Solver],
+        set_up: Callable[[Matrix], AnySolver],
         splu_options: tuple[Any, ...],
         may_fall_back: bool = True,
         is_spsolve: bool = False,
     ) -> None:
         self._splu_options, self._is_spsolve = splu_options, is_spsolve
         self._started, self._dtype = time.perf_counter(), floating_dtype(A.dtype)
-        self.ours: Solver | None = None
+        self.ours: AnySolver | None = None
         self.theirs: SuperLU | None = None
         self._obstacle: str | None = None  # why SuperLU cannot take over
         self._cause = ""  # why SuperLU was asked
@@ -60,7 +61,7 @@ class WithFallback:
 
     def _hand_over(self, A: Matrix, error: UnsupportedMatrixError) -> None:
         ours, self._cause = self.ours, error._cause or str(error)
-        is_dominant = ours is not None and not ours.system.may_be_singular
+        is_dominant = isinstance(ours, Solver) and not ours.system.may_be_singular
         self._may_be_singular = not (is_dominant or _is_directed_graph(A))
         if ours and not superlu_may_fit(A, thread_count(ours.settings.workers)):
             self._obstacle = "SuperLU's factors would not fit in memory"
@@ -79,7 +80,7 @@ class WithFallback:
     def matrix(self) -> sp.csr_array:
         """A copy of A, in its floating type."""
         if self.ours is not None:
-            return self.ours.system.stored.matrix().astype(self._dtype)
+            return self.ours.stored.matrix().astype(self._dtype)
         assert self.theirs is not None
         return self.theirs.matrix.astype(self._dtype)
 
@@ -118,10 +119,11 @@ class WithFallback:
                 new.doubt = old.doubt._replace(floats=False)
         return theirs
 
-    def _our_solver(self, transposed: bool) -> Solver:
+    def _our_solver(self, transposed: bool) -> AnySolver:
         assert self.ours is not None
-        is_other = transposed and not self.ours.system.stored.symmetric
-        return self.ours.transposed if is_other else self.ours
+        stored = self.ours.stored
+        is_same = stored.symmetric and stored.complex_matrix is None
+        return self.ours.transposed if transposed and not is_same else self.ours
 
     def _try_ours(
         self, b: NDArray[Any], request: Request, transposed: bool

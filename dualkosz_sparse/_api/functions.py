@@ -12,8 +12,8 @@ from .._core.types import Matrix, Seed
 from .._solve.choice import TO_A_TOLERANCE
 from .._solve.driver import Callback, Request
 from .._solve.report import Answer
+from .._solve.set_up import set_up_any
 from .._solve.settings import Settings, check_settings, expecting
-from .._solve.solver import set_up
 from .._solve.tiny import tiny_answer
 from .._system.validation import (
     as_matrix,
@@ -147,7 +147,9 @@ def solve_once(
     solves = max(columns, 1) * (1 if rtol is None else TO_A_TOLERANCE)
     if maxiter is not None or callback is not None:  # the caller expects an iteration
         solves = 0
-    build = partial(set_up, settings=settings, solves=solves, is_single=columns == 1)
+    build = partial(
+        set_up_any, settings=settings, solves=solves, is_single=columns == 1
+    )
     solver = WithFallback(A, build, fallback, is_spsolve=True) if fallback else build(A)
     if in_slabs:
         answer = solve_in_slabs(solver.solve, supplies, request)

@@ -10,18 +10,20 @@ from scipy.sparse.linalg import LinearOperator
 from .._core.errors import UnsupportedMatrixError
 from .._core.lazy import lazy
 from .._core.types import Matrix
+from .._solve.general import GeneralSolver
 from .._solve.preconditioner import Preconditioner
+from .._solve.set_up import AnySolver
 from .._solve.solver import Solver
-from .._system.validation import read_vectors
+from .._system.validation import dense_vectors, read_vectors
 
 
 class Operator(LinearOperator):
-    """A real map. It pickles as the `DualKOSZ` that owns it."""
+    """It pickles as the `DualKOSZ` that owns it."""
 
     _maker: str  # the method that gave it
 
-    def __init__(self, solver: Solver, owner: object) -> None:
-        super().__init__(solver.system.stored.dtype, (solver.system.size,) * 2)
+    def __init__(self, solver: AnySolver, owner: object) -> None:
+        super().__init__(solver.stored.dtype, (solver.stored.size,) * 2)
         self._solver, self._owner = solver, owner
 
     def _apply(self, vectors: Matrix) -> NDArray[Any]:
@@ -44,23 +46,31 @@ class Operator(LinearOperator):
         rows = batch.reshape(np.prod(batch.shape[:-1]), self.shape[0])
         return self._apply(rows.T).T.reshape(batch.shape)
 
-    def _is_symmetric(self) -> bool:
+    def _is_hermitian(self) -> bool:
+        if isinstance(self._solver, GeneralSolver):
+            return self._solver.factor.is_hermitian
         return self._solver.system.mapping.is_symmetric
 
     def _rmatmat(self, block: Matrix) -> NDArray[Any]:
-        return (self if self._is_symmetric() else self._transposed)._matmat(block)
+        if self._is_hermitian():
+            return self._matmat(block)
+        return self._transposed._matmat(block.conj()).conj()
 
     def _rmatvec(self, vector: Matrix) -> NDArray[Any]:
-        return (self if self._is_symmetric() else self._transposed)._matvec(vector)
+        if self._is_hermitian():
+            return self._matvec(vector)
+        return self._transposed._matvec(vector.conj()).conj()
 
     @lazy
     def _transposed(self) -> "Operator":
         return type(self)(self._solver.transposed, self._owner)
 
     def _adjoint(self) -> LinearOperator:
-        return self if self._is_symmetric() else super()._adjoint()
+        return self if self._is_hermitian() else super()._adjoint()
 
-    _transpose = _adjoint
+    def _transpose(self) -> LinearOperator:
+        is_real = self._solver.stored.complex_matrix is None
+        return self._adjoint() if is_real else super()._transpose()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return methodcaller(self._maker), (self._owner,)
@@ -89,6 +99,27 @@ class PreconditionerOperator(Operator):
         Operator.__init__(twin, self._solver, self._owner)
         twin._estimate = self._estimate.transposed()
         return twin
+
+
+class FactorOperator(Operator):
+    """The general factor as a preconditioner."""
+
+    _maker = "aspreconditioner"
+
+    def __init__(self, solver: GeneralSolver, owner: object) -> None:
+        super().__init__(solver, owner)
+        self._substitute, factor = solver.substitute, solver.factor
+        signs = np.sign(factor.factor.pivot_inverses()) if factor.is_hermitian else [1]
+        if np.ptp(signs):
+            raise UnsupportedMatrixError(
+                "A is indefinite, so no preconditioner is positive; asinverse applies "
+                "its inverse"
+            )
+        self._is_negative = signs[0] < 0
+
+    def _apply(self, vectors: Matrix) -> NDArray[Any]:
+        x = self._substitute(dense_vectors(vectors, self.shape[0], "b"))
+        return -x if self._is_negative else x
 
 
 class InverseOperator(Operator):

@@ -10,8 +10,8 @@ import scipy.sparse as sp
 
 from .._core.errors import quiet_arithmetic
 from .._core.types import Matrix
+from .._solve.set_up import AnySolver, set_up_any, updated
 from .._solve.settings import Settings
-from .._solve.solver import Solver, set_up
 from .._system.stored import StoredMatrix
 from .._system.validation import as_matrix
 
@@ -19,17 +19,17 @@ FORMAT_VERSION = 1
 
 
 @quiet_arithmetic
-def pack(solver: Solver) -> dict[str, Any]:
+def pack(solver: AnySolver) -> dict[str, Any]:
     """`basis` is the matrix whose structure an update has kept, or None."""
     return {
         "format_version": FORMAT_VERSION,
-        "matrix": _pack_matrix(solver.system.stored),
+        "matrix": _pack_matrix(solver.stored),
         "basis": solver.basis and _pack_matrix(solver.basis),
         **solver.settings._asdict(),
     }
 
 
-def unpack(state: dict[str, Any]) -> Solver:
+def unpack(state: dict[str, Any]) -> AnySolver:
     version = state.get("format_version")
     if version != FORMAT_VERSION:
         raise ValueError(
@@ -38,9 +38,9 @@ def unpack(state: dict[str, Any]) -> Solver:
         )
     settings = Settings(*(state[field] for field in Settings._fields))
     matrix, dtype = _unpack_matrix(state["basis"] or state["matrix"])
-    solver = set_up(matrix, settings, dtype=dtype)
+    solver = set_up_any(matrix, settings, dtype=dtype)
     return (
-        solver.updated(*_unpack_matrix(state["matrix"])) if state["basis"] else solver
+        updated(solver, *_unpack_matrix(state["matrix"])) if state["basis"] else solver
     )
 
 

@@ -11,8 +11,8 @@ from .._core.lazy import lazy
 from .._core.types import Matrix
 from .._solve.driver import DEFAULTS
 from .._solve.report import Answer
+from .._solve.set_up import set_up_any
 from .._solve.settings import DEFAULT_SETTINGS, Settings
-from .._solve.solver import set_up
 from .._system.validation import as_matrix, read_vectors
 from .fallback import WithFallback
 from .superlu import for_superlu
@@ -76,7 +76,7 @@ class Factorization:
         settings: Settings = DEFAULT_SETTINGS,
     ) -> None:
         self.shape, self._arguments = A.shape, arguments
-        build = partial(set_up, settings=settings)
+        build = partial(set_up_any, settings=settings)
         self._solver = WithFallback(A, build, arguments, may_fall_back)
 
     def solve(self, rhs: Matrix, trans: str = "N") -> NDArray[Any]:
@@ -115,5 +115,5 @@ class _Factorization(Factorization):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Pickles of format 1 hold a `DualKOSZ`."""
-        stored = state["_solver"]._solver.system.stored
+        stored = state["_solver"]._solver.stored
         Factorization.__init__(self, stored.matrix().astype(stored.dtype))

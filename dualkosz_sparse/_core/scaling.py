@@ -41,7 +41,9 @@ def norm(vector: NDArray[np.float64]) -> float:
 
 def uneven_vector(size: int) -> NDArray[np.float64]:
     """Fixed entries from -1 to 1, in no pattern that a matrix is likely to share."""
-    return np.sin(np.arange(1.0, size + 1) ** 2)
+    bits = np.arange(1, size + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits *= bits >> np.uint64(29)
+    return np.asarray(bits.view(np.int64) * 2.0**-63)
 
 
 def ldexp(value: float, exponent: int) -> float:

@@ -16,6 +16,7 @@ from .._ext.core.contraction import contract, sort_by_label
 from .._ext.core.graph import Graph
 from .._ext.core.thread_pool import map_in_threads
 from .._ext.direct.minimum_degree import Ordering
+from .._ext.direct.nodes import count_rows
 from .._ext.direct.separators import Separation, count_borders, with_halo
 from .fill import Size
 
@@ -45,6 +46,13 @@ class Fronts(NamedTuple):
     @classmethod
     def of(cls, ordering: Ordering) -> "Fronts":
         return cls(*map(np.asarray, ordering.tree()))
+
+    @classmethod
+    def counted(
+        cls, graph: Graph, front_of: Vertices, parents: Vertices, sizes: Vertices
+    ) -> "Fronts":
+        """For vertices that have `sizes` unknowns."""
+        return cls(front_of, *count_rows(graph, front_of, parents, sizes), parents)
 
 
 class Coarse(NamedTuple):

@@ -31,6 +31,10 @@ class Size(NamedTuple):
     def exceeds(self, other: "Size") -> bool:
         return self.values > other.values or self.products > other.products
 
+    def times(self, unknowns: float) -> "Size":
+        """If each vertex stands for so many."""
+        return Size(self.values * unknowns**2, self.products * unknowns**3)
+
 
 def estimate_size(graph: Graph) -> Size:
     ball = min(graph.size // 2, BALL + int(BALL_FRACTION * graph.size))

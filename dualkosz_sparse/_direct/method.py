@@ -11,6 +11,7 @@ from .._core.pool import Pool
 from .._core.types import Floats
 from .._ext.core.graph import Graph, Indefinite
 from .._ext.direct.exact import ExactSolve, Substitution
+from .._ext.direct.structure import Structure
 from .factorization import factor
 from .low_degree import Thinned, thin_if_large
 from .plan import FactorPlan
@@ -84,14 +85,17 @@ class Direct(Factored):
             raise Indefinite("a pivot is negative, so no preconditioner is positive")
 
     def describe(self) -> str:
-        structure = self.factor.structure
         count = self.pivots.count
         thinned = f"{count:,} vertices of low degree, and then " if count else ""
-        return (
-            f"factored: {thinned}{structure.size:,} vertices in {structure.count:,} "
-            f"supernodes, with {structure.values:,} values "
-            f"({structure.values / 2**17:,.1f} MiB)"
-        )
+        return f"factored: {thinned}{describe_structure(self.factor.structure)}"
+
+
+def describe_structure(structure: Structure, sides: int = 1) -> str:
+    values = sides * structure.values
+    return (
+        f"{structure.size:,} vertices in {structure.count:,} supernodes, with "
+        f"{values:,} values ({values / 2**17:,.1f} MiB)"
+    )
 
 
 class DirectWorkspace(Workspace):

@@ -5,6 +5,7 @@ import numpy as np
 from .._ext.core.graph import Graph
 from .._ext.core.relabel import breadth_first_order, relabel
 from .._ext.direct.minimum_degree import Ordering, hub_degree
+from .._ext.direct.nodes import bandwidth
 from .dissection import Dissection, Fronts
 from .fill import Size, estimate_size
 
@@ -19,20 +20,30 @@ MESH_DEGREE = 4.5
 # Above this one, a move in a separator costs too much, and minimum fill takes whole
 # cliques in one step.
 DENSE_DEGREE = 40
+# A band is narrow if it is at most this many times as wide as a full one with as many
+# entries. Its fronts have at least so many columns.
+BAND_DEGREES, BAND_FRONT = 2, 8
 
 
 def order(
-    graph: Graph, limit: Size, most_work: float, threads: int
+    graph: Graph,
+    limit: Size,
+    most_work: float,
+    threads: int,
+    unknowns: float | None = None,
 ) -> tuple[Fronts | None, Size]:
     """No fronts, if the factor is over the limit. The size is then a lower bound.
 
-    The order depends on the pattern alone, and not on the threads.
+    The order depends on the pattern alone, and not on the threads. A general matrix
+    has `unknowns` for each vertex.
     """
     is_scattered = graph.size >= LARGE_SIZE and graph.is_scattered()
     local = breadth_first_order(graph) if is_scattered else None
     if local is not None:
         graph = relabel(graph, local, threads)
-    if dissection := _suits_dissection(graph) and Dissection.of(graph, threads):
+    if dissection := _suits_dissection(graph, unknowns) and Dissection.of(
+        graph, threads
+    ):
         fronts, size = dissection.order(limit, most_work, threads)
     else:
         whole = Ordering(graph, *limit, most_work)
@@ -47,10 +58,31 @@ def has_hubs(graph: Graph) -> bool:
     return bool(np.diff(graph.arrays()[0]).max(initial=0) > hub_degree(graph))
 
 
-def _suits_dissection(graph: Graph) -> bool:
-    is_dense = graph.entries > DENSE_DEGREE * graph.size
-    if graph.size < SOLID_SIZE or is_dense or has_hubs(graph):
+def order_band(graph: Graph) -> Fronts | None:
+    """A narrow band fills in least as it stands. Two threads can start at its ends."""
+    most = BAND_DEGREES * graph.entries // (2 * graph.size) + 1
+    if (width := bandwidth(graph, most)) > most:
+        return None
+    rows = np.arange(graph.size, dtype=np.int32)
+    steps = np.minimum(rows, graph.size - 1 - rows) // max(BAND_FRONT, width)
+    last = max(int(steps[graph.size // 2]) - 1, 0)
+    front_of = np.minimum(
+        2 * steps + (rows > graph.size // 2), 2 * last, dtype=np.int32
+    )
+    parents = np.minimum(np.arange(2, 2 * last + 3, dtype=np.int32), 2 * last)
+    parents[-1] = -1
+    return Fronts.counted(graph, front_of, parents, np.ones(graph.size, np.int32))
+
+
+def _suits_dissection(graph: Graph, unknowns: float | None) -> bool:
+    if unknowns is None:
+        if graph.size < SOLID_SIZE or graph.entries > DENSE_DEGREE * graph.size:
+            return False
+    elif graph.size * unknowns < SOLID_SIZE:
+        return False
+    if has_hubs(graph):
         return False
     if graph.size >= LARGE_SIZE and graph.entries > MESH_DEGREE * graph.size:
         return True
-    return estimate_size(graph).products > SOLID_PRODUCTS * graph.entries
+    products = estimate_size(graph).times(unknowns or 1).products
+    return products > SOLID_PRODUCTS * graph.entries

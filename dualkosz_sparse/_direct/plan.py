@@ -3,11 +3,15 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from .._ext.core.graph import Graph
 from .._ext.direct.structure import Structure
+from .dissection import Fronts
 from .fill import Size, estimate_size
 from .low_degree import SMALL_SIZE
-from .ordering import order
+from .nodes import Nodes
+from .ordering import order, order_band
 
 # Times are in units of what a solve spends on one value of a factor. These are for
 # making a value, for a multiply-add, and for each entry that the ordering reads.
@@ -51,24 +55,34 @@ def plan_factor(
     known: FactorPlan | None = None,
     is_threaded: bool = True,
     threads: int = 1,
+    nodes: Nodes | None = None,
 ) -> FactorPlan:
     """A `known` plan for the same pattern is used again, whatever the budget.
 
-    `is_threaded` is about the factor. `threads` only serve to order the graph.
+    `is_threaded` is about the factor. `threads` only serve to order the graph. `nodes`
+    are those of a general matrix, whose graph this is.
     """
     if known and known.graph.has_pattern_of(graph):
         return known._replace(graph=graph)
+    unknowns, node_of = (nodes.mean_size, nodes.node_of) if nodes else (1.0, None)
     if budget.ordering_time is not None:
-        guess = Size(graph.entries / 2, 0)  # with no fill at all
+        guess = Size(graph.entries / 2, 0).times(unknowns)  # with no fill at all
         # A small graph is ordered in less time than a guess would take.
         if graph.size > SMALL_SIZE and not budget.refuses(guess):
-            guess = estimate_size(graph)
+            guess = estimate_size(graph).times(unknowns)
         if budget.refuses(guess):
             return FactorPlan(graph, None, guess, is_guess=True)
-    fronts, size = order(graph, budget.limit(), budget.time / READ_TIME, threads)
+    limits = budget.limit().times(1 / unknowns), budget.time / READ_TIME
+    if nodes and (fronts := order_band(graph)):
+        size = Size(0, 0)
+    else:
+        fronts, size = order(graph, *limits, threads, nodes and unknowns)
     if fronts is None:
-        return FactorPlan(graph, None, size)
-    structure = Structure(graph, *fronts, is_threaded)
+        return FactorPlan(graph, None, size.times(unknowns))
+    if node_of is not None:
+        sizes = np.bincount(node_of).astype(np.int32)
+        fronts = Fronts.counted(graph, fronts.front_of, fronts.parents, sizes)
+    structure = Structure(graph, *fronts, is_threaded, node_of)
     size = Size(structure.values, structure.products)
     is_in_time = budget.time_for(size) <= budget.time  # now with its stored zeros
     return FactorPlan(graph, structure if is_in_time else None, size)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._api.dualkosz import DualKOSZ, solver_of
-from .._core.errors import quiet_arithmetic
+from .._core.errors import UnsupportedMatrixError, quiet_arithmetic
 from .._core.scaling import exponent_of, ldexp
 from .._core.types import Floats, Matrix
 from .._ext.core.vectors import largest_magnitude
@@ -16,6 +16,7 @@ from .._ext.system.residual import residual
 from .._paper.edges import EdgeList
 from .._solve.driver import Request
 from .._solve.settings import expecting
+from .._solve.solver import Solver
 from .._solve.verdict import failure
 from .._system.system import require_positive_weights
 from .._system.validation import read_vectors
@@ -73,7 +74,11 @@ def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlo
     }
     method = solve_options.get("method", "multilevel")
     solver = DualKOSZ(A, **expecting(1, method, solve_options))
-    system = solver_of(solver).system
+    if not isinstance(inner := solver_of(solver), Solver):
+        raise UnsupportedMatrixError(
+            "no flow of least energy exists: A is not a Laplacian"
+        )
+    system = inner.system
     system.require_graph("no flow of least energy exists")
     require_positive_weights(system.graph, "no flow of least energy exists")
     b = read_vectors(b, system.size, "b")
@@ -104,7 +109,7 @@ def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlo
         if not rounds_left:
             raise failure("the weights span too many decades for the currents")
         # Beyond a light edge, the potentials are so large that they lose small drops.
-        more = solver_of(solver).solve(np.ldexp(unmet, system.exponent), ROUGH, False).x
+        more = inner.solve(np.ldexp(unmet, system.exponent), ROUGH, False).x
         flows += weights * (more[tails] - more[heads])
         ground_flow += ground * more
         unmet = supply - ground_flow - np.bincount(tails, flows, system.size)

@@ -59,10 +59,12 @@ def effective_resistance(A: Matrix, pairs: Matrix = None) -> Any:
     >>> effective_resistance(path).toarray().round(9)[1]
     array([1., 0., 1.])
     """
-    solver = solver_of(A) if isinstance(A, DualKOSZ) else None
-    threads = thread_count(solver.settings.workers if solver else None)
-    if solver and solver.system.interior:  # it may be a Laplacian with signed weights
-        A, solver = solver.system.stored.matrix(), None
+    given, solver = solver_of(A) if isinstance(A, DualKOSZ) else None, None
+    threads = thread_count(given.settings.workers if given else None)
+    if isinstance(given, Solver) and not given.system.interior:
+        solver = given
+    elif given:  # it may yet be a Laplacian with signed weights
+        A = given.stored.matrix()
     system = solver.system if solver else read_system(as_matrix(A), threads)
     system.require_graph("resistances are not defined")
     if pairs is None:

@@ -49,7 +49,9 @@ class PatchedFactorization(Factorization):
         super().__init__(as_matrix(A), arguments, False, call.settings)
         assert self._solver.ours is not None
         self._call, self._ours = call, self._solver.ours
-        self._is_singular = bool(self._ours.system.null_space.dimension)
+        self._is_singular = isinstance(self._ours, Solver) and bool(
+            self._ours.system.null_space.dimension
+        )
         is_small = self.shape[0] < SMALL_SIZE and not self._is_singular
         self._solves_left = PATIENCE if is_small else sys.maxsize
 
@@ -69,7 +71,7 @@ class PatchedFactorization(Factorization):
         """None for what SciPy must answer. It keeps the class of a matrix or a masked
         array, and refuses a wider type."""
         if type(rhs) is not np.ndarray or not np.can_cast(
-            rhs.dtype, self._ours.system.stored.dtype
+            rhs.dtype, self._ours.stored.dtype
         ):
             return None
         self._solves_left -= 1
@@ -170,7 +172,7 @@ def _splu(
     # Shift-invert finds an eigenvalue at the shift only through a pivot's rounding.
     if factors._is_singular and "arpack" in call.site.file:
         raise UnsupportedMatrixError("the shift is an eigenvalue")
-    if _may_have_a_zero_pivot(factors._ours):
+    if isinstance(factors._ours, Solver) and _may_have_a_zero_pivot(factors._ours):
         try:
             _ = factors._scipys_factors
         except RuntimeError:
@@ -192,7 +194,7 @@ class DirectStandIn(StandIn):
         if not (why := call.reason_not_to_look()):
             try:
                 return self.ours(call, *arguments, **options)
-            except (TypeError, ValueError) as error:
+            except (TypeError, ValueError, MemoryError) as error:
                 why = reason_of(error)
         try:
             return call.from_the_site(self.original, arguments, options)

@@ -1,6 +1,7 @@
 """Solves with a factor whose first answer is checked, and so needs no refinement."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from numpy.typing import NDArray
 from .._core.errors import quiet_arithmetic
 from .._core.pool import Pool
 from .._core.scaling import EPS, uneven_vector
-from .._core.types import Floats
+from .._core.types import Floats, Vertices
 from .._core.variants import chosen_variant
 from .._direct.method import BLOCK, SMALLEST_BLOCK, Factored
+from .._ext.core.graph import Graph
 from .._ext.core.vectors import largest_magnitude
 from .._ext.direct.exact import Substitution
 from .._ext.solve.checked import CheckedSolve, describe_rows
@@ -22,7 +24,7 @@ from .._system.system import System
 from .stopping import DIRECT_CORRECTION, DIRECT_RESIDUAL
 from .verdict import Need, Outcome, ceiling_of, verdict
 
-Report = tuple[float, bool, float, float]
+Report = tuple[float, bool, float, float, float]
 Kernel = chosen_variant(CheckedSolve)
 
 # With negative weights, eps times the condition number must be under this.
@@ -31,6 +33,64 @@ SIGNED_ERROR = 1e-8
 # entry over SMALLEST_KEPT.
 HARMLESS_LARGEST, SMALLEST_KEPT = 1e8, 1e-300
 SINGLE_TINY, SINGLE_LARGEST = 2.0**-126, 2.0**127  # within the range of float32
+
+
+class CheckedKernels:
+    """Substitution and its residual, for any number of columns and of callers."""
+
+    def __init__(
+        self,
+        substitution: Callable[[bool, int], Substitution],
+        graph: Graph,
+        rows: Floats,
+        scalings: tuple[Floats, ...] | None,
+        nulls: tuple[Vertices, Floats],
+        by_drops: bool,
+    ) -> None:
+        """`substitution` takes (is_block, threads). The rest is for `CheckedSolve`."""
+        self._substitution, self._parts = (
+            substitution,
+            (graph, rows, scalings, nulls, by_drops),
+        )
+        # On an answer that needs no more work: see `Limits` in checked.pyx.
+        self.limits = 0.0, 0.0, 0.0, 0.0
+        self._idle: tuple[Pool[CheckedSolve], Pool[CheckedSolve]] = Pool(), Pool()
+
+    def solve(
+        self, b: NDArray[Any], rounds: bool, threads: int
+    ) -> tuple[Floats, list[Report]]:
+        """x is float64. With `rounds`, the residuals are those of x in float32."""
+        if b.dtype.char != "d" or not (b.flags.aligned and b.dtype.isnative):
+            b = b.astype(np.float64)
+        x = np.empty(b.shape, order="F")
+        if b.ndim == 1:
+            return x, [self._solve_one(b, x, rounds, threads)]
+        reports: list[Report] = []
+        for first in range(0, b.shape[1], BLOCK):
+            block, out = b[:, first : first + BLOCK], x[:, first : first + BLOCK]
+            if block.shape[1] < SMALLEST_BLOCK:
+                for column, target in zip(block.T, out.T, strict=True):
+                    reports.append(self._solve_one(column, target, rounds, threads))
+            else:
+                kernel = self._idle[True].take(threads) or self._kernel(True, threads)
+                reports += kernel.solve_block(block, out, rounds, self.limits)
+                self._idle[True].give_back(threads, kernel)
+        return x, reports
+
+    def _solve_one(self, b: Floats, x: Floats, rounds: bool, threads: int) -> Report:
+        kernel = self._idle[False].take(threads) or self._kernel(False, threads)
+        report = kernel.solve_one(b, x, rounds, self.limits)
+        self._idle[False].give_back(threads, kernel)
+        return report
+
+    def _kernel(self, is_block: bool, threads: int) -> CheckedSolve:
+        return Kernel(self._substitution(is_block, threads), *self._parts, threads)
+
+    def first_substitution(self, threads: int) -> Substitution:
+        """For probes at set-up, in the memory that the first solve will use."""
+        kernel = self._kernel(False, threads)
+        self._idle[False].give_back(threads, kernel)
+        return kernel.exact
 
 
 class CheckedSolver:
@@ -49,13 +109,13 @@ class CheckedSolver:
     def __init__(
         self, system: System, method: Factored, sensitivity: Sensitivity, threads: int
     ) -> None:
-        self.system, self.method, stored = system, method, system.stored
+        self.system, stored = system, system.stored
         self._sensitivity, is_identity = sensitivity, system.mapping.is_identity
         ground = (
             stored.sums if system.graph is stored.graph else system.graph.arrays()[3]
         )
         sums = (stored.sums, system.leaks) if is_identity else (stored.diagonal, None)
-        self._rows, has_deficit = describe_rows(system.row_scales, *sums, ground)
+        rows, has_deficit = describe_rows(system.row_scales, *sums, ground)
         rounding = scaled_rounding(system.size)
         if system.mapping.subtracts is not None:
             has_deficit = system.mapping.subtracts
@@ -68,13 +128,15 @@ class CheckedSolver:
                 np.ascontiguousarray, system.mapping.scalings(system.size)
             )
             self._scalings = left, right, *nulls
-        self._idle: tuple[Pool[CheckedSolve], Pool[CheckedSolve]] = Pool(), Pool()
-        exact = method.solver(False, threads)
+        blocks = system.constants.spans(), system.constants.sizes
+        self._kernels = CheckedKernels(
+            method.solver, stored.graph, rows, self._scalings, blocks, is_identity
+        )
+        exact = self._kernels.first_substitution(threads)
         # What averaging dropped from A acts on x as a subtraction's rounding would.
         subtracts = has_deficit or system.may_hide_null_vectors or system.is_symmetrised
         gain = self._error_gain(exact, subtracts)
-        self._limits = BALANCE_ROUNDINGS * EPS, rounding, gain
-        self._idle[False].give_back(threads, self._kernel(exact, threads))
+        self._kernels.limits = BALANCE_ROUNDINGS * EPS, rounding, gain, 0.0
 
     def _error_gain(self, exact: Substitution, subtracts: bool) -> float:
         """The error for a b of size 1, over the fraction of x that it may be."""
@@ -106,49 +168,19 @@ class CheckedSolver:
         self, b: NDArray[Any], rtol: float | None, dtype: np.dtype[Any], threads: int
     ) -> tuple[Floats, list[Outcome]]:
         """x is float64, but is judged and returned as `dtype` would round it."""
-        if b.dtype.char != "d" or not (b.flags.aligned and b.dtype.isnative):
-            b = b.astype(np.float64)
-        x = np.empty(b.shape, order="F")
         rounds = dtype.char in "fF"
+        x, reports = self._kernels.solve(b, rounds, threads)
         if b.ndim == 1:
-            report = self._solve_one(b, x, rounds, threads)
-            return x, [self._judge(report, x, rtol, rounds)]
-        reports: list[Report] = []
-        for first in range(0, b.shape[1], BLOCK):
-            block, out = b[:, first : first + BLOCK], x[:, first : first + BLOCK]
-            if block.shape[1] < SMALLEST_BLOCK:
-                for column, target in zip(block.T, out.T, strict=True):
-                    reports.append(self._solve_one(column, target, rounds, threads))
-            else:
-                kernel = self._take(True, threads)
-                reports += kernel.solve_block(block, out, rounds)
-                self._idle[True].give_back(threads, kernel)
+            return x, [self._judge(reports[0], x, rtol, rounds)]
         return x, [
             self._judge(report, column, rtol, rounds)
             for report, column in zip(reports, x.T, strict=True)
         ]
 
-    def _solve_one(self, b: Floats, x: Floats, rounds: bool, threads: int) -> Report:
-        kernel = self._take(False, threads)
-        report = kernel.solve_one(b, x, rounds)
-        self._idle[False].give_back(threads, kernel)
-        return report
-
-    def _take(self, is_block: bool, threads: int) -> CheckedSolve:
-        kernel = self._idle[is_block].take(threads)
-        return kernel or self._kernel(self.method.solver(is_block, threads), threads)
-
-    def _kernel(self, exact: Substitution, threads: int) -> CheckedSolve:
-        nulls = self.system.constants
-        graph, spans = self.system.stored.graph, (nulls.spans(), nulls.sizes)
-        return Kernel(
-            exact, graph, self._rows, self._scalings, spans, self._limits, threads
-        )
-
     def _judge(
         self, report: Report, x: Floats, rtol: float | None, rounds: bool
     ) -> Outcome:
-        residual, is_accurate, largest, largest_supply = report
+        residual, is_accurate, largest, largest_supply, _ = report
         if not largest_supply:
             return Outcome(0, [0.0])
         if rounds and not SINGLE_TINY <= largest <= SINGLE_LARGEST:

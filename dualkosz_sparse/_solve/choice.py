@@ -73,6 +73,7 @@ class Planner:
     def __init__(self, solves: float = 0, known: FactorPlan | None = None) -> None:
         """`solves` are those that the final graph expects."""
         self.solves, self.known = solves, known
+        self.known_general: FactorPlan | None = None
 
     def __call__(self, graph: Graph, threads: int) -> Method:
         return self.factor_or_cycle(graph, threads, Needs(TO_A_TOLERANCE))
@@ -168,10 +169,15 @@ def _why_not_a_factor(plan: FactorPlan, expected: str) -> str:
     return f"the cycle costs less than a factor, {expected}"
 
 
-def too_large(values: float, memory: float) -> MemoryError:
+def too_large(values: float, memory: float, may_iterate: bool = True) -> MemoryError:
+    advice = (
+        "method='multilevel' needs far less"
+        if may_iterate
+        else "A is no Laplacian, so no iteration can take its place"
+    )
     return MemoryError(
         f"the factor needs over {values / 2**26:,.3g} GiB, but only "
-        f"{memory / 2**30:,.3g} can be had; method='multilevel' needs far less"
+        f"{memory / 2**30:,.3g} can be had; {advice}"
     )
 
 

@@ -23,6 +23,17 @@ def real_block(block: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
     return parts.reshape(len(block), 2 * len(columns_of(block)))
 
 
+def complex_block(
+    x: NDArray[Any], dtype: np.dtype[Any], shape: tuple[int, ...]
+) -> NDArray[Any]:
+    """Undoes `real_block`, and rounds to `dtype`."""
+    if dtype.kind != "c":
+        return x.astype(dtype, copy=False).reshape(shape)
+    result = np.empty(shape, dtype, order="F")
+    result.real, result.imag = (x[:, part::2].reshape(shape) for part in (0, 1))
+    return result
+
+
 def real_columns(block: NDArray[Any], is_complex: bool) -> list[NDArray[Any]]:
     """Views of each column, or of its real and then its imaginary part."""
     columns = columns_of(block)

@@ -1,6 +1,7 @@
 """The logarithm of a determinant, from the pivots of a factor."""
 
 import math
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from .._directed.mapping import mapping_of
 from .._system.shift import require_one_reading
 from .._system.system import System
 from .factored import FactoredMatrix, factored_matrix
-from .solver import Solver
+from .general import GeneralSolver
+from .set_up import AnySolver
 from .verdict import is_rounding
 
 # One substitution must match a verified solve this closely, or the factor is not A's.
@@ -24,9 +26,11 @@ LOOSE_AGREEMENT = 1e-4
 
 
 @quiet_arithmetic
-def log_determinant(solver: Solver) -> float:
-    if solver.system.stored.infinite is not None:
+def log_determinant(solver: AnySolver) -> float:
+    if solver.stored.infinite is not None:
         return math.inf
+    if isinstance(solver, GeneralSolver):
+        return _from_general_factor(solver)
     require_one_reading(solver.system, "logdet")
     factored = factored_matrix(solver, "logdet")
     system, inverses = factored.system, factored.method.pivot_inverses()
@@ -39,6 +43,21 @@ def log_determinant(solver: Solver) -> float:
         total += _singular_blocks(system, factored.left * factored.right)
     _verify(factored)
     return total + rank * system.exponent * math.log(2)
+
+
+def _from_general_factor(solver: GeneralSolver) -> float:
+    """The factor F errs by the trace of I - F⁻¹A. Two steps of refinement show that
+    matrix's largest eigenvalue."""
+    stored, inverses = solver.stored, solver.factor.factor.pivot_inverses()
+    total = len(inverses) * stored.exponent * math.log(2) - _sum_of_logs(inverses)
+    total *= stored.size / len(inverses)  # a real form has the determinant squared
+    first, second = islice(solver.refiner.trial_errors(), 2)
+    if not second <= first * min(AGREEMENT * max(abs(total), 1), LOOSE_AGREEMENT):
+        raise refusal(
+            "logdet cannot be verified",
+            f"A is so ill-conditioned that it may be off by {second / first:.0e}",
+        )
+    return total
 
 
 def _sum_of_logs(values: NDArray[Any]) -> float:

@@ -29,7 +29,7 @@ from .._system.system import System
 from .._system.validation import read_guess
 from .._system.weak_ties import grounded_at_roots, has_extreme_contrast
 from .checked import CheckedSolver
-from .columns import columns_of, gathered, real_block
+from .columns import columns_of, complex_block, gathered, real_block
 from .conclusion import FLOAT64, conclude, judge_again
 from .directed_certificate import prover_of
 from .methods import METHODS
@@ -39,7 +39,7 @@ from .rescue import factor_in_need, factor_that_fits
 from .settings import Settings
 from .small_entries import settle_small_entries
 from .stopping import Limits, check_limits
-from .verdict import Need, Outcome, failure, out_of_range
+from .verdict import Need, Outcome, out_of_range, settle
 
 Callback = Callable[[NDArray[Any]], object]
 Found = tuple[Floats, list[Outcome]]
@@ -64,6 +64,20 @@ class Request(NamedTuple):
     def is_default(self) -> bool:
         return self.x0 is self.callback is None and self.has_default_limits()
 
+    def checked(
+        self, usual: Limits, b: NDArray[Any], dtype: np.dtype[Any]
+    ) -> tuple[Limits, NDArray[Any] | None, Callback | None]:
+        (x0, rtol, atol, maxiter, callback), limits = self, usual
+        if not self.has_default_limits():
+            limits = check_limits(rtol, atol, maxiter, limits.maxiter)
+            if dtype.kind == "c":  # each of the two parts may use its half
+                limits = limits._replace(atol=limits.atol / math.sqrt(2))
+        if x0 is not None:
+            x0 = read_guess(x0, b, "x0")
+            if x0.dtype.kind == "c" and dtype.kind != "c":
+                raise ValueError("x0 is complex, but A and b are real")
+        return limits, x0, None if callback is None else _in_this_error_state(callback)
+
 
 DEFAULTS = Request()
 
@@ -77,6 +91,7 @@ class Driver:
         self, system: System, method: Method, settings: Settings, threads: int
     ) -> None:
         self.system, self.method, self.settings = system, method, settings
+        self.stored = system.stored
         self.prover = prover_of(system, method, settings.workers)
         self._sensitivity = Sensitivity(system, method, settings.workers)
         self._adapt = system.mapping.adapter(method, threads)
@@ -91,19 +106,19 @@ class Driver:
         """b comes from `read_vectors`. The caller gives the answer's warnings."""
         started, system = time.perf_counter(), self.system
         dtype = np.promote_types(system.stored.dtype, b.dtype)
-        limits, x0, callback = self._read(request, b, dtype)
+        limits, x0, callback = request.checked(self._limits, b, dtype)
+        x0 = None if x0 is None else real_block(x0, dtype)
         real = real_block(system.stored.without_infinite_rows(b), dtype)
         x, outcomes = self._attempt_all(real, x0, limits, callback, dtype)
         if dtype != FLOAT64:
             job = self._job(limits, None, dtype)
             x, outcomes = _in_callers_type(job, real, x, outcomes, b.shape)
         parts = b.ndim == 2 and 1 + (dtype.kind == "c")  # outcomes for each column
-        for index, outcome in enumerate(outcomes):
-            outcome.column = index // parts if parts else None
-            if limits.must_be_right and outcome.shortfall and not outcome.refusal:
-                outcome.refusal = failure(outcome.shortfall)
-            if outcome.refusal and may_refuse:
-                raise outcome.refusal
+        if refused := settle(outcomes, parts, limits):
+            if answer := self._answer_otherwise(b, request):
+                return answer
+            if may_refuse:
+                raise refused
         times = self.setup_time, time.perf_counter() - started
         return Answer(
             x,
@@ -115,20 +130,8 @@ class Driver:
             undetermined=system.undetermined_rows,
         )
 
-    def _read(
-        self, request: Request, b: NDArray[Any], dtype: np.dtype[Any]
-    ) -> tuple[Limits, NDArray[Any] | None, Callback | None]:
-        (x0, rtol, atol, maxiter, callback), limits = request, self._limits
-        if not request.has_default_limits():
-            limits = check_limits(rtol, atol, maxiter, limits.maxiter)
-            if dtype.kind == "c":  # each of the two parts may use its half
-                limits = limits._replace(atol=limits.atol / math.sqrt(2))
-        if x0 is not None:
-            x0 = read_guess(x0, b, "x0")
-            if x0.dtype.kind == "c" and dtype.kind != "c":
-                raise ValueError("x0 is complex, but A and b are real")
-            x0 = real_block(x0, dtype)
-        return limits, x0, None if callback is None else _in_this_error_state(callback)
+    def _answer_otherwise(self, b: NDArray[Any], request: Request) -> Answer | None:
+        return None
 
     def _attempt_all(
         self,
@@ -313,11 +316,7 @@ def _in_callers_type(
             outcomes[k].shortfall, outcomes[k].residuals[-1] = cause, math.inf
         else:
             outcomes[k] = judge_again(job, b[:, k], rounded[:, k], outcomes[k])
-    if job.dtype.kind != "c":
-        return rounded.reshape(shape), outcomes
-    result = np.empty(shape, job.dtype, order="F")
-    result.real, result.imag = (rounded[:, part::2].reshape(shape) for part in (0, 1))
-    return result, outcomes
+    return complex_block(rounded, job.dtype, shape), outcomes
 
 
 def _in_this_error_state(callback: Callback) -> Callback:

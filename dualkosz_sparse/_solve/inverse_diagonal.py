@@ -1,6 +1,9 @@
 """The diagonal of the inverse or the pseudoinverse, by selected inversion."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .._core.errors import SlowMethodWarning, quiet_arithmetic, warn
 from .._core.types import Floats, Indices
@@ -11,12 +14,13 @@ from .._system.system import System
 from .._system.validation import slabs
 from .driver import Driver
 from .factored import FactoredMatrix, factored_matrix
-from .solver import Solver
+from .general import GeneralSolver
+from .set_up import AnySolver
 
 # Selected inversion loses the square of a factor's largest multiplier, in roundings.
 MOST_GROWTH = 1e3
 # Its results must agree this closely with verified solves.
-AGREEMENT = 1e-8
+AGREEMENT, GENERAL_AGREEMENT = 1e-8, 1e-7
 # A singular block is grounded anew if terms this much larger cancel in an entry.
 MOST_CANCELLATION = 1e3
 # About what a solve takes for each nonzero, on two threads.
@@ -24,25 +28,31 @@ SECONDS_PER_NONZERO = 1e-7
 
 
 @quiet_arithmetic
-def inverse_diagonal(solver: Solver) -> Floats:
-    system = solver.system
-    require_one_reading(system, "inverse_diagonal")
-    cause = "A is not symmetric, or has constraints"
-    mapping = system.mapping
-    if not (system.interior or mapping.is_directed or mapping.has_lopsided_edges):
-        factored = factored_matrix(solver, "inverse_diagonal")
-        found = _by_inversion(factored)
-        if found is not None and _passes_a_sample(factored.solver, found):
-            return found
-        cause = "the factor of A is not accurate enough to invert"
-    minutes = SECONDS_PER_NONZERO * system.size * system.graph.entries / 60
+def inverse_diagonal(solver: AnySolver) -> NDArray[Any]:
+    stored, cause = solver.stored, "A is not symmetric, or has constraints"
+    inaccurate = "the factor of A is not accurate enough to invert"
+    if isinstance(solver, GeneralSolver):
+        if solver.factor.is_symmetric:
+            found, cause = solver.factor.inverse_diagonal(), inaccurate
+            found = stored.without_infinite_rows(found * 2.0**-stored.exponent)
+            if _passes_a_sample(solver, found, GENERAL_AGREEMENT):
+                return found.real if solver.factor.is_hermitian else found
+    else:
+        system, mapping = solver.system, solver.system.mapping
+        require_one_reading(system, "inverse_diagonal")
+        if not (system.interior or mapping.is_directed or mapping.has_lopsided_edges):
+            factored, cause = factored_matrix(solver, "inverse_diagonal"), inaccurate
+            inverted = _by_inversion(factored)
+            if inverted is not None and _passes_a_sample(factored.solver, inverted):
+                return inverted
+    minutes = SECONDS_PER_NONZERO * stored.size * stored.graph.entries / 60
     if minutes > 1:
         warn(
             f"{cause}, so inverse_diagonal takes a solve for each of its "
-            f"{system.size:,} rows: some {minutes:,.0f} minutes",
+            f"{stored.size:,} rows: some {minutes:,.0f} minutes",
             SlowMethodWarning,
         )
-    return _by_solves(solver, np.arange(system.size))[0]
+    return _by_solves(solver, np.arange(stored.size))[0]
 
 
 def _by_inversion(factored: FactoredMatrix) -> Floats | None:
@@ -97,28 +107,38 @@ def _central_ground(factored: FactoredMatrix, diagonal: Floats) -> Floats:
     return ground
 
 
-def _passes_a_sample(solver: Driver, diagonal: Floats) -> bool:
+def _passes_a_sample(
+    solver: Driver | GeneralSolver, diagonal: NDArray[Any], agreement: float = AGREEMENT
+) -> bool:
     if not np.isfinite(diagonal).all():
         return False
     size, sizes = len(diagonal), np.abs(diagonal)
     sample = [sizes.argmax(), sizes.argmin(), size // 3, size - 1] if size else []
     rows = np.array(sample, np.intp)
     solved, largest = _by_solves(solver, rows)
-    return bool((np.abs(solved - diagonal[rows]) <= AGREEMENT * largest).all())
+    return bool((np.abs(solved - diagonal[rows]) <= agreement * largest).all())
 
 
-def _by_solves(solver: Driver, rows: Indices) -> tuple[Floats, Floats]:
+def _by_solves(
+    solver: Driver | GeneralSolver, rows: Indices
+) -> tuple[NDArray[Any], Floats]:
     """(those entries of the diagonal, the largest magnitude in each one's column)."""
-    size, found = solver.system.size, np.empty((2, len(rows)))
+    size, is_real = solver.stored.size, solver.stored.complex_matrix is None
+    found, largest = (
+        np.empty(len(rows), float if is_real else complex),
+        np.empty(len(rows)),
+    )
     for slab in slabs((size, len(rows))):
         places = rows[slab], np.arange(len(rows[slab]))
         supplies = np.zeros((size, len(rows[slab])), order="F")
         supplies[places] = 1
-        for supply in supplies.T:  # the pseudoinverse ignores this part
-            solver.system.left_null_space.remove(supply)
+        if isinstance(solver, Driver):
+            for supply in supplies.T:  # the pseudoinverse ignores this part
+                solver.system.left_null_space.remove(supply)
         answer = solver.solve(supplies)
         for outcome in answer.outcomes:  # only rounding is left of it
             outcome.imbalance = None
         answer.warn_of_trouble()
-        found[:, slab] = answer.x.real[places], np.abs(answer.x).max(axis=0)
-    return found[0], found[1]
+        found[slab] = answer.x.real[places] if is_real else answer.x[places]
+        largest[slab] = np.abs(answer.x).max(axis=0)
+    return found, largest

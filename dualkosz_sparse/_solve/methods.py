@@ -41,6 +41,10 @@ class MethodRecord(NamedTuple):
     # For a directed graph, which it refuses without one. It takes the threads too.
     build_directed: Callable[[Digraph, Planner, int], Directed] | None = None
 
+    @property
+    def takes_any_matrix(self) -> bool:
+        return self.build_directed is not None
+
 
 def _multilevel(graph: Graph, task: Task) -> Method:
     if task.is_single and not task.options and suits_jacobi(task.system):

@@ -1,9 +1,11 @@
 """Set up a solver: read the matrix as a graph, and build a method for that graph."""
 
-import time
+from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._core.errors import (
     explain_indefinite,
@@ -25,9 +27,11 @@ from .._system.stored import StoredMatrix, read_matrix
 from .._system.system import System
 from .choice import MANY_SOLVES, Needs, Planner
 from .directed_choice import factor_directed
-from .driver import Driver
+from .driver import Driver, Request
+from .general import GeneralSolver
 from .methods import METHODS, Task
 from .reading import Readers, first_accepted, first_reading
+from .report import Answer
 from .rescue import factor_in_need
 from .settings import DEFAULT_SETTINGS, Settings
 from .verdict import Need
@@ -35,6 +39,9 @@ from .verdict import Need
 
 class Solver(Driver):
     """A `Driver` that builds its own method, and can reuse it for an updated matrix."""
+
+    # Gives the general solver, if that may take a right-hand side that this one fails.
+    last_resort: Callable[[], GeneralSolver | None] | None = None
 
     def __init__(
         self,
@@ -66,15 +73,34 @@ class Solver(Driver):
         stored, threads = self.system.stored, thread_count(self.settings.workers)
         if self.system.mapping.is_directed:
             system = transposed_system(self.system)
-            return Solver(system, self.planner, threads, self.settings)
-        planner = Planner(self.planner.solves)
-        return _set_up(stored.matrix().T, stored.dtype, self.settings, planner)
+            twin = Solver(system, self.planner, threads, self.settings)
+        else:
+            stored = read_matrix(stored.matrix().T, threads, stored.dtype)
+            twin = graph_solver(
+                stored, self.settings, Planner(self.planner.solves), threads
+            )
+        if general := self.last_resort:
+            twin.last_resort = lambda: (found := general()) and found.transposed
+        return twin
 
-    @quiet_arithmetic
-    def updated(self, A: Matrix, dtype: np.dtype[np.generic] | None = None) -> "Solver":
-        """For another matrix, with this one's structure if that still serves."""
-        planner = Planner(self.planner.solves, self.planner.known)
-        return _set_up(A, dtype, self.settings, planner, False, self)
+    def _answer_otherwise(self, b: NDArray[Any], request: Request) -> Answer | None:
+        is_regular = not (self.system.null_space.dimension or self.system.has_doubts)
+        if not (is_regular and self.last_resort and (general := self.last_resort())):
+            return None
+        answer = general.solve(b, request, may_refuse=False)
+        return None if answer.falls_short() else answer
+
+    def describe(self) -> str:
+        system, method = self.system, self.method
+        graph, is_directed = system.graph, system.unconstrained.mapping.is_directed
+        edges = (
+            f"{graph.entries:,} directed" if is_directed else f"{graph.entries // 2:,}"
+        )
+        reason = method.reason and f"\nchosen since {method.reason}"
+        return (
+            f"{graph.size:,} vertices, {edges} edges, singular blocks: "
+            f"{system.null_space.dimension:,}\n{method.describe()}{reason}"
+        )
 
 
 def _updated(earlier: Solver, system: System, threads: int) -> Method | None:
@@ -136,44 +162,40 @@ class DirectedTools:
 
 @quiet_arithmetic
 def set_up(
-    A: Matrix,
-    settings: Settings = DEFAULT_SETTINGS,
-    solves: float = MANY_SOLVES,
-    is_single: bool = False,
-    dtype: np.dtype[np.generic] | None = None,
+    A: Matrix, settings: Settings = DEFAULT_SETTINGS, solves: float = MANY_SOLVES
 ) -> Solver:
-    """Read A, which comes from `as_matrix`, as a graph, and build a method for it.
-
-    `solves` is the expected number of solves, and 0 asks for the cycle. `is_single`
-    promises just one right-hand side. `dtype` is the type of the caller's matrix, if
-    A is a float64 copy of it.
-    """
-    if (asked := settings.options.get("solves")) is not None:
-        solves = asked and max(asked, 1)  # a fraction would stand for one rtol solve
-    return _set_up(A, dtype, settings, Planner(solves), is_single, None)
+    """Read A, which comes from `as_matrix`, as a graph, and build a method for it."""
+    threads, planner = (
+        thread_count(settings.workers),
+        Planner(expected_solves(settings, solves)),
+    )
+    return graph_solver(read_matrix(A, threads), settings, planner, threads)
 
 
-def _set_up(
-    A: Matrix,
-    dtype: np.dtype[np.generic] | None,
+def expected_solves(settings: Settings, usual: float) -> float:
+    """0 asks for the cycle, and a fraction stands for one solve with rtol."""
+    asked: float | None = settings.options.get("solves")
+    return usual if asked is None else asked and max(asked, 1)
+
+
+def graph_solver(
+    stored: StoredMatrix,
     settings: Settings,
     planner: Planner,
+    threads: int,
     is_single: bool = False,
     earlier: Solver | None = None,
 ) -> Solver:
-    started, threads = time.perf_counter(), thread_count(settings.workers)
     like = earlier.system.unconstrained if earlier else None
-    solver = first_accepted(
+    return first_accepted(
         lambda system: Solver(system, planner, threads, settings, is_single, earlier),
-        read_matrix(A, threads, dtype),
+        stored,
         Readers(
             lambda stored: reduce_to_graph(stored, threads, planner, like),
             lambda: DirectedTools(settings, planner, threads),
         ),
         threads,
     )
-    solver.setup_time = time.perf_counter() - started
-    return solver
 
 
 @quiet_arithmetic

@@ -16,7 +16,7 @@ from .._core.types import Floats
 from .._ext.system.residual import exact_residual
 from .._system.consistency import Doubt, Unbalanced
 from .._system.system import System
-from .stopping import DIRECT_CORRECTION, DIRECT_RESIDUAL
+from .stopping import DIRECT_CORRECTION, DIRECT_RESIDUAL, Limits
 
 # Rounding in A itself excuses no residual over this fraction of b: the matrix as stored
 # and the one that was meant then have different answers.
@@ -82,6 +82,20 @@ def failure(shortfall: str) -> UnsupportedMatrixError:
     """The error in place of an answer that had to be right."""
     cause = f"the solve found no accurate answer ({shortfall})"
     return refusal(cause, "with rtol, it would return its best one")
+
+
+def settle(
+    outcomes: list[Outcome], parts: int, limits: Limits
+) -> UnsupportedMatrixError | None:
+    """Name each outcome's column, and return the first refusal. A column of b has
+    `parts` outcomes, and 0 stands for a b of one dimension."""
+    refused = None
+    for index, outcome in enumerate(outcomes):
+        outcome.column = index // parts if parts else None
+        if outcome.shortfall and limits.must_be_right and not outcome.refusal:
+            outcome.refusal = failure(outcome.shortfall)
+        refused = refused or outcome.refusal
+    return refused
 
 
 def ceiling_of(system: System, b_norm: float, residual_norm: float) -> float:

@@ -15,7 +15,8 @@ from .._ext.core.graph import Graph
 from .._ext.system.matrix import DOMINANCE_SLACK, Trait, read_edges
 from .._ext.system.rows import row_sums
 from .._ext.system.singularity import shown_precision
-from .validation import Rows, floating_dtype, read_rows
+from .complex_form import real_form
+from .validation import Rows, as_matrix, floating_dtype, read_complex, read_rows
 
 # Entries within this many binary orders of 1 can be squared and summed as they are.
 SAFE_EXPONENT = 128
@@ -42,6 +43,13 @@ class StoredMatrix:
     largest_weight: float
     smallest_weight: float
     infinite: Indices | None  # rows whose diagonal was infinite, now on their own
+    # A copy of A, if that is complex. All else then describes its real form.
+    complex_matrix: sp.csr_array | None = None
+
+    @property
+    def size(self) -> int:
+        """The caller's unknowns."""
+        return self.graph.size if self.complex_matrix is None else self.graph.size // 2
 
     def precision(self) -> tuple[float, bool]:
         """(eps of the type that it was built in, whether its weights were rounded)."""
@@ -57,7 +65,9 @@ class StoredMatrix:
         )
 
     def matrix(self) -> sp.csr_array:
-        """A float64 matrix from which `read_matrix` makes exactly this again."""
+        """One of doubles, from which `read_matrix` makes exactly this again."""
+        if self.complex_matrix is not None:
+            return self.complex_matrix.copy()
         starts, neighbours, weights, _ = self.graph.arrays()
         diagonal = np.ldexp(self.diagonal, self.exponent)
         if self.infinite is not None:
@@ -98,10 +108,15 @@ class StoredMatrix:
 
 @quiet_arithmetic
 def read_matrix(
-    A: Matrix, threads: int, dtype: np.dtype[Any] | None = None
+    A: Matrix,
+    threads: int,
+    dtype: np.dtype[Any] | None = None,
+    takes_complex: bool = False,
 ) -> StoredMatrix:
     """A comes from `as_matrix`. `dtype` is what it was rounded to, if not its own."""
-    rows, infinite = read_rows(A, threads), None
+    matrix = read_complex(A, threads) if takes_complex else None
+    real = A if matrix is None else as_matrix(real_form(matrix))
+    rows, infinite = read_rows(real, threads), None
     if not rows.survey.finite:
         rows, infinite = _isolate_infinite(rows, threads)
     exponent = _binary_exponent(rows)
@@ -121,6 +136,7 @@ def read_matrix(
         largest,
         smallest,
         infinite,
+        matrix,
     )
 
 

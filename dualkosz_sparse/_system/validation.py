@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from .._core.errors import refusal
-from .._core.types import Floats, Mask, Matrix
+from .._core.types import Floats, Matrix
 from .._ext.core.vectors import largest_magnitude
 from .._ext.system.matrix import Survey, survey
 
@@ -114,13 +114,11 @@ def read_rows(A: Matrix, threads: int) -> Rows:
     Only diagonal entries may be infinite.
     """
     A = _compressed(A)
-    rows = _surveyed(A.indptr, A.indices, A.data.real, A.shape[0], threads)
-    if not rows.survey.indices_valid:
-        raise ValueError(_describe_bad_index(rows, A.format))
-    if not rows.survey.finite:
-        _require_finite(rows, A.format)
-    if A.dtype.kind == "c":
-        _require_real(A)
+    rows = _checked_rows(A, threads)
+    if A.dtype.kind == "c" and A.data.imag[: A.nnz].any():
+        entry = int(np.argmax(A.data.imag != 0))
+        place = rows.place(entry)[:: 1 if A.format == "csr" else -1]
+        raise refusal("the matrix is complex", f"A{list(place)} is {A.data[entry]}")
     # The columns of a symmetric matrix are its rows, so CSC needs no conversion.
     transpose = A.format == "csc" and not rows.survey.symmetric
     if rows.survey.canonical and not transpose:
@@ -128,6 +126,30 @@ def read_rows(A: Matrix, threads: int) -> Rows:
     tidy = rows.as_sparse().copy()
     tidy.sum_duplicates()
     return read_rows(tidy.T.tocsr() if A.format == "csc" else tidy, threads)
+
+
+def read_complex(A: Matrix, threads: int) -> sp.csr_array | None:
+    """A checked copy in canonical form, or None if every entry is real."""
+    if A.dtype.kind != "c":
+        return None
+    rows = _checked_rows(A := _compressed(A), threads)
+    matrix = sp.csr_array(A.astype(complex, copy=False), copy=True)
+    matrix.sum_duplicates()
+    if not matrix.data.imag.any():
+        return None
+    if not rows.survey.finite:
+        raise refusal("the matrix is complex", "and its diagonal is not finite")
+    return matrix
+
+
+def _checked_rows(A: Matrix, threads: int) -> Rows:
+    """Of the real part of a CSR or CSC matrix, as it is stored."""
+    rows = _surveyed(A.indptr, A.indices, A.data.real, A.shape[0], threads)
+    if not rows.survey.indices_valid:
+        raise ValueError(_describe_bad_index(rows, A.format))
+    if not rows.survey.finite or A.dtype.kind == "c":
+        _require_finite(rows, A.data[: len(rows.data)], A.format)
+    return rows
 
 
 def _compressed(A: Matrix) -> Matrix:
@@ -207,27 +229,14 @@ def _describe_bad_index(rows: Rows, layout: str) -> str:
     return f"A has corrupt index arrays: {cause}"
 
 
-def _require_finite(rows: Rows, layout: str) -> None:
-    entries = np.flatnonzero(~np.isfinite(rows.data))
+def _require_finite(rows: Rows, data: NDArray[Any], layout: str) -> None:
+    entries = np.flatnonzero(~(np.isfinite(rows.data) & np.isfinite(data.imag)))
     lines = np.searchsorted(rows.indptr, entries, side="right") - 1
-    faulty = entries[np.isnan(rows.data[entries]) | (rows.indices[entries] != lines)]
-    if len(faulty):
-        row, column = rows.place(faulty[0])[:: 1 if layout == "csr" else -1]
-        value = rows.data[faulty[0]]
+    is_infinite = np.isinf(rows.data[entries]) & np.isfinite(data.imag[entries])
+    for entry in entries[~is_infinite | (rows.indices[entries] != lines)][:1]:
+        row, column = rows.place(entry)[:: 1 if layout == "csr" else -1]
+        value = data[entry] if data[entry].imag else rows.data[entry]
         raise ValueError(f"A[{row}, {column}] is {value}; it must be finite")
-
-
-def _require_real(A: Matrix) -> None:
-    entries = A.tocoo(copy=True)
-
-    def describe(faulty: Mask) -> str:
-        k = np.argmax(faulty)
-        return f"A[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}"
-
-    if (faulty := ~np.isfinite(entries.data.imag)).any():
-        raise ValueError(f"{describe(faulty)}; it must be finite")
-    if (faulty := entries.data.imag != 0).any():
-        raise refusal("the matrix is complex", describe(faulty))
 
 
 def dense_vectors(vectors: Matrix, size: int, name: str) -> NDArray[Any]:

@@ -9,14 +9,16 @@
 
 import operator
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import scipy.sparse as sp
 
+from .._core.errors import UnsupportedMatrixError
 from .._core.types import Floats, Matrix, Seed
 from .._solve.solver import read_system
 from .._system.validation import as_matrix
-from . import _barrier, _chimeras, _directed, _elements, _grids, _networks
+from . import _barrier, _chimeras, _directed, _elements, _general, _grids, _networks
 from ._edges import Edges, spread_weights
 
 __all__ = ["generate", "names", "right_hand_side"]
@@ -81,9 +83,26 @@ _DIRECTED: dict[str, _Maker] = {
     "pagerank-sites": _directed.pagerank_of_sites,
     "katz": _directed.katz,
 }
+_GENERAL: dict[str, _Maker] = {
+    "elasticity2d": lambda size, rng: _general.elasticity(size, 2, rng),
+    "elasticity3d": lambda size, rng: _general.elasticity(size, 3, rng),
+    "biharmonic": _general.biharmonic,
+    "plate": lambda size, rng: _general.plate(size),
+    "matern2d": lambda size, rng: _general.matern(size, 2, rng),
+    "matern3d": lambda size, rng: _general.matern(size, 3, rng),
+    "smoother1d": lambda size, rng: _general.smoother(size, 1),
+    "smoother2d": lambda size, rng: _general.smoother(size, 2),
+    "optimal-control": lambda size, rng: _general.optimal_control(size),
+    "spatial-lag": _general.spatial_lag,
+    "magnetic": _general.magnetic,
+    "ac2d": lambda size, rng: _general.alternating(size, 2, rng),
+    "ac3d": lambda size, rng: _general.alternating(size, 3, rng),
+}
 
 
-def names(negative_weights: bool = False, directed: bool = False) -> list[str]:
+def names(
+    negative_weights: bool = False, directed: bool = False, general: bool = False
+) -> list[str]:
     """The families that `generate` knows.
 
     Parameters
@@ -93,11 +112,15 @@ def names(negative_weights: bool = False, directed: bool = False) -> list[str]:
         Their solutions get no certificate.
     directed : bool
         Also list the directed families, whose matrices are not symmetric.
+    general : bool
+        Also list the families that are not Laplacians at all: definite, quasi-definite,
+        dominant and complex matrices.
     """
     return [
         *_FAMILIES,
         *(_FINITE_ELEMENTS if negative_weights else ()),
         *(_DIRECTED if directed else ()),
+        *(_GENERAL if general else ()),
     ]
 
 
@@ -107,7 +130,7 @@ def generate(name: str, size: int, seed: Seed = 0) -> sp.csr_array:
     Parameters
     ----------
     name : str
-        One of ``names(negative_weights=True, directed=True)``.
+        One of ``names(negative_weights=True, directed=True, general=True)``.
     size : int
         About how many vertices. Grids round to a square or a cube.
     seed : int or anything that `numpy.random.default_rng` takes
@@ -117,15 +140,20 @@ def generate(name: str, size: int, seed: Seed = 0) -> sp.csr_array:
     -------
     scipy.sparse.csr_array
         A singular Laplacian, or a grounded one for the ``-dirichlet`` families. A
-        directed family gives a nonsingular M-matrix.
+        directed family gives a nonsingular M-matrix. A general family gives a
+        nonsingular matrix, which may be complex.
     """
-    makers = _FAMILIES | _FINITE_ELEMENTS | _DIRECTED
+    makers = _FAMILIES | _FINITE_ELEMENTS | _DIRECTED | _GENERAL
     if name not in makers:
         raise ValueError(f"no family is named {name!r}; there are {', '.join(makers)}")
     if operator.index(size) < 1:
         raise ValueError(f"size must be at least 1, got {size}")
     made = makers[name](size, np.random.default_rng(seed))
-    return made.laplacian() if isinstance(made, Edges) else made
+    if isinstance(made, Edges):
+        return made.laplacian()
+    matrix = sp.csr_array(made)
+    matrix.sort_indices()
+    return matrix
 
 
 def right_hand_side(A: Matrix, seed: Seed = 0) -> Floats:
@@ -134,7 +162,8 @@ def right_hand_side(A: Matrix, seed: Seed = 0) -> Floats:
     Such a b has a part along every eigenvector. ``A @ random`` has little along the
     slowly converging ones, and so flatters iterative solvers.
     """
-    system = read_system(as_matrix(A), 1)
-    b = np.random.default_rng(seed).standard_normal(system.size)
-    system.left_null_space.remove(b)
+    A = as_matrix(A)
+    b: Floats = np.random.default_rng(seed).standard_normal(A.shape[0])
+    with suppress(UnsupportedMatrixError):  # it is no graph's, and has no such block
+        read_system(A, 1).left_null_space.remove(b)
     return b

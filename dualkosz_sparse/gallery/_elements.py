@@ -21,7 +21,7 @@ def linear(size: int, dimensions: int, rng: np.random.Generator) -> Edges:
         return path(size)
     points = rng.random((size, dimensions))
     cells = Delaunay(points).simplices
-    return _assemble(size, cells, _gradient_products(points[cells]))
+    return assemble(size, cells, gradient_products(points[cells]))
 
 
 def quadratic_tetrahedra(size: int, rng: np.random.Generator) -> Edges:
@@ -42,8 +42,8 @@ def quadratic_tetrahedra(size: int, rng: np.random.Generator) -> Edges:
         slopes[:, node, i] = 4 * GAUSS_POINTS[:, j] - (i == j)
         slopes[:, node, j] = 4 * GAUSS_POINTS[:, i] - (i == j)
     rule = np.einsum("pai,pbj->ijab", slopes, slopes) / 4
-    stiffness = np.tensordot(_gradient_products(points[cells]), rule)
-    return _assemble(fine**3, halves[:, first] + halves[:, second], stiffness)
+    stiffness = np.tensordot(gradient_products(points[cells]), rule)
+    return assemble(fine**3, halves[:, first] + halves[:, second], stiffness)
 
 
 def rotated_anisotropy(size: int) -> Edges:
@@ -56,20 +56,25 @@ def rotated_anisotropy(size: int) -> Edges:
     mixed = np.kron(slope, slope.T) + np.kron(slope.T, slope)
     stiffness = ((ANISOTROPY + 1) * even + (ANISOTROPY - 1) * mixed) / 2
     cells = corners + np.array([0, 1, side, side + 1])
-    return _assemble(side**2, cells, np.broadcast_to(stiffness, (len(cells), 4, 4)))
+    return assemble(side**2, cells, np.broadcast_to(stiffness, (len(cells), 4, 4)))
 
 
-def _gradient_products(corners: Floats) -> Floats:
-    """For each simplex, the integrals of ∇λᵢ · ∇λⱼ."""
+def gradients_and_volumes(corners: Floats) -> tuple[Floats, Floats]:
+    """Of each simplex: the ∇λᵢ as columns, and its volume."""
     frames = np.concatenate([np.ones((*corners.shape[:2], 1)), corners], axis=2)
-    gradients = np.linalg.inv(frames)[:, 1:]
     volumes = np.abs(np.linalg.det(frames)) / (2 if corners.shape[2] == 2 else 6)
+    return np.linalg.inv(frames)[:, 1:], volumes
+
+
+def gradient_products(corners: Floats) -> Floats:
+    """For each simplex, the integrals of ∇λᵢ · ∇λⱼ."""
+    gradients, volumes = gradients_and_volumes(corners)
     products: Floats = gradients.transpose(0, 2, 1) @ gradients
     products *= volumes.reshape(-1, 1, 1)
     return products
 
 
-def _assemble(size: int, cells: Indices, stiffness: Floats) -> Edges:
+def assemble(size: int, cells: Indices, stiffness: Floats) -> Edges:
     first, second = np.triu_indices(cells.shape[1], 1)
     tails, heads = cells[:, first].ravel(), cells[:, second].ravel()
     return Edges(size, tails, heads, -stiffness[:, first, second].ravel())

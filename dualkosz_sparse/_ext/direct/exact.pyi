@@ -17,3 +17,6 @@ class ExactSolve(Substitution):
         is_block: bool,
         workers: int,
     ) -> None: ...
+
+class PairedSolve(Substitution):
+    def __init__(self, inner: ExactSolve, before: Floats, after: Floats) -> None: ...

@@ -17,4 +17,5 @@ class Structure:
         rows: Vertices,
         parents: Vertices,
         is_threaded: bool,
+        vertex_of: Vertices | None = None,
     ) -> None: ...

@@ -1,0 +1,9 @@
+from ..._core.types import Floats
+from ..core.graph import Graph
+
+def sample_signs(
+    graph: Graph, diagonal: Floats
+) -> tuple[float, float, float, bool]: ...
+def compare_mirrors(
+    graph: Graph, diagonal: Floats, slack: float
+) -> tuple[bool, bool]: ...

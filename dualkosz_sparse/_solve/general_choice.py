@@ -1,0 +1,104 @@
+"""When a matrix gets the general factor, before or after it is read as a graph."""
+
+import math
+
+import numpy as np
+
+from .._core.container import usable_memory
+from .._core.errors import refusal
+from .._direct.fill import Size
+from .._direct.general import NEEDS_PIVOTING, Form, GeneralFactor
+from .._direct.nodes import Nodes
+from .._direct.plan import Budget, plan_factor
+from .._ext.core.graph import Graph
+from .._ext.system.matrix import DOMINANCE_SLACK, Trait
+from .._ext.system.signs import sample_signs
+from .._system.stored import StoredMatrix
+from .choice import SIGNED_SLOWDOWN, Needs, Planner, cost_of_the_cycle, too_large
+from .general import GeneralSolver
+from .settings import Settings
+
+# The stiffness matrix of a diffusion has less of its weight on negative edges.
+MANY_NEGATIVES = 1 / 6
+# Of the cycle: beyond that fraction; and if a node has several unknowns, as in
+# elasticity, or if A is indefinite.
+SLOWDOWN, HOPELESS = 5, 30
+# A mesh of the plane is always factored. It takes at most so many products for each
+# unit of entries ** 1.5.
+PLANE_PRODUCTS = 4
+# One step of elimination that multiplies a diagonal entry by this leaves nothing of it.
+MOST_GROWTH = 1e15
+
+
+def slowdown_of_the_cycle(stored: StoredMatrix) -> float | None:
+    """None for a matrix that is first read as a graph's. That is any M-matrix, whatever
+    signs its rows and unknowns have; a mesh; and a matrix with a zero on its diagonal."""
+    traits, diagonal = stored.traits, stored.diagonal
+    if not traits & (Trait.NEGATIVE_WEIGHT | Trait.WEAK_DIAGONAL | Trait.DEFICIT):
+        return None
+    if traits & Trait.WEAK_DIAGONAL and not diagonal.all():
+        return None
+    negative, load, _, is_frustrated = sample_signs(stored.graph, diagonal)
+    if is_frustrated and negative > MANY_NEGATIVES:
+        if not abs(stored.sums / diagonal).max() > DOMINANCE_SLACK:  # it is singular
+            return None
+        return SLOWDOWN if load > 1 else SIGNED_SLOWDOWN
+    if stored.symmetric and load > 1 + DOMINANCE_SLACK:
+        energy = (stored.sums * np.sign(diagonal)).sum()  # of a constant
+        if energy < -DOMINANCE_SLACK * abs(diagonal).sum():
+            return HOPELESS
+    return None
+
+
+def general_solver(
+    stored: StoredMatrix,
+    settings: Settings,
+    planner: Planner,
+    threads: int,
+    slowdown: float = math.inf,
+) -> GeneralSolver | None:
+    """None if a cycle with that slowdown would be quicker."""
+    _require_pivots(stored)
+    form = Form.of(stored, threads)
+    sides, memory = 1 if form.reverse is None else 2, usable_memory()
+    plan = planner.known_general
+    if not (plan and plan.graph.has_pattern_of(form.pattern)):
+        nodes = Nodes.of(form.pattern, form.left is not None, threads)
+        budget = Budget(Size(memory / 16 / sides))  # its fronts take as much again
+        if slowdown < math.inf:
+            slowdown = HOPELESS if nodes.mean_size > 1 else slowdown
+            needs = Needs(planner.solves, slowdown / sides)
+            budget = _instead_of_the_cycle(stored.graph, needs, budget.size)
+        plan = plan_factor(nodes.graph, budget, threads=threads, nodes=nodes)
+        if not plan.structure:
+            if slowdown < math.inf:
+                return None
+            raise too_large(sides * plan.size.values, memory, may_iterate=False)
+        plan = planner.known_general = plan._replace(graph=form.pattern)
+    factor = GeneralFactor.of(form, plan, threads)
+    return GeneralSolver(stored, factor, settings, planner, threads)
+
+
+def _instead_of_the_cycle(graph: Graph, needs: Needs, size: Size) -> Budget:
+    budget = cost_of_the_cycle(graph, needs, graph.size)
+    plane = Size(
+        4 * math.log2(graph.entries + 2) * graph.entries / 5,
+        PLANE_PRODUCTS * graph.entries**1.5,
+    )
+    time = max(budget.time, budget.time_for(plane))
+    return Budget(size, time, budget.solves, 0)
+
+
+def _require_pivots(stored: StoredMatrix) -> None:
+    """What shows before any ordering that a pivot will fail."""
+    matrix = stored.complex_matrix
+    if (
+        matrix is not None
+        or stored.traits & Trait.WEAK_DIAGONAL
+        or not stored.diagonal.all()
+    ):
+        diagonal = stored.diagonal if matrix is None else matrix.diagonal()
+        for row in np.flatnonzero(diagonal == 0)[:1]:
+            raise refusal(NEEDS_PIVOTING, f"A[{row}, {row}] is 0")
+    if matrix is None and sample_signs(stored.graph, stored.diagonal)[2] > MOST_GROWTH:
+        raise refusal(NEEDS_PIVOTING, "its diagonal is negligible beside other entries")

@@ -1,0 +1,135 @@
+"""From the caller's matrix to a solver: a graph's, or else the general one."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from copy import copy
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from .._core.errors import UnsupportedMatrixError, quiet_arithmetic, refusal
+from .._core.threads import thread_count
+from .._core.types import Matrix
+from .._system.stored import StoredMatrix, read_matrix
+from .._system.zero_sums import ZeroSums
+from .certificate import Certificate, Prover
+from .choice import MANY_SOLVES, Planner
+from .directed_certificate import prover_of
+from .general import GeneralSolver
+from .general_choice import general_solver, slowdown_of_the_cycle
+from .methods import METHODS
+from .settings import DEFAULT_SETTINGS, Settings
+from .solver import Solver, expected_solves, graph_solver, read_system
+
+AnySolver = Solver | GeneralSolver
+
+
+def set_up_any(
+    A: Matrix,
+    settings: Settings = DEFAULT_SETTINGS,
+    solves: float = MANY_SOLVES,
+    is_single: bool = False,
+    dtype: np.dtype[Any] | None = None,
+) -> AnySolver:
+    """A comes from `as_matrix`. `solves` is the expected number of solves, and
+    `is_single` promises just one right-hand side. `dtype` is the type of the caller's
+    matrix, if A is a copy of it in double precision."""
+    planner = Planner(expected_solves(settings, solves))
+    return _set_up(A, dtype, settings, planner, is_single, None)
+
+
+def updated(old: AnySolver, A: Matrix, dtype: np.dtype[Any] | None = None) -> AnySolver:
+    """For another matrix, with the old structure if that still serves."""
+    earlier = old if isinstance(old, Solver) else None
+    return _set_up(A, dtype, old.settings, copy(old.planner), False, earlier)
+
+
+@quiet_arithmetic
+def _set_up(
+    A: Matrix,
+    dtype: np.dtype[Any] | None,
+    settings: Settings,
+    planner: Planner,
+    is_single: bool,
+    earlier: Solver | None,
+) -> AnySolver:
+    started, threads = time.perf_counter(), thread_count(settings.workers)
+    takes_any = METHODS[settings.method].takes_any_matrix
+    stored = read_matrix(A, threads, dtype, takes_any)
+    as_graph = partial(
+        graph_solver, stored, settings, planner, threads, is_single, earlier
+    )
+    general = partial(general_solver, stored, settings, planner, threads)
+    if not takes_any:
+        solver: AnySolver = as_graph()
+    elif stored.complex_matrix is not None:
+        solver = _unless_floating(general())
+    else:
+        slowdown = slowdown_of_the_cycle(stored) if planner.solves else None
+        if slowdown and settings.method == "direct":
+            slowdown = math.inf
+        solver = _either(as_graph, general, slowdown)
+        if isinstance(solver, Solver):
+            solver.last_resort = cache(partial(_last_resort, general))
+        else:
+            solver.certify = partial(_certify, cache(partial(_prover, stored)))
+    solver.setup_time = time.perf_counter() - started
+    return solver
+
+
+def _either(
+    as_graph: Callable[[], Solver],
+    general: Callable[..., GeneralSolver | None],
+    slowdown: float | None,
+) -> AnySolver:
+    """Only a graph's solver knows what to do with a matrix that may be singular."""
+    found = failure = None
+    try:
+        found = general(slowdown) if slowdown else None
+    except UnsupportedMatrixError as error:
+        failure = error
+    if found and found.is_far_from_singular:
+        return found
+    try:
+        return as_graph()
+    except UnsupportedMatrixError as no_graph:
+        try:
+            if not failure:
+                return _unless_floating(found or general())
+        except UnsupportedMatrixError as error:
+            failure = error
+        cause = f"{failure._cause}; {no_graph._cause or no_graph}"
+        raise refusal(cause, str(failure).rpartition(": ")[2]) from no_graph
+
+
+def _unless_floating(solver: GeneralSolver | None) -> GeneralSolver:
+    """Rows that sum to zero up to rounding are meant to. The fallback grounds them."""
+    assert solver is not None
+    stored = solver.stored
+    if not solver.is_far_from_singular and ZeroSums.of(stored.matrix(), stored.dtype):
+        raise refusal("A is singular", "the rows or columns of a block sum to zero")
+    return solver
+
+
+@quiet_arithmetic
+def _last_resort(general: Callable[[], GeneralSolver | None]) -> GeneralSolver | None:
+    with suppress(UnsupportedMatrixError, MemoryError):
+        if (solver := general()) and solver.is_far_from_singular:
+            return solver
+    return None
+
+
+def _prover(stored: StoredMatrix) -> Prover | None:
+    """A dominant matrix has bounds, whatever solved it."""
+    with suppress(UnsupportedMatrixError):
+        return prover_of(read_system(stored.matrix().astype(stored.dtype), 1))
+    return None
+
+
+def _certify(
+    prover: Callable[[], Prover | None], x: Matrix, b: Matrix
+) -> Certificate | None:
+    return found.certify(x, b) if (found := prover()) else None
