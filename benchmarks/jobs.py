@@ -189,7 +189,9 @@ def main():
     parser.add_argument(
         "--directed", action="store_true", help="take the gallery's directed families"
     )
-    parser.add_argument("--general", action="store_true", help="take its general families")
+    parser.add_argument(
+        "--general", action="store_true", help="take its general families"
+    )
     parser.add_argument("--log", type=Path)
     options = parser.parse_args()
     # Set before the children load their libraries. SuperLU gains nothing from BLAS's.
@@ -217,7 +219,9 @@ def main():
             supply = files.get(name, Path(name)).with_suffix(".b.npy")
             b = np.load(supply) if supply.exists() else None
             solvers = ["ours", *(each for each in options.solvers if each != "ours")]
-            rows[name] = run(loaders[name](), b, solvers, options.limit, options.general)
+            rows[name] = run(
+                loaders[name](), b, solvers, options.limit, options.general
+            )
             if options.log:
                 with options.log.open("a") as log:
                     print(json.dumps([name, rows[name]]), file=log)

@@ -7,7 +7,7 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
-from ..core.graph cimport Graph
+from ..core.graph cimport Graph, prefetch_along
 from ..core.thread_pool cimport Work, read_flags, set_flags, share, share_in_order
 from ..core.types cimport add_row, offset_t, scale_row, vertex_t
 from .kernels cimport (
@@ -40,6 +40,10 @@ cdef enum:  # beside what a pivot can be
 
 cdef enum:
     SMALL_FRONT = 40  # rows, up to which all of a table is cleared at once
+    # Threads share the assembly of a front of this many rows, so many columns at a time.
+    SHARED_FRONT = 192
+    STRIPE = 32
+    LONG_RUN = 8  # consecutive rows, which are added as vectors
 
 # Some tens of milliseconds.
 cdef double PRODUCTS_BETWEEN_SIGNALS = 3e8
@@ -53,9 +57,20 @@ cdef struct Worker:  # one thread's memory
     double* table
     double* room
     vertex_t* row_of  # in the front, for each column of the factor
-    vertex_t* rows  # in the front, for each row of a child's border
+    vertex_t* rows  # room for the two lists of a `Transfer`
     double unwatched  # products since the last look for Ctrl-C
     bint watches  # only the caller's own thread can
+
+
+cdef struct Transfer:  # between a front, and its multipliers or a packed update
+    Front front
+    Py_ssize_t columns  # that the front eliminates
+    double* packed
+    Py_ssize_t size  # the update's columns
+    # For a child's update: each row's place in the front, and the end of its run of
+    # consecutive places.
+    const vertex_t* rows
+    const vertex_t* run_ends
 
 
 cdef struct Wave:  # of a solve
@@ -87,7 +102,9 @@ cdef class Assembly:
         cdef Py_ssize_t room = stride_for(widest) * (widest + PANEL + BLOCK)
         self.transpose, self.mirror = transpose, 0 if transpose is None else room
         self.tables = arena.empty(team * (room + self.mirror)).reshape(team, -1)
-        self.lists = arena.empty(team * (graph.size + widest), "i4").reshape(team, -1)
+        self.lists = arena.empty(team * (graph.size + 2 * widest), "i4").reshape(
+            team, -1
+        )
         self.updates = arena.zeros(self.structure.count, np.uintp)
 
     cdef int run(self, int team) except -1:
@@ -144,11 +161,15 @@ cdef class Assembly:
         )
         cdef double* pivots = &self.factor.inverse_pivots[node.first]
         cdef double entry
+        cdef int movers = team if rows >= SHARED_FRONT else 1
+        cdef Transfer out = Transfer(front, node.columns, NULL, node.rows, NULL, NULL)
         self.name_rows(node, worker.row_of)
-        self.add_edges(self.graph, node, front, worker.row_of)
+        self.add_edges(self.graph, node, front, worker.row_of, movers)
         if self.mirror:
-            self.add_edges(self.transpose, node, side_of(front, 1), worker.row_of)
-        self.add_children(node, front, worker)
+            self.add_edges(
+                self.transpose, node, side_of(front, 1), worker.row_of, movers
+            )
+        self.add_children(node, front, worker, movers)
         for first from 0 <= first < node.columns by BLOCK:
             last = min(first + BLOCK, node.columns)
             self.report(
@@ -171,14 +192,21 @@ cdef class Assembly:
             self.factor.ground_multipliers[node.first + k] = (
                 front.table[front.stride * k + rows - 1]
             )
-        keep_multipliers(front, node.columns, &self.factor.values[node.values])
-        if self.mirror:
-            keep_multipliers(
-                side_of(front, 1), node.columns, &self.factor.inward_values[node.values]
-            )
         if node.rows:
-            self.updates[index] = <size_t>packed_update(front, node.columns)
-            self.report(OUT_OF_MEMORY * (not self.updates[index]))
+            out.packed = <double*>malloc(
+                sides_of(front) * packed_before(&out, node.rows) * sizeof(double)
+            )
+            self.updates[index] = <size_t>out.packed
+            if not out.packed:
+                self.report(OUT_OF_MEMORY)
+                return
+            by_stripes(pack_update, &out, node.rows, movers)
+        out.packed = &self.factor.values[node.values]
+        by_stripes(keep_multipliers, &out, node.columns, movers)
+        if self.mirror:
+            out.front = side_of(front, 1)
+            out.packed = &self.factor.inward_values[node.values]
+            by_stripes(keep_multipliers, &out, node.columns, movers)
 
     cdef inline void name_rows(self, Supernode* node, vertex_t* row_of) noexcept nogil:
         cdef const vertex_t* border = &self.structure.borders[node.border]
@@ -189,15 +217,21 @@ cdef class Assembly:
             row_of[border[k]] = node.columns + k
 
     cdef inline void add_edges(
-        self, Graph graph, Supernode* node, Front front, const vertex_t* row_of
+        self, Graph graph, Supernode* node, Front front, const vertex_t* row_of,
+        int team,
     ) noexcept nogil:
         """To a cleared table. Each edge comes with the end that is eliminated first."""
         cdef const vertex_t* place_of = &self.structure.place_of[0]
         cdef Py_ssize_t k, vertex, place
         cdef offset_t edge
         cdef double* column
-        clear(front)
+        if front.rows <= SMALL_FRONT:
+            k = front.stride * (front.rows + PANEL - 2)
+            memset(front.table, 0, k * sizeof(double))
+        else:
+            by_stripes(clear, &front, front.rows + PANEL - 2, team)
         for k in range(node.columns):
+            prefetch_along(graph, &self.structure.order[0], node.first + k)
             vertex, column = self.structure.order[node.first + k], front.table
             column += front.stride * k
             for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
@@ -210,37 +244,44 @@ cdef class Assembly:
                 column[front.rows - 1] = graph.ground[vertex]
 
     cdef inline void add_children(
-        self, Supernode* node, Front front, Worker* worker
+        self, Supernode* node, Front front, Worker* worker, int team
     ) noexcept nogil:
-        cdef Py_ssize_t index = node.child, side, k, row, top
+        cdef Py_ssize_t index = node.child, k
         cdef vertex_t* rows = worker.rows
+        cdef vertex_t* ends = rows + self.structure.widest + 1
         cdef Supernode* child
-        cdef const double* update
-        cdef double* column
+        cdef Transfer update
         while index >= 0:
-            child, update = &self.structure.nodes[index], <double*>self.updates[index]
-            for k in range(child.rows):
+            child = &self.structure.nodes[index]
+            rows[child.rows], ends[child.rows] = front.rows - 1, child.rows + 1
+            for k in range(child.rows - 1, -1, -1):
                 rows[k] = worker.row_of[self.structure.borders[child.border + k]]
-            rows[child.rows] = front.rows - 1
-            for side in range(sides_of(front)):
-                for k in range(child.rows):
-                    column = &front.table[side * front.mirror + front.stride * rows[k]]
-                    top = k + 1 - front.has_diagonal
-                    for row in range(child.rows + 1 - top):
-                        column[rows[top + row]] += update[row]
-                    update += child.rows + 1 - top
-            free(<void*>self.updates[index])
+                ends[k] = ends[k + 1] if rows[k + 1] == rows[k] + 1 else k + 1
+            update = Transfer(
+                front, node.columns, <double*>self.updates[index], child.rows, rows, ends
+            )
+            by_stripes(add_update, &update, child.rows, team)
+            free(update.packed)
             self.updates[index] = 0
             index = child.sibling
 
 
-cdef inline void clear(Front front) noexcept nogil:
+cdef inline void by_stripes(
+    Work work, void* job, Py_ssize_t columns, int team
+) noexcept nogil:
+    cdef Py_ssize_t stripes = (columns + STRIPE - 1) // STRIPE, stripe
+    if team > 1:
+        share_in_order(work, job, stripes, team)
+    else:
+        for stripe in range(stripes):
+            work(job, stripe, 0)
+
+
+cdef void clear(void* job, Py_ssize_t stripe, int _member) noexcept nogil:
     """The lower triangle, and as far beyond it as tiles reach."""
-    cdef Py_ssize_t column, top, columns = front.rows + PANEL - 2
-    if front.rows <= SMALL_FRONT:
-        memset(front.table, 0, front.stride * columns * sizeof(double))
-        return
-    for column in range(columns):
+    cdef Front front = (<Front*>job)[0]
+    cdef Py_ssize_t first = STRIPE * stripe, column, top
+    for column in range(first, min(first + STRIPE, front.rows + PANEL - 2)):
         top = max(0, column - TILE_ROWS)
         memset(
             &front.table[front.stride * column + top], 0,
@@ -248,12 +289,62 @@ cdef inline void clear(Front front) noexcept nogil:
         )
 
 
-cdef inline void keep_multipliers(
-    Front front, Py_ssize_t columns, double* values
+cdef inline offset_t packed_before(
+    const Transfer* update, Py_ssize_t column
 ) noexcept nogil:
+    """A column runs from below its diagonal, or from that, to the ground."""
+    return trapezoid(column, update.size + 1 + update.front.has_diagonal - column)
+
+
+cdef void add_update(void* job, Py_ssize_t stripe, int _member) noexcept nogil:
+    cdef Transfer update = (<Transfer*>job)[0]
+    cdef Front front = update.front
+    cdef Py_ssize_t first = STRIPE * stripe, side, k, row, end
+    cdef const double* source
+    cdef double* column
+    for side in range(sides_of(front)):
+        for k in range(first, min(first + STRIPE, update.size)):
+            column = &front.table[side * front.mirror + front.stride * update.rows[k]]
+            row = k + 1 - front.has_diagonal
+            source = update.packed + side * packed_before(&update, update.size)
+            source += packed_before(&update, k) - row
+            while row <= update.size:
+                end = update.run_ends[row]
+                if end - row >= LONG_RUN:
+                    add_row(&column[update.rows[row]], 1, &source[row], end - row)
+                    row = end
+                    continue
+                end = min(row + LONG_RUN, update.size + 1)
+                for row in range(row, end):
+                    column[update.rows[row]] += source[row]
+                row = end
+
+
+cdef void pack_update(void* job, Py_ssize_t stripe, int _member) noexcept nogil:
+    cdef Transfer update = (<Transfer*>job)[0]
+    cdef Front front = update.front
+    cdef Py_ssize_t first = STRIPE * stripe, side, k, top
+    for side in range(sides_of(front)):
+        for k in range(first, min(first + STRIPE, update.size)):
+            top = update.columns + k + 1 - front.has_diagonal
+            memcpy(
+                update.packed + side * packed_before(&update, update.size)
+                + packed_before(&update, k),
+                &front.table[
+                    side * front.mirror + front.stride * (update.columns + k) + top
+                ],
+                (front.rows - top) * sizeof(double),
+            )
+
+
+cdef void keep_multipliers(void* job, Py_ssize_t stripe, int _member) noexcept nogil:
+    cdef Front front = (<Transfer*>job).front
+    cdef Py_ssize_t columns = (<Transfer*>job).columns, first = STRIPE * stripe
+    cdef double* values = (<Transfer*>job).packed
     cdef Py_ssize_t panel, width, row, k
     cdef const double* table
-    for panel from 0 <= panel < columns by PANEL:
+    values += trapezoid(first, front.rows - 1 - first)
+    for panel from first <= panel < min(first + STRIPE, columns) by PANEL:
         width, table = min(PANEL, columns - panel), &front.table[front.stride * panel]
         for row in range(1, width):
             for k in range(row):
@@ -268,23 +359,6 @@ cdef inline void keep_multipliers(
             for k in range(width):
                 for row in range(front.rows - 1 - columns):
                     values[width * row + k] = table[front.stride * k + columns + row]
-
-
-cdef inline double* packed_update(Front front, Py_ssize_t columns) noexcept nogil:
-    cdef Py_ssize_t rows = front.rows - 1 - columns, sides = sides_of(front), side, k
-    cdef Py_ssize_t longest = rows + front.has_diagonal
-    cdef double* update = <double*>malloc(
-        sides * trapezoid(rows, 1 + front.has_diagonal) * sizeof(double)
-    )
-    cdef double* end = update
-    cdef const double* table
-    for side in range(sides if update else 0):
-        table = &front.table[side * front.mirror + (front.stride + 1) * columns + 1]
-        table -= front.has_diagonal
-        for k in range(rows):
-            memcpy(end, &table[(front.stride + 1) * k], (longest - k) * sizeof(double))
-            end += longest - k
-    return update
 
 
 @cython.final

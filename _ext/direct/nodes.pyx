@@ -21,7 +21,7 @@ def find_nodes(Graph graph):
     result = arena.full(graph.size, -1, np.int32)
     cdef vertex_t[::1] node_of = result
     cdef uint64_t[::1] sums = arena.empty(graph.size, np.uint64)
-    cdef Py_ssize_t vertex, count = 0
+    cdef Py_ssize_t vertex, other, count = 0
     cdef offset_t edge
     cdef uint64_t total
     with nogil:
@@ -35,8 +35,9 @@ def find_nodes(Graph graph):
                 continue
             node_of[vertex], total = count, sums[vertex]
             for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                if sums[graph.neighbours[edge]] == total:
-                    node_of[graph.neighbours[edge]] = count
+                other = graph.neighbours[edge]
+                if sums[other] == total and other > vertex:
+                    node_of[other] = count
             count += 1
     return count, result
 

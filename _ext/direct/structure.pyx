@@ -11,6 +11,8 @@ from ..core import arena
 cdef enum:
     # A child joins its parent if that adds up to this many zeros, and one for each row.
     CHEAP_ZEROS = 20
+    # It may also add its rows squared over this, since its update is then never moved.
+    ASSEMBLY = 96
     # A supernode costs a solve about as much as this many stored values.
     SUPERNODE_COST = 60
     # Below this much work in a solve, a second thread costs more than it saves.
@@ -37,7 +39,7 @@ cdef Py_ssize_t amalgamate(
     """
     cdef Py_ssize_t count = columns.shape[0], front, parent, kept = 0
     cdef offset_t[::1] zeros = arena.zeros(count, np.int64)
-    cdef offset_t added, whole
+    cdef offset_t added, whole, spared
     with nogil:
         for front in range(count):
             parent, merged[front] = parents[front], -1
@@ -46,7 +48,8 @@ cdef Py_ssize_t amalgamate(
                     columns[parent] + rows[parent] - rows[front]
                 )
                 whole = trapezoid(columns[front] + columns[parent], rows[parent])
-                if added <= CHEAP_ZEROS + rows[front] or (
+                spared = rows[front] * <offset_t>(rows[front] + ASSEMBLY) // ASSEMBLY
+                if added <= CHEAP_ZEROS + spared or (
                     zeros[front] + zeros[parent] + added <= MOST_ZEROS * whole
                 ):
                     columns[parent] += columns[front]

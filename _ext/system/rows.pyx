@@ -109,6 +109,38 @@ def mirror_weights(
     return result if matched else None
 
 
+def real_rows(
+    const offset_t[::1] starts,
+    const vertex_t[::1] columns,
+    const double[::1] parts,
+    const double[:, :, ::1] units,
+):
+    """(data, indices, indptr) of a complex matrix's real form, without its zeros.
+
+    `units` are the 2 x 2 blocks that stand for 1 and for i.
+    """
+    cdef Py_ssize_t size = starts.shape[0] - 1, row, k
+    cdef offset_t room = 4 * starts[size] + 1, entry, end = 0
+    data, indices = arena.empty(room), arena.empty(room, np.int32)
+    indptr = np.zeros(2 * size + 1, np.int64)
+    cdef double[::1] values = data
+    cdef vertex_t[::1] heads = indices
+    cdef offset_t[::1] ends = indptr[1:]
+    cdef double value
+    with nogil:
+        for row in range(2 * size):
+            for entry in range(starts[row // 2], starts[row // 2 + 1]):
+                for k in range(2):
+                    value = units[0, row % 2, k] * parts[2 * entry]
+                    value += units[1, row % 2, k] * parts[2 * entry + 1]
+                    values[end], heads[end] = value, 2 * columns[entry] + k
+                    end += value != 0
+            ends[row] = end
+    if end <= np.iinfo(np.int32).max:  # or SciPy would widen the indices
+        indptr = indptr.astype(np.int32)
+    return data[:end], indices[:end], indptr
+
+
 def split_off(Graph graph, const double[::1] diagonal, const vertex_t[::1] renamed):
     """Split a matrix into the rows and columns that have a new name, and the rest.
 

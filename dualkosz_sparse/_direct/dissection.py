@@ -20,19 +20,26 @@ from .._ext.direct.nodes import count_rows
 from .._ext.direct.separators import Separation, count_borders, with_halo
 from .fill import Size
 
-# A graph of n vertices is split into about sqrt(n) times this many parts.
-PARTS_PER_ROOT = 0.12
 # A node is split on the coarsest graph that gives it this many vertices.
 LEAST_TO_SPLIT = 80
-# The top separator gets this many starts, and this patience in its refinement. Lower
-# ones matter less, and get less.
-TOP_TRIALS, TOP_PATIENCE = 24, 2.5
 # If a contraction keeps this fraction of the entries, no separator is small.
 EXPANDER_FRACTION = 0.5
 # Contraction ends when it keeps this fraction of the vertices.
 STUCK_FRACTION = 0.8
 # Minimum fill does better than a separator of over this fraction of its subtree.
 WIDEST_SEPARATOR = 0.15
+
+
+class Effort(NamedTuple):
+    parts: float  # a graph of n vertices is split into about sqrt(n) times this many
+    # The top separator gets this many starts, and this patience in its refinement.
+    # Lower ones matter less, and get less.
+    trials: int
+    patience: float
+
+
+# The second is for a factor that costs about as much as its ordering.
+THOROUGH, QUICK = Effort(0.12, 24, 2.5), Effort(0.04, 6, 0.5)
 
 
 class Fronts(NamedTuple):
@@ -74,14 +81,16 @@ class Dissection:
         self.separators = sorted((n for n in nodes if not n % 2), key=_span)
 
     @classmethod
-    def of(cls, graph: Graph, threads: int) -> "Dissection | None":
+    def of(
+        cls, graph: Graph, threads: int, effort: Effort = THOROUGH
+    ) -> "Dissection | None":
         """None if the graph has no small separator. No weight is read."""
         if not (levels := _contractions(graph, threads)):
             return None
-        root = 2 ** max(1, int(math.log2(PARTS_PER_ROOT * math.sqrt(graph.size))))
+        root = 2 ** max(1, int(math.log2(effort.parts * math.sqrt(graph.size))))
         labels = np.full(levels[-1].graph.size, root, np.int32)
         for level in reversed(levels):
-            labels = _separate(level, labels, root, threads)
+            labels = _separate(level, labels, root, effort, threads)
         dissection = cls(graph, _without_wide_separators(labels, root), root)
         return dissection if len(dissection.leaves) > 1 else None
 
@@ -179,14 +188,19 @@ def _contractions(graph: Graph, threads: int) -> list[Coarse]:
     return levels
 
 
-def _separate(level: Coarse, labels: Vertices, root: int, threads: int) -> Vertices:
+def _separate(
+    level: Coarse, labels: Vertices, root: int, effort: Effort, threads: int
+) -> Vertices:
     """Work on one graph from the root down. Returns the finer graph's labels."""
     graph, sizes, aggregate_of = level
     separation, span = Separation(graph, sizes, labels), root
     least = 0 if aggregate_of is None else LEAST_TO_SPLIT
     while span > 1 and 2 * graph.size * span >= least * root:
         share = span / root
-        trials, patience = math.ceil(TOP_TRIALS * share), TOP_PATIENCE * share**0.5
+        trials, patience = (
+            math.ceil(effort.trials * share),
+            effort.patience * share**0.5,
+        )
         separation.improve(root, span, least, trials, patience, threads)
         span //= 2
     return labels if aggregate_of is None else labels.take(aggregate_of)

@@ -10,47 +10,14 @@ from .._ext.core.graph import Graph, Indefinite
 from .._ext.direct.exact import ExactSolve, PairedSolve, Substitution
 from .._ext.direct.factor import Factor
 from .._ext.direct.resistances import resistances
-from .._ext.directed.arcs import transpose, undirected
-from .._ext.system.signs import compare_mirrors
-from .._system.complex_form import CONJUGATE, SAME, real_form, reflection
-from .._system.stored import StoredMatrix
+from .._system.complex_form import CONJUGATE, SAME
 from .factorization import KERNELS
+from .form import Form
 from .low_degree import untouched
 from .method import describe_structure
 from .plan import FactorPlan
 
-# Assembly leaves mirror entries this far apart. The factor then reads only one of them.
-ASYMMETRY = 4e-15
 NEEDS_PIVOTING = "A needs pivoting"
-
-
-class Form(NamedTuple):
-    """The real matrix that is factored, with its diagonal in the ground's place."""
-
-    graph: Graph
-    reverse: Graph | None  # its transpose, unless it is symmetric up to rounding
-    pattern: Graph  # of the two together
-    left: Floats | None  # what multiplies each entry, if A is complex
-
-    @classmethod
-    def of(cls, stored: StoredMatrix, threads: int) -> "Form":
-        graph = Graph(*stored.graph.arrays()[:3], stored.diagonal, stored.graph)
-        left = None if (matrix := stored.complex_matrix) is None else SAME
-        if stored.symmetric:
-            return cls(graph, None, graph, left)
-        is_symmetric, is_mirrored = compare_mirrors(graph, stored.diagonal, ASYMMETRY)
-        if matrix is not None and not is_symmetric:
-            left = reflection(matrix.diagonal())
-            real = real_form(matrix, -np.ldexp(left, -stored.exponent))
-            starts, heads = real.indptr.astype(np.int64), real.indices.astype(np.int32)
-            graph = Graph(starts, heads, real.data, diagonal := -real.diagonal())
-            is_symmetric, is_mirrored = compare_mirrors(graph, diagonal, ASYMMETRY)
-        if is_mirrored:
-            return cls(graph, None, graph, left)
-        reverse = transpose(graph, graph.arrays()[3])
-        is_mirrored = reverse.has_pattern_of(graph)
-        pattern = graph if is_mirrored else undirected(graph, reverse, threads)
-        return cls(graph, None if is_symmetric else reverse, pattern, left)
 
 
 class GeneralFactor(NamedTuple):
@@ -74,8 +41,7 @@ class GeneralFactor(NamedTuple):
     @property
     def is_hermitian(self) -> bool:
         """Whether A is, up to rounding."""
-        turns = self.turns or (SAME, SAME)
-        return self.is_symmetric and np.array_equal(*turns)
+        return self.is_symmetric and (not self.turns or np.array_equal(*self.turns))
 
     def transposed(self) -> "GeneralFactor":
         turns = self.turns and (

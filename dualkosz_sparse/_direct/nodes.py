@@ -8,6 +8,8 @@ from .._core.types import Vertices
 from .._ext.core.contraction import contract
 from .._ext.core.graph import Graph
 from .._ext.direct.nodes import find_nodes
+from .._ext.directed.arcs import transpose, undirected
+from .form import Form
 
 # Nodes pay for their graph if there are at most so many for each unknown.
 FEW_NODES = 0.8
@@ -18,17 +20,21 @@ class Nodes(NamedTuple):
     node_of: Vertices | None  # each unknown, unless each is a node of its own
 
     @classmethod
-    def of(cls, pattern: Graph, is_complex: bool, threads: int) -> "Nodes":
+    def of(cls, form: Form, threads: int) -> "Nodes":
         """The two parts of a complex unknown are in one node, and so stay adjacent."""
-        graph, node_of = pattern, None
-        if is_complex:
-            node_of = np.arange(pattern.size, dtype=np.int32) // 2
-            graph = contract(pattern, pattern.size // 2, node_of, threads)
+        graph, node_of = form.graph, None
+        if form.left is not None:
+            node_of = np.arange(graph.size, dtype=np.int32) // 2
+            graph = contract(graph, graph.size // 2, node_of, threads)
         count, found = find_nodes(graph)
-        if count > FEW_NODES * graph.size:
-            return cls(graph, node_of)
-        graph = contract(graph, count, found, threads)
-        return cls(graph, found if node_of is None else found[node_of])
+        if count <= FEW_NODES * graph.size:
+            graph = contract(graph, count, found, threads)
+            node_of = found if node_of is None else found[node_of]
+        if not form.is_mirrored:
+            reverse = form.reverse if node_of is None else None
+            reverse = reverse or transpose(graph, graph.arrays()[3])
+            graph = undirected(graph, reverse, threads)
+        return cls(graph, node_of)
 
     @property
     def mean_size(self) -> float:

@@ -6,7 +6,7 @@ from .._ext.core.graph import Graph
 from .._ext.core.relabel import breadth_first_order, relabel
 from .._ext.direct.minimum_degree import Ordering, hub_degree
 from .._ext.direct.nodes import bandwidth
-from .dissection import Dissection, Fronts
+from .dissection import QUICK, THOROUGH, Dissection, Effort, Fronts
 from .fill import Size, estimate_size
 
 # Dissection saves arithmetic from this size on, if there are so many products for each
@@ -20,6 +20,8 @@ MESH_DEGREE = 4.5
 # Above this one, a move in a separator costs too much, and minimum fill takes whole
 # cliques in one step.
 DENSE_DEGREE = 40
+# A general matrix is dissected from this many entries on.
+SHARED_ENTRIES = 30_000
 # A band is narrow if it is at most this many times as wide as a full one with as many
 # entries. Its fronts have at least so many columns.
 BAND_DEGREES, BAND_FRONT = 2, 8
@@ -41,9 +43,8 @@ def order(
     local = breadth_first_order(graph) if is_scattered else None
     if local is not None:
         graph = relabel(graph, local, threads)
-    if dissection := _suits_dissection(graph, unknowns) and Dissection.of(
-        graph, threads
-    ):
+    effort = _effort(graph) if unknowns is None else _general_effort(graph, unknowns)
+    if effort and (dissection := Dissection.of(graph, threads, effort)):
         fronts, size = dissection.order(limit, most_work, threads)
     else:
         whole = Ordering(graph, *limit, most_work)
@@ -74,15 +75,26 @@ def order_band(graph: Graph) -> Fronts | None:
     return Fronts.counted(graph, front_of, parents, np.ones(graph.size, np.int32))
 
 
-def _suits_dissection(graph: Graph, unknowns: float | None) -> bool:
-    if unknowns is None:
-        if graph.size < SOLID_SIZE or graph.entries > DENSE_DEGREE * graph.size:
-            return False
-    elif graph.size * unknowns < SOLID_SIZE:
-        return False
-    if has_hubs(graph):
-        return False
-    if graph.size >= LARGE_SIZE and graph.entries > MESH_DEGREE * graph.size:
-        return True
-    products = estimate_size(graph).times(unknowns or 1).products
+def _effort(graph: Graph) -> Effort | None:
+    """To spend on a dissection, if that pays."""
+    is_dense = graph.entries > DENSE_DEGREE * graph.size
+    if graph.size < SOLID_SIZE or is_dense or has_hubs(graph):
+        return None
+    is_mesh = graph.size >= LARGE_SIZE and graph.entries > MESH_DEGREE * graph.size
+    return THOROUGH if is_mesh or _is_solid(graph, 1) else None
+
+
+def _general_effort(graph: Graph, unknowns: float) -> Effort | None:
+    """Wide stencils are slow to order, so threads should share even a small mesh."""
+    if graph.entries * unknowns**2 < SHARED_ENTRIES or has_hubs(graph):
+        return None
+    if _is_solid(graph, unknowns):
+        return THOROUGH if graph.entries > SHARED_ENTRIES else QUICK
+    return (
+        QUICK if graph.entries > max(SHARED_ENTRIES, MESH_DEGREE * graph.size) else None
+    )
+
+
+def _is_solid(graph: Graph, unknowns: float) -> bool:
+    products = estimate_size(graph).times(unknowns).products
     return products > SOLID_PRODUCTS * graph.entries

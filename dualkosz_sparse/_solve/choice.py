@@ -26,8 +26,9 @@ SCALING_SOLVES = 4  # what the search for a scaling would cost the cycle
 # Where so many solves are at stake, a guess at the factor's size is checked against the
 # fill of a coarse level. At the second count, only the whole graph's fill will do.
 SOLVES_WORTH_A_SAMPLE, SOLVES_WORTH_AN_ORDERING = 5, 2000
+MEMORY = usable_memory()
 # Bytes for a factor that nobody asked for. Its fronts take as much room again.
-MEMORY_BUDGET = min(2**31, usable_memory() / 4)
+MEMORY_BUDGET = min(2**31, MEMORY / 4)
 
 # Estimated times, in the unit of _direct/plan.py. ORDERING, CYCLE_SET_UP and
 # CYCLE_SOLVE are per unit of a graph's `sweep_work`. CYCLE_CALLS is the fixed

@@ -1,8 +1,8 @@
 """The solver for a matrix that is no graph's, and needs no pivoting.
 
 Its factor subtracts, so each answer is verified against the caller's matrix. An answer
-errs by at most its residual times the *amplification*, which the set-up estimates. Where
-that is too much, refinement with exact residuals follows.
+errs by at most its residual times the *amplification*, which the set-up estimates.
+Where that is too much, refinement with exact residuals follows.
 """
 
 import math
@@ -88,9 +88,12 @@ class GeneralSolver:
         This is one step of Hager's estimate: a transposed solve finds the worst signs.
         """
         signs = uneven_vector(len(scales))
-        self.factor.transposed().solver(False, threads).apply([signs], [signs])
-        if self.factor.turns:  # the real form's transpose is the adjoint's
-            signs[1::2] *= -1
+        if self.factor.is_hermitian:
+            self._kernels.first_substitution(threads).apply([signs], [signs])
+        else:
+            self.factor.transposed().solver(False, threads).apply([signs], [signs])
+            if self.factor.turns:  # the real form's transpose is the adjoint's
+                signs[1::2] *= -1
         _, (report,) = self._kernels.solve(np.copysign(scales, signs), False, threads)
         relative, _, largest, _, scaled = report
         if not (math.isfinite(relative) and largest):
@@ -177,7 +180,7 @@ class GeneralSolver:
     def _refine(
         self, b: Floats, x: Floats, limits: Limits, dtype: np.dtype[Any]
     ) -> Outcome:
-        """Overwrites x, unless `maxiter` is 0. It works in units in which b is near 1."""
+        """Overwrites x, unless `maxiter` is 0. It takes a unit in which b is near 1."""
         exponent, error = exponent_of(b), math.inf
         supply, unit = (
             rescale(b, -exponent, np.empty(len(b))),
@@ -204,7 +207,7 @@ class GeneralSolver:
 
     @quiet_arithmetic
     def substitute(self, b: NDArray[Any]) -> NDArray[Any]:
-        """A fixed linear map near the inverse, for a preconditioner. Nothing is judged."""
+        """A fixed linear map, for a preconditioner. Nothing is judged."""
         dtype, threads = (
             np.promote_types(self.stored.dtype, b.dtype),
             self.settings.workers,

@@ -4,17 +4,24 @@ import math
 
 import numpy as np
 
-from .._core.container import usable_memory
 from .._core.errors import refusal
 from .._direct.fill import Size
-from .._direct.general import NEEDS_PIVOTING, Form, GeneralFactor
+from .._direct.form import Form
+from .._direct.general import NEEDS_PIVOTING, GeneralFactor
 from .._direct.nodes import Nodes
 from .._direct.plan import Budget, plan_factor
 from .._ext.core.graph import Graph
 from .._ext.system.matrix import DOMINANCE_SLACK, Trait
 from .._ext.system.signs import sample_signs
 from .._system.stored import StoredMatrix
-from .choice import SIGNED_SLOWDOWN, Needs, Planner, cost_of_the_cycle, too_large
+from .choice import (
+    MEMORY,
+    SIGNED_SLOWDOWN,
+    Needs,
+    Planner,
+    cost_of_the_cycle,
+    too_large,
+)
 from .general import GeneralSolver
 from .settings import Settings
 
@@ -31,8 +38,8 @@ MOST_GROWTH = 1e15
 
 
 def slowdown_of_the_cycle(stored: StoredMatrix) -> float | None:
-    """None for a matrix that is first read as a graph's. That is any M-matrix, whatever
-    signs its rows and unknowns have; a mesh; and a matrix with a zero on its diagonal."""
+    """None for a matrix that is first read as a graph's: an M-matrix with any signs on
+    its rows and unknowns, a mesh's Laplacian, or one with a zero on its diagonal."""
     traits, diagonal = stored.traits, stored.diagonal
     if not traits & (Trait.NEGATIVE_WEIGHT | Trait.WEAK_DIAGONAL | Trait.DEFICIT):
         return None
@@ -59,22 +66,24 @@ def general_solver(
 ) -> GeneralSolver | None:
     """None if a cycle with that slowdown would be quicker."""
     _require_pivots(stored)
-    form = Form.of(stored, threads)
-    sides, memory = 1 if form.reverse is None else 2, usable_memory()
+    form = Form.of(stored)
+    sides = 1 if form.reverse is None else 2
     plan = planner.known_general
-    if not (plan and plan.graph.has_pattern_of(form.pattern)):
-        nodes = Nodes.of(form.pattern, form.left is not None, threads)
-        budget = Budget(Size(memory / 16 / sides))  # its fronts take as much again
+    if not (plan and plan.graph.has_pattern_of(form.graph)):
+        nodes = Nodes.of(form, threads)
+        budget = Budget(Size(MEMORY / 16 / sides))  # its fronts take as much again
         if slowdown < math.inf:
             slowdown = HOPELESS if nodes.mean_size > 1 else slowdown
             needs = Needs(planner.solves, slowdown / sides)
             budget = _instead_of_the_cycle(stored.graph, needs, budget.size)
+            if nodes.mean_size > 1:  # then an ordering costs little
+                budget = budget._replace(ordering_time=None)
         plan = plan_factor(nodes.graph, budget, threads=threads, nodes=nodes)
         if not plan.structure:
             if slowdown < math.inf:
                 return None
-            raise too_large(sides * plan.size.values, memory, may_iterate=False)
-        plan = planner.known_general = plan._replace(graph=form.pattern)
+            raise too_large(sides * plan.size.values, MEMORY, may_iterate=False)
+        plan = planner.known_general = plan._replace(graph=form.graph)
     factor = GeneralFactor.of(form, plan, threads)
     return GeneralSolver(stored, factor, settings, planner, threads)
 

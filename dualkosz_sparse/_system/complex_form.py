@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core.types import Floats, Matrix
+from .._ext.system.rows import real_rows
 
 SAME, CONJUGATE = np.eye(2), np.diag([1.0, -1.0])
 # Near 45 degrees, but no entry in round numbers is at right angles to it.
@@ -14,13 +15,14 @@ TURN = 0.75
 
 def real_form(A: sp.csr_array, left: Floats = SAME) -> sp.csr_array:
     """Each entry is a 2 x 2 block, which is multiplied by `left`."""
-    units = np.array([left, left @ [[0, -1], [1, 0]]]).reshape(2, 4)
-    parts = A.data.view(float).reshape(-1, 2)
-    blocks = np.empty((len(parts), 4))
-    for k, (real, imaginary) in enumerate(units.T):  # BLAS would wake its threads
-        blocks[:, k] = real * parts[:, 0] + imaginary * parts[:, 1]
-    arrays = blocks.reshape(-1, 2, 2), A.indices, A.indptr
-    return sp.bsr_array(arrays, shape=(2 * A.shape[0],) * 2).tocsr()
+    units = np.array([left, left @ [[0, -1], [1, 0]]])
+    arrays = real_rows(
+        A.indptr.astype(np.int64),
+        A.indices.astype(np.int32, copy=False),
+        A.data.view(float),
+        units,
+    )
+    return sp.csr_array(arrays, (2 * A.shape[0],) * 2)
 
 
 def reflection(diagonal: Matrix) -> Floats:

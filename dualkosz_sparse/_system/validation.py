@@ -123,8 +123,10 @@ def read_rows(A: Matrix, threads: int) -> Rows:
     transpose = A.format == "csc" and not rows.survey.symmetric
     if rows.survey.canonical and not transpose:
         return rows
-    tidy = rows.as_sparse().copy()
-    tidy.sum_duplicates()
+    tidy = rows.as_sparse()
+    if not rows.survey.canonical:
+        tidy = tidy.copy()
+        tidy.sum_duplicates()
     return read_rows(tidy.T.tocsr() if A.format == "csc" else tidy, threads)
 
 

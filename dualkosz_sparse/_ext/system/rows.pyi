@@ -17,3 +17,6 @@ def mirror_weights(
 def split_off(
     graph: Graph, diagonal: Floats, renamed: Vertices
 ) -> tuple[Compressed, Compressed]: ...
+def real_rows(
+    starts: Offsets, columns: Vertices, parts: Floats, units: Floats
+) -> tuple[Floats, Vertices, Offsets]: ...
