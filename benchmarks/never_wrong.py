@@ -1,9 +1,9 @@
 """Solve generated systems with exactly known answers, and count what goes wrong.
 
 A wrong answer at default accuracy is a fault even if a warning came with it, unless the
-stored matrix itself leaves the answer open. The families take turns, as `UNDIRECTED`
-and `DIRECTED` list them. Each row is written as it ends, and a second run with the same
---log goes on from there.
+stored matrix itself leaves the answer open. The families take turns, as `FAMILIES`
+lists them. Each row is written as it ends, and a second run with the same --log goes on
+from there.
 """
 
 import argparse
@@ -18,6 +18,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 import directed_systems
 import exact_systems
+import general_systems
 import rough_systems
 import small_systems
 
@@ -44,29 +45,32 @@ DIRECTED = [
     *[(directed_systems.small, directed_systems.judge)] * 4,
     (directed_systems.near_underflow, directed_systems.judge_chain),
 ]
+GENERAL = [(general_systems.generate, general_systems.judge)]
+FAMILIES = {"undirected": UNDIRECTED, "directed": DIRECTED, "general": GENERAL}
 
 
-def draw(seed: int) -> tuple:
-    """(the case, its judge, its number in its family). Negative seeds are directed."""
-    families = DIRECTED if seed < 0 else UNDIRECTED
-    rounds, place = divmod(~seed if seed < 0 else seed, len(families))
+def draw(group: str, seed: int) -> tuple:
+    """(the case, its judge, its number in its family)."""
+    families = FAMILIES[group]
+    rounds, place = divmod(seed, len(families))
     generate, judge = family = families[place]
     turn = rounds * families.count(family) + families[:place].count(family)
     return generate(turn), judge, turn
 
 
-def run(seed: int) -> dict:
-    case, judge, turn = draw(seed)
+def run(name: tuple[str, int]) -> dict:
+    case, judge, turn = draw(*name)
     started = time.perf_counter()
     faults, warned = judge(case, turn)
     seconds = round(time.perf_counter() - started, 3)
-    return dict(seed=seed, kind=case.kind, faults=faults, warned=warned, time=seconds)
+    return dict(name=name, kind=case.kind, faults=faults, warned=warned, time=seconds)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=50_000, help="undirected")
     parser.add_argument("--directed", type=int, default=20_000, metavar="COUNT")
+    parser.add_argument("--general", type=int, default=20_000, metavar="COUNT")
     parser.add_argument("--first", type=int, default=0, help="seed, for fresh systems")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--log", type=Path, default=Path("build/never-wrong.jsonl"))
@@ -74,20 +78,24 @@ def main() -> int:
     options.log.parent.mkdir(exist_ok=True)
     options.log.touch()
     rows = [json.loads(line) for line in options.log.read_text().splitlines()]
-    wanted = {options.first + k for k in range(options.count)}
-    wanted |= {~(options.first + k) for k in range(options.directed)}
-    seeds = sorted(wanted - {row["seed"] for row in rows})
+    counts = options.count, options.directed, options.general
+    wanted = {
+        (group, options.first + k)
+        for group, count in zip(FAMILIES, counts, strict=True)
+        for k in range(count)
+    }
+    names = sorted(wanted - {tuple(row["name"]) for row in rows})
     with (
         options.log.open("a") as log,
         get_context("spawn").Pool(options.processes) as pool,
     ):
-        for row in pool.imap_unordered(run, seeds):
+        for row in pool.imap_unordered(run, names):
             rows.append(row)
             print(json.dumps(row), file=log, flush=True)
-    counts = Counter(word for row in rows for word in row["faults"] + row["warned"])
+    words = Counter(word for row in rows for word in row["faults"] + row["warned"])
     print(f"{len(rows):,} systems")
-    for name in (*FAULTS, *sorted(counts.keys() - FAULTS)):
-        print(f"{counts[name]:7,}  {name}")
+    for name in (*FAULTS, *sorted(words.keys() - FAULTS)):
+        print(f"{words[name]:7,}  {name}")
     return any(row["faults"] for row in rows)
 
 

@@ -129,3 +129,8 @@ def assert_close(actual, expected, tolerance):
     assert np.shape(actual) == np.shape(expected)
     error = np.abs(actual - expected).max(initial=0)
     assert error <= tolerance * np.abs(expected).max(initial=0)
+
+
+def with_halves_swapped(A):
+    """Rows k and k + n/2 change places, so that a mesh's diagonal is all zeros."""
+    return sp.csr_array(A)[np.roll(np.arange(A.shape[0]), A.shape[0] // 2)]

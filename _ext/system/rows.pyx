@@ -134,7 +134,7 @@ def real_rows(
                     value = units[0, row % 2, k] * parts[2 * entry]
                     value += units[1, row % 2, k] * parts[2 * entry + 1]
                     values[end], heads[end] = value, 2 * columns[entry] + k
-                    end += value != 0
+                    end += fabs(value) > 0  # and so not the NaN of 0 * inf
             ends[row] = end
     if end <= np.iinfo(np.int32).max:  # or SciPy would widen the indices
         indptr = indptr.astype(np.int32)

@@ -50,8 +50,8 @@ class WithFallback:
         self.ours: AnySolver | None = None
         self.theirs: SuperLU | None = None
         self._obstacle: str | None = None  # why SuperLU cannot take over
+        self._is_singular = False  # by SuperLU's word, where that can be believed
         self._cause = ""  # why SuperLU was asked
-        self._may_be_singular = False
         try:
             self.ours = set_up(A)
         except UnsupportedMatrixError as error:
@@ -61,8 +61,6 @@ class WithFallback:
 
     def _hand_over(self, A: Matrix, error: UnsupportedMatrixError) -> None:
         ours, self._cause = self.ours, error._cause or str(error)
-        is_dominant = isinstance(ours, Solver) and not ours.system.may_be_singular
-        self._may_be_singular = not (is_dominant or _is_directed_graph(A))
         if ours and not superlu_may_fit(A, thread_count(ours.settings.workers)):
             self._obstacle = "SuperLU's factors would not fit in memory"
             return
@@ -75,6 +73,14 @@ class WithFallback:
             if not ("singular" in str(finding) and (ours or self._is_spsolve)):
                 raise
             self._obstacle = EXACTLY_SINGULAR
+            self._is_singular = self._may_be_singular(A)
+
+    def _may_be_singular(self, A: Matrix) -> bool:
+        """A drift can make a directed graph seem so."""
+        is_dominant = (
+            isinstance(self.ours, Solver) and not self.ours.system.may_be_singular
+        )
+        return not (is_dominant or _is_directed_graph(A))
 
     @quiet_arithmetic
     def matrix(self) -> sp.csr_array:
@@ -102,7 +108,9 @@ class WithFallback:
                 self._hand_over(self.matrix(), error)
         if not self.theirs:
             return self._without_superlu(b, request, ours)
-        theirs = self.theirs.solve(b, request, transposed, self._may_be_singular)
+        theirs = self.theirs.solve(
+            b, request, transposed, lambda: self._may_be_singular(self.matrix())
+        )
         if theirs.falls_short() and self.ours and not error:
             ours, error = self._try_ours(b, request, transposed)
             if ours and not error:
@@ -143,8 +151,7 @@ class WithFallback:
     ) -> Answer:
         if ours and not request.must_be_right():
             return ours
-        is_singular = self._may_be_singular and self._obstacle == EXACTLY_SINGULAR
-        if is_singular and self._is_spsolve:
+        if self._is_singular and self._is_spsolve:
             x = np.full(b.shape, np.nan, np.promote_types(self._dtype, b.dtype))
             outcomes = [Outcome(0, [math.nan], EXACTLY_SINGULAR)]
             seconds = time.perf_counter() - self._started
@@ -153,7 +160,7 @@ class WithFallback:
 
 
 def _is_directed_graph(A: Matrix) -> bool:
-    """Some equations may be replaced. A drift can make it seem singular."""
+    """Some equations may be replaced."""
     try:
         stored = read_matrix(A, 1)
     except UnsupportedMatrixError:

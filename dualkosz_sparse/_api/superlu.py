@@ -2,12 +2,12 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from .._core.errors import quiet_arithmetic
@@ -15,6 +15,8 @@ from .._core.lazy import lazy
 from .._core.scaling import EPS, norm
 from .._core.types import Floats, Mask, Matrix, Vertices
 from .._ext.core.graph import Graph
+from .._ext.core.reverse import transpose
+from .._ext.system.pattern import has_full_rank
 from .._solve.driver import Request
 from .._solve.refiner import Refiner
 from .._solve.report import Answer
@@ -23,9 +25,13 @@ from .._solve.verdict import Outcome, out_of_range, verdict
 from .._system.complex_form import real_form
 from .._system.consistency import BALANCE_ROUNDINGS, Doubt, Unbalanced
 from .._system.singularity import root_ground
+from .._system.validation import kernel_indices
 from .._system.zero_sums import ZeroSums
 
 Vector = NDArray[Any]
+# splu's diag_pivot_thresh, relax and panel_size, for a caller who will never see the
+# factors. They save up to a third of SuperLU's time on a very sparse matrix.
+QUICK_OPTIONS = None, 1, 4
 
 
 class SuperLU:
@@ -39,7 +45,8 @@ class SuperLU:
         self.dtype = dtype
         self.matrix = matrix = for_superlu(A, np.promote_types(dtype, np.float64))
         self._shift = np.zeros(matrix.shape[0])
-        self._is_infinite = np.isinf(matrix.diagonal())  # which makes its unknown 0
+        diagonal = matrix.diagonal()
+        self._is_infinite = np.isinf(diagonal)  # which makes its unknown 0
         sums = ZeroSums.of(matrix, dtype)
         self._is_grounded = sums is not None
         if sums:
@@ -50,9 +57,11 @@ class SuperLU:
             ground = sp.dia_array((self._shift[None], 0), matrix.shape)
             matrix = for_superlu(matrix + ground, matrix.dtype)
         # SuperLU can read out of bounds before it finds such a matrix singular.
-        if not matrix.diagonal().all() and structural_rank(matrix) < matrix.shape[0]:
+        if not (diagonal.all() or has_full_rank(*kernel_indices(matrix))):
             raise RuntimeError("Factor is exactly singular")
-        self.factors = splu(matrix, *options)
+        self.factors = splu(
+            matrix, *options, *(QUICK_OPTIONS if len(options) == 1 else ())
+        )
         self.factors_are_of_the_matrix = not self._is_grounded and matrix.dtype == dtype
         self._refiners: dict[str, Refiner] = {}
         self._setup_time = time.perf_counter() - started
@@ -60,19 +69,17 @@ class SuperLU:
     def _refiner(self, trans: str) -> Refiner:
         """It solves with the matrix plus the shift, without rounding that sum."""
         if trans not in self._refiners:
-            rows = sp.csr_array(self.matrix.T if trans == "T" else self.matrix)
-            if self._is_infinite.any():
-                is_kept = ~self._is_infinite.repeat(np.diff(rows.indptr))
-                rows = rows.copy()
-                rows.data[~is_kept] = 0
-                rows.eliminate_zeros()
-            kind, shift, factors = rows.dtype, self._shift, self.factors
-            if kind.kind == "c":
-                rows, shift = real_form(rows), shift.repeat(2)
-            starts, heads = rows.indptr.astype(np.int64), rows.indices.astype(np.int32)
+            columns, shift, factors = self.matrix, self._shift, self.factors
+            is_free, kind = ~self._is_infinite, columns.dtype
+            if kind.kind == "c":  # a real form's transpose is that of the adjoint
+                columns = real_form(columns if trans == "T" else columns.conj())
+                shift, is_free = shift.repeat(2), is_free.repeat(2)
+            weights = np.where(np.isinf(columns.data), 0, -columns.data)
+            graph = Graph(*kernel_indices(columns), weights, shift)
             self._refiners[trans] = Refiner(
-                Graph(starts, heads, -rows.data, shift),
+                graph if trans == "T" else transpose(graph, shift),
                 lambda b: factors.solve(b.view(kind), trans).view(float),
+                is_free,
             )
         return self._refiners[trans]
 
@@ -90,7 +97,11 @@ class SuperLU:
 
     @quiet_arithmetic
     def solve(
-        self, b: Vector, request: Request, transposed: bool, may_be_singular: bool
+        self,
+        b: Vector,
+        request: Request,
+        transposed: bool,
+        may_be_singular: Callable[[], bool],
     ) -> Answer:
         started, dtype = time.perf_counter(), np.promote_types(self.dtype, b.dtype)
         block = b.reshape(len(b), -1) if b.size else b.reshape(len(b), 0)
@@ -114,21 +125,23 @@ class SuperLU:
         out: Vector,
         request: Request,
         transposed: bool,
-        may_be_singular: bool,
+        may_be_singular: Callable[[], bool],
     ) -> Outcome:
         own, other = "TN" if transposed else "NT"
         refiner, excess = self._refiner(own), self._null_part(b, other)
-        if _norm(excess) <= BALANCE_ROUNDINGS * EPS * _norm(b):
+        size, unbalanced = _norm(b), self._is_grounded and _norm(excess)
+        if unbalanced <= BALANCE_ROUNDINGS * EPS * size:
             excess *= 0  # or light rows would get the rounding of heavy ones
         x, error = self._refined(b - excess, own)
         out[:] = x = x - self._null_part(x, own)
         residual = b - (self.matrix.T if transposed else self.matrix) @ out
         residual[self._is_infinite] = 0
-        size, miss, avoidable = map(_norm, (b, residual, residual - excess))
+        miss = _norm(residual)
+        avoidable = _norm(residual - excess) if unbalanced else miss
         outcome = Outcome(0, [miss / (size or 1)])
         tolerance = max((request.rtol or 0) * size, request.atol)
         rounding = BALANCE_ROUNDINGS * np.finfo(out.dtype).eps * size
-        if _norm(excess) > rounding:
+        if unbalanced > rounding:
             outcome.imbalance = self._imbalance(excess, miss > tolerance)
         largest = float(abs(x).max())
         is_regular = refiner.removes_every_error
@@ -136,7 +149,7 @@ class SuperLU:
             # The rounding of a huge x can hide the residual, or cancel it by chance.
             hidden = EPS * _norm(abs(self.matrix) @ abs(x))
             is_met = max(avoidable, hidden) <= max(CONSISTENT * size, rounding)
-            if is_met and may_be_singular and request.rtol is None:
+            if is_met and request.rtol is None and may_be_singular():
                 outcome.doubt = Doubt(None, None, False)
             else:
                 outcome.shortfall = "A is singular to working precision"
@@ -177,7 +190,7 @@ class SuperLU:
 
 def for_superlu(A: Matrix, dtype: np.dtype[Any]) -> sp.csc_array:
     """A copy, as SciPy tidies entries in place, with the indices that SuperLU takes."""
-    matrix = sp.csc_array(A.astype(dtype), copy=True)
+    matrix = sp.csc_array(A, dtype=dtype, copy=True)
     if matrix.nnz <= np.iinfo(np.intc).max:
         matrix.indices = matrix.indices.astype(np.intc, copy=False)
         matrix.indptr = matrix.indptr.astype(np.intc, copy=False)

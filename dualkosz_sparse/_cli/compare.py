@@ -57,7 +57,7 @@ def run_compare(arguments: argparse.Namespace, status: Status) -> None:
 
 def _load_or_generate(arguments: argparse.Namespace, status: Status) -> GraphFile:
     name = arguments.file
-    families = gallery.names(negative_weights=True, directed=True)
+    families = gallery.names(negative_weights=True, directed=True, general=True)
     if name in families and not os.path.isfile(name):
         status.begin(f"generating {name}")
         A = gallery.generate(name, arguments.size)

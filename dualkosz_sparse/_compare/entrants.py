@@ -110,7 +110,7 @@ def _superlu_unsymmetric(_: Any, A: Matrix, **settings: Any) -> Solve:
 def _jacobi(_: Any, A: Matrix, krylov: Callable[..., Any] = cg) -> Solve:
     diagonal = A.diagonal()
     inverse = 1 / np.where(diagonal != 0, diagonal, 1)
-    scale = LinearOperator(A.shape, lambda r: inverse * r, dtype=float)
+    scale = LinearOperator(A.shape, lambda r: inverse * r, dtype=A.dtype)
     return _preconditioned(A, scale, krylov)
 
 

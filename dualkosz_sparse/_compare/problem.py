@@ -1,6 +1,7 @@
 """The system that is raced on, and how an answer to it is judged."""
 
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +15,19 @@ from .._core.errors import (
     quiet_arithmetic,
     warn,
 )
-from .._core.scaling import EPS, norm
+from .._core.scaling import EPS
+from .._core.scaling import norm as real_norm
 from .._core.types import Floats, Indices, Matrix
+from .._direct.form import ASYMMETRY
 from .._directed.mapping import mapping_of
 from .._solve.certificate import Certificate
 from .._solve.choice import Planner
 from .._solve.directed_certificate import prover_of
 from .._solve.driver import Request
+from .._solve.set_up import set_up_any
 from .._solve.solver import Solver, read_system
 from .._system.system import System
-from .._system.validation import as_matrix, read_rows, read_vectors
+from .._system.validation import as_matrix, read_complex, read_rows, read_vectors
 
 # A smaller part of b that no solver can meet is taken for rounding.
 SILENT_IMBALANCE = 1e-8
@@ -32,11 +36,12 @@ TRIAL_RTOL, TRIAL_ITERATIONS = 1e-6, 300
 
 
 class Problem:
-    """A checked float64 system whose b can be met."""
+    """A checked system, in double precision, whose b can be met."""
 
     def __init__(self, A: Matrix, b: Matrix) -> None:
         A = as_matrix(A)
-        self.A = _narrowed(read_rows(A, 1).as_sparse())
+        matrix = read_complex(A, 1)
+        self.A = _narrowed(read_rows(A, 1).as_sparse() if matrix is None else matrix)
         self.system = self.certifier = None
         try:
             self.system = read_system(A, 1)
@@ -44,10 +49,10 @@ class Problem:
         except UnsupportedMatrixError:
             pass  # the rows of the table say so
         self.is_directed = not (
-            self.system.mapping.is_symmetric if self.system else _is_symmetric(self.A)
+            self.system.mapping.is_symmetric if self.system else _is_hermitian(self.A)
         )
         b = _made_up(self.A, self.system) if b is None else b
-        self.b = _supply(read_vectors(b, A.shape[0], "b"), self.system)
+        self.b = _supply(read_vectors(b, A.shape[0], "b"), self.A.dtype, self.system)
         self.kept = np.arange(len(self.b))
         if self.system is not None:
             self.kept = grounded_rows(self.A, self.system)
@@ -66,7 +71,7 @@ class Problem:
 
     def extended(self, x: Floats) -> Floats:
         """An answer to the grounded system, with the grounded vertices put back."""
-        whole = np.zeros(len(self.b))
+        whole = np.zeros_like(self.b)
         whole[self.kept] = x
         return whole
 
@@ -85,12 +90,18 @@ class Problem:
         return self.certifier.certify(x, self.b, 1)
 
 
+def norm(vector: NDArray[Any]) -> float:
+    return real_norm(vector.view(float))
+
+
 def load_system(folder: Path) -> tuple[Matrix, Floats]:
     return sp.load_npz(folder / "A.npz"), np.load(folder / "b.npy")
 
 
-def _is_symmetric(A: sp.csr_array) -> bool:
-    return not (A != A.T).nnz
+def _is_hermitian(A: sp.csr_array) -> bool:
+    return (
+        bool(abs(A - A.conj().T).max() <= ASYMMETRY * abs(A).max()) if A.nnz else True
+    )
 
 
 def _narrowed(A: sp.csr_array) -> sp.csr_array:
@@ -112,6 +123,10 @@ def _made_up(A: sp.csr_array, system: System | None) -> Floats:
         system.left_null_space.remove(gaussian)
         if not system.may_hide_null_vectors or _can_be_met(system, gaussian):
             return gaussian
+    else:
+        with suppress(UnsupportedMatrixError, MemoryError):
+            set_up_any(A, solves=1)  # which refuses a singular matrix
+            return gaussian
     product: Floats = np.nan_to_num(A @ gaussian, posinf=0, neginf=0)
     return product
 
@@ -126,12 +141,12 @@ def _can_be_met(system: System, b: Floats) -> bool:
     return answer.residual() <= TRIAL_RTOL
 
 
-def _supply(b: NDArray[Any], system: System | None) -> Floats:
-    if b.size != len(b) or b.dtype.kind == "c":
+def _supply(b: NDArray[Any], dtype: np.dtype[Any], system: System | None) -> Floats:
+    if b.size != len(b) or (b.dtype.kind == "c" and dtype.kind != "c"):
         raise ValueError(
-            f"b must be one real vector, but is {b.dtype} of shape {b.shape}"
+            f"b must be one vector, real if A is, but is {b.dtype} of shape {b.shape}"
         )
-    supply = b.astype(np.float64).ravel()
+    supply = b.astype(dtype).ravel()
     original = supply.copy()
     if system is not None:
         system.left_null_space.remove(supply)

@@ -24,6 +24,8 @@ LENIENCY = 10
 LEAST_LIMIT, LIMIT_FACTOR = 5.0, 30
 # A peer's later ways are stopped at this many times its best so far, or half a second.
 HOPELESS_FACTOR = 1.5
+NEED_A_GRAPH = RECURSIVE, "apxchol", "approx-chol"
+NEED_REALS = "pyamg-rs", "pyamg-air", "pardiso"
 
 
 def compare(
@@ -56,7 +58,8 @@ def compare(
         ``"pyamg-rs"``, ``"pyamg-sa"``, ``"spsolve"``, ``"jacobi-cg"``, ``"apxchol"``,
         ``"approx-chol"``, ``"cholmod"`` and ``"pardiso"``. For an A that is not
         symmetric, they are ``"pyamg-rs"``, ``"pyamg-air"``, ``"spsolve"``,
-        ``"jacobi-bicgstab"`` and ``"pardiso"``. ``"module:function"`` adds an
+        ``"jacobi-bicgstab"`` and ``"pardiso"``. Those that need a Laplacian, or real
+        entries, are left out for other matrices. ``"module:function"`` adds an
         importable ``function(A, b)`` that returns x.
     timeout : float, optional
         Seconds for one run of a peer. By default 5, or 30 times our time if more.
@@ -82,7 +85,7 @@ def compare(
         _require_positive("timeout", timeout)
     threads = thread_count(check_workers(workers))
     problem, runs = Problem(A, b), list[SolverRun]()
-    names, missing = _choose(peers, problem.is_directed)
+    names, missing = _choose(peers, problem)
     with tempfile.TemporaryDirectory(prefix="dualkosz-") as folder:
         race = Race(problem, Path(folder), float(rtol), threads)
         for name in names:
@@ -112,7 +115,7 @@ def _require_positive(name: str, value: float) -> None:
 
 
 def _choose(
-    peers: Iterable[str] | None, is_directed: bool
+    peers: Iterable[str] | None, problem: Problem
 ) -> tuple[list[str], tuple[str, ...]]:
     """The solvers to run, and the missing packages. A named peer always gets a row."""
     if peers is not None:
@@ -120,7 +123,10 @@ def _choose(
         for name in names:
             find_entrant(name)
         return names, ()
-    usual = list(DIRECTED_ENTRANTS) if is_directed else PEERS
+    usual = list(DIRECTED_ENTRANTS) if problem.is_directed else PEERS
+    if problem.system is None:
+        unfit = NEED_A_GRAPH + (NEED_REALS if problem.A.dtype.kind == "c" else ())
+        usual = [name for name in usual if name not in unfit]
     names = [name for name in usual if find_entrant(name).is_installed]
     missing = [find_entrant(name).distribution for name in usual if name not in names]
     return [OURS, *names], tuple(dict.fromkeys(missing))

@@ -82,7 +82,7 @@ def _run_once(
     built = clock.mark()
     x, iterations, late_set_up, residuals = solve(supply, rtol, clock.watch)
     ended, peak = clock.seconds(), memory_bytes("VmHWM")
-    return np.asarray(x, np.float64).reshape(b.shape), {
+    return np.asarray(x, b.dtype).reshape(b.shape), {
         "setup": built + late_set_up,
         "solve": ended - built - late_set_up,
         "iterations": iterations,

@@ -6,10 +6,11 @@ import numpy as np
 
 from .._core.types import Floats
 from .._ext.core.graph import Graph
-from .._ext.directed.arcs import transpose
+from .._ext.core.reverse import transpose
 from .._ext.system.signs import compare_mirrors
 from .._system.complex_form import SAME, real_form, reflection
 from .._system.stored import StoredMatrix
+from .._system.validation import kernel_indices
 
 # Assembly leaves mirror entries this far apart. The factor then reads only one of them.
 ASYMMETRY = 4e-15
@@ -33,11 +34,9 @@ class Form(NamedTuple):
         if matrix is not None and not is_symmetric:
             left = reflection(matrix.diagonal())
             real = real_form(matrix, -np.ldexp(left, -stored.exponent))
-            starts, heads = (
-                real.indptr.astype(np.int64),
-                real.indices.astype(np.int32, copy=False),
+            graph = Graph(
+                *kernel_indices(real), real.data, diagonal := -real.diagonal()
             )
-            graph = Graph(starts, heads, real.data, diagonal := -real.diagonal())
             is_symmetric, is_mirrored = compare_mirrors(graph, diagonal, ASYMMETRY)
         if is_symmetric:
             return cls(graph, None, is_mirrored, left)

@@ -7,8 +7,8 @@ import numpy as np
 from .._core.types import Vertices
 from .._ext.core.contraction import contract
 from .._ext.core.graph import Graph
+from .._ext.core.reverse import transpose, undirected
 from .._ext.direct.nodes import find_nodes
-from .._ext.directed.arcs import transpose, undirected
 from .form import Form
 
 # Nodes pay for their graph if there are at most so many for each unknown.

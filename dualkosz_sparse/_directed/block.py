@@ -10,15 +10,10 @@ from .._core.types import Floats, Vertices
 from .._direct.factorization import KERNELS
 from .._ext.core.graph import Graph
 from .._ext.core.relabel import relabel
+from .._ext.core.reverse import transpose, undirected
 from .._ext.direct.factor import Factor
 from .._ext.direct.structure import Structure
-from .._ext.directed.arcs import (
-    column_sums,
-    least_ratio,
-    take_rows,
-    transpose,
-    undirected,
-)
+from .._ext.directed.arcs import column_sums, least_ratio, take_rows
 
 
 @dataclass

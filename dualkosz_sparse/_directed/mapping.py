@@ -11,7 +11,8 @@ from .._core.method import Method, Workspace
 from .._core.scaling import EPS
 from .._core.types import Floats
 from .._ext.core.graph import Graph
-from .._ext.directed.arcs import column_sums, transpose
+from .._ext.core.reverse import transpose
+from .._ext.directed.arcs import column_sums
 from .._ext.system.components import NullSpace
 from .._ext.system.matrix import Trait
 from .._system.mapping import Mapping, NullVectors

@@ -13,6 +13,7 @@ from .._direct.plan import Budget, plan_factor
 from .._ext.core.graph import Graph
 from .._ext.system.matrix import DOMINANCE_SLACK, Trait
 from .._ext.system.signs import sample_signs
+from .._system.constraints import has_too_many_zeros
 from .._system.stored import StoredMatrix
 from .choice import (
     MEMORY,
@@ -38,13 +39,13 @@ MOST_GROWTH = 1e15
 
 
 def slowdown_of_the_cycle(stored: StoredMatrix) -> float | None:
-    """None for a matrix that is first read as a graph's: an M-matrix with any signs on
-    its rows and unknowns, a mesh's Laplacian, or one with a zero on its diagonal."""
+    """Infinite for a matrix that is no graph's. None for one that is first read as a
+    graph's: an M-matrix with any signs on its rows and unknowns, or a mesh's."""
     traits, diagonal = stored.traits, stored.diagonal
     if not traits & (Trait.NEGATIVE_WEIGHT | Trait.WEAK_DIAGONAL | Trait.DEFICIT):
         return None
     if traits & Trait.WEAK_DIAGONAL and not diagonal.all():
-        return None
+        return math.inf if has_too_many_zeros(stored) else None
     negative, load, _, is_frustrated = sample_signs(stored.graph, diagonal)
     if is_frustrated and negative > MANY_NEGATIVES:
         if not abs(stored.sums / diagonal).max() > DOMINANCE_SLACK:  # it is singular
@@ -53,7 +54,8 @@ def slowdown_of_the_cycle(stored: StoredMatrix) -> float | None:
     if stored.symmetric and load > 1 + DOMINANCE_SLACK:
         energy = (stored.sums * np.sign(diagonal)).sum()  # of a constant
         if energy < -DOMINANCE_SLACK * abs(diagonal).sum():
-            return HOPELESS
+            is_signed = traits & (Trait.NEGATIVE_WEIGHT | Trait.WEAK_DIAGONAL)
+            return HOPELESS if is_signed else math.inf
     return None
 
 
@@ -101,13 +103,9 @@ def _instead_of_the_cycle(graph: Graph, needs: Needs, size: Size) -> Budget:
 def _require_pivots(stored: StoredMatrix) -> None:
     """What shows before any ordering that a pivot will fail."""
     matrix = stored.complex_matrix
-    if (
-        matrix is not None
-        or stored.traits & Trait.WEAK_DIAGONAL
-        or not stored.diagonal.all()
-    ):
-        diagonal = stored.diagonal if matrix is None else matrix.diagonal()
-        for row in np.flatnonzero(diagonal == 0)[:1]:
-            raise refusal(NEEDS_PIVOTING, f"A[{row}, {row}] is 0")
-    if matrix is None and sample_signs(stored.graph, stored.diagonal)[2] > MOST_GROWTH:
+    diagonal = stored.diagonal if matrix is None else matrix.diagonal()
+    if not diagonal.all():
+        row = int(np.argmax(diagonal == 0))
+        raise refusal(NEEDS_PIVOTING + stored.adjacency_hint(), f"A[{row}, {row}] is 0")
+    if matrix is None and sample_signs(stored.graph, diagonal)[2] > MOST_GROWTH:
         raise refusal(NEEDS_PIVOTING, "its diagonal is negligible beside other entries")

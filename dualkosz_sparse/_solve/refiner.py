@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.lazy import lazy
 from .._core.scaling import EPS, uneven_vector
-from .._core.types import Floats
+from .._core.types import Floats, Mask
 from .._ext.core.graph import Graph
 from .._ext.system.residual import exact_residual
 from .stopping import DIRECT_CORRECTION, DIRECT_ERROR, STALL
@@ -19,12 +19,16 @@ class Refiner:
     """Solves with a real matrix, by exact residuals. `graph` has the matrix's weights,
     and the rest of its diagonal in the ground's place."""
 
-    def __init__(self, graph: Graph, substitute: Substitute) -> None:
+    def __init__(
+        self, graph: Graph, substitute: Substitute, is_free: Mask | bool = True
+    ) -> None:
+        """A row that is not free has an infinite diagonal entry, so its x is 0."""
+        self._is_free = is_free
         self._graph, self._diagonal = graph, graph.arrays()[3]
         self._substitute = substitute
 
     def residual(self, b: Floats, x: Floats) -> Floats:
-        return exact_residual(self._graph, self._diagonal, b, x)
+        return exact_residual(self._graph, self._diagonal, b, x) * self._is_free
 
     def solve(self, b: Floats, goal: float = DIRECT_CORRECTION) -> tuple[Floats, float]:
         """(x, an estimate of its error over its largest entry)."""
@@ -53,9 +57,7 @@ class Refiner:
 
     def trial_errors(self) -> Iterator[float]:
         """What each step leaves of an error that has size 1, and no pattern."""
-        starts = self._graph.arrays()[0]
-        error = uneven_vector(self._graph.size)
-        error *= (starts[1:] > starts[:-1]) | (self._diagonal != 0)
+        error = uneven_vector(self._graph.size) * self._is_free
         while True:
             error = error + self._substitute(self.residual(np.zeros(len(error)), error))
             yield float(abs(error).max())

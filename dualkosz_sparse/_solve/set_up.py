@@ -13,6 +13,7 @@ import numpy as np
 from .._core.errors import UnsupportedMatrixError, quiet_arithmetic, refusal
 from .._core.threads import thread_count
 from .._core.types import Matrix
+from .._directed.digraph import has_wrong_signs
 from .._system.stored import StoredMatrix, read_matrix
 from .._system.zero_sums import ZeroSums
 from .certificate import Certificate, Prover
@@ -68,10 +69,13 @@ def _set_up(
     elif stored.complex_matrix is not None:
         solver = _unless_floating(general())
     else:
-        slowdown = slowdown_of_the_cycle(stored) if planner.solves else None
-        if slowdown and settings.method == "direct":
-            slowdown = math.inf
-        solver = _either(as_graph, general, slowdown)
+        slowdown = slowdown_of_the_cycle(stored)
+        if slowdown == math.inf:
+            solver = _unless_floating(general())
+        else:
+            if slowdown and settings.method == "direct":
+                slowdown = math.inf
+            solver = _either(as_graph, general, slowdown if planner.solves else None)
         if isinstance(solver, Solver):
             solver.last_resort = cache(partial(_last_resort, general))
         else:
@@ -101,16 +105,18 @@ def _either(
                 return _unless_floating(found or general())
         except UnsupportedMatrixError as error:
             failure = error
-        cause = f"{failure._cause}; {no_graph._cause or no_graph}"
-        raise refusal(cause, str(failure).rpartition(": ")[2]) from no_graph
+        raise failure from no_graph
 
 
 def _unless_floating(solver: GeneralSolver | None) -> GeneralSolver:
-    """Rows that sum to zero up to rounding are meant to. The fallback grounds them."""
+    """Refuses a graph that is singular up to rounding. The fallback grounds that, or
+    at least announces it."""
     assert solver is not None
-    stored = solver.stored
-    if not solver.is_far_from_singular and ZeroSums.of(stored.matrix(), stored.dtype):
-        raise refusal("A is singular", "the rows or columns of a block sum to zero")
+    if not solver.is_far_from_singular:
+        stored = solver.stored
+        is_graph = not (stored.complex_matrix is not None or has_wrong_signs(stored))
+        if is_graph or ZeroSums.of(stored.matrix(), stored.dtype):
+            raise refusal("A is singular up to rounding", "its rows or columns cancel")
     return solver
 
 

@@ -84,8 +84,14 @@ class Solver(Driver):
         return twin
 
     def _answer_otherwise(self, b: NDArray[Any], request: Request) -> Answer | None:
-        is_regular = not (self.system.null_space.dimension or self.system.has_doubts)
-        if not (is_regular and self.last_resort and (general := self.last_resort())):
+        system = self.system
+        if (
+            system.null_space.dimension
+            or system.has_doubts
+            or not system.may_be_out_of_reach
+        ):
+            return None
+        if not (self.last_resort and (general := self.last_resort())):
             return None
         answer = general.solve(b, request, may_refuse=False)
         return None if answer.falls_short() else answer

@@ -7,21 +7,18 @@ import scipy.sparse as sp
 
 from .._core.types import Floats, Matrix
 from .._ext.system.rows import real_rows
+from .validation import kernel_indices
 
 SAME, CONJUGATE = np.eye(2), np.diag([1.0, -1.0])
 # Near 45 degrees, but no entry in round numbers is at right angles to it.
 TURN = 0.75
 
 
-def real_form(A: sp.csr_array, left: Floats = SAME) -> sp.csr_array:
-    """Each entry is a 2 x 2 block, which is multiplied by `left`."""
+def real_form(A: Matrix, left: Floats = SAME) -> sp.csr_array:
+    """Each entry is a 2 x 2 block, which is multiplied by `left`. The arrays of
+    a CSC matrix are read as those of its transpose."""
     units = np.array([left, left @ [[0, -1], [1, 0]]])
-    arrays = real_rows(
-        A.indptr.astype(np.int64),
-        A.indices.astype(np.int32, copy=False),
-        A.data.view(float),
-        units,
-    )
+    arrays = real_rows(*kernel_indices(A), A.data.view(float), units)
     return sp.csr_array(arrays, (2 * A.shape[0],) * 2)
 
 

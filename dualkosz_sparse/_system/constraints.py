@@ -46,6 +46,16 @@ def evident_constraints(stored: StoredMatrix) -> Constraints | None:
     return _sorted_out(stored, is_suspect, longer)
 
 
+def has_too_many_zeros(stored: StoredMatrix) -> bool:
+    """On its diagonal, for a border. A pin or an absorbing state does not count."""
+    is_zero = stored.diagonal == 0
+    if np.count_nonzero(is_zero) <= WIDEST_BORDER:
+        return False
+    rows, columns = _lengths(stored)
+    is_wide = (rows * columns > 1) & is_zero
+    return bool(np.count_nonzero(is_wide) > WIDEST_BORDER)
+
+
 def hidden_constraints(stored: StoredMatrix) -> Constraints | None:
     """A closer look, for a matrix that was refused as it stands."""
     rows, columns = _lengths(stored)

@@ -92,6 +92,17 @@ class StoredMatrix:
             entry = math.inf if is_infinite else self.diagonal[row] + 0.0
         return f"A[{row}, {column}] is {np.ldexp(entry, self.exponent):.17g}"
 
+    def adjacency_hint(self) -> str:
+        """For the refusal of a matrix that has zeros on its diagonal."""
+        starts, _, weights, _ = self.graph.arrays()
+        zeros = np.count_nonzero((self.diagonal <= 0) & (starts[1:] > starts[:-1]))
+        if 2 * zeros < np.count_nonzero(self.diagonal) or weights.max(initial=0) > 0:
+            return ""
+        return (
+            ", and looks like an adjacency matrix, whose Laplacian is "
+            "scipy.sparse.csgraph.laplacian(A)"
+        )
+
     def self_determined(self) -> Vertices | None:
         """The rows that hold only a diagonal entry, or a penalty."""
         if not self.traits & Trait.LONE_DIAGONAL:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from .._core.errors import refusal
-from .._core.types import Floats, Matrix
+from .._core.types import Floats, Matrix, Offsets, Vertices
 from .._ext.core.vectors import largest_magnitude
 from .._ext.system.matrix import Survey, survey
 
@@ -123,11 +123,12 @@ def read_rows(A: Matrix, threads: int) -> Rows:
     transpose = A.format == "csc" and not rows.survey.symmetric
     if rows.survey.canonical and not transpose:
         return rows
-    tidy = rows.as_sparse()
+    layout = sp.csc_array if A.format == "csc" else sp.csr_array
+    arrays = rows.data, rows.indices, rows.indptr
+    tidy = layout(arrays, A.shape, copy=not rows.survey.canonical)
     if not rows.survey.canonical:
-        tidy = tidy.copy()
         tidy.sum_duplicates()
-    return read_rows(tidy.T.tocsr() if A.format == "csc" else tidy, threads)
+    return read_rows(tidy.tocsr(), threads)
 
 
 def read_complex(A: Matrix, threads: int) -> sp.csr_array | None:
@@ -152,6 +153,11 @@ def _checked_rows(A: Matrix, threads: int) -> Rows:
     if not rows.survey.finite or A.dtype.kind == "c":
         _require_finite(rows, A.data[: len(rows.data)], A.format)
     return rows
+
+
+def kernel_indices(matrix: Matrix) -> tuple[Offsets, Vertices]:
+    """Those of a checked CSR or CSC matrix, in the types that the kernels take."""
+    return np.asarray(matrix.indptr, np.int64), np.asarray(matrix.indices, np.int32)
 
 
 def _compressed(A: Matrix) -> Matrix:

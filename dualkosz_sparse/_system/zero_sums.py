@@ -8,8 +8,10 @@ from scipy.sparse.csgraph import connected_components
 
 from .._core.errors import UnsupportedMatrixError
 from .._core.types import Floats, Mask, Matrix, Vertices
+from .._ext.system.pattern import may_have_zero_sums
 from .._ext.system.singularity import Reading, read_row_sums
 from .stored import read_matrix
+from .validation import kernel_indices
 
 
 class ZeroSums(NamedTuple):
@@ -20,7 +22,9 @@ class ZeroSums(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Matrix, dtype: np.dtype[Any]) -> "ZeroSums | None":
-        """None if there is no such block. `dtype` is what the matrix was rounded to."""
+        """Of CSR or CSC that was rounded to `dtype`. None if it has no such block."""
+        if not may_have_zero_sums(*kernel_indices(matrix), matrix.data.real):
+            return None
         count, labels = connected_components(matrix != 0, directed=False)
         zero_sums = partial(_zero_sums, dtype=dtype, labels=labels, count=count)
         by_rows, row_sums = zero_sums(matrix.real)

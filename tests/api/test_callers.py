@@ -13,7 +13,7 @@ import scipy.io
 import scipy.sparse as sp
 from relatives import normalised, random_walk
 from scipy.sparse.linalg import spsolve
-from support import assert_close, diagonal, problem
+from support import assert_close, diagonal, problem, with_halves_swapped
 
 from dualkosz_sparse import (
     DualKOSZ,
@@ -97,19 +97,20 @@ def test_pydata_sparse_arrays(layout):
     assert_close(X.todense(), np.c_[x, 2 * x], 1e-12)
 
 
-@pytest.mark.parametrize("trouble", ["unbalanced", "short", "asymmetric", "complex"])
+@pytest.mark.parametrize("trouble", ["unbalanced", "short", "pivoting", "complex"])
 def test_a_warning_in_a_time_loop_is_shown_once(trouble):
     L, b = problem("grid2d", 100)
     options = {"rtol": 1e-30} if trouble == "short" else {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default")
         for step in np.linspace(1, 2, 5):
-            extra = {
-                "asymmetric": step * (diagonal(np.full(100, 9)) + sp.eye(100, k=5)),
-                "complex": 1j * step * diagonal(np.ones(100)),
-            }.get(trouble, 0 * L)
+            A = step * L
+            if trouble in ("pivoting", "complex"):
+                A = with_halves_swapped(
+                    A + (1j if trouble == "complex" else 1) * sp.eye(100)
+                )
             supply = b + step * (trouble == "unbalanced")
-            dualkosz_solve(step * L + extra, supply, **options)
+            dualkosz_solve(A, supply, **options)
     (warning,) = (each.message for each in caught)
     if trouble == "unbalanced":
         assert warning.total == pytest.approx(100)
@@ -143,9 +144,9 @@ def test_slabs_share_their_warnings_and_name_the_callers_columns():
         dualkosz_solve(A, b)
     assert [each.message.columns for each in caught] == [[600, 1099]]
     with pytest.warns(FallbackWarning) as caught:
-        x = dualkosz_solve(A - diagonal(np.full(1000, 1.3)), b)
+        x = dualkosz_solve(A := with_halves_swapped(A + sp.eye(1000)), b)
     assert len(caught) == 1
-    assert abs(A @ x - 1.3 * x - b).max() < 1e-10
+    assert abs(A @ x - b).max() < 1e-10
     b[5, 700] = np.nan
     with pytest.raises(ValueError, match=r"b\[5, 700\] is nan"):
         dualkosz_solve(A, b)

@@ -16,19 +16,21 @@ def beam(size):
     return sp.diags([1.0, -4, 6, -4, 1], [-2, -1, 0, 1, 2], (size, size), "csr")
 
 
+@pytest.mark.parametrize("method", ["multilevel", "superlu"])
 @pytest.mark.parametrize("size", [300, 8000])
 @pytest.mark.parametrize("phase", [1, 1 + 1j])
-def test_an_ill_conditioned_matrix_gets_all_its_digits(size, phase):
+def test_an_ill_conditioned_matrix_gets_all_its_digits(size, phase, method):
     k = np.arange(1.0, size + 1)
     exact = k * (k + 1) * (size + 1 - k) * (size + 2 - k) / 24
-    x, info = dk.dualkosz_solve(phase * beam(size), np.ones(size), full_output=True)
+    A = phase * beam(size)[:: -1 if method == "superlu" else 1]
+    x, info = dk.dualkosz_solve(A, np.ones(size), full_output=True)
     assert_close(x, exact / phase, 1e-9)
-    assert info.converged and info.method == "superlu"
+    assert info.converged and info.method == method
 
 
 @pytest.mark.parametrize("trans", "NTH")
 def test_each_transpose_of_a_complex_matrix(trans):
-    A = np.array([[1, 2j, 0], [3, 1, -1j], [2, 0, 1 + 1j]])
+    A = np.array([[0, 2j, 0], [3, 1, -1j], [2, 0, 1 + 1j]])
     matrix, b = {"N": A, "T": A.T, "H": A.conj().T}[trans], np.array([1, 2j, 3])
     assert_close(dk.splu(A).solve(b, trans), np.linalg.solve(matrix, b), 1e-14)
 

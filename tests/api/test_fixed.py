@@ -128,7 +128,9 @@ def test_nan_after_a_fallback():
 
 
 def test_the_fallback_keeps_them():
-    matrix = problem("grid2d", 4900)[0] - 1.3 * sp.identity(4900)
+    matrix = problem("grid2d", 4900)[0] - sp.diags(
+        np.where(np.arange(4900) % 7, 1.3, 4)
+    )
     with pytest.warns(FallbackWarning):
         x = dualkosz_solve(matrix, B, fixed=(VERTICES, VALUES))
     assert_close(x, sliced(matrix, B, VERTICES, VALUES), 1e-8)

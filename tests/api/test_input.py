@@ -8,7 +8,13 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator, spsolve
-from support import assert_close, diagonal, problem
+from support import (
+    assert_close,
+    diagonal,
+    problem,
+    refined_solution,
+    with_halves_swapped,
+)
 
 from dualkosz_sparse import (
     DualKOSZ,
@@ -17,6 +23,7 @@ from dualkosz_sparse import (
     dualkosz_preconditioner,
     dualkosz_solve,
 )
+from dualkosz_sparse._solve.solver import set_up
 
 SIZE = 400
 
@@ -208,9 +215,8 @@ def test_things_that_hold_no_numbers(system):
 
 
 OUT_OF_REACH = {
-    "not symmetric": lambda A: A + sp.triu(A, 2) @ diagonal(np.arange(SIZE) % 3 / 9),
-    "complex": lambda A: A + 1j * diagonal(np.ones(SIZE)),
-    "indefinite": lambda A: A - diagonal(np.full(SIZE, 1.3)),
+    "needs pivoting": lambda A: with_halves_swapped(A + diagonal(np.ones(SIZE))),
+    "pivoting": lambda A: with_halves_swapped(A + 1j * diagonal(np.ones(SIZE))),
     "adjacency": lambda A: abs(sp.diags([1.0, 1.0], [-1, 1], shape=A.shape)),
 }
 
@@ -232,9 +238,10 @@ def test_a_matrix_out_of_reach_falls_back_aloud_or_raises(system, cause):
 def test_indefiniteness_that_only_the_iteration_meets():
     A, b = problem("grid2d", 90_000)
     A[0, 0] += 1  # now the lowest eigenvalue is about 2e-6
-    solver = DualKOSZ(A - diagonal(1e-6 * 0.99 * A.diagonal()), solves=0)
+    A = A - diagonal(1e-6 * 0.99 * A.diagonal())
+    assert_close(DualKOSZ(A, solves=0).solve(b), refined_solution(A, b), 1e-8)
     with pytest.raises(UnsupportedMatrixError, match="negative energy"):
-        solver.solve(b)
+        set_up(A, solves=0).solve(b)
 
 
 @pytest.mark.filterwarnings("ignore::dualkosz_sparse.FallbackWarning")

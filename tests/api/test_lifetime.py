@@ -13,7 +13,7 @@ import pytest
 import scipy.sparse as sp
 from relatives import normalised, random_walk, with_diagonal, with_random_signs
 from scipy.sparse.linalg import spsolve
-from support import assert_close, diagonal, problem
+from support import assert_close, diagonal, problem, with_halves_swapped
 
 from dualkosz_sparse import (
     DualKOSZ,
@@ -77,10 +77,10 @@ def test_factorized_keeps_the_shape_of_b():
     assert_close(solve(np.c_[b, 1j * b]), np.c_[x, 1j * x], 1e-11)
 
 
-@pytest.mark.parametrize("shift", [1.3, 1j, 5e-7])
+@pytest.mark.parametrize("shift", [1.3, 1j])
 def test_factorized_falls_back_with_one_warning(shift):
     A, b = problem("grid2d", 20_000)
-    A = A - shift * diagonal(np.ones(len(b)))
+    A = with_halves_swapped(A - shift * diagonal(np.ones(len(b))))
     with pytest.warns(FallbackWarning, match="splu") as caught:
         solve = factorized(A)
         x, again = solve(b), solve(1j * b)

@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
-from support import assert_close, problem
+from scipy.integrate import solve_ivp
+from support import assert_close, problem, with_halves_swapped
 
 import dualkosz_sparse
 from dualkosz_sparse import FallbackWarning, patch_scipy
@@ -27,7 +28,7 @@ SCIPY = types.SimpleNamespace(
 CODE = sla.spsolve.__code__
 A, B = problem("grid2d-dirichlet", 900)
 A, SINGULAR = sp.csc_matrix(A), sp.csc_matrix(problem("grid2d", 900)[0])
-INDEFINITE = sp.csc_matrix(A - 3.3 * sp.identity(900))
+SWAPPED = sp.csc_matrix(with_halves_swapped(A))
 needs_long_double = pytest.mark.skipif(
     np.dtype(np.longdouble).itemsize == 8, reason="it is a float64 here"
 )
@@ -121,9 +122,9 @@ def test_what_we_take_has_scipys_shape_and_type(way, b):
 @pytest.mark.parametrize(
     ("matrix", "b"),
     [
-        (INDEFINITE, B),
-        (INDEFINITE.tocoo(), B),
-        (sp.csc_matrix(A + 1j * sp.identity(900)), B),
+        (SWAPPED, B),
+        (SWAPPED.tocoo(), B),
+        (1j * SWAPPED, B),
         (A[:, :-1], B),
         (A, B[:-1]),
         (A, B * np.nan),
@@ -163,7 +164,7 @@ def test_a_factor_gives_scipys_parts_and_transposes():
     assert (patch.solved, patch.passed_on) == (1, 0)
 
 
-@pytest.mark.parametrize(("sigma", "solved"), [(-0.01, 1), (0, 0), (1.7, 0)])
+@pytest.mark.parametrize(("sigma", "solved"), [(-0.01, 1), (0, 0), (1.7, 1)])
 def test_shift_invert(sigma, solved):
     L = sp.csc_matrix(problem("grid2d-random", 900)[0])
     expected = sla.eigsh(L, 4, sigma=sigma, v0=B)[0]
@@ -175,10 +176,10 @@ def test_shift_invert(sigma, solved):
 
 def test_our_own_fallback_goes_straight_to_scipy():
     with patch_scipy() as patch, pytest.warns(FallbackWarning):
-        x = dualkosz_sparse.dualkosz_solve(INDEFINITE, B)
+        x = dualkosz_sparse.dualkosz_solve(SWAPPED, B)
         count = dualkosz_sparse.splu(A).nnz
     assert count == SCIPY.splu(A).nnz
-    assert_close(x, SCIPY.spsolve(INDEFINITE, B), 1e-9)
+    assert_close(x, SCIPY.spsolve(SWAPPED, B), 1e-9)
     assert (patch.solved, patch.passed_on) == (0, 0)
 
 
@@ -188,7 +189,7 @@ def test_a_site_that_gains_nothing_is_seldom_read_again(monkeypatch):
         direct, "solve_once", lambda *given: looks.append(0) or solve_once(*given)
     )
     with patch_scipy() as patch:
-        for matrix in [INDEFINITE] * 40 + [A] * 30:
+        for matrix in [SWAPPED] * 40 + [A] * 30:
             sla.spsolve(matrix, B)
     assert (len(looks), patch.solved, patch.passed_on) == (12 + 20, 20, 50)
 
@@ -209,13 +210,13 @@ def test_small_systems_go_back_to_scipy_if_they_need_a_set_up():
 def test_the_report_has_a_row_for_each_site_and_outcome():
     with patch_scipy() as patch:
         line = sys._getframe().f_lineno + 2
-        for matrix in (A, A, INDEFINITE):
+        for matrix in (A, A, SWAPPED):
             sla.spsolve(matrix, B)
     title, _, *rows = str(patch).splitlines()
     assert "solved 2" in title and "passed on 1" in title
     assert sorted(row.split()[:2] for row in rows) == [["1", "900"], ["2", "900"]]
     assert all(f"test_patch.py:{line}: " in row for row in rows)
-    assert "passed on, since A is " in str(patch)
+    assert "passed on, since A needs pivoting" in str(patch)
 
 
 EXACTLY_SINGULAR = {
@@ -284,16 +285,21 @@ def test_the_adjoint_of_a_real_matrix_needs_no_factors_from_scipy():
     assert "_scipys_factors" not in vars(factors)
 
 
-@pytest.mark.parametrize("diagonal", [0.0, 1.0, 5.0])
-def test_a_nonsymmetric_matrix_is_not_called_indefinite(diagonal):
-    for skewed in (
-        sp.diags(np.linspace(1, 2, 900)) @ (A - (4 - diagonal / 2) * sp.identity(900)),
-        sp.diags([-1.0, diagonal, 2.0], [-1, 0, 1], (900, 900)),
-    ):
-        with patch_scipy() as patch, warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            sla.spsolve(sp.csc_matrix(skewed), B)
-        assert "A is not symmetric" in str(patch) and "definite" not in str(patch)
+def test_radau_passes_nothing_on():
+    heat = sp.csc_matrix(-100 * problem("grid3d-dirichlet", 512)[0])
+    start = np.random.default_rng(0).random(512)
+    with patch_scipy() as patch:
+        found = solve_ivp(
+            lambda _, y: heat @ y,
+            (0, 0.01),
+            start,
+            "Radau",
+            jac=heat,
+            rtol=1e-8,
+            atol=1e-10,
+        )
+    assert_close(found.y[:, -1], sla.expm_multiply(0.01 * heat, start), 1e-6)
+    assert (patch.solved, patch.passed_on) == (found.nlu, 0)
 
 
 @pytest.mark.parametrize("way", WAYS)

@@ -18,7 +18,6 @@ from support import assert_close, problem
 
 from dualkosz_sparse import (
     DualKOSZ,
-    FallbackWarning,
     dualkosz_preconditioner,
     dualkosz_solve,
     factorized,
@@ -152,11 +151,9 @@ def test_lobpcg_on_a_normalised_laplacian(dtype):
     assert_close(values, eigsh(L.tocsc(), 4, sigma=-1e-3, v0=start[:, 0])[0], 1e-5)
 
 
-def test_biharmonic_inpainting_falls_back_aloud(monkeypatch):
+def test_biharmonic_inpainting(monkeypatch):
     image, mask = data.camera()[:100, :100] / 255, np.zeros((100, 100), bool)
     mask[20:80, 20:80] = True
     expected = inpaint_biharmonic(image, mask)
     monkeypatch.setattr(inpaint, "spsolve", dualkosz_solve)
-    with pytest.warns(FallbackWarning, match="far from a Laplacian") as caught:
-        assert_close(inpaint_biharmonic(image, mask), expected, 1e-9)
-    assert len(caught) == 1
+    assert_close(inpaint_biharmonic(image, mask), expected, 1e-9)

@@ -30,7 +30,7 @@ def test_the_signature_is_scipys():
 
 @pytest.mark.parametrize("trans", "NTHt")
 @pytest.mark.parametrize("kind", ["symmetric", "row-scaled", "complex"])
-def test_solves_with_the_matrix_and_its_transposes(kind, trans, recwarn):
+def test_solves_with_the_matrix_and_its_transposes(kind, trans):
     A, b = problem("grid2d-dirichlet", 400)
     A = random_walk(A + diagonal(np.arange(400)), 0.9) if kind != "symmetric" else A
     A = A + 1j * sp.triu(A) if kind == "complex" else A
@@ -39,7 +39,6 @@ def test_solves_with_the_matrix_and_its_transposes(kind, trans, recwarn):
     assert factors.shape == (400, 400)
     for rhs in (b, b[:, None], np.c_[b, 1j * b**2]):
         assert_close(factors.solve(rhs, trans), np.linalg.solve(dense, rhs), 1e-12)
-    assert bool(recwarn) == (kind == "complex")
 
 
 def test_scipys_factors_are_made_on_first_use_with_the_callers_arguments():
@@ -60,7 +59,7 @@ def test_a_fallback_factors_once_for_all_its_uses(monkeypatch):
         monkeypatch.setattr(
             sys.modules[place], name, lambda *given: calls.append(0) or scipys(*given)
         )
-    A, b = np.array([[1.0, 2], [3, 1]]), np.array([1.0, 5])
+    A, b = np.array([[0.0, 2], [3, 1]]), np.array([1.0, 5])
     with pytest.warns(FallbackWarning) as caught:
         factors = splu(A)
         for trans, matrix in zip("NTH", (A, A.T, A.T), strict=True):
@@ -94,7 +93,7 @@ def test_a_few_negative_reactances_are_factored(size, name):
     assert_close(dualkosz_solve(A, b, fallback=False), exact, 1e-8)
     assert_close(dualkosz_solve(A, b, rtol=1e-9, fallback=False), exact, 1e-6)
     assert_close(splu(A).solve(b), exact, 1e-8)
-    with pytest.raises(UnsupportedMatrixError, match="not positive semidefinite"):
+    with pytest.raises(UnsupportedMatrixError, match="indefinite"):
         dualkosz_preconditioner(A)
 
 

@@ -124,7 +124,7 @@ def test_a_flag_overrides_the_meaning(run, error_of):
     save("b.csv", "3\n0\n")
     facts = run("solve A.npy --as system --rhs b.csv -o x.npy")
     assert np.load("x.npy") == pytest.approx([-1, 2])
-    assert facts["method"] == "superlu" and facts["warnings"]
+    assert facts["method"] == "multilevel" and not facts["warnings"]
 
 
 @pytest.mark.parametrize(

@@ -102,9 +102,8 @@ def test_a_drift_keeps_its_bound_in_the_energy_norm():
     [diagonal(np.ones(SIZE)) - RATES * (1.05 / RADIUS), G @ G],
     ids=["beyond the critical value", "fourth order"],
 )
-def test_other_matrices_fall_back(A, solves):
-    with pytest.warns(dk.FallbackWarning, match="not symmetric"):
-        x = dualkosz_solve(A, gaussian(A), solves=solves)
+def test_other_matrices_get_the_general_factor(A, solves):
+    x = dualkosz_solve(A, gaussian(A), solves=solves)
     assert residual(A, x, gaussian(A)) < 1e-8
 
 

@@ -320,9 +320,9 @@ def test_a_small_leak_in_a_scaled_row_is_not_taken_for_rounding():
     assert_close(dualkosz_solve(A, b), refined_solution(sp.csr_array(A), b), 1e-8)
 
 
-def test_a_normalised_laplacian_just_below_singular_is_refused():
+def test_a_normalised_laplacian_just_below_singular_has_no_preconditioner():
     with pytest.raises(UnsupportedMatrixError, match="indefinite"):
-        DualKOSZ(normalised(parts(144).L, -1e-9))
+        DualKOSZ(normalised(parts(144).L, -1e-9)).aspreconditioner()
 
 
 def test_a_float32_matrix_excuses_its_own_rounding_in_a_float64_supply():

@@ -23,13 +23,7 @@ def make_diagonal_positive(matrix: ScaledMatrix, allow_negative: bool = True) ->
         cause = not_semidefinite(stored.symmetric)
         if not stored.symmetric and stored.diagonal[row] == 0:
             cause = "A is not symmetric, and has zeros on its diagonal"
-        few_loops = 2 * faulty.sum() >= np.count_nonzero(matrix.diagonal)
-        if few_loops and (matrix.weights <= 0).all():
-            cause += (
-                ", and looks like an adjacency matrix, whose Laplacian is "
-                "scipy.sparse.csgraph.laplacian(A)"
-            )
-        raise refusal(cause, stored.describe(row, row))
+        raise refusal(cause + stored.adjacency_hint(), stored.describe(row, row))
     signs = np.where(matrix.diagonal < 0, -1.0, 1.0)
     if matrix.is_symmetric and (matrix.diagonal > 0).any():
         clashes = np.flatnonzero(signs[matrix.tails] != signs[matrix.heads])
