@@ -27,7 +27,13 @@ class Case(NamedTuple):
     b: np.ndarray
     x: np.ndarray  # a solution, unless b has none
     is_singular: bool
-    is_open: bool  # whether the shift is within the rounding of the diagonal
+    unscaled: sp.csr_array
+
+    def is_open(self):
+        """Whether a few roundings of its entries could make it singular."""
+        A = self.unscaled
+        eps = 2.0**-23 if (A.data.astype("F") == A.data).all() else 2.0**-52
+        return self.is_singular or np.linalg.cond(A.toarray()) * eps > 1 / 16
 
 
 def whole_numbers(rng, count, is_complex):
@@ -47,7 +53,7 @@ def semidefinite(rng, tails, heads, size, is_complex):
     turns = rng.choice(
         [1, -1, 1j, -1j][: 4 if is_complex else pick(rng, 1, 2)], B.shape[1]
     )
-    turns = turns if is_complex else turns.real
+    turns = 1.0 * (turns if is_complex else turns.real)
     weights = 2.0 ** rng.integers(pick(rng, 1, 1, 6, 16), size=B.shape[0])
     B = B @ sp.diags(turns)
     return B.conj().T @ sp.diags(weights) @ B, turns.conj()
@@ -103,14 +109,13 @@ def attempt(rng, size):
     )
     x = (x + pick(rng, 0, 1, 1024) * (1 if null is None else null)).T * 1.0
     x = x * pick(rng, 1, 1, 2 + 1j)
-    spread = pick(rng, 0, 0, 0, 4, 30) * (kind != "semidefinite")
+    spread = pick(rng, 0, 0, 0, 0, 4, 10, 30) * (kind != "semidefinite")
     left, right = 2.0 ** rng.integers(-spread, spread + 1, (2, size))
     right = pick(rng, left, left, right, np.ones(size))
     unit = pick(rng, 1, 1, 1, -1, 2.0**200, 2.0**-200) * (
         pick(rng, 1, 1j) if is_complex else 1
     )
-    eps = 2.0**-23 if (A.data.astype("F") == A.data).all() else 2.0**-52
-    is_open = abs(shift) <= 8 * eps * abs(A.diagonal()).mean()
+    unscaled = A
     parts = exact_product(real_form(A), np.r_[x.real, x.imag])
     if parts is None or not parts.any():
         return None
@@ -124,7 +129,7 @@ def attempt(rng, size):
         single = A.astype("F" if A.dtype.kind == "c" else "f")
     A = single if rng.random() < 0.2 and (single.data == A.data).all() else A
     name = f"{kind} {size}, shift {shift:.1e}, scaled by 2^{spread}, {A.dtype}"
-    return Case(name, A, b, x, not shift, is_open)
+    return Case(name, A, b, x, not shift, unscaled)
 
 
 def generate(seed, largest=3000):
@@ -198,15 +203,13 @@ def judge(case, seed):
         warnings.simplefilter("always")
         try:
             x, errors = solve(case, rng, rtol), []
-            if len(case.b) <= EXACT_SIZE and not (case.is_singular or case.is_open):
+            if len(case.b) <= EXACT_SIZE and not case.is_open():
                 is_right = are_functions_right(case.A)
         except (dk.UnsupportedMatrixError, RuntimeError) as error:  # as from splu
             errors = [type(error).__name__]
     warned = sorted({each.category.__name__ for each in caught}) + errors
-    excuses = SINGULAR if case.is_open or rtol else set()
-    if x is None or set(warned) & (
-        excuses | ({"ConvergenceWarning"} if rtol else set())
-    ):
+    is_excused = set(warned) & SINGULAR and (rtol or case.is_open())
+    if x is None or is_excused or (rtol and "ConvergenceWarning" in warned):
         return ["wrong"] * (not is_right), warned
     if not np.isfinite(x).all():
         return ["not finite"], warned

@@ -32,6 +32,8 @@ Vector = NDArray[Any]
 # splu's diag_pivot_thresh, relax and panel_size, for a caller who will never see the
 # factors. They save up to a third of SuperLU's time on a very sparse matrix.
 QUICK_OPTIONS = None, 1, 4
+# A smaller matrix keeps spsolve's rounding, and so its verdict of exactly singular.
+QUICK_SIZE = 1000
 
 
 class SuperLU:
@@ -59,9 +61,9 @@ class SuperLU:
         # SuperLU can read out of bounds before it finds such a matrix singular.
         if not (diagonal.all() or has_full_rank(*kernel_indices(matrix))):
             raise RuntimeError("Factor is exactly singular")
-        self.factors = splu(
-            matrix, *options, *(QUICK_OPTIONS if len(options) == 1 else ())
-        )
+        if len(options) == 1 and matrix.shape[0] >= QUICK_SIZE:
+            options += QUICK_OPTIONS
+        self.factors = splu(matrix, *options)
         self.factors_are_of_the_matrix = not self._is_grounded and matrix.dtype == dtype
         self._refiners: dict[str, Refiner] = {}
         self._setup_time = time.perf_counter() - started

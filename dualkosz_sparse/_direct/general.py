@@ -10,12 +10,12 @@ from .._ext.core.graph import Graph, Indefinite
 from .._ext.direct.exact import ExactSolve, PairedSolve, Substitution
 from .._ext.direct.factor import Factor
 from .._ext.direct.resistances import resistances
+from .._ext.direct.structure import Structure
 from .._system.complex_form import CONJUGATE, SAME
 from .factorization import KERNELS
 from .form import Form
 from .low_degree import untouched
 from .method import describe_structure
-from .plan import FactorPlan
 
 NEEDS_PIVOTING = "A needs pivoting"
 
@@ -27,12 +27,9 @@ class GeneralFactor(NamedTuple):
     is_symmetric: bool  # whether the factor is
 
     @classmethod
-    def of(cls, form: Form, plan: FactorPlan, threads: int) -> "GeneralFactor":
-        assert plan.structure is not None
+    def of(cls, form: Form, structure: Structure, threads: int) -> "GeneralFactor":
         try:
-            factor = Factor(
-                plan.structure, form.graph, KERNELS, threads, form.reverse, True
-            )
+            factor = Factor(structure, form.graph, KERNELS, threads, form.reverse, True)
         except Indefinite as finding:
             raise refusal(f"{NEEDS_PIVOTING}, or is singular", str(finding)) from None
         turns = None if form.left is None else (form.left, SAME)

@@ -1,7 +1,6 @@
 """The logarithm of a determinant, from the pivots of a factor."""
 
 import math
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -46,16 +45,16 @@ def log_determinant(solver: AnySolver) -> float:
 
 
 def _from_general_factor(solver: GeneralSolver) -> float:
-    """The factor F errs by the trace of I - F⁻¹A. Two steps of refinement show that
-    matrix's largest eigenvalue."""
+    """With a factor F, the error is about the trace of I - F⁻¹A."""
     stored, inverses = solver.stored, solver.factor.factor.pivot_inverses()
     total = len(inverses) * stored.exponent * math.log(2) - _sum_of_logs(inverses)
     total *= stored.size / len(inverses)  # a real form has the determinant squared
-    first, second = islice(solver.refiner.trial_errors(), 2)
-    if not second <= first * min(AGREEMENT * max(abs(total), 1), LOOSE_AGREEMENT):
+    if not (rate := solver.refiner.rate) <= min(
+        AGREEMENT * max(abs(total), 1), LOOSE_AGREEMENT
+    ):
         raise refusal(
             "logdet cannot be verified",
-            f"A is so ill-conditioned that it may be off by {second / first:.0e}",
+            f"A is so ill-conditioned that it may be off by {rate:.0e}",
         )
     return total
 

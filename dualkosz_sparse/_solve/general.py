@@ -39,6 +39,8 @@ STABLE_RESIDUAL = 256 * EPS
 # Where one step of refinement may leave more than this of an error, a trial must show
 # that refinement works. Rounding of A that moves x so far makes A nearly singular.
 SAFE_CONTRACTION = 1e-2
+# The same for the measured rate, which is far below that bound.
+SAFE_RATE = 1e-6
 LIMITS = Limits(None, 0.0, 1, True)
 NO_BLOCKS = np.empty((0, 3), np.int32), np.empty(0)
 
@@ -100,12 +102,17 @@ class GeneralSolver:
             return math.inf, 0.0
         return largest, scaled / largest
 
-    @property
+    @lazy
     def is_far_from_singular(self) -> bool:
         """Whether the rounding of A's entries could not have hidden a null vector."""
         # Entries may have been rounded to float32, but it takes a pass to see that.
-        return self.amplification * 2.0**-23 <= SAFE_CONTRACTION or (
-            self.amplification * self.stored.precision()[0] <= SAFE_CONTRACTION
+        if self.amplification * 2.0**-23 <= SAFE_CONTRACTION:
+            return True
+        # The amplification grows with the range of the unknowns' units too.
+        eps = self.stored.precision()[0]
+        return (
+            self.amplification * eps <= SAFE_CONTRACTION
+            or self.refiner.rate * eps <= SAFE_RATE * EPS
         )
 
     @lazy

@@ -86,7 +86,8 @@ def general_solver(
                 return None
             raise too_large(sides * plan.size.values, MEMORY, may_iterate=False)
         plan = planner.known_general = plan._replace(graph=form.graph)
-    factor = GeneralFactor.of(form, plan, threads)
+    assert plan.structure is not None
+    factor = GeneralFactor.of(form, plan.structure, threads)
     return GeneralSolver(stored, factor, settings, planner, threads)
 
 

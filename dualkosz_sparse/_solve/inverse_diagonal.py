@@ -6,8 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.errors import SlowMethodWarning, quiet_arithmetic, warn
+from .._core.threads import thread_count
 from .._core.types import Floats, Indices
+from .._direct.form import Form
+from .._direct.general import GeneralFactor
 from .._direct.method import Direct
+from .._ext.core.graph import Graph
 from .._ext.direct.resistances import resistances
 from .._system.shift import require_one_reading
 from .._system.system import System
@@ -21,6 +25,8 @@ from .set_up import AnySolver
 MOST_GROWTH = 1e3
 # Its results must agree this closely with verified solves.
 AGREEMENT, GENERAL_AGREEMENT = 1e-8, 1e-7
+# A factor for A that rounds every entry, and rows that are always worth a solve each.
+ODD, FEW_ROWS = 0.7, 64
 # A singular block is grounded anew if terms this much larger cancel in an entry.
 MOST_CANCELLATION = 1e3
 # About what a solve takes for each nonzero, on two threads.
@@ -33,9 +39,8 @@ def inverse_diagonal(solver: AnySolver) -> NDArray[Any]:
     inaccurate = "the factor of A is not accurate enough to invert"
     if isinstance(solver, GeneralSolver):
         if solver.factor.is_symmetric:
-            found, cause = solver.factor.inverse_diagonal(), inaccurate
-            found = stored.without_infinite_rows(found * 2.0**-stored.exponent)
-            if _passes_a_sample(solver, found, GENERAL_AGREEMENT):
+            found, cause = _from_general_factor(solver), inaccurate
+            if found is not None:
                 return found.real if solver.factor.is_hermitian else found
     else:
         system, mapping = solver.system, solver.system.mapping
@@ -53,6 +58,27 @@ def inverse_diagonal(solver: AnySolver) -> NDArray[Any]:
             SlowMethodWarning,
         )
     return _by_solves(solver, np.arange(stored.size))[0]
+
+
+def _from_general_factor(solver: GeneralSolver) -> NDArray[Any] | None:
+    """Small pivots of an indefinite matrix spoil some entries. A multiple of A rounds
+    in another way and so shows which, and solves replace those."""
+    stored, factor, unit = solver.stored, solver.factor, 2.0**-solver.stored.exponent
+    found = stored.without_infinite_rows(factor.inverse_diagonal() * unit)
+    if not factor.factor.is_definite:
+        form = Form.of(stored)
+        starts, heads, weights, diagonal = form.graph.arrays()
+        form = form._replace(graph=Graph(starts, heads, ODD * weights, ODD * diagonal))
+        threads = thread_count(solver.settings.workers)
+        again = GeneralFactor.of(
+            form, factor.factor.structure, threads
+        ).inverse_diagonal()
+        gaps = stored.without_infinite_rows(abs(ODD * unit * again - found))
+        rows = np.flatnonzero(~(gaps <= AGREEMENT * abs(found)))
+        if len(rows) > max(FEW_ROWS, stored.size / 10):
+            return None
+        found[rows] = _by_solves(solver, rows)[0]
+    return found if _passes_a_sample(solver, found, GENERAL_AGREEMENT) else None
 
 
 def _by_inversion(factored: FactoredMatrix) -> Floats | None:

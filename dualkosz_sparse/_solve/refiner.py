@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class Refiner:
         errors *= np.sign(uneven := uneven_vector(len(x))) + uneven / 2
         return float(abs(self._substitute(errors)).max())
 
-    def trial_errors(self) -> Iterator[float]:
+    def _trial_errors(self) -> Iterator[float]:
         """What each step leaves of an error that has size 1, and no pattern."""
         error = uneven_vector(self._graph.size) * self._is_free
         while True:
@@ -63,9 +64,16 @@ class Refiner:
             yield float(abs(error).max())
 
     @lazy
+    def rate(self) -> float:
+        """About the largest eigenvalue of I - F⁻¹A, for the factor F. No scaling of
+        rows or columns changes it."""
+        first, second = islice(self._trial_errors(), 2)
+        return first and second / first
+
+    @lazy
     def _trial(self) -> list[float]:
         sizes = [math.inf]
-        for size in self.trial_errors():
+        for size in self._trial_errors():
             has_stalled = not size < STALL * max(sizes[-2:])
             sizes.append(size)
             if has_stalled or size <= DIRECT_CORRECTION:

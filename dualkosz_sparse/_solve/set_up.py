@@ -105,7 +105,9 @@ def _either(
                 return _unless_floating(found or general())
         except UnsupportedMatrixError as error:
             failure = error
-        raise failure from no_graph
+        both = UnsupportedMatrixError(f"{failure}. Read as a graph, {no_graph}")
+        both._cause = failure._cause
+        raise both from None
 
 
 def _unless_floating(solver: GeneralSolver | None) -> GeneralSolver:

@@ -7,12 +7,12 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
+from relatives import refined_solution
 from scipy.sparse.linalg import aslinearoperator, spsolve
 from support import (
     assert_close,
     diagonal,
     problem,
-    refined_solution,
     with_halves_swapped,
 )
 

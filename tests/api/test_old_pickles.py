@@ -67,5 +67,5 @@ def test_new_pickles_name_only_public_places(old):
 
 def test_a_factorization_that_fell_back_pickles():
     with pytest.warns(FallbackWarning):
-        again = pickle.loads(pickle.dumps(factorized([[0, 3], [3, 1]])))
+        again = pickle.loads(pickle.dumps(factorized([[0, 3], [4, 0]])))
     assert_close(again([3, 4]), np.ones(2), 1e-14)

@@ -59,7 +59,7 @@ def test_a_fallback_factors_once_for_all_its_uses(monkeypatch):
         monkeypatch.setattr(
             sys.modules[place], name, lambda *given: calls.append(0) or scipys(*given)
         )
-    A, b = np.array([[0.0, 2], [3, 1]]), np.array([1.0, 5])
+    A, b = np.array([[0.0, 2], [3, 0]]), np.array([1.0, 5])
     with pytest.warns(FallbackWarning) as caught:
         factors = splu(A)
         for trans, matrix in zip("NTH", (A, A.T, A.T), strict=True):

@@ -71,7 +71,7 @@ def test_peers_solve_a_singular_system(tmp_path):
 
 
 def test_our_own_failure_is_a_row_too():
-    result = compare([[0, 2], [2, 1]], [1, 0], peers=["spsolve"], timeout=60)
+    result = compare([[0, 2], [2, 0]], [1, 0], peers=["spsolve"], timeout=60)
     assert [run.status for run in result.runs] == ["error", "solved"]
     assert result["spsolve"].certificate is None
 

@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from ..._core.errors import refusal
 from ..._core.types import Mask
+from ..._ext.system.rows import negative_totals
 from .scaled import ScaledMatrix
 
 # So few rows cost conjugate gradients little, however bad they are.
@@ -13,11 +14,20 @@ SMOOTHING_SWEEPS, SWEEPS_BETWEEN_LOOKS = 40, 8
 # A Laplacian keeps a fixed fraction of its positive edges' energy on smooth vectors. A
 # fourth-order operator keeps a fraction that falls as one over the sweeps.
 LEAST_FRACTION = 0.06
+# A graph forms its diagonal from its weights. Negative ones of this many times the
+# diagonal would leave too few of its digits.
+MOST_LOAD = 1e3
 
 
 def require_laplacian_like(matrix: ScaledMatrix, covered: Mask) -> None:
     if not matrix.weights.min(initial=0) < 0:
         return
+    loads = negative_totals(matrix.starts, matrix.weights)
+    for row in np.flatnonzero(loads > MOST_LOAD * matrix.diagonal)[:1]:
+        raise refusal(
+            "A is far from a Laplacian: positive entries dwarf their row's diagonal",
+            matrix.stored.describe(row, row),
+        )
     profile = matrix.profile()
     suspects = profile.many_negatives[matrix.components[1]] & ~covered
     if suspects.sum() <= HARMLESS_ROWS:
