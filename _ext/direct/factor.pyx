@@ -107,7 +107,8 @@ cdef class Assembly:
         )
         self.updates = arena.zeros(self.structure.count, np.uintp)
 
-    cdef int run(self, int team) except -1:
+    cdef int run(self, int workers) except -1:
+        cdef int team = self.tables.shape[0]
         cdef Structure structure = self.structure
         cdef Py_ssize_t wave, task, first, last, node
         cdef double total, most
@@ -125,7 +126,7 @@ cdef class Assembly:
                     )
                 else:
                     for task in range(first, last):
-                        self.run_task(task, 0, team)
+                        self.run_task(task, 0, workers)
             for node in range(structure.count if self.found & FATAL else 0):
                 free(<void*>self.updates[node])
         return -1 if self.found & INTERRUPTED else 0
@@ -396,7 +397,7 @@ cdef class Factor:
             self.inward_values[structure.values:] = 0
         cdef int team = max(1, min(workers, structure.tasks.shape[0] - 1))
         cdef Assembly assembly = Assembly(graph, transpose, self, team)
-        assembly.run(team)
+        assembly.run(workers)
         if assembly.found & OUT_OF_MEMORY:
             raise MemoryError("there is no memory for the factor's fronts")
         if assembly.found & BROKEN:

@@ -8,8 +8,8 @@ from libc.math cimport fabs, hypot, sqrt
 
 from ..core.graph cimport MAX_CHUNKS, Graph
 from ..core.lanes cimport (
-    ARE_FUSED, Lanes, add_product, fused_one, lanes, load, maximum, multiply, repeat,
-    store, subtract,
+    ARE_FUSED, Lanes, add_product, fused, fused_one, gather, lanes, load, maximum,
+    multiply, repeat, store, subtract, sum_lanes,
 )
 from ..core.thread_pool cimport Work, share
 from ..core.types cimport (
@@ -23,6 +23,7 @@ from ..core import arena
 
 cdef enum:
     RUN = 128  # terms that are added plainly, before the sum is compensated
+    LONG_ROW = 12  # entries, which are then added four at a time
     # With less work than this, a pass is over before a second thread has started.
     THREADED_WORK = 20000
 
@@ -428,12 +429,24 @@ cdef void measure_one(
     cdef double* result = <double*>solve.target.data
     cdef double own, centre, rest, squares = 0, scaled = 0, largest = 0
     cdef Py_ssize_t row
-    cdef offset_t edge
+    cdef offset_t edge, end
+    cdef Lanes pulls
     for row in range(first, last):
         own = result[row] = potentials[row]
         rest = supplies[row] - rows.sums[row] * own
         centre = rows.centring * own
-        for edge in range(rows.starts[row], rows.starts[row + 1]):
+        edge, end = rows.starts[row], rows.starts[row + 1]
+        if end - edge >= LONG_ROW and not rows.centring:
+            pulls = repeat(0)
+            while edge + 4 <= end:
+                pulls = fused(
+                    load(&rows.weights[edge]),
+                    gather(potentials, &rows.neighbours[edge]),
+                    pulls,
+                )
+                edge += 4
+            rest += sum_lanes(pulls)
+        for edge in range(edge, end):
             rest += rows.weights[edge] * (potentials[rows.neighbours[edge]] - centre)
         squares += rest * rest
         scaled = larger(scaled, fabs(rest) * rows.inverse_scales[row])

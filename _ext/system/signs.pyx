@@ -14,8 +14,8 @@ import numpy as np
 cdef enum:
     SAMPLE = 64  # rows
 
-# A smaller share may be a rounded zero.
-cdef double LEAST_SHARE = 1e-6
+# A loop this much lighter than one of a row's strongest shares may hold a rounded zero.
+cdef double LEAST_LOOP = 1e-6
 
 
 cdef inline double share_at(
@@ -38,7 +38,7 @@ def sample_signs(Graph graph, const double[::1] diagonal):
     sum of a row's magnitudes, the largest product of two mirror shares, and whether a
     loop shows that no choice of signs makes all shares positive)."""
     cdef Py_ssize_t count = min(graph.size, <Py_ssize_t>SAMPLE), k, row
-    cdef double negative = 0, load = 0, growth = 0, own, total, share, back, chord
+    cdef double negative = 0, load = 0, growth = 0, own, total, share, back, chord, unit
     cdef bint is_frustrated = False
     cdef offset_t edge, strongest
     cdef vertex_t other
@@ -54,7 +54,8 @@ def sample_signs(Graph graph, const double[::1] diagonal):
             back = share * share_at(graph, diagonal, other, row)
             chord = share_at(graph, diagonal, graph.neighbours[strongest], other)
             chord *= share * graph.weights[strongest] / diagonal[row]
-            is_frustrated |= min(back, chord) < -LEAST_SHARE
+            unit = min(fabs(graph.weights[strongest] / diagonal[row]), 1.0)
+            is_frustrated |= min(back * unit, chord) < -LEAST_LOOP * unit * unit * unit
             growth = max(growth, fabs(back))
         negative, load = negative + (own / total if own else 0), max(load, total)
     return negative / count, load, growth, is_frustrated

@@ -36,6 +36,11 @@ class Size(NamedTuple):
         return Size(self.values * unknowns**2, self.products * unknowns**3)
 
 
+def of_a_plane(entries: int) -> Size:
+    """The most that the factor of a plane mesh has, whatever its stencil."""
+    return Size(entries * math.log2(entries + 1), 4 * entries**1.5)
+
+
 def estimate_size(graph: Graph) -> Size:
     ball = min(graph.size // 2, BALL + int(BALL_FRACTION * graph.size))
     seeds = (int(graph.size * place) for place in SEEDS)

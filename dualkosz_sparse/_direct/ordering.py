@@ -7,7 +7,7 @@ from .._ext.core.relabel import breadth_first_order, relabel
 from .._ext.direct.minimum_degree import Ordering, hub_degree
 from .._ext.direct.nodes import bandwidth
 from .dissection import QUICK, THOROUGH, Dissection, Effort, Fronts
-from .fill import Size, estimate_size
+from .fill import Size, estimate_size, of_a_plane
 
 # Dissection saves arithmetic from this size on, if there are so many products for each
 # entry. That takes three dimensions.
@@ -22,6 +22,8 @@ MESH_DEGREE = 4.5
 DENSE_DEGREE = 40
 # A general matrix is dissected from this many entries on.
 SHARED_ENTRIES = 30_000
+# Minimum fill does better on a narrower stencil than this.
+WIDE_DEGREE = 10
 # A band is narrow if it is at most this many times as wide as a full one with as many
 # entries. Its fronts have at least so many columns.
 BAND_DEGREES, BAND_FRONT = 2, 8
@@ -81,20 +83,19 @@ def _effort(graph: Graph) -> Effort | None:
     if graph.size < SOLID_SIZE or is_dense or has_hubs(graph):
         return None
     is_mesh = graph.size >= LARGE_SIZE and graph.entries > MESH_DEGREE * graph.size
-    return THOROUGH if is_mesh or _is_solid(graph, 1) else None
+    is_worth = is_mesh or estimate_size(graph).products > SOLID_PRODUCTS * graph.entries
+    return THOROUGH if is_worth else None
 
 
 def _general_effort(graph: Graph, unknowns: float) -> Effort | None:
     """Wide stencils are slow to order, so threads should share even a small mesh."""
-    if graph.entries * unknowns**2 < SHARED_ENTRIES or has_hubs(graph):
+    entries = graph.entries
+    if entries * unknowns**2 < SHARED_ENTRIES or has_hubs(graph):
         return None
-    if _is_solid(graph, unknowns):
-        return THOROUGH if graph.entries > SHARED_ENTRIES else QUICK
-    return (
-        QUICK if graph.entries > max(SHARED_ENTRIES, MESH_DEGREE * graph.size) else None
-    )
-
-
-def _is_solid(graph: Graph, unknowns: float) -> bool:
-    products = estimate_size(graph).times(unknowns).products
-    return products > SOLID_PRODUCTS * graph.entries
+    if entries > 4 * SHARED_ENTRIES and estimate_size(graph).exceeds(
+        of_a_plane(entries)
+    ):
+        return THOROUGH
+    is_wide = entries * unknowns > WIDE_DEGREE * graph.size
+    is_long = entries > SHARED_ENTRIES or entries > WIDE_DEGREE * graph.size
+    return QUICK if is_wide and is_long else None

@@ -24,7 +24,7 @@ from .._ext.solve.checked import describe_rows
 from .._ext.system.rows import row_sizes
 from .._system.stored import StoredMatrix, read_matrix
 from .certificate import Certificate
-from .checked import SIGNED_ERROR, CheckedKernels, Report
+from .checked import SIGNED_ERROR, SINGLE_LARGEST, SINGLE_TINY, CheckedKernels, Report
 from .choice import Planner
 from .columns import columns_of, complex_block, real_block
 from .driver import DEFAULTS, Request
@@ -35,7 +35,7 @@ from .stopping import DIRECT_ERROR, Limits
 from .verdict import Outcome, out_of_range, settle, verdict
 
 # A residual over its row's size and x's largest entry, as a stable factor leaves it.
-STABLE_RESIDUAL = 256 * EPS
+STABLE_RESIDUAL = 1024 * EPS
 # Where one step of refinement may leave more than this of an error, a trial must show
 # that refinement works. Rounding of A that moves x so far makes A nearly singular.
 SAFE_CONTRACTION = 1e-2
@@ -137,51 +137,33 @@ class GeneralSolver:
         self, b: NDArray[Any], request: Request = DEFAULTS, may_refuse: bool = True
     ) -> Answer:
         """As `Driver.solve`. Refinement is part of the one iteration that it makes."""
-        started, dtype = (
-            time.perf_counter(),
-            np.promote_types(self.stored.dtype, b.dtype),
-        )
+        started = time.perf_counter()
+        dtype = np.promote_types(self.stored.dtype, b.dtype)
         limits, x0, callback = request.checked(LIMITS, b, dtype)
-        supplies, reports = self._real(b, dtype), list[Report | None]()
+        supplies, rounds = self._real(b, dtype), dtype.char in "fF"
         if self._is_quick and limits.maxiter:
-            threads, rounds = thread_count(self.settings.workers), dtype.char in "fF"
-            x, found = self._kernels.solve(supplies, rounds, threads)
-            reports += found
+            threads = thread_count(self.settings.workers)
+            x, reports = self._kernels.solve(supplies, rounds, threads)
+            quick = [_quick_outcome(each, limits.rtol, rounds) for each in reports]
         else:
             x = np.zeros(supplies.shape, order="F")
             x[:] = 0 if x0 is None else self._real(x0, dtype)
-            reports += [None] * len(columns_of(x))
+            quick = [None] * len(columns_of(x))
         outcomes = [
-            self._judge(*each, limits, dtype)
-            for each in zip(reports, columns_of(supplies), columns_of(x), strict=True)
+            outcome or self._refine(supply, column, limits, dtype)
+            for outcome, supply, column in zip(
+                quick, columns_of(supplies), columns_of(x), strict=True
+            )
         ]
         x = self._callers(x, dtype, b.shape)
-        for column in columns_of(x) if callback and limits.maxiter else ():
-            callback(column.copy())  # type: ignore[misc]
+        if callback and limits.maxiter:
+            for column in columns_of(x):
+                callback(column.copy())
         parts = b.ndim == 2 and len(outcomes) // max(b.shape[1], 1)
         if (refused := settle(outcomes, parts, limits)) and may_refuse:
             raise refused
         times = self.setup_time, time.perf_counter() - started
         return Answer(x, outcomes, self.settings.method, *times, self.certify)
-
-    def _judge(
-        self,
-        report: Report | None,
-        b: Floats,
-        x: Floats,
-        limits: Limits,
-        dtype: np.dtype[Any],
-    ) -> Outcome:
-        if report:
-            residual, is_accurate, largest, largest_supply, _ = report
-            allowed = math.inf if limits.rtol is None else limits.rtol
-            if dtype.char in "fF" and out_of_range(largest, not largest_supply, dtype):
-                is_accurate = False
-            if is_accurate and residual < allowed:
-                return (
-                    Outcome(1, [1.0, residual]) if largest_supply else Outcome(0, [0.0])
-                )
-        return self._refine(b, x, limits, dtype)
 
     @quiet_arithmetic
     def _refine(
@@ -241,3 +223,14 @@ class GeneralSolver:
         stored, factor = self.stored, self.factor
         kind = "real" if stored.complex_matrix is None else "complex"
         return f"{stored.size:,} {kind} unknowns\n{factor.describe()}"
+
+
+def _quick_outcome(report: Report, rtol: float | None, rounds: bool) -> Outcome | None:
+    """None for an answer that needs more refinement."""
+    residual, is_accurate, largest, largest_supply, _ = report
+    if not largest_supply:
+        return Outcome(0, [0.0])
+    if rounds and not SINGLE_TINY <= largest <= SINGLE_LARGEST:
+        return None
+    is_met = is_accurate and residual < (math.inf if rtol is None else rtol)
+    return Outcome(1, [1.0, residual]) if is_met else None

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from .._core.errors import refusal
-from .._direct.fill import Size
+from .._direct.fill import Size, of_a_plane
 from .._direct.form import Form
 from .._direct.general import NEEDS_PIVOTING, GeneralFactor
 from .._direct.nodes import Nodes
+from .._direct.ordering import SHARED_ENTRIES
 from .._direct.plan import Budget, plan_factor
 from .._ext.core.graph import Graph
 from .._ext.system.matrix import DOMINANCE_SLACK, Trait
@@ -31,9 +32,6 @@ MANY_NEGATIVES = 1 / 6
 # Of the cycle: beyond that fraction; and if a node has several unknowns, as in
 # elasticity, or if A is indefinite.
 SLOWDOWN, HOPELESS = 5, 30
-# A mesh of the plane is always factored. It takes at most so many products for each
-# unit of entries ** 1.5.
-PLANE_PRODUCTS = 4
 # One step of elimination that multiplies a diagonal entry by this leaves nothing of it.
 MOST_GROWTH = 1e15
 
@@ -77,9 +75,9 @@ def general_solver(
         if slowdown < math.inf:
             slowdown = HOPELESS if nodes.mean_size > 1 else slowdown
             needs = Needs(planner.solves, slowdown / sides)
-            budget = _instead_of_the_cycle(stored.graph, needs, budget.size)
-            if nodes.mean_size > 1:  # then an ordering costs little
-                budget = budget._replace(ordering_time=None)
+            # A guess at the size pays only where an ordering costs much.
+            may_guess = nodes.mean_size == 1 and stored.graph.entries > SHARED_ENTRIES
+            budget = _instead_of_the_cycle(stored.graph, needs, budget.size, may_guess)
         plan = plan_factor(nodes.graph, budget, threads=threads, nodes=nodes)
         if not plan.structure:
             if slowdown < math.inf:
@@ -91,14 +89,13 @@ def general_solver(
     return GeneralSolver(stored, factor, settings, planner, threads)
 
 
-def _instead_of_the_cycle(graph: Graph, needs: Needs, size: Size) -> Budget:
+def _instead_of_the_cycle(
+    graph: Graph, needs: Needs, size: Size, may_guess: bool
+) -> Budget:
+    """A mesh of the plane is always factored."""
     budget = cost_of_the_cycle(graph, needs, graph.size)
-    plane = Size(
-        4 * math.log2(graph.entries + 2) * graph.entries / 5,
-        PLANE_PRODUCTS * graph.entries**1.5,
-    )
-    time = max(budget.time, budget.time_for(plane))
-    return Budget(size, time, budget.solves, 0)
+    time = max(budget.time, budget.time_for(of_a_plane(graph.entries)))
+    return Budget(size, time, budget.solves, 0 if may_guess else None)
 
 
 def _require_pivots(stored: StoredMatrix) -> None:

@@ -5,12 +5,13 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._core.errors import UnsupportedMatrixError, quiet_arithmetic, refusal
+from .._core.lazy import lazy
 from .._core.threads import thread_count
 from .._core.types import Matrix
 from .._directed.digraph import has_wrong_signs
@@ -77,9 +78,9 @@ def _set_up(
                 slowdown = math.inf
             solver = _either(as_graph, general, slowdown if planner.solves else None)
         if isinstance(solver, Solver):
-            solver.last_resort = cache(partial(_last_resort, general))
+            solver.last_resort = partial(_last_resort, general)
         else:
-            solver.certify = partial(_certify, cache(partial(_prover, stored)))
+            solver.certify = LateProver(stored).certify
     solver.setup_time = time.perf_counter() - started
     return solver
 
@@ -130,14 +131,18 @@ def _last_resort(general: Callable[[], GeneralSolver | None]) -> GeneralSolver |
     return None
 
 
-def _prover(stored: StoredMatrix) -> Prover | None:
+class LateProver:
     """A dominant matrix has bounds, whatever solved it."""
-    with suppress(UnsupportedMatrixError):
-        return prover_of(read_system(stored.matrix().astype(stored.dtype), 1))
-    return None
 
+    def __init__(self, stored: StoredMatrix) -> None:
+        self._stored = stored
 
-def _certify(
-    prover: Callable[[], Prover | None], x: Matrix, b: Matrix
-) -> Certificate | None:
-    return found.certify(x, b) if (found := prover()) else None
+    @lazy
+    def _prover(self) -> Prover | None:
+        with suppress(UnsupportedMatrixError):
+            matrix = self._stored.matrix().astype(self._stored.dtype)
+            return prover_of(read_system(matrix, 1))
+        return None
+
+    def certify(self, x: Matrix, b: Matrix) -> Certificate | None:
+        return self._prover.certify(x, b) if self._prover else None

@@ -83,6 +83,10 @@ class Solver(Driver):
             twin.last_resort = lambda: (found := general()) and found.transposed
         return twin
 
+    @lazy
+    def _general(self) -> GeneralSolver | None:
+        return self.last_resort() if self.last_resort else None
+
     def _answer_otherwise(self, b: NDArray[Any], request: Request) -> Answer | None:
         system = self.system
         if (
@@ -91,10 +95,8 @@ class Solver(Driver):
             or not system.may_be_out_of_reach
         ):
             return None
-        if not (self.last_resort and (general := self.last_resort())):
-            return None
-        answer = general.solve(b, request, may_refuse=False)
-        return None if answer.falls_short() else answer
+        answer = self._general and self._general.solve(b, request, may_refuse=False)
+        return None if not answer or answer.falls_short() else answer
 
     def describe(self) -> str:
         system, method = self.system, self.method

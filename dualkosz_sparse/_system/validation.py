@@ -15,6 +15,7 @@ from .._core.errors import refusal
 from .._core.types import Floats, Matrix, Offsets, Vertices
 from .._ext.core.vectors import largest_magnitude
 from .._ext.system.matrix import Survey, survey
+from .._ext.system.rows import mirror_weights
 
 # Vertices are int32, and a level's vectors have slots for up to twice as many.
 MAX_VERTICES = 2**30 - 2**16
@@ -123,6 +124,10 @@ def read_rows(A: Matrix, threads: int) -> Rows:
     transpose = A.format == "csc" and not rows.survey.symmetric
     if rows.survey.canonical and not transpose:
         return rows
+    if rows.survey.canonical:  # a symmetric pattern is quicker to transpose
+        data = mirror_weights(*kernel_indices(rows), rows.data)
+        if data is not None:
+            return _surveyed(rows.indptr, rows.indices, data, rows.size, threads)
     layout = sp.csc_array if A.format == "csc" else sp.csr_array
     arrays = rows.data, rows.indices, rows.indptr
     tidy = layout(arrays, A.shape, copy=not rows.survey.canonical)
