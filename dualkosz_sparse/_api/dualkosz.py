@@ -20,7 +20,7 @@ from .pickling import pack, unpack
 
 
 class DualKOSZ:
-    """A solver for one graph-Laplacian matrix and any number of right-hand sides.
+    """A solver for one matrix and any number of right-hand sides.
 
     Many threads may use one solver at once. A pickled solver holds its matrix and its
     options, and repeats the set-up when it is loaded.
@@ -28,15 +28,16 @@ class DualKOSZ:
     Parameters
     ----------
     A : sparse or dense matrix, shape (n, n)
-        A Laplacian, connected or not. It may be grounded, cotangent, negated,
-        normalised, row-scaled, signed or directed. It may have identity rows, and a few
-        constraints such as a Lagrange multiplier. The solver copies it, so you may
-        change it afterwards.
+        Any matrix that needs no pivoting, real or complex: definite, quasi-definite or
+        diagonally dominant. Or a Laplacian, which may be singular, cotangent, negated,
+        normalised, row-scaled, signed or directed, and may have identity rows and a few
+        constraints. The solver copies it, so you may change it afterwards.
     method : str
         ``"multilevel"`` chooses between a factorisation and a multigrid cycle.
         ``"direct"`` always factors. ``"recursive"`` is the paper's cut-toggling method.
         ``"toggle"``, ``"batched"`` and ``"kosz"`` are the paper's simpler algorithms,
-        which are far slower. Only the first two methods take directed graphs.
+        which are far slower. Only the first two methods take directed graphs, and
+        matrices that are not Laplacians.
     rng : int or anything that `numpy.random.default_rng` takes
         The seed for the paper's methods. The first two methods make no random choice.
     workers : int, optional
@@ -54,8 +55,10 @@ class DualKOSZ:
     ValueError
         If A is not square, is not finite, or has corrupt index arrays.
     UnsupportedMatrixError
-        If A is complex, indefinite, or far from every Laplacian. Sometimes only
-        `solve` finds that out.
+        If A needs pivoting, or is singular and no Laplacian. Sometimes only `solve`
+        finds that out.
+    MemoryError
+        If A needs a factor that cannot fit. The message gives its size.
 
     Examples
     --------
@@ -221,7 +224,7 @@ class DualKOSZ:
 
         If A is the precision matrix of a Gaussian field, these are the variances. They
         come from selected inversion of a factor, and a few are checked by solves. A
-        directed graph, or a matrix with constraints, takes one solve for each row.
+        matrix that is not symmetric, or has constraints, takes one solve for each row.
 
         Raises
         ------

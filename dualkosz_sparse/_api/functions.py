@@ -47,7 +47,7 @@ def dualkosz_solve(
     full_output: bool = False,
     **options: Any,
 ) -> Any:
-    """Solve ``A @ x = b`` for a graph Laplacian, in place of SciPy's `spsolve`.
+    """Solve ``A @ x = b`` in place of SciPy's `spsolve`.
 
     By default, x is as accurate as a direct solver's. `DualKOSZ.solve` describes the
     arguments `x0`, `rtol`, `atol`, `maxiter`, `callback` and `full_output`. `DualKOSZ`
@@ -56,7 +56,7 @@ def dualkosz_solve(
     Parameters
     ----------
     A : sparse or dense matrix, shape (n, n)
-        A Laplacian, connected or not, or any other matrix that `DualKOSZ` takes.
+        A Laplacian, connected or not, or any matrix that needs no pivoting.
     b : array_like or sparse matrix, shape (n,) or (n, k)
         One or many right-hand sides.
     permc_spec, use_umfpack : optional
@@ -178,8 +178,9 @@ def dualkosz_preconditioner(
     a singular A. It then suits `cg`, `minres` and `lobpcg`. For a directed graph, it
     suits `gmres` and `bicgstab`, and it has the transpose that `bicg` needs.
 
-    It applies one multigrid cycle, unless `solves` or `method` asks for a factor. The
-    arguments are those of `DualKOSZ`.
+    It applies one multigrid cycle, unless `solves` or `method` asks for a factor. A
+    matrix that is no Laplacian is always factored. The arguments are those of
+    `DualKOSZ`.
 
     Examples
     --------

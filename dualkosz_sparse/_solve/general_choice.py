@@ -77,7 +77,7 @@ def general_solver(
             needs = Needs(planner.solves, slowdown / sides)
             # A guess at the size pays only where an ordering costs much.
             may_guess = nodes.mean_size == 1 and stored.graph.entries > SHARED_ENTRIES
-            budget = _instead_of_the_cycle(stored.graph, needs, budget.size, may_guess)
+            budget = _instead_of_the_cycle(stored.graph, needs, may_guess)
         plan = plan_factor(nodes.graph, budget, threads=threads, nodes=nodes)
         if not plan.structure:
             if slowdown < math.inf:
@@ -89,13 +89,11 @@ def general_solver(
     return GeneralSolver(stored, factor, settings, planner, threads)
 
 
-def _instead_of_the_cycle(
-    graph: Graph, needs: Needs, size: Size, may_guess: bool
-) -> Budget:
+def _instead_of_the_cycle(graph: Graph, needs: Needs, may_guess: bool) -> Budget:
     """A mesh of the plane is always factored."""
     budget = cost_of_the_cycle(graph, needs, graph.size)
     time = max(budget.time, budget.time_for(of_a_plane(graph.entries)))
-    return Budget(size, time, budget.solves, 0 if may_guess else None)
+    return budget._replace(time=time, ordering_time=0 if may_guess else None)
 
 
 def _require_pivots(stored: StoredMatrix) -> None:

@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import MatrixRankWarning
 from support import assert_close
 
 import dualkosz_sparse as dk
+from dualkosz_sparse._ext.system.pattern import has_full_rank
+from dualkosz_sparse._system.validation import kernel_indices
 
 pytestmark = pytest.mark.filterwarnings("ignore::dualkosz_sparse.FallbackWarning")
 
@@ -87,3 +90,19 @@ def test_rows_or_columns_of_very_different_sizes(sides, decades):
     A, b = rng.standard_normal((8, 8)), rng.standard_normal(8)
     x = dk.dualkosz_solve(left[:, None] * A * right, left * b)
     assert_close(x, np.linalg.solve(A, b) / right, 1e-9)
+
+
+def test_the_matching_agrees_with_scipys():
+    rng, found = np.random.default_rng(0), set()
+    for size in rng.integers(1, 30, 300):
+        A = sp.csc_array(rng.random((size, size)) < rng.uniform(2, 5) / size)
+        found.add(is_full := has_full_rank(*kernel_indices(A)))
+        assert is_full == (structural_rank(A) == size)
+    assert found == {False, True}
+
+
+def test_a_mesh_with_shuffled_rows_is_matched():
+    A = dk.gallery.generate("grid2d-dirichlet", 20_000)
+    A = A[np.random.default_rng(0).permutation(A.shape[0])]
+    x = np.arange(A.shape[0])
+    assert_close(dk.dualkosz_solve(A, A @ x), x, 1e-10)
