@@ -69,9 +69,7 @@ def order_band(graph: Graph) -> Fronts | None:
     rows = np.arange(graph.size, dtype=np.int32)
     steps = np.minimum(rows, graph.size - 1 - rows) // max(BAND_FRONT, width)
     last = max(int(steps[graph.size // 2]) - 1, 0)
-    front_of = np.minimum(
-        2 * steps + (rows > graph.size // 2), 2 * last, dtype=np.int32
-    )
+    front_of = np.minimum(2 * steps + (rows > graph.size // 2), 2 * last).astype("i4")
     parents = np.minimum(np.arange(2, 2 * last + 3, dtype=np.int32), 2 * last)
     parents[-1] = -1
     return Fronts.counted(graph, front_of, parents, np.ones(graph.size, np.int32))
@@ -92,9 +90,8 @@ def _general_effort(graph: Graph, unknowns: float) -> Effort | None:
     entries = graph.entries
     if entries * unknowns**2 < SHARED_ENTRIES or has_hubs(graph):
         return None
-    if entries > 4 * SHARED_ENTRIES and estimate_size(graph).exceeds(
-        of_a_plane(entries)
-    ):
+    is_large = entries > 4 * SHARED_ENTRIES
+    if is_large and estimate_size(graph).exceeds(of_a_plane(entries)):
         return THOROUGH
     is_wide = entries * unknowns > WIDE_DEGREE * graph.size
     is_long = entries > SHARED_ENTRIES or entries > WIDE_DEGREE * graph.size

@@ -73,16 +73,15 @@ def plan_factor(
         if budget.refuses(guess):
             return FactorPlan(graph, None, guess, is_guess=True)
     limits = budget.limit().times(1 / unknowns), budget.time / READ_TIME
-    if nodes and (fronts := order_band(graph)):
-        size = Size(0, 0)
-    else:
+    if not (fronts := nodes and order_band(graph)):
         fronts, size = order(graph, *limits, threads, nodes and unknowns)
-    if fronts is None:
-        return FactorPlan(graph, None, size.times(unknowns))
+        if fronts is None:
+            return FactorPlan(graph, None, size.times(unknowns))
     if node_of is not None:
         sizes = np.bincount(node_of).astype(np.int32)
         fronts = Fronts.counted(graph, fronts.front_of, fronts.parents, sizes)
     structure = Structure(graph, *fronts, is_threaded, node_of)
     size = Size(structure.values, structure.products)
-    is_in_time = budget.time_for(size) <= budget.time  # now with its stored zeros
-    return FactorPlan(graph, structure if is_in_time else None, size)
+    # Now with its stored zeros, and with each node's own size.
+    fits = budget.time_for(size) <= budget.time and not (nodes and budget.refuses(size))
+    return FactorPlan(graph, structure if fits else None, size)

@@ -171,16 +171,13 @@ class GeneralSolver:
     ) -> Outcome:
         """Overwrites x, unless `maxiter` is 0. It takes a unit in which b is near 1."""
         exponent, error = exponent_of(b), math.inf
-        supply, unit = (
-            rescale(b, -exponent, np.empty(len(b))),
-            exponent - self.stored.exponent,
-        )
+        supply = rescale(b, -exponent, np.empty(len(b)))
+        unit = exponent - self.stored.exponent
         if limits.maxiter:
             found, error = self.refiner.solve(supply)
             rescale(found, unit, x)
-        cause = out_of_range(
-            float(abs(x).max()), not (limits.maxiter and b.any()), dtype
-        )
+        is_zero = not (limits.maxiter and b.any())
+        cause = out_of_range(float(abs(x).max()), is_zero, dtype)
         kept = rescale(x.astype(np.finfo(dtype).dtype), -unit, np.empty(len(b)))
         size, miss = norm(supply), norm(self.refiner.residual(supply, kept))
         tolerance = max((limits.rtol or 0) * size, np.ldexp(limits.atol, -exponent))
@@ -197,11 +194,9 @@ class GeneralSolver:
     @quiet_arithmetic
     def substitute(self, b: NDArray[Any]) -> NDArray[Any]:
         """A fixed linear map, for a preconditioner. Nothing is judged."""
-        dtype, threads = (
-            np.promote_types(self.stored.dtype, b.dtype),
-            self.settings.workers,
-        )
-        x, _ = self._kernels.solve(self._real(b, dtype), False, thread_count(threads))
+        dtype = np.promote_types(self.stored.dtype, b.dtype)
+        threads = thread_count(self.settings.workers)
+        x, _ = self._kernels.solve(self._real(b, dtype), False, threads)
         return self._callers(rescale(x, -self.stored.exponent, x), dtype, b.shape)
 
     def _real(self, block: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:

@@ -40,6 +40,8 @@ def slowdown_of_the_cycle(stored: StoredMatrix) -> float | None:
     """Infinite for a matrix that is no graph's. None for one that is first read as a
     graph's: an M-matrix with any signs on its rows and unknowns, or a mesh's."""
     traits, diagonal = stored.traits, stored.diagonal
+    if stored.complex_matrix is not None:
+        return math.inf
     if not traits & (Trait.NEGATIVE_WEIGHT | Trait.WEAK_DIAGONAL | Trait.DEFICIT):
         return None
     if traits & Trait.WEAK_DIAGONAL and not diagonal.all():

@@ -65,22 +65,18 @@ def _set_up(
         graph_solver, stored, settings, planner, threads, is_single, earlier
     )
     general = partial(general_solver, stored, settings, planner, threads)
+    solver: AnySolver
     if not takes_any:
-        solver: AnySolver = as_graph()
-    elif stored.complex_matrix is not None:
+        solver = as_graph()
+    elif (slowdown := slowdown_of_the_cycle(stored)) == math.inf:
         solver = _unless_floating(general())
     else:
-        slowdown = slowdown_of_the_cycle(stored)
-        if slowdown == math.inf:
-            solver = _unless_floating(general())
-        else:
-            if slowdown and settings.method == "direct":
-                slowdown = math.inf
-            solver = _either(as_graph, general, slowdown if planner.solves else None)
-        if isinstance(solver, Solver):
-            solver.last_resort = partial(_last_resort, general)
-        else:
-            solver.certify = LateProver(stored).certify
+        slowdown = math.inf if slowdown and settings.method == "direct" else slowdown
+        solver = _either(as_graph, general, slowdown if planner.solves else None)
+    if isinstance(solver, GeneralSolver):
+        solver.certify = LateProver(stored).certify
+    elif takes_any:
+        solver.last_resort = partial(_last_resort, general)
     solver.setup_time = time.perf_counter() - started
     return solver
 
