@@ -69,7 +69,7 @@ def whole_matrix(rng, kind, size, is_complex):
         entries = whole_numbers(rng, len(rows), is_complex)
         entries *= rng.random(len(rows)) < pick(rng, 0.6, 1)
         K = sp.csr_array((entries, (rows, columns)), (size, size))
-        K = pick(rng, K, K + K.T, K + K.conj().T)
+        K = pick(rng, K, K, K + K.T, K + K.conj().T, sp.triu(K, -pick(rng, 0, 1)))
         own = np.ceil(abs(K) @ np.ones(size)) if kind == "dominant" else 1
         return K + sp.diags(own * np.sign(whole_numbers(rng, size, False))), None
     K, null = semidefinite(rng, tails, heads, size, is_complex and rng.random() < 0.5)

@@ -71,13 +71,13 @@ cdef class ExactSolve(Substitution):
 
 @cython.final
 cdef class PairedSolve(Substitution):
-    """For a complex matrix, whose unknowns are pairs of adjacent rows. Each pair is
+    """For a complex matrix, whose unknowns are pairs of real ones. Each pair is
     multiplied by one 2 x 2 matrix before the solve, and by another after it."""
 
-    cdef ExactSolve inner
+    cdef Substitution inner
     cdef const double[:, ::1] before, after
 
-    def __init__(self, ExactSolve inner, before, after):
+    def __init__(self, Substitution inner, before, after):
         self.inner, self.before, self.after = inner, before, after
         self.position, self.width = inner.position, inner.width
         self.vector = inner.vector
@@ -90,11 +90,14 @@ cdef class PairedSolve(Substitution):
     cdef void multiply(self, const double[:, ::1] by) noexcept nogil:
         cdef Py_ssize_t width = self.width, pair, k
         cdef double a = by[0, 0], b = by[0, 1], c = by[1, 0], d = by[1, 1], real
-        cdef double* rows = &self.vector[0]
+        cdef double* first
+        cdef double* second
         if a == d == 1 and b == c == 0:
             return
         for pair in range(self.position.shape[0] // 2):
-            for k in range(2 * width * pair, 2 * width * pair + width):
-                real = rows[k]
-                rows[k] = a * real + b * rows[k + width]
-                rows[k + width] = c * real + d * rows[k + width]
+            first = &self.vector[width * self.position[2 * pair]]
+            second = &self.vector[width * self.position[2 * pair + 1]]
+            for k in range(width):
+                real = first[k]
+                first[k] = a * real + b * second[k]
+                second[k] = c * real + d * second[k]

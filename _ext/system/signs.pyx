@@ -74,8 +74,6 @@ def compare_mirrors(Graph graph, const double[::1] diagonal, double slack):
         # Earlier rows have moved the cursor past the entries that they mirror.
         for edge in range(cursors[row], graph.starts[row + 1]):
             other, gap = graph.neighbours[edge], graph.weights[edge]
-            if other == row:
-                continue
             mirror = cursors[other] if other > row else graph.starts[other + 1]
             while mirror < graph.starts[other + 1] and graph.neighbours[mirror] < row:
                 if fabs(graph.weights[mirror]) > (

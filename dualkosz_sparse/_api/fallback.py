@@ -76,11 +76,13 @@ class WithFallback:
             self._is_singular = self._may_be_singular(A)
 
     def _may_be_singular(self, A: Matrix) -> bool:
-        """A drift can make a directed graph seem so."""
-        is_dominant = (
-            isinstance(self.ours, Solver) and not self.ours.system.may_be_singular
-        )
-        return not (is_dominant or _is_directed_graph(A))
+        """In a way that we do not know. A drift can make a directed graph seem so."""
+        if isinstance(self.ours, Solver):
+            system = self.ours.system
+            is_known = system.null_space.dimension and not system.may_hide_null_vectors
+            if is_known or not system.may_be_singular:
+                return False
+        return not _is_directed_graph(A)
 
     @quiet_arithmetic
     def matrix(self) -> sp.csr_array:

@@ -109,13 +109,14 @@ class FactorOperator(Operator):
     def __init__(self, solver: GeneralSolver, owner: object) -> None:
         super().__init__(solver, owner)
         self._substitute, factor = solver.substitute, solver.factor
-        signs = np.sign(factor.factor.pivot_inverses()) if factor.is_hermitian else [1]
-        if np.ptp(signs):
+        negative = np.count_nonzero(factor.pivot_inverses() < 0) * factor.is_hermitian
+        stored, self._is_negative = solver.stored, bool(negative)
+        held = 0 if stored.infinite is None else len(stored.infinite)
+        if 0 < negative < stored.graph.size - held:
             raise UnsupportedMatrixError(
                 "A is indefinite, so no preconditioner is positive; asinverse applies "
                 "its inverse"
             )
-        self._is_negative = signs[0] < 0
 
     def _apply(self, vectors: Matrix) -> NDArray[Any]:
         x = self._substitute(dense_vectors(vectors, self.shape[0], "b"))
@@ -126,6 +127,10 @@ class InverseOperator(Operator):
     """The inverse. On a singular block, it takes only consistent vectors."""
 
     _maker = "asinverse"
+
+    def _is_hermitian(self) -> bool:
+        """Exactly, since an ill-conditioned inverse amplifies any asymmetry."""
+        return self._solver.stored.symmetric
 
     def _apply(self, vectors: Matrix) -> NDArray[Any]:
         b = read_vectors(vectors, self.shape[0], "b")

@@ -9,8 +9,7 @@ from .._ext.core.graph import Graph
 from .._ext.core.reverse import transpose
 from .._ext.system.signs import compare_mirrors
 from .._system.complex_form import SAME, real_form, reflection
-from .._system.stored import StoredMatrix
-from .._system.validation import kernel_indices
+from .._system.stored import StoredMatrix, read_matrix
 
 # Assembly leaves mirror entries this far apart. The factor then reads only one of them.
 ASYMMETRY = 4e-15
@@ -25,20 +24,28 @@ class Form(NamedTuple):
     left: Floats | None  # what multiplies each entry, if A is complex
 
     @classmethod
-    def of(cls, stored: StoredMatrix) -> "Form":
+    def of(cls, stored: StoredMatrix, threads: int) -> "Form":
+        matrix = stored.complex_matrix
         graph = Graph(*stored.graph.arrays()[:3], stored.diagonal, stored.graph)
-        left = None if (matrix := stored.complex_matrix) is None else SAME
         if stored.symmetric:
-            return cls(graph, None, True, left)
-        is_symmetric, is_mirrored = compare_mirrors(graph, stored.diagonal, ASYMMETRY)
-        if matrix is not None and not is_symmetric:
-            left = reflection(matrix.diagonal())
-            real = real_form(matrix, -np.ldexp(left, -stored.exponent))
-            graph = Graph(
-                *kernel_indices(real), real.data, diagonal := -real.diagonal()
-            )
-            is_symmetric, is_mirrored = compare_mirrors(graph, diagonal, ASYMMETRY)
+            return cls(graph, None, True, None if matrix is None else SAME)
+        if matrix is None:
+            return cls.real(graph)
+        is_hermitian, is_mirrored = compare_mirrors(graph, stored.diagonal, ASYMMETRY)
+        if is_hermitian:
+            return cls(graph, None, is_mirrored, SAME)
+        left = reflection(matrix.diagonal())
+        turned = read_matrix(
+            real_form(matrix, np.ldexp(left, -stored.exponent)), threads
+        )
+        form = cls.real(Graph(*turned.graph.arrays()[:3], turned.diagonal))
+        return form._replace(left=np.ldexp(left, -turned.exponent))
+
+    @classmethod
+    def real(cls, graph: Graph) -> "Form":
+        diagonal = graph.arrays()[3]
+        is_symmetric, is_mirrored = compare_mirrors(graph, diagonal, ASYMMETRY)
         if is_symmetric:
-            return cls(graph, None, is_mirrored, left)
-        reverse = transpose(graph, graph.arrays()[3])
-        return cls(graph, reverse, reverse.has_pattern_of(graph), left)
+            return cls(graph, None, is_mirrored, None)
+        reverse = transpose(graph, diagonal)
+        return cls(graph, reverse, reverse.has_pattern_of(graph), None)

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.errors import refusal
 from .._core.types import Floats
-from .._ext.core.graph import Graph, Indefinite
+from .._ext.core.graph import Graph
 from .._ext.direct.exact import ExactSolve, PairedSolve, Substitution
 from .._ext.direct.factor import Factor
 from .._ext.direct.resistances import resistances
@@ -20,18 +19,25 @@ from .method import describe_structure
 NEEDS_PIVOTING = "A needs pivoting"
 
 
+# If A is complex: the 2 x 2 matrices that act on each entry of b, and then of x.
+Turns = tuple[Floats, Floats] | None
+
+
+def transposed_turns(turns: Turns) -> Turns:
+    return turns and (turns[1].T @ CONJUGATE, CONJUGATE @ turns[0].T)
+
+
+def factor_form(form: Form, structure: Structure, threads: int) -> Factor:
+    return Factor(structure, form.graph, KERNELS, threads, form.reverse, True)
+
+
 class GeneralFactor(NamedTuple):
     factor: Factor
-    # If A is complex: the 2 x 2 matrices that act on each entry of b, and then of x.
-    turns: tuple[Floats, Floats] | None
+    turns: Turns
     is_symmetric: bool  # whether the factor is
 
     @classmethod
-    def of(cls, form: Form, structure: Structure, threads: int) -> "GeneralFactor":
-        try:
-            factor = Factor(structure, form.graph, KERNELS, threads, form.reverse, True)
-        except Indefinite as finding:
-            raise refusal(f"{NEEDS_PIVOTING}, or is singular", str(finding)) from None
+    def of(cls, form: Form, factor: Factor) -> "GeneralFactor":
         turns = None if form.left is None else (form.left, SAME)
         return cls(factor, turns, form.reverse is None)
 
@@ -41,11 +47,11 @@ class GeneralFactor(NamedTuple):
         return self.is_symmetric and (not self.turns or np.array_equal(*self.turns))
 
     def transposed(self) -> "GeneralFactor":
-        turns = self.turns and (
-            self.turns[1].T @ CONJUGATE,
-            CONJUGATE @ self.turns[0].T,
-        )
+        turns = transposed_turns(self.turns)
         return self._replace(factor=self.factor.transposed(), turns=turns)
+
+    def pivot_inverses(self) -> Floats:
+        return self.factor.pivot_inverses()
 
     def solver(self, is_block: bool, threads: int) -> Substitution:
         structure = self.factor.structure

@@ -21,7 +21,7 @@ class Nodes(NamedTuple):
 
     @classmethod
     def of(cls, form: Form, threads: int) -> "Nodes":
-        """The two parts of a complex unknown are in one node, and so stay adjacent."""
+        """The two parts of a complex unknown are in one node."""
         graph, node_of = form.graph, None
         if form.left is not None:
             node_of = np.arange(graph.size, dtype=np.int32) // 2

@@ -27,6 +27,8 @@ class Block:
     graph: Graph  # its rows, with their sums
     diagonal: Floats
     column_sums: Floats | None  # if these are its ground
+    # Whether it is any matrix instead, with its diagonal in the ground's place.
+    has_diagonal: bool = False
 
     @property
     def by_columns(self) -> bool:
@@ -48,6 +50,7 @@ class Block:
             take_rows(self.graph, vertices, renamed, row_sums),
             self.diagonal[vertices],
             None if self.column_sums is None else self.column_sums[vertices],
+            self.has_diagonal,
         )
 
     def relabelled(self, order: Vertices, threads: int) -> "Block":
@@ -84,9 +87,17 @@ class BothWays(NamedTuple):
     def undirected(self, threads: int) -> Graph:
         return undirected(self.dominant, self.reverse, threads)
 
-    def factor(self, structure: Structure, of_reverse: bool, threads: int) -> Factor:
+    def factor(
+        self,
+        structure: Structure,
+        of_reverse: bool,
+        threads: int,
+        has_diagonal: bool = False,
+    ) -> Factor:
         """`structure` is that of the undirected graph."""
         starts, heads, weights, _ = self.reverse.arrays()
         inward = Graph(starts, heads, weights, np.zeros(self.reverse.size))
-        factor = Factor(structure, self.dominant, KERNELS, threads, inward)
+        factor = Factor(
+            structure, self.dominant, KERNELS, threads, inward, has_diagonal
+        )
         return factor.transposed() if of_reverse else factor

@@ -127,4 +127,6 @@ class Scheduler:
         nodes = np.searchsorted(first_columns(structure), [firsts, firsts + sizes])
         self.stages[stages, 1:3] = len(self.factors), self._place(vertices, structure)
         self.stages[stages, 3:] = nodes.T
-        self.factors.append(both.factor(structure, block.by_columns, 1))
+        self.factors.append(
+            both.factor(structure, block.by_columns, 1, block.has_diagonal)
+        )

@@ -15,6 +15,7 @@ from .._system.shift import require_one_reading
 from .._system.system import System
 from .factored import FactoredMatrix, factored_matrix
 from .general import GeneralSolver
+from .general_choice import ODD, odd_multiple
 from .set_up import AnySolver
 from .verdict import is_rounding
 
@@ -45,16 +46,20 @@ def log_determinant(solver: AnySolver) -> float:
 
 
 def _from_general_factor(solver: GeneralSolver) -> float:
-    """With a factor F, the error is about the trace of I - F⁻¹A."""
-    stored, inverses = solver.stored, solver.factor.factor.pivot_inverses()
-    total = len(inverses) * stored.exponent * math.log(2) - _sum_of_logs(inverses)
-    total *= stored.size / len(inverses)  # a real form has the determinant squared
-    if not (rate := solver.refiner.rate) <= min(
-        AGREEMENT * max(abs(total), 1), LOOSE_AGREEMENT
-    ):
+    """With a factor F, the error is about the trace of I - F⁻¹A. If the largest
+    eigenvalue leaves that open, a second factor shows it."""
+    stored, factor = solver.stored, solver.factor
+    own, size = -_sum_of_logs(factor.pivot_inverses()), stored.graph.size
+    turn = math.log(abs(np.linalg.det(factor.turns[0]))) / 2 if factor.turns else 0
+    # A real form has the determinant squared.
+    total = stored.size * (own / size - turn + stored.exponent * math.log(2))
+    allowed = min(AGREEMENT * max(abs(total), 1), LOOSE_AGREEMENT)
+    if (error := solver.refiner.rate) <= allowed < size * error:
+        error = abs(own + _sum_of_logs(odd_multiple(solver).pivot_inverses() * ODD))
+    if not error <= allowed:
         raise refusal(
             "logdet cannot be verified",
-            f"A is so ill-conditioned that it may be off by {rate:.0e}",
+            f"A is so ill-conditioned that it may be off by {error:.0e}",
         )
     return total
 

@@ -19,6 +19,7 @@ from .._core.scaling import EPS, exponent_of, norm, rescale, uneven_vector
 from .._core.threads import thread_count
 from .._core.types import Floats, Matrix
 from .._direct.general import NEEDS_PIVOTING, GeneralFactor
+from .._directed.general import StagedFactor
 from .._ext.core.graph import Graph
 from .._ext.solve.checked import describe_rows
 from .._ext.system.rows import row_sizes
@@ -56,7 +57,7 @@ class GeneralSolver:
     def __init__(
         self,
         stored: StoredMatrix,
-        factor: GeneralFactor,
+        factor: GeneralFactor | StagedFactor,
         settings: Settings,
         planner: Planner,
         threads: int,

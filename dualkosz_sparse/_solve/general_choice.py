@@ -1,17 +1,22 @@
 """When a matrix gets the general factor, before or after it is read as a graph."""
 
 import math
+from copy import copy
 
 import numpy as np
 
 from .._core.errors import refusal
+from .._core.threads import thread_count
 from .._direct.fill import Size, of_a_plane
 from .._direct.form import Form
-from .._direct.general import NEEDS_PIVOTING, GeneralFactor
+from .._direct.general import NEEDS_PIVOTING, GeneralFactor, factor_form
 from .._direct.nodes import Nodes
 from .._direct.ordering import SHARED_ENTRIES
 from .._direct.plan import Budget, plan_factor
-from .._ext.core.graph import Graph
+from .._directed.general import StagedFactor
+from .._ext.core.graph import Graph, Indefinite
+from .._ext.direct.factor import Factor
+from .._ext.direct.structure import Structure
 from .._ext.system.matrix import DOMINANCE_SLACK, Trait
 from .._ext.system.signs import sample_signs
 from .._system.constraints import has_too_many_zeros
@@ -34,6 +39,7 @@ MANY_NEGATIVES = 1 / 6
 SLOWDOWN, HOPELESS = 5, 30
 # One step of elimination that multiplies a diagonal entry by this leaves nothing of it.
 MOST_GROWTH = 1e15
+ODD = 0.7
 
 
 def slowdown_of_the_cycle(stored: StoredMatrix) -> float | None:
@@ -68,27 +74,63 @@ def general_solver(
 ) -> GeneralSolver | None:
     """None if a cycle with that slowdown would be quicker."""
     _require_pivots(stored)
-    form = Form.of(stored)
-    sides = 1 if form.reverse is None else 2
-    plan = planner.known_general
+    try:
+        factor = general_factor(Form.of(stored, threads), planner, threads, slowdown)
+    except _CycleIsQuicker:
+        return None
+    return GeneralSolver(stored, factor, settings, planner, threads)
+
+
+class _CycleIsQuicker(Exception):
+    pass
+
+
+def general_factor(
+    form: Form, planner: Planner, threads: int, slowdown: float = math.inf
+) -> GeneralFactor | StagedFactor:
+    def factor(part: Form) -> Factor:
+        return factor_form(part, _structure(part, planner, threads, slowdown), threads)
+
+    try:
+        staged = StagedFactor.of(form, factor, threads)
+        return staged or GeneralFactor.of(form, factor(form))
+    except Indefinite as finding:
+        raise refusal(f"{NEEDS_PIVOTING}, or is singular", str(finding)) from None
+
+
+def _structure(
+    form: Form, planner: Planner, threads: int, slowdown: float
+) -> Structure:
+    plan, sides = planner.known_general, 1 if form.reverse is None else 2
     if not (plan and plan.graph.has_pattern_of(form.graph)):
         nodes = Nodes.of(form, threads)
         budget = Budget(Size(MEMORY / 16 / sides))  # its fronts take as much again
         if slowdown < math.inf:
             slowdown = HOPELESS if nodes.mean_size > 1 else slowdown
-            needs = Needs(planner.solves, slowdown / sides)
             # A guess at the size pays only where an ordering costs much.
-            may_guess = nodes.mean_size == 1 and stored.graph.entries > SHARED_ENTRIES
-            budget = _instead_of_the_cycle(stored.graph, needs, may_guess)
+            may_guess = nodes.mean_size == 1 and form.graph.entries > SHARED_ENTRIES
+            needs = Needs(planner.solves, slowdown / sides)
+            budget = _instead_of_the_cycle(form.graph, needs, may_guess)
         plan = plan_factor(nodes.graph, budget, threads=threads, nodes=nodes)
-        if not plan.structure:
-            if slowdown < math.inf:
-                return None
-            raise too_large(sides * plan.size.values, MEMORY, may_iterate=False)
-        plan = planner.known_general = plan._replace(graph=form.graph)
-    assert plan.structure is not None
-    factor = GeneralFactor.of(form, plan.structure, threads)
-    return GeneralSolver(stored, factor, settings, planner, threads)
+    if plan.structure:
+        planner.known_general = plan._replace(graph=form.graph)
+        return plan.structure
+    if slowdown < math.inf:
+        raise _CycleIsQuicker
+    raise too_large(sides * plan.size.values, MEMORY, may_iterate=False)
+
+
+def odd_multiple(solver: GeneralSolver) -> GeneralFactor | StagedFactor:
+    """The factor of ODD * A, whose other rounding shows what rounding does."""
+
+    def multiple(graph: Graph) -> Graph:
+        starts, heads, weights, diagonal = graph.arrays()
+        return Graph(starts, heads, ODD * weights, ODD * diagonal)
+
+    threads = thread_count(solver.settings.workers)
+    graph, reverse, is_mirrored, left = Form.of(solver.stored, threads)
+    form = Form(multiple(graph), reverse and multiple(reverse), is_mirrored, left)
+    return general_factor(form, copy(solver.planner), threads)
 
 
 def _instead_of_the_cycle(graph: Graph, needs: Needs, may_guess: bool) -> Budget:

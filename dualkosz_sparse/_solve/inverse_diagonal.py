@@ -6,12 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.errors import SlowMethodWarning, quiet_arithmetic, warn
-from .._core.threads import thread_count
 from .._core.types import Floats, Indices
-from .._direct.form import Form
 from .._direct.general import GeneralFactor
 from .._direct.method import Direct
-from .._ext.core.graph import Graph
 from .._ext.direct.resistances import resistances
 from .._system.shift import require_one_reading
 from .._system.system import System
@@ -19,14 +16,14 @@ from .._system.validation import slabs
 from .driver import Driver
 from .factored import FactoredMatrix, factored_matrix
 from .general import GeneralSolver
+from .general_choice import ODD, odd_multiple
 from .set_up import AnySolver
 
 # Selected inversion loses the square of a factor's largest multiplier, in roundings.
 MOST_GROWTH = 1e3
 # Its results must agree this closely with verified solves.
 AGREEMENT, GENERAL_AGREEMENT = 1e-8, 1e-7
-# A factor for A that rounds every entry, and rows that are always worth a solve each.
-ODD, FEW_ROWS = 0.7, 64
+FEW_ROWS = 64  # which are always worth a solve each
 # A singular block is grounded anew if terms this much larger cancel in an entry.
 MOST_CANCELLATION = 1e3
 # About what a solve takes for each nonzero, on two threads.
@@ -61,20 +58,18 @@ def inverse_diagonal(solver: AnySolver) -> NDArray[Any]:
 
 
 def _from_general_factor(solver: GeneralSolver) -> NDArray[Any] | None:
-    """Small pivots of an indefinite matrix spoil some entries. A multiple of A rounds
-    in another way and so shows which, and solves replace those."""
+    """Small pivots spoil some entries. A second inversion shows which, and solves
+    replace those."""
     stored, factor, unit = solver.stored, solver.factor, 2.0**-solver.stored.exponent
+    assert isinstance(factor, GeneralFactor)
     found = stored.without_infinite_rows(factor.inverse_diagonal() * unit)
-    if not factor.factor.is_definite:
-        form = Form.of(stored)
-        starts, heads, weights, diagonal = form.graph.arrays()
-        form = form._replace(graph=Graph(starts, heads, ODD * weights, ODD * diagonal))
-        threads = thread_count(solver.settings.workers)
-        again = GeneralFactor.of(
-            form, factor.factor.structure, threads
-        ).inverse_diagonal()
-        gaps = stored.without_infinite_rows(abs(ODD * unit * again - found))
-        rows = np.flatnonzero(~(gaps <= AGREEMENT * abs(found)))
+    is_definite = not np.ptp(np.sign(factor.pivot_inverses()))
+    if not (is_definite and solver.contraction <= GENERAL_AGREEMENT):
+        other = odd_multiple(solver)
+        assert isinstance(other, GeneralFactor)
+        again = ODD * unit * other.inverse_diagonal()
+        gaps = stored.without_infinite_rows(abs(again - found))
+        rows = np.flatnonzero(~(gaps <= GENERAL_AGREEMENT * abs(found)))
         if len(rows) > max(FEW_ROWS, stored.size / 10):
             return None
         found[rows] = _by_solves(solver, rows)[0]

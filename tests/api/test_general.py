@@ -220,3 +220,51 @@ def test_compare_races_them(name):
     result = dk.compare(gallery.generate(name, 300), peers=["spsolve"], timeout=60)
     assert [run.status for run in result.runs] == ["solved", "solved"]
     assert not result.directed and "spsolve" in str(result)
+
+
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_a_triangular_matrix_fills_nothing_in(phase):
+    rng, size = np.random.default_rng(0), 20_000
+    ends = np.sort(rng.integers(size, size=(2, 5 * size)), axis=0)
+    A = sp.csr_array((phase * rng.choice([-1.0, 1], 5 * size), ends), (size, size))
+    A, x = A + 9 * sp.identity(size), rng.standard_normal(size)
+    solver = DualKOSZ(A)
+    assert_close(solver.solve(A @ x), x, 1e-12)
+    assert solver.logdet() == pytest.approx(np.log(abs(A.diagonal())).sum(), 1e-12)
+    factors = solver._solver.factor.stages.factors
+    assert sum(factor.structure.values for factor in factors) <= size
+
+
+@pytest.mark.parametrize("name", ["elasticity2d", "magnetic", "ac2d", "spatial-lag"])
+def test_components_are_factored_in_stages(name):
+    """Identity rows, two large blocks, and many small ones."""
+    A = gallery.generate(name, 1400)
+    held = 1.0 * (np.arange(A.shape[0]) % 50 == 0)
+    A, small = diagonal(1 - held) @ A + diagonal(held), [[3, 1], [-2, 1.0]]
+    A = sp.block_diag([A, A.T, *[small] * 20], "csr")
+    A = A + sp.eye(A.shape[0], k=1450) / 99
+    factors, dense, b = dk.splu(A), A.toarray(), columns(A.shape[0])
+    assert type(factors._solver.ours.factor).__name__ == "StagedFactor"
+    for trans, matrix in zip("NTH", (dense, dense.T, dense.conj().T), strict=True):
+        assert_close(matrix @ factors.solve(b, trans), b, 1e-10)
+    assert DualKOSZ(A).logdet() == pytest.approx(np.linalg.slogdet(dense)[1], 1e-10)
+
+
+def test_an_ill_conditioned_block_does_not_hide_from_the_inversion():
+    block = np.array([[1.7, 0.9], [0.9, 0.81 / 1.7 + 1e-13]]) * 2.0**50
+    A = sp.block_diag([matern(1), block, matern(1), 1e3 * matern(1)])
+    exact = general_systems.exact_logdet_and_diagonal(sp.csr_array(block))[1].diagonal()
+    assert_close(DualKOSZ(A).inverse_diagonal()[400:402], exact.real, 1e-8)
+
+
+def test_errors_of_many_blocks_add_up_in_the_determinant():
+    block = np.outer(*[[203.1, 107.5, 2e-4]] * 2) + np.diag([0, 2.4e-5, 1])
+    block /= np.linalg.det(block) ** (1 / 3)
+    with pytest.raises(UnsupportedMatrixError, match="logdet cannot be verified"):
+        DualKOSZ(sp.kron(sp.identity(20_000), block)).logdet()
+
+
+def test_the_adjoint_of_a_nearly_hermitian_inverse():
+    A = np.array([[1, 1], [1 + 2e-15 + 2e-15j, 1 + 1e-12]])
+    inverse = general_systems.exact_logdet_and_diagonal(sp.csr_array(A))[1]
+    assert_close(DualKOSZ(A).asinverse().H @ np.eye(2), inverse.conj().T, 1e-8)
