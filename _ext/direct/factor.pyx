@@ -40,7 +40,7 @@ cdef enum:  # beside what a pivot can be
 
 cdef enum:
     SMALL_FRONT = 40  # rows, up to which all of a table is cleared at once
-    # Threads share the assembly of a front of this many rows, so many columns at a time.
+    # Threads share the assembly of a front of this many rows, in stripes of columns.
     SHARED_FRONT = 192
     STRIPE = 32
     LONG_RUN = 8  # consecutive rows, which are added as vectors
@@ -259,7 +259,8 @@ cdef class Assembly:
                 rows[k] = worker.row_of[self.structure.borders[child.border + k]]
                 ends[k] = ends[k + 1] if rows[k + 1] == rows[k] + 1 else k + 1
             update = Transfer(
-                front, node.columns, <double*>self.updates[index], child.rows, rows, ends
+                front, node.columns, <double*>self.updates[index], child.rows,
+                rows, ends,
             )
             by_stripes(add_update, &update, child.rows, team)
             free(update.packed)

@@ -62,7 +62,7 @@ def has_full_rank(const offset_t[::1] starts, const vertex_t[::1] rows):
     cdef vertex_t[::1] seen = np.zeros(size, np.int32)  # its latest phase
     cdef vertex_t[::1] waiting = np.arange(size, dtype=np.int32)
     cdef vertex_t[:, ::1] path = np.empty((size + 1, 3), np.int32)  # column, tried, row
-    cdef offset_t[::1] unseen = np.array(starts)  # each column's first row not yet owned
+    cdef offset_t[::1] unseen = np.array(starts)  # each column's first unowned row
     cdef Py_ssize_t k, column, row, tried
     while left:
         PyErr_CheckSignals()

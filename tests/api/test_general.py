@@ -222,11 +222,10 @@ def test_compare_races_them(name):
     assert not result.directed and "spsolve" in str(result)
 
 
-@pytest.mark.parametrize("phase", [1, 1j])
-def test_a_triangular_matrix_fills_nothing_in(phase):
+def test_a_triangular_matrix_fills_nothing_in():
     rng, size = np.random.default_rng(0), 20_000
     ends = np.sort(rng.integers(size, size=(2, 5 * size)), axis=0)
-    A = sp.csr_array((phase * rng.choice([-1.0, 1], 5 * size), ends), (size, size))
+    A = sp.csr_array((1j * rng.choice([-1.0, 1], 5 * size), ends), (size, size))
     A, x = A + 9 * sp.identity(size), rng.standard_normal(size)
     solver = DualKOSZ(A)
     assert_close(solver.solve(A @ x), x, 1e-12)

@@ -71,7 +71,7 @@ def test_peers_solve_a_singular_system(tmp_path):
 
 
 def test_our_own_failure_is_a_row_too():
-    result = compare([[0, 2], [2, 0]], [1, 0], peers=["spsolve"], timeout=60)
+    result = compare(1 - np.eye(3), [1, 0, 0], peers=["spsolve"], timeout=60)
     assert [run.status for run in result.runs] == ["error", "solved"]
     assert result["spsolve"].certificate is None
 
@@ -83,7 +83,7 @@ def test_our_own_failure_is_a_row_too():
         ({"rtol": 0}, "rtol"),
         ({"timeout": -1}, "timeout"),
         ({"b": np.zeros(400)}, "nothing to race"),
-        ({"b": np.ones((400, 2))}, "one real vector"),
+        ({"b": np.ones((400, 2))}, "one vector"),
     ],
 )
 def test_bad_arguments(arguments, cause):
