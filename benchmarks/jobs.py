@@ -2,7 +2,7 @@
 
 python benchmarks/jobs.py --sizes 3000 30000 250000 --folder matrices --log jobs.jsonl
 python benchmarks/jobs.py --sizes --folder pipelines --solves counts.json
-python benchmarks/jobs.py --general --sizes 3000 30000 100000
+python benchmarks/jobs.py --general --sizes 3000 30000
 
 Each solver runs in a process of its own, on two threads. A job's time is its set-up,
 its first solve, and the mean of the later timed solves for each other. Our job of one
@@ -90,10 +90,12 @@ def measure(name, A, b, pipe):
         set_up = SOLVERS[name](A)
         SOLVERS[name](sp.csc_array([[2.0, -1], [-1, 2]]))()(np.ones(2))  # loads it
         pipe.send(None)
-        set_ups, solve = repeated(set_up, 1)
+        first = repeated(set_up, 1)[0]
         pipe.send(None)
+        # A process's first set-up also pays for memory that was never touched.
+        set_ups, solve = repeated(set_up, 1)
         solves, x = repeated(partial(solve, b), 4)
-        row = {"set-up": min(set_ups), "first": solves[0]}
+        row = {"set-up": min(first + set_ups), "first": solves[0]}
         row["solve"] = statistics.fmean(solves[1:])
         row["residual"] = float(np.linalg.norm(b - A @ x) / np.linalg.norm(b))
         if name == "ours":

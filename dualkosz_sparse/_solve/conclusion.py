@@ -17,7 +17,13 @@ from .._system.supply import Supply
 from .certificate import Prover
 from .refinement import Job, Refinement
 from .small_entries import has_small_entries
-from .stopping import NEGATIVE_ENERGY, Next, is_at_floor, is_backward_stable
+from .stopping import (
+    NEGATIVE_ENERGY,
+    Next,
+    is_at_floor,
+    is_backward_stable,
+    looks_direct,
+)
 from .verdict import (
     LARGEST_RESIDUAL,
     Need,
@@ -91,11 +97,21 @@ def conclude(
         residuals[-1] = math.inf
     elif shortfall and (is_unverified or _has_failed(ended)):
         outcome.need, outcome.refusal = Need.ANOTHER_METHOD, _refusal(ended, shortfall)
+    elif not shortfall and _rests_on_a_null_vector(ended):
+        outcome.need = Need.SECOND_OPINION
     elif keeps_small and not shortfall and has_small_entries(ended):
         outcome.need = Need.SMALL_ENTRIES
     if supply.unit:
         rescale(x, supply.unit, x)
     return outcome
+
+
+def _rests_on_a_null_vector(ended: Refinement) -> bool:
+    target, last = ended.target, ended.last
+    is_excused = (
+        target.is_default_accuracy and target.consistent_norm and last.has_stalled
+    )
+    return bool(is_excused) and not looks_direct(ended.measures, last)
 
 
 def _may_hide_error(ended: Refinement, prover: Prover) -> bool:

@@ -114,10 +114,11 @@ class Driver:
             job = self._job(limits, None, dtype)
             x, outcomes = _in_callers_type(job, real, x, outcomes, b.shape)
         parts = b.ndim == 2 and 1 + (dtype.kind == "c")  # outcomes for each column
-        if refused := settle(outcomes, parts, limits):
-            if answer := self._answer_otherwise(b, request):
+        refused = settle(outcomes, parts, limits)
+        if refused or system.may_hide_null_vectors:
+            if answer := self._answer_otherwise(b, request, outcomes):
                 return answer
-            if may_refuse:
+            if refused and may_refuse:
                 raise refused
         times = self.setup_time, time.perf_counter() - started
         return Answer(
@@ -130,7 +131,9 @@ class Driver:
             undetermined=system.undetermined_rows,
         )
 
-    def _answer_otherwise(self, b: NDArray[Any], request: Request) -> Answer | None:
+    def _answer_otherwise(
+        self, b: NDArray[Any], request: Request, outcomes: list[Outcome]
+    ) -> Answer | None:
         return None
 
     def _attempt_all(

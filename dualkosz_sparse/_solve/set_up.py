@@ -120,10 +120,11 @@ def _unless_floating(solver: GeneralSolver | None) -> GeneralSolver:
 
 
 @quiet_arithmetic
-def _last_resort(general: Callable[[], GeneralSolver | None]) -> GeneralSolver | None:
+def _last_resort(
+    general: Callable[[float], GeneralSolver | None], slowdown: float
+) -> GeneralSolver | None:
     with suppress(UnsupportedMatrixError, MemoryError):
-        if (solver := general()) and solver.is_far_from_singular:
-            return solver
+        return general(slowdown)
     return None
 
 

@@ -1,5 +1,6 @@
 """Set up a solver: read the matrix as a graph, and build a method for that graph."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -29,19 +30,24 @@ from .choice import MANY_SOLVES, Needs, Planner
 from .directed_choice import factor_directed
 from .driver import Driver, Request
 from .general import GeneralSolver
+from .general_choice import SLOWDOWN
 from .methods import METHODS, Task
 from .reading import Readers, first_accepted, first_reading
 from .report import Answer
 from .rescue import factor_in_need
 from .settings import DEFAULT_SETTINGS, Settings
-from .verdict import Need
+from .verdict import Need, Outcome
+
+# A cycle that stalls within so many iterations is checked only by a cheap factor.
+QUICK_STALL = 100
 
 
 class Solver(Driver):
     """A `Driver` that builds its own method, and can reuse it for an updated matrix."""
 
     # Gives the general solver, if that may take a right-hand side that this one fails.
-    last_resort: Callable[[], GeneralSolver | None] | None = None
+    # It takes the slowdown that `general_solver` does.
+    last_resort: Callable[[float], GeneralSolver | None] | None = None
 
     def __init__(
         self,
@@ -80,23 +86,38 @@ class Solver(Driver):
                 stored, self.settings, Planner(self.planner.solves), threads
             )
         if general := self.last_resort:
-            twin.last_resort = lambda: (found := general()) and found.transposed
+            twin.last_resort = lambda slow: (
+                (found := general(slow)) and found.transposed
+            )
         return twin
 
     @lazy
-    def _general(self) -> GeneralSolver | None:
-        return self.last_resort() if self.last_resort else None
+    def _general(self) -> dict[float, GeneralSolver | None]:
+        return {}
 
-    def _answer_otherwise(self, b: NDArray[Any], request: Request) -> Answer | None:
-        system = self.system
+    def _answer_otherwise(
+        self, b: NDArray[Any], request: Request, outcomes: list[Outcome]
+    ) -> Answer | None:
+        system, has_failed = self.system, any(each.refusal for each in outcomes)
+        stalled = [o.iterations for o in outcomes if o.need is Need.SECOND_OPINION]
+        if not (self.last_resort and (has_failed or stalled)):
+            return None
         if (
             system.null_space.dimension
             or system.has_doubts
             or not system.may_be_out_of_reach
         ):
             return None
-        answer = self._general and self._general.solve(b, request, may_refuse=False)
-        return None if not answer or answer.falls_short() else answer
+        is_quick = not (
+            has_failed or self.method.is_exact or max(stalled) > QUICK_STALL
+        )
+        if (slowdown := SLOWDOWN if is_quick else math.inf) not in self._general:
+            self._general[slowdown] = self.last_resort(slowdown)
+        general = self._general[slowdown]
+        if not general or (has_failed and not general.is_far_from_singular):
+            return None
+        answer = general.solve(b, request, may_refuse=False)
+        return None if answer.falls_short() else answer
 
     def describe(self) -> str:
         system, method = self.system, self.method

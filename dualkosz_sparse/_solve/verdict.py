@@ -35,6 +35,8 @@ class Need(Enum):
     ANOTHER_METHOD = auto()
     SMALL_ENTRIES = auto()
     A_FACTOR = auto()  # since the iteration cannot settle the small entries
+    # It stalled on a tiny residual. That is a solution only if A is singular.
+    SECOND_OPINION = auto()
 
 
 @dataclass(slots=True)

@@ -267,3 +267,8 @@ def test_the_adjoint_of_a_nearly_hermitian_inverse():
     A = np.array([[1, 1], [1 + 2e-15 + 2e-15j, 1 + 1e-12]])
     inverse = general_systems.exact_logdet_and_diagonal(sp.csr_array(A))[1]
     assert_close(DualKOSZ(A).asinverse().H @ np.eye(2), inverse.conj().T, 1e-8)
+
+
+def test_a_stall_on_a_nearly_singular_matrix_is_no_solution():
+    case = general_systems.generate(5413)
+    assert_close(DualKOSZ(case.A, solves=0).solve(case.b), case.x, 1e-8)
