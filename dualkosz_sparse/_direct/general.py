@@ -17,7 +17,10 @@ from .low_degree import untouched
 from .method import describe_structure
 
 NEEDS_PIVOTING = "A needs pivoting"
-
+# No vertex of low degree is eliminated first.
+NOTHING = untouched(
+    Graph(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0), np.empty(0))
+)
 
 # If A is complex: the 2 x 2 matrices that act on each entry of b, and then of x.
 Turns = tuple[Floats, Floats] | None
@@ -78,8 +81,3 @@ class GeneralFactor(NamedTuple):
     def describe(self) -> str:
         sides = 1 if self.is_symmetric else 2
         return f"factored: {describe_structure(self.factor.structure, sides)}"
-
-
-NOTHING = untouched(
-    Graph(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0), np.empty(0))
-)
