@@ -21,6 +21,13 @@ cdef inline offset_t degree_of(Graph graph, Py_ssize_t vertex) noexcept nogil:
     return graph.starts[vertex + 1] - graph.starts[vertex]
 
 
+cdef inline vertex_t find_root(vertex_t[::1] parent, vertex_t vertex) noexcept nogil:
+    while parent[vertex] != vertex:
+        parent[vertex] = parent[parent[vertex]]
+        vertex = parent[vertex]
+    return vertex
+
+
 cdef inline void prefetch_rows(
     Graph graph, vertex_t soon, vertex_t later, bint weights
 ) noexcept nogil:

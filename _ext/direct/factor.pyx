@@ -271,6 +271,7 @@ cdef class Assembly:
 cdef inline void by_stripes(
     Work work, void* job, Py_ssize_t columns, int team
 ) noexcept nogil:
+    """A small front stays out of the pool's module, so that `work` can be inlined."""
     cdef Py_ssize_t stripes = (columns + STRIPE - 1) // STRIPE, stripe
     if team > 1:
         share_in_order(work, job, stripes, team)

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport fabs
 from libc.stdint cimport uint8_t
 
-from ..core.graph cimport Graph
+from ..core.graph cimport Graph, find_root
 from ..core.thread_pool cimport Work, share
 from ..core.types cimport offset_t, vertex_t
 
@@ -12,13 +12,6 @@ import numpy as np
 
 from ..core import arena
 from ..core.relabel import search_breadth_first
-
-
-cdef inline vertex_t find_root(vertex_t[::1] parent, vertex_t vertex) noexcept nogil:
-    while parent[vertex] != vertex:
-        parent[vertex] = parent[parent[vertex]]
-        vertex = parent[vertex]
-    return vertex
 
 
 cdef inline bint join_row(

@@ -3,19 +3,13 @@
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport fabs
 
+from ..core.graph cimport find_root
 from ..core.types cimport offset_t, vertex_t
 
 import numpy as np
 
 # No rounding leaves a sum of this fraction of its terms.
 cdef double CLEAR_SUM = 1e-4
-
-
-cdef inline vertex_t find_root(vertex_t[::1] parents, vertex_t vertex) noexcept nogil:
-    while parents[vertex] != vertex:
-        parents[vertex] = parents[parents[vertex]]
-        vertex = parents[vertex]
-    return vertex
 
 
 def may_have_zero_sums(

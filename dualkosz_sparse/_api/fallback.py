@@ -15,6 +15,7 @@ from .._core.errors import (
     quiet_arithmetic,
     warn,
 )
+from .._core.lazy import lazy
 from .._core.threads import thread_count
 from .._core.types import Matrix
 from .._directed.constraints import wrongly_signed_lines
@@ -75,6 +76,11 @@ class WithFallback:
             self._obstacle = EXACTLY_SINGULAR
             self._is_singular = self._may_be_singular(A)
 
+    @lazy
+    def _may_have_many_answers(self) -> bool:
+        """Found once, as it reads the matrix again."""
+        return self._may_be_singular(self.matrix())
+
     def _may_be_singular(self, A: Matrix) -> bool:
         """In a way that we do not know. A drift can make a directed graph seem so."""
         if isinstance(self.ours, Solver):
@@ -111,7 +117,7 @@ class WithFallback:
         if not self.theirs:
             return self._without_superlu(b, request, ours)
         theirs = self.theirs.solve(
-            b, request, transposed, lambda: self._may_be_singular(self.matrix())
+            b, request, transposed, lambda: self._may_have_many_answers
         )
         if theirs.falls_short() and self.ours and not error:
             ours, error = self._try_ours(b, request, transposed)

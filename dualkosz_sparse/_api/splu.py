@@ -56,7 +56,7 @@ def factorized(A: Matrix) -> Callable[[Matrix], NDArray[Any]]:
     >>> solve([3, 0]).round(12)
     array([2., 1.])
     """
-    return _Factorization(as_matrix(A), (None,))
+    return _Factorization(as_matrix(A), (None,))  # SuperLU's options, as from spsolve
 
 
 def _scipys(name: str) -> property:

@@ -26,7 +26,7 @@ class Form(NamedTuple):
     @classmethod
     def of(cls, stored: StoredMatrix, threads: int) -> "Form":
         matrix = stored.complex_matrix
-        graph = Graph(*stored.graph.arrays()[:3], stored.diagonal, stored.graph)
+        graph = stored.with_diagonal()
         if stored.symmetric:
             return cls(graph, None, True, None if matrix is None else SAME)
         if matrix is None:
@@ -38,7 +38,7 @@ class Form(NamedTuple):
         turned = read_matrix(
             real_form(matrix, np.ldexp(left, -stored.exponent)), threads
         )
-        form = cls.real(Graph(*turned.graph.arrays()[:3], turned.diagonal))
+        form = cls.real(turned.with_diagonal())
         return form._replace(left=np.ldexp(left, -turned.exponent))
 
     @classmethod

@@ -48,10 +48,8 @@ class CheckedKernels:
         by_drops: bool,
     ) -> None:
         """`substitution` takes (is_block, threads). The rest is for `CheckedSolve`."""
-        self._substitution, self._parts = (
-            substitution,
-            (graph, rows, scalings, nulls, by_drops),
-        )
+        self._substitution = substitution
+        self._parts = graph, rows, scalings, nulls, by_drops
         # On an answer that needs no more work: see `Limits` in checked.pyx.
         self.limits = 0.0, 0.0, 0.0, 0.0
         self._idle: tuple[Pool[CheckedSolve], Pool[CheckedSolve]] = Pool(), Pool()

@@ -20,7 +20,6 @@ from .._core.threads import thread_count
 from .._core.types import Floats, Matrix
 from .._direct.general import NEEDS_PIVOTING, GeneralFactor
 from .._directed.general import StagedFactor
-from .._ext.core.graph import Graph
 from .._ext.solve.checked import describe_rows
 from .._ext.system.rows import row_sizes
 from .._system.stored import StoredMatrix, read_matrix
@@ -123,8 +122,8 @@ class GeneralSolver:
             factor.solver(False, thread_count(workers)).apply([b], [x])
             return x
 
-        factor, workers, stored = self.factor, self.settings.workers, self.stored
-        return Refiner(Graph(*stored.graph.arrays()[:3], stored.diagonal), substitute)
+        factor, workers = self.factor, self.settings.workers
+        return Refiner(self.stored.with_diagonal(), substitute)
 
     @lazy
     @quiet_arithmetic

@@ -145,10 +145,8 @@ def _by_solves(
 ) -> tuple[NDArray[Any], Floats]:
     """(those entries of the diagonal, the largest magnitude in each one's column)."""
     size, is_real = solver.stored.size, solver.stored.complex_matrix is None
-    found, largest = (
-        np.empty(len(rows), float if is_real else complex),
-        np.empty(len(rows)),
-    )
+    found = np.empty(len(rows), float if is_real else complex)
+    largest = np.empty(len(rows))
     for slab in slabs((size, len(rows))):
         places = rows[slab], np.arange(len(rows[slab]))
         supplies = np.zeros((size, len(rows[slab])), order="F")

@@ -194,10 +194,8 @@ def set_up(
     A: Matrix, settings: Settings = DEFAULT_SETTINGS, solves: float = MANY_SOLVES
 ) -> Solver:
     """Read A, which comes from `as_matrix`, as a graph, and build a method for it."""
-    threads, planner = (
-        thread_count(settings.workers),
-        Planner(expected_solves(settings, solves)),
-    )
+    threads = thread_count(settings.workers)
+    planner = Planner(expected_solves(settings, solves))
     return graph_solver(read_matrix(A, threads), settings, planner, threads)
 
 

@@ -51,6 +51,10 @@ class StoredMatrix:
         """The caller's unknowns."""
         return self.graph.size if self.complex_matrix is None else self.graph.size // 2
 
+    def with_diagonal(self) -> Graph:
+        """The graph, with the diagonal in the place of its ground."""
+        return Graph(*self.graph.arrays()[:3], self.diagonal, self.graph)
+
     def precision(self) -> tuple[float, bool]:
         """(eps of the type that it was built in, whether its weights were rounded)."""
         return shown_precision(self.graph, self.diagonal, self.dtype.char in "fF")
