@@ -70,7 +70,9 @@ def threads(name: str) -> dict[str, float]:
 
     one, two = best(3, partial(solve, workers=1), on_two)
     levels = DualKOSZ(A, solves=0)._solver.method.levels
-    print("chunks by level:", *(level.core.chunks for level in levels if level.core))
+    print(
+        "chunks by level:", *(level.sliced.chunks for level in levels if level.sliced)
+    )
     return {"one thread / two": one / two, "serial share": min(serial) / one}
 
 

@@ -33,7 +33,7 @@ import dualkosz_sparse
 from dualkosz_sparse import gallery
 from dualkosz_sparse._compare.entrants import factor_with_superlu, find_entrant
 from dualkosz_sparse._compare.problem import grounded_rows
-from dualkosz_sparse._solve.solver import Solver, read_system
+from dualkosz_sparse._solve.bounds import read_system
 
 COUNTS = (1, 10, 100, 1000)
 SECONDS = 0.15  # for repeating a set-up, and again for the solves
@@ -80,10 +80,6 @@ def repeated(task, least):
     return times, result
 
 
-def is_factored(solver):
-    return not isinstance(solver, Solver) or solver.method.is_exact
-
-
 def measure(name, A, b, pipe):
     warnings.simplefilter("error", dualkosz_sparse.FallbackWarning)
     try:
@@ -101,7 +97,7 @@ def measure(name, A, b, pipe):
         if name == "ours":
             once = partial(dualkosz_sparse.dualkosz_solve, A, b)
             row["once"] = min(repeated(once, 1)[0])
-        if name == "ours" and is_factored(solve._solver.ours):
+        if name == "ours" and solve._solver.method.is_exact:
             block = np.outer(b, np.arange(1.0, BLOCK + 1))
             row["block"] = min(repeated(partial(solve, block), 2)[0]) / BLOCK
         pipe.send(row)

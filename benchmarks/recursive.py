@@ -36,7 +36,7 @@ from dualkosz_sparse._paper import cycle
 from dualkosz_sparse._paper.edges import EdgeList
 from dualkosz_sparse._paper.low_stretch import grow_forest
 from dualkosz_sparse._paper.options import RecursionOptions
-from dualkosz_sparse._solve.solver import read_system
+from dualkosz_sparse._solve.bounds import read_system
 
 SCALING_FAMILIES = ["grid2d", "grid3d", "grid3d-random", "expander"]
 SCALING_SIZES = [1000, 4000, 16_000, 64_000, 250_000, 1_000_000, 2_000_000]
@@ -93,8 +93,8 @@ def counted_work(solver: DualKOSZ, iterations: int) -> int:
     for level in solver._solver.method.levels:
         visits *= len(level.steps)
         set_up += level.entries
-        if level.core:  # two vertex sweeps, three residuals and two cut sweeps
-            work = 5 * level.core.entries + 2 * level.smoother.sweep.count
+        if level.sliced:  # two vertex sweeps, three residuals and two cut sweeps
+            work = 5 * level.sliced.entries + 2 * level.smoother.sweep.count
         else:
             work = 2 * level.base.structure.values
         cycle_work += visits * work

@@ -3,7 +3,7 @@ from hypothesis import HealthCheck, settings
 
 from dualkosz_sparse._ext.core import thread_pool
 from dualkosz_sparse._multilevel import coarsening
-from dualkosz_sparse._solve import choice
+from dualkosz_sparse._solve import costs
 
 settings.register_profile(
     "repeatable",
@@ -20,7 +20,7 @@ settings.load_profile("repeatable")
 def iterative():
     """Small graphs get a hierarchy too, where they would be eliminated exactly."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(choice, "MEMORY_BUDGET", 0)
+        patch.setattr(costs, "MEMORY_BUDGET", 0)
         patch.setattr(coarsening, "EXACT_SIZES", (coarsening.TINY_SIZE,) * 2)
         yield
 

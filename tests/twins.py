@@ -97,24 +97,24 @@ def cycle(A, levels, b):
     """
     level = levels[0]
     by_position = np.argsort(level.position)
-    core, gone = np.split(by_position, [len(b) - level.pivots.count])
-    inner, coupling = sp.csc_array(A[gone][:, gone]), sp.csc_array(A[gone][:, core])
-    x, reduced, supply = np.zeros_like(b), A[core][:, core], b[core]
+    rest, gone = np.split(by_position, [len(b) - level.pivots.count])
+    inner, coupling = sp.csc_array(A[gone][:, gone]), sp.csc_array(A[gone][:, rest])
+    x, reduced, supply = np.zeros_like(b), A[rest][:, rest], b[rest]
     if len(gone):
         reduced = reduced - coupling.T @ spsolve(inner, coupling)
         supply = supply - coupling.T @ spsolve(inner, b[gone])
-    if level.core is None:
-        x[core] = np.linalg.solve(reduced.toarray(), supply)
+    if level.sliced is None:
+        x[rest] = np.linalg.solve(reduced.toarray(), supply)
     else:
-        x[core] = _visits(sp.csr_array(reduced), levels, supply)
+        x[rest] = _visits(sp.csr_array(reduced), levels, supply)
     if len(gone):
-        x[gone] = spsolve(inner, b[gone] - coupling @ x[core])
+        x[gone] = spsolve(inner, b[gone] - coupling @ x[rest])
     return x
 
 
 def _visits(A, levels, b):
     level = levels[0]
-    chunk_of = np.searchsorted(level.core.chunk_bounds(), np.arange(len(b)), "right")
+    chunk_of = np.searchsorted(level.sliced.chunk_bounds(), np.arange(len(b)), "right")
     sweep = sweep_matrix(A, chunk_of)
 
     def visit(supply):

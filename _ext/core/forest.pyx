@@ -55,12 +55,12 @@ cdef inline vertex_t pop(
 
 
 @cython.final
-cdef class HeavyForest:
+cdef class MaxSpanningForest:
     """Prim's algorithm from the ground, with weights within a factor of 2 as equals.
 
     Equals are taken breadth first, which keeps the trees shallow. `order` lists parents
     before children. A root has parent -1, and its `link` is its ground conductance, or
-    0 if its tree floats.
+    0 if its tree has no ground.
     """
 
     def __init__(self, Graph graph):
@@ -95,7 +95,7 @@ cdef class HeavyForest:
                     while ranks[seed] == TAKEN:
                         seed += 1
                     vertex = seed
-                    self.floating_roots += 1
+                    self.singular_roots += 1
                 self.order[count], ranks[vertex] = vertex, TAKEN
                 for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
                     neighbour = graph.neighbours[edge]

@@ -76,7 +76,7 @@ cdef class Graph:
     """
 
     def __init__(self, starts, neighbours, weights, ground, Graph like=None):
-        """It takes its chunks from `like`, if that is given."""
+        """It takes its chunks, and any search, from `like`, which has its pattern."""
         self.starts = starts
         self.neighbours = neighbours
         self.weights = weights
@@ -88,6 +88,8 @@ cdef class Graph:
             self.bounds = split_rows(self.starts, self.chunks)
         else:
             self.chunks, self.bounds = like.chunks, like.bounds
+            with cython.critical_section(like):
+                self.search, like.search = like.search, None
 
     cdef int team(self, int workers) noexcept nogil:
         return min(workers, self.chunks)
@@ -100,6 +102,13 @@ cdef class Graph:
             np.asarray(self.weights)[:self.entries],
             np.asarray(self.ground),
         )
+
+    def with_ground(self, ground):
+        """The same edges."""
+        return Graph(self.starts, self.neighbours, self.weights, ground, self)
+
+    def with_more_ground(self, more):
+        return self.with_ground(np.asarray(self.ground) + more)
 
     def has_pattern_of(self, Graph other):
         if self.size != other.size or self.entries != other.entries:

@@ -71,14 +71,15 @@ cdef class ExactSolve(Substitution):
 
 @cython.final
 cdef class PairedSolve(Substitution):
-    """For a complex matrix, whose unknowns are pairs of real ones. Each pair is
-    multiplied by one 2 x 2 matrix before the solve, and by another after it."""
+    """Each pair of entries is multiplied by one 2 x 2 matrix before the solve, and by
+    another after it: to turn a complex number's phase, or to swap two rows."""
 
     cdef Substitution inner
+    cdef const vertex_t[:, ::1] pairs
     cdef const double[:, ::1] before, after
 
-    def __init__(self, Substitution inner, before, after):
-        self.inner, self.before, self.after = inner, before, after
+    def __init__(self, Substitution inner, pairs, before, after):
+        self.inner, self.pairs, self.before, self.after = inner, pairs, before, after
         self.position, self.width = inner.position, inner.width
         self.vector = inner.vector
 
@@ -94,9 +95,9 @@ cdef class PairedSolve(Substitution):
         cdef double* second
         if a == d == 1 and b == c == 0:
             return
-        for pair in range(self.position.shape[0] // 2):
-            first = &self.vector[width * self.position[2 * pair]]
-            second = &self.vector[width * self.position[2 * pair + 1]]
+        for pair in range(self.pairs.shape[0]):
+            first = &self.vector[width * self.position[self.pairs[pair, 0]]]
+            second = &self.vector[width * self.position[self.pairs[pair, 1]]]
             for k in range(width):
                 real = first[k]
                 first[k] = a * real + b * second[k]

@@ -21,7 +21,7 @@ cdef enum:
     BRANCHING = 3  # the least degree of a vertex that stays
 
 
-def count_thin(Graph graph):
+def count_low_degrees(Graph graph):
     """How many vertices have one neighbour, at most two, and at most three."""
     cdef Py_ssize_t vertex, one = 0, two = 0, three = 0
     with nogil:

@@ -37,25 +37,6 @@ def weaken_two_way(Graph graph, Graph reverse, double fraction):
     return Graph(graph.starts, graph.neighbours, weights, graph.ground)
 
 
-def column_sums(Graph graph, const double[::1] diagonal):
-    """diagonal - Σ weights for each column, rounded once: the sum cancels."""
-    cdef double[:, ::1] parts = arena.empty(2 * graph.size).reshape(-1, 2)
-    result = arena.empty(graph.size)
-    cdef double[::1] sums = result
-    cdef Py_ssize_t vertex
-    cdef offset_t edge
-    cdef double* part
-    with nogil:
-        for vertex in range(graph.size):
-            parts[vertex, 0], parts[vertex, 1] = diagonal[vertex], 0
-        for edge in range(graph.entries):
-            part = &parts[graph.neighbours[edge], 0]
-            part[0] = two_sum(part[0], -graph.weights[edge], &part[1])
-        for vertex in range(graph.size):
-            sums[vertex] = parts[vertex, 0] + parts[vertex, 1]
-    return result
-
-
 def least_ratio(const double[::1] sums, const double[::1] diagonal):
     """Of a sum to its diagonal entry, where that is not zero. At most 1."""
     cdef double least = 1

@@ -1,4 +1,4 @@
-"""Conjugate gradients on the top level's core, preconditioned by the cycle."""
+"""Conjugate gradients on the top level's Schur complement, preconditioned by the cycle."""
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
@@ -16,7 +16,7 @@ cdef void forget(
 ) noexcept nogil:
     cdef Py_ssize_t width = level.width, place
     for place in range(
-        width * level.core.bounds[chunk], width * level.core.bounds[chunk + 1]
+        width * level.sliced.bounds[chunk], width * level.sliced.bounds[chunk + 1]
     ):
         search.solution[place] = search.direction[place] = 0
 
@@ -26,7 +26,7 @@ cdef void take_step(
 ) noexcept nogil:
     """The last step. `turn_direction` takes the others, with the direction at hand."""
     cdef Py_ssize_t width = level.width, row, column
-    for row in range(level.core.bounds[chunk], level.core.bounds[chunk + 1]):
+    for row in range(level.sliced.bounds[chunk], level.sliced.bounds[chunk + 1]):
         for column in range(width):
             search.solution[width * row + column] += (
                 search.step[column] * search.direction[width * row + column]
@@ -38,7 +38,7 @@ cdef class ConjugateGradients:
     """Finds a correction for each residual of a block, each at its own pace.
 
     Vertices of low degree are eliminated once before the iteration, and recovered
-    once after it. Their residual is zero, so the core's norm is the whole graph's.
+    once after it. Their residual is zero, so the rest's norm is the whole graph's.
     The residual is the cycle's supply, and A times the direction borrows its
     potentials.
     """
@@ -52,13 +52,13 @@ cdef class ConjugateGradients:
 
     def __init__(self, Cycle cycle):
         self.cycle = cycle
-        if cycle.core is None:
+        if cycle.sliced is None:
             self.solution = cycle.potentials
             return
-        cdef Py_ssize_t rows = cycle.core.rows * cycle.width
+        cdef Py_ssize_t rows = cycle.sliced.rows * cycle.width
         self.solution = aligned_vector(cycle.potentials.shape[0], rows)
         self.direction = aligned_vector(cycle.scratch.shape[0], rows)
-        self.maxima = np.zeros(cycle.core.chunks * WIDTH)
+        self.maxima = np.zeros(cycle.sliced.chunks * WIDTH)
         self.search.solution, self.search.product = &self.solution[0], cycle.swept
         self.search.direction, self.search.maxima = &self.direction[0], &self.maxima[0]
 
@@ -72,7 +72,7 @@ cdef class ConjugateGradients:
         cycle.load(residuals)
         with nogil:
             cycle.pivots.push_supply(cycle.supply, cycle.width)
-            if cycle.core is not None:
+            if cycle.sliced is not None:
                 cycle.search_each_chunk(forget, &self.search, False)
                 self.clear_steps()
                 cycle.smoother.pre_smooth(cycle)
@@ -86,11 +86,11 @@ cdef class ConjugateGradients:
         cdef double work = 0
         with nogil:
             while row < norms.shape[0] and not self.finished:
-                if self.cycle.core is None:
+                if self.cycle.sliced is None:
                     self.solve_exactly()
                 else:
                     self.step()
-                    work += self.cycle.core.stored * self.cycle.width
+                    work += self.cycle.sliced.stored * self.cycle.width
                 self.finished = True
                 for column in range(self.count):
                     norms[row, column] = self.states[column].norm
@@ -109,7 +109,7 @@ cdef class ConjugateGradients:
         """
         cdef Cycle cycle = self.cycle
         with nogil:
-            if cycle.core is not None:
+            if cycle.sliced is not None:
                 cycle.search_each_chunk(take_step, &self.search, False)
                 self.clear_steps()
             cycle.pivots.back_substitute(cycle.supply, self.solution, cycle.width)
@@ -146,6 +146,6 @@ cdef class ConjugateGradients:
         self.cycle.smoother.move_and_pre_smooth(self.cycle, search)
         for k in range(self.count):
             largest = 0
-            for chunk in range(self.cycle.core.chunks):
+            for chunk in range(self.cycle.sliced.chunks):
                 largest = max(largest, self.maxima[WIDTH * chunk + k])
             conclude(&states[k], self.cycle.total(k), largest * search.step[k])

@@ -31,22 +31,22 @@ cdef class Cycle(LevelVectors):
     def __init__(self, level, Py_ssize_t length, Steps steps, int workers):
         self.steps, self.width, self.team = steps, steps.width, 1
         self.pivots, self.position = level.pivots, level.position
-        self.base, self.core, self.transfer = level.base, level.core, level.transfer
-        cdef Py_ssize_t rows = 0 if self.core is None else self.core.rows * self.width
+        self.base, self.sliced, self.transfer = level.base, level.sliced, level.transfer
+        cdef Py_ssize_t rows = 0 if self.sliced is None else self.sliced.rows * self.width
         self.supply = aligned_vector(length * self.width, rows)
         self.potentials = aligned_vector(length * self.width, rows)
-        if self.core is None:
+        if self.sliced is None:
             self.scratch = arena.empty(self.base.room_for(self.width, 1))
             return
         self.step_sum = sum(level.steps)
         self.step_product = prod(level.steps) if len(level.steps) == 2 else 0
-        self.team = self.core.team(workers)
-        self.scratch = aligned_vector(self.core.length * self.width, rows)
+        self.team = self.sliced.team(workers)
+        self.scratch = aligned_vector(self.sliced.length * self.width, rows)
         self.swept, self.spare = &self.potentials[0], &self.scratch[0]
-        self.sums = np.zeros((self.core.chunks, WIDTH))
+        self.sums = np.zeros((self.sliced.chunks, WIDTH))
         self.smoother, self.slots = level.smoother, None
         if self.smoother.room_for(self.width) >= 0:
-            self.residual = aligned_vector(self.core.length * self.width, rows)
+            self.residual = aligned_vector(self.sliced.length * self.width, rows)
             self.room = aligned_vector(self.smoother.room_for(self.width) + 1, 0)
         if self.transfer is not None:
             self.below = Cycle(level.below, self.transfer.length, steps, workers)
@@ -94,7 +94,7 @@ cdef class Cycle(LevelVectors):
         With B for a visit, steps s and t give B ((s + t) b - s t A B b).
         """
         self.pivots.push_supply(self.supply, self.width)
-        if self.core is None:
+        if self.sliced is None:
             self.solve_base()
         elif self.step_product == 0:
             self.smoother.pre_smooth(self)

@@ -1,16 +1,16 @@
-"""Keep a matrix's diagonal and the edges of a heavy forest, and solve that exactly.
+"""Keep a matrix's diagonal and the edges of a maximum-weight spanning forest, and solve that exactly.
 
 It is line relaxation for any graph: vertices that heavy edges tie move together.
 """
 
 cimport cython
 
-from ..core.forest cimport HeavyForest
+from ..core.forest cimport MaxSpanningForest
 from ..core.types cimport inverse_pivot
 
 from ..core import arena
 
-# A pivot below this fraction of its diagonal is rounding: its tree floats.
+# A pivot below this fraction of its diagonal is rounding: its tree is singular.
 cdef double LEAST_PIVOT = 1e-14
 
 
@@ -18,7 +18,7 @@ cdef double LEAST_PIVOT = 1e-14
 cdef class ForestRelaxation:
     """For positive weights. It serves one caller at a time."""
 
-    def __init__(self, HeavyForest forest, const double[::1] diagonal):
+    def __init__(self, MaxSpanningForest forest, const double[::1] diagonal):
         cdef Py_ssize_t size = diagonal.shape[0], index, vertex
         cdef vertex_t[::1] rank = arena.empty(size, "i4")
         cdef double[::1] pivots = arena.empty(size)

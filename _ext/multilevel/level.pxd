@@ -29,7 +29,7 @@ cdef class Steps:
 
 
 cdef class LevelVectors:
-    cdef SlicedGraph core
+    cdef SlicedGraph sliced
     cdef Steps steps
     cdef Py_ssize_t width
     cdef int team

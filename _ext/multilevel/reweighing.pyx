@@ -75,13 +75,13 @@ cdef class Reweighing:
         )
 
 
-def edge_places(Graph graph, SlicedGraph core, const vertex_t[::1] row_of, int workers):
-    """Where `core` stores each edge, and then each vertex's damping loop or -1."""
+def edge_places(Graph graph, SlicedGraph sliced, const vertex_t[::1] row_of, int workers):
+    """Where `sliced` stores each edge, and then each vertex's damping loop or -1."""
     result = arena.empty(graph.entries + graph.size, np.int32)
     cdef int team = graph.team(workers)
     cdef Reweighing job = Reweighing()
-    job.graph, job.basis, job.row_of, job.places = graph, core, row_of, result
-    job.scratch = arena.empty(team * core.length, np.int32).reshape(team, -1)
+    job.graph, job.basis, job.row_of, job.places = graph, sliced, row_of, result
+    job.scratch = arena.empty(team * sliced.length, np.int32).reshape(team, -1)
     with nogil:
         share(<Work>Reweighing.find_places, <void*>job, graph.chunks, team)
     return result

@@ -28,7 +28,7 @@ cdef class Smoother:
 
     cdef void relax(self, LevelVectors level, bint is_transposed) noexcept nogil:
         """Add S, or Sᵀ, times `level.residual` to `level.swept`."""
-        cdef Py_ssize_t count = level.core.rows * level.width
+        cdef Py_ssize_t count = level.sliced.rows * level.width
         with gil:
             self.correct(
                 np.reshape(level.residual[:count], (-1, level.width)),
@@ -116,14 +116,14 @@ cdef class DirectedGaussSeidel(GaussSeidel):
 
 
 cdef void start_from_zero(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
-    cdef Py_ssize_t first = level.width * level.core.bounds[chunk]
-    cdef Py_ssize_t count = level.width * level.core.bounds[chunk + 1] - first
+    cdef Py_ssize_t first = level.width * level.sliced.bounds[chunk]
+    cdef Py_ssize_t count = level.width * level.sliced.bounds[chunk + 1] - first
     memset(&level.swept[first], 0, count * sizeof(double))
     memcpy(&level.residual[first], &level.supply[first], count * sizeof(double))
 
 
 cdef void copy_swept(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
     """A backward sweep reads the other chunks' potentials from this copy."""
-    cdef Py_ssize_t first = level.width * level.core.bounds[chunk]
-    cdef Py_ssize_t count = level.width * level.core.bounds[chunk + 1] - first
+    cdef Py_ssize_t first = level.width * level.sliced.bounds[chunk]
+    cdef Py_ssize_t count = level.width * level.sliced.bounds[chunk + 1] - first
     memcpy(&level.spare[first], &level.swept[first], count * sizeof(double))

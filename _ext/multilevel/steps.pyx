@@ -142,11 +142,11 @@ cdef inline void sweep_from_zero(
 
 
 cdef void sweep_forward(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
-    cdef Edges edges = edges_of(level.core)
+    cdef Edges edges = edges_of(level.sliced)
     cdef const double* supply = &level.supply[0]
     cdef double* swept = level.swept
-    cdef Py_ssize_t index, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
+    cdef Py_ssize_t index, first = first_slice(level.sliced, chunk)
+    for index in range(first, first_slice(level.sliced, chunk + 1)):
         sweep_from_zero(edges, index, read_on(supply, LANES * index), swept)
 
 
@@ -155,13 +155,13 @@ cdef void restrict_after_sweep(LevelVectors level, Py_ssize_t chunk) noexcept no
 
     That residual is the pull of the neighbours that the sweep had not yet reached.
     """
-    cdef Edges edges = edges_of(level.core)
+    cdef Edges edges = edges_of(level.sliced)
     cdef const double* swept = level.swept
     cdef const vertex_t* slots = &level.slots[0]
     cdef double* totals = &level.supply_below[0]
     cdef Tile pull
-    cdef Py_ssize_t index, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
+    cdef Py_ssize_t index, first = first_slice(level.sliced, chunk)
+    for index in range(first, first_slice(level.sliced, chunk + 1)):
         fetch(swept, LANES * index + AHEAD)
         if is_ahead(edges, index):
             pull = add_pull(repeat(0), edges, LATER, index, swept)
@@ -174,13 +174,13 @@ cdef void prolong_for_sweep(LevelVectors level, Py_ssize_t chunk) noexcept nogil
 
     Other chunks will read a copy, as the backward sweep overwrites them.
     """
-    cdef Edges edges = edges_of(level.core)
+    cdef Edges edges = edges_of(level.sliced)
     cdef const double* shifts = &level.shifts[0]
     cdef const vertex_t* slots = &level.slots[0]
     cdef double* swept = level.swept
     cdef Tile gain = repeat(level.gain_below), shifted
-    cdef Py_ssize_t index, row, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
+    cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
+    for index in range(first, first_slice(level.sliced, chunk + 1)):
         if not is_ahead(edges, index):
             continue
         row = LANES * index
@@ -192,14 +192,14 @@ cdef void prolong_for_sweep(LevelVectors level, Py_ssize_t chunk) noexcept nogil
 
 cdef void sweep_backward(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
     """The mirror image of the forward sweep. Reports supply . potentials."""
-    cdef Edges edges = edges_of(level.core)
+    cdef Edges edges = edges_of(level.sliced)
     cdef const double* supply = &level.supply[0]
     cdef const double* copies = level.spare
     cdef double* swept = level.swept
     cdef Tile pull, potentials, products = repeat(0)
-    cdef Py_ssize_t index, row, first = first_slice(level.core, chunk)
+    cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
     edges.ahead = -edges.ahead
-    for index in range(first_slice(level.core, chunk + 1) - 1, first - 1, -1):
+    for index in range(first_slice(level.sliced, chunk + 1) - 1, first - 1, -1):
         row = LANES * index
         fetch(supply, row - AHEAD)
         fetch(swept, row - AHEAD)
@@ -214,27 +214,27 @@ cdef void sweep_backward(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
 
 cdef void find_residual(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
     """residual = supply - A swept."""
-    cdef Edges edges = edges_of(level.core)
+    cdef Edges edges = edges_of(level.sliced)
     cdef const double* supply = &level.supply[0]
     cdef const double* swept = level.swept
     cdef double* residual = &level.residual[0]
     cdef Tile product
-    cdef Py_ssize_t index, row, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
+    cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
+    for index in range(first, first_slice(level.sliced, chunk + 1)):
         row, product = LANES * index, product_of(edges, index, swept, False)
         write(residual, row, subtract(read_on(supply, row), product))
 
 
 cdef void restrict_residual(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
     """Add supply - A swept to the supplies of the rows' aggregates."""
-    cdef Edges edges = edges_of(level.core)
+    cdef Edges edges = edges_of(level.sliced)
     cdef const double* supply = &level.supply[0]
     cdef const double* swept = level.swept
     cdef const vertex_t* slots = &level.slots[0]
     cdef double* totals = &level.supply_below[0]
     cdef Tile product
-    cdef Py_ssize_t index, row, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
+    cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
+    for index in range(first, first_slice(level.sliced, chunk + 1)):
         row, product = LANES * index, product_of(edges, index, swept, False)
         scatter_add(totals, &slots[row], subtract(read_on(supply, row), product))
 
@@ -245,8 +245,8 @@ cdef void prolong(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
     cdef const vertex_t* slots = &level.slots[0]
     cdef double* swept = level.swept
     cdef Tile gain = repeat(level.gain_below), shift
-    cdef Py_ssize_t index, row, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
+    cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
+    for index in range(first, first_slice(level.sliced, chunk + 1)):
         row = LANES * index
         shift = gather(shifts, &slots[row])
         write(swept, row, add_product(read_on(swept, row), gain, shift))
@@ -256,8 +256,8 @@ cdef void find_energy(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
     """Reports supply . swept."""
     cdef const double* supply = &level.supply[0]
     cdef Tile products = repeat(0)
-    cdef Py_ssize_t index, row, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
+    cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
+    for index in range(first, first_slice(level.sliced, chunk + 1)):
         row = LANES * index
         products = add_product(products, read(supply, row), read(level.swept, row))
     report_sums(level, chunk, products)
@@ -267,13 +267,13 @@ cdef inline void blend_chunk(
     LevelVectors level, Py_ssize_t chunk, bint sweeps
 ) noexcept nogil:
     """supply = step_sum * supply - step_product * A spare."""
-    cdef Edges edges = edges_of(level.core)
+    cdef Edges edges = edges_of(level.sliced)
     cdef const double* potentials = level.spare
     cdef double* supply = &level.supply[0]
     cdef double* swept = level.swept
     cdef Tile kept = repeat(level.step_sum), taken = repeat(-level.step_product), mixed
-    cdef Py_ssize_t index, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
+    cdef Py_ssize_t index, first = first_slice(level.sliced, chunk)
+    for index in range(first, first_slice(level.sliced, chunk + 1)):
         mixed = multiply(taken, product_of(edges, index, potentials, False))
         mixed = add_product(mixed, kept, read_on(supply, LANES * index))
         write(supply, LANES * index, mixed)
@@ -301,8 +301,8 @@ cdef void turn_direction(
     cdef double* solution = search.solution
     cdef Tile kept = by_column(search.kept), step = by_column(search.step)
     cdef Tile largest = repeat(0), along
-    cdef Py_ssize_t index, row, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
+    cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
+    for index in range(first, first_slice(level.sliced, chunk + 1)):
         row = LANES * index
         along = read_on(direction, row)
         write(solution, row, add_product(read_on(solution, row), step, along))
@@ -316,12 +316,12 @@ cdef void multiply_direction(
     LevelVectors level, const Search* search, Py_ssize_t chunk
 ) noexcept nogil:
     """product = A direction. Reports direction . product."""
-    cdef Edges edges = edges_of(level.core)
+    cdef Edges edges = edges_of(level.sliced)
     cdef const double* direction = search.direction
     cdef double* product = search.product
     cdef Tile flow, products = repeat(0)
-    cdef Py_ssize_t index, row, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
+    cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
+    for index in range(first, first_slice(level.sliced, chunk + 1)):
         row = LANES * index
         fetch(product, row + AHEAD)
         if edges.tails:
@@ -337,13 +337,13 @@ cdef inline void move_chunk(
     LevelVectors level, const Search* search, Py_ssize_t chunk, bint sweeps
 ) noexcept nogil:
     """supply -= step * product. Reports the new supply's squares."""
-    cdef Edges edges = edges_of(level.core)
+    cdef Edges edges = edges_of(level.sliced)
     cdef const double* product = search.product
     cdef double* supply = &level.supply[0]
     cdef double* swept = level.swept
     cdef Tile squares = repeat(0), step = by_column(search.step), rest
-    cdef Py_ssize_t index, row, first = first_slice(level.core, chunk)
-    for index in range(first, first_slice(level.core, chunk + 1)):
+    cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
+    for index in range(first, first_slice(level.sliced, chunk + 1)):
         row = LANES * index
         rest = subtract(read_on(supply, row), multiply(step, read(product, row)))
         write(supply, row, rest)

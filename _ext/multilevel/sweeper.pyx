@@ -36,10 +36,10 @@ cdef class Sweeper:
         self.cycle, self.border, self.shared, self.below = cycle, border, shared, below
         self.size = cycle.position.shape[0]
         slots = np.where(slots < 0, np.int32(below.shape[0] - 1), slots)
-        by_row = np.full(cycle.core.rows, below.shape[0] - 1, np.int32)
+        by_row = np.full(cycle.sliced.rows, below.shape[0] - 1, np.int32)
         by_row[np.asarray(cycle.position)] = slots[:self.size]
         self.ghost_slots = slots[self.size:].copy()
-        self.first_ghost = cycle.core.length - self.ghost_slots.shape[0]
+        self.first_ghost = cycle.sliced.length - self.ghost_slots.shape[0]
         cycle.slots, cycle.supply_below, cycle.shifts = by_row, below, below
 
     cdef void publish(self) noexcept nogil:

@@ -9,7 +9,7 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
 
-from ..core.forest cimport HeavyForest
+from ..core.forest cimport MaxSpanningForest
 from ..core.graph cimport Graph, degree_of
 from ..core.thread_pool cimport Work, share
 from ..core.types cimport offset_t, two_sum
@@ -71,7 +71,7 @@ cdef class Balancing:
 
 def tree_sums(
     Graph graph,
-    HeavyForest forest,
+    MaxSpanningForest forest,
     const double[::1] supply,
     const double[::1] potentials,
     const double[::1] extra_doubt,
@@ -80,7 +80,7 @@ def tree_sums(
     """(Σ r s², Σ r |s|, xᵀ A x, Σ |x_i - x_j|), with s an upper bound on the residual.
 
     The first two run over the forest's edges, with s for the subtree below each. On a
-    floating tree the mean of the supply is left out. `extra_doubt` may be empty.
+    singular tree the mean of the supply is left out. `extra_doubt` may be empty.
     """
     cdef double[:, ::1] sums = arena.empty(3 * graph.size).reshape(-1, 3)
     cdef double[:, ::1] reports = np.empty((graph.chunks, 2))
@@ -102,7 +102,7 @@ def tree_sums(
                 sums[parent, DOUBT] += (
                     sums[vertex, DOUBT] + DBL_EPSILON * fabs(sums[parent, RESIDUAL])
                 )
-        # The grounded trees come first, and then each floating tree in one aggregate.
+        # The grounded trees come first, and then each singular tree in one aggregate.
         for index in range(graph.size):
             vertex = forest.order[index]
             if forest.link[vertex] == 0:

@@ -4,7 +4,9 @@ Built for each instruction set. A column gets the same bits alone as in a block.
 """
 
 cimport cython
-from libc.math cimport fabs, hypot, sqrt
+from cpython.exc cimport PyErr_CheckSignals
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, fabs, hypot, sqrt
 
 from ..core.graph cimport MAX_CHUNKS, Graph
 from ..core.lanes cimport (
@@ -16,6 +18,11 @@ from ..core.types cimport (
     WIDTH, Eight, One, offset_t, two_product, two_sum, vertex_t, width_t
 )
 from ..direct.exact cimport Substitution
+from ..system.null_space cimport NullSpace
+from .acceptance cimport (
+    ACCEPTED, Evidence, accept, error_without_subtraction, is_consistent, is_safe,
+    may_have_underflowed, rounding_of_a_factor,
+)
 
 import numpy as np
 
@@ -27,16 +34,21 @@ cdef enum:
     # With less work than this, a pass is over before a second thread has started.
     THREADED_WORK = 20000
 
-# Within this range, squares neither under- nor overflow.
-cdef double LEAST = 1e-100, MOST = 1e100
+cdef object empty = np.empty, ndarray = np.ndarray, FLOAT64 = np.dtype(np.float64)
 
 
-cdef struct Limits:  # on an answer that needs no refinement
-    double imbalance  # over the norm of b
-    double scaled_residual  # over the largest entry of x
-    double gain  # the least that the largest entry of x may be, over b's
-    # If not 0, one step of refinement follows. Its correction may be this much of x.
-    double correction
+@cython.final
+cdef class Trust:
+    """What the set-up has learnt of a factor's errors. Each is 0 unless it is set."""
+
+    cdef public double rounding  # of a row's residual, if not `rounding_of_a_factor`
+    cdef public double reach  # the largest entry of A⁻¹ 1, if nothing is subtracted
+    cdef public double condition  # by which a residual grows into an error
+    # What one step of refinement leaves of an error. If set, each solve makes that step.
+    cdef public double contraction
+    # An answer over b's largest entry, times this, may be decided by the rounding of A.
+    cdef public double suspicion
+    cdef public bint keeps_small_entries, may_be_singular
 
 
 cdef struct Findings:  # for each column
@@ -82,11 +94,10 @@ cdef class CheckedSolve:
     cdef readonly Substitution exact
     cdef Graph graph
     cdef Rows rows
-    cdef Limits limits
+    cdef Trust trust
     cdef const double[:, ::1] row_table
-    cdef const double[::1] left, right, left_null, right_null
-    cdef const vertex_t[:, ::1] spans
-    cdef const double[::1] sizes
+    cdef const double[::1] left, right
+    cdef NullSpace left_nulls, right_nulls
     cdef double[::1] supplies, potentials, means, lost
     cdef double imbalances[WIDTH]
     cdef Columns source, target
@@ -98,6 +109,7 @@ cdef class CheckedSolve:
     def __init__(
         self,
         Substitution exact,
+        Trust trust,
         Graph graph,
         rows,
         scalings,
@@ -105,12 +117,11 @@ cdef class CheckedSolve:
         bint by_drops,
         int workers,
     ):
-        """`rows` is from `describe_rows`, and `nulls` is (spans, sizes).
-
-        `scalings` is None, or (left, right, and the null vectors on each side).
-        Without `by_drops`, `rows` has the diagonal in the place of the sums.
-        """
-        self.exact, self.graph, self.is_scaled = exact, graph, scalings is not None
+        """`rows` is from `describe_rows`. Without `by_drops`, it has the diagonal in the
+        place of the sums. `scalings`, unless None, and `nulls` are (left, right)."""
+        self.exact, self.trust, self.graph = exact, trust, graph
+        self.left_nulls, self.right_nulls = nulls
+        self.is_scaled = scalings is not None
         self.row_table, self.rows.centring = rows, by_drops
         self.rows.starts = &graph.starts[0]
         self.rows.sums = &self.row_table[0, 0]
@@ -118,103 +129,153 @@ cdef class CheckedSolve:
         if graph.entries:
             self.rows.neighbours = &graph.neighbours[0]
             self.rows.weights = &graph.weights[0]
-        self.spans, self.sizes = nulls
         if self.is_scaled:
-            self.left, self.right, self.left_null, self.right_null = scalings
+            self.left, self.right = scalings
         self.supplies = arena.aligned(2 * exact.width * graph.size)
         self.potentials = self.supplies[exact.width * graph.size:]
-        self.means = np.empty(2 * exact.width * self.sizes.shape[0] + 1)
-        self.lost = self.means[exact.width * self.sizes.shape[0]:]
+        self.means = np.empty(2 * exact.width * self.left_nulls.dimension + 1)
+        self.lost = self.means[exact.width * self.left_nulls.dimension:]
         is_large = exact.width * (graph.entries + graph.size) >= THREADED_WORK
         self.team = graph.team(workers) if is_large else 1
 
-    def solve_one(self, const double[:] b, double[::1] x, bint rounds, limits):
-        """Returns the relative residual, whether the answer is within the limits in
-        every row, the largest entries of x and of b, and the largest residual over its
-        row's scale.
+    def solve(
+        self,
+        const double[:, :] b,
+        double[::1, :] x,
+        double[::1] residuals,
+        double rtol,
+        bint is_single,
+    ):
+        """Gives each column its relative residual, or NaN unless x is accepted at
+        default accuracy and within `rtol`. With `is_single`, x will become float32."""
+        cdef Py_ssize_t first, count, k, width = self.exact.width
+        cdef Evidence found[WIDTH]
+        for first in range(0, b.shape[1], width):
+            count = min(width, b.shape[1] - first)
+            self.source = Columns(<char*>&b[0, first], b.strides[0], b.strides[1], count)
+            self.target = Columns(<char*>&x[0, first], 8, x.strides[1], count)
+            with nogil:
+                self.run()
+                for k in range(count):
+                    found[k] = self.evidence(k)
+                if is_single:
+                    self.measure_in_float32()
+                for k in range(count):
+                    residuals[first + k] = NAN
+                    if accept(found[k], 0, True, is_single) == ACCEPTED:
+                        if is_single:
+                            found[k].residual = self.evidence(k).residual
+                        if accept(found[k], rtol, False, is_single) == ACCEPTED:
+                            residuals[first + k] = found[k].residual
+            PyErr_CheckSignals()
 
-        With `rounds`, x is then rounded to float32, and the residual is that x's.
-        """
-        self.limits = Limits(limits[0], limits[1], limits[2], limits[3])
-        self.source = Columns(<char*>&b[0], b.strides[0], 0, 1)
-        self.target = Columns(<char*>&x[0], sizeof(double), 0, 1)
+    def at_once(self, b):
+        """x, or None unless b is a float64 vector whose answer is accepted."""
+        if type(b) is not ndarray or b.dtype is not FLOAT64 or b.ndim != 1:
+            return None
+        cdef const double[:] supply = b
+        if supply.shape[0] != self.graph.size or (
+            <size_t>&supply[0] | supply.strides[0]
+        ) % 8:
+            return None
+        x = empty(self.graph.size)
+        cdef double[::1] out = x
+        self.source = Columns(<char*>&supply[0], supply.strides[0], 0, 1)
+        self.target = Columns(<char*>&out[0], 8, 0, 1)
         with nogil:
+            self.run()
+        return x if accept(self.evidence(0), 0, True, False) == ACCEPTED else None
+
+    def measures(self):
+        """Of the latest answer: (max|x|, the largest residual over its row's size)."""
+        cdef Findings whole = self.total(0)
+        is_finite = whole.squares[0] < INFINITY
+        return whole.largest_potential[0] if is_finite else NAN, whole.largest_scaled[0]
+
+    cdef void run(self) noexcept nogil:
+        if self.exact.width == 1:
             run(self, <One*>NULL)
-        return self.reports(rounds)[0]
-
-    def solve_block(self, const double[:, :] b, double[::1, :] x, bint rounds, limits):
-        """Up to WIDTH columns. Returns that for each."""
-        self.limits = Limits(limits[0], limits[1], limits[2], limits[3])
-        self.source = Columns(<char*>&b[0, 0], b.strides[0], b.strides[1], b.shape[1])
-        self.target = Columns(<char*>&x[0, 0], sizeof(double), x.strides[1], b.shape[1])
-        with nogil:
+        else:
             run(self, <Eight*>NULL)
-        return self.reports(rounds)
 
-    cdef list reports(self, bint rounds):
+    cdef void measure_in_float32(self) noexcept nogil:
         cdef Py_ssize_t k
-        found = [self.report(k) for k in range(self.target.count)]
-        if not rounds:
-            return found
-        with nogil:
-            for k in range(self.potentials.shape[0]):
-                self.potentials[k] = <float>self.potentials[k]
-            if self.exact.width == 1:
-                each_chunk(self, MEASURE, <One*>NULL)
-            else:
-                each_chunk(self, MEASURE, <Eight*>NULL)
-        return [self.report(k)[:1] + found[k][1:] for k in range(self.target.count)]
+        for k in range(self.potentials.shape[0]):
+            self.potentials[k] = <float>self.potentials[k]
+        if self.exact.width == 1:
+            each_chunk(self, MEASURE, <One*>NULL)
+        else:
+            each_chunk(self, MEASURE, <Eight*>NULL)
 
-    cdef tuple report(self, Py_ssize_t k):
-        cdef double size = 0, squares = 0, supply = 0, scaled = 0, potential = 0
-        cdef double correction = 0
+    cdef inline Findings total(self, Py_ssize_t k) noexcept nogil:
+        """Of one column, over all chunks. It stands first in the result."""
+        cdef Findings whole
         cdef Findings* found
         cdef Py_ssize_t chunk
+        cdef double size = 0, squares = 0, supply = 0, scaled = 0, potential = 0, step = 0
         for chunk in range(self.graph.chunks):
             found = &self.findings[chunk]
             size, squares = size + found.supply_squares[k], squares + found.squares[k]
             supply = max(supply, found.largest_supply[k])
             scaled = max(scaled, found.largest_scaled[k])
             potential = max(potential, found.largest_potential[k])
-            correction = max(correction, found.largest_correction[k])
-        cdef double imbalance = sqrt(self.imbalances[k])
-        size = sqrt(size)
-        cdef bint is_accurate = supply == 0 or (
-            LEAST < size < MOST
-            and LEAST < potential < MOST
-            and imbalance <= self.limits.imbalance * size
-            and scaled <= self.limits.scaled_residual * potential
-            and self.limits.gain * supply <= potential
-            and correction <= self.limits.correction * potential
+            step = max(step, found.largest_correction[k])
+        whole.supply_squares[0], whole.squares[0] = size, squares
+        whole.largest_supply[0], whole.largest_scaled[0] = supply, scaled
+        whole.largest_potential[0], whole.largest_correction[0] = potential, step
+        return whole
+
+    cdef Evidence evidence(self, Py_ssize_t k) noexcept nogil:
+        """Its error is infinite wherever a closer look is needed."""
+        cdef Findings whole = self.total(k)
+        cdef double b_norm = sqrt(whole.supply_squares[0]), least = INFINITY
+        cdef double imbalance = sqrt(self.imbalances[k]), supply = whole.largest_supply[0]
+        cdef double largest = whole.largest_potential[0]
+        if b_norm == 0 and supply == 0:
+            return Evidence(0, 0, 0, 0, False)
+        cdef double scaled = whole.largest_scaled[0] / largest
+        cdef double error = (
+            error_without_subtraction(self.trust.reach * supply / largest)
+            + self.trust.condition * (scaled + DBL_EPSILON)
+            + 4 * self.trust.contraction * whole.largest_correction[0] / largest
         )
-        cdef double residual = hypot(sqrt(squares), imbalance) / size if supply else 0
-        return residual, is_accurate, potential, supply, scaled
+        cdef Py_ssize_t row
+        if self.trust.keeps_small_entries and may_have_underflowed(0, largest):
+            for row in range(self.graph.size):
+                least = min(least, fabs(self.potentials[self.exact.width * row + k]))
+        if (
+            not (is_safe(b_norm) and is_safe(largest) and is_consistent(imbalance, b_norm))
+            or may_have_underflowed(least, largest)
+            or self.trust.suspicion * largest > supply
+        ):
+            error = INFINITY
+        return Evidence(
+            hypot(sqrt(whole.squares[0]), imbalance) / b_norm,
+            scaled / (self.trust.rounding or rounding_of_a_factor(self.graph.size)),
+            error,
+            largest,
+            self.trust.may_be_singular,
+        )
 
 
 cdef void run(CheckedSolve solve, width_t* kind) noexcept nogil:
     cdef Py_ssize_t width = sizeof(width_t) // sizeof(double), k, component
     cdef double mean
     each_chunk(solve, READ, kind)
-    remove_means(
-        solve, <width_t*>&solve.supplies[0],
-        &solve.left_null[0] if solve.is_scaled else NULL,
-    )
+    remove_means(solve, <width_t*>&solve.supplies[0], solve.left_nulls)
     for k in range(width):
         solve.imbalances[k] = 0
-        for component in range(solve.sizes.shape[0]):
+        for component in range(solve.left_nulls.dimension):
             mean = solve.means[width * component + k]
-            solve.imbalances[k] += mean * mean * solve.sizes[component]
+            solve.imbalances[k] += mean * mean * solve.left_nulls.counts[component]
     each_chunk(solve, SCATTER, kind)
     solve.exact.substitute()
     each_chunk(solve, GATHER, kind)
-    if solve.limits.correction:
+    if solve.trust.contraction:
         each_chunk(solve, SCATTER_RESIDUAL, kind)
         solve.exact.substitute()
         each_chunk(solve, CORRECT, kind)
-    remove_means(
-        solve, <width_t*>&solve.potentials[0],
-        &solve.right_null[0] if solve.is_scaled else NULL,
-    )
+    remove_means(solve, <width_t*>&solve.potentials[0], solve.right_nulls)
     each_chunk(solve, MEASURE, kind)
 
 
@@ -391,29 +452,32 @@ cdef inline width_t sum_rows(
 
 
 cdef void remove_means(
-    CheckedSolve solve, width_t* vector, const double* null
+    CheckedSolve solve, width_t* vector, NullSpace nulls
 ) noexcept nogil:
-    """`null` has a mean square of 1 on each singular block. NULL means all ones."""
+    """As `NullSpace.remove`, for all the columns at once."""
     cdef Py_ssize_t width = sizeof(width_t) // sizeof(double)
-    cdef Py_ssize_t span, start, last, row, k, place
+    cdef Py_ssize_t run, start, last, row, k, place
     cdef width_t total
     cdef double factor
-    for place in range(width * solve.sizes.shape[0]):
+    cdef const double* null
+    for place in range(width * nulls.dimension):
         solve.means[place] = solve.lost[place] = 0
-    for span in range(solve.spans.shape[0]):
-        place, last = width * solve.spans[span, 2], solve.spans[span, 1]
-        for start from solve.spans[span, 0] <= start < last by RUN:
+    for run in range(nulls.runs.shape[0]):
+        place, last = width * nulls.runs[run, 2], nulls.runs[run, 1]
+        null = nulls.values + nulls.runs[run, 3] if nulls.values else NULL
+        for start from nulls.runs[run, 0] <= start < last by RUN:
             total = sum_rows(vector, null, start, min(start + RUN, last))
             for k in range(width):
                 solve.means[place + k] = two_sum(
                     solve.means[place + k], total.values[k], &solve.lost[place + k]
                 )
-    for place in range(width * solve.sizes.shape[0]):
+    for place in range(width * nulls.dimension):
         solve.means[place] += solve.lost[place]
-        solve.means[place] /= solve.sizes[place // width]
-    for span in range(solve.spans.shape[0]):
-        total = (<width_t*>&solve.means[0])[solve.spans[span, 2]]
-        for row in range(solve.spans[span, 0], solve.spans[span, 1]):
+        solve.means[place] /= nulls.counts[place // width]
+    for run in range(nulls.runs.shape[0]):
+        total = (<width_t*>&solve.means[0])[nulls.runs[run, 2]]
+        null = nulls.values + nulls.runs[run, 3] if nulls.values else NULL
+        for row in range(nulls.runs[run, 0], nulls.runs[run, 1]):
             factor = null[row] if null else 1
             for k in range(width):
                 vector[row].values[k] -= factor * total.values[k]
@@ -500,20 +564,13 @@ cdef void measure_block(
         store(&found.largest_potential[4 * half], largest[half])
 
 
-def describe_rows(
-    const double[::1] scales,
-    const double[::1] sums,
-    const double[::1] leaks,
-    const double[::1] ground,
-):
-    """((sums + leaks, 1 / |scales|), whether any ground is negative)."""
+def describe_rows(const double[::1] scales, const double[::1] sums):
+    """(sums, 1 / |scales|)."""
     result = arena.empty(2 * scales.shape[0]).reshape(2, -1)
     cdef double[:, ::1] rows = result
-    cdef bint has_leaks = leaks is not None, has_deficit = False
     cdef Py_ssize_t row
     with nogil:
         for row in range(scales.shape[0]):
-            rows[0, row] = sums[row] + (leaks[row] if has_leaks else 0)
+            rows[0, row] = sums[row]
             rows[1, row] = 1 / fabs(scales[row]) if scales[row] != 0 else 0
-            has_deficit |= ground[row] < 0
-    return result, has_deficit
+    return result

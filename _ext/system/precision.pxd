@@ -14,3 +14,8 @@ cdef inline bint uses_last_bits(uint64_t bits, bint single) noexcept nogil:
 
 cdef inline bint fits_single(uint64_t bits) noexcept nogil:
     return bits % (1 << BITS_BEYOND_SINGLE) == 0
+
+
+cdef inline double exact_slack() noexcept nogil:
+    """In roundings of its diagonal: a row sum that is zero, whatever the weights."""
+    return 1.5

@@ -28,7 +28,7 @@ cdef struct Report:
     double term_squares
     double largest_scaled
     double largest_potential
-    double held_norm
+    double dirichlet_norm
 
 
 cdef inline double careful_residual_at(
@@ -105,38 +105,38 @@ def exact_residual(
 cdef class Equations:
     """The caller's matrix, which need not be symmetric, for taking residuals.
 
-    `leaks` are row sums that the graph leaves out; they count in the norm alone.
-    `held` rows follow from the others at once, being identity rows, penalties or the
+    `sum_errors` are row sums that the graph leaves out; they count in the norm alone.
+    `dirichlet` rows follow from the others at once, being identity rows, penalties or the
     like. They are measured apart, as their size would swamp the rest. A residual counts
     against its row's entry of `scales`, which is positive unless the row is empty.
     """
 
     cdef Graph graph
-    cdef const double[::1] diagonal, scales, leaks
-    cdef const vertex_t[::1] held
-    cdef const uint8_t[::1] is_held
-    cdef bint has_leaks, has_held
+    cdef const double[::1] diagonal, scales, sum_errors
+    cdef const vertex_t[::1] dirichlet
+    cdef const uint8_t[::1] is_dirichlet
+    cdef bint has_sum_errors, has_dirichlet
 
-    def __init__(self, Graph graph, diagonal, scales, leaks=None, held=None):
+    def __init__(self, Graph graph, diagonal, scales, sum_errors=None, dirichlet=None):
         self.graph, self.diagonal, self.scales = graph, diagonal, scales
-        self.has_leaks, self.has_held = leaks is not None, held is not None
-        if self.has_leaks:
-            self.leaks = leaks
-        if self.has_held:
-            self.held = held
+        self.has_sum_errors, self.has_dirichlet = sum_errors is not None, dirichlet is not None
+        if self.has_sum_errors:
+            self.sum_errors = sum_errors
+        if self.has_dirichlet:
+            self.dirichlet = dirichlet
             flags = np.zeros(graph.size, np.uint8)
-            flags[held] = True
-            self.is_held = flags
+            flags[dirichlet] = True
+            self.is_dirichlet = flags
 
     def settle(self, const double[::1] supply, double[::1] potentials):
-        """Solve the held rows for their own unknowns. An identity row is exact."""
+        """Solve the Dirichlet rows for their own unknowns. An identity row is exact."""
         cdef Py_ssize_t _, index, row
         cdef offset_t edge
         cdef double pull
         with nogil:
-            for _ in range(SETTLING_PASSES if self.has_held else 0):
-                for index in range(self.held.shape[0]):
-                    row = self.held[index]
+            for _ in range(SETTLING_PASSES if self.has_dirichlet else 0):
+                for index in range(self.dirichlet.shape[0]):
+                    row = self.dirichlet[index]
                     pull = supply[row]
                     for edge in range(
                         self.graph.starts[row], self.graph.starts[row + 1]
@@ -159,7 +159,7 @@ cdef class Equations:
 
         Over the free rows, they are the norm of the residual, that of the terms which
         cancel in it, and max |residual / scales|. Then come max |potentials|, and the
-        norm of the residual over the held rows.
+        norm of the residual over the Dirichlet rows.
         """
         cdef Measuring job = Measuring()
         cdef Report* reports = job.reports
@@ -172,7 +172,7 @@ cdef class Equations:
         for chunk in range(self.graph.chunks):
             whole.squares += reports[chunk].squares
             whole.term_squares += reports[chunk].term_squares
-            whole.held_norm = hypot(whole.held_norm, reports[chunk].held_norm)
+            whole.dirichlet_norm = hypot(whole.dirichlet_norm, reports[chunk].dirichlet_norm)
             whole.largest_scaled = max(
                 whole.largest_scaled, reports[chunk].largest_scaled
             )
@@ -181,7 +181,7 @@ cdef class Equations:
             )
         return (
             sqrt(whole.squares), sqrt(whole.term_squares),
-            whole.largest_scaled, whole.largest_potential, whole.held_norm,
+            whole.largest_scaled, whole.largest_potential, whole.dirichlet_norm,
         )
 
     cdef Report measure_chunk(
@@ -212,14 +212,14 @@ cdef class Equations:
                     rest = supply[row] - diagonal * own
                     for edge in range(graph.starts[row], graph.starts[row + 1]):
                         rest += graph.weights[edge] * potentials[graph.neighbours[edge]]
-                if self.has_leaks:
-                    rest += self.leaks[row] * own
+                if self.has_sum_errors:
+                    rest += self.sum_errors[row] * own
             if residual.shape[0]:
                 residual[row] = rest
             scale = fabs(self.scales[row])
             term = scale * own
-            if self.has_held and self.is_held[row]:
-                report.held_norm = hypot(report.held_norm, rest)
+            if self.has_dirichlet and self.is_dirichlet[row]:
+                report.dirichlet_norm = hypot(report.dirichlet_norm, rest)
                 rest = term = 0
                 for edge in range(graph.starts[row], graph.starts[row + 1]):
                     term += fabs(graph.weights[edge] * own)  # as its neighbours feel it
@@ -231,8 +231,8 @@ cdef class Equations:
                     )
             if fabs(rest) > report.largest_scaled * scale and scale > 0:
                 report.largest_scaled = fabs(rest) / scale
-            if self.has_leaks:
-                rest -= self.leaks[row] * own
+            if self.has_sum_errors:
+                rest -= self.sum_errors[row] * own
             report.squares += rest * rest
             report.term_squares += term * term
             report.largest_potential = max(report.largest_potential, fabs(own))

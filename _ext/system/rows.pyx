@@ -28,6 +28,25 @@ def row_sums(
     return result
 
 
+def column_sums(Graph graph, const double[::1] diagonal):
+    """diagonal - Σ weights for each column, rounded once: the sum cancels."""
+    cdef double[:, ::1] parts = arena.empty(2 * graph.size).reshape(-1, 2)
+    result = arena.empty(graph.size)
+    cdef double[::1] sums = result
+    cdef Py_ssize_t vertex
+    cdef offset_t edge
+    cdef double* part
+    with nogil:
+        for vertex in range(graph.size):
+            parts[vertex, 0], parts[vertex, 1] = diagonal[vertex], 0
+        for edge in range(graph.entries):
+            part = &parts[graph.neighbours[edge], 0]
+            part[0] = two_sum(part[0], -graph.weights[edge], &part[1])
+        for vertex in range(graph.size):
+            sums[vertex] = parts[vertex, 0] + parts[vertex, 1]
+    return result
+
+
 def row_sizes(Graph graph, const double[::1] diagonal):
     """The diagonal entry's magnitude, or half of the others' sum if that is more."""
     result = arena.empty(graph.size)

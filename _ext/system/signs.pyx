@@ -61,11 +61,11 @@ def sample_signs(Graph graph, const double[::1] diagonal):
     return negative / count, load, growth, is_frustrated
 
 
-def compare_mirrors(Graph graph, const double[::1] diagonal, double slack):
-    """(whether each entry is within `slack` of its mirror image, relative to the mean
-    of their two diagonal entries; and if so, whether all mirror images are stored)."""
+def compare_mirrors(Graph graph, const double[::1] diagonal, double slack, bint by_entry):
+    """(whether each entry is within `slack` of its mirror image, relative to itself
+    or else to the mean of their diagonal entries; and if so, whether all are stored)."""
     cdef offset_t[::1] cursors = np.array(graph.starts)
-    cdef double[::1] units = np.sqrt(slack * np.abs(diagonal))
+    cdef double[::1] units = np.sqrt(slack * (not by_entry) * np.abs(diagonal))
     cdef Py_ssize_t row, other
     cdef offset_t edge, mirror
     cdef bint are_stored = True
@@ -86,6 +86,6 @@ def compare_mirrors(Graph graph, const double[::1] diagonal, double slack):
             else:
                 are_stored = False
             cursors[other] = mirror
-            if fabs(gap) > units[row] * units[other]:
+            if fabs(gap) > max(units[row] * units[other], slack * fabs(graph.weights[edge])):
                 return False, False
     return True, are_stored

@@ -1,4 +1,4 @@
-"""Whether rows sum to zero within their own rounding, so that a component floats."""
+"""Whether rows sum to zero within their own rounding, so that a block is singular."""
 
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport fabs, floor, sqrt
@@ -6,19 +6,18 @@ from libc.stdint cimport uint8_t, uint64_t
 
 from ..core.graph cimport Graph, degree_of
 from ..core.types cimport bits_of, offset_t, two_sum, vertex_t
-from .precision cimport fits_single, uses_last_bits
+from .precision cimport exact_slack, fits_single, uses_last_bits
 
 import numpy as np
 
-cpdef enum Reading:  # of a component. The two in the middle are announced.
-    FLOATING = 0
-    PROBABLY_FLOATING = 1
+cpdef enum Status:  # of a component. The two in the middle are announced.
+    SINGULAR = 0
+    PROBABLY_SINGULAR = 1
     PROBABLY_GROUNDED = 2
     GROUNDED = 3
 
-# In units of eps * diagonal, a row's sum may miss zero by this if weights are exact ...
-cdef double EXACT_SLACK = 1.5
-# ... or by this if they are rounded, and one more for each term of a sum that rounds.
+# In roundings of its diagonal, a row's sum may miss zero by this if its weights are
+# rounded, and by one more for each term of a sum that rounds.
 cdef double ROUNDED_SLACK = 4
 # Misses that add up to this many standard deviations look like a shift.
 cdef double SIGNIFICANT = 4
@@ -117,7 +116,7 @@ cdef inline void weigh_row(
     if whole.is_rounded:
         slack = ROUNDED_SLACK + (not row.adds_exactly) * degree_of(graph, vertex)
     else:
-        slack = 0 if added else EXACT_SLACK
+        slack = 0 if added else exact_slack()
     whole.is_beyond |= fabs(miss) > slack * eps * row.size
     whole.has_deficit |= miss < 0
     if whole.is_rounded:
@@ -126,76 +125,76 @@ cdef inline void weigh_row(
     whole.squares += miss * miss
 
 
-cdef inline Reading conclude(Component* whole, bint single) noexcept nogil:
-    """Within float64's rounding, not even a direct solver tells the readings apart."""
+cdef inline Status conclude(Component* whole, bint single) noexcept nogil:
+    """Within float64's rounding, not even a direct solver tells the two apart."""
     if whole.is_beyond:
         return GROUNDED
     if not single or whole.squares == 0:
-        return FLOATING
+        return SINGULAR
     if not whole.is_rounded:
-        return PROBABLY_FLOATING if whole.has_deficit else PROBABLY_GROUNDED
+        return PROBABLY_SINGULAR if whole.has_deficit else PROBABLY_GROUNDED
     if whole.excess > SIGNIFICANT * sqrt(whole.squares):
         return PROBABLY_GROUNDED
-    return FLOATING
+    return SINGULAR
 
 
 cdef bint screen(
     Graph graph,
     const double[::1] diagonal,
     const vertex_t[::1] labels,
-    uint8_t[::1] readings,
+    uint8_t[::1] statuses,
 ) noexcept nogil:
-    """Mark as probably floating what needs a closer look, and say if anything does."""
+    """Mark as probably singular what needs a closer look, and say if anything does."""
     cdef Py_ssize_t vertex, label
     cdef double miss
     cdef bint found = False
     for vertex in range(graph.size):
         miss, label = fabs(graph.ground[vertex]), labels[vertex]
-        if miss == 0 or readings[label] == GROUNDED:
+        if miss == 0 or statuses[label] == GROUNDED:
             continue
         # No rounding that is allowed below comes near this.
         if miss > FLT_EPSILON * (
             2 + 16 * (ROUNDED_SLACK + degree_of(graph, vertex)) * fabs(diagonal[vertex])
         ) or not degree_of(graph, vertex):
-            readings[label] = GROUNDED
+            statuses[label] = GROUNDED
         else:
-            readings[label] = PROBABLY_FLOATING
-    for label in range(readings.shape[0]):
-        found |= readings[label] == PROBABLY_FLOATING
+            statuses[label] = PROBABLY_SINGULAR
+    for label in range(statuses.shape[0]):
+        found |= statuses[label] == PROBABLY_SINGULAR
     return found
 
 
-def read_row_sums(
+def classify_row_sums(
     Graph graph,
     const double[::1] diagonal,
     const vertex_t[::1] labels,
     Py_ssize_t count,
     precision,
 ):
-    """(a `Reading` for each component, whether one floats only up to float32 rounding).
+    """(a `Status` for each component, whether float32 rounding made one singular).
 
     The graph's ground holds the rows' exact sums. `precision` is a function that
     gives the result of `shown_precision`, which most matrices do not need.
     """
     result = np.zeros(count, np.uint8)
-    cdef uint8_t[::1] readings = result
+    cdef uint8_t[::1] statuses = result
     cdef bint needs_look
     with nogil:
-        needs_look = screen(graph, diagonal, labels, readings)
+        needs_look = screen(graph, diagonal, labels, statuses)
     if not needs_look:
         return result, False
     cdef double eps
     cdef bint shows_rounding
     eps, shows_rounding = precision()
-    cdef bint single = eps > DBL_EPSILON, rough = False
+    cdef bint single = eps > DBL_EPSILON, is_float32 = False
     cdef Component[::1] components = np.zeros(count, COMPONENT)
     cdef Component* whole
     cdef Py_ssize_t vertex, label, adds_eps
     cdef Row row
     with nogil:
         for label in range(count):
-            components[label].is_open = readings[label] == PROBABLY_FLOATING
-            readings[label] = GROUNDED if readings[label] else FLOATING
+            components[label].is_open = statuses[label] == PROBABLY_SINGULAR
+            statuses[label] = GROUNDED if statuses[label] else SINGULAR
         for vertex in range(graph.size):
             whole = &components[labels[vertex]]
             if whole.is_open and not whole.is_rounded:
@@ -216,12 +215,12 @@ def read_row_sums(
             for label in range(count):
                 whole = &components[label]
                 if whole.is_open:
-                    readings[label] = min(readings[label], conclude(whole, single))
-                    rough |= single and readings[label] <= PROBABLY_FLOATING
-                    whole.is_open = readings[label] != FLOATING and (
+                    statuses[label] = min(statuses[label], conclude(whole, single))
+                    is_float32 |= single and statuses[label] <= PROBABLY_SINGULAR
+                    whole.is_open = statuses[label] != SINGULAR and (
                         whole.diagonal >= LEAST_MEAN_DIAGONAL * whole.rows
                     )
                     whole.excess = whole.squares = 0
                     whole.has_deficit = whole.is_beyond = False
                     needs_look |= whole.is_open
-    return result, rough
+    return result, is_float32

@@ -1,21 +1,19 @@
 """`certify`: bounds on the error of an answer from any solver."""
 
-from .._core.errors import quiet_arithmetic
 from .._core.threads import thread_count
 from .._core.types import Matrix
+from .._solve.bounds import ReportedBounds
 from .._solve.certificate import Certificate
-from .._solve.directed_certificate import prover_of
-from .._solve.solver import read_system
+from .._system.stored import read_matrix
 from .._system.validation import as_matrix, read_guess, read_vectors
 
 
-@quiet_arithmetic
 def certify(A: Matrix, x: Matrix, b: Matrix) -> Certificate:
     """Bound the error of an approximate solution of ``A @ x = b``.
 
     The residual is routed along a spanning forest, in O(nonzeros). The energy of that
     flow is twice the paper's duality gap, and is at least the squared error. A directed
-    graph takes one rough solve instead, for a positive y with ``A @ y > 0``. If A is
+    graph takes one loose solve instead, for a positive y with ``A @ y > 0``. If A is
     singular and b is not consistent, x* is the least-squares solution.
 
     Raises
@@ -33,4 +31,4 @@ def certify(A: Matrix, x: Matrix, b: Matrix) -> Certificate:
     A, threads = as_matrix(A), thread_count(None)
     b = read_vectors(b, A.shape[0], "b")
     x = read_guess(x, b, "x")
-    return prover_of(read_system(A, threads)).bounds().certify(x, b, threads)
+    return ReportedBounds(read_matrix(A, threads), None, None).require(x, b)

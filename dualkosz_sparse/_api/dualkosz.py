@@ -8,14 +8,14 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._core.types import Matrix, Seed
 from .._solve.determinant import log_determinant
-from .._solve.driver import Callback, Request
-from .._solve.general import GeneralSolver
 from .._solve.inverse_diagonal import inverse_diagonal
+from .._solve.path import set_up, updated
 from .._solve.report import SolveInfo
-from .._solve.set_up import AnySolver, set_up_any, updated
+from .._solve.request import Callback, Request
 from .._solve.settings import check_settings, refuse_misplaced
+from .._solve.solver import Solver
 from .._system.validation import as_matrix, read_vectors
-from .operators import FactorOperator, InverseOperator, PreconditionerOperator
+from .operators import InverseOperator, PreconditionerOperator
 from .pickling import pack, unpack
 
 
@@ -78,7 +78,7 @@ class DualKOSZ:
         **options: Any,
     ) -> None:
         settings = check_settings(method, rng, workers, options)
-        self._solver = set_up_any(as_matrix(A), settings)
+        self._solver = set_up(as_matrix(A), settings)
 
     def update(self, A: Matrix) -> None:
         """Change to another matrix of the same shape.
@@ -188,8 +188,12 @@ class DualKOSZ:
         if unknown:
             refuse_misplaced(unknown)
             raise TypeError(f"solve() has no argument {next(iter(unknown))!r}")
+        request = Request(x0, rtol, atol, maxiter, callback)
+        is_plain = not full_output and request.is_default()
+        if is_plain and (x := self._solver.at_once(b)) is not None:
+            return x
         b = read_vectors(b, self.shape[0], "b")
-        answer = self._solver.solve(b, Request(x0, rtol, atol, maxiter, callback))
+        answer = self._solver.solve(b, request)
         answer.warn_of_trouble()
         return (answer.x, answer.report(b)) if full_output else answer.x
 
@@ -206,8 +210,8 @@ class DualKOSZ:
         MemoryError
             If the factor cannot fit. The message gives its size.
         UnsupportedMatrixError
-            If A has constraints, such as a Lagrange multiplier, or if rounding leaves
-            it open whether A is singular.
+            If rounding leaves it open whether A is singular, or if the result cannot be
+            verified.
 
         Examples
         --------
@@ -253,8 +257,6 @@ class DualKOSZ:
         a negated Laplacian, it approximates the inverse of -A. If A is not symmetric,
         the preconditioner has an exact transpose.
         """
-        if isinstance(self._solver, GeneralSolver):
-            return FactorOperator(self._solver, copy(self))
         return PreconditionerOperator(self._solver, copy(self))
 
     def asinverse(self) -> LinearOperator:
@@ -271,5 +273,5 @@ class DualKOSZ:
         return f"DualKOSZ(method={solver.settings.method!r}): {solver.describe()}"
 
 
-def solver_of(public: DualKOSZ) -> AnySolver:
+def solver_of(public: DualKOSZ) -> Solver:
     return public._solver

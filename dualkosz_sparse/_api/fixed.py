@@ -10,11 +10,13 @@ from scipy.sparse.linalg import MatrixRankWarning
 
 from .._core.errors import UnsupportedMatrixError, quiet_arithmetic, warn
 from .._core.types import Indices, Matrix
+from .._solve.bounds import ReportedBounds
 from .._solve.certificate import Certificate
+from .._solve.path import GRAPH_ROUTES, set_up
 from .._solve.report import Answer
 from .._solve.settings import Settings
-from .._solve.solver import set_up
 from .._system.consistency import Doubt
+from .._system.stored import read_matrix
 from .._system.validation import (
     as_matrix,
     check_indices,
@@ -26,7 +28,7 @@ from .._system.validation import (
 # that a relative residual is that of the free vertices.
 LIGHTNESS = 12
 # Only an edge under this many roundings of A's trace can be outweighed by rounding.
-WEAK_TIE = 1e3
+LIGHT_EDGE = 1e3
 MOST_DRIFT = 0.01  # of the potentials in a trial, as in _system/sensitivity.py
 
 
@@ -46,19 +48,19 @@ class FixedSystem:
             check_indices(A, "A")
         self.A, self._couplings = _split(A, vertices)
         kinds = [self.A.dtype, supplies.dtype] + [1j] * (values.dtype.kind == "c")
-        held = np.zeros(supplies.shape, np.result_type(*kinds))
-        held[vertices], self._supplies = values, supplies.astype(held.dtype)
-        self._supplies[vertices] = (self.A @ held)[vertices]
-        self.b = self._supplies - self._couplings @ held
+        known = np.zeros(supplies.shape, np.result_type(*kinds))
+        known[vertices], self._supplies = values, supplies.astype(known.dtype)
+        self._supplies[vertices] = (self.A @ known)[vertices]
+        self.b = self._supplies - self._couplings @ known
         _require_range(
-            held[vertices], self._supplies[vertices], self.A.diagonal()[vertices]
+            known[vertices], self._supplies[vertices], self.A.diagonal()[vertices]
         )
         if sp.issparse(b) and supplies.ndim == 2:  # for the class of x
             self.A, self.b = sparse_class(A)(self.A), sp.csc_array(self.b)
 
     @quiet_arithmetic
     def find_doubt(self, settings: Settings) -> Doubt | None:
-        """Whether rounding in A's diagonal outweighs a cluster's ties to the others.
+        """Whether rounding in A's diagonal outweighs a cluster's edges to the others.
 
         With the fixed columns gone, that rounding looks like a conductance to the
         ground. A trial shows its effect: where rows sum to zero, potentials that are
@@ -74,13 +76,15 @@ class FixedSystem:
             np.abs(m.data[m.data != 0]).min(initial=np.inf)
             for m in (A, self._couplings)
         )
-        if not lightest < WEAK_TIE * eps * diagonal.sum() < np.inf:
+        if not lightest < LIGHT_EDGE * eps * diagonal.sum() < np.inf:
             return None
         pulls = self._couplings @ ones
         sums = A @ ones + pulls
         sums[np.abs(sums) <= eps * (np.diff(A.indptr) + 2) * diagonal] = 0
         try:
-            solver = set_up(A, settings._replace(method="multilevel", options={}), 1)
+            solver = set_up(
+                A, settings._replace(method="multilevel", options={}), 1, GRAPH_ROUTES
+            )
             spread = solver.solve(sums - pulls, may_refuse=False).x
         except UnsupportedMatrixError:
             return None
@@ -94,13 +98,8 @@ class FixedSystem:
 
     def certify(self, x: Matrix, _: Matrix) -> Certificate | None:
         """With the couplings in the matrix, since moving them has rounded b."""
-        try:
-            solver = set_up(self.A + self._couplings, solves=1)
-        except UnsupportedMatrixError:
-            return None
-        return solver.prover.certify(
-            x.toarray() if sp.issparse(x) else x, self._supplies
-        )
+        bounds = ReportedBounds(read_matrix(self.A + self._couplings, 1), None, None)
+        return bounds.certify(x.toarray() if sp.issparse(x) else x, self._supplies)
 
 
 def without_undetermined(x: Matrix, answer: Answer) -> Matrix:
@@ -115,7 +114,7 @@ def without_undetermined(x: Matrix, answer: Answer) -> Matrix:
     )
     for outcome in answer.outcomes:  # these would describe the numbers that go
         outcome.imbalance = None
-        if outcome.doubt and outcome.doubt.floats:
+        if outcome.doubt and outcome.doubt.is_singular:
             outcome.doubt = None
     gaps = np.where(is_free, np.nan, 0).astype(x.dtype)
     if sp.issparse(x):

@@ -1,6 +1,7 @@
 """The functions that stand where SciPy's stood."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,12 +10,13 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from .._core.types import Matrix, Seed
-from .._solve.choice import TO_A_TOLERANCE
-from .._solve.driver import Callback, Request
+from .._solve.costs import TO_A_TOLERANCE
+from .._solve.path import ROUTES, set_up
 from .._solve.report import Answer
-from .._solve.set_up import set_up_any
+from .._solve.request import Callback, Request
 from .._solve.settings import Settings, check_settings, expecting
-from .._solve.tiny import tiny_answer
+from .._solve.small import small_answer
+from .._solve.solver import Solver
 from .._system.validation import (
     as_matrix,
     from_pydata_sparse,
@@ -23,7 +25,7 @@ from .._system.validation import (
     slabs,
 )
 from .dualkosz import DualKOSZ
-from .fallback import WithFallback
+from .fallback import with_fallback
 from .fixed import FixedSystem, sparse_class, without_undetermined
 from .slabs import read_sparse_columns, solve_in_slabs
 
@@ -103,17 +105,19 @@ def dualkosz_solve(
     if reduced:
         A, b = reduced.A, reduced.b
     request = Request(x0, rtol, atol, maxiter, callback)
-    arguments = A, b, settings, request, (permc_spec,) if fallback else None
-    x, answer, supplies = solve_once(*arguments, full_output)
-    if reduced and answer.is_tiny and answer.is_singular:  # it does not say where
-        x, answer, supplies = solve_once(*arguments, needs_report=True)
+    routes = with_fallback((permc_spec,), is_spsolve=True) if fallback else ROUTES
+
+    def build(A: Matrix, solves: float, is_single: bool) -> Solver:
+        return set_up(A, settings, solves, routes, is_single=is_single)
+
+    x, answer, supplies = solve_once(A, b, settings, request, build, full_output)
     if reduced and answer.outcomes and (doubt := reduced.find_doubt(settings)):
         answer.outcomes[0].doubt = doubt
         answer = answer._replace(certify=None)
     elif reduced and answer.certify:
         answer = answer._replace(certify=reduced.certify)
     info = answer.report(supplies) if full_output else None
-    if reduced and answer.is_singular:
+    if reduced and answer.undetermined:
         x = without_undetermined(x, answer)
     answer.warn_of_trouble()
     return (x, info) if full_output else x
@@ -124,12 +128,12 @@ def solve_once(
     b: Matrix,
     settings: Settings,
     request: Request,
-    fallback: tuple[str | None] | None,
-    needs_report: bool = False,
+    build: Callable[[Matrix, float, bool], Solver],
+    is_reported: bool = False,
 ) -> tuple[Any, Answer, Matrix]:
     """Set up and solve. Returns (x in `spsolve`'s shape, the `Answer`, the checked b).
 
-    `fallback` holds SuperLU's `permc_spec`, or is None to forbid SuperLU.
+    `build` takes A, the solves to expect, and whether b is a single column.
     """
     _, rtol, _, maxiter, callback = request
     A, pydata_class = as_matrix(A), None
@@ -138,23 +142,26 @@ def solve_once(
     in_slabs = sp.issparse(b) and b.ndim == 2 and len(slabs(b.shape)) > 1
     size = A.shape[0]
     supplies = read_sparse_columns(b, size) if in_slabs else read_vectors(b, size, "b")
-    is_plain = settings.method == "multilevel" and not (
-        settings.options or needs_report
+    is_plain = (
+        settings.method == "multilevel"
+        and not settings.options
+        and request.is_default()
     )
-    if is_plain and request.is_default() and (answer := tiny_answer(A, supplies)):
+    if is_plain and (answer := small_answer(A, supplies, is_reported)):
         return answer.x, answer, supplies
     columns = math.prod(supplies.shape[1:]) * (1 + (supplies.dtype.kind == "c"))
     solves = max(columns, 1) * (1 if rtol is None else TO_A_TOLERANCE)
     if maxiter is not None or callback is not None:  # the caller expects an iteration
         solves = 0
-    build = partial(
-        set_up_any, settings=settings, solves=solves, is_single=columns == 1
-    )
-    solver = WithFallback(A, build, fallback, is_spsolve=True) if fallback else build(A)
+    solver = build(A, solves, columns == 1)
+    # With a limit from the caller, the fallback ends in a warning and not in an error.
+    may_refuse = request.must_be_right or not solver.routes[-1].announcement
     if in_slabs:
-        answer = solve_in_slabs(solver.solve, supplies, request)
+        answer = solve_in_slabs(
+            partial(solver.solve, may_refuse=may_refuse), supplies, request
+        )
     else:
-        answer = solver.solve(supplies, request)
+        answer = solver.solve(supplies, request, may_refuse)
     x = answer.x
     if x.ndim == 2 and x.shape[1] == 1:
         x = np.ravel(x)

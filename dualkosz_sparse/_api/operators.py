@@ -10,11 +10,9 @@ from scipy.sparse.linalg import LinearOperator
 from .._core.errors import UnsupportedMatrixError
 from .._core.lazy import lazy
 from .._core.types import Matrix
-from .._solve.general import GeneralSolver
 from .._solve.preconditioner import Preconditioner
-from .._solve.set_up import AnySolver
 from .._solve.solver import Solver
-from .._system.validation import dense_vectors, read_vectors
+from .._system.validation import read_vectors
 
 
 class Operator(LinearOperator):
@@ -22,7 +20,7 @@ class Operator(LinearOperator):
 
     _maker: str  # the method that gave it
 
-    def __init__(self, solver: AnySolver, owner: object) -> None:
+    def __init__(self, solver: Solver, owner: object) -> None:
         super().__init__(solver.stored.dtype, (solver.stored.size,) * 2)
         self._solver, self._owner = solver, owner
 
@@ -47,8 +45,6 @@ class Operator(LinearOperator):
         return self._apply(rows.T).T.reshape(batch.shape)
 
     def _is_hermitian(self) -> bool:
-        if isinstance(self._solver, GeneralSolver):
-            return self._solver.factor.is_hermitian
         return self._solver.system.mapping.is_symmetric
 
     def _rmatmat(self, block: Matrix) -> NDArray[Any]:
@@ -80,11 +76,6 @@ class PreconditionerOperator(Operator):
     _maker = "aspreconditioner"
 
     def __init__(self, solver: Solver, owner: object) -> None:
-        if solver.system.interior:
-            raise UnsupportedMatrixError(
-                "A has constraints, so it is not positive semidefinite and gets no "
-                "preconditioner; dualkosz_solve and DualKOSZ.solve can solve it"
-            )
         super().__init__(solver, owner)
         self._estimate = Preconditioner(
             solver.system, solver.method, solver.settings.workers
@@ -92,35 +83,6 @@ class PreconditionerOperator(Operator):
 
     def _apply(self, vectors: Matrix) -> NDArray[Any]:
         return self._estimate(vectors)
-
-    @lazy
-    def _transposed(self) -> "PreconditionerOperator":
-        twin = object.__new__(PreconditionerOperator)
-        Operator.__init__(twin, self._solver, self._owner)
-        twin._estimate = self._estimate.transposed()
-        return twin
-
-
-class FactorOperator(Operator):
-    """The general factor as a preconditioner."""
-
-    _maker = "aspreconditioner"
-
-    def __init__(self, solver: GeneralSolver, owner: object) -> None:
-        super().__init__(solver, owner)
-        self._substitute, factor = solver.substitute, solver.factor
-        negative = np.count_nonzero(factor.pivot_inverses() < 0) * factor.is_hermitian
-        stored, self._is_negative = solver.stored, bool(negative)
-        held = 0 if stored.infinite is None else len(stored.infinite)
-        if 0 < negative < stored.graph.size - held:
-            raise UnsupportedMatrixError(
-                "A is indefinite, so no preconditioner is positive; asinverse applies "
-                "its inverse"
-            )
-
-    def _apply(self, vectors: Matrix) -> NDArray[Any]:
-        x = self._substitute(dense_vectors(vectors, self.shape[0], "b"))
-        return -x if self._is_negative else x
 
 
 class InverseOperator(Operator):
@@ -133,6 +95,8 @@ class InverseOperator(Operator):
         return self._solver.stored.symmetric
 
     def _apply(self, vectors: Matrix) -> NDArray[Any]:
+        if (x := self._solver.at_once(vectors)) is not None:
+            return x
         b = read_vectors(vectors, self.shape[0], "b")
         answer = self._solver.solve(b)
         if any(outcome.imbalance for outcome in answer.outcomes):

@@ -10,8 +10,9 @@ import scipy.sparse as sp
 
 from .._core.errors import quiet_arithmetic
 from .._core.types import Matrix
-from .._solve.set_up import AnySolver, set_up_any, updated
+from .._solve.path import set_up, updated
 from .._solve.settings import Settings
+from .._solve.solver import Solver
 from .._system.stored import StoredMatrix
 from .._system.validation import as_matrix
 
@@ -19,17 +20,17 @@ FORMAT_VERSION = 1
 
 
 @quiet_arithmetic
-def pack(solver: AnySolver) -> dict[str, Any]:
+def pack(solver: Solver) -> dict[str, Any]:
     """`basis` is the matrix whose structure an update has kept, or None."""
     return {
         "format_version": FORMAT_VERSION,
         "matrix": _pack_matrix(solver.stored),
-        "basis": solver.basis and _pack_matrix(solver.basis),
+        "basis": solver.plan.basis and _pack_matrix(solver.plan.basis),
         **solver.settings._asdict(),
     }
 
 
-def unpack(state: dict[str, Any]) -> AnySolver:
+def unpack(state: dict[str, Any]) -> Solver:
     version = state.get("format_version")
     if version != FORMAT_VERSION:
         raise ValueError(
@@ -38,7 +39,7 @@ def unpack(state: dict[str, Any]) -> AnySolver:
         )
     settings = Settings(*(state[field] for field in Settings._fields))
     matrix, dtype = _unpack_matrix(state["basis"] or state["matrix"])
-    solver = set_up_any(matrix, settings, dtype=dtype)
+    solver = set_up(matrix, settings, dtype=dtype)
     return (
         updated(solver, *_unpack_matrix(state["matrix"])) if state["basis"] else solver
     )

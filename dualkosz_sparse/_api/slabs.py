@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._core.types import Matrix
-from .._solve.driver import Request
 from .._solve.report import Answer
+from .._solve.request import Request
 from .._system.validation import check_indices, read_guess, read_vectors, slabs
 
 
@@ -46,7 +46,8 @@ def solve_in_slabs(
         guess = None if x0 is None else read_guess(x0[:, slab], supplies, "x0")
         answer = solve(supplies, request._replace(x0=guess))
         for outcome in answer.outcomes:
-            outcome.column = slab.start + (outcome.column or 0)
+            if outcome.column is not None:
+                outcome.column += slab.start
         answers.append(answer._replace(x=sp.csc_array(answer.x)))
     return answers[-1]._replace(
         x=sp.hstack([answer.x for answer in answers], format="csc"),

@@ -1,21 +1,20 @@
 """The functions that stand where SciPy's `splu` and `factorized` stood."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from numpy.typing import NDArray
 from scipy.sparse.linalg import splu as scipys_splu
 
+from .._core.errors import quiet_arithmetic
 from .._core.lazy import lazy
 from .._core.types import Matrix
-from .._solve.driver import DEFAULTS
+from .._direct.superlu import SuperLU, for_superlu
+from .._solve.path import set_up
 from .._solve.report import Answer
-from .._solve.set_up import set_up_any
-from .._solve.settings import DEFAULT_SETTINGS, Settings
+from .._solve.solver import Solver
 from .._system.validation import as_matrix, read_vectors
-from .fallback import WithFallback
-from .superlu import for_superlu
+from .fallback import with_fallback
 
 
 def splu(
@@ -40,7 +39,7 @@ def splu(
     array([2., 1.])
     """
     arguments = permc_spec, diag_pivot_thresh, relax, panel_size, options
-    return Factorization(as_matrix(A), arguments)
+    return Factorization(_solver(A, arguments), arguments)
 
 
 def factorized(A: Matrix) -> Callable[[Matrix], NDArray[Any]]:
@@ -56,11 +55,15 @@ def factorized(A: Matrix) -> Callable[[Matrix], NDArray[Any]]:
     >>> solve([3, 0]).round(12)
     array([2., 1.])
     """
-    return _Factorization(as_matrix(A), (None,))  # SuperLU's options, as from spsolve
+    return _Factorization(_solver(A, (None,)))  # SuperLU's options, as from spsolve
+
+
+def _solver(A: Matrix, options: tuple[Any, ...]) -> Solver:
+    return set_up(as_matrix(A), routes=with_fallback(options, is_spsolve=False))
 
 
 def _scipys(name: str) -> property:
-    return property(lambda self: getattr(self._scipys_factors, name))
+    return property(lambda self: self._from_scipy(name))
 
 
 class Factorization:
@@ -68,52 +71,57 @@ class Factorization:
 
     L, U, perm_r, perm_c, nnz = map(_scipys, ("L", "U", "perm_r", "perm_c", "nnz"))
 
-    def __init__(
-        self,
-        A: Matrix,
-        arguments: tuple[Any, ...] = (),
-        may_fall_back: bool = True,
-        settings: Settings = DEFAULT_SETTINGS,
-    ) -> None:
-        self.shape, self._arguments = A.shape, arguments
-        build = partial(set_up_any, settings=settings)
-        self._solver = WithFallback(A, build, arguments, may_fall_back)
+    def __init__(self, solver: Solver, arguments: tuple[Any, ...] = ()) -> None:
+        self._solver, self._arguments = solver, arguments
+        self.shape = solver.stored.size, solver.stored.size
 
     def solve(self, rhs: Matrix, trans: str = "N") -> NDArray[Any]:
         """Solve with A, or with its transpose ("T") or its adjoint ("H")."""
-        answer = self._answer(rhs, trans, may_fall_back=True)
-        answer.warn_of_trouble()
-        x: NDArray[Any] = answer.x
+        if trans != "N" or (x := self._solver.at_once(rhs)) is None:
+            answer = self._answer(rhs, trans)
+            answer.warn_of_trouble()
+            x = answer.x
         return x
 
-    def _answer(self, rhs: Matrix, trans: str, may_fall_back: bool) -> Answer:
+    def _answer(self, rhs: Matrix, trans: str) -> Answer:
         b = read_vectors(rhs, self.shape[0], "b")
         if trans not in ("N", "n", "T", "t", "H", "h"):
             raise ValueError(f"trans must be 'N', 'T' or 'H', got {trans!r}")
+        solver = self._solver if trans in "Nn" else self._solver.transposed
         if trans in "Hh":
-            answer = self._solver.solve(b.conj(), DEFAULTS, True, may_fall_back)
+            answer = solver.solve(b.conj())
             return answer._replace(x=answer.x.conj())
-        return self._solver.solve(b, DEFAULTS, trans in "Tt", may_fall_back)
+        return solver.solve(b)
+
+    @quiet_arithmetic
+    def _matrix(self) -> Matrix:
+        return self._solver.stored.matrix().astype(self._solver.stored.dtype)
+
+    def _from_scipy(self, name: str) -> Any:
+        return getattr(self._scipys_factors, name)
 
     @lazy
     def _scipys_factors(self) -> Any:
-        theirs = self._solver.theirs
-        if theirs and theirs.factors_are_of_the_matrix:
-            return theirs.factors
-        matrix = self._solver.matrix()
-        return scipys_splu(for_superlu(matrix, matrix.dtype), *self._arguments)
+        stored, method = self._solver.stored, self._solver.method
+        is_as_stored = stored.dtype.char in "dD" and not stored.exponent
+        is_as_stored &= (
+            stored.infinite is None and not self._solver.system.null_space.dimension
+        )
+        if isinstance(method, SuperLU) and is_as_stored:
+            return method.factors
+        return scipys_splu(for_superlu(self._matrix(), stored.dtype), *self._arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return splu, (self._solver.matrix(), *self._arguments)
+        return splu, (self._matrix(), *self._arguments)
 
 
 class _Factorization(Factorization):
     __call__ = Factorization.solve
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return factorized, (self._solver.matrix(),)
+        return factorized, (self._matrix(),)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Pickles of format 1 hold a `DualKOSZ`."""
-        stored = state["_solver"]._solver.stored
-        Factorization.__init__(self, stored.matrix().astype(stored.dtype))
+        Factorization.__init__(self, state["_solver"]._solver)
+        Factorization.__init__(self, _solver(self._matrix(), (None,)))

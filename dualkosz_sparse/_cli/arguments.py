@@ -65,7 +65,7 @@ def parse(words: list[str] | None) -> argparse.Namespace:
             )
         if arguments.directed and arguments.source:
             solve.error("a directed graph has no effective resistance; give --rhs FILE")
-        if arguments.directed and not METHODS[arguments.method].build_directed:
+        if arguments.directed and METHODS[arguments.method].build:
             solve.error(f"--method {arguments.method} takes no directed graph")
         if arguments.json and arguments.output == "-":
             solve.error("--json and -o - cannot share standard output")

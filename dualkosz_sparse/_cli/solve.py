@@ -192,6 +192,7 @@ def _describe(
         "edges": arcs if is_directed else arcs // 2,
         "components": components,
         "method": info.method,
+        "algorithm": info.algorithm,
         "converged": bool(info.converged),
         "iterations": int(info.iterations),
         "residual": info.residual,
@@ -211,7 +212,7 @@ def _print_report(graph: GraphFile, facts: dict[str, Any], is_aside: bool) -> No
         )
     rows = {name: f"{facts[name]:,}" for name in ("vertices", "edges", "components")}
     rows["converged"] = "yes" if facts["converged"] else "no"
-    rows["iterations"] = f"{facts['iterations']:,} ({facts['method']})"
+    rows["iterations"] = f"{facts['iterations']:,} ({facts['algorithm']})"
     rows["residual"] = f"{facts['residual']:.1e}"
     rows["error bound"] = bounds
     if "effective_resistance" in facts:

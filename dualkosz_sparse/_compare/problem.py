@@ -12,20 +12,19 @@ from numpy.typing import NDArray
 from .._core.errors import (
     UnbalancedSupplyWarning,
     UnsupportedMatrixError,
-    quiet_arithmetic,
     warn,
 )
 from .._core.scaling import EPS
 from .._core.scaling import norm as real_norm
 from .._core.types import Floats, Indices, Matrix
 from .._direct.form import ASYMMETRY
-from .._directed.mapping import mapping_of
+from .._directed.system import DirectedSystem
+from .._solve.bounds import ReportedBounds, read_prover
 from .._solve.certificate import Certificate
-from .._solve.choice import Planner
-from .._solve.directed_certificate import prover_of
-from .._solve.driver import Request
-from .._solve.set_up import set_up_any
-from .._solve.solver import Solver, read_system
+from .._solve.path import GRAPH_ROUTES, set_up
+from .._solve.request import Request
+from .._system.singularity import heaviest
+from .._system.stored import read_matrix
 from .._system.system import System
 from .._system.validation import as_matrix, read_complex, read_rows, read_vectors
 
@@ -42,12 +41,10 @@ class Problem:
         A = as_matrix(A)
         matrix = read_complex(A, 1)
         self.A = _narrowed(read_rows(A, 1).as_sparse() if matrix is None else matrix)
-        self.system = self.certifier = None
-        try:
-            self.system = read_system(A, 1)
-            self.certifier = prover_of(self.system).bounds()
-        except UnsupportedMatrixError:
-            pass  # the rows of the table say so
+        self.system, self.bounds = None, None
+        with suppress(UnsupportedMatrixError):  # the rows of the table say so
+            prover = read_prover(stored := read_matrix(A, 1), 1)
+            self.system, self.bounds = prover.system, ReportedBounds(stored, prover, 1)
         self.is_directed = not (
             self.system.mapping.is_symmetric if self.system else _is_hermitian(self.A)
         )
@@ -58,7 +55,7 @@ class Problem:
             self.kept = grounded_rows(self.A, self.system)
 
     @property
-    def floats(self) -> bool:
+    def is_singular(self) -> bool:
         return len(self.kept) < len(self.b)
 
     def save(self, folder: Path, grounded: bool) -> None:
@@ -85,9 +82,9 @@ class Problem:
         return norm(rest) / norm(self.b), norm(rest[self.kept]) / kept_norm
 
     def certify(self, x: Floats) -> Certificate | None:
-        if self.certifier is None or not np.isfinite(x).all():
+        if self.bounds is None or not np.isfinite(x).all():
             return None
-        return self.certifier.certify(x, self.b, 1)
+        return self.bounds.certify(x, self.b)
 
 
 def norm(vector: NDArray[Any]) -> float:
@@ -121,20 +118,19 @@ def _made_up(A: sp.csr_array, system: System | None) -> Floats:
     gaussian: Floats = np.random.default_rng(0).standard_normal(A.shape[0])
     if system is not None:
         system.left_null_space.remove(gaussian)
-        if not system.may_hide_null_vectors or _can_be_met(system, gaussian):
+        if not system.may_hide_null_vectors or _can_be_met(A, gaussian):
             return gaussian
     else:
         with suppress(UnsupportedMatrixError, MemoryError):
-            set_up_any(A, solves=1)  # which refuses a singular matrix
+            set_up(A, solves=1)  # which refuses a singular matrix
             return gaussian
     product: Floats = np.nan_to_num(A @ gaussian, posinf=0, neginf=0)
     return product
 
 
-@quiet_arithmetic
-def _can_be_met(system: System, b: Floats) -> bool:
+def _can_be_met(A: sp.csr_array, b: Floats) -> bool:
     try:
-        solver = Solver(system, Planner(1), 1)
+        solver = set_up(A, solves=1, routes=GRAPH_ROUTES)
         answer = solver.solve(b, Request(rtol=TRIAL_RTOL, maxiter=TRIAL_ITERATIONS))
     except UnsupportedMatrixError:
         return False
@@ -164,14 +160,10 @@ def _supply(b: NDArray[Any], dtype: np.dtype[Any], system: System | None) -> Flo
 def grounded_rows(A: Matrix, system: System) -> Indices:
     """All rows but the heaviest of each singular block."""
     sizes = np.abs(A.diagonal())
-    if (
-        system.mapping.is_directed
-    ):  # its own ground is at a vertex that is often visited
-        sizes = np.abs(mapping_of(system).grounded.diagonal - system.stored.diagonal)
-    order = np.argsort(sizes, kind="stable")
-    heaviest = np.empty(system.component_count, np.intp)
-    heaviest[system.labels[order]] = order
-    return np.delete(np.arange(len(order)), heaviest[system.null_space.components])
+    if isinstance(system, DirectedSystem):  # its own roots are often visited
+        sizes = np.abs(system.root_ground) * np.ones(system.size)
+    roots = heaviest(sizes, system.labels, system.components.is_singular())
+    return np.delete(np.arange(system.size), roots)
 
 
 def relative_residual(A: Matrix, x: Floats, b: Floats) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._core.threads import check_workers, thread_count
 from .._core.types import Matrix
+from .._system.system import Kind
 from .entrants import DIRECTED_ENTRANTS, OURS, PEERS, RECURSIVE, find_entrant
 from .problem import Problem, rounding_floor
 from .result import Comparison
@@ -103,7 +104,7 @@ def compare(
         rtol=race.rtol,
         floor=race.floor,
         missing=missing,
-        directed=bool(problem.system and problem.system.mapping.is_directed),
+        directed=bool(problem.system and problem.system.kind is Kind.DIRECTED),
     )
 
 
@@ -142,7 +143,7 @@ class Race:
     def best_run(self, name: str, limit: float | None) -> SolverRun:
         """The fastest of the ways in which this solver can be run."""
         entrant, runs = find_entrant(name, self.problem.is_directed), []
-        groundings = entrant.groundings if self.problem.floats else (False,)
+        groundings = entrant.groundings if self.problem.is_singular else (False,)
         counts = {self.threads, 1} if entrant.threaded_blas else {self.threads}
         ways = itertools.product(groundings, entrant.tunings, sorted(counts)[::-1])
         for grounded, tuning, threads in ways:

@@ -104,6 +104,24 @@ def refusal(cause: str, evidence: str) -> UnsupportedMatrixError:
     return error
 
 
+def bare(error: UnsupportedMatrixError) -> UnsupportedMatrixError:
+    """A copy to keep or to raise, since a traceback would hold on to whole solvers."""
+    copy = UnsupportedMatrixError(*error.args)
+    copy._cause = error._cause
+    return copy
+
+
+def also(
+    error: UnsupportedMatrixError | None, other: UnsupportedMatrixError | None
+) -> UnsupportedMatrixError | None:
+    """Both causes in one error, which is known by the first."""
+    if not (error and other) or str(other) in str(error):
+        return error or other
+    both = UnsupportedMatrixError(f"{error}. Also, {other}")
+    both._cause = error._cause
+    return both
+
+
 def not_semidefinite(is_symmetric: bool) -> str:
     """The cause of a refusal. Only a symmetric matrix is called semidefinite or not."""
     if is_symmetric:

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from .._ext.core.graph import Graph
 from .types import Floats
@@ -39,7 +41,7 @@ class Progress(NamedTuple):
 
 
 class Workspace:
-    """A method's vectors, for one caller at a time. Supplies arrive balanced."""
+    """A method's vectors, for one caller at a time. Supplies arrive consistent."""
 
     width = 1  # the most right-hand sides that one call takes
 
@@ -48,6 +50,12 @@ class Workspace:
 
     def correct(self, asked: list[Correction]) -> list[Progress]:
         raise NotImplementedError
+
+    def solve(self, supply: Floats, goal: Goal) -> tuple[Floats, Progress]:
+        """One correction from zero, which nothing judges."""
+        out = np.zeros(len(supply))
+        self.restart()
+        return out, self.correct([Correction(supply, goal, out, None)])[0]
 
     def precondition(self, supplies: list[Floats], outs: list[Floats]) -> None:
         """Apply one fixed, linear, symmetric, positive estimate of A's inverse."""
@@ -60,11 +68,14 @@ class Method:
     A new method needs only `workspace`, and a record in _solve/methods.py.
     """
 
+    name = ""  # its name in a report, if that is not the caller's name for it
+    values = 0  # in its factors, if it has any
     default_maxiter = 1000  # some twenty times what a cycle needs on a hard graph
-    # Whether a small last correction implies a small error, on a graph with no weak
-    # ties. If not, a solve at default accuracy confirms x by a bound or a probe.
+    # Whether a small last correction implies a small error, unless a cluster hangs
+    # on light edges. If not, a bound or a deep correction must confirm x.
     is_steady = False
     is_exact = False  # whether each correction is a direct solve
+    has_positive_pivots = True  # in a directed graph's factors
     # Whether entries far below the largest are then made right relative to themselves.
     keeps_small_entries = True
     reason = ""  # why it was chosen, if the caller left the choice open
@@ -76,6 +87,10 @@ class Method:
         """The same structure with new weights on its pattern, if it still serves."""
         return None
 
+    def transposed(self) -> "Method":
+        """For the transposed matrix. It shares all that it can."""
+        return self
+
     def prepare_preconditioner(self) -> None:
         """Build what `precondition` needs beyond the set-up, or refuse."""
 
@@ -86,12 +101,3 @@ class Method:
     def since(self: "Chosen", reason: str) -> "Chosen":
         self.reason = reason
         return self
-
-
-class SetUp(Protocol):
-    """Gives methods for the graphs that a reduction solves on its way."""
-
-    def __call__(self, graph: Graph, threads: int) -> Method: ...
-
-    def exact(self, graph: Graph, threads: int) -> Method | None:
-        """A factor, if one is affordable."""

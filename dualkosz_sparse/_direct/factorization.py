@@ -16,7 +16,7 @@ Built = TypeVar("Built")
 
 # These fractions of the negative weights are added to the diagonal if a pivot cancels.
 # The first outweighs rounding. The second bounds an indefinite factor's growth.
-LIFTS = 2.0**-42, 2.0**-22
+SHIFTS = 2.0**-42, 2.0**-22
 
 KERNELS = Kernels()
 chosen_variant(fronts.install)(KERNELS)
@@ -33,17 +33,16 @@ def factor(
 
 
 def despite_rounding(
-    build: Callable[[Graph], Built], graph: Graph, lifts: tuple[float, ...]
+    build: Callable[[Graph], Built], graph: Graph, shifts: tuple[float, ...]
 ) -> Built:
     """With negative weights a pivot cancels, and a zero one may round below zero.
 
-    Then the diagonal is raised by each of `lifts` in turn. Refinement makes up for it.
+    Then the diagonal is raised by each of `shifts` in turn. Refinement makes up for it.
     """
-    lifted = graph
-    for lift in lifts:
+    shifted = graph
+    for shift in shifts:
         with suppress(Indefinite):
-            return build(lifted)
-        starts, neighbours, weights, ground = graph.arrays()
-        ground = ground + lift * negative_totals(starts, weights)
-        lifted = Graph(starts, neighbours, weights, ground)
-    return build(lifted)
+            return build(shifted)
+        starts, _, weights, _ = graph.arrays()
+        shifted = graph.with_more_ground(shift * negative_totals(starts, weights))
+    return build(shifted)

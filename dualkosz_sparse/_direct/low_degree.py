@@ -8,7 +8,7 @@ from .._core.types import Floats, Vertices
 from .._ext.core import arena
 from .._ext.core.graph import Graph, Indefinite
 from .._ext.direct.elimination import Pivots, choose_low_degree, eliminate
-from .._ext.direct.peeling import count_thin, largest_hanging_tree, peel
+from .._ext.direct.peeling import count_low_degrees, largest_hanging_tree, peel
 
 # A round of elimination rebuilds the graph, so it must remove this fraction of it.
 FIRST_ROUND_FRACTION = 0.1
@@ -18,11 +18,11 @@ LATER_ROUND_FRACTION = 0.04
 SMALLEST_ROUND = 1500
 # A hanging tree of this many vertices slows the cycle, however large the rest is.
 SLOW_TREE = 64
-# Up to this size a graph is factored as it stands, since thinning costs more in Python.
+# Up to this size a graph is factored as it stands, which takes less Python.
 SMALL_SIZE = 1200
 
 
-class Thinned(NamedTuple):
+class SchurComplement(NamedTuple):
     """A graph after elimination, and the tables that `Pivots` takes."""
 
     graph: Graph
@@ -31,7 +31,7 @@ class Thinned(NamedTuple):
     neighbours: Vertices
     factors: Floats
 
-    def copy(self) -> "Thinned":
+    def copy(self) -> "SchurComplement":
         return self._replace(
             neighbours=self.neighbours.copy(), factors=self.factors.copy()
         )
@@ -56,12 +56,12 @@ class Thinned(NamedTuple):
 NO_TABLES = np.empty(0, np.int32), np.empty((0, 3), np.int32), np.empty((0, 4))
 
 
-def untouched(graph: Graph) -> Thinned:
-    return Thinned(graph, None, *NO_TABLES)
+def untouched(graph: Graph) -> SchurComplement:
+    return SchurComplement(graph, None, *NO_TABLES)
 
 
 def is_tree_like(size: int, entries: int, whole_size: int) -> bool:
-    """From what thinning left of a graph."""
+    """From the Schur complement of a graph's low degrees."""
     return 2 * size <= whole_size and entries < 6.5 * size
 
 
@@ -73,26 +73,26 @@ def empty_tables(size: int) -> tuple[Vertices, Vertices, Floats]:
     )
 
 
-def thin_if_large(graph: Graph, threads: int, may_be_indefinite: bool) -> Thinned:
-    """Before a factorisation, which unlike thinning can take a negative pivot."""
+def eliminate_if_large(
+    graph: Graph, threads: int, may_be_indefinite: bool
+) -> SchurComplement:
+    """Before a factorisation, which unlike this step can take a negative pivot."""
     if graph.size > SMALL_SIZE:
         try:
-            return thin(graph, threads)
+            return eliminate_low_degrees(graph, threads)
         except Indefinite:
             if not may_be_indefinite:
                 raise
     return untouched(graph)
 
 
-def thin(graph: Graph, threads: int) -> Thinned:
+def eliminate_low_degrees(graph: Graph, threads: int) -> SchurComplement:
     """Which vertices go depends on the pattern alone."""
-    size, (leaves, in_chains, thin_count) = graph.size, count_thin(graph)
+    size, (leaves, in_chains, low_count) = graph.size, count_low_degrees(graph)
     peels = in_chains >= FIRST_ROUND_FRACTION * size > 0 or (
         leaves > 0 and largest_hanging_tree(graph) >= SLOW_TREE
     )
-    if not peels and (
-        size < SMALLEST_ROUND or thin_count < FIRST_ROUND_FRACTION * size
-    ):
+    if not peels and (size < SMALLEST_ROUND or low_count < FIRST_ROUND_FRACTION * size):
         return untouched(graph)
     eliminated, neighbours, factors = empty_tables(size)
     if peels:
@@ -111,4 +111,6 @@ def thin(graph: Graph, threads: int) -> Thinned:
         )
         fraction = LATER_ROUND_FRACTION
     rows = slice(size - graph.size)
-    return Thinned(graph, names, eliminated[rows], neighbours[rows], factors[rows])
+    return SchurComplement(
+        graph, names, eliminated[rows], neighbours[rows], factors[rows]
+    )

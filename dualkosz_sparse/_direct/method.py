@@ -1,8 +1,8 @@
 """The direct method: eliminate the vertices of low degree, and factor the rest."""
 
-from collections.abc import Callable
+import weakref
 from contextlib import AbstractContextManager
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .._ext.core.graph import Graph, Indefinite
 from .._ext.direct.exact import ExactSolve, Substitution
 from .._ext.direct.structure import Structure
 from .factorization import factor
-from .low_degree import Thinned, thin_if_large
+from .low_degree import SchurComplement, eliminate_if_large
 from .plan import FactorPlan
 
 # Fewer columns than this are faster one by one than in a block with spare places.
@@ -28,6 +28,13 @@ class Factored(Method):
 
     default_maxiter = 100  # steps of refinement
     is_steady = is_exact = True
+    name = "factor"
+
+    def __init__(self) -> None:
+        self._idle: Pool[Workspace] = Pool()
+
+    def workspace(self, threads: int) -> AbstractContextManager[Workspace]:
+        return self._idle.lend(threads, lambda: DirectWorkspace(self, threads))
 
     def solver(self, is_block: bool, threads: int) -> Substitution:
         raise NotImplementedError
@@ -40,28 +47,29 @@ class Factored(Method):
 class Direct(Factored):
     def __init__(
         self,
-        thinned: Thinned,
+        schur: SchurComplement,
         plan: FactorPlan,
         threads: int,
         may_be_indefinite: bool = False,
     ) -> None:
+        super().__init__()
         structure = plan.structure
         assert structure is not None
+        self.values = structure.values
         self.plan, self.may_be_indefinite = plan, may_be_indefinite
-        self.factor = factor(structure, thinned.graph, threads, may_be_indefinite)
-        self.position, self.pivots = thinned.place(
+        self.factor = factor(structure, schur.graph, threads, may_be_indefinite)
+        self.position, self.pivots = schur.place(
             structure.position, structure.length, threads
         )
-        self._idle: Pool[DirectWorkspace] = Pool()
         if not self.factor.is_definite and not self.growth() <= MOST_GROWTH:
             raise Indefinite("a pivot is nearly zero")
 
     def updated(self, graph: Graph, threads: int) -> "Direct | None":
-        thinned = thin_if_large(graph, threads, self.may_be_indefinite)
-        if not thinned.graph.has_pattern_of(self.plan.graph):
+        schur = eliminate_if_large(graph, threads, self.may_be_indefinite)
+        if not schur.graph.has_pattern_of(self.plan.graph):
             return None
-        plan = self.plan._replace(graph=thinned.graph)
-        return Direct(thinned, plan, threads, self.may_be_indefinite)
+        plan = self.plan._replace(graph=schur.graph)
+        return Direct(schur, plan, threads, self.may_be_indefinite)
 
     def growth(self) -> float:
         """The largest multiplier. It is at most 1 unless some weight is negative."""
@@ -74,20 +82,14 @@ class Direct(Factored):
     def solver(self, is_block: bool, threads: int) -> ExactSolve:
         return ExactSolve(self.factor, self.pivots, self.position, is_block, threads)
 
-    def workspace(self, threads: int) -> AbstractContextManager["DirectWorkspace"]:
-        make = partial(ExactSolve, self.factor, self.pivots, self.position)
-        return self._idle.lend(
-            threads, lambda: DirectWorkspace(partial(make, workers=threads))
-        )
-
     def prepare_preconditioner(self) -> None:
         if not self.factor.is_definite:
             raise Indefinite("a pivot is negative, so no preconditioner is positive")
 
     def describe(self) -> str:
         count = self.pivots.count
-        thinned = f"{count:,} vertices of low degree, and then " if count else ""
-        return f"factored: {thinned}{describe_structure(self.factor.structure)}"
+        first = f"{count:,} vertices of low degree, and then " if count else ""
+        return f"factored: {first}{describe_structure(self.factor.structure)}"
 
 
 def describe_structure(structure: Structure, sides: int = 1) -> str:
@@ -101,9 +103,9 @@ def describe_structure(structure: Structure, sides: int = 1) -> str:
 class DirectWorkspace(Workspace):
     width = BLOCK
 
-    def __init__(self, make: Callable[[bool], Substitution]) -> None:
-        """`make` is told whether it is for a block."""
-        self._solver = cache(make)
+    def __init__(self, method: Factored, threads: int) -> None:
+        weak = weakref.proxy(method)  # which keeps this workspace in its pool
+        self._solver = cache(lambda is_block: weak.solver(is_block, threads))
 
     def correct(self, asked: list[Correction]) -> list[Progress]:
         self.precondition([r.residual for r in asked], [r.out for r in asked])

@@ -23,7 +23,7 @@ class Nodes(NamedTuple):
     def of(cls, form: Form, threads: int) -> "Nodes":
         """The two parts of a complex unknown are in one node."""
         graph, node_of = form.graph, None
-        if form.left is not None:
+        if form.pairing and form.pairing.is_complex:
             node_of = np.arange(graph.size, dtype=np.int32) // 2
             graph = contract(graph, graph.size // 2, node_of, threads)
         count, found = find_nodes(graph)

@@ -13,7 +13,8 @@ from .._ext.core.relabel import relabel
 from .._ext.core.reverse import transpose, undirected
 from .._ext.direct.factor import Factor
 from .._ext.direct.structure import Structure
-from .._ext.directed.arcs import column_sums, least_ratio, take_rows
+from .._ext.directed.arcs import least_ratio, take_rows
+from .._ext.system.rows import column_sums
 
 
 @dataclass
@@ -60,9 +61,11 @@ class Block:
 
     def with_ground(self, more: Floats, ground: Floats) -> "Block":
         """With `more` on the diagonal. `ground` is the result's, without rounding."""
-        starts, heads, weights, row_sums = self.graph.arrays()
-        row_sums = row_sums + more if self.by_columns else ground
-        graph = Graph(starts, heads, weights, row_sums)
+        graph = (
+            self.graph.with_more_ground(more)
+            if self.by_columns
+            else self.graph.with_ground(ground)
+        )
         return Block(graph, self.diagonal + more, ground if self.by_columns else None)
 
     def transposed(self) -> Graph:
@@ -95,8 +98,7 @@ class BothWays(NamedTuple):
         has_diagonal: bool = False,
     ) -> Factor:
         """`structure` is that of the undirected graph."""
-        starts, heads, weights, _ = self.reverse.arrays()
-        inward = Graph(starts, heads, weights, np.zeros(self.reverse.size))
+        inward = self.reverse.with_ground(np.zeros(self.reverse.size))
         factor = Factor(
             structure, self.dominant, KERNELS, threads, inward, has_diagonal
         )

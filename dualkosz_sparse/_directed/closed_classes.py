@@ -1,18 +1,15 @@
-"""The singular components of a directed graph, and a ground for each.
+"""The singular components of a directed graph.
 
 A *closed class* is a strong component that no edge leaves, and whose rows sum to zero.
-In the transpose, no edge enters it, and its columns sum to zero. Doubling the diagonal
-at one of its vertices, the *root*, makes it nonsingular. If b is consistent, no current
-takes that way, so the grounded matrix gives a solution of the singular one.
+In the transpose, no edge enters it, and its columns sum to zero.
 """
 
 import numpy as np
 
-from .._core.types import Floats, Indices, Mask, Vertices
+from .._core.types import Indices, Mask, Vertices
 from .._ext.core import arena
 from .._ext.directed.arcs import sweep_scaling
-from .._ext.system.singularity import read_row_sums
-from .._system.singularity import FLOATING, GROUNDED, Components
+from .._system.singularity import GROUNDED, SINGULAR, Components, by_sums, heaviest
 from .._system.stored import StoredMatrix
 from .digraph import Digraph
 
@@ -21,32 +18,30 @@ CLEAR_GROUND = 1e-4
 ROOT_SWEEPS = 2
 
 
-def read_closed_classes(stored: StoredMatrix, digraph: Digraph) -> Components:
+def find_closed_classes(stored: StoredMatrix, digraph: Digraph) -> Components:
     """Those that A's own sums show. A scaling of both sides can hide others."""
     inner, labels, count = digraph.inner, digraph.labels, digraph.count
-    readings, is_rough = np.full(count, GROUNDED, np.uint8), False
+    statuses, is_float32 = np.full(count, GROUNDED, np.uint8), False
     if inner.margin > CLEAR_GROUND and inner.diagonal.all():
-        return Components(labels, readings, is_rough)
+        return Components(labels, statuses, is_float32)
     sizes = np.abs(inner.ground, out=arena.empty(len(labels)))
     is_clear = np.divide(sizes, inner.diagonal, out=sizes) > CLEAR_GROUND
-    is_open = ~any_in_each(digraph, is_clear)
+    is_open = ~_any_in_each(digraph, is_clear)
     if not is_open.any():
-        return Components(labels, readings, is_rough)
-    is_exact = ~any_in_each(digraph, inner.ground != 0)
-    readings[is_exact] = FLOATING
+        return Components(labels, statuses, is_float32)
+    is_exact = ~_any_in_each(digraph, inner.ground != 0)
+    statuses[is_exact] = SINGULAR
     for by_columns in (inner.by_columns, not inner.by_columns):
-        is_closed = is_open & (readings == GROUNDED) & ~is_coupled(digraph, by_columns)
+        is_closed = is_open & (statuses == GROUNDED) & ~is_coupled(digraph, by_columns)
         if is_closed.any() and not digraph.is_rounded:
             graph = inner.transposed() if by_columns else inner.graph
-            found, rough = read_row_sums(
-                graph, inner.diagonal, labels, count, stored.precision
-            )
-            readings[is_closed] = found[is_closed]
-            is_rough |= rough and bool((found[is_closed] < GROUNDED).any())
-    return Components(labels, readings, is_rough)
+            _, found, is_single = by_sums(stored, graph, inner.diagonal, count, labels)
+            statuses[is_closed] = found[is_closed]
+            is_float32 |= is_single and bool((found[is_closed] < GROUNDED).any())
+    return Components(labels, statuses, is_float32)
 
 
-def any_in_each(digraph: Digraph, chosen: Mask | Vertices) -> Mask:
+def _any_in_each(digraph: Digraph, chosen: Mask | Vertices) -> Mask:
     """For each component, whether it holds one of the chosen vertices."""
     if digraph.count == 1 and chosen.dtype == bool:
         return np.array([chosen.any()])
@@ -60,18 +55,7 @@ def is_coupled(digraph: Digraph, inwards: bool) -> Mask:
     if digraph.couplings is None:
         return np.zeros(digraph.count, bool)
     starts, heads, _, _ = digraph.couplings.arrays()
-    return any_in_each(digraph, heads if inwards else np.diff(starts) > 0)
-
-
-def heaviest(digraph: Digraph, sizes: Floats, chosen: Mask) -> Indices:
-    """The first vertex of the largest size, in each chosen component."""
-    vertices = np.flatnonzero(chosen[digraph.labels])
-    labels, sizes = digraph.labels[vertices], np.nan_to_num(sizes[vertices])
-    largest, best = np.full(digraph.count, -np.inf), np.empty(digraph.count, np.intp)
-    np.maximum.at(largest, labels, sizes)
-    winners = np.flatnonzero(sizes == largest[labels])[::-1]
-    best[labels[winners]] = vertices[winners]
-    return best[chosen]
+    return _any_in_each(digraph, heads if inwards else np.diff(starts) > 0)
 
 
 def likely_roots(digraph: Digraph, chosen: Mask) -> Indices:
@@ -81,4 +65,4 @@ def likely_roots(digraph: Digraph, chosen: Mask) -> Indices:
     inflows = inner.graph if inner.by_columns else inner.transposed()
     mass = diagonal.min() / diagonal
     sweep_scaling(inflows, inner.diagonal, np.zeros(len(mass)), mass, ROOT_SWEEPS)
-    return heaviest(digraph, mass * diagonal, chosen)
+    return heaviest(mass * diagonal, digraph.labels, chosen)

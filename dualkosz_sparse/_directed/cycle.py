@@ -46,7 +46,9 @@ class DirectedCycle:
             _ = self.hierarchy
 
     def transposed(self) -> "DirectedCycle":
-        return DirectedCycle(self.block, self.tactics, self.threads, True)
+        return DirectedCycle(
+            self.block, self.tactics, self.threads, not self.is_transposed
+        )
 
     @lazy
     def hierarchy(self) -> Hierarchy | None:
@@ -78,7 +80,7 @@ class Search(NamedTuple):
         if self.left is not None:
             vector *= self.left
         self.krylov.system.apply(vector, vector)
-        self._lift(vector)
+        self._unscale(vector)
 
     def correct(self, wanted: Correction, patience: float) -> tuple[list[float], bool]:
         """(the residual's norms, whether it gave up as too slow)."""
@@ -94,12 +96,12 @@ class Search(NamedTuple):
                 is_slow = _iterations_left(first, norms, target) > patience
             if observe or krylov.finished or is_slow:
                 krylov.correction(out)
-                self._lift(out)
+                self._unscale(out)
             if observe:
                 observe()
         return norms, is_slow or (krylov.has_stalled and patience < math.inf)
 
-    def _lift(self, potentials: Floats) -> None:
+    def _unscale(self, potentials: Floats) -> None:
         if self.right is not None:
             potentials *= self.right
 

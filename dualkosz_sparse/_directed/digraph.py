@@ -8,14 +8,14 @@ from .._core.errors import refusal
 from .._core.types import Floats, Vertices
 from .._direct.low_degree import SMALL_SIZE
 from .._ext.core.graph import Graph
-from .._ext.directed.arcs import column_sums, split_edges, sweep_scaling
+from .._ext.directed.arcs import split_edges, sweep_scaling
 from .._ext.directed.searches import measure_asymmetry, strong_components
 from .._ext.system.matrix import DOMINANCE_SLACK, NEGLIGIBLE_WEIGHT, Trait
-from .._ext.system.rows import row_sums, scaled_weights
+from .._ext.system.rows import column_sums, row_sums, scaled_weights
 from .._multilevel.jacobi_first import is_expander
-from .._system.reduction.dominance import REAL_DEFICIT
-from .._system.reduction.row_profile import FEW_DEFICITS, FEW_NEGATIVES
+from .._system.reduction.row_profile import FEW_DEFICITS, FEW_NEGATIVES, REAL_DEFICIT
 from .._system.stored import StoredMatrix
+from .._system.system import most_negative
 from .block import Block
 
 # Where to look for asymmetry, as fractions of the numbering, and at how many vertices.
@@ -59,7 +59,7 @@ class Digraph:
         return is_as_stored and self.inner.margin >= -REAL_DEFICIT
 
 
-def lumped(digraph: Digraph) -> Digraph:
+def as_one_component(digraph: Digraph) -> Digraph:
     """As one component, if one is nearly all of it, and the whole is dominant too.
 
     That saves two copies of the graph. It must not be singular.
@@ -93,39 +93,16 @@ def asymmetry(stored: StoredMatrix) -> str | None:
     return found
 
 
-def oriented_weights(stored: StoredMatrix) -> tuple[Floats, Floats, Floats]:
-    """(left, right, the weights), with signs that make the diagonal positive."""
-    (starts, heads, weights, sums), diagonal = stored.graph.arrays(), stored.diagonal
-    if not stored.traits & Trait.WEAK_DIAGONAL:
-        ones = np.broadcast_to(1.0, len(diagonal))  # which takes no memory
-        return ones, ones, weights
-    ones = np.ones(len(diagonal))
-    signs = np.where((diagonal < 0) | ((diagonal == 0) & (sums > 0)), -1.0, 1.0)
-    by_rows = scaled_weights(starts, heads, weights, signs, ones)
-    if by_rows.min(initial=0) < 0:
-        by_columns = scaled_weights(starts, heads, weights, ones, signs)
-        if by_columns.min(initial=0) >= 0:
-            return ones, signs, by_columns
-    return signs, ones, by_rows
-
-
-def has_wrong_signs(stored: StoredMatrix) -> bool:
-    if stored.traits & Trait.WEAK_DIAGONAL:
-        return bool(oriented_weights(stored)[2].min(initial=0) < 0)
-    return bool(stored.traits & Trait.NEGATIVE_WEIGHT)
-
-
 def read_digraph(
     stored: StoredMatrix, threads: int, may_guess: bool = False
 ) -> Digraph:
     """With `may_guess`, an expander that is not dominant is taken to be nonsingular."""
     starts, heads, _, sums = stored.graph.arrays()
-    left, right, weights = oriented_weights(stored)
-    diagonal, is_signed = stored.diagonal, bool(stored.traits & Trait.NEGATIVE_WEIGHT)
+    left, right, weights = stored.oriented()
+    diagonal, is_signed = stored.diagonal, stored.has_wrong_signs
     if is_scaled := bool(stored.traits & Trait.WEAK_DIAGONAL):
         diagonal = np.abs(diagonal)
         sums = row_sums(starts, weights, diagonal)
-        is_signed = bool(weights.min(initial=0) < 0)
     whole, enough = Graph(starts, heads, weights, sums), stored.graph.size
     # Jacobi's iteration is done with such an expander before its components are found.
     as_one = None
@@ -223,10 +200,7 @@ def _require_laplacian_like(
         weights = both.undirected(threads).arrays()[2]
         if -weights.clip(max=0).sum() <= FEW_NEGATIVES * weights.clip(min=0).sum():
             return
-    starts, heads, weights, _ = inner.graph.arrays()
-    entry = int(np.argmin(weights))
-    row = int(np.searchsorted(starts, entry, side="right")) - 1
     raise refusal(
         "A is not symmetric, and too many entries have the sign of the diagonal",
-        stored.describe(row, int(heads[entry])),
+        stored.describe(*most_negative(inner.graph)),
     )

@@ -115,16 +115,16 @@ class Builder:
         del dominant
         if self.is_reversed and not is_top:
             graph = _grounded_to_match(graph, diagonal)
-        core = SlicedGraph(graph, order, row_of, is_top, threads, diagonal)
-        thinned = untouched(graph)._replace(names=self.names if is_top else None)
-        level = smoothed_level(graph, thinned, row_of, core, SMOOTHER, threads)
+        sliced = SlicedGraph(graph, order, row_of, is_top, threads, diagonal)
+        schur = untouched(graph)._replace(names=self.names if is_top else None)
+        level = smoothed_level(graph, schur, row_of, sliced, SMOOTHER, threads)
         if coarse is None:
             return level, None
-        return level, Descent(coarse, partial(transfer_to, core, order, aggregate_of))
+        return level, Descent(coarse, partial(transfer_to, sliced, order, aggregate_of))
 
 
 def _eulerian(block: Block) -> tuple[BothWays, Floats | None]:
-    """Scale the dominant graph's rows by a rough solution y of Aᵀy = 1."""
+    """Scale the dominant graph's rows by a loose solution y of Aᵀy = 1."""
     (dominant, reverse), diagonal = block.both_ways(), block.diagonal
     sums = np.divide(reverse.arrays()[3], diagonal, out=arena.empty(len(diagonal)))
     if -np.minimum(sums, 0, out=sums).mean() <= NEARLY_EULERIAN:

@@ -7,13 +7,17 @@ from functools import partial
 
 import numpy as np
 
-from .._core.lazy import lazy
 from .._core.method import Correction, Method, Progress, Workspace
 from .._core.pool import Pool
 from .._core.types import Floats
-from .._direct.method import DirectWorkspace, Factored
+from .._direct.form import Form
+from .._direct.low_degree import SMALL_SIZE
+from .._direct.method import Factored
 from .._ext.direct.factor import Factor
+from .._ext.directed.arcs import split_edges
+from .._ext.directed.searches import strong_components
 from .._ext.directed.stages import StagedSolve
+from .block import Block
 from .cycle import CycleWorkspace, DirectedCycle
 from .digraph import Digraph
 from .schedule import Choose, Iterated, Schedule, Scheduler
@@ -21,6 +25,8 @@ from .schedule import Choose, Iterated, Schedule, Scheduler
 
 class Directed(Method):
     """Some component has no factor. The graph must not be singular."""
+
+    name = "directed cycle"
 
     def __init__(
         self,
@@ -31,25 +37,25 @@ class Directed(Method):
     ) -> None:
         self.schedule, self.factors, self.iterated = schedule, factors, iterated
         self.is_transposed = is_transposed
+        self.values = 2 * sum(factor.structure.values for factor in factors)
+        self.has_positive_pivots = all(factor.is_definite for factor in factors)
         self.default_maxiter *= max(len(iterated), 1)
         self._idle: Pool[Workspace] = Pool()
 
     @staticmethod
-    def of(digraph: Digraph, choose: Choose, threads: int) -> "Directed":
+    def of(digraph: Digraph, choose: Choose, threads: int) -> "Directed | None":
+        """None if `choose` gave up."""
         scheduler = Scheduler(digraph, choose, threads)
+        if not scheduler.is_complete:
+            return None
         kind = Directed if scheduler.iterated else DirectedFactor
         return kind(scheduler.schedule(), scheduler.factors, scheduler.iterated)
 
-    @property
-    def has_positive_pivots(self) -> bool:
-        return all(factor.is_definite for factor in self.factors)
-
-    @lazy
     def transposed(self) -> "Directed":
         """It shares the factors. Its cycles are the transposes of these."""
         factors = [factor.transposed() for factor in self.factors]
         iterated = [e._replace(cycle=e.cycle.transposed()) for e in self.iterated]
-        return type(self)(self.schedule, factors, iterated, True)
+        return type(self)(self.schedule, factors, iterated, not self.is_transposed)
 
     def solver(self, is_block: bool, threads: int) -> StagedSolve:
         return StagedSolve(
@@ -73,16 +79,18 @@ class Directed(Method):
         lines = [each.cycle.describe() for each in self.iterated]
         if self.factors:
             size = sum(factor.structure.size for factor in self.factors)
-            values = 2 * sum(factor.structure.values for factor in self.factors)
             lines.append(
-                f"factored: {size:,} vertices, with {values:,} values "
-                f"({values / 2**17:,.1f} MiB)"
+                f"factored: {size:,} vertices, with {self.values:,} values "
+                f"({self.values / 2**17:,.1f} MiB)"
             )
         return "\n".join(lines) or "triangular: solved in one pass"
 
 
 class DirectedFactor(Directed, Factored):
     """Every component is factored, or is a single vertex."""
+
+    name = "directed factor"
+    workspace = Factored.workspace
 
     def pivot_inverses(self) -> Floats:
         """A vertex that is a component by itself has its diagonal entry as its pivot.
@@ -91,9 +99,19 @@ class DirectedFactor(Directed, Factored):
         is_alone = schedule.places < len(schedule.position) - sum(map(len, factored))
         return np.concatenate([1 / schedule.pulls.arrays()[3][is_alone], *factored])
 
-    def _new_workspace(self, threads: int) -> Workspace:
-        parts = self.schedule, self.factors, self.is_transposed
-        return DirectWorkspace(partial(StagedSolve, *parts, workers=threads))
+
+def strong_parts(form: Form, threads: int) -> Digraph | None:
+    """For a general factor in stages, if the form is block triangular. The entries
+    between its components then fill nothing in."""
+    if form.is_mirrored or form.reverse is None or form.graph.size <= SMALL_SIZE:
+        return None
+    count, labels = strong_components(form.graph)
+    if count == 1:
+        return None
+    diagonal, ones = form.graph.arrays()[3], np.ones(len(labels))
+    inner, couplings = split_edges(form.graph, diagonal, labels, threads)
+    block = Block(inner.with_ground(diagonal), diagonal, None, True)
+    return Digraph(ones, ones, form.graph, count, labels, block, couplings, True, False)
 
 
 class WholeWorkspace(Workspace):

@@ -19,8 +19,8 @@ from .block import Block
 from .cycle import DirectedCycle
 from .digraph import Digraph
 
-# Gives a large component its solver.
-Choose = Callable[[Block], Factor | DirectedCycle]
+# Gives a large component its solver, or None to give up.
+Choose = Callable[[Block], Factor | DirectedCycle | None]
 
 
 class Schedule(NamedTuple):
@@ -59,8 +59,8 @@ class Scheduler:
         is_large = self.sizes[self.staged] > SMALL_SIZE
         if not is_large.all():
             self._add_small(np.flatnonzero(~is_large), threads)
-        for stage in np.flatnonzero(is_large).tolist():
-            self._add_large(stage, choose)
+        large = np.flatnonzero(is_large).tolist()
+        self.is_complete = all(self._add_large(stage, choose) for stage in large)
 
     def schedule(self) -> Schedule:
         digraph, couplings = self.digraph, self.digraph.couplings
@@ -100,16 +100,17 @@ class Scheduler:
         self.position[vertices] = np.arange(len(vertices), dtype=np.int32)  # for now
         return self.digraph.inner.part(vertices, self.position)
 
-    def _add_large(self, stage: int, choose: Choose) -> None:
+    def _add_large(self, stage: int, choose: Choose) -> bool:
         label = self.staged[stage]
         vertices = self.members[self.starts[label] : self.starts[label + 1]]
         solver = choose(self._block(vertices))
         if isinstance(solver, DirectedCycle):
             self.iterated.append(Iterated(stage, self._place(vertices), solver))
-        else:
+        elif solver:
             offset = self._place(vertices, solver.structure)
             self.stages[stage, 1:3] = len(self.factors), offset
             self.factors.append(solver)
+        return solver is not None
 
     def _add_small(self, stages: Indices, threads: int) -> None:
         """Each is one tree of the shared factor, and so one range of its supernodes."""

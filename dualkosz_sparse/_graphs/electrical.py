@@ -7,24 +7,24 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._api.dualkosz import DualKOSZ, solver_of
-from .._core.errors import UnsupportedMatrixError, quiet_arithmetic
+from .._core.errors import quiet_arithmetic
 from .._core.scaling import exponent_of, ldexp
 from .._core.types import Floats, Matrix
 from .._ext.core.vectors import largest_magnitude
 from .._ext.system.residual import residual
 from .._paper.edges import EdgeList
-from .._solve.driver import Request
-from .._solve.settings import expecting
-from .._solve.solver import Solver
-from .._solve.verdict import failure
+from .._solve.acceptance import failure
+from .._solve.path import GRAPH_ROUTES, set_up
+from .._solve.request import Request
+from .._solve.settings import check_settings
 from .._system.system import require_positive_weights
-from .._system.validation import read_vectors
+from .._system.validation import as_matrix, read_vectors
 
 SOLVE_OPTIONS = ("x0", "rtol", "atol", "maxiter", "callback")
+SET_UP_OPTIONS = ("method", "multilevel"), ("rng", 0), ("workers", None)
 # With no limit from the caller, the forest may carry this fraction of the largest
-# supply. So many rough solves may be spent to get there.
-ACCURACY, REFINEMENTS, ROUGH = 1e-8, 8, Request(rtol=1e-10)
+# supply. So many loose solves may be spent to get there.
+ACCURACY, REFINEMENTS, LOOSE = 1e-8, 8, Request(rtol=1e-10)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -39,7 +39,7 @@ class ElectricalFlow:
         ``flow[i, j]`` runs from i to j, and equals ``-flow[j, i]``.
     ground_flow : ndarray
         From each vertex to the ground; zero for a Laplacian.
-        ``flow.sum(axis=1) + ground_flow`` is b up to rounding, however rough x is.
+        ``flow.sum(axis=1) + ground_flow`` is b up to rounding, however inexact x is.
     energy : float
         Half the sum of resistance times squared flow.
     gap : float
@@ -58,8 +58,8 @@ def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlo
     """Solve ``A @ x = b``, and return the current on each edge.
 
     Each edge outside a spanning forest carries the current that Ohm's law gives. The
-    forest carries the residual, so the flow meets b even if x is rough. The paper calls
-    this the tree-defined flow. `solve_options` are those of `DualKOSZ` and of
+    forest carries the residual, so the flow meets b even if x is inexact. The paper
+    calls this the tree-defined flow. `solve_options` are those of `DualKOSZ` and of
     `DualKOSZ.solve`.
 
     Examples
@@ -72,13 +72,14 @@ def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlo
     limits = {
         name: solve_options.pop(name) for name in SOLVE_OPTIONS if name in solve_options
     }
-    method = solve_options.get("method", "multilevel")
-    solver = DualKOSZ(A, **expecting(1, method, solve_options))
-    if not isinstance(inner := solver_of(solver), Solver):
-        raise UnsupportedMatrixError(
-            "no flow of least energy exists: A is not a Laplacian"
-        )
-    system = inner.system
+    method, rng, workers = (solve_options.pop(*each) for each in SET_UP_OPTIONS)
+    solver = set_up(
+        as_matrix(A),
+        check_settings(method, rng, workers, solve_options),
+        1,
+        GRAPH_ROUTES,
+    )
+    system, request = solver.system, Request(**limits)
     system.require_graph("no flow of least energy exists")
     require_positive_weights(system.graph, "no flow of least energy exists")
     b = read_vectors(b, system.size, "b")
@@ -86,7 +87,9 @@ def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlo
         raise ValueError(
             f"b must be one real vector, but is {b.dtype} of shape {b.shape}"
         )
-    x = solver.solve(b.ravel(), **limits).real.astype(np.float64)
+    answer = solver.solve(b.ravel(), request)
+    answer.warn_of_trouble()
+    x = answer.x.real.astype(np.float64)
 
     b = system.stored.without_infinite_rows(b)
     exponent = exponent_of(b)
@@ -102,14 +105,14 @@ def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlo
     unmet = residual(system.graph, supply, potentials)
     for rounds_left in range(REFINEMENTS, -1, -1):
         routed = system.forest.route(unmet)
-        routed[link == 0] = 0  # a floating root has nowhere to send its rounding
+        routed[link == 0] = 0  # a singular block's root has no outlet for rounding
         is_accurate = largest_magnitude(routed) <= ACCURACY * largest_magnitude(supply)
-        if is_accurate or not Request(**limits).must_be_right():
+        if is_accurate or not request.must_be_right:
             break
         if not rounds_left:
             raise failure("the weights span too many decades for the currents")
         # Beyond a light edge, the potentials are so large that they lose small drops.
-        more = inner.solve(np.ldexp(unmet, system.exponent), ROUGH, False).x
+        more = solver.solve(np.ldexp(unmet, system.exponent), LOOSE, False).x
         flows += weights * (more[tails] - more[heads])
         ground_flow += ground * more
         unmet = supply - ground_flow - np.bincount(tails, flows, system.size)
@@ -119,7 +122,7 @@ def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlo
     )
     ground_flow += routed * (parent < 0)
     energy = _energy(flows, weights) + _energy(ground_flow, ground)
-    half = sp.csr_array((np.ldexp(flows, exponent), (tails, heads)), shape=solver.shape)
+    half = sp.csr_array((np.ldexp(flows, exponent), (tails, heads)), (system.size,) * 2)
     return ElectricalFlow(
         potentials=x,
         flow=half - half.T,

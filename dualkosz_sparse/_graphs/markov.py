@@ -1,25 +1,26 @@
 """The stationary distribution of a Markov chain."""
 
 import math
-from contextlib import suppress
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from .._core.errors import UnsupportedMatrixError, quiet_arithmetic, refusal
+from .._core.errors import quiet_arithmetic, refusal
 from .._core.scaling import TINY, exponent_of
 from .._core.threads import check_workers, thread_count
 from .._core.types import Floats, Indices, Mask, Matrix
 from .._direct.method import Factored
 from .._directed.digraph import read_digraph
-from .._directed.rooting import Rooted, Singular, root_classes
+from .._directed.system import DirectedSystem
 from .._ext.system.rows import row_sums
-from .._solve.choice import Planner
-from .._solve.driver import Request
+from .._solve.acceptance import Need
+from .._solve.attempt import Attempt
+from .._solve.planner import Planner
+from .._solve.request import Limits
+from .._solve.rooting import Rooted, root_classes
 from .._solve.settings import DEFAULT_SETTINGS
-from .._solve.solver import DirectedTools, Solver
-from .._system.singularity import FLOATING, Components
+from .._system.singularity import SINGULAR, Components
 from .._system.stored import StoredMatrix, read_matrix
 from .._system.validation import Rows, as_matrix, read_rows
 from .state_reduction import by_state_reduction
@@ -140,9 +141,7 @@ def _closed_class(rates: sp.csr_array) -> Indices:
 
 def _of_irreducible(rates: sp.csr_array, workers: int | None) -> Floats:
     """A multiple of π."""
-    pi = None
-    with suppress(UnsupportedMatrixError):
-        pi = _in_float64(rates, workers)
+    pi = _in_float64(rates, workers)
     if pi is None and (pi := by_state_reduction(rates)) is None:
         raise refusal(
             "the stationary distribution was not found",
@@ -155,16 +154,25 @@ def _of_irreducible(rates: sp.csr_array, workers: int | None) -> Floats:
 def _in_float64(rates: sp.csr_array, workers: int | None) -> Floats | None:
     threads = thread_count(workers)
     stored = _laplacian(rates, threads)
+    if stored.is_too_wide:
+        return None
     digraph = read_digraph(stored, threads)
-    floats = Components(digraph.labels, np.array([FLOATING], np.uint8), False)
-    settings = DEFAULT_SETTINGS._replace(workers=workers)
-    tools = DirectedTools(settings, Planner(math.inf), threads)
-    rooted = root_classes(stored, digraph, Singular(floats, stored.sums), tools)
-    solver = Solver(rooted.system, tools.planner, threads, settings).transposed
-    if isinstance(solver.method, Factored):
-        is_sure = _survives_underflow(rooted.left, solver.method, stored.diagonal)
-        return rooted.left if is_sure else None
-    return _with_small_entries(rooted, solver)
+    system = DirectedSystem.of(
+        stored, digraph, Components.all(SINGULAR, digraph.labels)
+    )
+    planner = Planner(DEFAULT_SETTINGS._replace(workers=workers), math.inf)
+    rooted = root_classes(system, stored.sums, planner)
+    if not (rooted and (attempt := rooted.grounded.attempt)):
+        return None
+    if isinstance(method := attempt.method.transposed(), Factored):
+        return (
+            rooted.left
+            if _survives_underflow(rooted.left, method, stored.diagonal)
+            else None
+        )
+    return _with_small_entries(
+        rooted, attempt.transposed(attempt.system.stored.transposed())
+    )
 
 
 def _survives_underflow(pi: Floats, factor: Factored, diagonal: Floats) -> bool:
@@ -178,8 +186,10 @@ def _survives_underflow(pi: Floats, factor: Factored, diagonal: Floats) -> bool:
     return bool((lost <= allowed).all() and np.isfinite(lost).all())
 
 
-def _with_small_entries(rooted: Rooted, solver: Solver) -> Floats:
-    solver.system.mapping.keeps_small_entries = True
-    b = np.ldexp(rooted.supply, solver.system.exponent)
-    pi: Floats = solver.solve(b, Request(x0=rooted.left)).x
-    return pi
+def _with_small_entries(rooted: Rooted, attempt: Attempt) -> Floats | None:
+    attempt.system.keeps_small_entries = True
+    b = np.ldexp(rooted.supply, attempt.system.exponent)[:, None]
+    x, outcomes = attempt.solve(b, rooted.left[:, None], limits := Limits(b.dtype))
+    if outcomes[0].need is Need.SMALL_ENTRIES:
+        x, outcomes = attempt.settle_small_entries(b, x, outcomes, limits)
+    return None if outcomes[0].shortfall else x[:, 0]

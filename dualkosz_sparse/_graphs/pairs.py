@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from .._core.errors import quiet_arithmetic
-from .._core.threads import thread_count
 from .._core.types import Floats, Indices
-from .._solve.choice import Planner
+from .._solve.path import of_a_system
+from .._solve.settings import DEFAULT_SETTINGS
 from .._solve.solver import Solver
 from .._system.system import System
 from .._system.validation import slabs
@@ -30,8 +30,8 @@ def between_pairs(system: System, solver: Solver | None, pairs: Indices) -> Floa
     keys, copies = np.unique(keys, return_inverse=True)
     ends = np.array(np.divmod(keys, system.size))
     labels = system.labels[ends]
-    floats = np.isin(np.arange(system.component_count), system.null_space.components)
-    apart = (labels[0] != labels[1]) & floats[labels].any(axis=0)
+    is_singular = system.components.is_singular()
+    apart = (labels[0] != labels[1]) & is_singular[labels].any(axis=0)
     found = np.where(apart, math.inf, 0.0)
     wanted = np.flatnonzero(~apart & (ends[0] != ends[1]))
     for rounds_left in range(SHARED_ROUNDS, -1, -1):
@@ -39,7 +39,7 @@ def between_pairs(system: System, solver: Solver | None, pairs: Indices) -> Floa
             break
         groups = Groups(ends[:, wanted])
         if solver is None:
-            solver = Solver(system, Planner(groups.solves), thread_count(None))
+            solver = of_a_system(system, DEFAULT_SETTINGS, groups.solves)
         if not rounds_left or groups.solves == len(wanted):
             found[wanted] = _by_pair(solver, *ends[:, wanted])
             break

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.errors import quiet_arithmetic
+from .._core.errors import UnsupportedMatrixError, quiet_arithmetic
 from .._core.threads import thread_count
 from .._core.types import Floats, Matrix, Seed, Vertices
 from .._ext.core.relabel import relabel
@@ -18,8 +18,7 @@ from .._paper.edges import EdgeList
 from .._paper.network import Network
 from .._paper.sparsifier import sparsify_graph
 from .._paper.toggle import TABLE_BYTES
-from .._solve.choice import Planner
-from .._system.reduction import read_graph
+from .._system.reduction import symmetric_form
 from .._system.stored import read_matrix
 from .._system.system import require_positive_weights
 from .._system.validation import as_matrix, read_vectors
@@ -44,7 +43,14 @@ def _read_edges(A: Matrix, purpose: str) -> tuple[EdgeList, Floats, int]:
     """(edges, ground conductances, exponent): both are over 2**exponent."""
     threads = thread_count(None)
     stored = read_matrix(as_matrix(A), threads)
-    graph = read_graph(stored, threads, Planner())
+    if stored.complex_matrix is not None or stored.is_too_wide:
+        raise UnsupportedMatrixError(
+            f"{purpose}: A is complex, or spans over 300 decades"
+        )
+    matrix = symmetric_form(stored, threads, may_scale=False)
+    if isinstance(matrix, UnsupportedMatrixError):
+        raise matrix
+    graph = matrix.graph(matrix.weights, matrix.sums())
     require_positive_weights(graph, purpose)
     edges = EdgeList.of(graph)
     return edges.select(edges.weights > 0), graph.arrays()[3], stored.exponent

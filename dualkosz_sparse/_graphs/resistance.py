@@ -17,10 +17,12 @@ from .._core.threads import thread_count
 from .._core.types import Floats, Matrix, Vertices
 from .._direct.method import Direct
 from .._ext.direct.resistances import resistances
-from .._solve.choice import Planner
+from .._solve.bounds import read_system
 from .._solve.inverse_diagonal import AGREEMENT, MOST_GROWTH, SECONDS_PER_NONZERO
-from .._solve.solver import Solver, read_system
-from .._system.system import System
+from .._solve.path import of_a_system
+from .._solve.settings import DEFAULT_SETTINGS
+from .._solve.solver import Solver
+from .._system.system import Kind, System
 from .._system.validation import as_matrix
 from .pairs import between_pairs, dipoles
 
@@ -61,10 +63,10 @@ def effective_resistance(A: Matrix, pairs: Matrix = None) -> Any:
     """
     given, solver = solver_of(A) if isinstance(A, DualKOSZ) else None, None
     threads = thread_count(given.settings.workers if given else None)
-    if isinstance(given, Solver) and not given.system.interior:
+    if given and given.system.kind not in (Kind.BORDERED, Kind.GENERAL):
         solver = given
     elif given:  # it may yet be a Laplacian with signed weights
-        A = given.stored.matrix()
+        A = given.stored.matrix().astype(given.stored.dtype)
     system = solver.system if solver else read_system(as_matrix(A), threads)
     system.require_graph("resistances are not defined")
     if pairs is None:
@@ -81,7 +83,9 @@ def _across_edges(system: System, solver: Solver | None, threads: int) -> sp.csr
     starts, neighbours, _, _ = graph.arrays()
     tails = np.arange(system.size, dtype=np.int32).repeat(np.diff(starts))
     if not (solver and isinstance(solver.method, Direct)):
-        solver = Solver(system, Planner(max(edges, 1)), threads)
+        solver = of_a_system(
+            system, DEFAULT_SETTINGS._replace(workers=threads), max(edges, 1)
+        )
     upper = _by_inversion(solver, tails)
     if upper is None:
         minutes = SECONDS_PER_NONZERO * edges * (graph.entries + graph.size) / 60

@@ -7,7 +7,12 @@ import numpy as np
 
 from .._core.types import Vertices
 from .._direct.fill import Size
-from .._direct.low_degree import Thinned, is_tree_like, thin, untouched
+from .._direct.low_degree import (
+    SchurComplement,
+    eliminate_low_degrees,
+    is_tree_like,
+    untouched,
+)
 from .._direct.plan import Budget, plan_factor
 from .._ext.core.aggregation import find_aggregates
 from .._ext.core.contraction import contract
@@ -28,7 +33,7 @@ from .levels import (
 )
 from .w_cycle import WORK_DECAY, plan_visits
 
-# The finest level is considered for a factor if thinning leaves at most this many
+# The finest level is considered for a factor if elimination leaves at most this many
 # vertices: (for most graphs, for a tree-like graph).
 EXACT_SIZES = (3000, 50_000)
 # The most multiply-adds in a level's factor, per entry of the finest level:
@@ -89,16 +94,16 @@ class Slivers(NamedTuple):
 def build_levels(
     graph: Graph,
     threads: int,
-    thinned: Thinned | None = None,
+    schur: SchurComplement | None = None,
     slivers: Slivers | None = None,
     coarsening: Coarsening = AGGREGATION,
 ) -> list[Level]:
     """Build the multigrid hierarchy, finest level first, and plan its W-cycle.
 
-    A caller that passes `thinned`, the graph after low-degree elimination, has already
+    A caller that passes `schur`, the graph after low-degree elimination, has already
     found it too costly to factor. It is then factored only if it is tiny.
     """
-    builder = Builder(coarsening, graph.entries, thinned, slivers, threads)
+    builder = Builder(coarsening, graph.entries, schur, slivers, threads)
     levels = stack_levels(graph, builder.level)
     assert levels is not None
     # Two visits are safe only where all levels below are exact contractions.
@@ -110,7 +115,7 @@ def build_levels(
 
 
 def top_limit(entries: int) -> Size:
-    """For the factor of a top level that has this many entries after thinning."""
+    """For the factor of a top level that has this many entries after elimination."""
     return Size(EXACT_FILL[0] * entries, TOP_PRODUCTS * entries)
 
 
@@ -126,38 +131,38 @@ class Builder:
         self,
         coarsening: Coarsening,
         top_entries: int,
-        thinned_top: Thinned | None,
+        top: SchurComplement | None,
         slivers: Slivers | None,
         threads: int,
     ) -> None:
         self.coarsening, self.threads = coarsening, threads
-        self.top_entries, self.thinned_top = top_entries, thinned_top
+        self.top_entries, self.top = top_entries, top
         self.corners = slivers.corners if slivers else None  # in the next graph
         self.signed = slivers.limit if slivers else signed_limit(top_entries)
         self.deepest_sparsified = 0
         self.kept_fraction = 0.0  # of the vertices, by the last contraction
 
     def level(self, whole: Graph, depth: int) -> tuple[Level, Descent | None]:
-        thinned, self.thinned_top = self.thinned_top, None
-        was_refused = thinned is not None
+        schur, self.top = self.top, None
+        was_refused = schur is not None
         if depth and not self.coarsening.thins_below:
-            thinned = untouched(whole)
-        thinned, budget = thinned or thin(whole, self.threads), None
-        if thinned.graph.size <= self.coarsening.base_size:
+            schur = untouched(whole)
+        schur, budget = schur or eliminate_low_degrees(whole, self.threads), None
+        if schur.graph.size <= self.coarsening.base_size:
             budget = Budget()
         elif depth:
-            budget = self._budget_below(thinned, depth)
+            budget = self._budget_below(schur, depth)
         elif self.coarsening.offers_top and not was_refused:
-            budget = _budget_of_top(whole, thinned.graph)
-        if budget and (level := factored(whole, thinned, budget)):
+            budget = _budget_of_top(whole, schur.graph)
+        if budget and (level := factored(whole, schur, budget)):
             return level, None
         if not depth:
-            thinned = _made_local(thinned, self.threads)  # lower levels inherit this
-        return self._smoothed(whole, thinned, depth)
+            schur = _made_local(schur, self.threads)  # lower levels inherit this
+        return self._smoothed(whole, schur, depth)
 
-    def _budget_below(self, thinned: Thinned, depth: int) -> Budget | None:
+    def _budget_below(self, schur: SchurComplement, depth: int) -> Budget | None:
         assert self.corners is not None
-        graph, corners = thinned.graph, _still_there(self.corners, thinned)
+        graph, corners = schur.graph, _still_there(self.corners, schur)
         stuck = len(corners) and max(len(corners) / graph.size, self.kept_fraction)
         if stuck > CORNER_FRACTIONS[0]:
             if stuck > CORNER_FRACTIONS[1]:
@@ -170,29 +175,29 @@ class Builder:
         return None
 
     def _smoothed(
-        self, whole: Graph, thinned: Thinned, depth: int
+        self, whole: Graph, schur: SchurComplement, depth: int
     ) -> tuple[Level, Descent | None]:
-        graph, threads = thinned.graph, self.threads
+        graph, threads = schur.graph, self.threads
         if self.corners is None:
             corners = sliver_corners(graph)
         else:
-            corners = _still_there(self.corners, thinned)
+            corners = _still_there(self.corners, schur)
         count, aggregate_of, make_smoother = self.coarsening.split(
             graph, corners, threads
         )
         # Contraction's spare room is given back before the slices take theirs.
         coarse = contract(graph, count, aggregate_of, threads) if count else None
         order, row_of = sweep_order(graph, threads)
-        core = SlicedGraph(graph, order, row_of, not depth, threads)
+        sliced = SlicedGraph(graph, order, row_of, not depth, threads)
         smoother = make_smoother(graph, row_of)
-        level = smoothed_level(whole, thinned, row_of, core, smoother, threads)
+        level = smoothed_level(whole, schur, row_of, sliced, smoother, threads)
         level.corners, self.corners = corners, aggregate_of[corners]
         self.kept_fraction = count / graph.size
         if coarse is None:  # the ground holds every vertex
             return level, None
         if (below := self.coarsening.sparsified(coarse, threads)) is not coarse:
             level.is_above_sample, self.deepest_sparsified = True, depth + 1
-        return level, Descent(below, partial(transfer_to, core, order, aggregate_of))
+        return level, Descent(below, partial(transfer_to, sliced, order, aggregate_of))
 
 
 def budget_of_last(graph: Graph, top_entries: int) -> Budget | None:
@@ -209,10 +214,10 @@ def _budget_of_top(whole: Graph, graph: Graph) -> Budget | None:
     return Budget(top_limit(graph.entries)) if graph.size <= most else None
 
 
-def _still_there(corners: Vertices, thinned: Thinned) -> Vertices:
-    if not len(corners) or thinned.names is None:
+def _still_there(corners: Vertices, schur: SchurComplement) -> Vertices:
+    if not len(corners) or schur.names is None:
         return corners
-    return np.flatnonzero(np.isin(thinned.names, corners)).astype(np.int32)
+    return np.flatnonzero(np.isin(schur.names, corners)).astype(np.int32)
 
 
 def usual_negative_fraction(graph: Graph) -> float:
@@ -222,17 +227,17 @@ def usual_negative_fraction(graph: Graph) -> float:
     return float(np.median(negative_fractions(graph)[1]))
 
 
-def _made_local(thinned: Thinned, threads: int) -> Thinned:
-    graph = thinned.graph
+def _made_local(schur: SchurComplement, threads: int) -> SchurComplement:
+    graph = schur.graph
     local = breadth_first_order(graph) if graph.is_scattered() else None
     if local is None:
-        return thinned
-    names = local if thinned.names is None else thinned.names[local]
-    return thinned._replace(graph=relabel(graph, local, threads), names=names)
+        return schur
+    names = local if schur.names is None else schur.names[local]
+    return schur._replace(graph=relabel(graph, local, threads), names=names)
 
 
-def factored(whole: Graph, thinned: Thinned, budget: Budget) -> Level | None:
+def factored(whole: Graph, schur: SchurComplement, budget: Budget) -> Level | None:
     """The last level is solved exactly, where that is within the budget."""
-    budget = budget if thinned.graph.size > TINY_SIZE else Budget()
-    structure = plan_factor(thinned.graph, budget, is_threaded=False).structure
-    return factored_level(whole, thinned, structure) if structure else None
+    budget = budget if schur.graph.size > TINY_SIZE else Budget()
+    structure = plan_factor(schur.graph, budget, is_threaded=False).structure
+    return factored_level(whole, schur, structure) if structure else None

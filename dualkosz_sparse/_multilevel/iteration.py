@@ -81,7 +81,8 @@ class Multilevel(Method):
         return cls(build_levels(graph, threads, coarsening=coarsening))
 
     def __init__(self, levels: list[Level], reweigher: Reweigher | None = None) -> None:
-        self.levels, self.is_exact = levels, levels[0].core is None
+        self.levels, self.is_exact = levels, levels[0].sliced is None
+        self.name = "factor" if self.is_exact else "cycle"
         self._reweigher = reweigher or Reweigher(levels)
         self._idle: Pool[MultilevelWorkspace] = Pool()
 
@@ -90,7 +91,7 @@ class Multilevel(Method):
         if not levels:
             return None
         method = Multilevel(levels, self._reweigher)
-        method.heading = self.heading
+        method.heading, method.name = self.heading, self.name
         return method
 
     def workspace(self, threads: int) -> AbstractContextManager[MultilevelWorkspace]:
@@ -104,7 +105,7 @@ class Multilevel(Method):
 def describe_levels(levels: list[Level], ends_per_edge: int = 2) -> str:
     lines = ["level   vertices      edges  eliminated  then"]
     for depth, level in enumerate(levels):
-        if level.core is None:
+        if level.sliced is None:
             step = "solved exactly"
         else:
             step = "visited twice" if len(level.steps) > 1 else "visited once"

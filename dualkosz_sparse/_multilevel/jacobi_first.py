@@ -19,7 +19,7 @@ from .._ext.multilevel.forest_relaxation import ForestRelaxation
 from .._ext.multilevel.jacobi import JacobiIteration, ball_radius
 from .._ext.system.matrix import Trait
 from .._system.stored import StoredMatrix
-from .._system.system import System
+from .._system.system import Kind, System
 from .iteration import Multilevel
 
 # Smaller graphs may be eliminated exactly.
@@ -52,17 +52,17 @@ RATE_WINDOW = 6
 def suits_jacobi(system: System) -> bool:
     graph, stored = system.graph, system.stored
     if (
-        graph is not stored.graph
+        system.kind is not Kind.LAPLACIAN
         or graph.size < SMALLEST_SIZE
         or graph.entries < LEAST_DEGREE * graph.size
         or stored.traits & Trait.NEGATIVE_WEIGHT
         or stored.largest_weight > WIDEST_CONTRAST * stored.smallest_weight
     ):
         return False
-    if system.null_space.dimension < system.component_count:
+    if not system.is_wholly_singular:
         totals = [
-            np.bincount(system.labels, v) if system.component_count > 1 else v.sum()
-            for v in (stored.sums, stored.diagonal)
+            np.bincount(system.labels, v) if len(system.statuses) > 1 else v.sum()
+            for v in (graph.arrays()[3], stored.diagonal)
         ]
         if np.any((totals[0] != 0) & (totals[0] < LEAST_GROUND * totals[1])):
             return False
@@ -97,6 +97,8 @@ def _heaviest_fraction(stored: StoredMatrix) -> float:
 class JacobiFirst(Method, Workspace):
     """A method and its only workspace. It builds the hierarchy if progress is slow."""
 
+    name = "jacobi"
+
     def __init__(self, system: System, threads: int) -> None:
         graph, stored = system.graph, system.stored
         self.graph = graph
@@ -129,6 +131,7 @@ class JacobiFirst(Method, Workspace):
                 return [Progress(len(norms), norms)]
             left, self._iteration = self._iteration.left, None
             self.hierarchy = Multilevel.of(self.graph, self.threads)
+            self.name = self.hierarchy.name
             wanted = _continued(wanted, left, len(norms))
         assert self.hierarchy is not None
         with self.hierarchy.workspace(self.threads) as workspace:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from .._core.types import Vertices
 from .._direct.factorization import factor
-from .._direct.low_degree import Thinned
+from .._direct.low_degree import SchurComplement
 from .._ext.core.graph import Graph
 from .._ext.direct.elimination import Pivots
 from .._ext.direct.factor import Factor
@@ -21,7 +21,7 @@ from .w_cycle import sweep_work
 MAX_LEVELS = 40
 GAUSS_SEIDEL = GaussSeidel()
 
-# Makes a level's smoother from its thinned graph, and the row of each of its vertices.
+# Makes a level's smoother from its Schur complement, and each vertex's row.
 MakeSmoother = Callable[[Graph, Vertices], Smoother]
 
 
@@ -31,10 +31,10 @@ def gauss_seidel(graph: Graph, row_of: Vertices) -> Smoother:
 
 @dataclass
 class Level:
-    """One graph of the hierarchy: eliminated vertices, and the core that is left.
+    """One graph of the hierarchy: eliminated vertices, and their Schur complement.
 
-    A level's vectors hold the core and then the eliminated vertices. The core is
-    either smoothed (`core`) or, if that is cheap, factored (`base`).
+    A level's vectors hold the Schur complement, and then those vertices. The first is
+    either smoothed (`sliced`) or, if that is cheap, factored (`base`).
     """
 
     position: Vertices  # of each vertex in the level's vectors
@@ -42,18 +42,22 @@ class Level:
     entries: int
     pivots: Pivots
     base: Factor | None = None
-    core: SlicedGraph | None = None
+    sliced: SlicedGraph | None = None
     smoother: Smoother = GAUSS_SEIDEL
     transfer: Transfer | None = None
     below: "Level | None" = None
     is_above_sample: bool = False  # whether `below` has only some of the edges
     steps: tuple[float, ...] = (1.0,)  # these two are a `Visit`
     gain: float = 1.0
-    corners: Vertices | tuple[()] = ()  # of slivers, in the thinned graph
+    corners: Vertices | tuple[()] = ()  # of slivers, in the Schur complement
 
     @property
     def work(self) -> float:
-        return sweep_work(self.core.rows, self.core.entries) if self.core else math.inf
+        return (
+            sweep_work(self.sliced.rows, self.sliced.entries)
+            if self.sliced
+            else math.inf
+        )
 
 
 class Descent(NamedTuple):
@@ -64,9 +68,9 @@ class Descent(NamedTuple):
 
 
 def transfer_to(
-    core: SlicedGraph, order: Vertices, aggregate_of: Vertices, below: Level
+    sliced: SlicedGraph, order: Vertices, aggregate_of: Vertices, below: Level
 ) -> Transfer:
-    return Transfer(core, order, aggregate_of, below.position, below.length)
+    return Transfer(sliced, order, aggregate_of, below.position, below.length)
 
 
 def stack_levels(
@@ -88,27 +92,31 @@ def stack_levels(
     return levels
 
 
-def factored_level(whole: Graph, thinned: Thinned, structure: Structure) -> Level:
-    level = placed(whole, thinned, structure.position, thinned.graph.size, 1)
-    level.base = factor(structure, thinned.graph, 1)
+def factored_level(whole: Graph, schur: SchurComplement, structure: Structure) -> Level:
+    level = placed(whole, schur, structure.position, schur.graph.size, 1)
+    level.base = factor(structure, schur.graph, 1)
     return level
 
 
 def smoothed_level(
     whole: Graph,
-    thinned: Thinned,
+    schur: SchurComplement,
     row_of: Vertices,
-    core: SlicedGraph,
+    sliced: SlicedGraph,
     smoother: Smoother,
     threads: int,
 ) -> Level:
-    level = placed(whole, thinned, row_of, core.length, threads)
-    level.core, level.smoother = core, smoother
+    level = placed(whole, schur, row_of, sliced.length, threads)
+    level.sliced, level.smoother = sliced, smoother
     return level
 
 
 def placed(
-    whole: Graph, thinned: Thinned, row_of: Vertices, first_pivot: int, threads: int
+    whole: Graph,
+    schur: SchurComplement,
+    row_of: Vertices,
+    first_pivot: int,
+    threads: int,
 ) -> Level:
-    position, pivots = thinned.place(row_of, first_pivot, threads)
+    position, pivots = schur.place(row_of, first_pivot, threads)
     return Level(position, first_pivot + pivots.count, whole.entries, pivots)

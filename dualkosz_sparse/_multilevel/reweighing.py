@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._core.types import Vertices
-from .._direct.low_degree import Thinned, thin, untouched
+from .._direct.low_degree import SchurComplement, eliminate_low_degrees, untouched
 from .._ext.core.contraction import contract, edge_targets
 from .._ext.core.graph import Graph
 from .._ext.multilevel.reweighing import edge_places, recontract, reweigh
@@ -22,7 +22,7 @@ MOST_PLACES = 2**31 - 1
 
 @dataclass
 class Maps:
-    """Where the edges of one level's thinned graph go. They depend on no weight."""
+    """Where the edges of one level's Schur complement go. They depend on no weight."""
 
     row_of: Vertices
     places: Vertices
@@ -41,7 +41,7 @@ class Reweigher:
 
     def levels(self, graph: Graph, threads: int) -> list[Level] | None:
         """None if the old structure is not worth keeping."""
-        top = self.basis[0].core
+        top = self.basis[0].sliced
         if top is None or top.stored + top.rows > MOST_PLACES:
             return None
         if any(level.is_above_sample for level in self.basis):
@@ -52,27 +52,31 @@ class Reweigher:
         self, threads: int, whole: Graph, depth: int
     ) -> tuple[Level, Descent | None] | None:
         old = self.basis[depth]
-        thinned = thin(whole, threads) if old.pivots.count else untouched(whole)
-        graph = thinned.graph
-        if old.core is None:
+        schur = (
+            eliminate_low_degrees(whole, threads)
+            if old.pivots.count
+            else untouched(whole)
+        )
+        graph = schur.graph
+        if old.sliced is None:
             assert old.base is not None
-            level = factored_level(whole, thinned, old.base.structure)
+            level = factored_level(whole, schur, old.base.structure)
             level.gain = old.gain
             return level, None
         if not depth and not np.isin(sliver_corners(graph), old.corners).all():
             return None
         if depth not in self._maps:
-            self._maps[depth] = _make_maps(old, thinned, threads)
+            self._maps[depth] = _make_maps(old, schur, threads)
         maps = self._maps[depth]
         aggregates = maps.aggregate_of, maps.targets
         found = reweigh(
-            graph, old.core, maps.row_of, maps.places, *aggregates, not depth, threads
+            graph, old.sliced, maps.row_of, maps.places, *aggregates, not depth, threads
         )
         if found is None or found[1] > MOST_WEAKENED * graph.size:
             return None
         if (smoother := old.smoother.reweighed(graph, maps.row_of)) is None:
             return None
-        level = smoothed_level(whole, thinned, maps.row_of, found[0], smoother, threads)
+        level = smoothed_level(whole, schur, maps.row_of, found[0], smoother, threads)
         level.steps, level.gain = old.steps, old.gain
         if old.below is None:
             return level, None
@@ -81,19 +85,19 @@ class Reweigher:
 
     def _transfer(self, depth: int, below: Level) -> Transfer:
         """Not the basis's own: the vertices below may be eliminated in a new order."""
-        maps, core = self._maps[depth], self.basis[depth].core
-        assert core is not None
+        maps, sliced = self._maps[depth], self.basis[depth].sliced
+        assert sliced is not None
         if maps.transfer is None:
             order = np.empty_like(maps.row_of)
             order[maps.row_of] = np.arange(len(order), dtype=np.int32)
             maps.transfer = Transfer(
-                core, order, maps.aggregate_of, below.position, below.length
+                sliced, order, maps.aggregate_of, below.position, below.length
             )
         return maps.transfer
 
 
-def _make_maps(old: Level, thinned: Thinned, threads: int) -> Maps:
-    graph, names = thinned.graph, thinned.names
+def _make_maps(old: Level, schur: SchurComplement, threads: int) -> Maps:
+    graph, names = schur.graph, schur.names
     row_of = old.position if names is None else old.position[names]
     count, aggregate_of = 0, np.full(graph.size, -1, np.int32)
     if old.below is not None and old.transfer is not None:
@@ -101,8 +105,8 @@ def _make_maps(old: Level, thinned: Thinned, threads: int) -> Maps:
         aggregate_at = np.full(old.below.length + 1, -1, np.int32)
         aggregate_at[old.below.position] = np.arange(count, dtype=np.int32)
         aggregate_of = aggregate_at[old.transfer.targets()[row_of]]
-    assert old.core is not None
+    assert old.sliced is not None
     coarse = contract(graph, count, aggregate_of, threads)
-    places = edge_places(graph, old.core, row_of, threads)
+    places = edge_places(graph, old.sliced, row_of, threads)
     targets = edge_targets(graph, aggregate_of, coarse, threads)
     return Maps(row_of, places, aggregate_of, targets, coarse)

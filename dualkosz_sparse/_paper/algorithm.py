@@ -20,7 +20,7 @@ class Algorithm(Protocol):
     network: Network
     epoch: float  # iterations in which the expected error energy falls by a factor e
     interval: int  # iterations between looks at the residual
-    work: float  # rough operations for one iteration
+    work: float  # about the operations in one iteration
 
     def start(self, supply: Floats, rng: np.random.Generator) -> Advance: ...
 

@@ -73,10 +73,10 @@ class PaperMethod(Method):
 
     def to_network(self, supply: Floats) -> Floats:
         """Each root, the ground among them, takes up the balance of its tree."""
-        lifted = np.append(supply, 0.0)[self.network.order]
+        extended = np.append(supply, 0.0)[self.network.order]
         roots = self.network.is_root
-        lifted[roots] -= self.network.tree.cut_totals(lifted)[roots]
-        return lifted
+        extended[roots] -= self.network.tree.cut_totals(extended)[roots]
+        return extended
 
     def from_network(self, potentials: Floats, out: Floats) -> None:
         grounded = self.network.tree.arrays()[1][0]  # the ground is vertex 0
@@ -161,7 +161,7 @@ def _close(graph: Graph) -> tuple[Graph, bool]:
     )
     if is_signed or ground.any():
         count, labels = label_components(graph, 1)
-        floating = count - len(np.unique(labels[ground != 0]))
-        if label_components(closed, 1)[0] != floating + 1:
+        singular = count - len(np.unique(labels[ground != 0]))
+        if label_components(closed, 1)[0] != singular + 1:
             raise Indefinite("no positive edge leaves some set of vertices")
     return closed, is_signed

@@ -16,14 +16,15 @@ import scipy.sparse as sp
 import scipy.sparse.linalg
 
 from .._api.functions import solve_once
-from .._api.splu import Factorization
+from .._api.splu import Factorization, splu
 from .._core.errors import UnsupportedMatrixError
 from .._core.scaling import uneven_vector
 from .._core.types import Matrix
-from .._solve.driver import DEFAULTS
+from .._solve.costs import MANY_SOLVES
+from .._solve.path import ROUTES
 from .._solve.report import Answer
+from .._solve.request import DEFAULTS
 from .._solve.solver import Solver
-from .._system.validation import as_matrix
 from .stand_in import (
     PATIENCE,
     SMALL,
@@ -46,11 +47,12 @@ class PatchedFactorization(Factorization):
     __class__ = property(lambda _: scipy.sparse.linalg.SuperLU)  # for isinstance
 
     def __init__(self, call: Call, A: Matrix, arguments: tuple[Any, ...]) -> None:
-        super().__init__(as_matrix(A), arguments, False, call.settings)
-        assert self._solver.ours is not None
-        self._call, self._ours = call, self._solver.ours
-        self._is_singular = isinstance(self._ours, Solver) and bool(
-            self._ours.system.null_space.dimension
+        super().__init__(
+            call.set_ups.solver(A, call.settings, MANY_SOLVES, ROUTES), arguments
+        )
+        self._call, self._is_singular = (
+            call,
+            bool(self._solver.system.null_space.dimension),
         )
         is_small = self.shape[0] < SMALL_SIZE and not self._is_singular
         self._solves_left = PATIENCE if is_small else sys.maxsize
@@ -62,7 +64,7 @@ class PatchedFactorization(Factorization):
             try:
                 theirs = self._scipys_factors
             except RuntimeError:  # the program expects this error only from `splu`
-                return super().solve(rhs, trans)
+                return splu(self._matrix()).solve(rhs, trans)
             x = theirs.solve(rhs, trans)
         self._call.add_seconds(time.perf_counter() - started)
         return x
@@ -71,20 +73,28 @@ class PatchedFactorization(Factorization):
         """None for what SciPy must answer. It keeps the class of a matrix or a masked
         array, and refuses a wider type."""
         if type(rhs) is not np.ndarray or not np.can_cast(
-            rhs.dtype, self._ours.stored.dtype
+            rhs.dtype, self._solver.stored.dtype
         ):
             return None
         self._solves_left -= 1
         try:
-            answer = self._answer(rhs, trans, may_fall_back=False)
-            _require_no_trouble(answer)
+            if trans != "N" or (x := self._solver.at_once(rhs)) is None:
+                _require_no_trouble(answer := self._answer(rhs, trans))
+                x = answer.x
         except UnsupportedMatrixError as error:
             return self._hand_over(reason_of(error))
         except (TypeError, ValueError):
             return None
         if not self._solves_left:
             self._hand_over(SMALL)
-        return answer.x
+        return x
+
+    def _from_scipy(self, name: str) -> Any:
+        started = time.perf_counter()
+        try:
+            return super()._from_scipy(name)
+        finally:
+            self._call.add_seconds(time.perf_counter() - started)
 
     def _hand_over(self, why: str) -> None:
         """For good, so that an eigensolver sees one linear map."""
@@ -106,8 +116,8 @@ def _may_have_a_zero_pivot(solver: Solver) -> bool:
     if not system.null_space.dimension:
         return False
     degrees = np.diff(system.stored.graph.arrays()[0]).astype(np.float64)
-    is_thin = system.constants.means(degrees) < ROUNDED_DEGREE
-    return bool((is_thin | (system.null_space.sizes < ROUNDED_SIZE)).any())
+    is_sparse = system.constants.means(degrees) < ROUNDED_DEGREE
+    return bool((is_sparse | (system.null_space.sizes < ROUNDED_SIZE)).any())
 
 
 def _fails_a_trial(solver: Solver) -> bool:
@@ -149,9 +159,13 @@ def _spsolve(
     _require_usual(A, b)
     if permc_spec is not None:
         scipy.sparse.linalg.spsolve(_one(), np.ones(1), permc_spec, use_umfpack)
-    x, answer, _ = solve_once(A, b, call.settings, DEFAULTS, None)
+
+    def build(A: Matrix, solves: float, is_single: bool) -> Solver:
+        return call.set_ups.solver(A, call.settings, solves, ROUTES, is_single)
+
+    x, answer, _ = solve_once(A, b, call.settings, DEFAULTS, build)
     _require_no_trouble(answer)
-    call.end("", answer.is_singular or answer.is_tiny)
+    call.end("", bool(answer.undetermined) or answer.algorithm == "small factor")
     return x
 
 
@@ -172,7 +186,7 @@ def _splu(
     # Shift-invert finds an eigenvalue at the shift only through a pivot's rounding.
     if factors._is_singular and "arpack" in call.site.file:
         raise UnsupportedMatrixError("the shift is an eigenvalue")
-    if isinstance(factors._ours, Solver) and _may_have_a_zero_pivot(factors._ours):
+    if _may_have_a_zero_pivot(factors._solver):
         try:
             _ = factors._scipys_factors
         except RuntimeError:

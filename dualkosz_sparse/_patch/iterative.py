@@ -13,9 +13,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core.types import Matrix
+from .._solve.path import GRAPH_ROUTES
 from .._solve.solver import Solver
 from .call_sites import NOT_TAKEN, PASSED_ON
-from .set_ups import RecentSetUps, SetUp
 from .stand_in import Arguments, Call, Options, StandIn, reason_of
 
 # A limit of at most this many products with A is the real stopping rule.
@@ -59,8 +59,8 @@ class Forecast:
 class Takeover:
     """One call of an iterative solver. `given` has its arguments by name."""
 
-    def __init__(self, call: Call, given: Options, set_ups: RecentSetUps) -> None:
-        self.call, self.given, self.set_ups = call, given, set_ups
+    def __init__(self, call: Call, given: Options) -> None:
+        self.call, self.given = call, given
         self.A = entries_of(given["A"])
         # Why the call stays SciPy's, or "" if it is ours. None until we have tried.
         self.why: str | None = None
@@ -74,12 +74,14 @@ class Takeover:
     def run(self, original: Callable[..., Any]) -> Any:
         raise NotImplementedError
 
-    def solver(self, solves: float, found: SetUp | None) -> Solver | None:
+    def solver(self, solves: float) -> Solver | None:
         """None if the matrix is not one of ours, and then `why` says so."""
         self.why = self.call.reason_not_to_look()
         if not self.why:
             try:
-                return self.set_ups.solver(self.A, found, self.call.settings, solves)
+                return self.call.set_ups.solver(
+                    self.A, self.call.settings, solves, GRAPH_ROUTES
+                )
             except (TypeError, ValueError, MemoryError) as error:
                 self.why = reason_of(error)
         return None
@@ -95,14 +97,14 @@ class IterativeStandIn(StandIn):
         given = dict(zip(self.positional, arguments, strict=False)) | options
         is_well_formed = len(given) == len(arguments) + len(options)
         why = self._reason_to_leave(given) if is_well_formed else FAULTY
-        set_ups = next((each.set_ups for each in call.patches if each.set_ups), None)
-        if set_ups is None:
+        is_taken = any(each.takes_iterative for each in call.patches)
+        if not is_taken:
             outcome = (
                 f"{NOT_TAKEN}, since {why}" if why else f"{NOT_TAKEN}; {FLAG_HINT}"
             )
         else:
             outcome = f"{PASSED_ON}, since {why or QUICK_ENOUGH}"
-        takeover = None if why or not set_ups else self.takeover(call, given, set_ups)
+        takeover = self.takeover(call, given) if is_taken and not why else None
         try:
             if takeover:
                 return takeover.run(self.original)

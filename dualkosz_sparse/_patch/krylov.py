@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from .._core.errors import quiet_arithmetic
 from .._core.lazy import lazy
 from .._core.scaling import norm
-from .._solve.choice import TO_A_TOLERANCE
-from .._solve.driver import Request
+from .._solve.acceptance import Outcome
+from .._solve.costs import TO_A_TOLERANCE
+from .._solve.path import GRAPH_ROUTES
+from .._solve.request import Request
 from .._solve.solver import Solver
-from .._solve.verdict import Outcome
 from .call_sites import SOLVED
 from .iterative import (
     FAULTY,
@@ -31,7 +32,7 @@ from .iterative import (
     Takeover,
     is_tolerance,
 )
-from .set_ups import RecentSetUps, SetUp
+from .set_ups import SetUp
 from .stand_in import Call, Options, reason_of
 
 # Work is counted in iterations of SciPy's cg. These are the other solvers' iterations.
@@ -43,7 +44,7 @@ SET_UP_WORK, CYCLE_DIGIT_WORK, FACTOR_DIGIT_WORK = 35, 6, 1
 # Python's share of an iteration, of our set-up and of our solve, as entries of A.
 ITERATION_ENTRIES, SET_UP_ENTRIES, SOLVE_ENTRIES = 12_000, 500_000, 150_000
 FIRST_LOOK = 6
-MARGIN = 1.5  # by which we must expect to win, since the forecast is rough
+MARGIN = 1.5  # by which we must expect to win, since the forecast is crude
 # Our solve aims this far below the tolerance, as SciPy's product rounds differently.
 AIM = 0.9
 # A larger residual, relative to b, is not excused as rounding.
@@ -80,8 +81,8 @@ class KrylovTakeover(Takeover):
             return SMALL_MAXITER
         return "" if rtol or atol else "it has no tolerance"
 
-    def __init__(self, call: Call, given: Options, set_ups: RecentSetUps) -> None:
-        super().__init__(call, given, set_ups)
+    def __init__(self, call: Call, given: Options) -> None:
+        super().__init__(call, given)
         self.name, self.callback = call.site.function, given.get("callback")
         # gmres shows either x at each restart, or a residual norm at each iteration.
         shows_x = bool(self.callback) and given.get("callback_type") == "x"
@@ -104,7 +105,7 @@ class KrylovTakeover(Takeover):
             self.callback(shown)
         is_due = self.why is None and self.forecast.is_due(self.step_work)
         if is_due and self._is_slow(shown):
-            solver = self.solver(TO_A_TOLERANCE, self._known)
+            solver = self.solver(TO_A_TOLERANCE)
             if solver:
                 self._finish(solver, self._guess() if self.shows_norms else shown)
 
@@ -120,7 +121,7 @@ class KrylovTakeover(Takeover):
 
     @lazy
     def _known(self) -> SetUp | None:
-        return self.set_ups.find(self.A)
+        return self.call.set_ups.find(self.A, GRAPH_ROUTES)
 
     def _guess(self) -> NDArray[Any]:
         """The caller's x0, in the type that SciPy gives x."""

@@ -66,7 +66,7 @@ class LobpcgTakeover(Takeover):
 
     def _preconditioner(self) -> Preconditioner | None:
         solves = SOLVES_PER_VECTOR * self.given["X"].shape[1]
-        solver = self.solver(solves, self.set_ups.find(self.A))
+        solver = self.solver(solves)
         if solver is None:
             return None
         system = solver.system

@@ -31,7 +31,7 @@ class ScipyPatch:
     """
 
     def __init__(self) -> None:
-        self._ledger = Ledger()
+        self._ledger, self._set_ups = Ledger(), RecentSetUps()
 
     @property
     def solved(self) -> int:
@@ -45,6 +45,7 @@ class ScipyPatch:
         """End this patch. SciPy's functions return once no other patch is in force."""
         with call_sites.lock():
             open_patches[:] = [p for p in open_patches if p.ledger is not self._ledger]
+            self._set_ups.kept = []
             for each in () if open_patches else STAND_INS:
                 _restore(each)
 
@@ -95,8 +96,9 @@ def patch_scipy(iterative: bool = False, workers: int | None = None) -> ScipyPat
         if workers is None and open_patches:
             workers = open_patches[-1].settings.workers
         settings = DEFAULT_SETTINGS._replace(workers=workers)
-        set_ups = RecentSetUps() if iterative else None
-        open_patches.append(OpenPatch(patch._ledger, settings, set_ups))
+        open_patches.append(
+            OpenPatch(patch._ledger, settings, patch._set_ups, iterative)
+        )
         for each in STAND_INS:
             _redirect(each)
     return patch

@@ -30,7 +30,8 @@ _FORWARD = (lambda function, given, named: function(*given, **named)).__code__
 class OpenPatch(NamedTuple):
     ledger: Ledger
     settings: Settings
-    set_ups: RecentSetUps | None  # if it takes the iterative solvers
+    set_ups: RecentSetUps
+    takes_iterative: bool
 
 
 open_patches: list[OpenPatch] = []  # the newest is last
@@ -45,6 +46,7 @@ class Call:
         """`scope` holds the caller's global variables."""
         self.patches, self.site, self.started = patches, site, time.perf_counter()
         self.settings, self._streaks = patches[-1].settings, patches[-1].ledger.streaks
+        self.set_ups = patches[-1].set_ups
         shape = getattr(A, "shape", None)
         self.size = int(shape[0]) if isinstance(shape, tuple) and shape else 0
         self.form = shape, getattr(getattr(A, "indices", None), "size", None)

@@ -1,32 +1,27 @@
 """Proved bounds on the error of any approximate solution."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._core.errors import UnsupportedMatrixError, quiet_arithmetic
+from .._core.errors import UnsupportedMatrixError
 from .._core.lazy import lazy
 from .._core.scaling import EPS, exponent_of, ldexp, norm, rescale
 from .._core.threads import thread_count
-from .._core.types import Floats, Matrix
-from .._ext.core.vectors import largest_magnitude
+from .._core.types import Floats
 from .._ext.solve.certificate import tree_sums
 from .._ext.system.rows import row_sums
-from .._ext.system.singularity import Reading
+from .._system.extreme_contrast import ErrorGauge, has_extreme_contrast
 from .._system.mapping import GraphProblem
+from .._system.singularity import PROBABLY_SINGULAR
 from .._system.system import System, require_positive_weights
-from .._system.validation import slabs
-from .._system.weak_ties import ErrorGauge, has_extreme_contrast
-from .columns import real_columns
 
 # A flow w (x_i - x_j), or a ground's, is within this fraction of its exact value.
 FLOW_ROUNDING = 2 * EPS
-# An `ErrorGauge` overstates the error, so an answer passes up to this fraction.
-GAUGED_ERROR = 1e-7
 
 
 @dataclass(frozen=True)
@@ -51,103 +46,80 @@ class Certificate:
 
 
 class Bounds:
-    """Bounds the error of any number of columns, in the caller's units."""
-
     system: System
 
-    def certify(self, x: NDArray[Any], b: NDArray[Any], threads: int) -> Certificate:
-        system, is_complex = self.system, "c" in (x.dtype.kind, b.dtype.kind)
-        b = system.stored.without_infinite_rows(b)
-        energy_error = max_error = 0.0
-        for guess, column in zip(
-            real_columns(x, is_complex), real_columns(b, is_complex), strict=True
-        ):
-            exponent = exponent_of(guess) + system.exponent
-            exponent = system.supply_exponent(column) if column.any() else exponent
-            unit = exponent - system.exponent
-            supply = rescale(column, -exponent, np.empty(system.size))
-            potentials = rescale(guess, -unit, np.empty(system.size))
-            relative, largest = self.bound(supply, potentials, threads)
-            energy_error = max(energy_error, relative)
-            max_error = max(max_error, ldexp(largest, unit))
-        return Certificate(energy_error, max_error * (1 + is_complex) ** 0.5)
-
-    def bound(
-        self, supply: Floats, potentials: Floats, threads: int
-    ) -> tuple[float, float]:
-        """The two bounds, for one column in the system's own units."""
+    def bound(self, b: Floats, x: Floats, threads: int) -> tuple[float, float]:
+        """Those of a `Certificate`, for one column in the system's own units."""
         raise NotImplementedError
+
+    def in_callers_units(
+        self, x: NDArray[Any], b: NDArray[Any], threads: int
+    ) -> tuple[float, float]:
+        system = self.system
+        exponent = (
+            system.supply_exponent(b) if b.any() else exponent_of(x) + system.exponent
+        )
+        unit, (supply, potentials) = (
+            exponent - system.exponent,
+            np.empty((2, system.size)),
+        )
+        relative, largest = self.bound(
+            rescale(b, -exponent, supply), rescale(x, -unit, potentials), threads
+        )
+        return relative, ldexp(largest, unit)
 
 
 class Prover:
-    """A system's bounds, if any hold. They are set up when they are first needed."""
+    """What can be shown of an answer's error, beyond its residual."""
 
     def __init__(self, system: System, workers: int | None) -> None:
         self.system, self.workers = system, workers
 
     def bounds(self) -> Bounds:
         """Raises an error that says why, if none hold."""
-        return Certifier(self.system)
+        return ForestBounds(self.system)
 
     @lazy
-    def _certifier(self) -> Bounds | None:
-        try:
+    def bounds_if_any(self) -> Bounds | None:
+        with suppress(UnsupportedMatrixError):
             return self.bounds()
-        except UnsupportedMatrixError:
-            return None
+        return None
 
-    @lazy
-    def _reported(self) -> Bounds | None:
-        """What a caller's certificate comes from."""
-        return self._certifier
+    def bound_error(self, b: Floats, x: Floats) -> float:
+        bounds = self.bounds_if_any
+        return bounds.bound(b, x, thread_count(self.workers))[1] if bounds else math.inf
 
-    def may_hide_error(self, residual: Floats, potentials: Floats) -> bool:
-        """Whether refinement can have converged, and yet have left a large error."""
-        if self._gauge is None:
-            return False
-        return not self._gauge(residual) <= GAUGED_ERROR * largest_magnitude(potentials)
+    def condition(self) -> float:
+        """About A's condition number, where the range of its weights says nothing."""
+        return math.inf
+
+    def may_be_singular(self) -> bool:
+        """Beyond its known null vectors. Diagonal dominance rules that out."""
+        return self.system.may_hide_null_vectors
+
+    def hidden_error(self, residual: Floats, x: Floats) -> float:
+        """An estimate of what the last correction may have missed."""
+        return self._gauge(residual) / 10 if self._gauge else 0.0  # which overstates it
 
     @lazy
     def _gauge(self) -> ErrorGauge | None:
         return ErrorGauge(self.system) if has_extreme_contrast(self.system) else None
 
-    def bound_error(self, supply: Floats, potentials: Floats) -> float:
-        if self._certifier is None:
-            return math.inf
-        return self._certifier.bound(supply, potentials, thread_count(self.workers))[1]
 
-    @quiet_arithmetic
-    def certify(self, x: Matrix, b: Matrix) -> Certificate | None:
-        """Both are dense, or both are sparse."""
-        certifier, threads = self._reported, thread_count(self.workers)
-        if certifier is None:
-            return None
-        if not sp.issparse(x):
-            return certifier.certify(x, b, threads)
-        parts = [
-            certifier.certify(x[:, slab].toarray(), b[:, slab].toarray(), threads)
-            for slab in slabs(b.shape)
-        ]
-        return Certificate(
-            max(part.energy_error for part in parts),
-            max(part.max_error for part in parts),
-        )
-
-
-class Certifier(Bounds):
+class ForestBounds(Bounds):
     """What bounds need from the matrix alone. The forest T has T <= A - deficits."""
 
     def __init__(self, system: System) -> None:
         if system.interior:
             raise UnsupportedMatrixError("no error bound holds: A has constraints")
         require_positive_weights(system.graph, "no error bound holds")
-        if (system.readings == Reading.PROBABLY_FLOATING).any():
+        if system.components.has(PROBABLY_SINGULAR):
             raise UnsupportedMatrixError(
                 "no error bound holds: rounding leaves it open whether A is singular"
             )
         self.system = system
         self.forest = system.forest
-        if self.forest.floating_roots != system.graph_nulls.dimension:
+        if self.forest.singular_roots != system.graph_nulls.dimension:
             raise UnsupportedMatrixError(
                 "no error bound holds: a component of A is not singular, and has no "
                 "positive row sum"
@@ -157,7 +129,9 @@ class Certifier(Bounds):
         # A row sum below zero takes this fraction, at most, from the energy of any
         # potentials, or adds it to their maximum.
         self.energy_loss = self.max_gain = 0.0
-        deficits = system.deficits()
+        deficits = (
+            np.maximum(-system.graph.arrays()[3], 0) + system.mapping.ground_errors
+        )
         if deficits.any():
             self.energy_loss = float(
                 self.forest.drops(self.forest.route(deficits)).max()
@@ -171,13 +145,9 @@ class Certifier(Bounds):
                 f"no error bound holds: A is not diagonally dominant, as in row {row}"
             )
 
-    def bound(
-        self, supply: Floats, potentials: Floats, threads: int
-    ) -> tuple[float, float]:
+    def bound(self, b: Floats, x: Floats, threads: int) -> tuple[float, float]:
         with np.errstate(all="ignore"):
-            restated = self.system.mapping.restate(
-                supply, potentials, self.system.left_null_space
-            )
+            restated = self.system.mapping.restate(b, x, self.system.left_null_space)
             relative, largest = map(float, self._bound_on_graph(restated, threads))
         return (
             math.inf if math.isnan(relative) else relative,
@@ -187,9 +157,12 @@ class Certifier(Bounds):
     def _bound_on_graph(
         self, restated: GraphProblem, threads: int
     ) -> tuple[float, float]:
-        graph, (supply, potentials, doubt, rounding, gain) = self.system.graph, restated
+        graph, (supply, potentials, errors, rounding, gain) = (
+            self.system.graph,
+            restated,
+        )
         squares, absolutes, energy, variation = tree_sums(
-            graph, self.forest, supply, potentials, doubt, threads
+            graph, self.forest, supply, potentials, errors, threads
         )
         # Long sums of positive terms, and the depths, are off by at most this factor.
         inflation = 1 + EPS * (graph.size + graph.entries + 16)

@@ -1,4 +1,4 @@
-"""Gather the evidence on a finished answer, and put it to the verdict."""
+"""Gather the evidence on a finished refinement, and put it to `accept`."""
 
 import math
 from dataclasses import replace
@@ -8,13 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.errors import UnsupportedMatrixError, not_semidefinite, refusal
-from .._core.scaling import EPS, ldexp, rescale
+from .._core.method import Method
+from .._core.scaling import EPS, TINY, ldexp, rescale
 from .._core.types import Floats
+from .._ext.solve.acceptance import Evidence
 from .._system.consistency import Doubt, find_doubt
 from .._system.sensitivity import Sensitivity
 from .._system.stored import SAFE_EXPONENT
 from .._system.supply import Supply
-from .certificate import Prover
+from .._system.system import ResidualNorms
+from .acceptance import OUT_OF_RANGE, UNVERIFIED, Need, Outcome, accept, backward_error
 from .refinement import Job, Refinement
 from .small_entries import has_small_entries
 from .stopping import (
@@ -24,20 +27,12 @@ from .stopping import (
     is_backward_stable,
     looks_direct,
 )
-from .verdict import (
-    LARGEST_RESIDUAL,
-    Need,
-    Outcome,
-    ceiling_of,
-    is_rounding,
-    out_of_range,
-    verdict,
-)
 
 # With no rtol, no imbalance that leaves a larger residual passes as rounding.
 SILENT_IMBALANCE = 1e-8
-FLOAT64, NOWHERE = np.dtype(np.float64), np.empty(0)
-BREAKDOWN = "the iteration broke down on A's negative weights and weak ties"
+QUICK_STALL = 100  # iterations
+NOWHERE = np.empty(0)
+BREAKDOWN = "the iteration broke down on A's negative weights and light edges"
 CAUSES = {
     Next.OUT_OF_ITERATIONS: "maxiter = {:,} was reached",
     Next.AT_FLOOR: "the rounding floor was reached",
@@ -46,64 +41,99 @@ CAUSES = {
 }
 
 
-def conclude(
-    ended: Refinement, sensitivity: Sensitivity, prover: Prover, keeps_small: bool
-) -> Outcome:
-    """Judge a finished refinement, and say which attempt it needs next.
-
-    Its potentials become the caller's x, in place.
-    """
-    system, supply, target = ended.system, ended.supply, ended.target
-    is_huge = not ended.measures.norm <= LARGEST_RESIDUAL * supply.norm
-    if ended.next is not Next.CONVERGED or (is_huge and system.may_hide_null_vectors):
+def conclude(ended: Refinement, sensitivity: Sensitivity, method: Method) -> Outcome:
+    """Judge a refinement, and say what it needs next. Its potentials become the
+    caller's x, in place."""
+    job, system, supply, target = ended.job, ended.system, ended.supply, ended.target
+    is_huge = (
+        system.may_hide_null_vectors and not ended.measures.norm <= supply.norm / 2
+    )
+    if ended.next is not Next.CONVERGED or is_huge:
         ended.go_back_to_best()
-    if supply.unit < -SAFE_EXPONENT and ended.measures.largest_potential:
+    if supply.unit < -SAFE_EXPONENT:
         _lose_what_underflows(ended)
-    is_whole_met = supply.imbalance.complaint and _meets_the_whole_b(ended)
-    now, x = ended.measures, ended.potentials
-    largest = ldexp(now.largest_potential, supply.unit)
-    overflow = out_of_range(largest, not now.largest_potential, FLOAT64)
-
-    cause = overflow or (None if is_whole_met else _cause(ended))
-    doubt = _doubt(ended, sensitivity)
-    is_ours = doubt and doubt.size is None and sensitivity.has_scaled_a_drift
-    if is_unverified := not cause and (is_ours or _may_hide_error(ended, prover)):
-        cause = "A is too ill-conditioned for the answer to be verified"
+    is_whole_met = bool(supply.imbalance.complaint) and _meets_the_whole_b(ended)
+    now, x, complaint = ended.measures, ended.potentials, supply.imbalance.complaint
+    cause, doubt = None if is_whole_met else _cause(ended), _doubt(ended, sensitivity)
     # Least squares would rest on a guess that b itself speaks against.
-    if doubt and doubt.floats and supply.imbalance.complaint:
+    if doubt and doubt.is_singular and complaint:
         cause = cause or "rounding leaves it open whether A is singular"
 
-    def rows_are_right() -> bool:
-        if is_whole_met or now.norm < target.consistent_norm:
-            return True
-        if system.may_hide_null_vectors and _is_a_null_vector(ended):
-            return False
-        return is_backward_stable(now) or is_rounding(system, supply.values, x)
+    found = _evidence(job, supply, now, ended.norms[-1])
+    if target.is_default_accuracy and not cause:
+        if (
+            system.may_hide_null_vectors
+            and _is_a_null_vector(ended)
+            and not is_whole_met
+        ):
+            found["backward_error"] = math.inf
+        elif not (is_whole_met or now.norm < target.consistent_norm):
+            found["backward_error"] = backward_error(system, supply.values, x, now)
+        if doubt and doubt.size is None and sensitivity.has_scaled_a_drift:
+            found["error"] = math.inf
+        elif ended.iterations and not (
+            ended.is_one_pass or now.norm <= target.tolerance
+        ):
+            hidden = job.prover.hidden_error(ended.residual, x)
+            found["error"] = hidden / (now.largest_potential or 1)
+    shortfall = accept(found, target.allowed / (supply.norm or 1), job.limits)
+    is_out_of_range = OUT_OF_RANGE in (shortfall or "")
+    shortfall = shortfall if is_out_of_range else cause or shortfall
 
-    unmet = math.hypot(ended.norms[-1], supply.rounding)
-    shortfall = verdict(
-        unmet,
-        ceiling_of(system, supply.norm, unmet),
-        target.allowed,
-        rows_are_right if target.is_default_accuracy else None,
-        cause,
-    )
     residuals = list(map(supply.relative, ended.norms))
-    outcome = Outcome(ended.iterations, residuals, shortfall)
-    outcome.imbalance, outcome.doubt = supply.imbalance.complaint, doubt
-    if outcome.imbalance and residuals[-1] * supply.norm <= target.allowed:
-        outcome.imbalance = outcome.imbalance._replace(is_decisive=False)
-    if overflow:
+    outcome = Outcome(ended.iterations, residuals, shortfall, None, complaint, doubt)
+    if complaint and residuals[-1] * supply.norm <= target.allowed:
+        outcome.imbalance = complaint._replace(is_decisive=False)
+    if is_out_of_range:  # and no method can do better
         residuals[-1] = math.inf
-    elif shortfall and (is_unverified or _has_failed(ended)):
+    elif shortfall and (shortfall == UNVERIFIED or _has_failed(ended)):
         outcome.need, outcome.refusal = Need.ANOTHER_METHOD, _refusal(ended, shortfall)
     elif not shortfall and _rests_on_a_null_vector(ended):
-        outcome.need = Need.SECOND_OPINION
-    elif keeps_small and not shortfall and has_small_entries(ended):
+        is_quick = not method.is_exact and ended.iterations <= QUICK_STALL
+        outcome.need = Need.CHEAP_SECOND_OPINION if is_quick else Need.SECOND_OPINION
+    elif method.keeps_small_entries and not shortfall and has_small_entries(ended):
         outcome.need = Need.SMALL_ENTRIES
     if supply.unit:
         rescale(x, supply.unit, x)
-    return outcome
+    is_rounded = job.limits.is_single and not is_out_of_range
+    return judge_again(job, supply.b, x, outcome) if is_rounded else outcome
+
+
+def _evidence(job: Job, supply: Supply, now: ResidualNorms, unmet: float) -> Evidence:
+    """With no sign of an error yet. `unmet` is the norm of the residual."""
+    residual = math.hypot(unmet, supply.rounding) / (supply.norm or 1)
+    largest = now.largest_potential and max(
+        ldexp(now.largest_potential, supply.unit), 5e-324
+    )
+    may_be_singular = not residual <= 0.5 and job.prover.may_be_singular()
+    return Evidence(
+        residual=residual,
+        backward_error=0.0,
+        error=0.0,
+        largest=largest,
+        may_be_singular=may_be_singular,
+    )
+
+
+def judge_again(job: Job, b: NDArray[Any], x: Floats, old: Outcome) -> Outcome:
+    """For an answer that has changed since refinement, or that will become float32."""
+    system, limits = job.system, job.limits
+    supply = Supply(system, b, limits.rtol is not None)
+    if supply.imbalance.complaint and not old.imbalance:
+        supply.keep_imbalance()
+    kept = x.astype(np.float32) if limits.is_single else x
+    potentials: Floats = rescale(kept, -supply.unit, np.empty(len(x)))
+    now = system.measure(supply.values, potentials, NOWHERE, True, job.threads)
+    residuals = [*old.residuals[:-1], supply.relative(now.whole_norm)]
+    if limits.is_single and limits.rtol is None:  # it was judged before its rounding
+        return replace(old, residuals=residuals)
+    found = _evidence(job, supply, now, now.whole_norm)
+    if limits.rtol is None:
+        found["backward_error"] = backward_error(system, supply.values, potentials, now)
+    shortfall = accept(found, job.allowed(supply) / (supply.norm or 1), limits)
+    if shortfall and limits.is_single:
+        shortfall = "the rounding floor of float32 was reached"
+    return replace(old, residuals=residuals, shortfall=old.shortfall or shortfall)
 
 
 def _rests_on_a_null_vector(ended: Refinement) -> bool:
@@ -112,14 +142,6 @@ def _rests_on_a_null_vector(ended: Refinement) -> bool:
         target.is_default_accuracy and target.consistent_norm and last.has_stalled
     )
     return bool(is_excused) and not looks_direct(ended.measures, last)
-
-
-def _may_hide_error(ended: Refinement, prover: Prover) -> bool:
-    target = ended.target
-    if not target.is_default_accuracy or ended.is_one_pass or not ended.iterations:
-        return False
-    is_met = ended.measures.norm <= target.tolerance
-    return not is_met and prover.may_hide_error(ended.residual, ended.potentials)
 
 
 def _is_a_null_vector(ended: Refinement) -> bool:
@@ -139,12 +161,10 @@ def _is_a_null_vector(ended: Refinement) -> bool:
 
 def _lose_what_underflows(ended: Refinement) -> None:
     """Judge x as the caller will hold it. If all of it is lost, that is the cause."""
-    x, unit = ended.potentials, ended.supply.unit
-    if ldexp(ended.measures.largest_potential, unit) >= np.finfo(np.float64).tiny:
+    x, unit, b = ended.potentials, ended.supply.unit, ended.supply.values
+    if ldexp(ended.measures.largest_potential, unit) >= TINY:
         rescale(rescale(x, unit, x), -unit, x)
-        ended.measures = ended.system.measure(
-            ended.supply.values, x, ended.residual, True, 1
-        )
+        ended.measures = ended.system.measure(b, x, ended.residual, True, 1)
         ended.norms[-1] = ended.measures.whole_norm
 
 
@@ -153,12 +173,10 @@ def _meets_the_whole_b(ended: Refinement) -> bool:
 
     If it does, this clears the flag, and records the residual against the whole b.
     """
-    supply, job = ended.supply, ended.job
+    supply, job, x = ended.supply, ended.job, ended.potentials
     if not supply.may_be_consistent(ended.measures):
         return False
-    found = job.system.measure(
-        supply.whole(), ended.potentials, NOWHERE, True, job.threads
-    )
+    found = job.system.measure(supply.whole(), x, NOWHERE, True, job.threads)
     allowed = (job.limits.rtol or SILENT_IMBALANCE) * supply.norm
     is_over = ended.next is Next.CONVERGED or job.system.mapping.is_skewed
     is_accurate = is_at_floor(found) or not ended.target.is_default_accuracy
@@ -169,44 +187,39 @@ def _meets_the_whole_b(ended: Refinement) -> bool:
 
 
 def _cause(ended: Refinement) -> str | None:
-    if (
-        ended.supply.rounding > ended.target.allowed
-        and not ended.target.is_default_accuracy
-    ):
+    """Why the refinement itself gave up, if it did."""
+    target = ended.target
+    if ended.supply.rounding > target.allowed and not target.is_default_accuracy:
         return "the rounding floor of b was reached"
-    if ended.next is Next.STALLED and ended.system.is_rough:
-        return "A's float32 rounding outweighs its weakest ties"
-    if _is_breakdown(ended):
-        return BREAKDOWN
-    cause = CAUSES.get(ended.next)
-    return cause and cause.format(ended.job.limits.maxiter)
+    if ended.next is Next.STALLED and ended.system.components.is_float32:
+        return "A's float32 rounding outweighs its lightest edges"
+    cause = BREAKDOWN if _is_breakdown(ended) else CAUSES.get(ended.next)
+    return cause and cause.format(ended.job.maxiter)
 
 
 def _is_breakdown(ended: Refinement) -> bool:
     """Whether negative energy may be the cycle's own fault. It reads weights to six
-    digits, and where they cancel, that error can outweigh a weak tie."""
-    system = ended.system
-    is_suspect = ended.last.indefinite == NEGATIVE_ENERGY
-    return is_suspect and system.may_hide_null_vectors and system.has_weak_ties
+    digits, and where they cancel, that error can outweigh a light edge."""
+    system, is_suspect = ended.system, ended.last.indefinite == NEGATIVE_ENERGY
+    return (
+        is_suspect and system.may_hide_null_vectors and system.may_hang_on_light_edges
+    )
 
 
 def _has_failed(ended: Refinement) -> bool:
-    """Whether the method itself failed.
-
-    Reaching the caller's maxiter, or the rounding floor, does not count.
-    """
-    system = ended.system
-    if ended.job.limits.must_be_right:
+    """Reaching the caller's maxiter, or a rounding floor, is no failure of the method."""
+    system, limits = ended.system, ended.job.limits
+    if limits.must_be_right or ended.next is Next.INDEFINITE:
         return True
     if ended.next is Next.CONVERGED:
         is_sound = (
             is_backward_stable(ended.measures) and not system.may_hide_null_vectors
         )
-        return ended.target.is_default_accuracy and not (is_sound or system.is_rough)
-    if ended.next is Next.OUT_OF_ITERATIONS:
-        return ended.job.limits.maxiter_is_ours and not system.is_rough
-    is_stalled = ended.next is Next.STALLED and not system.is_rough
-    return is_stalled or ended.next is Next.INDEFINITE
+        has_failed = ended.target.is_default_accuracy and not is_sound
+    else:
+        has_run_out = ended.next is Next.OUT_OF_ITERATIONS and limits.maxiter is None
+        has_failed = has_run_out or ended.next is Next.STALLED
+    return has_failed and not system.components.is_float32
 
 
 def _refusal(ended: Refinement, shortfall: str) -> UnsupportedMatrixError | None:
@@ -229,34 +242,9 @@ def _doubt(ended: Refinement, sensitivity: Sensitivity) -> Doubt | None:
     if doubt or not ended.target.is_default_accuracy:
         return doubt
     typical = supply.norm / math.sqrt(system.size or 1)
-    if sensitivity.may_decide(ended.measures.largest_potential, typical):
+    if (
+        sensitivity.gain * ended.measures.largest_potential > typical
+        and sensitivity.can_decide
+    ):
         return sensitivity.find_doubt(ended.potentials)
     return None
-
-
-def judge_again(job: Job, b: NDArray[Any], x: NDArray[Any], old: Outcome) -> Outcome:
-    """For an answer that was since rounded to float32, or had small entries set."""
-    system, limits = job.system, job.limits
-    supply = Supply(system, b, limits.rtol is not None)
-    if supply.imbalance.complaint and not old.imbalance:
-        supply.keep_imbalance()
-    potentials: Floats = rescale(x, -supply.unit, np.empty(len(x)))
-    now = system.measure(supply.values, potentials, NOWHERE, True, job.threads)
-
-    residuals = [*old.residuals[:-1], supply.relative(now.whole_norm)]
-    if x.dtype != FLOAT64 and limits.rtol is None:  # it was judged before its rounding
-        return replace(old, residuals=residuals)
-
-    def rows_are_right() -> bool:
-        return is_backward_stable(now) or is_rounding(system, supply.values, potentials)
-
-    unmet = math.hypot(now.whole_norm, supply.rounding)
-    shortfall = verdict(
-        unmet,
-        ceiling_of(system, supply.norm, unmet),
-        limits.allowed(supply),
-        rows_are_right if limits.rtol is None else None,
-    )
-    if shortfall and x.dtype != FLOAT64:
-        shortfall = f"the rounding floor of {x.dtype} was reached"
-    return replace(old, residuals=residuals, shortfall=old.shortfall or shortfall)

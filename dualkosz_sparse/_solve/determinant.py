@@ -9,15 +9,14 @@ from numpy.typing import NDArray
 from .._core.errors import NearlySingularWarning, quiet_arithmetic, refusal, warn
 from .._core.scaling import uneven_vector
 from .._core.types import Floats
-from .._direct.method import Factored
-from .._directed.mapping import mapping_of
-from .._system.shift import require_one_reading
+from .._directed.system import DirectedSystem
+from .._system.shift import refuse_a_hidden_shift
 from .._system.system import System
-from .factored import FactoredMatrix, factored_matrix
-from .general import GeneralSolver
-from .general_choice import ODD, odd_multiple
-from .set_up import AnySolver
-from .verdict import is_rounding
+from .acceptance import backward_error
+from .factored import ODD, FactoredMatrix, factored_matrix, odd_multiple
+from .general import GeneralAttempt
+from .request import Limits
+from .solver import Solver
 
 # One substitution must match a verified solve this closely, or the factor is not A's.
 AGREEMENT = 1e-7
@@ -26,35 +25,37 @@ LOOSE_AGREEMENT = 1e-4
 
 
 @quiet_arithmetic
-def log_determinant(solver: AnySolver) -> float:
+def log_determinant(solver: Solver) -> float:
     if solver.stored.infinite is not None:
         return math.inf
-    if isinstance(solver, GeneralSolver):
-        return _from_general_factor(solver)
-    require_one_reading(solver.system, "logdet")
-    factored = factored_matrix(solver, "logdet")
+    refuse_a_hidden_shift(solver.system, "logdet")
+    factored = factored_matrix(solver, solver.first, "logdet")
+    if isinstance(factored, GeneralAttempt):
+        return _from_general_factor(solver, factored)
     system, inverses = factored.system, factored.method.pivot_inverses()
     rank = system.size - system.null_space.dimension
     total = -_sum_of_logs(inverses[inverses != 0])
     total -= _sum_of_logs(factored.left) + _sum_of_logs(factored.right)
-    if system.mapping.is_directed:
-        total += _closed_classes(factored)
+    if isinstance(system, DirectedSystem):
+        total += _closed_classes(factored, system)
     else:
         total += _singular_blocks(system, factored.left * factored.right)
     _verify(factored)
     return total + rank * system.exponent * math.log(2)
 
 
-def _from_general_factor(solver: GeneralSolver) -> float:
+def _from_general_factor(solver: Solver, attempt: GeneralAttempt) -> float:
     """With a factor F, the error is about the trace of I - F⁻¹A. If the largest
     eigenvalue leaves that open, a second factor shows it."""
-    stored, factor = solver.stored, solver.factor
+    stored, factor = solver.stored, attempt.method
     own, size = -_sum_of_logs(factor.pivot_inverses()), stored.graph.size
-    turn = math.log(abs(np.linalg.det(factor.turns[0]))) / 2 if factor.turns else 0
+    turn = (
+        math.log(abs(np.linalg.det(factor.pairing.before))) / 2 if factor.pairing else 0
+    )
     # A real form has the determinant squared.
     total = stored.size * (own / size - turn + stored.exponent * math.log(2))
     allowed = min(AGREEMENT * max(abs(total), 1), LOOSE_AGREEMENT)
-    if (error := solver.refiner.rate) <= allowed < size * error:
+    if (error := attempt.trial.rate) <= allowed < size * error:
         error = abs(own + _sum_of_logs(odd_multiple(solver).pivot_inverses() * ODD))
     if not error <= allowed:
         raise refusal(
@@ -83,18 +84,17 @@ def _refuse_if_defective(totals: NDArray[Any], magnitudes: NDArray[Any]) -> None
         raise refusal("logdet is not defined", "A has a defective eigenvalue 0")
 
 
-def _closed_classes(factored: FactoredMatrix) -> float:
+def _closed_classes(factored: FactoredMatrix, system: DirectedSystem) -> float:
     """The same for a directed graph, whose factor has a ground at one root in each
     singular block. A supply as large as that ground gives a null vector."""
-    system, left, right = factored.system, factored.left, factored.right
     if not system.null_space.dimension:
         return 0.0
-    mapping = mapping_of(system)
-    grounds = mapping.grounded.diagonal - system.stored.diagonal
-    roots, transposed = np.flatnonzero(grounds), mapping.method.transposed
-    assert isinstance(transposed, Factored)
-    weights = right * factored.substitute(left * grounds)
-    weights *= left * factored.substitute(right * grounds, transposed)
+    left, right, grounds = factored.left, factored.right, np.asarray(system.root_ground)
+    weights, roots = (
+        right * factored.substitute(left * grounds),
+        np.flatnonzero(grounds),
+    )
+    weights *= left * factored.substitute(right * grounds, is_transposed=True)
     totals, magnitudes = (
         np.bincount(system.labels, each)[system.labels[roots]]
         for each in (weights, np.abs(weights))
@@ -106,27 +106,28 @@ def _closed_classes(factored: FactoredMatrix) -> float:
 def _verify(factored: FactoredMatrix) -> None:
     """Rounding or a scaling may have made the factor that of a nearby matrix."""
     system, is_free = factored.system, np.ones(factored.system.size, bool)
-    if system.held is not None:  # the factor may leave out their couplings
-        is_free[system.held] = False
+    if system.dirichlet is not None:  # the factor may leave out their couplings
+        is_free[system.dirichlet] = False
     b = is_free * uneven_vector(system.size) * system.row_scales
     system.left_null_space.remove(b)
-    answer = factored.solver.solve(np.ldexp(b, system.exponent), may_refuse=False)
+    supply = np.ldexp(b, system.exponent)[:, None]
+    x, (outcome,) = factored.attempt.solve(supply, None, Limits(b.dtype))
     once = factored.right * factored.substitute(factored.left * b)
     system.null_space.remove(once)
-    errors, sizes = (np.abs(v[is_free]) for v in (once - answer.x, answer.x))
+    errors, sizes = (np.abs(v[is_free]) for v in (once - x[:, 0], x[:, 0]))
     error = errors.max(initial=0) / (sizes.max(initial=0) or 1.0)
-    is_loose = system.is_rough or system.is_symmetrised
+    is_loose = system.components.is_float32 or system.is_symmetrised
     allowed = LOOSE_AGREEMENT if is_loose else AGREEMENT
-    is_verified = not answer.falls_short() and error <= allowed
-    if system.is_rough and not system.may_be_singular:  # then nothing was subtracted
-        is_verified |= is_rounding(system, b, once)
+    is_verified = not outcome.shortfall and error <= allowed
+    if system.components.is_float32 and not factored.attempt.prover.may_be_singular():
+        is_verified |= backward_error(system, b, once) <= 1
     if not is_verified:
         raise refusal(
             "logdet cannot be verified",
             "the factor of A failed a trial solve, as it does if A is singular to "
             "working precision in a way that no row sum shows",
         )
-    if system.has_doubts or answer.outcomes[0].doubt:
+    if system.has_doubts or outcome.doubt:
         warn(
             "some rows of A sum to so little that rounding may decide its smallest "
             "eigenvalue. logdet is that of A as stored",

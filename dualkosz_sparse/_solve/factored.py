@@ -4,25 +4,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.errors import UnsupportedMatrixError, refusal
-from .._core.threads import thread_count
+from .._core.errors import UnsupportedMatrixError, bare, refusal
 from .._core.types import Floats
+from .._direct.form import Form
+from .._direct.general import GeneralFactor
 from .._direct.method import Direct, Factored
-from .._directed.reading import read_directed
 from .._ext.core.graph import Graph, Indefinite
-from .._system.reduction.signs import fold_cover
-from .._system.stored import read_matrix
-from .._system.system import System
-from .choice import MANY_SOLVES, Needs, Planner
-from .driver import Driver
-from .settings import Settings
-from .solver import DirectedTools, Solver, read_system
+from .._system.constraints import rows_to_swap
+from .._system.reduction.signs import without_twins
+from .._system.system import Kind, System
+from .attempt import Attempt
+from .costs import Needs
+from .general import GeneralAttempt
+from .plan import Plan
+from .planner import Planner
+from .solver import Solver
+
+REQUIRED = Needs(1, is_required=True, may_be_indefinite=True)
+ODD = 0.7
 
 
 class FactoredMatrix(NamedTuple):
     """`method` is a factor of left * A * right, with A in the units of its system."""
 
-    solver: Driver  # which checks its answers against A
+    attempt: Attempt  # which checks its answers against A
+    planner: Planner
     method: Factored
     graph: Graph
     left: Floats
@@ -30,90 +36,90 @@ class FactoredMatrix(NamedTuple):
 
     @property
     def system(self) -> System:
-        return self.solver.system
+        return self.attempt.system
 
-    def substitute(self, supply: Floats, method: Factored | None = None) -> Floats:
+    def substitute(self, supply: Floats, is_transposed: bool = False) -> Floats:
         """On the graph. A singular block has potential 0 at one of its vertices."""
-        result, threads = (
-            np.empty(len(supply)),
-            thread_count(self.solver.settings.workers),
-        )
-        (method or self.method).solver(False, threads).apply([supply], [result])
+        method = self.method.transposed() if is_transposed else self.method
+        with method.workspace(self.planner.threads) as workspace:
+            workspace.precondition([supply], [result := np.empty(len(supply))])
         return result
 
     def with_ground(self, more: Floats) -> "FactoredMatrix":
-        starts, heads, weights, ground = self.graph.arrays()
-        graph = Graph(starts, heads, weights, ground + more)
-        known = self.method.plan if isinstance(self.method, Direct) else None
-        method = _factor(self.solver, graph, Planner(known=known))
-        return self._replace(method=method, graph=graph)
+        graph = self.graph.with_more_ground(more)
+        return self._replace(method=_factor(graph, self.planner), graph=graph)
 
 
-def factored_matrix(solver: Solver, purpose: str) -> FactoredMatrix:
+def factored_matrix(
+    solver: Solver, attempt: Attempt, purpose: str
+) -> FactoredMatrix | GeneralAttempt:
     """The solver's own factor if that is exactly A's, and otherwise a new one."""
     try:
-        return _factored_matrix(_without_constraints(solver, purpose))
+        return _factored_matrix(solver, attempt, _own_planner(solver))
     except MemoryError as error:
         size = str(error).partition(";")[0]  # without the advice to iterate
         raise MemoryError(f"{purpose} needs a factor of A, and {size}") from None
 
 
-def _without_constraints(solver: Solver, purpose: str) -> Solver:
-    """A few negative weights can look like constraints."""
-    if not solver.system.interior:
-        return solver
-    threads = thread_count(solver.settings.workers)
-    try:
-        system = read_system(solver.system.stored.matrix(), threads)
-        return Solver(system, Planner(), threads, _direct(solver))
-    except UnsupportedMatrixError:
-        raise UnsupportedMatrixError(
-            f"{purpose} does not take a matrix with constraints, such as a Lagrange "
-            "multiplier or a row of ones"
-        ) from None
+def _own_planner(solver: Solver) -> Planner:
+    settings = solver.settings._replace(method="direct", options={})
+    return Planner(settings, 1, earlier=solver.plan.planner)
 
 
-def _direct(solver: Solver) -> Settings:
-    return solver.settings._replace(method="direct", options={})
-
-
-def _factored_matrix(solver: Solver) -> FactoredMatrix:
-    system, method, graph = solver.system, solver.method, solver.system.graph
-    if system.mapping.is_directed or system.mapping.has_lopsided_edges:
-        if not (system.mapping.is_directed and isinstance(method, Factored)):
-            solver = _directed_factor(solver)
-            system, method, graph = solver.system, solver.method, solver.system.graph
-    elif graph.size > system.size:
-        graph = fold_cover(graph, system.mapping.twins)
-        method = _factor(solver, graph, Planner())
+def _factored_matrix(
+    solver: Solver, attempt: Attempt, planner: Planner
+) -> FactoredMatrix | GeneralAttempt:
+    system, graph = attempt.system, attempt.system.graph
+    if system.kind is Kind.BORDERED:
+        found = Plan(solver.plan.problem, planner).general_attempt(REQUIRED)
+        if isinstance(found, UnsupportedMatrixError):
+            raise bare(found)
+        assert found is not None
+        attempt = found
+    if isinstance(attempt, GeneralAttempt):
+        return attempt
+    method = attempt.method
+    if graph.size > system.size:
+        method = _factor(graph := without_twins(graph, system.mapping.twins), planner)
+    elif system.kind is Kind.DIRECTED and not isinstance(method, Factored):
+        method = planner.factor(system, 1) or method
     elif system.may_hide_null_vectors or not isinstance(method, Factored):
-        # With negative weights, the solver's factor may have a raised diagonal.
-        method = _factor(solver, graph, Planner(known=solver.planner.known))
-    assert isinstance(method, Factored)
-    zeros = system.size - np.count_nonzero(method.pivot_inverses())
-    if not system.mapping.is_directed and zeros != system.null_space.dimension:
+        method = _factor(graph, planner)  # the solver's may have a shifted diagonal
+    if not isinstance(method, Factored) or (
+        system.kind is not Kind.DIRECTED
+        and system.size - np.count_nonzero(method.pivot_inverses())
+        != system.null_space.dimension
+    ):
         raise refusal("A is singular", "a pivot is 0 where no block's rows sum to 0")
-    checker: Driver = solver
-    # A solver that iterates would be slower at the trial solves than this factor.
-    if not isinstance(solver.method, Factored) and graph is system.graph:
-        threads = thread_count(solver.settings.workers)
-        checker = Driver(system, method, _direct(solver), threads)
-    return FactoredMatrix(checker, method, graph, *system.mapping.scalings(system.size))
-
-
-def _directed_factor(solver: Solver) -> Solver:
-    settings, threads = _direct(solver), thread_count(solver.settings.workers)
-    tools = DirectedTools(settings, Planner(MANY_SOLVES), threads)
-    stored = read_matrix(
-        solver.system.stored.matrix(), threads, solver.system.stored.dtype
+    # An iteration would be slower at the trial solves than this factor.
+    if not isinstance(attempt.method, Factored) and graph is system.graph:
+        attempt = Attempt(system, method, attempt.workers)
+    return FactoredMatrix(
+        attempt, planner, method, graph, *system.mapping.scalings(system.size)
     )
-    return Solver(read_directed(stored, tools), tools.planner, threads, settings)
 
 
-def _factor(solver: Driver, graph: Graph, planner: Planner) -> Direct:
-    threads = thread_count(solver.settings.workers)
+def _factor(graph: Graph, planner: Planner) -> Direct:
     try:
-        return planner.factor_regardless(graph, threads, Needs(1, 1.0, True))
+        method = planner.factor_graph(graph, REQUIRED)
     except Indefinite as finding:
         cause = "A is singular or indefinite, and has no stable factor without pivoting"
         raise refusal(cause, str(finding)) from None
+    assert method is not None
+    return method
+
+
+def odd_multiple(solver: Solver) -> GeneralFactor:
+    """The general factor of ODD * A, whose other rounding shows what rounding does."""
+    planner, constraints = _own_planner(solver), solver.plan.problem.constraints
+    is_swapped = constraints and not solver.stored.diagonal.all()
+    swaps = (
+        rows_to_swap(solver.stored, constraints) if constraints and is_swapped else None
+    )
+    form = Form.of(solver.stored, swaps, planner.threads).times(ODD)
+    try:
+        factor = planner.general(form, REQUIRED, False)
+    except Indefinite as finding:
+        raise refusal("A is too close to singular", str(finding)) from None
+    assert factor is not None
+    return factor

@@ -7,17 +7,17 @@ from numpy.typing import NDArray
 
 from .._core.errors import SlowMethodWarning, quiet_arithmetic, warn
 from .._core.types import Floats, Indices
-from .._direct.general import GeneralFactor
 from .._direct.method import Direct
 from .._ext.direct.resistances import resistances
-from .._system.shift import require_one_reading
-from .._system.system import System
+from .._system.shift import refuse_a_hidden_shift
+from .._system.singularity import heaviest
+from .._system.system import Kind, System
 from .._system.validation import slabs
-from .driver import Driver
-from .factored import FactoredMatrix, factored_matrix
-from .general import GeneralSolver
-from .general_choice import ODD, odd_multiple
-from .set_up import AnySolver
+from .attempt import Attempt
+from .factored import ODD, FactoredMatrix, factored_matrix, odd_multiple
+from .general import GeneralAttempt
+from .plan import Plan
+from .solver import Solver
 
 # Selected inversion loses the square of a factor's largest multiplier, in roundings.
 MOST_GROWTH = 1e3
@@ -31,22 +31,29 @@ SECONDS_PER_NONZERO = 1e-7
 
 
 @quiet_arithmetic
-def inverse_diagonal(solver: AnySolver) -> NDArray[Any]:
-    stored, cause = solver.stored, "A is not symmetric, or has constraints"
-    inaccurate = "the factor of A is not accurate enough to invert"
-    if isinstance(solver, GeneralSolver):
-        if solver.factor.is_symmetric:
-            found, cause = _from_general_factor(solver), inaccurate
-            if found is not None:
-                return found.real if solver.factor.is_hermitian else found
-    else:
-        system, mapping = solver.system, solver.system.mapping
-        require_one_reading(system, "inverse_diagonal")
-        if not (system.interior or mapping.is_directed or mapping.has_lopsided_edges):
-            factored, cause = factored_matrix(solver, "inverse_diagonal"), inaccurate
-            inverted = _by_inversion(factored)
-            if inverted is not None and _passes_a_sample(factored.solver, inverted):
-                return inverted
+def inverse_diagonal(solver: Solver) -> NDArray[Any]:
+    stored, attempt = solver.stored, solver.first
+    if isinstance(attempt, GeneralAttempt) and not attempt.method.is_symmetric:
+        graph = solver.plan.get(Plan.graph_method)  # a scaling may make it symmetric
+        attempt = graph if isinstance(graph, Attempt) else attempt
+    system = attempt.system
+    refuse_a_hidden_shift(system, "inverse_diagonal")
+    is_symmetric = (
+        system.kind in (Kind.LAPLACIAN, Kind.SCALED)
+        and not system.mapping.has_unequal_mirrors
+    )
+    if isinstance(attempt, GeneralAttempt):
+        is_symmetric = attempt.method.is_symmetric
+    cause = "A is not symmetric, or has constraints"
+    if is_symmetric:
+        factored = factored_matrix(solver, attempt, "inverse_diagonal")
+        if isinstance(factored, GeneralAttempt):
+            found, agreement = _from_general_factor(solver, factored), GENERAL_AGREEMENT
+        else:
+            found, agreement = _by_inversion(factored), AGREEMENT
+        if found is not None and _passes_a_sample(solver, found, agreement):
+            return found
+        cause = "the factor of A is not accurate enough to invert"
     minutes = SECONDS_PER_NONZERO * stored.size * stored.graph.entries / 60
     if minutes > 1:
         warn(
@@ -57,23 +64,22 @@ def inverse_diagonal(solver: AnySolver) -> NDArray[Any]:
     return _by_solves(solver, np.arange(stored.size))[0]
 
 
-def _from_general_factor(solver: GeneralSolver) -> NDArray[Any] | None:
+def _from_general_factor(
+    solver: Solver, attempt: GeneralAttempt
+) -> NDArray[Any] | None:
     """Small pivots spoil some entries. A second inversion shows which, and solves
     replace those."""
-    stored, factor, unit = solver.stored, solver.factor, 2.0**-solver.stored.exponent
-    assert isinstance(factor, GeneralFactor)
+    stored, factor, unit = solver.stored, attempt.method, 2.0**-solver.stored.exponent
     found = stored.without_infinite_rows(factor.inverse_diagonal() * unit)
     is_definite = not np.ptp(np.sign(factor.pivot_inverses()))
-    if not (is_definite and solver.contraction <= GENERAL_AGREEMENT):
-        other = odd_multiple(solver)
-        assert isinstance(other, GeneralFactor)
-        again = ODD * unit * other.inverse_diagonal()
+    if not (is_definite and attempt.contraction <= GENERAL_AGREEMENT):
+        again = ODD * unit * odd_multiple(solver).inverse_diagonal()
         gaps = stored.without_infinite_rows(abs(again - found))
         rows = np.flatnonzero(~(gaps <= GENERAL_AGREEMENT * abs(found)))
         if len(rows) > max(FEW_ROWS, stored.size / 10):
             return None
         found[rows] = _by_solves(solver, rows)[0]
-    return found if _passes_a_sample(solver, found, GENERAL_AGREEMENT) else None
+    return found.real if factor.is_hermitian else found
 
 
 def _by_inversion(factored: FactoredMatrix) -> Floats | None:
@@ -93,7 +99,7 @@ def _projected(factored: FactoredMatrix) -> tuple[Floats, Floats]:
     Let X be the inverse of A with one vertex of a singular block grounded, and let u
     and v be its block's unit null vectors. The pseudoinverse is (I - uuᵀ) X (I - vvᵀ).
     """
-    system, (_, method, graph, left, right) = factored.system, factored
+    system, (_, _, method, graph, left, right) = factored.system, factored
     assert isinstance(method, Direct)
     parts = method.factor, method.pivots, method.position, graph
     grounded = left * right * resistances(*parts, across_edges=False)[1]
@@ -108,9 +114,8 @@ def _projected(factored: FactoredMatrix) -> tuple[Floats, Floats]:
 
 def _block_sums(system: System, values: Floats) -> Floats:
     """At each vertex, the sum over its singular block, or 0 if it is in none."""
-    blocks, sums = system.constants, np.zeros(system.size)
-    blocks.remove(sums, blocks.means(values) * blocks.sizes)
-    return sums
+    blocks = system.constants
+    return blocks.combination(system.size, blocks.means(values) * blocks.sizes)
 
 
 def _unit_vectors(system: System, scaling: Floats) -> Floats:
@@ -122,15 +127,14 @@ def _central_ground(factored: FactoredMatrix, diagonal: Floats) -> Floats:
     """A firm ground at the vertex of each singular block that is nearest the others."""
     system, ground = factored.system, np.zeros(factored.system.size)
     units = factored.left * factored.right
-    order = np.lexsort((diagonal / units, system.labels))
-    centres = order[np.searchsorted(system.labels[order], system.null_space.components)]
+    centres = heaviest(
+        -diagonal / units, system.labels, system.components.is_singular()
+    )
     ground[centres] = system.size * np.abs(units * system.stored.diagonal).max()
     return ground
 
 
-def _passes_a_sample(
-    solver: Driver | GeneralSolver, diagonal: NDArray[Any], agreement: float = AGREEMENT
-) -> bool:
+def _passes_a_sample(solver: Solver, diagonal: NDArray[Any], agreement: float) -> bool:
     if not np.isfinite(diagonal).all():
         return False
     size, sizes = len(diagonal), np.abs(diagonal)
@@ -140,9 +144,7 @@ def _passes_a_sample(
     return bool((np.abs(solved - diagonal[rows]) <= agreement * largest).all())
 
 
-def _by_solves(
-    solver: Driver | GeneralSolver, rows: Indices
-) -> tuple[NDArray[Any], Floats]:
+def _by_solves(solver: Solver, rows: Indices) -> tuple[NDArray[Any], Floats]:
     """(those entries of the diagonal, the largest magnitude in each one's column)."""
     size, is_real = solver.stored.size, solver.stored.complex_matrix is None
     found = np.empty(len(rows), float if is_real else complex)
@@ -151,9 +153,8 @@ def _by_solves(
         places = rows[slab], np.arange(len(rows[slab]))
         supplies = np.zeros((size, len(rows[slab])), order="F")
         supplies[places] = 1
-        if isinstance(solver, Driver):
-            for supply in supplies.T:  # the pseudoinverse ignores this part
-                solver.system.left_null_space.remove(supply)
+        for supply in supplies.T:  # the pseudoinverse ignores this part
+            solver.system.left_null_space.remove(supply)
         answer = solver.solve(supplies)
         for outcome in answer.outcomes:  # only rounding is left of it
             outcome.imbalance = None

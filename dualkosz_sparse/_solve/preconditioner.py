@@ -1,21 +1,20 @@
 """A method's fixed estimate of the inverse, made definite on a singular system."""
 
-from copy import copy
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._core.errors import explain_indefinite, quiet_arithmetic
+from .._core.errors import UnsupportedMatrixError, explain_indefinite, quiet_arithmetic
 from .._core.method import Method, Workspace
 from .._core.scaling import EPS
 from .._core.threads import thread_count
 from .._core.types import Floats, Matrix
+from .._direct.general import GeneralFactor
 from .._ext.core import arena
-from .._system.system import System
-from .._system.validation import is_pydata_sparse
-from .columns import gathered, real_columns
+from .._system.system import Kind, System
+from .._system.validation import dense_vectors
+from .columns import as_callers, as_real, gathered
 
 # Rounding leaves cg's residuals a part along the null vectors, and cg diverges once
 # their gain lets that part dominate. It must not happen above this relative residual.
@@ -30,6 +29,17 @@ class Preconditioner:
     @quiet_arithmetic
     def __init__(self, system: System, method: Method, workers: int | None) -> None:
         self.system, self.method, self.workers = system, method, workers
+        if system.kind is Kind.BORDERED or (
+            isinstance(method, GeneralFactor)
+            and method.pairing
+            and not method.pairing.is_complex
+        ):
+            raise UnsupportedMatrixError(
+                "A has constraints, so it is not positive semidefinite and gets no "
+                "preconditioner; dualkosz_solve and DualKOSZ.solve can solve it"
+            )
+        is_hermitian = isinstance(method, GeneralFactor) and method.is_hermitian
+        self._signs = _signs_of_blocks(system, method) if is_hermitian else None
         self.mapping, right = system.mapping, system.null_space
         # A negated matrix's left null vectors have the opposite sign.
         left = right if self.mapping.is_symmetric else system.left_null_space
@@ -39,12 +49,6 @@ class Preconditioner:
         self.vector_gains = self.block_gains = np.zeros(right.dimension)
         if right.dimension:
             self.vector_gains, self.block_gains = self._null_gains()
-
-    def transposed(self) -> "Preconditioner":
-        other = copy(self)
-        other.mapping, other.nulls = self.mapping.transposed(), self.nulls[::-1]
-        other.method = other.mapping.method or self.method
-        return other
 
     def _null_gains(self) -> tuple[Floats, Floats]:
         """(the gains that are safe for cg, about the largest gain of any other vector).
@@ -72,51 +76,58 @@ class Preconditioner:
 
     @quiet_arithmetic
     def __call__(self, vectors: Matrix) -> NDArray[Any]:
-        system = self.system
-        if is_pydata_sparse(vectors):
-            vectors = vectors.todense()
-        vectors = vectors.toarray() if sp.issparse(vectors) else np.asarray(vectors)
-        if vectors.shape[0] != system.size:
-            raise ValueError(f"expected {system.size} rows, got shape {vectors.shape}")
-        vectors = system.stored.without_infinite_rows(vectors)
-        dtype = np.promote_types(system.stored.dtype, vectors.dtype)
-        is_complex = dtype.kind == "c"
-        result = np.empty(vectors.shape, dtype, order="F")
-        supplies, targets = (real_columns(v, is_complex) for v in (vectors, result))
+        stored = self.system.stored
+        vectors = stored.without_infinite_rows(dense_vectors(vectors, stored.size, "b"))
+        dtype = np.promote_types(stored.dtype, vectors.dtype)
+        block = as_real(stored, vectors, dtype)
+        result = np.empty(block.shape, order="F")
         gains = self.vector_gains if vectors.ndim == 1 else self.block_gains
         with self.method.workspace(thread_count(self.workers)) as workspace:
-            for first in range(0, len(targets), workspace.width):
+            for first in range(0, block.shape[1], workspace.width):
                 group = slice(first, first + workspace.width)
-                self._apply(workspace, supplies[group], targets[group], gains)
-        return result
+                self._apply(
+                    workspace, gathered(block[:, group]), list(result.T[group]), gains
+                )
+        return as_callers(stored, result, dtype, vectors.shape)
 
     def _apply(
         self,
         workspace: Workspace,
         columns: list[NDArray[Any]],
-        targets: list[NDArray[Any]],
+        outs: list[Floats],
         gains: Floats,
     ) -> None:
         left_nulls, nulls = self.nulls
         supplies = [
             _copy(column) if nulls.dimension else np.ascontiguousarray(column, float)
-            for column in gathered(columns)
+            for column in columns
         ]
         means = [left_nulls.remove(supply) for supply in supplies if nulls.dimension]
-        outs = [
-            target
-            if target.dtype == np.float64 and target.flags.contiguous
-            else np.empty(len(target))
-            for target in targets
-        ]
         self.mapping.precondition(workspace, supplies, outs)
         for out, mean in zip(outs, means, strict=False):
             nulls.remove(out, mean * gains)
-        for out, target in zip(outs, targets, strict=True):
+        for out in outs:
             if self.system.exponent:
                 np.ldexp(out, -self.system.exponent, out=out)
-            if out is not target:
-                target[:] = out
+            if self._signs is not None:
+                out *= self._signs
+
+
+def _signs_of_blocks(system: System, factor: Method) -> Floats | None:
+    """Those that make the inverse of a Hermitian matrix positive, unless all are 1."""
+    assert isinstance(factor, GeneralFactor)
+    signs, (starts, heads, _, _) = (
+        np.sign(system.stored.diagonal),
+        system.graph.arrays(),
+    )
+    negative = np.count_nonzero(factor.pivot_inverses() < 0)
+    if negative != np.count_nonzero(signs < 0) or (
+        negative and (signs[heads] != signs.repeat(np.diff(starts))).any()
+    ):
+        raise UnsupportedMatrixError(
+            "A is indefinite, so no preconditioner is positive; asinverse applies its inverse"
+        )
+    return signs if negative else None
 
 
 def _copy(column: NDArray[Any]) -> Floats:

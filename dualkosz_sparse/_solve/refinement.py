@@ -1,15 +1,13 @@
 """Iterative refinement: corrections from the true residual, until `decide` stops."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from .._core.method import Correction, Goal, Progress, Workspace
-from .._core.scaling import EPS, norm, rescale
+from .._core.scaling import EPS, ldexp, norm, rescale
 from .._core.types import Floats
 from .._ext.core import arena
 from .._ext.core.graph import Indefinite
@@ -17,7 +15,9 @@ from .._ext.core.vectors import largest_magnitude
 from .._system.supply import Supply
 from .._system.system import ResidualNorms, System
 from . import stopping
-from .stopping import LastStep, Limits, Next, Target, is_at_floor
+from .certificate import Prover
+from .request import Limits
+from .stopping import LastStep, Next, Target, is_at_floor
 
 
 class Job(NamedTuple):
@@ -25,15 +25,37 @@ class Job(NamedTuple):
 
     system: System
     limits: Limits
+    maxiter: int
     threads: int
-    callback: Callable[[Floats], object] | None
-    # prove(b, x) bounds max|x - x*|. It is None if the caller gave rtol, or if a small
-    # last correction is evidence enough of a small error.
-    prove: Callable[[Floats, Floats], float] | None
-    dtype: np.dtype[Any]  # that the caller will get
+    prover: Prover
+    is_wary: bool  # whether a small last correction is no evidence of a small error
     # With a factor that subtracts nothing: signs. If b times these has one sign, the
     # first answer is right in every entry, and a correction would only add noise.
     safe_signs: Floats | None = None
+
+    def allowed(self, supply: Supply) -> float:
+        """The norm of the residual, in the supply's unit."""
+        _, rtol, atol, _, _ = self.limits
+        return max((rtol or 0) * supply.norm, ldexp(atol, -supply.exponent))
+
+    def target(self, supply: Supply, cold: float) -> Target:
+        """`cold` is the residual's norm at the start from zero."""
+        system, (_, rtol, atol, _, _) = self.system, self.limits
+        allowed = tolerance = self.allowed(supply)
+        if spent := supply.rounding:
+            tolerance *= math.sqrt(max(0, 1 - (spent / (allowed or spent)) ** 2))
+        if system.dirichlet is not None:  # their part of b must not excuse the rest
+            tolerance = min(
+                tolerance, max((rtol or 0) * cold, ldexp(atol, -supply.exponent))
+            )
+        may_stall = system.may_hide_null_vectors
+        if (
+            may_stall and self.is_wary
+        ):  # on light edges, a stall may leave a large error
+            may_stall = not system.may_hang_on_light_edges
+        return Target(
+            allowed, tolerance, rtol is None, may_stall * stopping.CONSISTENT * cold
+        )
 
 
 class Refinement:
@@ -48,20 +70,18 @@ class Refinement:
         has_rtol, system = job.limits.rtol is not None, job.system
         self.supply = Supply(system, b, has_rtol)
         # With rtol, one step is mostly enough, and its residual is not kept.
-        is_brief = has_rtol and x0 is None and system.held is None
+        is_brief = has_rtol and x0 is None and system.dirichlet is None
         self.residual = arena.empty(0 if is_brief else len(b))
         self.iterations, self.last, self.next = 0, LastStep(), Next.CORRECT
         self.changes = [math.inf]  # the largest entry of each correction
         self.best: tuple[float, Floats] | None = None  # if a step has done harm
         self._start_from_zero()
         cold = self.measures.norm
-        self.target = Target.of(job.limits, self.supply, cold)
-        if job.prove and system.has_weak_ties:  # then a stall may leave a large error
-            self.target = self.target._replace(consistent_norm=0.0)
+        self.target = job.target(self.supply, cold)
         self.is_one_pass = job.safe_signs is not None and _has_one_sign(
             job.safe_signs * b
         )
-        if x0 is not None and not (self.is_one_pass and job.limits.maxiter):
+        if x0 is not None and not (self.is_one_pass and job.maxiter):
             system.null_space.remove(rescale(x0, -self.supply.unit, potentials))
             self.measure()
             # A guess so far off that it swamps b would only cost steps.
@@ -71,7 +91,7 @@ class Refinement:
 
     def _start_from_zero(self) -> None:
         self.potentials[:], supply = 0, self.supply
-        if self.system.held is not None:
+        if self.system.dirichlet is not None:
             return self.measure()
         is_intact = supply.imbalance.norm <= 1e-8 * supply.norm  # to 16 digits
         size = supply.norm if is_intact else norm(supply.values)
@@ -80,16 +100,18 @@ class Refinement:
     def measure(self) -> None:
         vectors = self.supply.values, self.potentials, self.residual
         careful = self.job.limits.rtol is None
-        self.measures = self.system.solve_held_rows(*vectors, careful, self.job.threads)
+        self.measures = self.system.solve_dirichlet_rows(
+            *vectors, careful, self.job.threads
+        )
 
     def next_step(self) -> Correction | None:
         """The correction to find next, or None once it is over."""
-        left, now = self.job.limits.maxiter - self.iterations, self.measures
+        left, now = self.job.maxiter - self.iterations, self.measures
         self.next = stopping.decide(now, self.last, self.target, left, self._is_proved)
-        if self.next not in (Next.CORRECT, Next.PROBE):
+        if self.next not in (Next.CORRECT, Next.CORRECT_DEEPLY):
             return None
         # From zero, the residual is the supply and the correction is the answer.
-        residual, correction = self.supply.balanced, self.potentials
+        residual, correction = self.supply.consistent, self.potentials
         if now.largest_potential:
             if not len(self.residual):
                 self.residual = arena.empty(len(correction))
@@ -97,7 +119,9 @@ class Refinement:
             residual, correction = self.residual, arena.empty(len(correction))
             self.system.left_null_space.remove(residual)
         aims = stopping.aims(now, self.next, self.target, not self.iterations)
-        observe = partial(self._report, correction) if self.job.callback else None
+        observe = (
+            partial(self._report, correction) if self.job.limits.callback else None
+        )
         goal = Goal(*aims, left, self._is_late(now))
         return Correction(residual, goal, correction, observe)
 
@@ -105,11 +129,12 @@ class Refinement:
         return measures.norm <= self.target.consistent_norm or is_at_floor(measures)
 
     def _is_proved(self) -> bool:
-        prove, largest = self.job.prove, self.measures.largest_potential
-        allowed = stopping.DIRECT_ERROR * largest
-        return prove is None or prove(self.supply.values, self.potentials) <= allowed
+        if not self.job.is_wary:
+            return True
+        error = self.job.prover.bound_error(self.supply.values, self.potentials)
+        return error <= stopping.DIRECT_ERROR * self.measures.largest_potential
 
-    def accept(self, correction: Floats, progress: Progress) -> None:
+    def apply(self, correction: Floats, progress: Progress) -> None:
         """Add a step's correction, and note what it gained."""
         before, change = self.measures, self._add(correction)
         now = self.measures
@@ -122,12 +147,14 @@ class Refinement:
         self.changes.append(change)
         has_stalled |= not (before.largest_potential or now.largest_potential)
         has_stalled |= progress.has_given_up
-        self.last = LastStep(change, is_level, has_stalled, self.next is Next.PROBE)
+        self.last = LastStep(
+            change, is_level, has_stalled, self.next is Next.CORRECT_DEEPLY
+        )
         if self.is_one_pass and self.target.is_default_accuracy and change < math.inf:
             self.last = LastStep(0.0, is_level=True)
         if progress.met_negative_energy and self.system.may_be_out_of_reach:
             # After a deep fall, or at the floor, negative energy is rounding.
-            is_deep = now.norm <= stopping.PROBE_DEPTH * before.norm
+            is_deep = now.norm <= stopping.DEEP_CORRECTION * before.norm
             if not (is_deep or self._is_late(before)):
                 self.last = LastStep(indefinite=stopping.NEGATIVE_ENERGY)
 
@@ -148,16 +175,16 @@ class Refinement:
         self.measure()
         is_worse = not self.measures.norm <= before.norm
         # Where A's own rounding makes the residual, zero is no better for having less.
-        is_worse &= not (is_first and self.system.is_rough)
+        is_worse &= not (is_first and self.system.components.is_float32)
         if is_worse and (self.best is None or before.norm < self.best[0]):
             self.best = before.norm, self.potentials - correction
         return change
 
     def _report(self, correction: Floats) -> None:
-        assert self.job.callback is not None
+        assert self.job.limits.callback is not None
         current = correction + (0 if correction is self.potentials else self.potentials)
         self.system.null_space.remove(current)
-        self.job.callback(rescale(current, self.supply.unit, current))
+        self.job.limits.callback(rescale(current, self.supply.unit, current))
 
     def go_back_to_best(self) -> None:
         """Restore the iterate with the least residual, if a later step raised it.
@@ -189,4 +216,4 @@ def refine(workspace: Workspace, active: list[Refinement]) -> None:
                 step.out[:], each.last = 0, LastStep(indefinite=str(finding))
             continue
         for (each, step), progress in zip(wanted, results, strict=True):
-            each.accept(step.out, progress)
+            each.apply(step.out, progress)

@@ -17,8 +17,8 @@ from .._core.errors import (
 )
 from .._core.types import Floats, Mask, Matrix
 from .._ext.core import arena
+from .acceptance import EXACTLY_SINGULAR, Outcome
 from .certificate import Certificate
-from .verdict import EXACTLY_SINGULAR, Outcome
 
 
 @dataclass(kw_only=True, eq=False)
@@ -39,6 +39,10 @@ class SolveInfo:
         toggles. The last entry is `residual`. Those between are estimates.
     method : str
         The name of the method that was asked for, or ``"superlu"`` after a fallback.
+    algorithm : str
+        What gave the answer: ``"factor"``, ``"cycle"`` or ``"jacobi"`` for an undirected
+        graph, ``"directed factor"`` or ``"directed cycle"``, ``"general factor"``,
+        ``"small factor"``, ``"superlu"``, or the name of one of the paper's methods.
     certificate : Certificate or None
         Proved bounds on the error, or None if none hold for this matrix. They are
         computed on first use. Until then, this object keeps A, x and b in memory.
@@ -53,6 +57,7 @@ class SolveInfo:
     method: str
     setup_time: float
     solve_time: float
+    algorithm: str = ""
     _certificate: Callable[[], Certificate | None] | Certificate | None = field(
         default=None, repr=False
     )
@@ -74,12 +79,12 @@ class Answer(NamedTuple):
     x: Any  # sparse, if b was solved in slabs
     outcomes: list[Outcome]
     method: str
+    algorithm: str
     setup_time: float
     solve_time: float
     certify: Callable[[Matrix, Matrix], Certificate | None] | None  # takes (x, b)
-    is_singular: bool = False
-    undetermined: Callable[[], Mask] | None = None  # the rows that null vectors reach
-    is_tiny: bool = False  # whether it came from `tiny_answer`, with no set-up
+    # Gives the rows that null vectors reach, if A is singular.
+    undetermined: Callable[[], Mask] | None = None
 
     def residual(self) -> float:
         return float(np.max([each.residuals[-1] for each in self.outcomes], initial=0))
@@ -111,6 +116,7 @@ class Answer(NamedTuple):
             residual=float(residuals[-1]),
             residuals=residuals,
             method=self.method,
+            algorithm=self.algorithm,
             setup_time=self.setup_time,
             solve_time=self.solve_time,
             _certificate=prove,
@@ -145,7 +151,7 @@ def _warn_of_doubt(outcomes: list[Outcome]) -> None:
     elif outcomes and doubt:
         taken = (
             "to sum to zero, so the solution of least norm is returned"
-            if doubt.floats
+            if doubt.is_singular
             else "as stored, so x need not have mean zero there"
         )
         warn(
@@ -153,7 +159,7 @@ def _warn_of_doubt(outcomes: list[Outcome]) -> None:
             f"{doubt.vertex} sum to so little that it may be rounding; they were taken "
             f"{taken}. Build A in float64, or ground a vertex, to settle it",
             NearlySingularWarning,
-            floating=doubt.floats,
+            floating=doubt.is_singular,
         )
 
 

@@ -21,9 +21,9 @@ from .._core.types import Floats, Mask
 from .._ext.core.vectors import largest_magnitude
 from .._ext.solve.unsettled import keep_unsettled
 from .._system.system import System
+from .acceptance import Need, Outcome
 from .refinement import Job, Refinement
 from .stopping import DIRECT_CORRECTION
-from .verdict import Need, Outcome
 
 # Componentwise backward errors: a row is left alone under the first, and the answer is
 # good under the second.
@@ -47,8 +47,7 @@ def has_small_entries(ended: Refinement) -> bool:
     job, system, supply, x = ended.job, ended.system, ended.supply, ended.potentials
     if job.limits.rtol is not None or job.limits.atol:
         return False
-    all_float = system.null_space.dimension == system.component_count
-    if all_float or not (system.mapping.keeps_small_entries and x.any()):
+    if system.is_wholly_singular or not (system.keeps_small_entries and x.any()):
         return False
     if supply.unit <= 0:
         return _keep_unsettled(job, supply.values, x, ended.residual, supply.unit)
@@ -70,7 +69,7 @@ def _widened(
 
 
 def _measure(job: Job, supply: Floats, x: Floats, residual: Floats, unit: int) -> bool:
-    job.system.solve_held_rows(supply, x, residual, True, job.threads)
+    job.system.solve_dirichlet_rows(supply, x, residual, True, job.threads)
     return _keep_unsettled(job, supply, x, residual, unit)
 
 
@@ -80,8 +79,8 @@ def _keep_unsettled(
     """Clear the residual of the rows that have settled, and say if any is left."""
     system, stored = job.system, job.system.stored
     if system.null_space.dimension:
-        residual[system.floating_rows] = 0
-    tiny = ldexp(max(float(np.finfo(job.dtype).tiny), TINY), -unit)
+        residual[system.singular_rows] = 0
+    tiny = ldexp(max(float(np.finfo(job.limits.dtype).tiny), TINY), -unit)
     limits = SETTLED, UNDERFLOW_MARGIN * max(tiny, TINY)
     worst = keep_unsettled(stored.graph, stored.diagonal, supply, x, residual, *limits)
     return worst > GOOD
@@ -93,21 +92,21 @@ def settle_small_entries(
     """Improves x in place. The outcome counts these iterations alone."""
     x[_out_of_reach(job.system, b)] = 0
     supply, potentials, residual, unit = wide = _widened(job, b, x, 0)
-    most = job.limits.maxiter * (SCALES if job.limits.maxiter_is_ours else 1)
+    most = job.maxiter * (SCALES if job.limits.maxiter is None else 1)
     left, last_size, correction = most - old.iterations, math.inf, np.empty(len(x))
     largest_allowed = DIRECT_CORRECTION * largest_magnitude(potentials)
 
     def report(exponent: int) -> None:
-        assert job.callback is not None
+        assert job.limits.callback is not None
         current = potentials + rescale(correction, exponent, np.empty(len(x)))
-        job.callback(rescale(current, unit, current))
+        job.limits.callback(rescale(current, unit, current))
 
     while (is_unsettled := _measure(job, *wide)) and left > 0:
         size, exponent = norm(residual), exponent_of(residual)
         if not size < LEAST_GAIN * last_size:
             break
         goal = Goal(DEPTH * norm(rescale(residual, -exponent, residual)), 0.0, left)
-        observe = partial(report, exponent) if job.callback else None
+        observe = partial(report, exponent) if job.limits.callback else None
         (progress,) = workspace.correct(
             [Correction(residual, goal, correction, observe)]
         )
@@ -127,7 +126,7 @@ def settle_small_entries(
         iterations=spent,
         residuals=old.residuals[-1:] * (spent + 1),
         shortfall=cause if is_unsettled else None,
-        need=Need.A_FACTOR if is_unsettled and job.limits.must_be_right else None,
+        need=Need.ANOTHER_METHOD if is_unsettled and job.limits.must_be_right else None,
     )
 
 

@@ -1,127 +1,136 @@
-"""Set up a solver: read the matrix as a graph, and build a method for that graph."""
+"""Takes each right-hand side along the routes of path.py, until it is accepted."""
 
-import math
-from collections.abc import Callable
-from contextlib import suppress
+import time
+from copy import copy
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from .._core.errors import (
-    explain_indefinite,
-    quiet_arithmetic,
-    refusal,
-)
+from .._core.errors import FallbackWarning, UnsupportedMatrixError, also, bare, warn
 from .._core.lazy import lazy
-from .._core.method import Method
-from .._core.threads import thread_count
-from .._core.types import Floats, Matrix
-from .._direct.factorization import despite_rounding
-from .._directed.digraph import Digraph
-from .._directed.mapping import transposed_system
-from .._directed.method import Directed
-from .._directed.tools import Solve
-from .._ext.core.graph import Indefinite
-from .._system.reduction import reduce_to_graph
-from .._system.stored import StoredMatrix, read_matrix
-from .._system.system import System
-from .choice import MANY_SOLVES, Needs, Planner
-from .directed_choice import factor_directed
-from .driver import Driver, Request
-from .general import GeneralSolver
-from .general_choice import SLOWDOWN
-from .methods import METHODS, Task
-from .reading import Readers, first_accepted, first_reading
+from .._core.types import Floats
+from .._system.system import Kind
+from .acceptance import Need, Outcome
+from .attempt import Attempt
+from .bounds import ReportedBounds
+from .columns import as_callers, as_real
+from .plan import Built, Plan, Route
 from .report import Answer
-from .rescue import factor_in_need
-from .settings import DEFAULT_SETTINGS, Settings
-from .verdict import Need, Outcome
-
-# A cycle that stalls within so many iterations is checked only by a cheap factor.
-QUICK_STALL = 100
+from .request import DEFAULTS, Limits, Request
 
 
-class Solver(Driver):
-    """A `Driver` that builds its own method, and can reuse it for an updated matrix."""
+class Solver:
+    """No answer depends on an earlier one, and any number of threads may share it."""
 
-    # Gives the general solver, if that may take a right-hand side that this one fails.
-    # It takes the slowdown that `general_solver` does.
-    last_resort: Callable[[float], GeneralSolver | None] | None = None
+    setup_time = 0.0
 
-    def __init__(
-        self,
-        system: System,
-        planner: Planner,
-        threads: int,
-        settings: Settings = DEFAULT_SETTINGS,
-        is_single: bool = False,
-        earlier: "Solver | None" = None,
-    ) -> None:
-        self.planner = planner
-        # The matrix for which the method's structure was built, if it is another.
-        self.basis: StoredMatrix | None = None
-        if method := system.unconstrained.mapping.method:
-            pass
-        elif earlier and (method := _updated(earlier, system, threads)):
-            self.basis = earlier.basis or earlier.system.stored
-        else:
-            _, seed, _, options = settings
-            needs = Needs.of(system, planner.solves)
-            task = Task(system, threads, seed, options, planner, needs, is_single)
-            method = _built(settings.method, task)
-        super().__init__(system, method, settings, threads)
+    def __init__(self, plan: Plan, routes: tuple[Route, ...]) -> None:
+        self.plan, self.routes, self.settings = plan, routes, plan.planner.settings
+        self.stored, self._announced = plan.stored, set[Route]()
+        self._transposes: dict[Attempt, Attempt] | None = None
+        why: UnsupportedMatrixError | None = None
+        for place, route in enumerate(routes):
+            found = self._take(route, why) if Need.A_START in route.serves else None
+            if isinstance(found, Attempt):
+                plan.start(found)
+                self._later = routes[place + 1 :]
+                return self._begin_with(found)
+            why = also(found, why)
+        assert why is not None
+        raise bare(why)
+
+    def _begin_with(self, first: Attempt) -> None:
+        self.first, self.system, self.method = first, first.system, first.method
+        # Takes b as the caller gave it, and gives None where `solve` is needed.
+        is_plain = self.stored.dtype.char in "fd" and self.stored.infinite is None
+        self.at_once = first.at_once if is_plain else lambda b: None
+
+    def _take(self, route: Route, why: UnsupportedMatrixError | None) -> Built:
+        found = self.plan.get(route.build)
+        if not isinstance(found, Attempt):
+            return found
+        if route.announcement and route not in self._announced and why:
+            message = f"{why._cause or why}; {route.announcement}"
+            warn(message, FallbackWarning, detail=str(why))
+            self._announced.add(route)
+        if self._transposes is None:
+            return found
+        if found not in self._transposes:
+            self._transposes[found] = found.transposed(self.stored)
+        return self._transposes[found]
+
+    @property
+    def transposed(self) -> "Solver":
+        """The solver for the transposed matrix, which shares this one's methods."""
+        is_same = self.stored.symmetric and self.stored.complex_matrix is None
+        return self if is_same else self._twin
 
     @lazy
-    @quiet_arithmetic
-    def transposed(self) -> "Solver":
-        """A directed graph's shares this one's factors."""
-        stored, threads = self.system.stored, thread_count(self.settings.workers)
-        if self.system.mapping.is_directed:
-            system = transposed_system(self.system)
-            twin = Solver(system, self.planner, threads, self.settings)
-        else:
-            stored = read_matrix(stored.matrix().T, threads, stored.dtype)
-            twin = graph_solver(
-                stored, self.settings, Planner(self.planner.solves), threads
-            )
-        if general := self.last_resort:
-            twin.last_resort = lambda slow: (
-                (found := general(slow)) and found.transposed
-            )
+    def _twin(self) -> "Solver":
+        twin = copy(self)
+        twin.stored = self.stored.transposed()
+        twin._transposes = {self.first: self.first.transposed(twin.stored)}
+        twin._begin_with(twin._transposes[self.first])
         return twin
 
-    @lazy
-    def _general(self) -> dict[float, GeneralSolver | None]:
-        return {}
-
-    def _answer_otherwise(
-        self, b: NDArray[Any], request: Request, outcomes: list[Outcome]
-    ) -> Answer | None:
-        system, has_failed = self.system, any(each.refusal for each in outcomes)
-        stalled = [o.iterations for o in outcomes if o.need is Need.SECOND_OPINION]
-        if not (self.last_resort and (has_failed or stalled)):
-            return None
-        if (
-            system.null_space.dimension
-            or system.has_doubts
-            or not system.may_be_out_of_reach
-        ):
-            return None
-        is_quick = not (
-            has_failed or self.method.is_exact or max(stalled) > QUICK_STALL
+    def solve(
+        self, b: NDArray[Any], request: Request = DEFAULTS, may_refuse: bool = True
+    ) -> Answer:
+        """b comes from `read_vectors`. The caller gives the answer's warnings."""
+        started, stored, best = time.perf_counter(), self.stored, self.first
+        limits, x0 = request.checked(stored, b)
+        supplies = as_real(stored, stored.without_infinite_rows(b), limits.dtype)
+        x, outcomes = best.solve(supplies, x0, limits)
+        tried = {best}
+        for route in self._later if any(each.need for each in outcomes) else ():
+            left = [each for each in outcomes if each.need in route.serves]
+            if route.announcement:  # which needs a cause
+                left = [each for each in left if each.refusal]
+            found = self._take(route, left[0].refusal) if left else None
+            if isinstance(found, Attempt) and (route.step or found not in tried):
+                tried.add(found)
+                if _try_again(found, route, supplies, x, left, limits):
+                    best = found
+            elif route.announcement and isinstance(found, UnsupportedMatrixError):
+                for each in left:
+                    each.refusal = (
+                        also(each.refusal, found) if limits.must_be_right else None
+                    )
+        refused = None
+        for each in outcomes:  # a complex column was two real ones
+            parts = (
+                supplies.shape[1] // b.shape[1]
+                if b.ndim == 2 and each.column is not None
+                else 0
+            )
+            each.column = (each.column or 0) // parts if parts else None
+            refused = refused or each.refusal
+        if refused and may_refuse:
+            raise bare(refused)
+        system, name = best.system, best.method.name or self.settings.method
+        return Answer(
+            as_callers(stored, x, limits.dtype, b.shape),
+            outcomes,
+            name if name == "superlu" else self.settings.method,
+            name,
+            self.setup_time,
+            time.perf_counter() - started,
+            None if name == "superlu" else self._bounds.certify,
+            system.undetermined_rows if system.null_space.dimension else None,
         )
-        if (slowdown := SLOWDOWN if is_quick else math.inf) not in self._general:
-            self._general[slowdown] = self.last_resort(slowdown)
-        general = self._general[slowdown]
-        if not general or (has_failed and not general.is_far_from_singular):
-            return None
-        answer = general.solve(b, request, may_refuse=False)
-        return None if answer.falls_short() else answer
+
+    @lazy
+    def _bounds(self) -> ReportedBounds:
+        is_graph = self.system.kind is not Kind.GENERAL
+        prover = self.first.prover if is_graph else None
+        return ReportedBounds(self.stored, prover, self.settings.workers)
 
     def describe(self) -> str:
         system, method = self.system, self.method
-        graph, is_directed = system.graph, system.unconstrained.mapping.is_directed
+        if system.kind is Kind.GENERAL:
+            kind = "real" if self.stored.complex_matrix is None else "complex"
+            return f"{self.stored.size:,} {kind} unknowns\n{method.describe()}"
+        graph, is_directed = system.graph, system.unconstrained.kind is Kind.DIRECTED
         edges = (
             f"{graph.entries:,} directed" if is_directed else f"{graph.entries // 2:,}"
         )
@@ -132,106 +141,34 @@ class Solver(Driver):
         )
 
 
-def _updated(earlier: Solver, system: System, threads: int) -> Method | None:
-    old = earlier.system
-    # Labels are shared only once the patterns have been compared.
-    if system.labels is old.labels or system.graph.has_pattern_of(old.graph):
-        with suppress(Indefinite):  # a fresh set-up has the last word
-            method = earlier.method.updated(system.graph, threads)
-            return method and method.since(earlier.method.reason)
-    return None
-
-
-def _built(name: str, task: Task) -> Method:
-    record, system, needs = METHODS[name], task.system, task.needs
-    with explain_indefinite(system.mapping.is_symmetric):
-        try:
-            return despite_rounding(
-                lambda graph: record.build(graph, task), system.graph, needs.lifts
-            )
-        except Indefinite:
-            may_factor = record.may_hand_over and needs.may_be_indefinite
-            if may_factor and (method := factor_in_need(system, task.threads)):
-                return method.since("A is indefinite, which the cycle cannot take")
-            raise
-
-
-class DirectedTools:
-    """The methods and the solves that reading a directed graph takes."""
-
-    def __init__(self, settings: Settings, planner: Planner, threads: int) -> None:
-        build = METHODS[settings.method].build_directed
-        if build is None:
-            raise refusal(
-                f"A is not symmetric, and method={settings.method!r} takes no directed "
-                "graph",
-                "the default method does",
-            )
-        self.settings, self.planner, self.threads = settings, planner, threads
-        self.checks_only_residuals, self._build = 0 < planner.solves < 1, build
-
-    def method(self, digraph: Digraph, must_factor: bool = False) -> Directed:
-        if not must_factor:
-            return self._build(digraph, self.planner, self.threads)
-        if method := factor_directed(digraph, self.planner, self.threads):
-            return method.since("the iteration failed a trial")
-        raise Indefinite("the iteration failed a trial, and no factor fits")
-
-    def solver(self, system: System) -> Solve:
-        solver = Solver(system, self.planner, self.threads, self.settings)
-
-        def solve(b: Floats, is_transposed: bool) -> Floats | None:
-            driver = solver.transposed if is_transposed else solver
-            answer = driver.solve(np.ldexp(b, system.exponent), may_refuse=False)
-            has_failed = any(o.need is Need.ANOTHER_METHOD for o in answer.outcomes)
-            return None if has_failed or not np.isfinite(answer.x).all() else answer.x
-
-        return solve
-
-
-@quiet_arithmetic
-def set_up(
-    A: Matrix, settings: Settings = DEFAULT_SETTINGS, solves: float = MANY_SOLVES
-) -> Solver:
-    """Read A, which comes from `as_matrix`, as a graph, and build a method for it."""
-    threads = thread_count(settings.workers)
-    planner = Planner(expected_solves(settings, solves))
-    return graph_solver(read_matrix(A, threads), settings, planner, threads)
-
-
-def expected_solves(settings: Settings, usual: float) -> float:
-    """0 asks for the cycle, and a fraction stands for one solve with rtol."""
-    asked: float | None = settings.options.get("solves")
-    return usual if asked is None else asked and max(asked, 1)
-
-
-def graph_solver(
-    stored: StoredMatrix,
-    settings: Settings,
-    planner: Planner,
-    threads: int,
-    is_single: bool = False,
-    earlier: Solver | None = None,
-) -> Solver:
-    like = earlier.system.unconstrained if earlier else None
-    return first_accepted(
-        lambda system: Solver(system, planner, threads, settings, is_single, earlier),
-        stored,
-        Readers(
-            lambda stored: reduce_to_graph(stored, threads, planner, like),
-            lambda: DirectedTools(settings, planner, threads),
-        ),
-        threads,
-    )
-
-
-@quiet_arithmetic
-def read_system(A: Matrix, threads: int) -> System:
-    """A, from `as_matrix`, with no constraints. A directed graph takes a set-up."""
-    return first_reading(
-        read_matrix(A, threads),
-        Readers(
-            lambda stored: reduce_to_graph(stored, threads, Planner()),
-            lambda: DirectedTools(DEFAULT_SETTINGS, Planner(1), threads),
-        ),
-    )
+def _try_again(
+    attempt: Attempt,
+    route: Route,
+    b: NDArray[Any],
+    x: Floats,
+    left: list[Outcome],
+    limits: Limits,
+) -> bool:
+    """Amends x and the outcomes that are `left`. Returns whether any answer changed."""
+    columns, has_changed = [each.column or 0 for each in left], False
+    if route.step:
+        new_x, new = route.step(attempt, b[:, columns], x[:, columns], left, limits)
+    else:
+        new_x, new = attempt.solve(b[:, columns], None, limits)
+    by_column = {each.column: each for each in new}
+    for k, old in enumerate(left):
+        outcome = by_column.get(k) or by_column[None]
+        if outcome.shortfall and not (old.shortfall or route.step):
+            continue  # an answer that passed is never given up for one that fails
+        is_worse = not outcome.residuals[-1] <= old.residuals[-1]
+        if (
+            outcome.shortfall
+            and old.shortfall
+            and is_worse
+            and not limits.must_be_right
+        ):
+            old.need, old.refusal = outcome.need, outcome.refusal
+            continue
+        x[:, columns[k]], has_changed = new_x[:, k], True
+        old.continue_with(outcome)
+    return has_changed

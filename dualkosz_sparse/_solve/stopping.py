@@ -1,13 +1,11 @@
-"""When a solve stops: the caller's limits, and what "as good as direct" means."""
+"""When iterative refinement stops, and what "as good as direct" means."""
 
 import math
-import numbers
 from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
-from .._core.scaling import EPS, ldexp
-from .._system.supply import Supply
+from .._core.scaling import EPS
 from .._system.system import ResidualNorms
 
 # With no tolerance: the backward error of a good direct solve, ...
@@ -24,27 +22,9 @@ AIM = 0.95
 LOWEST_AIM = 0.06 * EPS
 # A step that does not shrink the residual, or the correction, by this has stalled.
 STALL = 0.5
-# A probing step shrinks the residual by this.
-PROBE_DEPTH = 1e-5
+# A deep correction, which brings out an error that the residual hides, shrinks it by this.
+DEEP_CORRECTION = 1e-5
 NEGATIVE_ENERGY = "the iteration met a direction of negative energy"
-
-
-class Limits(NamedTuple):
-    """The caller's stopping rule. With `rtol` None, match a direct solve."""
-
-    rtol: float | None
-    atol: float
-    maxiter: int
-    maxiter_is_ours: bool
-
-    @property
-    def must_be_right(self) -> bool:
-        """With no limit from the caller, an answer that falls short is an error."""
-        return self.rtol is None and not self.atol and self.maxiter_is_ours
-
-    def allowed(self, supply: Supply) -> float:
-        """The norm of the residual, in the supply's unit."""
-        return max((self.rtol or 0) * supply.norm, ldexp(self.atol, -supply.exponent))
 
 
 class Target(NamedTuple):
@@ -54,34 +34,21 @@ class Target(NamedTuple):
     tolerance: float  # for the part of it that an iteration can shrink
     is_default_accuracy: bool  # no rtol: match a direct solve, unless atol is met first
     # If A may hide a null vector, corrections along it never shrink. A solve that
-    # stalls with a residual under this norm then counts as converged. Otherwise it is
-    # 0.
+    # stalls with a residual under this norm then counts as converged.
     consistent_norm: float
-
-    @classmethod
-    def of(cls, limits: Limits, supply: Supply, cold: float) -> "Target":
-        """`cold` is the residual's norm at the start from zero."""
-        allowed = tolerance = limits.allowed(supply)
-        if spent := supply.rounding:
-            tolerance *= math.sqrt(max(0, 1 - (spent / (allowed or spent)) ** 2))
-        if supply.system.held is not None:  # their part of b must not excuse the rest
-            atol = ldexp(limits.atol, -supply.exponent)
-            tolerance = min(tolerance, max((limits.rtol or 0) * cold, atol))
-        consistent = supply.system.may_hide_null_vectors * CONSISTENT * cold
-        return cls(allowed, tolerance, limits.rtol is None, consistent)
 
 
 class LastStep(NamedTuple):
     change: float = math.inf  # the largest entry of its correction
     is_level: bool = False  # the residual's norm stopped falling
     has_stalled: bool = False  # and so did the corrections
-    was_probe: bool = False
+    was_deep: bool = False
     indefinite: str | None = None  # the evidence, if it showed that A is
 
 
 class Next(Enum):
     CORRECT = auto()
-    PROBE = auto()  # solve for the residual in depth, to bring out what it hides
+    CORRECT_DEEPLY = auto()
     CONVERGED = auto()
     OUT_OF_ITERATIONS = auto()
     AT_FLOOR = auto()
@@ -103,9 +70,9 @@ def decide(
     if now.norm <= target.tolerance and (target.tolerance or not now.largest_scaled):
         return Next.CONVERGED
     if target.is_default_accuracy and looks_direct(now, last):
-        if last.was_probe or is_trusted():
+        if last.was_deep or is_trusted():
             return Next.CONVERGED
-        return Next.PROBE if iterations_left else Next.OUT_OF_ITERATIONS
+        return Next.CORRECT_DEEPLY if iterations_left else Next.OUT_OF_ITERATIONS
     if last.has_stalled and target.is_default_accuracy:
         return Next.CONVERGED if now.norm < target.consistent_norm else Next.STALLED
     if not iterations_left:
@@ -122,8 +89,8 @@ def aims(
     aim = (AIM if is_first else STALL) * target.tolerance
     if not target.is_default_accuracy:
         return max(aim, LOWEST_AIM * now.term_norm), 0.0
-    if step is Next.PROBE:
-        return PROBE_DEPTH * now.norm, 0.0
+    if step is Next.CORRECT_DEEPLY:
+        return DEEP_CORRECTION * now.norm, 0.0
     if not is_at_floor(now):
         return max(aim, EPS * now.term_norm), 0.0
     return aim, DIRECT_RESIDUAL * now.largest_potential
@@ -152,23 +119,3 @@ def looks_direct(now: ResidualNorms, last: LastStep) -> bool:
     fraction = DIRECT_ERROR if last.has_stalled else DIRECT_CORRECTION
     is_settled = last.change <= fraction * now.largest_potential
     return is_settled and (last.is_level or is_backward_stable(now))
-
-
-def check_limits(
-    rtol: float | None, atol: float, maxiter: int | None, default_maxiter: int
-) -> Limits:
-    for name, value in (("rtol", 0.0 if rtol is None else rtol), ("atol", atol)):
-        if not isinstance(value, float | numbers.Real):
-            raise TypeError(f"{name} must be a number, got {value!r}")
-        if not 0 <= value < math.inf:
-            raise ValueError(f"{name} must be finite and at least 0, got {value}")
-    if maxiter is not None and not isinstance(maxiter, numbers.Integral):
-        raise TypeError(f"maxiter must be an integer or None, got {maxiter!r}")
-    if maxiter is not None and maxiter < 0:
-        raise ValueError(f"maxiter must be at least 0, got {maxiter}")
-    return Limits(
-        None if rtol is None else float(rtol),
-        float(atol),
-        min(default_maxiter if maxiter is None else int(maxiter), 2**62),
-        maxiter is None,
-    )

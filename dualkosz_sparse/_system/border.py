@@ -23,12 +23,11 @@ from .._core.method import Correction, Goal, Method, Progress, Workspace
 from .._core.scaling import EPS, ldexp, norm, rescale
 from .._core.types import Floats
 from .._ext.system.rows import split_off
-from .._ext.system.singularity import Reading
 from .constraints import Constraints
 from .mapping import Mapping
-from .singularity import Components
+from .singularity import GROUNDED, Components
 from .stored import StoredMatrix, read_matrix
-from .system import System
+from .system import Kind, System
 
 # The solves for L⁺B shrink their residuals by this, ...
 RESPONSE_DEPTH = 1e-13
@@ -36,41 +35,17 @@ RESPONSE_DEPTH = 1e-13
 SCHUR_NOISE = 1e-12
 
 
-def constrained_system(
-    stored: StoredMatrix,
-    constraints: Constraints,
-    reduce: Callable[[StoredMatrix], System],
-    threads: int,
-) -> System:
-    """`reduce` turns the interior into a graph."""
-    border = Border(stored, constraints, reduce, threads)
-    grounded = np.array([Reading.GROUNDED], np.uint8)
-    return System(
-        stored,
-        border.interior.graph,
-        border,
-        Components(np.zeros(stored.graph.size, np.int32), grounded, False),
-        may_hide_null_vectors=True,
-        held=stored.self_determined(),
-        interior=border.interior,
-    )
-
-
 class Border(Mapping):
     """The blocks of a constrained matrix. They are in the stored matrix's unit."""
 
     is_identity = is_diagonal = False
+    interior: System  # which `system` takes, once the caller has reduced the interior
 
-    def __init__(
-        self,
-        stored: StoredMatrix,
-        constraints: Constraints,
-        reduce: Callable[[StoredMatrix], System],
-        threads: int,
-    ) -> None:
-        self.constraints, self.is_symmetric = constraints, stored.symmetric
+    def __init__(self, stored: StoredMatrix, constraints: Constraints) -> None:
+        self.stored, self.is_symmetric = stored, stored.symmetric
+        self.constraints = constraints
         border, multipliers, pinned = constraints
-        self.keeps_small_entries, self.set_up_solves = not len(border), len(border)
+        self.set_up_solves = len(border)
         is_inner = np.ones(stored.graph.size, bool)
         is_inner[np.concatenate(constraints)] = False
         self.inner = np.flatnonzero(is_inner)
@@ -78,17 +53,28 @@ class Border(Mapping):
         block, rest = split_off(stored.graph, stored.diagonal, renamed)
         L = sp.csr_array(block, (len(self.inner),) * 2)
         A = sp.csr_array(rest, (len(is_inner),) * 2)  # without L
-        self.interior = reduce(read_matrix(L, threads, stored.dtype))
-        if self.interior.null_space.dimension > len(border):
-            raise refusal(
-                "A is singular",
-                f"its constraints leave some of {self.interior.null_space.dimension:,} "
-                "singular blocks free",
-            )
+        self.interior_matrix = read_matrix(L, 1, stored.dtype)
         self.rows, self.columns = A[border], A[:, border].T.toarray()
         self.pinned_rows, self.pinned_columns = A[pinned], A[:, pinned]
         self.pin_entries = self.pinned_columns[multipliers].diagonal()
         self.multiplier_entries = self.pinned_rows[:, multipliers].diagonal()
+
+    def system(self, interior: System) -> System:
+        self.interior, width = interior, len(self.constraints.border)
+        if interior.null_space.dimension > width:
+            raise refusal(
+                "A is singular",
+                f"its constraints leave some of {interior.null_space.dimension:,} "
+                "singular blocks free",
+            )
+        whole = Components.all(GROUNDED, np.zeros(self.stored.size, np.int32))
+        parts = self.stored, Kind.BORDERED, interior.graph, self, whole, True
+        return System(*parts, interior=interior, keeps_small_entries=not width)
+
+    def transposed(self, stored: StoredMatrix) -> "Border":
+        other = Border(stored, self.constraints)
+        other.interior = self.interior.transposed(other.interior_matrix)
+        return other
 
     def adapter(self, method: Method, threads: int) -> Callable[[Workspace], Workspace]:
         adapt = self.interior.mapping.adapter(method, threads)
@@ -100,8 +86,8 @@ class Border(Mapping):
         """(the request for L⁺f, Mᵀf). `finish_interior` completes its answer."""
         interior, residual = self.interior, f.copy()
         imbalance = interior.left_null_space.remove(residual)
-        if interior.held is not None:
-            interior.solve_held_rows(
+        if interior.dirichlet is not None:
+            interior.solve_dirichlet_rows(
                 residual.copy(), np.zeros(len(f)), residual, True, 1
             )
         goal = goal._replace(move=ldexp(goal.move, interior.exponent))
@@ -170,33 +156,33 @@ class BorderWorkspace(Workspace):
         self.inner.restart()
 
     def correct(self, asked: list[Correction]) -> list[Progress]:
-        lowered, lifts = zip(*map(self._lower, asked), strict=True)
-        needed = [each for each in lowered if each.residual.any()]
+        inner, finishers = zip(*map(self._restrict, asked), strict=True)
+        needed = [each for each in inner if each.residual.any()]
         found = iter(self.inner.correct(needed) if needed else [])
-        for lift, wanted, each in zip(lifts, asked, lowered, strict=True):
-            lift()
+        for finish, wanted, each in zip(finishers, asked, inner, strict=True):
+            finish()
             if wanted.observe and not each.residual.any():
                 wanted.observe()
         nothing = Progress(1, [0.0])
-        return [next(found) if each.residual.any() else nothing for each in lowered]
+        return [next(found) if each.residual.any() else nothing for each in inner]
 
-    def _lower(self, wanted: Correction) -> tuple[Correction, Callable[[], None]]:
+    def _restrict(self, wanted: Correction) -> tuple[Correction, Callable[[], None]]:
         """(the interior's request, a function that fills in `wanted.out` from it)."""
         border = self.border
         pins = wanted.residual[border.constraints.multipliers] / border.pin_entries
         f = (wanted.residual - border.pinned_columns @ pins)[border.inner]
         goal = wanted.goal._replace(move=wanted.goal.move / self.schur.gain)
-        lowered, imbalance = border.interior_correction(f, goal)
-        lift = partial(self._lift, wanted, pins, f, lowered.out, imbalance)
+        inner, imbalance = border.interior_correction(f, goal)
+        finish = partial(self._prolong, wanted, pins, f, inner.out, imbalance)
 
-        def lift_and_observe() -> None:
-            lift()
+        def finish_and_observe() -> None:
+            finish()
             assert wanted.observe is not None
             wanted.observe()
 
-        return lowered._replace(observe=wanted.observe and lift_and_observe), lift
+        return inner._replace(observe=wanted.observe and finish_and_observe), finish
 
-    def _lift(
+    def _prolong(
         self,
         wanted: Correction,
         pins: Floats,

@@ -1,15 +1,17 @@
 """How the caller's rows and unknowns correspond to the vertices of a graph."""
 
-import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from copy import copy
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from .._core.method import Method, Workspace
+from .._core.method import Correction, Method, Progress, Workspace
+from .._core.scaling import norm
 from .._core.types import Floats, Indices
-from .._ext.core.graph import Graph
-from .._ext.system.components import NullSpace
+from .._ext.system.null_space import NullSpace
+from .stored import StoredMatrix
 
 
 class GraphProblem(NamedTuple):
@@ -17,48 +19,27 @@ class GraphProblem(NamedTuple):
 
     supply: Floats
     potentials: Floats
-    doubt: Floats  # how far each supply may be off; empty if none is
+    supply_errors: Floats  # how far each supply may be off; empty if none is
     rounding: float  # the relative error of each potential, at most
     gain: float  # the most by which an error grows on its way back to the caller
 
 
-class NullVectors(Protocol):
-    """One null vector for each singular block, with a mean square of 1 there."""
-
-    dimension: int
-    components: Indices
-    sizes: Floats
-
-    def means(self, vector: Floats) -> Floats: ...
-
-    def remove(self, vector: Floats, new_means: Floats | None = None) -> Floats: ...
-
-
 class Mapping:
-    """The identity, for a matrix that is a graph's as it stands.
+    """The identity, for a matrix that is solved as it stands."""
 
-    The other mappings are `Scaling`, `Border` and `DirectedMapping`.
-    """
-
-    is_identity = True  # whether the graph's matrix is A, up to rounding
-    is_diagonal = True  # whether it is left * A * right, with no rows cut or added
-    is_symmetric = True  # whether A is, up to rounding
-    is_directed = False  # whether no scaling was sought that would make it so
-    may_hide_directions = False  # whether a directed graph would stand better for A
-    has_lopsided_edges = False  # whether the graph has the mean of two unlike weights
+    is_identity = True
+    is_diagonal = (
+        True  # whether the graph is left * A * right, with no rows cut or added
+    )
+    has_unequal_mirrors = False  # whether an edge has the mean of two unlike entries
     is_skewed = False  # whether asymmetry bends the null vectors that are known
-    keeps_small_entries = True  # whether no subtraction stands between graph and x
     twins: Indices = np.empty(0, np.intp)  # vertex size + k mirrors twins[k]
+    pinned: Indices = np.empty(0, np.intp)  # unknowns whose edges the graph leaves out
     set_up_solves = 0  # that `adapter` takes
-    doubtful_ground: Floats | float = 0.0  # how far the graph's row sums may be off
-    method: Method | None = None  # if reading the matrix has already set one up
-    # Whether elimination can cancel digits by subtraction. If None, the signs of the
-    # graph's weights and row sums decide.
-    subtracts: bool | None = None
+    ground_errors: Floats | float = 0.0  # how far the graph's row sums may be off
 
-    def null_vectors(self, constants: NullSpace) -> tuple[NullVectors, NullVectors]:
-        """A's right and left null vectors, from the graph's."""
-        return constants, constants
+    def __init__(self, is_symmetric: bool = True) -> None:
+        self.is_symmetric = is_symmetric  # whether A is, up to rounding
 
     def scalings(self, size: int) -> tuple[Floats, Floats]:
         """(left, right), for which left * A * right is the graph's matrix."""
@@ -70,38 +51,102 @@ class Mapping:
 
     def adapter(self, method: Method, threads: int) -> Callable[[Workspace], Workspace]:
         """Turns a workspace of the graph's method into one that solves with A."""
-        return _unchanged
+        return lambda workspace: workspace
 
     def precondition(
         self, workspace: Workspace, supplies: list[Floats], outs: list[Floats]
     ) -> None:
         workspace.precondition(supplies, outs)
 
-    def transposed(self) -> "Mapping":
-        """Only for `precondition`, which then gives the transposed map."""
+    def transposed(self, stored: StoredMatrix) -> "Mapping":
+        """For `stored`, which is the transpose of this mapping's matrix."""
         return self
-
-    def condition(self) -> float:
-        """About A's condition number, where the range of its weights says nothing."""
-        return math.inf
-
-    def may_cancel_its_ground(self) -> bool:
-        """Whether elimination may have left only rounding of the last pivot."""
-        return False
-
-    def summed_graphs(self, graph: Graph, diagonal: Floats) -> list[Graph]:
-        """Each diagonal entry may be the rounded sum of its row in one of these."""
-        return [graph]
 
     def idealise(self, b: Floats, x: Floats, out: Floats, careful: bool) -> None:
         """Amend A's residual `out`, where rounding in A must not steer a correction."""
 
-    def restate(
-        self, supply: Floats, potentials: Floats, left_null_space: NullVectors
-    ) -> GraphProblem:
-        """The problem on the graph whose error bounds that of the potentials."""
-        return GraphProblem(supply, potentials, np.empty(0), 0.0, 1.0)
+    def restate(self, b: Floats, x: Floats, left_nulls: NullSpace) -> GraphProblem:
+        """The problem on the graph whose error bounds that of x."""
+        return GraphProblem(b, x, np.empty(0), 0.0, 1.0)
 
 
-def _unchanged(workspace: Workspace) -> Workspace:
-    return workspace
+class Scaling(Mapping):
+    """x = right * y, where the graph's potentials y meet the supply left * b."""
+
+    is_identity = False
+
+    def __init__(self, left: Floats, right: Floats, is_symmetric: bool = False) -> None:
+        self.left, self.right, self.is_symmetric = left, right, is_symmetric
+
+    def scalings(self, size: int) -> tuple[Floats, Floats]:
+        return self.left, self.right
+
+    def with_twins(self, vector: Floats) -> Floats:
+        """In Gremban's reduction, a vertex's twin has the opposite value."""
+        return np.r_[vector, -vector[self.twins]] if len(self.twins) else vector
+
+    def to_graph(self, x: Floats) -> Floats:
+        return self.with_twins(x / self.right)
+
+    def from_graph(self, potentials: Floats, out: Floats) -> None:
+        out[:] = potentials[: len(out)]
+        out[self.twins] = (out[self.twins] - potentials[len(out) :]) / 2
+        out *= self.right
+
+    def adapter(self, method: Method, threads: int) -> Callable[[Workspace], Workspace]:
+        if self.is_identity:
+            return super().adapter(method, threads)
+        return partial(ScaledWorkspace, self)
+
+    def precondition(
+        self, workspace: Workspace, supplies: list[Floats], outs: list[Floats]
+    ) -> None:
+        """For a symmetric A, even a negated one, the map is positive."""
+        left = self.right if self.is_symmetric else self.left
+        on_graph = [self.with_twins(left * supply) for supply in supplies]
+        results = [np.empty_like(supply) for supply in on_graph]
+        workspace.precondition(on_graph, results)
+        for potentials, out in zip(results, outs, strict=True):
+            self.from_graph(potentials, out)
+
+    def transposed(self, stored: StoredMatrix) -> "Scaling":
+        other = copy(self)
+        other.left, other.right = self.right, self.left
+        return other
+
+
+class ScaledWorkspace(Workspace):
+    """A method's workspace, seen from the caller's rows."""
+
+    def __init__(self, scaling: Scaling, inner: Workspace) -> None:
+        self.scaling, self.inner, self.width = scaling, inner, inner.width
+
+    def restart(self) -> None:
+        self.inner.restart()
+
+    def correct(self, asked: list[Correction]) -> list[Progress]:
+        on_graph, results = [self._on_graph(wanted) for wanted in asked], []
+        for wanted, own, progress in zip(
+            asked, on_graph, self.inner.correct(on_graph), strict=True
+        ):
+            self.scaling.from_graph(own.out, wanted.out)
+            ratio = norm(wanted.residual) / (norm(own.residual) or 1.0)
+            results.append(progress._replace(norms=[ratio * n for n in progress.norms]))
+        return results
+
+    def _on_graph(self, wanted: Correction) -> Correction:
+        scaling, (residual, goal, out, observe) = self.scaling, wanted
+        supply = scaling.with_twins(scaling.left * residual)
+        potentials = np.empty_like(supply)
+
+        def show() -> None:
+            scaling.from_graph(potentials, out)
+            assert observe is not None
+            observe()
+
+        # Whichever rows the residual ends up in, these meet the caller's goal.
+        goal = goal._replace(
+            norm=goal.norm * np.abs(scaling.left).min(),
+            move=goal.move / np.abs(scaling.right).max(),
+        )
+        return Correction(supply, goal, potentials, show if observe else None)

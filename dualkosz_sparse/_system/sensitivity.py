@@ -1,15 +1,17 @@
 """Whether the rounding of A's diagonal entries decides the answer.
 
-A diagonal entry is mostly a sum of weights. Its rounding acts as a tie to the ground,
-which can outweigh the real ties of a weakly attached cluster. The matrix as stored and
+A diagonal entry is mostly a sum of weights. Its rounding acts as an edge to the ground,
+which can outweigh the light edges on which a cluster hangs. The matrix as stored and
 the one that was meant then have different solutions, however well either is solved.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 from .._core.errors import explain_indefinite, quiet_arithmetic
 from .._core.lazy import lazy
-from .._core.method import Correction, Goal, Method
+from .._core.method import Goal, Method
 from .._core.scaling import EPS, exponent_of, ldexp, norm, rescale
 from .._core.threads import thread_count
 from .._core.types import Floats
@@ -17,39 +19,46 @@ from .._ext.core.graph import Graph
 from .._ext.core.vectors import largest_magnitude
 from .._ext.system.rows import row_sums
 from .consistency import Doubt
-from .system import System
+from .system import Kind, System
 
 # Rounding decides an answer if it moves it by this fraction of its largest entry.
 DECISIVE = 1e-2
 # That takes weights, or a ratio of x to b, that span more than this over eps.
 LEAST_RANGE = 1e-5
 # The solves here need only find an order of magnitude.
-ROUGH_DEPTH, ROUGH_EFFORT = 1e-3, 0.03
+LOOSE_DEPTH, LOOSE_EFFORT = 1e-3, 0.03
+OTHERWISE_JUDGED = Kind.BORDERED, Kind.GENERAL
 
 
 class Sensitivity:
     """To first order, rounding errors e in the diagonal move x by A⁻¹(e x)."""
 
-    def __init__(self, system: System, method: Method, workers: int | None) -> None:
+    def __init__(
+        self,
+        system: System,
+        method: Method,
+        condition: Callable[[], float],
+        workers: int | None,
+    ) -> None:
         self.system, self.method, self.workers = system, method, workers
-        stored, eps = system.stored, EPS if system.stored.dtype.char in "dD" else 2**-23
-        largest, smallest, self.eps = stored.largest_weight, stored.smallest_weight, eps
-        if system.mapping.is_directed:  # a drift can be as bad as any range of weights
-            smallest = 0.0
-        elif not system.mapping.is_identity and system.graph.entries:
-            weights = np.abs(system.graph.arrays()[2])
-            largest, smallest = float(weights.max()), float(weights.min())
-        # x * gain > b calls for a look.
-        self.gain = stored.largest_weight * eps / LEAST_RANGE
-        if largest * eps > LEAST_RANGE * smallest:
-            self.gain = np.inf
-        all_float = system.null_space.dimension == system.component_count
-        if all_float or system.has_doubts or system.interior:  # judged in other ways
+        self._condition, self.eps = (
+            condition,
+            EPS if system.stored.dtype.char in "dD" else 2**-23,
+        )
+        # An answer for which x * gain > b calls for a look, if rounding `can_decide`.
+        self.gain = system.stored.largest_weight * self.eps / LEAST_RANGE
+        if (
+            system.is_wholly_singular
+            or system.has_doubts
+            or system.kind in OTHERWISE_JUDGED
+        ):
             self.gain = 0.0
-
-    def may_decide(self, largest_x: float, largest_b: float) -> bool:
-        """A quick test. It costs a rough solve the first time that it cannot tell."""
-        return self.gain * largest_x > largest_b and self._can_decide
+        elif (
+            system.kind is Kind.DIRECTED
+        ):  # a drift can be as bad as any range of weights
+            self.gain = np.inf
+        elif system.weight_range[0] * self.eps > LEAST_RANGE * system.weight_range[1]:
+            self.gain = np.inf
 
     def find_doubt(self, x: Floats) -> Doubt | None:
         """It names the unknown that rounding moves most."""
@@ -74,18 +83,18 @@ class Sensitivity:
     def _errors(self) -> Floats:
         """The graph's row sums, where they are small enough to be rounding."""
         system = self.system
-        graphs = system.mapping.summed_graphs(system.graph, system.stored.diagonal)
+        graphs = system.summed_graphs()
         sums = np.array([self._small_sums(graph) for graph in graphs])
         errors: Floats = np.choose(np.abs(sums).argmin(axis=0), sums)
         errors[np.isinf(errors)] = 0
-        if system.leaks is not None:
-            errors[system.leaks != 0] = 0
+        if system.sum_errors is not None:
+            errors[system.sum_errors != 0] = 0
         return errors
 
     def _small_sums(self, graph: Graph) -> Floats:
         """Infinite where they are too large to be rounding."""
         starts, _, weights, ground = graph.arrays()
-        eps, is_rounded = self.system.stored.precision()
+        eps, is_rounded = self.system.stored.precision
         # With short weights, a sum of half a unit in the last place or more is meant.
         roundings = 4 + np.diff(starts) if is_rounded else 0.4
         if self.has_scaled_a_drift:
@@ -97,8 +106,8 @@ class Sensitivity:
 
     @lazy
     @quiet_arithmetic
-    def _can_decide(self) -> bool:
-        if self.system.mapping.condition() * self.eps < LEAST_RANGE:
+    def can_decide(self) -> bool:
+        if self._condition() * self.eps < LEAST_RANGE:
             return False
         return largest_magnitude(self._response(np.abs(self._errors))) > DECISIVE
 
@@ -106,10 +115,9 @@ class Sensitivity:
         response, exponent = np.zeros(len(supply)), exponent_of(supply)
         if supply.any():
             rescale(supply, -exponent, supply)
-            iterations = max(1, int(ROUGH_EFFORT * self.method.default_maxiter))
-            goal = Goal(ROUGH_DEPTH * norm(supply), 0.0, iterations)
+            iterations = max(1, int(LOOSE_EFFORT * self.method.default_maxiter))
+            goal = Goal(LOOSE_DEPTH * norm(supply), 0.0, iterations)
             threads = thread_count(self.workers)
             with self.method.workspace(threads) as workspace, explain_indefinite():
-                workspace.restart()
-                workspace.correct([Correction(supply, goal, response, None)])
+                response, _ = workspace.solve(supply, goal)
         return response * ldexp(1.0, exponent)

@@ -12,8 +12,8 @@ from .._core.errors import quiet_arithmetic, refusal
 from .._core.types import Floats, Mask
 from .._ext.system.residual import exact_residual
 from .._ext.system.rows import row_sums
-from .singularity import PROBABLY_FLOATING, spread_of_totals
-from .system import System
+from .singularity import PROBABLY_SINGULAR, spread_of_totals
+from .system import Kind, System
 
 # Row sums are no rounding if their total is this many times its own spread, ...
 SIGNIFICANT = 4
@@ -24,11 +24,11 @@ EXACT_FRACTION = 1e-3
 
 
 @quiet_arithmetic
-def require_one_reading(system: System, purpose: str) -> None:
+def refuse_a_hidden_shift(system: System, purpose: str) -> None:
     """Refuse a block that was taken to be singular, if its row sums say otherwise."""
     if not system.null_space.dimension:
         return
-    is_open = system.readings == PROBABLY_FLOATING
+    is_open = system.statuses == PROBABLY_SINGULAR
     if (sums := _row_sums(system)).any():
         blocks = system.null_space.components
         is_open[blocks] |= _show_a_shift(system, sums)[blocks]
@@ -45,15 +45,15 @@ def require_one_reading(system: System, purpose: str) -> None:
 def _row_sums(system: System) -> Floats:
     """As fractions of the diagonal. 0 where that is the weights' sum, as it rounds."""
     stored, (_, right) = system.stored, system.mapping.scalings(system.size)
-    if system.graph is stored.graph or system.mapping.is_directed:
-        sums = np.zeros(system.size) if system.leaks is None else system.leaks
+    if system.kind is not Kind.SCALED:
+        sums = np.zeros(system.size) if system.sum_errors is None else system.sum_errors
     else:
         zeros = np.zeros(system.size)
         sums = -exact_residual(stored.graph, stored.diagonal, zeros, right) / right
     if not sums.any():
         return sums
     starts, heads, weights, _ = stored.graph.arrays()
-    kind = np.float32 if stored.precision()[0] > np.finfo(float).eps else np.float64
+    kind = np.float32 if stored.precision[0] > np.finfo(float).eps else np.float64
     edges = sp.csr_array((weights.astype(kind), heads, starts), (system.size,) * 2)
     ones = np.ones(system.size, kind)
     is_sum = (edges @ ones == stored.diagonal) | (edges.T @ ones == stored.diagonal)
@@ -62,11 +62,11 @@ def _row_sums(system: System) -> Floats:
 
 def _show_a_shift(system: System, fractions: Floats) -> Mask:
     """For each component. Equal rows round alike, and so do equal diagonal entries."""
-    stored, labels, count = system.stored, system.labels, system.component_count
+    stored, labels, count = system.stored, system.labels, len(system.statuses)
     left, right = system.mapping.scalings(system.size)
     sizes = np.abs(left * stored.diagonal * right)
     sums = fractions * sizes
-    eps, is_rounded = stored.precision()
+    eps, is_rounded = stored.precision
     terms = np.diff(stored.graph.arrays()[0])
     roundings = eps * sizes * np.sqrt(np.maximum(terms / 6, 1))
     spread = partial(spread_of_totals, labels=labels, count=count)

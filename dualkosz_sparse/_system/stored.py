@@ -1,19 +1,23 @@
-"""The caller's matrix in our own arrays, in units that neither under- nor overflow."""
+"""The caller's matrix in our own arrays, and the facts about it, each found once."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._core.errors import quiet_arithmetic, refusal
-from .._core.types import Floats, Indices, Matrix, Vertices
+from .._core.errors import quiet_arithmetic
+from .._core.lazy import lazy
+from .._core.scaling import TINY
+from .._core.types import Floats, Indices, Mask, Matrix, Vertices
 from .._ext.core import arena
 from .._ext.core.graph import Graph
+from .._ext.core.reverse import transpose
 from .._ext.system.matrix import DOMINANCE_SLACK, Trait, read_edges
-from .._ext.system.rows import row_sums
+from .._ext.system.rows import column_sums, row_sums, scaled_weights, split_off
+from .._ext.system.signs import sample_signs
 from .._ext.system.singularity import shown_precision
 from .complex_form import real_form
 from .validation import Rows, as_matrix, floating_dtype, read_complex, read_rows
@@ -24,12 +28,20 @@ SAFE_EXPONENT = 128
 HEADROOM = 1000
 # A diagonal entry this many times any weight, and its own row, is a penalty.
 PENALTY = 1e5
-# Fractions of the weights that may be negative, and of the rows that may sum below
-# zero.
+# Fractions of the weights that may be negative, and of the row sums, in a power grid.
 FEW_NEGATIVE, FEW_LACKING = 0.05, 0.01
 
 
-@dataclass
+class Signs(NamedTuple):
+    """Of a sample of rows. Entries count as fractions of their row's diagonal."""
+
+    negative: float  # the mean share of a row's weight that is negative
+    load: float  # the largest sum of a row's magnitudes
+    growth: float  # the largest product of two mirror entries
+    is_frustrated: bool  # whether no choice of signs makes all the weights positive
+
+
+@dataclass(frozen=True, eq=False)
 class StoredMatrix:
     """A matrix divided by 2**exponent. `graph` has its rows, symmetric or not."""
 
@@ -43,7 +55,8 @@ class StoredMatrix:
     largest_weight: float
     smallest_weight: float
     infinite: Indices | None  # rows whose diagonal was infinite, now on their own
-    # A copy of A, if that is complex. All else then describes its real form.
+    is_too_wide: bool  # whether no unit holds both its largest and its least entry
+    # A copy of A, if that is complex. The graph and its facts are then its real form's.
     complex_matrix: sp.csr_array | None = None
 
     @property
@@ -51,14 +64,27 @@ class StoredMatrix:
         """The caller's unknowns."""
         return self.graph.size if self.complex_matrix is None else self.graph.size // 2
 
+    def has_pattern_of(self, other: "StoredMatrix") -> bool:
+        return self.size == other.size and self.graph.has_pattern_of(other.graph)
+
     def with_diagonal(self) -> Graph:
         """The graph, with the diagonal in the place of its ground."""
-        return Graph(*self.graph.arrays()[:3], self.diagonal, self.graph)
+        return self.graph.with_ground(self.diagonal)
 
+    @lazy
     def precision(self) -> tuple[float, bool]:
         """(eps of the type that it was built in, whether its weights were rounded)."""
         return shown_precision(self.graph, self.diagonal, self.dtype.char in "fF")
 
+    @lazy
+    def signs(self) -> Signs:
+        return Signs(*sample_signs(self.graph, self.diagonal))
+
+    @lazy
+    def column_sums(self) -> Floats:
+        return self.sums if self.symmetric else column_sums(self.graph, self.diagonal)
+
+    @lazy
     def is_laplacian_with_few_negatives(self) -> bool:
         """As a power grid with series capacitors is, though it may be indefinite."""
         negative = np.count_nonzero(self.graph.arrays()[2] < 0)
@@ -68,17 +94,71 @@ class StoredMatrix:
             and np.count_nonzero(lacking) <= FEW_LACKING * len(lacking)
         )
 
+    @lazy
+    def has_wrong_signs(self) -> bool:
+        """Whether some entry has its diagonal entry's sign, unlike an M-matrix's."""
+        if self.traits & Trait.WEAK_DIAGONAL:
+            return bool(self.oriented()[2].min(initial=0) < 0)
+        return bool(self.traits & Trait.NEGATIVE_WEIGHT)
+
+    def oriented(self) -> tuple[Floats, Floats, Floats]:
+        """(left, right, the weights), with signs that make the diagonal positive."""
+        (starts, heads, weights, sums), diagonal = self.graph.arrays(), self.diagonal
+        if not self.traits & Trait.WEAK_DIAGONAL:
+            ones = np.broadcast_to(1.0, len(diagonal))  # which takes no memory
+            return ones, ones, weights
+        ones = np.ones(len(diagonal))
+        signs = np.where((diagonal < 0) | ((diagonal == 0) & (sums > 0)), -1.0, 1.0)
+        by_rows = scaled_weights(starts, heads, weights, signs, ones)
+        if by_rows.min(initial=0) < 0:
+            by_columns = scaled_weights(starts, heads, weights, ones, signs)
+            if by_columns.min(initial=0) >= 0:
+                return ones, signs, by_columns
+        return signs, ones, by_rows
+
+    @lazy
+    def dirichlet_rows(self) -> Vertices | None:
+        if not self.traits & Trait.LONE_DIAGONAL:
+            return None
+        return np.flatnonzero(self.is_dirichlet()).astype(np.int32)
+
+    def is_dirichlet(self) -> Mask:
+        """Whether each row holds only a diagonal entry, or a penalty."""
+        starts, _, weights, _ = self.graph.arrays()
+        sizes = np.abs(self.diagonal, out=arena.empty(len(self.diagonal)))
+        is_alone: Mask = (starts[1:] == starts[:-1]) & (sizes > 0)
+        is_heavy = sizes >= PENALTY * self.largest_weight
+        if (is_heavy & (starts[1:] > starts[:-1])).any():
+            volumes = -row_sums(starts, np.abs(weights), np.zeros_like(sizes))
+            is_alone |= is_heavy & (sizes >= PENALTY * volumes)
+        return is_alone
+
+    def in_own_unit(self) -> sp.csr_array:
+        """A copy of A over 2**exponent, with finite stand-ins for infinite entries."""
+        if self.complex_matrix is not None:
+            return self.complex_matrix * 2.0**-self.exponent
+        every = np.arange(self.size, dtype=np.int32)
+        arrays, _ = split_off(self.graph, self.diagonal, every)
+        return sp.csr_array(arrays, (self.size, self.size))
+
     def matrix(self) -> sp.csr_array:
         """One of doubles, from which `read_matrix` makes exactly this again."""
-        if self.complex_matrix is not None:
-            return self.complex_matrix.copy()
-        starts, neighbours, weights, _ = self.graph.arrays()
-        diagonal = np.ldexp(self.diagonal, self.exponent)
+        matrix = self.in_own_unit()
+        matrix.data = np.ldexp(matrix.data.view(float), self.exponent).view(
+            matrix.dtype
+        )
         if self.infinite is not None:
-            diagonal[self.infinite] = math.inf
-        shape = (len(diagonal),) * 2
-        entries = np.ldexp(-weights, self.exponent), neighbours, starts
-        return sp.csr_array(entries, shape) + sp.dia_array((diagonal[None], 0), shape)
+            matrix.data[matrix.indptr[self.infinite]] = math.inf
+        matrix.eliminate_zeros()
+        return matrix
+
+    def transposed(self) -> "StoredMatrix":
+        if self.complex_matrix is not None:
+            return read_matrix(self.matrix().T, 1, self.dtype)
+        sums, traits = self.column_sums, self.traits | Trait.LONE_DIAGONAL
+        return replace(
+            self, graph=transpose(self.graph, sums), sums=sums, traits=traits
+        )
 
     def without_infinite_rows(self, vectors: NDArray[Any]) -> NDArray[Any]:
         """Over an infinite diagonal entry, any supply is as good as none."""
@@ -107,34 +187,21 @@ class StoredMatrix:
             "scipy.sparse.csgraph.laplacian(A)"
         )
 
-    def self_determined(self) -> Vertices | None:
-        """The rows that hold only a diagonal entry, or a penalty."""
-        if not self.traits & Trait.LONE_DIAGONAL:
-            return None
-        starts, _, weights, _ = self.graph.arrays()
-        sizes = np.abs(self.diagonal, out=arena.empty(len(self.diagonal)))
-        held = (starts[1:] == starts[:-1]) & (sizes > 0)
-        heavy = sizes >= PENALTY * self.largest_weight
-        if (heavy & (starts[1:] > starts[:-1])).any():
-            volumes = -row_sums(starts, np.abs(weights), np.zeros_like(sizes))
-            held |= heavy & (sizes >= PENALTY * volumes)
-        return np.flatnonzero(held).astype(np.int32)
-
 
 @quiet_arithmetic
 def read_matrix(
-    A: Matrix,
-    threads: int,
-    dtype: np.dtype[Any] | None = None,
-    takes_complex: bool = False,
+    A: Matrix, threads: int, dtype: np.dtype[Any] | None = None
 ) -> StoredMatrix:
     """A comes from `as_matrix`. `dtype` is what it was rounded to, if not its own."""
-    matrix = read_complex(A, threads) if takes_complex else None
-    real = A if matrix is None else as_matrix(real_form(matrix))
-    rows, infinite = read_rows(real, threads), None
+    matrix, infinite = read_complex(A, threads), None
+    if matrix is not None and not np.isfinite(matrix.data).all():
+        infinite = _isolate_infinite(matrix)
+    rows = read_rows(A if matrix is None else as_matrix(real_form(matrix)), threads)
     if not rows.survey.finite:
-        rows, infinite = _isolate_infinite(rows, threads)
-    exponent = _binary_exponent(rows)
+        infinite = _isolate_infinite(copied := rows.as_sparse().copy())
+        rows = read_rows(copied, threads)
+    unit = _binary_exponent(rows)
+    exponent = unit or 0
     scale, found = math.ldexp(1.0, -exponent), rows.survey
     largest, smallest = found.largest_weight * scale, found.smallest_weight * scale
     starts, neighbours, weights, sums, diagonal, traits = read_edges(
@@ -151,22 +218,23 @@ def read_matrix(
         largest,
         smallest,
         infinite,
+        unit is None,
         matrix,
     )
 
 
-def _isolate_infinite(rows: Rows, threads: int) -> tuple[Rows, Indices]:
+def _isolate_infinite(matrix: sp.csr_array) -> Indices:
     """An infinite diagonal entry makes its unknown 0, so its row and column can go."""
-    matrix = rows.as_sparse().copy()
     is_infinite = np.isinf(matrix.diagonal())
     on_diagonal = np.isinf(matrix.data)
     matrix.data[is_infinite[matrix.indices]] = 0
     matrix.data[is_infinite.repeat(np.diff(matrix.indptr))] = 0
     matrix.data[on_diagonal] = np.abs(matrix.data).max() or 1.0
-    return read_rows(matrix, threads), np.flatnonzero(is_infinite)
+    matrix.eliminate_zeros()
+    return np.flatnonzero(is_infinite)
 
 
-def _binary_exponent(rows: Rows) -> int:
+def _binary_exponent(rows: Rows) -> int | None:
     """Weights set the unit, since a few penalties would push all else to underflow."""
     found = rows.survey
     exponent = math.frexp(found.largest_weight or found.largest_diagonal)[1]
@@ -174,10 +242,5 @@ def _binary_exponent(rows: Rows) -> int:
     if abs(exponent) <= SAFE_EXPONENT:
         return 0
     smallest = np.abs(rows.data[rows.data != 0]).min()
-    if exponent > 0 and math.ldexp(smallest, -exponent) < np.finfo(np.float64).tiny:
-        largest = max(found.largest_weight, found.largest_diagonal)
-        raise refusal(
-            "A's entries span a ratio that float64 cannot hold",
-            f"they run from {smallest:.1e} to {largest:.1e}",
-        )
-    return max(exponent, -1022)
+    is_lost = exponent > 0 and math.ldexp(smallest, -exponent) < TINY
+    return None if is_lost else max(exponent, -1022)

@@ -10,10 +10,12 @@ from .._core.scaling import EPS, norm, rescale
 from .._core.types import Floats
 from .._ext.core import arena
 from .consistency import BALANCE_ROUNDINGS, Imbalance, remove_imbalance
-from .system import ResidualNorms, System
+from .system import Kind, ResidualNorms, System
 
 # A supply within this many binary orders of 1 is left in its own unit.
 PLAIN_EXPONENT = 32
+# The rows of a general matrix may have any sizes, so b keeps more room below.
+GENERAL_EXPONENT = 200
 
 
 class Supply:
@@ -27,12 +29,15 @@ class Supply:
         self.exponent = system.supply_exponent(b)
         if not system.exponent and abs(self.exponent) < PLAIN_EXPONENT:
             self.exponent = 0  # which saves a pass, and changes no bit
+        elif system.kind is Kind.GENERAL:
+            self.exponent -= GENERAL_EXPONENT
+            self.exponent *= not system.stored.is_too_wide
         self.unit = self.exponent - system.exponent
-        # Residuals are taken against `values`. A method is only given `balanced`.
-        self.values = self.balanced = self.whole()
+        # Residuals are taken against `values`. A method is only given `consistent`.
+        self.values = self.consistent = self.whole()
         self.norm = norm(self.values)
         eps = max(float(np.finfo(b.dtype).eps), EPS) if b.dtype.kind == "f" else EPS
-        self.imbalance = remove_imbalance(system, self.balanced, eps, self.exponent)
+        self.imbalance = remove_imbalance(system, self.consistent, eps, self.exponent)
         # So small an imbalance may be the rounding of our own sum. Taking it from a b
         # that is consistent would load light rows with the rounding of heavy ones.
         if not has_rtol and 0 < self.imbalance.norm <= EPS * self.norm:

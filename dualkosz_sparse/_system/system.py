@@ -1,6 +1,8 @@
 """A linear system, and the graph with ground conductances on which it is solved."""
 
 import math
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,9 +14,10 @@ from .._core.lazy import lazy
 from .._core.scaling import exponent_of, uneven_vector
 from .._core.types import Floats, Mask, Vertices
 from .._ext.core import arena
-from .._ext.core.forest import HeavyForest
+from .._ext.core.forest import MaxSpanningForest
 from .._ext.core.graph import Graph
-from .._ext.system.components import NullSpace, label_components
+from .._ext.system.components import label_components
+from .._ext.system.null_space import NullSpace
 from .._ext.system.residual import Equations, Summation, exact_residual
 from .._ext.system.rows import row_sizes
 from .mapping import Mapping
@@ -23,65 +26,85 @@ from .stored import HEADROOM, StoredMatrix
 
 # Plain sums give a residual that is over this fraction of its terms to a few digits.
 CLEAR_OF_ROUNDING = 1e-12
-# An edge is weak if the largest weight is over this many times its own.
+# An edge is light if the largest weight is over this many times its own.
 HIGH_CONTRAST = 1e8
 
 
+class Kind(Enum):
+    LAPLACIAN = auto()  # symmetric and as it stands: plain, grounded or a mesh's
+    SCALED = auto()  # signs and scalings make it one
+    DIRECTED = auto()  # a directed graph's
+    BORDERED = auto()  # one of those, with a few constraints
+    GENERAL = auto()  # no graph's, or solved without asking whether it is
+
+
 class ResidualNorms(NamedTuple):
-    """What a residual says. The first three leave the held rows out."""
+    """What a residual says. The first three leave the Dirichlet rows out."""
 
     norm: float
     term_norm: float  # of the terms summed in A x; eps times it is the rounding floor
     largest_scaled: float  # the largest residual over its row's scale
     largest_potential: float
-    held_norm: float
+    dirichlet_norm: float
 
     @property
     def whole_norm(self) -> float:
-        return math.hypot(self.norm, self.held_norm)
+        return math.hypot(self.norm, self.dirichlet_norm)
 
 
+@dataclass(eq=False)
 class System:
-    """The caller's matrix, a graph, and the mapping between the two.
+    """Methods work on `graph`, and `measure` answers for the caller's own matrix.
 
-    Methods work on `graph`, which has no ground on its singular blocks. It is
-    symmetric, unless the mapping is directed. `measure` answers for A itself.
+    An undirected graph has no ground on its singular blocks.
     """
 
-    def __init__(
-        self,
-        stored: StoredMatrix,
-        graph: Graph,
-        mapping: Mapping,
-        components: Components,
-        *,
-        may_hide_null_vectors: bool,
-        held: Vertices | None,
-        leaks: Floats | None = None,
-        interior: "System | None" = None,
-    ) -> None:
-        self.stored, self.graph, self.mapping = stored, graph, mapping
-        self.size, self.exponent = stored.graph.size, stored.exponent
-        # Negative weights and constraints can make A singular in ways that no
-        # component's row sums show.
-        self.may_hide_null_vectors = may_hide_null_vectors
-        self.held = held  # identity rows and penalties, which are solved on their own
-        self.leaks = leaks  # the rounding in the row sums of singular blocks
-        self.interior = interior  # what is left of A without its constraints, if any
+    stored: StoredMatrix
+    kind: Kind
+    graph: Graph
+    mapping: Mapping
+    components: Components
+    # Negative weights and constraints can make A singular in ways that no sums show.
+    may_hide_null_vectors: bool = False
+    sum_errors: Floats | None = None  # the rounding in the row sums of singular blocks
+    # The right and the left null vectors, unless the mapping's scalings give them.
+    nulls: tuple[NullSpace, NullSpace] | None = None
+    # What the method's matrix has on its diagonal beyond A, if it grounds each root.
+    root_ground: Floats | float = 0.0
+    interior: "System | None" = None  # what is left of A without its constraints
+    keeps_small_entries: bool = True  # whether no subtraction stands before x
 
-        self.labels, self.readings, self.is_rough = components
-        self.component_count = len(self.readings)
-        self.has_doubts = components.has(*DOUBTFUL)
-        floats = components.floats()
-        self.constants = self.graph_nulls = NullSpace(self.labels, floats)
+    def __post_init__(self) -> None:
+        self.size, self.exponent = self.stored.graph.size, self.stored.exponent
+        self.labels, self.statuses, _ = self.components
+        self.has_doubts = self.components.has(*DOUBTFUL)
+        is_singular = self.components.is_singular()
+        self.constants = self.graph_nulls = NullSpace(self.labels, is_singular)
         if len(self.labels) > self.size:
-            # A double cover that floats does so along no vector of the caller's.
-            floats[self.labels[self.size :]] = False
+            # Gremban's reduction may be singular along no vector of the caller's.
+            is_singular[self.labels[self.size :]] = False
             self.labels = self.labels[: self.size]
-            self.constants = NullSpace(self.labels, floats)
-        # x is determined only up to `null_space`. A consistent b is orthogonal to
-        # `left_null_space`.
-        self.null_space, self.left_null_space = mapping.null_vectors(self.constants)
+            self.constants = NullSpace(self.labels, is_singular)
+        nulls = self.nulls or (self.constants, self.constants)
+        if self.constants.dimension and not (self.nulls or self.mapping.is_identity):
+            left, right = self.mapping.scalings(self.size)
+            nulls = (
+                self.constants.with_vectors(right),
+                self.constants.with_vectors(left),
+            )
+        # x is determined only up to the first. A consistent b is orthogonal to the other.
+        self.null_space, self.left_null_space = nulls
+
+    def transposed(self, stored: StoredMatrix) -> "System":
+        """For `stored`, which is the transpose of A. It shares the graph."""
+        mapping = self.mapping.transposed(stored)
+        return replace(
+            self,
+            stored=stored,
+            mapping=mapping,
+            nulls=(self.left_null_space, self.null_space),
+            interior=getattr(mapping, "interior", None),
+        )
 
     @property
     def unconstrained(self) -> "System":
@@ -89,141 +112,147 @@ class System:
         return self.interior or self
 
     @property
-    def has_doubtful_null_vectors(self) -> bool:
-        return bool(self.mapping.may_hide_directions and self.null_space.dimension)
+    def is_plain(self) -> bool:
+        """Whether A is the Laplacian of `graph`, up to rounding."""
+        return self.kind in (Kind.LAPLACIAN, Kind.SCALED) and self.mapping.is_identity
 
     @property
     def is_symmetrised(self) -> bool:
         """Whether a nonsymmetric A stands as an undirected graph."""
-        return not (self.stored.symmetric or self.mapping.is_directed)
+        return self.kind is Kind.SCALED and not self.stored.symmetric
 
     @property
-    def may_be_singular(self) -> bool:
-        """Beyond `null_space`. Diagonal dominance rules that out."""
-        return self.may_hide_null_vectors or self.mapping.may_cancel_its_ground()
+    def is_wholly_singular(self) -> bool:
+        return self.null_space.dimension == len(self.statuses)
+
+    @lazy
+    def subtracts(self) -> bool:
+        """Whether elimination can cancel digits."""
+        is_lacking = self.graph.arrays()[3].min(initial=0) < 0
+        is_other = self.kind is Kind.GENERAL or self.is_symmetrised
+        return bool(is_other or is_lacking or self.may_hide_null_vectors)
+
+    @lazy
+    def may_be_out_of_reach(self) -> bool:
+        """Whether a failure to converge can be the matrix's fault."""
+        return self.subtracts or self.kind is Kind.SCALED
+
+    @lazy
+    def dirichlet(self) -> Vertices | None:
+        """Identity rows, penalties and the like, which are solved on their own."""
+        rows = None if self.kind is Kind.GENERAL else self.stored.dirichlet_rows
+        if len(self.mapping.pinned):
+            return np.union1d(self.mapping.pinned, [] if rows is None else rows).astype(
+                "i4"
+            )
+        return rows
 
     @lazy
     def row_scales(self) -> Floats:
-        """Each row's size, up to sign. With negative weights, directions or
-        constraints, the diagonal entry may be far below the rest of its row, or 0."""
-        diagonal = self.stored.diagonal
-        if self.may_hide_null_vectors or self.mapping.is_directed:
-            return row_sizes(self.stored.graph, diagonal)
-        return diagonal
+        """Each row's size, up to sign. In an M-matrix, that is its diagonal entry."""
+        if self.may_hide_null_vectors or self.kind in (Kind.DIRECTED, Kind.GENERAL):
+            return row_sizes(self.stored.graph, self.stored.diagonal)
+        return self.stored.diagonal
 
     @lazy
     def equations(self) -> Equations:
-        stored = self.stored
-        return Equations(
-            stored.graph, stored.diagonal, self.row_scales, self.leaks, self.held
-        )
+        graph = self.graph if self.kind is Kind.LAPLACIAN else self.stored.graph
+        parts = self.row_scales, self.sum_errors, self.dirichlet
+        return Equations(graph, self.stored.diagonal, *parts)
 
     @lazy
-    def forest(self) -> HeavyForest:
-        return HeavyForest(self.graph)
+    def forest(self) -> MaxSpanningForest:
+        return MaxSpanningForest(self.graph)
 
     @lazy
-    def has_weak_ties(self) -> bool:
-        """Whether a cluster may hang on weak edges alone, which can hide its error.
+    def may_hang_on_light_edges(self) -> bool:
+        """Whether a cluster may hang on light edges alone, which can hide its error.
 
-        A mesh has weak edges opposite its right angles, but no cluster hangs on them.
+        A mesh has light edges opposite its right angles, but no cluster hangs on them.
         """
-        stored = self.stored
-        least_strong = stored.largest_weight / HIGH_CONTRAST
-        if stored.smallest_weight >= least_strong:
+        least_heavy = self.stored.largest_weight / HIGH_CONTRAST
+        if self.stored.smallest_weight >= least_heavy:
             return False
-        if self.graph is not stored.graph or not self.may_hide_null_vectors:
+        if self.kind is not Kind.LAPLACIAN or not self.may_hide_null_vectors:
             return True  # a certificate settles it for little more than a search costs
-        return label_components(self.graph, 1, least_strong)[0] > self.component_count
+        return label_components(self.graph, 1, least_heavy)[0] > len(self.statuses)
 
     @lazy
-    def floating_rows(self) -> Mask:
-        if self.mapping.is_directed:  # a null vector may reach beyond its component
+    def weight_range(self) -> tuple[float, float]:
+        """The largest and the smallest magnitude of the graph's weights."""
+        if self.is_plain or not self.graph.entries:
+            return self.stored.largest_weight, self.stored.smallest_weight
+        weights = np.abs(self.graph.arrays()[2])
+        return weights.max(), weights[weights > 0].min(initial=np.inf)
+
+    @lazy
+    def singular_rows(self) -> Mask:
+        if self.kind is Kind.DIRECTED:  # a null vector may reach beyond its component
             return np.full(self.size, bool(self.null_space.dimension))
         return np.isin(self.labels, self.null_space.components)
 
     def undetermined_rows(self) -> Mask:
         """Those at which some null vector is not zero."""
-        if not self.mapping.is_directed:
-            return self.floating_rows
-        vector = np.zeros(self.size)
-        self.null_space.remove(vector, 2 + uneven_vector(self.null_space.dimension))
-        return np.not_equal(vector, 0)
-
-    @lazy
-    def may_be_out_of_reach(self) -> bool:
-        """Whether a failure to converge can be the matrix's fault."""
-        if self.mapping.subtracts is not None:
-            return self.mapping.subtracts
-        if self.may_hide_null_vectors or self.graph is not self.stored.graph:
-            return True
-        return bool(self.deficits().any())
+        means = 2 + uneven_vector(self.null_space.dimension)
+        vector = self.null_space.combination(self.size, means)
+        return np.not_equal(vector[:: self.size // self.stored.size], 0)
 
     def supply_exponent(self, b: NDArray[Any]) -> int:
-        """A held row counts by the supply that it passes on, which may be far less."""
-        if self.held is None:
+        """A Dirichlet row counts by the supply that it passes on, which may be less."""
+        if self.dirichlet is None:
             return exponent_of(b)
-        felt = arena.empty(len(b))
+        felt, stored = arena.empty(len(b)), self.stored
         felt[:] = b
         with np.errstate(all="ignore"):
-            passed = self.stored.largest_weight / np.abs(
-                self.stored.diagonal[self.held]
-            )
-            felt[self.held] *= np.minimum(passed, 1)
+            passed = stored.largest_weight / np.abs(stored.diagonal[self.dirichlet])
+            felt[self.dirichlet] *= np.minimum(passed, 1)
         return max(exponent_of(felt if felt.any() else b), exponent_of(b) - HEADROOM)
 
     def measure(
-        self,
-        supply: Floats,
-        potentials: Floats,
-        out: Floats,
-        careful: bool,
-        threads: int,
+        self, b: Floats, x: Floats, out: Floats, careful: bool, threads: int
     ) -> ResidualNorms:
-        """Measure supply - A potentials, and write it to `out` unless that is empty."""
+        """Measure b - A x, and write it to `out` unless that is empty."""
         summation = Summation.CAREFUL if careful else Summation.QUICK
-        # The quicker sums add up flows. Those of both signs cancel, and a matrix that
-        # is not a graph's has none.
-        if self.graph is not self.stored.graph or (
-            careful and self.may_hide_null_vectors
-        ):
+        # The quicker sums add up flows. Those of both signs cancel, and only a
+        # Laplacian has any.
+        if self.kind is not Kind.LAPLACIAN or (careful and self.may_hide_null_vectors):
             summation = Summation.EXACT
-        measure = partial(self.equations.measure, supply, potentials, out)
-        if self.mapping.is_directed and not careful:
+        measure = partial(self.equations.measure, b, x, out)
+        if self.kind is Kind.DIRECTED and not careful:
             found = ResidualNorms(*measure(Summation.PLAIN, threads))
             if found.norm > CLEAR_OF_ROUNDING * found.term_norm:
                 return found
         found = ResidualNorms(*measure(summation, threads))
         if len(out):
-            self.mapping.idealise(supply, potentials, out, careful)
+            self.mapping.idealise(b, x, out, careful)
         return found
 
-    def solve_held_rows(
-        self, supply: Floats, x: Floats, out: Floats, careful: bool, threads: int
+    def solve_dirichlet_rows(
+        self, b: Floats, x: Floats, out: Floats, careful: bool, threads: int
     ) -> ResidualNorms:
-        """Solve the held rows for their unknowns, and `measure` what the rest lack."""
-        if self.held is None:
-            return self.measure(supply, x, out, careful, threads)
-        self.equations.settle(supply, x)
-        found = self.measure(supply, x, out, careful, threads)
-        if careful and found.held_norm and self.mapping.is_directed:
-            # A drift can amplify what the held unknowns lost in their rounding.
+        """Solve those rows for their unknowns, and `measure` what the rest lack."""
+        if (rows := self.dirichlet) is None:
+            return self.measure(b, x, out, careful, threads)
+        self.equations.settle(b, x)
+        found = self.measure(b, x, out, careful, threads)
+        if careful and found.dirichlet_norm and self.kind is Kind.DIRECTED:
+            # A drift can amplify what those unknowns lost in their rounding.
             stored, lost = self.stored, np.zeros(self.size)
-            lost[self.held] = out[self.held] / stored.diagonal[self.held]
+            lost[rows] = out[rows] / stored.diagonal[rows]
             out[:] = exact_residual(stored.graph, stored.diagonal, out, lost)
-        out[self.held] = 0
+        out[rows] = 0
         return found
 
-    def deficits(self) -> Floats:
-        """A diagonal that covers what the matrix lacks of the graph's positive part."""
-        return np.maximum(-self.graph.arrays()[3], 0) + self.mapping.doubtful_ground
+    def summed_graphs(self) -> list[Graph]:
+        """Each diagonal entry may be the rounded sum of its row in one of these."""
+        return [self.graph]
 
     def require_graph(self, consequence: str) -> None:
-        if self.unconstrained.mapping.is_directed:
+        if self.unconstrained.kind is Kind.DIRECTED:
             raise UnsupportedMatrixError(
                 f"{consequence}: A is not symmetric, so its graph is directed"
             )
-        if not self.mapping.is_identity:
+        if not self.is_plain:
             require_positive_weights(self.stored.graph, consequence)
             raise UnsupportedMatrixError(
                 f"{consequence}: A is not a Laplacian or a grounded Laplacian"
@@ -232,11 +261,15 @@ class System:
 
 
 def require_positive_weights(graph: Graph, consequence: str) -> None:
-    starts, neighbours, weights, _ = graph.arrays()
-    if weights.min(initial=0) < 0:
-        entry = int(np.argmin(weights))
-        row = np.searchsorted(starts, entry, side="right") - 1
+    if graph.arrays()[2].min(initial=0) < 0:
         raise UnsupportedMatrixError(
-            f"{consequence}: the edge at A[{row}, {neighbours[entry]}] has a "
-            "negative weight"
+            f"{consequence}: the edge at A{list(most_negative(graph))} has a negative "
+            "weight"
         )
+
+
+def most_negative(graph: Graph) -> tuple[int, int]:
+    """The row and the column of the least weight."""
+    starts, heads, weights, _ = graph.arrays()
+    entry = int(np.argmin(weights))
+    return int(np.searchsorted(starts, entry, side="right")) - 1, int(heads[entry])

@@ -140,14 +140,10 @@ def read_complex(A: Matrix, threads: int) -> sp.csr_array | None:
     """A checked copy in canonical form, or None if every entry is real."""
     if A.dtype.kind != "c":
         return None
-    rows = _checked_rows(A := _compressed(A), threads)
+    _checked_rows(A := _compressed(A), threads)
     matrix = sp.csr_array(A.astype(complex, copy=False), copy=True)
     matrix.sum_duplicates()
-    if not matrix.data.imag.any():
-        return None
-    if not rows.survey.finite:
-        raise refusal("the matrix is complex", "and its diagonal is not finite")
-    return matrix
+    return matrix if matrix.data.imag.any() else None
 
 
 def _checked_rows(A: Matrix, threads: int) -> Rows:

@@ -1,55 +1,52 @@
-"""The blocks of any matrix whose rows, or whose columns, sum to zero up to rounding."""
+"""The singular blocks of a matrix that is no graph's: those whose sums are zero."""
 
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from .._core.errors import UnsupportedMatrixError
-from .._core.types import Floats, Mask, Matrix, Vertices
+from .._core.types import Floats, Mask, Vertices
 from .._ext.system.pattern import may_have_zero_sums
-from .._ext.system.singularity import Reading, read_row_sums
-from .stored import read_matrix
+from .singularity import SINGULAR, by_sums
+from .stored import StoredMatrix, read_matrix
 from .validation import kernel_indices
 
 
 class ZeroSums(NamedTuple):
     labels: Vertices  # of the components
-    by_rows: Mask  # for each row
+    by_rows: Mask  # for each component
     by_columns: Mask
-    rounding: Floats  # what those sums come to, as stored
+    errors: Floats  # what rounding has left in those sums
 
     @classmethod
-    def of(cls, matrix: Matrix, dtype: np.dtype[Any]) -> "ZeroSums | None":
-        """Of CSR or CSC that was rounded to `dtype`. None if it has no such block."""
+    def of(cls, stored: StoredMatrix, matrix: sp.csr_array) -> "ZeroSums | None":
+        """`matrix` is `stored` in its own unit. None if it has no such block."""
         if not may_have_zero_sums(*kernel_indices(matrix), matrix.data.real):
             return None
         count, labels = connected_components(matrix != 0, directed=False)
-        zero_sums = partial(_zero_sums, dtype=dtype, labels=labels, count=count)
-        by_rows, row_sums = zero_sums(matrix.real)
-        by_columns, column_sums = zero_sums(matrix.real.T)
-        if matrix.dtype.kind == "c":  # only where the null vectors are real
-            for part in (matrix.real.T, matrix.imag, matrix.imag.T):
-                by_rows &= zero_sums(part)[0]
-            by_columns, column_sums = by_rows, 0 * column_sums
+        parts, is_zero = [stored], []
+        if matrix.dtype.kind == "c":
+            parts = [
+                read_matrix(each, 1, stored.dtype)
+                for each in (matrix.real, matrix.imag)
+            ]
+        for part in parts:
+            for side in (part, part.transposed()):
+                statuses = by_sums(
+                    side, side.graph, side.diagonal, count, labels
+                ).statuses
+                is_zero.append(statuses == SINGULAR)
+        by_rows, by_columns = is_zero if len(parts) == 1 else [np.all(is_zero, 0)] * 2
         if not (by_rows.any() or by_columns.any()):
             return None
-        return cls(
-            labels, by_rows, by_columns, np.where(by_rows, row_sums, column_sums)
+        own = parts[0]  # a complex block counts only if its null vectors are real
+        errors = np.where(
+            by_rows[labels], own.sums, own.column_sums * by_columns[labels]
         )
-
-
-def _zero_sums(
-    matrix: Matrix, dtype: np.dtype[Any], labels: Vertices, count: int
-) -> tuple[Mask, Floats]:
-    """(the rows of the components whose rows sum to zero, those sums' rounding)."""
-    try:
-        stored = read_matrix(matrix, 1, dtype)
-    except UnsupportedMatrixError:
-        return np.zeros(len(labels), bool), np.zeros(len(labels))
-    readings, _ = read_row_sums(
-        stored.graph, stored.diagonal, labels, count, stored.precision
-    )
-    is_floating: Mask = (readings == Reading.FLOATING)[labels]
-    return is_floating, np.where(is_floating, np.ldexp(stored.sums, stored.exponent), 0)
+        return cls(
+            labels,
+            by_rows,
+            by_columns,
+            np.ldexp(errors, own.exponent - stored.exponent * (own is stored)),
+        )

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 from .._core.errors import UnsupportedMatrixError
 from .._core.types import Floats, Matrix, Seed
-from .._solve.solver import read_system
+from .._solve.bounds import read_system
 from .._system.validation import as_matrix
 from . import _barrier, _chimeras, _directed, _elements, _general, _grids, _networks
 from ._edges import Edges, spread_weights

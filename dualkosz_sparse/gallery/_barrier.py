@@ -6,8 +6,8 @@ from itertools import islice
 import numpy as np
 
 from .._core.types import Floats
+from .._solve.path import set_up
 from .._solve.settings import check_settings
-from .._solve.solver import set_up
 from ._edges import Edges
 from ._grids import lattice
 

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from scipy.spatial import KDTree
 
 from .._core.types import Floats
-from .._solve.solver import set_up
+from .._solve.path import set_up
 from ._edges import Edges, Indices
 from ._grids import lattice, side_for
 from ._networks import NEAREST_NEIGHBOURS, POWER_LAW_LINKS, power_law

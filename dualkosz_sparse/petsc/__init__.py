@@ -61,13 +61,13 @@ class DualKOSZPC:
     def postSolve(self, pc: Any, ksp: Any, supply: Any, potentials: Any) -> None:
         if self._hierarchy is not None:
             self._ready(pc)
-            self._hierarchy.floating.fail_if_inconsistent(ksp, supply)
+            self._hierarchy.null_space.fail_if_inconsistent(ksp, supply)
 
     def _ready(self, pc: Any) -> Any:
         if self._hierarchy is None:  # PETSc does not repeat a set-up that failed
             self.setUp(pc)
-        if (floating := self._hierarchy.floating).dimension:
-            floating.compare_with(pc.getOperators()[0], self._operator)
+        if (null_space := self._hierarchy.null_space).dimension:
+            null_space.compare_with(pc.getOperators()[0], self._operator)
         return self._operator
 
     def view(self, pc: Any, viewer: Any) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core.types import Floats, Mask, Offsets, Vertices
-from .._direct.low_degree import SLOW_TREE, Thinned, empty_tables
+from .._direct.low_degree import SLOW_TREE, SchurComplement, empty_tables
 from .._ext.core.graph import Graph
 from .._ext.direct.elimination import choose_low_degree, eliminate
 from .._ext.direct.peeling import largest_hanging_tree, peel
@@ -25,9 +25,9 @@ class Exact(CycleStep):
     def __init__(self, halo: Halo) -> None:
         self.halo = halo
 
-    def _place(self, thinned: Thinned, part: Part, kept: int) -> None:
-        left = thinned.graph.size
-        position, self.pivots = thinned.place(np.arange(left, dtype=np.int32), left, 1)
+    def _place(self, schur: SchurComplement, part: Part, kept: int) -> None:
+        left = schur.graph.size
+        position, self.pivots = schur.place(np.arange(left, dtype=np.int32), left, 1)
         self.position = position[: part.size].astype(np.intp)
         self.ghost_position = position[part.size : part.graph.size].astype(np.intp)
         self.kept = kept
@@ -41,7 +41,7 @@ class Exact(CycleStep):
         self.below.solve(self.supply[: self.kept], self.potentials[: self.kept])
         self._substitute(potentials)
 
-    def lift(self, below: Floats) -> Floats:
+    def prolong(self, below: Floats) -> Floats:
         self.supply[:], self.potentials[: self.kept] = 0, below
         return self._substitute(np.empty(len(self.position)))
 
@@ -59,9 +59,9 @@ class Exact(CycleStep):
 
 def is_worth_peeling(team: Team, part: Part, least: float) -> bool:
     """By the serial rule: `least` vertices would go, or one large hanging tree."""
-    is_thin = part.degrees <= 2
-    is_thin[part.border] = False
-    count = np.count_nonzero(is_thin)
+    is_low = part.degrees <= 2
+    is_low[part.border] = False
+    count = np.count_nonzero(is_low)
     has_slow_tree = count and largest_hanging_tree(part.graph) >= SLOW_TREE
     return team.total(least if has_slow_tree else count) >= least
 
@@ -78,16 +78,18 @@ class Peeling(Exact):
             pivots, neighbours, factors = empty_tables(part.graph.size)
             left, names = peel(part.graph, pivots, neighbours, factors, 1, pinned)
         rows = slice(part.graph.size - left.size)
-        thinned = Thinned(left, names, pivots[rows], neighbours[rows], factors[rows])
+        schur = SchurComplement(
+            left, names, pivots[rows], neighbours[rows], factors[rows]
+        )
         # A singular block that is wholly eliminated ends in a zero pivot.
-        ends = thinned.eliminated[thinned.factors[:, -1] == 0]
-        self.floating = self.component_of = np.empty(0, np.intp)
+        ends = schur.eliminated[schur.factors[:, -1] == 0]
+        self.singular = self.component_of = np.empty(0, np.intp)
         if len(ends):
             count, labels = label_components(part.graph, 1)
-            floats = np.bincount(labels[ends], minlength=count) > 0
-            self._note_components(labels[: part.size], floats)
+            is_singular = np.bincount(labels[ends], minlength=count) > 0
+            self._note_components(labels[: part.size], is_singular)
         kept = names[: left.size - len(part.ghosts)]
-        self._place(thinned, part, len(kept))
+        self._place(schur, part, len(kept))
         first, numbers = team.first(len(kept)), np.zeros(part.size)
         numbers[kept] = first + np.arange(len(kept))
         return Part(first, left, self.halo.fetch(numbers).astype(np.int64))
@@ -106,7 +108,7 @@ def choose_pivots(part: Part, halo: Halo) -> Mask:
 class Elimination(Exact):
     """Each rank also eliminates the pivots among its ghosts, from their rows."""
 
-    action, exchanges = "thinned exactly", 2
+    action, exchanges = "eliminated exactly", 2
 
     def __init__(self, halo: Halo, chosen: Mask) -> None:
         super().__init__(halo)
@@ -124,7 +126,7 @@ class Elimination(Exact):
         names = np.arange(graph.size, dtype=np.int32)
         with team.alone():
             left, names = eliminate(graph, pivots, names, *tables, 1)
-        self._place(Thinned(left, names, pivots, *tables), part, kept)
+        self._place(SchurComplement(left, names, pivots, *tables), part, kept)
         starts, neighbours, weights, ground = left.arrays()
         arrays = starts[: kept + 1], neighbours, weights, ground[:kept]
         return Part(first, with_ghosts(*arrays, len(ghosts)), ghosts)

@@ -20,8 +20,8 @@ from .._multilevel.coarsening import (
 from .._multilevel.w_cycle import sweep_work
 from ._corners import find_corners
 from ._exact import Elimination, Peeling, choose_pivots, is_worth_peeling
-from ._floating import Floating
 from ._halo import Halo
+from ._null_space import NullSpace
 from ._operator import Operator
 from ._part import Part
 from ._plan import Cost, plan_cycle
@@ -159,15 +159,15 @@ class Hierarchy:
             if (part := stage.load(self.team, part)) is None:
                 return False
         operator.part(is_last_use=True)
-        self.floating.release()
+        self.null_space.release()
         self._finish()
         self.updates += 1
         return True
 
     def _finish(self) -> None:
         """One plan for the swept levels of all ranks and those of the serial cycle."""
-        self.floating = Floating(self.team, self.stages)
-        above, costs = 2 * self.floating.exchanges, list[Cost]()
+        self.null_space = NullSpace(self.team, self.stages)
+        above, costs = 2 * self.null_space.exchanges, list[Cost]()
         for stage, shape in zip(self.stages, self.shapes, strict=True):
             if isinstance(stage, Sweep):
                 works = list(
@@ -190,17 +190,17 @@ class Hierarchy:
         serial.follow(plan[len(swept) :])
 
     def apply(self, supply: Floats, potentials: Floats) -> None:
-        balanced = self.floating.remove_means(supply, potentials)
-        gain = self.floating.mean_gain
-        means = gain * (supply - balanced) if gain else None
-        self.stages[0].solve(balanced, potentials)
-        self.floating.remove_means(potentials, potentials)
+        consistent = self.null_space.remove_means(supply, potentials)
+        gain = self.null_space.mean_gain
+        means = gain * (supply - consistent) if gain else None
+        self.stages[0].solve(consistent, potentials)
+        self.null_space.remove_means(potentials, potentials)
         if means is not None:
             potentials += means
 
     def describe(self) -> list[str]:
         return [
-            f"singular blocks: {self.floating.dimension:,}",
+            f"singular blocks: {self.null_space.dimension:,}",
             f"exchanges in one application: {self.exchanges:,}",
             f"changed operators that reused these levels: {self.updates:,}",
             "     vertices      nonzeros  ranks  then",

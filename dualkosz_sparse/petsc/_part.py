@@ -50,7 +50,7 @@ class Part:
     def edges_of(self, rows: Indices | Vertices) -> Indices:
         return ranges(self.starts[rows], self.degrees[rows])
 
-    def lone_floating(self) -> Indices:
+    def lone_singular(self) -> Indices:
         """Vertices that are a whole singular block."""
         lone = np.flatnonzero(self.degrees == 0)
         return np.compress(self.ground[lone] == 0, lone)

@@ -1,4 +1,4 @@
-"""Read this rank's rows of the caller's matrix, and settle which of them float."""
+"""Read this rank's rows of the caller's matrix, and find its singular blocks."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .._ext.core.graph import Graph
 from .._ext.multilevel.ghosts import pattern_checksums, renumber
 from .._ext.system.components import label_components
 from .._ext.system.matrix import DOMINANCE_SLACK, read_edges, survey
-from .._ext.system.singularity import Reading, read_row_sums, shown_precision
+from .._ext.system.singularity import Status, classify_row_sums, shown_precision
 from .._system.singularity import DOUBTFUL
 from ._part import Part
 from ._team import Mat, Team
@@ -63,16 +63,16 @@ class Rows:
         if team.total(precision[0] == EPS and part.graph.entries > 0):
             precision = EPS, precision[0] == EPS and precision[1]
         count, labels = label_components(part.graph, 1)
-        readings, _ = read_row_sums(
+        statuses, _ = classify_row_sums(
             part.graph, diagonal, labels, count, lambda: precision
         )
-        if team.total(any(doubt in readings.tobytes() for doubt in DOUBTFUL)):
+        if team.total(any(doubt in statuses.tobytes() for doubt in DOUBTFUL)):
             warn(
                 "some rows of A sum to so little that it may be rounding, so it is a "
                 "guess whether their block is singular. Build A in float64, or ground "
                 "a vertex, to settle it",
                 NearlySingularWarning,
             )
-        sums *= (readings > Reading.PROBABLY_FLOATING)[labels[: part.size]]
+        sums *= (statuses > Status.PROBABLY_SINGULAR)[labels[: part.size]]
         # Mirroring a slight deficit keeps the preconditioner positive and nonsingular.
         sums[(sums < 0) & (sums > -DOMINANCE_SLACK * self.diagonal)] *= -1

@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from .._core.types import Floats, Mask, Offsets, Vertices
-from .._direct.factorization import LIFTS, despite_rounding
+from .._direct.factorization import SHIFTS, despite_rounding
 from .._direct.fill import Size
-from .._direct.low_degree import thin
+from .._direct.low_degree import eliminate_low_degrees
 from .._direct.plan import Budget
 from .._ext.core.graph import Graph
 from .._ext.multilevel.cycle import Cycle
@@ -30,7 +30,7 @@ class CycleStep(ABC):
     exchanges: int  # in one visit
     below: "CycleStep"
     # The vertices of the singular blocks that end here, and which is whose.
-    floating = component_of = np.empty(0, np.intp)
+    singular = component_of = np.empty(0, np.intp)
 
     @abstractmethod
     def load(self, team: Team, part: Part) -> Part | None:
@@ -41,7 +41,7 @@ class CycleStep(ABC):
         """Estimate the potentials. The two may be one array."""
 
     @abstractmethod
-    def lift(self, below: Floats) -> Floats:
+    def prolong(self, below: Floats) -> Floats:
         """The potentials that follow from those below, if there is no supply."""
 
     @abstractmethod
@@ -49,12 +49,12 @@ class CycleStep(ABC):
         """Which of our vertices below are these corners of slivers."""
 
     def _note_lone_vertices(self, part: Part) -> None:
-        self.floating = part.lone_floating()
-        self.component_of = np.arange(len(self.floating))
+        self.singular = part.lone_singular()
+        self.component_of = np.arange(len(self.singular))
 
-    def _note_components(self, labels: Vertices, floats: Mask) -> None:
-        self.floating = np.flatnonzero(floats[labels])
-        self.component_of = (floats.cumsum() - 1)[labels[self.floating]]
+    def _note_components(self, labels: Vertices, is_singular: Mask) -> None:
+        self.singular = np.flatnonzero(is_singular[labels])
+        self.component_of = (is_singular.cumsum() - 1)[labels[self.singular]]
 
 
 class Move(CycleStep):
@@ -82,7 +82,7 @@ class Move(CycleStep):
         self.below.solve(self.halo.far, self.halo.far)
         potentials[:] = self._bring_back()
 
-    def lift(self, below: Floats) -> Floats:
+    def prolong(self, below: Floats) -> Floats:
         self.halo.far[:] = below
         return self._bring_back().copy()
 
@@ -112,13 +112,15 @@ class Serial(CycleStep):
                 count, labels = label_components(part.graph, 1)
                 grounds = np.bincount(labels, part.ground != 0, count)
                 self._note_components(labels, grounds == 0)
-                lifts = LIFTS[:1] if part.weights.min(initial=0) < 0 else ()
-                self.levels = despite_rounding(self._levels, part.graph, lifts)
+                shifts = SHIFTS[:1] if part.weights.min(initial=0) < 0 else ()
+                self.levels = despite_rounding(self._levels, part.graph, shifts)
         return part
 
     def _levels(self, graph: Graph) -> list[Level]:
         budget = Budget(self.limit) if self.limit else None
-        if budget and (level := factored(graph, thin(graph, 1), budget)):
+        if budget and (
+            level := factored(graph, eliminate_low_degrees(graph, 1), budget)
+        ):
             return [level]
         levels = self.reweigher.levels(graph, 1) if self.reweigher else None
         if levels is None:
@@ -136,7 +138,7 @@ class Serial(CycleStep):
         if self.levels:
             self.cycle.apply([supply], [potentials])
 
-    def lift(self, below: Floats) -> Floats:
+    def prolong(self, below: Floats) -> Floats:
         return np.zeros(self.size)
 
     def hand_down(self, is_corner: Mask) -> Mask:

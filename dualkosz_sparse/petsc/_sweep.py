@@ -38,12 +38,14 @@ class Sweep(CycleStep):
         # Contraction's spare room is given back before the slices take theirs.
         below = contract_across(team, part, self.aggregates)
         with team.alone():
-            core = self._reweighed(part) if self.basis else self._sliced(part)
-        if team.total(core is None):
+            sliced = self._reweighed(part) if self.basis else self._sliced(part)
+        if team.total(sliced is None):
             return None
         graph, position = part.own_graph(), self.position[: part.size]
-        assert core is not None
-        level = smoothed_level(graph, untouched(graph), position, core, GAUSS_SEIDEL, 1)
+        assert sliced is not None
+        level = smoothed_level(
+            graph, untouched(graph), position, sliced, GAUSS_SEIDEL, 1
+        )
         buffers = self.halo.values, self.halo_below.values
         cycle = Cycle(level, level.length, SINGLE, 1)
         self.sweeper = Sweeper(cycle, part.border, self.aggregates.slots, *buffers)
@@ -100,7 +102,7 @@ class Sweep(CycleStep):
         below[self.aggregates.slots[np.flatnonzero(is_corner)]] = True
         return below
 
-    def lift(self, below: Floats) -> Floats:
+    def prolong(self, below: Floats) -> Floats:
         self.halo_below.fetch(below)
         self.halo_below.values[-1] = 0
         return self.halo_below.values[self.aggregates.slots[: len(self.halo.own)]]

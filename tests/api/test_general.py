@@ -12,7 +12,7 @@ from support import assert_close, diagonal, problem
 import dualkosz_sparse as dk
 from dualkosz_sparse import DualKOSZ, UnsupportedMatrixError, dualkosz_solve, gallery
 from dualkosz_sparse._direct import general
-from dualkosz_sparse._solve import choice, general_choice
+from dualkosz_sparse._solve import costs
 
 FAMILIES = gallery.names(general=True)[len(gallery.names()) :]
 GRID, ONE = gallery.generate("grid2d", 400), sp.identity(400)
@@ -71,7 +71,7 @@ def test_a_fit_survives_every_range_and_keeps_its_ordering():
     solver, structures = DualKOSZ(matern(1)), set()
     for kappa in (0.4, 0.3, 0.02):
         solver.update(Q := matern(kappa))
-        structures.add(solver._solver.factor.factor.structure)
+        structures.add(solver._solver.method.factor.structure)
         variances = np.linalg.inv(Q.toarray()).diagonal()
         assert_close(solver.inverse_diagonal(), variances, 1e-7)
     assert len(structures) == 1
@@ -108,7 +108,7 @@ def test_nodes_are_found_in_any_numbering():
     A = gallery.generate("elasticity3d", 12_000)
     by_component = np.argsort(np.arange(A.shape[0]) % 3, kind="stable")
     for matrix in (A, A[by_component][:, by_component]):
-        structure = DualKOSZ(matrix)._solver.factor.factor.structure
+        structure = DualKOSZ(matrix)._solver.method.factor.structure
         assert structure.values < 430 * A.shape[0]
 
 
@@ -147,9 +147,7 @@ def test_fixed_values_and_infinite_diagonal_entries():
     assert_close(dualkosz_solve(1j * A, 1j * B, fixed=(range(5), 0)), expected, 1e-10)
     held = A + diagonal(np.where(np.arange(400) < 5, np.inf, 0))
     assert_close(dualkosz_solve(held, B), expected, 1e-10)
-    with pytest.warns(dk.FallbackWarning, match="complex"):
-        x = dualkosz_solve(held + 1e-30j * ONE, B)
-    assert_close(x, expected, 1e-10)
+    assert_close(dualkosz_solve(held + 1e-30j * ONE, B), expected, 1e-10)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -167,8 +165,8 @@ def test_a_dominant_matrix_keeps_its_certificate():
 
 
 def test_a_factor_that_cannot_fit(monkeypatch):
-    monkeypatch.setattr(general_choice, "MEMORY", 1e5)
-    monkeypatch.setattr(choice, "MEMORY_BUDGET", 1e4)
+    monkeypatch.setattr(costs, "MEMORY", 1e5)
+    monkeypatch.setattr(costs, "MEMORY_BUDGET", 1e4)
     monkeypatch.setattr(general, "Factor", None)  # no arithmetic may start
     for name in ("plate", "ac2d"):
         with pytest.raises(MemoryError, match="GiB"):
@@ -197,7 +195,7 @@ def test_a_failed_pivot_is_named_and_passed_on(A, cause):
     with pytest.raises(UnsupportedMatrixError, match=cause):
         DualKOSZ(A)
     with pytest.warns(dk.FallbackWarning, match="needs pivoting"):
-        x = dualkosz_solve(A, A @ np.arange(A.shape[0]))
+        x = dk.factorized(A)(A @ np.arange(A.shape[0]))
     assert_close(x, np.arange(A.shape[0]), 1e-12)
 
 
@@ -207,7 +205,7 @@ def test_rows_that_sum_to_zero_in_single_precision_are_singular():
 
 
 def test_graph_tools_refuse_them():
-    with pytest.raises(UnsupportedMatrixError, match="not a Laplacian"):
+    with pytest.raises(UnsupportedMatrixError, match="a Laplacian"):
         dk.electrical_flow(matern(0.1), B)
     with pytest.raises(UnsupportedMatrixError, match="complex"):
         dk.effective_resistance(DualKOSZ(GRID + 1j * ONE))
@@ -230,7 +228,7 @@ def test_a_triangular_matrix_fills_nothing_in():
     solver = DualKOSZ(A)
     assert_close(solver.solve(A @ x), x, 1e-12)
     assert solver.logdet() == pytest.approx(np.log(abs(A.diagonal())).sum(), 1e-12)
-    factors = solver._solver.factor.stages.factors
+    factors = solver._solver.method.factor.factors
     assert sum(factor.structure.values for factor in factors) <= size
 
 
@@ -243,7 +241,7 @@ def test_components_are_factored_in_stages(name):
     A = sp.block_diag([A, A.T, *[small] * 20], "csr")
     A = A + sp.eye(A.shape[0], k=1450) / 99
     factors, dense, b = dk.splu(A), A.toarray(), columns(A.shape[0])
-    assert type(factors._solver.ours.factor).__name__ == "StagedFactor"
+    assert type(factors._solver.method.factor).__name__ == "DirectedFactor"
     for trans, matrix in zip("NTH", (dense, dense.T, dense.conj().T), strict=True):
         assert_close(matrix @ factors.solve(b, trans), b, 1e-10)
     assert DualKOSZ(A).logdet() == pytest.approx(np.linalg.slogdet(dense)[1], 1e-10)

@@ -23,7 +23,7 @@ from dualkosz_sparse import (
     dualkosz_preconditioner,
     dualkosz_solve,
 )
-from dualkosz_sparse._solve.solver import set_up
+from dualkosz_sparse._solve.path import GRAPH_ROUTES, set_up
 
 SIZE = 400
 
@@ -241,7 +241,7 @@ def test_indefiniteness_that_only_the_iteration_meets():
     A = A - diagonal(1e-6 * 0.99 * A.diagonal())
     assert_close(DualKOSZ(A, solves=0).solve(b), refined_solution(A, b), 1e-8)
     with pytest.raises(UnsupportedMatrixError, match="negative energy"):
-        set_up(A, solves=0).solve(b)
+        set_up(A, solves=0, routes=GRAPH_ROUTES).solve(b)
 
 
 @pytest.mark.filterwarnings("ignore::dualkosz_sparse.FallbackWarning")

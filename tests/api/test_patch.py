@@ -197,8 +197,8 @@ def test_a_site_that_gains_nothing_is_seldom_read_again(monkeypatch):
 def test_small_systems_go_back_to_scipy_if_they_need_a_set_up():
     path = sp.csc_matrix(problem("path", 9)[0])
     b, grounded = np.arange(9.0) - 4, path + sp.identity(9, format="csc")
-    scaled = sp.csc_matrix(sp.diags(np.arange(1.0, 10)) @ grounded)
-    for matrix, solved in ((scaled, 12), (grounded, 30), (path, 30)):
+    turned = grounded * (1 + 1j)
+    for matrix, solved in ((turned, 12), (grounded, 30), (path, 30)):
         with patch_scipy() as patch:
             solve = sla.factorized(matrix + 1e-3 * sp.identity(9, format="csc"))
             for _ in range(30):

@@ -202,15 +202,16 @@ def test_what_is_left_alone_is_scipys_to_the_bit(reason):
 
 def test_a_set_up_is_reused_until_the_matrix_changes_in_place(monkeypatch):
     built, set_up, matrix = [], set_ups.set_up, A.copy()
-    monkeypatch.setattr(set_ups, "set_up", lambda *a: built.append(0) or set_up(*a))
+    monkeypatch.setattr(
+        set_ups, "set_up", lambda *a, **named: built.append(0) or set_up(*a, **named)
+    )
     with patch_scipy(iterative=True) as patch:
-        for factor, set_ups_so_far in [(1, 1), (1, 1), (3, 2), (1, 2)]:
+        # The second use of the same entries is planned for more, and so gets a factor.
+        for factor, set_ups_so_far in [(1, 1), (1, 2), (1, 2), (3, 3), (1, 3)]:
             matrix.data *= factor
             x, _ = sla.cg(matrix, B, rtol=1e-8)
             assert residual(matrix, x, B) <= 1e-8 and len(built) == set_ups_so_far
-        for _ in range(6):  # the sixth use asks for a factor
-            x, _ = sla.cg(matrix, B, rtol=1e-8)
-    assert residual(matrix, x, B) <= 1e-8 and len(built) <= 3 and patch.solved == 10
+    assert patch.solved == 5
 
 
 @pytest.mark.parametrize("mass", [None, diagonal(np.linspace(1, 2, 2500))])

@@ -54,8 +54,8 @@ def test_scipys_factors_are_made_on_first_use_with_the_callers_arguments():
 
 def test_a_fallback_factors_once_for_all_its_uses(monkeypatch):
     calls, scipys = [], scipy.sparse.linalg.splu
-    for module in ("splu.scipys_splu", "superlu.splu"):
-        place, name = f"dualkosz_sparse._api.{module}".rsplit(".", 1)
+    for module in ("_api.splu.scipys_splu", "_direct.superlu.splu"):
+        place, name = f"dualkosz_sparse.{module}".rsplit(".", 1)
         monkeypatch.setattr(
             sys.modules[place], name, lambda *given: calls.append(0) or scipys(*given)
         )
@@ -68,7 +68,7 @@ def test_a_fallback_factors_once_for_all_its_uses(monkeypatch):
 
 
 def test_a_fallback_keeps_scipys_errors():
-    with pytest.warns(FallbackWarning), pytest.raises(RuntimeError, match="singular"):
+    with pytest.raises(RuntimeError, match="singular"):
         splu([[1.0, 2, 3], [2, 4, 6], [1, 0, 1]])
 
 

@@ -14,7 +14,7 @@ from support import problem, residual
 from dualkosz_sparse import DualKOSZ, dualkosz_solve, gallery
 from dualkosz_sparse._core import threads
 from dualkosz_sparse._ext.core import thread_pool
-from dualkosz_sparse._solve.solver import read_system
+from dualkosz_sparse._solve.bounds import read_system
 
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 needs_linux = pytest.mark.skipif(

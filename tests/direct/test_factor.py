@@ -27,8 +27,8 @@ from dualkosz_sparse._direct.low_degree import untouched
 from dualkosz_sparse._direct.method import Direct
 from dualkosz_sparse._direct.plan import Budget, plan_factor
 from dualkosz_sparse._ext.direct.minimum_degree import Ordering
-from dualkosz_sparse._solve import choice
-from dualkosz_sparse._solve.solver import read_system
+from dualkosz_sparse._solve import costs
+from dualkosz_sparse._solve.bounds import read_system
 
 
 def substitute(A, b, threads=1):
@@ -129,7 +129,7 @@ def test_update_keeps_the_ordering_and_gives_a_fresh_solvers_bits(monkeypatch):
 
 
 def test_a_factor_that_cannot_fit_is_refused_with_its_size(monkeypatch):
-    monkeypatch.setattr(choice, "usable_memory", lambda: 2**23)
+    monkeypatch.setattr(costs, "MEMORY", 2**23)
     with pytest.raises(MemoryError, match=r"needs over 0\.0\d+ GiB"):
         DualKOSZ(gallery.generate("grid3d", 20_000), method="direct")
 

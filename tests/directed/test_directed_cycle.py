@@ -14,7 +14,7 @@ from dualkosz_sparse import (
     gallery,
 )
 from dualkosz_sparse._directed import cycle, levels
-from dualkosz_sparse._solve import choice
+from dualkosz_sparse._solve import costs
 
 
 @pytest.mark.parametrize("name", FAMILIES)
@@ -80,7 +80,7 @@ def test_a_point_source_in_a_flow_causes_no_breakdown():
 
 
 def test_small_entries_after_an_iteration(monkeypatch):
-    monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
+    monkeypatch.setattr(costs, "MEMORY_BUDGET", 0)
     A, b = gallery.generate("channel2d", 2500), np.arange(2500) == 1245
     x, exact = dualkosz_solve(A, b), DualKOSZ(A, method="direct").solve(b)
     assert 0 < exact.min() < 1e-20 * exact.max()
@@ -102,7 +102,7 @@ def test_a_factor_takes_over_from_an_iteration_that_stalls(monkeypatch):
 
 def test_a_stall_with_no_factor_in_reach_is_announced(monkeypatch):
     without_coarse_levels(monkeypatch)
-    monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
+    monkeypatch.setattr(costs, "MEMORY_BUDGET", 0)
     A = gallery.generate("vortex2d-fast", 40_000)
     with pytest.warns(ConvergenceWarning):
         x, info = dualkosz_solve(A, gaussian(A), rtol=1e-8, full_output=True)

@@ -21,6 +21,7 @@ from support import assert_close
 from dualkosz_sparse import DualKOSZ, dualkosz_solve, gallery, splu
 from dualkosz_sparse._directed.block import BothWays
 from dualkosz_sparse._ext.directed.searches import strong_components
+from dualkosz_sparse._solve import costs
 from dualkosz_sparse._system.stored import read_matrix
 
 seeds, sizes = st.integers(0, 2**32), st.integers(2, 150)
@@ -154,8 +155,6 @@ def test_components_of_all_sizes_are_solved_in_order(solves, trans):
 
 
 def test_a_factor_that_cannot_fit_is_refused_with_its_size(monkeypatch):
-    from dualkosz_sparse._solve import directed_choice
-
-    monkeypatch.setattr(directed_choice, "usable_memory", lambda: 2**20)
+    monkeypatch.setattr(costs, "MEMORY", 2**20)
     with pytest.raises(MemoryError, match="GiB"):
         DualKOSZ(gallery.generate("vortex3d", 8000), method="direct")

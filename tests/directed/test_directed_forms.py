@@ -162,8 +162,12 @@ def test_update_pickle_and_other_types(solves):
 
 def test_an_update_keeps_the_ordering():
     solver = DualKOSZ(G)
-    structure = solver._solver.method.factors[0].structure
+    structure = solver._solver.method.factor.structure
     solver.update(G + diagonal(np.ones(SIZE)))
+    assert solver._solver.method.factor.structure is structure
+    solver = DualKOSZ(laplacian_of(RATES))
+    structure = solver._solver.method.factors[0].structure
+    solver.update(laplacian_of(grid_rates(SIZE, seed=1)))
     assert solver._solver.method.factors[0].structure is structure
 
 

@@ -14,7 +14,7 @@ import dualkosz_sparse as dk
 from dualkosz_sparse import dualkosz_solve, stationary_distribution
 from dualkosz_sparse._directed import null_vectors
 from dualkosz_sparse._graphs import state_reduction
-from dualkosz_sparse._solve import choice
+from dualkosz_sparse._solve import costs
 
 
 def leaking_into(rates, count, seed=0):
@@ -210,7 +210,7 @@ def test_where_no_factor_fits_it_iterates(monkeypatch):
     P = transition_matrix(grid_rates(8000, 3))
     exact = stationary_distribution(P)
     assert_close(exact @ P, exact, 1e-14)
-    monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
+    monkeypatch.setattr(costs, "MEMORY_BUDGET", 0)
     assert np.abs(stationary_distribution(P) / exact - 1).max() < 1e-10
 
 

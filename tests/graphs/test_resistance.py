@@ -16,7 +16,7 @@ from support import (
 
 from dualkosz_sparse import DualKOSZ, SlowMethodWarning, effective_resistance, gallery
 from dualkosz_sparse._graphs import resistance
-from dualkosz_sparse._solve import choice
+from dualkosz_sparse._solve import costs
 from dualkosz_sparse._solve.solver import Solver
 
 
@@ -66,7 +66,7 @@ def test_one_pair_gives_a_float():
 def test_with_no_factor_the_cost_is_announced(monkeypatch):
     A = gallery.generate("grid2d", 100)
     expected = effective_resistance(A)
-    monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
+    monkeypatch.setattr(costs, "MEMORY_BUDGET", 0)
     with pytest.warns(SlowMethodWarning, match="180 edges take a solve each"):
         assert_close(effective_resistance(A).toarray(), expected.toarray(), 1e-10)
 
@@ -97,7 +97,7 @@ def test_a_solvers_own_factor_is_used_as_it_is(monkeypatch, name, ground):
     A = A + sp.diags(ground * (np.arange(A.shape[0]) % 3 == 0))
     solver = DualKOSZ(A, method="direct")
     assert solver._solver.method.pivots.count
-    monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
+    monkeypatch.setattr(costs, "MEMORY_BUDGET", 0)
     found = effective_resistance(solver).toarray()
     assert_close(found, dense_resistances(A.toarray()), 1e-7)
 

@@ -8,8 +8,8 @@ from support import laplacian, residual
 
 from dualkosz_sparse import dualkosz_preconditioner, gallery
 from dualkosz_sparse._ext.multilevel.slivers import sliver_corners
-from dualkosz_sparse._solve import choice
-from dualkosz_sparse._solve.solver import read_system
+from dualkosz_sparse._solve import costs
+from dualkosz_sparse._solve.bounds import read_system
 
 SIZE = 20_000
 
@@ -47,7 +47,7 @@ def test_rotated_anisotropy_in_the_plane_is_factored(scheme, degrees):
 
 
 def test_rotated_anisotropy_where_only_a_coarse_level_may_be_factored(monkeypatch):
-    monkeypatch.setattr(choice, "MEMORY_BUDGET", 2**20)
+    monkeypatch.setattr(costs, "MEMORY_BUDGET", 2**20)
     assert 1 < cg_steps(gallery.generate("grid2d-rotated", SIZE)) <= 30
 
 

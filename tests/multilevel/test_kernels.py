@@ -20,7 +20,7 @@ from support import (
 )
 
 from dualkosz_sparse import gallery
-from dualkosz_sparse._direct.low_degree import thin
+from dualkosz_sparse._direct.low_degree import eliminate_low_degrees
 from dualkosz_sparse._ext.core.aggregation import find_aggregates
 from dualkosz_sparse._ext.core.contraction import contract
 from dualkosz_sparse._ext.core.relabel import breadth_first_order, relabel
@@ -28,8 +28,9 @@ from dualkosz_sparse._ext.direct.elimination import choose_low_degree, eliminate
 from dualkosz_sparse._ext.multilevel.cg import ConjugateGradients
 from dualkosz_sparse._ext.multilevel.colouring import sweep_order
 from dualkosz_sparse._ext.multilevel.cycle import Cycle
-from dualkosz_sparse._ext.system.components import NullSpace, label_components
+from dualkosz_sparse._ext.system.components import label_components
 from dualkosz_sparse._ext.system.matrix import read_edges, survey
+from dualkosz_sparse._ext.system.null_space import NullSpace
 from dualkosz_sparse._ext.system.residual import Equations, Summation
 from dualkosz_sparse._ext.system.rows import mirror_weights
 from dualkosz_sparse._multilevel.coarsening import build_levels
@@ -167,17 +168,17 @@ def check_residual(A):
 
 def check_thinning(A):
     A = grounded(A)
-    thinned = thin(twins.to_graph(A), THREADS)
-    kept = np.arange(A.shape[0]) if thinned.names is None else thinned.names
-    gone = thinned.eliminated
+    schur = eliminate_low_degrees(twins.to_graph(A), THREADS)
+    kept = np.arange(A.shape[0]) if schur.names is None else schur.names
+    gone = schur.eliminated
     assert sorted([*kept, *gone]) == list(range(A.shape[0]))
     x = np.zeros(A.shape[0])
     x[kept] = np.random.default_rng(0).standard_normal(len(kept))
-    for vertex, others, shares in list(zip(*thinned[2:], strict=True))[::-1]:
+    for vertex, others, shares in list(zip(*schur[2:], strict=True))[::-1]:
         x[vertex] = shares[:3] @ x[others]
     # No current enters at an eliminated vertex, and the rest see the thinned graph.
     currents = np.zeros_like(x)
-    currents[kept] = twins.to_matrix(thinned.graph) @ x[kept]
+    currents[kept] = twins.to_matrix(schur.graph) @ x[kept]
     assert np.abs(A @ x - currents).max() <= 1e-12 * (abs(A) @ np.abs(x)).max()
 
 

@@ -23,7 +23,7 @@ from dualkosz_sparse import (
 )
 from dualkosz_sparse._ext.core import arena
 from dualkosz_sparse._multilevel import iteration
-from dualkosz_sparse._solve import choice, methods
+from dualkosz_sparse._solve import planner
 
 
 def columns_for(A, count):
@@ -74,7 +74,7 @@ def test_a_checked_substitution_agrees_with_refinement(seed, size, grounded):
 @pytest.fixture
 def hierarchies(monkeypatch):
     built, build = [], iteration.build_levels
-    for module in (iteration, choice):
+    for module in (iteration, planner):
         monkeypatch.setattr(
             module, "build_levels", lambda *a, **k: built.append(1) or build(*a, **k)
         )
@@ -186,7 +186,7 @@ def test_a_paused_arena_hands_out_none_of_its_slab():
 @pytest.mark.parametrize("is_forced", [False, True])
 def test_jacobi_does_not_hide_an_indefinite_matrix(monkeypatch, is_forced):
     if is_forced:  # past the guard that keeps it from such a matrix
-        monkeypatch.setattr(methods, "suits_jacobi", lambda _: True)
+        monkeypatch.setattr(planner, "suits_jacobi", lambda _: True)
     A, b = problem("expander", 2000)
     A = A - diagonal(5e-7 * A.diagonal())
     assert_close(dualkosz_solve(A, b + 1), np.linalg.solve(A.toarray(), b + 1), 1e-7)

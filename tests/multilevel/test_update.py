@@ -33,7 +33,7 @@ def reweighted(A, decades, seed=0):
 
 
 def was_reused(solver):
-    return solver._solver.basis is not None
+    return solver._solver.plan.basis is not None
 
 
 def iterations(solver, b):

@@ -35,7 +35,7 @@ def test_at_most_30_iterations_alone_and_under_cg(name):
     x, _ = cg(A, b, rtol=rtol, maxiter=30, M=solver.aspreconditioner())
     assert residual(A, x, b) <= 2 * rtol
     for level in levels_of(solver):
-        assert level.core is None or isinstance(level.smoother, CutToggling)
+        assert level.sliced is None or isinstance(level.smoother, CutToggling)
 
 
 @pytest.mark.parametrize("name", ["cotangent", "tetrahedra", "grid2d-rotated"])
@@ -98,7 +98,7 @@ def test_an_update_keeps_the_tree_until_it_no_longer_suits(name):
         W.data *= 10 ** rng.uniform(0, decades, W.nnz)
         new = diagonal((W + W.T) @ np.ones(len(b))) - W - W.T
         solver.update(new)
-        assert (solver._solver.basis is not None) == is_kept
+        assert (solver._solver.plan.basis is not None) == is_kept
         x, info = solver.solve(b, rtol=1e-7, full_output=True)
         assert residual(new, x, b) <= 1e-7 and info.iterations <= 30
 
@@ -107,7 +107,7 @@ def test_an_update_draws_a_new_sample():
     A, b = problem("expander", 20_000)
     solver = DualKOSZ(A, method="recursive")
     solver.update(2 * A)
-    assert solver._solver.basis is None
+    assert solver._solver.plan.basis is None
     assert residual(2 * A, solver.solve(b, rtol=1e-8), b) <= 1e-8
 
 

@@ -18,7 +18,7 @@ from dualkosz_sparse import (
     gallery,
 )
 from dualkosz_sparse._multilevel.iteration import MultilevelWorkspace
-from dualkosz_sparse._system.reduction import perron
+from dualkosz_sparse._solve import perron
 
 pytestmark = pytest.mark.usefixtures("iterative")
 

@@ -9,8 +9,8 @@ from support import assert_close, problem, reference_solution, residual
 from dualkosz_sparse import DualKOSZ, dualkosz_preconditioner, dualkosz_solve
 from dualkosz_sparse._direct import plan
 from dualkosz_sparse._direct.fill import estimate_size
-from dualkosz_sparse._solve import choice
-from dualkosz_sparse._solve.solver import read_system
+from dualkosz_sparse._solve import costs
+from dualkosz_sparse._solve.bounds import read_system
 
 
 @pytest.mark.parametrize(
@@ -48,14 +48,14 @@ def test_a_coarse_level_corrects_a_guess_that_is_far_too_high():
     A, b = problem("knn", 30_000)
     assert "level" in repr(DualKOSZ(A, solves=2))
     solver, graph = DualKOSZ(A, solves=15), read_system(A, 1).graph
-    budget = choice.cost_of_the_cycle(graph, choice.Needs(15), graph.size)
+    budget = costs.Needs(15).budget(graph, graph.size)
     assert budget.refuses(estimate_size(graph))
     assert "factored" in repr(solver)
     assert residual(A, solver.solve(b), b) < 1e-12
 
 
 def test_the_budget_holds_and_direct_overrides_it(monkeypatch):
-    monkeypatch.setattr(choice, "MEMORY_BUDGET", 2**20)
+    monkeypatch.setattr(costs, "MEMORY_BUDGET", 2**20)
     A, _ = problem("grid2d", 20_000)
     assert "exceed the budget" in repr(DualKOSZ(A, solves=10**6))
     assert "factored" in repr(DualKOSZ(A, method="direct"))

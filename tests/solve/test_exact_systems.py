@@ -12,7 +12,7 @@ import small_systems
 from exact_systems import SINGULAR, constrained, generate, judge
 
 from dualkosz_sparse import Certificate, ConvergenceWarning, NearlySingularWarning
-from dualkosz_sparse._solve.tiny import tiny_answer
+from dualkosz_sparse._solve.small import small_answer
 
 
 def test_the_judges_sums_are_those_of_rational_arithmetic():
@@ -120,7 +120,7 @@ def test_a_warning_excuses_no_wrong_answer(monkeypatch, category):
 def test_systems_for_the_one_call_path_reach_it_and_are_right():
     cases = [exact_systems.tiny(seed) for seed in range(100)]
     assert [judge(case, 0)[0] for case in cases] == [[]] * 100
-    assert sum(tiny_answer(case.A, case.b) is not None for case in cases) >= 25
+    assert sum(small_answer(case.A, case.b) is not None for case in cases) >= 25
 
 
 def test_symmetric_parts_with_weak_one_way_edges_are_solved_quietly():

@@ -95,7 +95,7 @@ def test_a_toy_smoother_gives_a_symmetric_positive_cycle(monkeypatch):
     A, b = problem("grid3d-dirichlet", 27_000)
     solver = DualKOSZ(2 * A, method="toy")
     solver.update(A)
-    assert "visited twice" in repr(solver) and solver._solver.basis is not None
+    assert "visited twice" in repr(solver) and solver._solver.plan.basis is not None
     assert isinstance(solver._solver.method.levels[1].smoother, LopsidedJacobi)
     x, info = solver.solve(b, rtol=1e-9, full_output=True)
     assert np.linalg.norm(b - A @ x) <= 1e-9 * np.linalg.norm(b)

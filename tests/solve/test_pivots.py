@@ -23,7 +23,9 @@ from dualkosz_sparse import (
     gallery,
 )
 from dualkosz_sparse._direct.method import Direct
-from dualkosz_sparse._solve import choice, inverse_diagonal
+from dualkosz_sparse._solve import costs, inverse_diagonal
+from dualkosz_sparse._solve.bounds import read_system
+from dualkosz_sparse._system.system import Kind
 
 L = random_graph(0, 144, 4, 1, connected=True)
 GROUNDED, RAMP = L + diagonal(np.arange(144) % 7 == 0), np.linspace(1, 3, 144)
@@ -72,7 +74,7 @@ def test_each_kind_of_matrix(kind, options, monkeypatch):
     zeros = len(dense) - np.linalg.matrix_rank(dense) if zeros is None else zeros
     expected = np.log(np.sort(abs(values))[zeros:] * unit).sum()
     assert solver.logdet() == pytest.approx(expected, rel=1e-11)
-    if not solver._solver.system.mapping.is_directed:  # then no row takes a solve
+    if read_system(A, 1).kind is not Kind.DIRECTED:  # then no row takes a solve
         monkeypatch.setattr(inverse_diagonal, "SECONDS_PER_NONZERO", 1e9)
     expected = np.linalg.pinv(dense, 1e-12, is_symmetric).diagonal()
     assert solver.inverse_diagonal() * unit == pytest.approx(expected, rel=1e-9)
@@ -131,18 +133,18 @@ def test_the_smallest_cases_and_an_infinite_diagonal():
     assert solver.inverse_diagonal() == pytest.approx(expected)
 
 
-def test_constraints():
+@pytest.mark.parametrize("solves", [0, 100])
+def test_constraints(solves):
     A = sp.bmat([[L, np.ones((144, 1))], [np.ones((1, 144)), None]])
-    expected = np.linalg.inv(A.toarray()).diagonal()
-    assert DualKOSZ(A).inverse_diagonal() == pytest.approx(expected)
-    with pytest.raises(UnsupportedMatrixError, match="logdet does not take"):
-        DualKOSZ(A).logdet()
+    solver, dense = DualKOSZ(A, solves=solves), A.toarray()
+    assert solver.inverse_diagonal() == pytest.approx(np.linalg.inv(dense).diagonal())
+    assert solver.logdet() == pytest.approx(np.linalg.slogdet(dense)[1], rel=1e-11)
 
 
 @pytest.mark.parametrize("name", ["logdet", "inverse_diagonal"])
 def test_a_factor_that_cannot_fit_is_refused_with_its_size(name, monkeypatch):
     solver = DualKOSZ(gallery.generate("grid3d", 8000), solves=0)
-    monkeypatch.setattr(choice, "usable_memory", lambda: 2**20)
+    monkeypatch.setattr(costs, "MEMORY", 2**20)
     with pytest.raises(MemoryError, match=rf"{name} needs a factor.* over [\d.]+ GiB"):
         getattr(solver, name)()
 

@@ -13,8 +13,9 @@ from support import assert_close, diagonal, laplacian, problem, reference_soluti
 
 import dualkosz_sparse as dk
 from dualkosz_sparse._core.method import Progress
+from dualkosz_sparse._direct import superlu
 from dualkosz_sparse._multilevel.iteration import MultilevelWorkspace
-from dualkosz_sparse._solve import choice, rescue
+from dualkosz_sparse._solve import costs
 
 GRID, B = problem("grid3d", 8000)
 
@@ -33,20 +34,20 @@ def stalling(monkeypatch):
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 class TestAStall:
     def test_goes_to_the_factor_whatever_that_costs(self, monkeypatch, dtype):
-        monkeypatch.setattr(rescue, "SOLVES_IN_NEED", 1e-9)
+        monkeypatch.setattr(costs, "SOLVES_IN_NEED", 1e-9)
         x = dk.dualkosz_solve(0.1 * GRID.astype(dtype), B, solves=0)
         assert_close(x, 10 * reference_solution(GRID, B), 1e-5)
 
     def test_then_to_the_announced_fallback(self, monkeypatch, dtype):
-        monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
+        monkeypatch.setattr(costs, "MEMORY_BUDGET", 0)
         with pytest.warns(dk.FallbackWarning, match="no accurate"):
             x, info = dk.dualkosz_solve(0.1 * GRID.astype(dtype), B, full_output=True)
         assert_close(x, 10 * reference_solution(GRID, B), 1e-5)
         assert info.converged and info.method == "superlu"
 
     def test_and_otherwise_raises(self, monkeypatch, dtype):
-        monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
-        monkeypatch.setattr(rescue, "usable_memory", lambda: 2**24)
+        monkeypatch.setattr(costs, "MEMORY_BUDGET", 0)
+        monkeypatch.setattr(superlu, "usable_memory", lambda: 2**24)
         A = GRID.astype(dtype)
         with pytest.raises(dk.UnsupportedMatrixError, match="would not fit"):
             dk.dualkosz_solve(A, B)
@@ -61,7 +62,7 @@ class TestAStall:
 
     @pytest.mark.parametrize("limit", [{"rtol": 1e-8}, {"atol": 1e-9}, {"maxiter": 99}])
     def test_only_warns_under_a_limit(self, monkeypatch, dtype, limit):
-        monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
+        monkeypatch.setattr(costs, "MEMORY_BUDGET", 0)
         with pytest.warns(dk.ConvergenceWarning):
             _, info = dk.dualkosz_solve(
                 GRID.astype(dtype), B, full_output=True, **limit

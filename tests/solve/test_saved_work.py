@@ -6,8 +6,8 @@ import scipy.sparse as sp
 from support import assert_close, laplacian, problem, reference_solution
 
 from dualkosz_sparse import ConvergenceWarning, DualKOSZ, dualkosz_solve
-from dualkosz_sparse._solve import driver
-from dualkosz_sparse._solve.solver import read_system
+from dualkosz_sparse._solve import conclusion
+from dualkosz_sparse._solve.bounds import read_system
 
 GROUNDED = sp.csr_array(problem("grid2d-random", 36)[0] + sp.identity(36))
 
@@ -20,7 +20,7 @@ def supplies(dtype, shape):
 @pytest.mark.parametrize("dtype", "fFD")
 @pytest.mark.parametrize("shape", [(36,), (36, 1), (36, 2), (36, 19)])
 def test_other_types_are_judged_in_the_kernel(dtype, shape, monkeypatch):
-    monkeypatch.setattr(driver, "judge_again", None)
+    monkeypatch.setattr(conclusion, "judge_again", None)
     A = sp.csr_array(problem("grid2d-dirichlet", 36)[0].astype(dtype.lower()))
     b = supplies(dtype, shape)
     x, info = DualKOSZ(A).solve(b, full_output=True)
@@ -53,7 +53,7 @@ def test_a_mesh_is_probed_only_if_a_cluster_hangs_on_weak_edges(tie, is_weak):
     A = sp.csr_array(A)
     system = read_system(A, 1)
     assert system.stored.largest_weight > 1e10 * system.stored.smallest_weight
-    assert system.has_weak_ties == is_weak
+    assert system.may_hang_on_light_edges == is_weak
     if not is_weak:
         b = np.cos(np.arange(size))
         b -= b.mean()

@@ -19,7 +19,7 @@ from dualkosz_sparse import (
     gallery,
     splu,
 )
-from dualkosz_sparse._solve import choice, small_entries
+from dualkosz_sparse._solve import costs, small_entries
 
 WAYS = {
     "dualkosz_solve": dualkosz_solve,
@@ -79,7 +79,7 @@ def test_by_default(kind, way):
 
 @pytest.mark.parametrize("kind", MATRICES)
 def test_scale_by_scale_where_no_factor_is_affordable(kind, monkeypatch):
-    monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
+    monkeypatch.setattr(costs, "MEMORY_BUDGET", 0)
     A, b, exact = system(kind)
     x, info = dualkosz_solve(A, np.c_[b, 2 * b], full_output=True)
     assert_right_entry_by_entry(x[:, 1], 2 * exact)
@@ -104,19 +104,19 @@ def test_a_component_far_below_the_others():
 
 @pytest.mark.parametrize("limit", [{"rtol": 1e-12}, {"atol": 1e-14}])
 def test_a_tolerance_opts_out(limit, monkeypatch):
-    monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
+    monkeypatch.setattr(costs, "MEMORY_BUDGET", 0)
     A, b, _ = system("grid2d")
     assert dualkosz_solve(A, b, full_output=True, **limit)[1].iterations < 25
 
 
 def test_running_out_of_iterations_on_them_is_announced(monkeypatch):
-    monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
+    monkeypatch.setattr(costs, "MEMORY_BUDGET", 0)
     with pytest.warns(ConvergenceWarning, match="smallest entries"):
         dualkosz_solve(*system("grid2d")[:2], maxiter=30)
 
 
 def test_entries_that_cancel_to_zero_cost_few_rounds(monkeypatch):
-    monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
+    monkeypatch.setattr(costs, "MEMORY_BUDGET", 0)
     A = gallery.generate("grid3d-dirichlet", 8000)
     x = 1.0 * (adjacency(A)[[4210]].toarray().ravel() > 0) * np.pi
     found, info = dualkosz_solve(A, A @ x, full_output=True)
@@ -140,7 +140,7 @@ def test_entries_that_negative_weights_cancel_to_zero_have_settled():
 
 
 def test_entries_that_will_not_settle_are_an_error(monkeypatch):
-    monkeypatch.setattr(choice, "MEMORY_BUDGET", 0)
+    monkeypatch.setattr(costs, "MEMORY_BUDGET", 0)
     monkeypatch.setattr(small_entries, "SCALES", 0)
     with pytest.raises(ValueError, match="smallest entries"):
         dualkosz_solve(*system("grid2d")[:2], fallback=False)

@@ -1,8 +1,8 @@
 from ..._core.types import Floats, Vertices
 from .graph import Graph
 
-class HeavyForest:
-    floating_roots: int
+class MaxSpanningForest:
+    singular_roots: int
     def __init__(self, graph: Graph) -> None: ...
     def arrays(self) -> tuple[Vertices, Floats]: ...
     def route(self, values: Floats) -> Floats: ...

@@ -1,5 +1,5 @@
 from ..._core.types import Floats
-from ..core.forest import HeavyForest
+from ..core.forest import MaxSpanningForest
 
 class ForestRelaxation:
-    def __init__(self, forest: HeavyForest, diagonal: Floats) -> None: ...
+    def __init__(self, forest: MaxSpanningForest, diagonal: Floats) -> None: ...

@@ -3,7 +3,7 @@ from ..core.graph import Graph
 from .slices import SlicedGraph
 
 def edge_places(
-    graph: Graph, core: SlicedGraph, row_of: Vertices, workers: int
+    graph: Graph, sliced: SlicedGraph, row_of: Vertices, workers: int
 ) -> Vertices: ...
 def reweigh(
     graph: Graph,

@@ -1,10 +1,10 @@
 from ..._core.types import Floats
-from ..core.forest import HeavyForest
+from ..core.forest import MaxSpanningForest
 from ..core.graph import Graph
 
 def tree_sums(
     graph: Graph,
-    forest: HeavyForest,
+    forest: MaxSpanningForest,
     supply: Floats,
     potentials: Floats,
     extra_doubt: Floats,

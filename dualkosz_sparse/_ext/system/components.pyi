@@ -1,19 +1,6 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from ..._core.types import Floats, Vertices
+from ..._core.types import Vertices
 from ..core.graph import Graph
 
 def label_components(
     graph: Graph, workers: int, least_weight: float = 0
 ) -> tuple[int, Vertices]: ...
-
-class NullSpace:
-    dimension: int
-    components: NDArray[np.intp]
-    sizes: Floats
-    def __init__(self, labels: Vertices, floats: NDArray[np.bool_]) -> None: ...
-    def spans(self) -> Vertices: ...
-    def means(self, vector: Floats) -> Floats: ...
-    def remove(self, vector: Floats, new_means: Floats | None = None) -> Floats: ...
-    def maxima(self, vector: Floats) -> Floats: ...

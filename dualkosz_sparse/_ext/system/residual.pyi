@@ -22,8 +22,8 @@ class Equations:
         graph: Graph,
         diagonal: Floats,
         scales: Floats,
-        leaks: Floats | None = None,
-        held: Vertices | None = None,
+        sum_errors: Floats | None = None,
+        dirichlet: Vertices | None = None,
     ) -> None: ...
     def settle(self, supply: Floats, potentials: Floats) -> None: ...
     def measure(

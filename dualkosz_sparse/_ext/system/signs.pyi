@@ -5,5 +5,5 @@ def sample_signs(
     graph: Graph, diagonal: Floats
 ) -> tuple[float, float, float, bool]: ...
 def compare_mirrors(
-    graph: Graph, diagonal: Floats, slack: float
+    graph: Graph, diagonal: Floats, slack: float, by_entry: bool
 ) -> tuple[bool, bool]: ...

@@ -7,16 +7,16 @@ from numpy.typing import NDArray
 from ..._core.types import Floats, Vertices
 from ..core.graph import Graph
 
-class Reading(IntEnum):
-    FLOATING = 0
-    PROBABLY_FLOATING = 1
+class Status(IntEnum):
+    SINGULAR = 0
+    PROBABLY_SINGULAR = 1
     PROBABLY_GROUNDED = 2
     GROUNDED = 3
 
 def shown_precision(
     graph: Graph, diagonal: Floats, single: bool
 ) -> tuple[float, bool]: ...
-def read_row_sums(
+def classify_row_sums(
     graph: Graph,
     diagonal: Floats,
     labels: Vertices,

@@ -3,9 +3,11 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ..._core.types import Mask
 from ..._ext.system.matrix import Trait
 from .scaled import ScaledMatrix
+
+# Edges that outweigh a diagonal entry by more would amplify a pinned unknown's rounding.
+STRONGEST_PULL = 1e6
 
 
 def detach_pinned_rows(matrix: ScaledMatrix) -> None:
@@ -13,39 +15,31 @@ def detach_pinned_rows(matrix: ScaledMatrix) -> None:
 
     It stays as a vertex on its own, and its edges become its neighbours' ground.
     """
-    is_pinned = _opposed_penalties(matrix)
-    if not matrix.is_symmetric:
+    stored, is_pinned = matrix.stored, np.zeros(matrix.size, bool)
+    if stored.traits & Trait.WEAK_DIAGONAL and stored.dirichlet_rows is not None:
+        # A negated matrix often gets positive penalties. All others can stay in place.
+        is_negative = matrix.diagonal < 0
+        is_pinned[
+            matrix.tails[is_negative[matrix.tails] != is_negative[matrix.heads]]
+        ] = True
+        is_pinned &= stored.is_dirichlet()
+    if not stored.symmetric:
         has_column = np.zeros(matrix.size, bool)
         has_column[matrix.heads] = True
-        one_way = (np.diff(matrix.starts) > 0) != has_column
-        one_way &= matrix.diagonal != 0
+        one_way = ((np.diff(matrix.starts) > 0) != has_column) & (matrix.diagonal != 0)
         matrix.has_one_way_pins = bool(one_way.any())
         is_pinned |= one_way
     if not is_pinned.any():
         return
     cut = is_pinned[matrix.heads] | is_pinned[matrix.tails]
-    tails, shape = matrix.tails[cut], (matrix.size, matrix.size)
-    matrix.pinned = np.flatnonzero(is_pinned)
-    matrix.detached = sp.csr_array(
-        (matrix.weights[cut], (tails, matrix.heads[cut])), shape
-    )
-    starts = matrix.starts - matrix.detached.indptr
+    entries = matrix.weights[cut], (matrix.tails[cut], matrix.heads[cut])
+    detached = sp.csr_array(entries, (matrix.size, matrix.size))
+    pulls, units = abs(detached), np.abs(matrix.diagonal) + (matrix.diagonal == 0)
+    loads = pulls @ np.ones(matrix.size) / units
+    if loads.max() > STRONGEST_PULL:
+        return
+    matrix.pinned, matrix.detached = np.flatnonzero(is_pinned), detached
+    starts = matrix.starts - detached.indptr
     matrix.set_edges(starts, matrix.heads[~cut], matrix.weights[~cut])
     # A penalty's unknown gives way a little, which its neighbours' rows now leave out.
-    pulls, units = (
-        abs(matrix.detached),
-        np.abs(matrix.diagonal) + (matrix.diagonal == 0),
-    )
-    yielding = is_pinned * (pulls @ np.ones(matrix.size)) / units
-    matrix.noise = matrix.noise + (pulls @ yielding) / units
-
-
-def _opposed_penalties(matrix: ScaledMatrix) -> Mask:
-    """A negated matrix often gets positive penalties. All others can stay in place."""
-    opposed, held = np.zeros(matrix.size, bool), matrix.stored.self_determined()
-    if held is not None and matrix.stored.traits & Trait.WEAK_DIAGONAL:
-        is_negative, is_held = matrix.diagonal < 0, np.zeros(matrix.size, bool)
-        is_held[held] = True
-        clashes = is_negative[matrix.tails] != is_negative[matrix.heads]
-        opposed[matrix.tails[clashes & is_held[matrix.tails]]] = True
-    return opposed
+    matrix.noise = matrix.noise + pulls @ (is_pinned * loads) / units

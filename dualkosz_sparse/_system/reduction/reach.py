@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from ..._core.errors import refusal
 from ..._core.types import Mask
-from ..._ext.system.rows import negative_totals
+from ..system import most_negative
 from .scaled import ScaledMatrix
 
 # So few rows cost conjugate gradients little, however bad they are.
@@ -19,42 +19,39 @@ LEAST_FRACTION = 0.06
 MOST_LOAD = 1e3
 
 
-def require_laplacian_like(matrix: ScaledMatrix, covered: Mask) -> None:
+def require_laplacian_like(matrix: ScaledMatrix, is_doubled: Mask) -> None:
     if not matrix.weights.min(initial=0) < 0:
         return
-    loads = negative_totals(matrix.starts, matrix.weights)
-    for row in np.flatnonzero(loads > MOST_LOAD * matrix.diagonal)[:1]:
+    if (profile := matrix.profile).heaviest_load > MOST_LOAD:
         raise refusal(
-            "A is far from a Laplacian: positive entries dwarf their row's diagonal",
-            matrix.stored.describe(row, row),
+            "A is far from a Laplacian",
+            f"in some row, positive entries are over {MOST_LOAD:,.0f} times the diagonal",
         )
-    profile = matrix.profile()
-    suspects = profile.many_negatives[matrix.components[1]] & ~covered
+    suspects = profile.many_negatives[matrix.components[1]] & ~is_doubled
     if suspects.sum() <= HARMLESS_ROWS:
         return
     if (fraction := _fraction_of_energy(matrix, suspects)) < LEAST_FRACTION:
         is_indefinite = fraction < 0 and matrix.is_symmetric
         kind = "indefinite" if is_indefinite else "far from a Laplacian"
-        worst = np.argmin(np.where(suspects[matrix.tails], matrix.weights, 0))
-        entry = matrix.stored.describe(
-            int(matrix.tails[worst]), int(matrix.heads[worst])
+        worst = most_negative(
+            matrix.graph(matrix.weights * suspects[matrix.tails], matrix.diagonal)
         )
         raise refusal(
             f"A is {kind}: too many entries have the sign of the diagonal, as in a "
             "biharmonic operator",
-            entry,
+            matrix.stored.describe(*worst),
         )
 
 
 def _fraction_of_energy(matrix: ScaledMatrix, suspects: Mask) -> float:
-    """That a smooth vector keeps. It returns once more sweeps could not matter."""
+    """A smooth vector's energy, over what the positive edges alone would give it."""
     starts = matrix.starts  # of the type of `heads`, or SciPy would widen those
     starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts
     signed, positive = (
         sp.csr_array((weights, matrix.heads, starts), (matrix.size,) * 2)
         for weights in (matrix.weights, np.maximum(matrix.weights, 0))
     )
-    volumes = positive @ np.ones(matrix.size) + np.abs(matrix.row_sums())
+    volumes = positive @ np.ones(matrix.size) + np.abs(matrix.sums())
     units = np.where(volumes > 0, volumes, 1.0)
     smooth = np.random.default_rng(0).standard_normal(matrix.size)
     smooth *= suspects / np.sqrt(units)

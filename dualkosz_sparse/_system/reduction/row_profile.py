@@ -13,6 +13,7 @@ FEW_DEFICITS = 0.2
 FEW_NEGATIVES = 0.2
 # In a signed graph the diagonal pays for every negative weight. In a mesh, for few.
 FEW_PAID = 0.25
+REAL_DEFICIT = 1e-12  # a fraction of the diagonal that is no rounding in float64
 CLEARLY = 1e-3  # a fraction of the diagonal that no rounding explains
 
 
@@ -40,15 +41,16 @@ class RowProfile:
         deficits, negatives = total(surplus < -slack), total(negative)
         paid = total(np.clip(surplus / 2, 0, negative))
 
-        self.sizes = total(diagonal > 0)
+        sizes = total(diagonal > 0)
+        self.heaviest_load = float(negative.max(initial=0))  # of negative weights
         self.signed: Mask = negatives > 0
         self.dominant: Mask = total(surplus - 2 * negative < -slack) == 0
         # Then the constant has negative energy once the signs are ignored, and so no
         # scaling makes the rows dominant.
         self.outweighed: Mask = total((surplus - 2 * negative + CLEARLY) * units) < 0
-        self.many_deficits: Mask = deficits > FEW_DEFICITS * self.sizes
+        self.many_deficits: Mask = deficits > FEW_DEFICITS * sizes
         self.many_negatives: Mask = negatives > FEW_NEGATIVES * (
-            self.sizes - total(surplus) + negatives
+            sizes - total(surplus) + negatives
         )
         self.mesh_like: Mask = self.signed & ~self.many_deficits & ~self.many_negatives
         self.plain: Mask = np.where(

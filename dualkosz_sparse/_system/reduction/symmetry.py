@@ -5,11 +5,10 @@ import scipy.sparse as sp
 
 from ..._core.errors import UnsupportedMatrixError, refusal
 from ..._core.scaling import EPS
-from ..._core.types import Floats
+from ..._core.types import Floats, Indices
 from ..._ext.system.components import label_components
-from ..._ext.system.matrix import NEGLIGIBLE_WEIGHT
 from ..._ext.system.rows import mirror_weights
-from .scaled import Lopsided, ScaledMatrix
+from .scaled import ScaledMatrix
 
 # Mirrored entries may differ by this fraction of their diagonals: a few float32
 # roundings.
@@ -24,23 +23,24 @@ SCALED_SLACK = 1e-4
 REAL_GAIN = 100
 # Wider scalings, as along a chain with a drift, would overflow when squared.
 WIDEST_SCALING = 1e60
-# A weak edge's two directions can differ much, and yet be within those slacks. This
+# A light edge's two directions can differ much, and yet be within those slacks. This
 # fraction of its weight is not rounding: after a scaling, and without one.
-LOPSIDED_EDGE = 2e-6, 1e-3
+UNEQUAL = 2e-6, 1e-3
 # Averaging such an edge is harmless if other edges, this many times as heavy as the
-# difference, tie its ends together. Differences within the second ratio share a search.
-FIRM_TIE, SHARED_SEARCH = 1e3, 32
+# gap, join its ends. Gaps within the second ratio share a search.
+FIRM, SHARED_SEARCH = 1e3, 32
 
 
-def symmetrise(matrix: ScaledMatrix, allow_scaling: bool = True) -> None:
+def symmetrise(matrix: ScaledMatrix, may_scale: bool) -> UnsupportedMatrixError | None:
+    """Returns why that cannot be done, if so."""
     matrix.raw_weights = matrix.weights
     if matrix.stored.symmetric:
-        return
+        return None
     mirrored = _mirror(matrix)
     matrix.raw_weights = matrix.weights
     gaps = _gaps(matrix, matrix.weights, mirrored, matrix.diagonal)
     is_close = gaps.max(initial=0) <= SYMMETRY_SLACK
-    # The gaps of weak edges are small beside the diagonals, even if they are real.
+    # The gaps of light edges are small beside the diagonals, even if they are real.
     suspects = np.flatnonzero(gaps > 4 * EPS)
     slack = ROUNDINGS * np.finfo(matrix.stored.dtype).eps
     if gaps.max(initial=0) <= CANCELLED_GAP:
@@ -49,12 +49,11 @@ def symmetrise(matrix: ScaledMatrix, allow_scaling: bool = True) -> None:
         matrix.weights[suspects], mirrored[suspects], rtol=slack, atol=0
     )
     scaling = None
-    if allow_scaling and not is_rounding:
+    if may_scale and not is_rounding:
         scaling = _find_scaling(matrix, mirrored, gaps if is_close else None)
     if scaling is None and not is_close:
-        worst = np.argmax(gaps)
         why = f"no scaling within {WIDEST_SCALING:g} mends it"
-        raise _not_symmetric(matrix, matrix.tails[worst], matrix.heads[worst], why)
+        return _not_symmetric(matrix, int(np.argmax(gaps)), why)
     flipped = matrix.left[matrix.tails] != matrix.left[matrix.heads]
     matrix.is_symmetric = is_close and not matrix.has_one_way_pins and not flipped.any()
     if scaling is not None:
@@ -64,43 +63,36 @@ def symmetrise(matrix: ScaledMatrix, allow_scaling: bool = True) -> None:
     units = np.where(matrix.diagonal > 0, matrix.diagonal, 1.0)
     misses = np.abs(matrix.weights - mirrored)
     matrix.noise = matrix.noise + matrix.totals(misses) / units
-    fraction = LOPSIDED_EDGE[1 if matrix.is_symmetric else 0]
-    lopsided = np.flatnonzero(misses > fraction * np.abs(matrix.weights))
-    if len(lopsided):
-        tails, heads = matrix.tails[lopsided], matrix.heads[lopsided]
-        misses, roots = misses[lopsided], np.sqrt(units)
-        is_felt = bool((misses > NEGLIGIBLE_WEIGHT * units[tails]).any())
-        gaps = misses / roots[tails] / roots[heads]
-        matrix.lopsided = Lopsided(tails, heads, gaps, is_felt)
+    fraction = UNEQUAL[1 if matrix.is_symmetric else 0]
+    unequal = np.flatnonzero(misses > fraction * np.abs(matrix.weights))
     matrix.weights = 0.5 * matrix.weights + 0.5 * mirrored
+    if not len(unequal):
+        return None
+    matrix.largest_gap = (misses[unequal] / units[matrix.tails[unequal]]).max()
+    return _hanging_cluster(matrix, unequal, FIRM * misses[unequal])
 
 
-def require_firm_ties(matrix: ScaledMatrix) -> None:
-    """Refuse a lopsided edge on which a cluster hangs, with no ground to outweigh it.
+def _hanging_cluster(
+    matrix: ScaledMatrix, edges: Indices, needed: Floats
+) -> UnsupportedMatrixError | None:
+    """One that hangs on such an edge, since no edges of the needed weight join its ends.
 
     However light that edge is, its direction decides the cluster's potential, and the
     residual need not show the error.
     """
-    if matrix.lopsided is None:
-        return
-    (tails, heads, gaps, _), roots = matrix.lopsided, np.sqrt(matrix.diagonal)
-    needed = FIRM_TIE * gaps * roots[tails] * roots[heads]
-    graph = matrix.graph(np.abs(matrix.weights), matrix.ground)
+    graph = matrix.graph(np.abs(matrix.weights), matrix.diagonal)
     while firm := needed.max(initial=0):
         clusters = label_components(graph, matrix.threads, firm)[1]
-        clusters[(np.bincount(clusters, matrix.ground) >= firm)[clusters]] = -1
-        is_apart = clusters[tails] != clusters[heads]
-        tails, heads, needed = tails[is_apart], heads[is_apart], needed[is_apart]
-        for edge in np.flatnonzero(SHARED_SEARCH * needed >= firm)[:1]:
-            raise _not_symmetric(
-                matrix, tails[edge], heads[edge], "a cluster hangs on that edge"
-            )
+        is_apart = clusters[matrix.tails[edges]] != clusters[matrix.heads[edges]]
+        edges, needed = edges[is_apart], needed[is_apart]
+        for edge in edges[SHARED_SEARCH * needed >= firm][:1]:
+            return _not_symmetric(matrix, edge, "a cluster hangs on that edge")
+    return None
 
 
-def _not_symmetric(
-    matrix: ScaledMatrix, row: int, column: int, why: str
-) -> UnsupportedMatrixError:
-    forth, back = map(matrix.stored.describe, (row, column), (column, row))
+def _not_symmetric(matrix: ScaledMatrix, edge: int, why: str) -> UnsupportedMatrixError:
+    ends = matrix.tails[edge], matrix.heads[edge]
+    forth, back = map(matrix.stored.describe, ends, ends[::-1])
     return refusal("A is not symmetric", f"{forth}, but {back}, and {why}")
 
 

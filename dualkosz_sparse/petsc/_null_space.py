@@ -20,7 +20,7 @@ from ._team import Mat, Team, Vec
 NULL_SLACK = 1e-13
 
 
-class Floating:
+class NullSpace:
     """Each ends as one vertex or within one rank, and is traced up from there."""
 
     def __init__(self, team: Team, stages: list[CycleStep]) -> None:
@@ -35,8 +35,8 @@ class Floating:
         first = int(everyones[: team.rank].sum())
         label, labels = 1 + first, np.empty(0)  # 0 stands for the grounded
         for stage, count in zip(stages[::-1], counts[::-1], strict=True):
-            labels = np.rint(stage.lift(labels))
-            labels[stage.floating] = label + stage.component_of
+            labels = np.rint(stage.prolong(labels))
+            labels[stage.singular] = label + stage.component_of
             label += count
         self.size = team.total(len(labels))
         if self.dimension > 1 or team.total((labels == 0).any()):
@@ -58,7 +58,7 @@ class Floating:
         return (self.dimension > 0) + (self.halo is not None)
 
     def remove_means(self, vector: Floats, out: Floats) -> Floats:
-        """Returns `out`, or the vector itself if nothing floats."""
+        """Returns `out`, or the vector itself if nothing is singular."""
         if not self.dimension:
             return vector
         if self.halo is None:

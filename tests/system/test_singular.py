@@ -147,7 +147,7 @@ def test_a_wrong_guess_would_be_caught_by_the_last_check(monkeypatch):
     def everything_floats(graph, diagonal, labels, count, precision):
         return np.zeros(count, np.uint8), False
 
-    monkeypatch.setattr(singularity, "read_row_sums", everything_floats)
+    monkeypatch.setattr(singularity, "classify_row_sums", everything_floats)
     with pytest.raises(ValueError, match="too large to be rounding"):
         dualkosz_solve(*reaction(), fallback=False)
     with pytest.warns(ConvergenceWarning, match="too large to be rounding") as caught:

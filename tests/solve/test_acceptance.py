@@ -16,7 +16,7 @@ from dualkosz_sparse import (
     UnsupportedMatrixError,
     dualkosz_solve,
 )
-from dualkosz_sparse._solve import reading
+from dualkosz_sparse._solve import analysis
 
 NO_SOLUTION = [[1.5, -2, 1.5, -1], [-2, 6, -2, -1], [1.5, -2, 1.5, -1], [-1, -1, -1, 3]]
 
@@ -31,7 +31,7 @@ def observed(A, b, **options):
 @pytest.mark.parametrize("is_bordered", [True, False])
 def test_a_row_with_a_zero_on_the_diagonal_is_checked(monkeypatch, is_bordered):
     if not is_bordered:  # so that the factor meets the zero
-        monkeypatch.setattr(reading, "evident_constraints", lambda _: None)
+        monkeypatch.setattr(analysis, "find_constraints", lambda _: None)
     A = [[3.0, -1, -1, -1], [-1, 3, -1, 0], [-1, -1, 1, 1], [-1, 0, 1, 0]]
     x, info, _ = observed(A, [0.0, 0, 1, 0])
     assert_close(x, np.array([1.5, 1, 1.5, 2]), 1e-12)
