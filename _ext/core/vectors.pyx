@@ -1,5 +1,6 @@
 """Single passes over a vector, where NumPy would make several or wake BLAS."""
 
+from libc.string cimport memcmp
 from libc.math cimport fabs, isnan
 
 from .lanes cimport (
@@ -38,3 +39,13 @@ def sum_of_squares(const double[::1] vector):
         for index in range(index, size):
             total += vector[index] * vector[index]
     return total
+
+
+def have_same_bits(first, second):
+    """Of two NumPy vectors. It stops at the first difference."""
+    if first.dtype != second.dtype or first.shape != second.shape:
+        return False
+    if not (first.flags.c_contiguous and second.flags.c_contiguous and first.size):
+        return first.tobytes() == second.tobytes()
+    cdef const unsigned char[::1] own = first.view("B"), other = second.view("B")
+    return not memcmp(&own[0], &other[0], own.shape[0])

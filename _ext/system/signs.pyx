@@ -89,3 +89,22 @@ def compare_mirrors(Graph graph, const double[::1] diagonal, double slack, bint 
             if fabs(gap) > max(units[row] * units[other], slack * fabs(graph.weights[edge])):
                 return False, False
     return True, are_stored
+
+
+def count_lines(Graph graph, double negligible):
+    """(each column's length, the negative weights in each row, and in each column).
+
+    The ground holds the diagonal, beside which a weight may be `negligible`.
+    """
+    result = np.zeros((3, graph.size), np.int32)
+    cdef vertex_t[:, ::1] counts = result
+    cdef Py_ssize_t row
+    cdef offset_t edge
+    cdef bint is_negative
+    for row in range(graph.size):
+        for edge in range(graph.starts[row], graph.starts[row + 1]):
+            is_negative = graph.weights[edge] < -negligible * fabs(graph.ground[row])
+            counts[0, graph.neighbours[edge]] += 1
+            counts[1, row] += is_negative
+            counts[2, graph.neighbours[edge]] += is_negative
+    return result

@@ -31,4 +31,4 @@ def certify(A: Matrix, x: Matrix, b: Matrix) -> Certificate:
     A, threads = as_matrix(A), thread_count(None)
     b = read_vectors(b, A.shape[0], "b")
     x = read_guess(x, b, "x")
-    return ReportedBounds(read_matrix(A, threads), None, None).require(x, b)
+    return ReportedBounds(read_matrix(A, threads)).require(x, b)

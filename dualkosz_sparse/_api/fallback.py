@@ -7,20 +7,19 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from .._core.errors import UnsupportedMatrixError
 from .._core.method import Method
 from .._core.scaling import EPS
-from .._core.types import Floats
+from .._core.types import Array, Floats
 from .._direct.superlu import SuperLU, superlu_may_fit
-from .._solve.acceptance import EXACTLY_SINGULAR, Need, Outcome, failure
+from .._solve.acceptance import EXACTLY_SINGULAR, Need, Outcome
 from .._solve.attempt import Attempt, Found
 from .._solve.general import Trial, general_system
 from .._solve.path import ROUTES
 from .._solve.plan import Built, Plan, Route
 from .._solve.refinement import Refinement
-from .._solve.request import Limits
+from .._solve.request import DEFAULTS, Request
 from .._solve.stopping import CONSISTENT
 from .._system.consistency import BALANCE_ROUNDINGS, Doubt
 from .._system.singularity import GROUNDED, SINGULAR, Components, heaviest, root_ground
@@ -34,7 +33,7 @@ def with_fallback(options: tuple[Any, ...], is_spsolve: bool) -> tuple[Route, ..
     `spsolve` gives NaN."""
     build = partial(_superlu, options=options, is_spsolve=is_spsolve)
     words = f"using SuperLU, as SciPy's {'spsolve' if is_spsolve else 'splu'} would"
-    return *ROUTES, Route(build, (Need.A_START, Need.ANOTHER_METHOD), None, words)
+    return *ROUTES, Route(build, (Need.A_START, Need.ANY_METHOD), None, words)
 
 
 def _superlu(plan: Plan, options: tuple[Any, ...], is_spsolve: bool) -> Built:
@@ -83,9 +82,7 @@ def _with_null_vectors(
     )
     if stored.complex_matrix is not None:
         return system
-    rooted = replace(
-        stored, diagonal=stored.diagonal + ground, sums=stored.sums + ground
-    )
+    rooted = stored.with_more_ground(ground)
     grounded = replace(
         general_system(rooted, False), sum_errors=errors, keeps_small_entries=False
     )
@@ -95,7 +92,7 @@ def _with_null_vectors(
         (right.transposed(rooted.transposed()), by_columns),
     ):
         b = np.ldexp(ground, stored.exponent)[:, None]
-        found = attempt.solve(b, None, Limits(b.dtype))[0][:, 0]
+        found = attempt.solve(b)[0][:, 0]
         vectors.append(
             system.constants.with_vectors(np.where(is_constant[labels], 1, found))
         )
@@ -121,11 +118,12 @@ def _may_be_singular(plan: Plan) -> bool:
 
 
 class SuperLUAttempt(Attempt):
+    prover: Trial
     may_have_many_answers = False
 
     def __init__(self, system: System, method: Method, workers: int | None) -> None:
         super().__init__(system, method, workers)
-        self.prover = self.trial = Trial(system, method, workers)
+        self.prover = Trial(system, method, workers)
 
     def transposed(self, stored: StoredMatrix) -> Attempt:
         other = super().transposed(stored)
@@ -137,12 +135,12 @@ class SuperLUAttempt(Attempt):
         outcome, now, size = super()._conclude(ended), ended.measures, ended.supply.norm
         outcome.need = None
         if (
-            self.trial.steps == math.inf
+            self.prover.steps == math.inf
             and size
             and not now.norm < ended.target.allowed
         ):
             # The rounding of a huge x can hide the residual, or cancel it by chance.
-            rounding = BALANCE_ROUNDINGS * np.finfo(ended.job.limits.dtype).eps
+            rounding = BALANCE_ROUNDINGS * np.finfo(ended.job.request.dtype).eps
             is_met = (
                 max(now.norm, EPS * now.term_norm) <= max(CONSISTENT, rounding) * size
             )
@@ -154,8 +152,6 @@ class SuperLUAttempt(Attempt):
                 outcome.shortfall, outcome.doubt = None, Doubt(None, None, False)
             else:
                 outcome.shortfall = "A is singular to working precision"
-        is_refused = outcome.shortfall and ended.job.limits.must_be_right
-        outcome.refusal = failure(outcome.shortfall or "") if is_refused else None
         return outcome
 
 
@@ -166,7 +162,7 @@ class NoAnswer(Attempt):
         super().__init__(system, method, workers)
         method.name = SuperLU.name
 
-    def solve(self, b: NDArray[Any], x0: NDArray[Any] | None, limits: Limits) -> Found:
+    def solve(self, b: Array, request: Request = DEFAULTS) -> Found:
         return np.full(b.shape, np.nan, order="F"), [
             Outcome(0, [math.nan], EXACTLY_SINGULAR)
         ]

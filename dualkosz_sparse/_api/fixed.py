@@ -98,7 +98,7 @@ class FixedSystem:
 
     def certify(self, x: Matrix, _: Matrix) -> Certificate | None:
         """With the couplings in the matrix, since moving them has rounded b."""
-        bounds = ReportedBounds(read_matrix(self.A + self._couplings, 1), None, None)
+        bounds = ReportedBounds(read_matrix(self.A + self._couplings, 1))
         return bounds.certify(x.toarray() if sp.issparse(x) else x, self._supplies)
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -135,7 +134,7 @@ def solve_once(
 
     `build` takes A, the solves to expect, and whether b is a single column.
     """
-    _, rtol, _, maxiter, callback = request
+    _, rtol, _, maxiter, callback, _ = request
     A, pydata_class = as_matrix(A), None
     if is_pydata_sparse(b):
         b, pydata_class = from_pydata_sparse(b), type(b)
@@ -154,14 +153,10 @@ def solve_once(
     if maxiter is not None or callback is not None:  # the caller expects an iteration
         solves = 0
     solver = build(A, solves, columns == 1)
-    # With a limit from the caller, the fallback ends in a warning and not in an error.
-    may_refuse = request.must_be_right or not solver.routes[-1].announcement
     if in_slabs:
-        answer = solve_in_slabs(
-            partial(solver.solve, may_refuse=may_refuse), supplies, request
-        )
+        answer = solve_in_slabs(solver.solve, supplies, request)
     else:
-        answer = solver.solve(supplies, request, may_refuse)
+        answer = solver.solve(supplies, request)
     x = answer.x
     if x.ndim == 2 and x.shape[1] == 1:
         x = np.ravel(x)

@@ -44,7 +44,7 @@ class Problem:
         self.system, self.bounds = None, None
         with suppress(UnsupportedMatrixError):  # the rows of the table say so
             prover = read_prover(stored := read_matrix(A, 1), 1)
-            self.system, self.bounds = prover.system, ReportedBounds(stored, prover, 1)
+            self.system, self.bounds = prover.system, ReportedBounds(stored, prover)
         self.is_directed = not (
             self.system.mapping.is_symmetric if self.system else _is_hermitian(self.A)
         )

@@ -112,13 +112,12 @@ def bare(error: UnsupportedMatrixError) -> UnsupportedMatrixError:
 
 
 def also(
-    error: UnsupportedMatrixError | None, other: UnsupportedMatrixError | None
-) -> UnsupportedMatrixError | None:
-    """Both causes in one error, which is known by the first."""
-    if not (error and other) or str(other) in str(error):
-        return error or other
-    both = UnsupportedMatrixError(f"{error}. Also, {other}")
-    both._cause = error._cause
+    error: UnsupportedMatrixError, other: UnsupportedMatrixError | None
+) -> UnsupportedMatrixError:
+    """A new error with both causes, which is known by the first."""
+    both = bare(error)
+    if other and str(other) not in str(error):
+        both.args = (f"{error}. Also, {other}",)
     return both
 
 

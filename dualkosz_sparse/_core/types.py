@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 Vertices: TypeAlias = NDArray[np.int32]
 Offsets: TypeAlias = NDArray[np.int64]

@@ -34,7 +34,8 @@ class GeneralFactor(Factored):
     ) -> None:
         super().__init__()
         self.factor, self.pairing = factor, pairing
-        self.is_symmetric = is_symmetric and (not pairing or pairing.is_complex)
+        self.has_swapped_rows = bool(pairing and not pairing.is_complex)
+        self.is_symmetric = is_symmetric and not self.has_swapped_rows
         sides = 2 - is_symmetric
         self.values = (
             sides * factor.structure.values

@@ -47,12 +47,9 @@ class Block:
     def part(self, vertices: Vertices, renamed: Vertices) -> "Block":
         """Of vertices that no edge leaves. `renamed` has their places in the list."""
         row_sums = self.graph.arrays()[3][vertices]
-        return Block(
-            take_rows(self.graph, vertices, renamed, row_sums),
-            self.diagonal[vertices],
-            None if self.column_sums is None else self.column_sums[vertices],
-            self.has_diagonal,
-        )
+        rows = take_rows(self.graph, vertices, renamed, row_sums)
+        sums = None if self.column_sums is None else self.column_sums[vertices]
+        return Block(rows, self.diagonal[vertices], sums, self.has_diagonal)
 
     def relabelled(self, order: Vertices, threads: int) -> "Block":
         """Vertex k of the result is vertex order[k]."""
@@ -61,11 +58,9 @@ class Block:
 
     def with_ground(self, more: Floats, ground: Floats) -> "Block":
         """With `more` on the diagonal. `ground` is the result's, without rounding."""
-        graph = (
-            self.graph.with_more_ground(more)
-            if self.by_columns
-            else self.graph.with_ground(ground)
-        )
+        graph = self.graph.with_ground(ground)
+        if self.by_columns:
+            graph = self.graph.with_more_ground(more)
         return Block(graph, self.diagonal + more, ground if self.by_columns else None)
 
     def transposed(self) -> Graph:

@@ -127,25 +127,17 @@ def read_digraph(
 
 def _with_scaled_columns(digraph: Digraph, threads: int) -> Digraph:
     """Pivots will subtract. This keeps their terms near the size of the diagonal."""
-    (starts, heads, weights, _), diagonal = (
-        digraph.whole.arrays(),
-        digraph.inner.diagonal,
-    )
+    starts, heads, weights, _ = digraph.whole.arrays()
+    diagonal = digraph.inner.diagonal
     scaling = np.ones(len(diagonal))
     sweep_scaling(digraph.inner.graph, diagonal, diagonal, scaling, SCALING_SWEEPS)
     weights = scaled_weights(starts, heads, weights, np.abs(digraph.left), scaling)
     diagonal = diagonal * scaling
     whole = Graph(starts, heads, weights, row_sums(starts, weights, diagonal))
     inner, couplings = _split(whole, diagonal, digraph.count, digraph.labels, threads)
-    return replace(
-        digraph,
-        right=digraph.right * scaling,
-        whole=whole,
-        inner=inner,
-        couplings=couplings,
-        is_scaled=True,
-        is_rounded=True,
-    )
+    scaled = replace(digraph, whole=whole, inner=inner, couplings=couplings)
+    scaled.is_scaled = scaled.is_rounded = True
+    return replace(scaled, right=digraph.right * scaling)
 
 
 def _split(

@@ -18,7 +18,7 @@ from .._ext.directed.arcs import split_edges
 from .._ext.directed.searches import strong_components
 from .._ext.directed.stages import StagedSolve
 from .block import Block
-from .cycle import CycleWorkspace, DirectedCycle
+from .cycle import CycleWorkspace
 from .digraph import Digraph
 from .schedule import Choose, Iterated, Schedule, Scheduler
 
@@ -63,13 +63,7 @@ class Directed(Method):
         )
 
     def workspace(self, threads: int) -> AbstractContextManager[Workspace]:
-        return self._idle.lend(threads, partial(self._new_workspace, threads))
-
-    def _new_workspace(self, threads: int) -> Workspace:
-        cycle = self.iterated[0].cycle
-        if cycle.block.graph.size == len(self.schedule.position):
-            return WholeWorkspace(cycle, threads)
-        return StagedWorkspace(self, threads)
+        return self._idle.lend(threads, lambda: StagedWorkspace(self, threads))
 
     def prepare_preconditioner(self) -> None:
         for each in self.iterated:
@@ -112,23 +106,6 @@ def strong_parts(form: Form, threads: int) -> Digraph | None:
     inner, couplings = split_edges(form.graph, diagonal, labels, threads)
     block = Block(inner.with_ground(diagonal), diagonal, None, True)
     return Digraph(ones, ones, form.graph, count, labels, block, couplings, True, False)
-
-
-class WholeWorkspace(Workspace):
-    """One component is the whole graph, so the stages would only copy vectors."""
-
-    def __init__(self, cycle: DirectedCycle, threads: int) -> None:
-        self.component = CycleWorkspace(cycle, threads)
-
-    def restart(self) -> None:
-        self.component.restart()
-
-    def precondition(self, supplies: list[Floats], outs: list[Floats]) -> None:
-        outs[0][:] = supplies[0]
-        self.component.precondition(outs[0])
-
-    def correct(self, asked: list[Correction]) -> list[Progress]:
-        return [self.component.correct(asked[0])]
 
 
 class StagedWorkspace(Workspace):

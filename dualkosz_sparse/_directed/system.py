@@ -22,28 +22,20 @@ class DirectedSystem(System):
 
     @classmethod
     def of(
-        cls,
-        stored: StoredMatrix,
-        digraph: Digraph,
-        components: Components | None = None,
+        cls, stored: StoredMatrix, digraph: Digraph, found: Components | None = None
     ) -> "DirectedSystem":
-        components = components or Components.all(
-            GROUNDED, digraph.labels, digraph.count
-        )
+        found = found or Components.all(GROUNDED, digraph.labels, digraph.count)
         scaling = Scaling(digraph.left, digraph.right)
         mapping = scaling if digraph.is_scaled else Mapping(is_symmetric=False)
         return cls(
-            stored, Kind.DIRECTED, digraph.whole, mapping, components, digraph=digraph
+            stored, Kind.DIRECTED, digraph.whole, mapping, found, digraph=digraph
         )
 
     def with_ground(self, errors: Floats, more: Floats) -> "DirectedSystem":
-        """A nonsingular one. `errors` leave the graph's diagonal, and `more` joins it."""
+        """A nonsingular one: `errors` leave its diagonal, and `more` joins it."""
         old, units = self.digraph, self.digraph.left * self.digraph.right
         inner = old.inner.with_ground(more - errors, old.inner.ground - errors + more)
-        ground, stored = more / units, self.stored
-        stored = replace(
-            stored, diagonal=stored.diagonal + ground, sums=stored.sums + ground
-        )
+        stored = self.stored.with_more_ground(more / units)
         system = DirectedSystem.of(stored, replace(old, inner=inner))
         system.sum_errors, system.keeps_small_entries = errors / units, False
         return system

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.errors import quiet_arithmetic
+from .._core.errors import quiet_arithmetic, refusal
 from .._core.scaling import exponent_of, ldexp
 from .._core.types import Floats, Matrix
 from .._ext.core.vectors import largest_magnitude
 from .._ext.system.residual import residual
 from .._paper.edges import EdgeList
-from .._solve.acceptance import failure
 from .._solve.path import GRAPH_ROUTES, set_up
 from .._solve.request import Request
 from .._solve.settings import check_settings
@@ -110,7 +109,9 @@ def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlo
         if is_accurate or not request.must_be_right:
             break
         if not rounds_left:
-            raise failure("the weights span too many decades for the currents")
+            raise refusal(
+                "no accurate currents were found", "the weights span too many decades"
+            )
         # Beyond a light edge, the potentials are so large that they lose small drops.
         more = solver.solve(np.ldexp(unmet, system.exponent), LOOSE, False).x
         flows += weights * (more[tails] - more[heads])

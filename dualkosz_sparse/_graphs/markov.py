@@ -17,7 +17,7 @@ from .._ext.system.rows import row_sums
 from .._solve.acceptance import Need
 from .._solve.attempt import Attempt
 from .._solve.planner import Planner
-from .._solve.request import Limits
+from .._solve.request import Request
 from .._solve.rooting import Rooted, root_classes
 from .._solve.settings import DEFAULT_SETTINGS
 from .._system.singularity import SINGULAR, Components
@@ -189,7 +189,7 @@ def _survives_underflow(pi: Floats, factor: Factored, diagonal: Floats) -> bool:
 def _with_small_entries(rooted: Rooted, attempt: Attempt) -> Floats | None:
     attempt.system.keeps_small_entries = True
     b = np.ldexp(rooted.supply, attempt.system.exponent)[:, None]
-    x, outcomes = attempt.solve(b, rooted.left[:, None], limits := Limits(b.dtype))
+    x, outcomes = attempt.solve(b, request := Request(rooted.left[:, None]))
     if outcomes[0].need is Need.SMALL_ENTRIES:
-        x, outcomes = attempt.settle_small_entries(b, x, outcomes, limits)
+        x, outcomes = attempt.settle(b, x, outcomes, request)
     return None if outcomes[0].shortfall else x[:, 0]

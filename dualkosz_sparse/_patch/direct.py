@@ -159,6 +159,12 @@ def _spsolve(
     _require_usual(A, b)
     if permc_spec is not None:
         scipy.sparse.linalg.spsolve(_one(), np.ones(1), permc_spec, use_umfpack)
+    is_compressed = getattr(A, "format", None) in ("csr", "csc")
+    same = call.set_ups.find(A, ROUTES) if is_compressed else None
+    if same and (x := same.solver.at_once(b)) is not None:
+        call.set_ups.renew(same)
+        call.end("", pays_if_small=True)
+        return x
 
     def build(A: Matrix, solves: float, is_single: bool) -> Solver:
         return call.set_ups.solver(A, call.settings, solves, ROUTES, is_single)

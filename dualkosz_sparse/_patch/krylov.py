@@ -33,7 +33,7 @@ from .iterative import (
     is_tolerance,
 )
 from .set_ups import SetUp
-from .stand_in import Call, Options, reason_of
+from .stand_in import Call, Options
 
 # Work is counted in iterations of SciPy's cg. These are the other solvers' iterations.
 ITERATION_WORK = {"cg": 1, "minres": 1.5, "bicgstab": 2, "gmres": 3, "lgmres": 3}
@@ -207,8 +207,6 @@ class KrylovTakeover(Takeover):
 def _reason_for_failing(outcome: Outcome) -> str:
     if outcome.imbalance:
         return "A is singular, and b is not consistent to the tolerance"
-    if outcome.refusal:
-        return reason_of(outcome.refusal)
     return "our answer was not accurate enough"
 
 

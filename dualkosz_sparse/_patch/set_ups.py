@@ -1,11 +1,11 @@
 """The solvers for the latest matrices, kept for the next call."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
-import numpy as np
 import scipy.sparse as sp
 
 from .._core.types import Matrix
+from .._ext.core.vectors import have_same_bits
 from .._solve.path import set_up
 from .._solve.plan import Route
 from .._solve.settings import Settings
@@ -20,13 +20,18 @@ MOST_BYTES, ENTRY_BYTES = 2**30, 100
 FORESIGHT = 4
 
 
-class SetUp(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class SetUp:
     matrix: Matrix  # a copy, since the caller may change theirs in place
     solver: Solver
     uses: int
 
-    def size_in_bytes(self) -> int:
-        return int(ENTRY_BYTES * self.matrix.nnz + 8 * self.solver.method.values)
+    size_in_bytes: int
+
+    @classmethod
+    def of(cls, matrix: Matrix, solver: Solver, uses: int) -> "SetUp":
+        size = ENTRY_BYTES * matrix.data.size + 8 * solver.method.values
+        return cls(matrix, solver, uses, size)
 
 
 class RecentSetUps:
@@ -46,7 +51,7 @@ class RecentSetUps:
             for each in self.kept
             if each.solver.routes is routes and _have_one_pattern(each.matrix, A)
         ]
-        same = (each for each in alike if np.array_equal(each.matrix.data, A.data))
+        same = (each for each in alike if have_same_bits(each.matrix.data, A.data))
         return next(same, None), next(iter(alike), None)
 
     def solver(
@@ -57,11 +62,11 @@ class RecentSetUps:
         routes: tuple[Route, ...],
         is_single: bool = False,
     ) -> Solver:
-        """The same entries reuse a solver, and the same pattern its ordering or levels."""
+        """The same entries reuse a solver, and the same pattern its structure."""
         A = _compressed(as_matrix(A))
         same, like = self._alike(A, routes)
         if same is None:
-            earlier = like and like.solver
+            earlier = like.solver if like else None
             solver = set_up(
                 A,
                 settings,
@@ -70,20 +75,27 @@ class RecentSetUps:
                 is_single=is_single and not like,
                 earlier=earlier,
             )
-            new = SetUp(A.copy(), solver, 1)
+            # In a loop that changes the weights, each set-up replaces the last.
+            is_spent = like and like.uses == 1 and like.solver.plan.planner.is_update
+            new, same = SetUp.of(A.copy(), solver, 1), like if is_spent else None
         else:
-            new, planned = same._replace(uses=same.uses + 1), same.solver.plan.planner
+            new, planned = replace(same, uses=same.uses + 1), same.solver.plan.planner
             if new.uses.bit_count() == 1 or planned.is_single:
                 solves = max(solves, FORESIGHT * new.uses)
             if solves > planned.solves and not same.solver.method.is_exact:
-                new = new._replace(
-                    solver=set_up(A, settings, solves, routes, earlier=same.solver)
+                new = SetUp.of(
+                    new.matrix, set_up(A, settings, solves, routes), new.uses
                 )
-        with call_sites.lock():
-            kept = [new, *(each for each in self.kept if each is not same)][:KEPT]
-            totals = np.cumsum([each.size_in_bytes() for each in kept])
-            self.kept = kept[: np.count_nonzero(totals <= MOST_BYTES)]
+        self.renew(new, same)
         return new.solver
+
+    def renew(self, new: SetUp, old: SetUp | None = None) -> None:
+        """Put it first, in the place of `old`, and drop what no longer fits."""
+        with call_sites.lock():
+            kept = [new, *(each for each in self.kept if each not in (new, old))][:KEPT]
+            while sum(each.size_in_bytes for each in kept) > MOST_BYTES:
+                kept.pop()
+            self.kept = kept
 
 
 def _compressed(A: Matrix) -> Matrix:
@@ -95,7 +107,6 @@ def _compressed(A: Matrix) -> Matrix:
 
 
 def _have_one_pattern(A: Matrix, B: Matrix) -> bool:
-    return (A.format, A.dtype, A.shape) == (B.format, B.dtype, B.shape) and all(
-        np.array_equal(getattr(A, name), getattr(B, name))
-        for name in ("indptr", "indices")
-    )
+    is_alike = (A.format, A.dtype, A.shape) == (B.format, B.dtype, B.shape)
+    is_alike = is_alike and have_same_bits(A.indptr, B.indptr)
+    return is_alike and have_same_bits(A.indices, B.indices)

@@ -13,9 +13,9 @@ from .._core.types import Floats
 from .._ext.solve.acceptance import Evidence, Verdict, verdict
 from .._ext.system.residual import exact_residual
 from .._system.consistency import Doubt, Unbalanced
-from .._system.system import ResidualNorms, System
-from .request import Limits
-from .stopping import DIRECT_CORRECTION, DIRECT_RESIDUAL, is_backward_stable
+from .._system.system import DIRECT_RESIDUAL, System
+from .request import Request
+from .stopping import DIRECT_CORRECTION
 
 # Rounding in A itself excuses no residual over this fraction of b: the matrix as stored
 # and the one that was meant then have different answers.
@@ -25,7 +25,7 @@ OUT_OF_RANGE = "the solution is outside the range of"
 UNVERIFIED = "A is too ill-conditioned for the answer to be verified"
 SHORTFALLS = {
     Verdict.ABOVE_TOLERANCE: "the rounding floor was reached",
-    Verdict.AS_LARGE_AS_B: "its residual is as large as b: A is nearly singular or badly scaled",
+    Verdict.AS_LARGE_AS_B: "its residual is as large as b: A is nearly singular",
     Verdict.NOT_ROUNDING: "its residual is too large to be rounding",
     Verdict.UNVERIFIED: UNVERIFIED,
 }
@@ -35,7 +35,8 @@ class Need(Enum):
     """What a further route could do for an answer."""
 
     A_START = auto()  # there is none yet
-    ANOTHER_METHOD = auto()
+    A_FACTOR = auto()  # of the same graph, since the iteration has failed
+    ANY_METHOD = auto()  # or else an error
     SMALL_ENTRIES = auto()
     # It stalled on a tiny residual, which is a solution only if A is singular. After a
     # quick stall, only a cheap factor need check that.
@@ -56,7 +57,6 @@ class Outcome:
     need: Need | None = None
     imbalance: Unbalanced | None = None
     doubt: Doubt | None = None
-    refusal: UnsupportedMatrixError | None = None  # to raise, if no route does better
     column: int | None = None
 
     def has_converged(self) -> bool:
@@ -65,38 +65,28 @@ class Outcome:
     def continue_with(self, later: "Outcome") -> None:
         self.iterations += later.iterations
         self.residuals[-1:] = later.residuals
-        self.shortfall, self.need, self.refusal = (
-            later.shortfall,
-            later.need,
-            later.refusal,
-        )
+        self.shortfall, self.need = later.shortfall, later.need
         # A later route may take as stored what this one had reason to doubt.
-        self.doubt = later.doubt or (
-            self.doubt and self.doubt._replace(is_singular=False)
-        )
-        self.imbalance = later.imbalance
+        kept = self.doubt and self.doubt._replace(is_singular=False)
+        self.doubt, self.imbalance = later.doubt or kept, later.imbalance
 
 
-def accept(found: Evidence, tolerance: float, limits: Limits) -> str | None:
+def accept(found: Evidence, tolerance: float, request: Request) -> str | None:
     """Why an answer fails, or None if it passes. `tolerance` is relative to b."""
-    result = verdict(found, tolerance, limits.rtol is None, limits.is_single)
+    result = verdict(found, tolerance, request.rtol is None, request.is_single)
     if result == Verdict.OUT_OF_RANGE:
-        return f"{OUT_OF_RANGE} float{32 if limits.is_single else 64}"
+        return f"{OUT_OF_RANGE} float{32 if request.is_single else 64}"
     return SHORTFALLS.get(result)
 
 
-def failure(shortfall: str) -> UnsupportedMatrixError:
-    """The error in place of an answer that had to be right."""
-    cause = f"the solve found no accurate answer ({shortfall})"
-    return refusal(cause, "with rtol, it would return its best one")
+def failure(outcome: Outcome) -> UnsupportedMatrixError:
+    """The error in place of an answer."""
+    cause = f"the solve found no accurate answer ({outcome.shortfall})"
+    return refusal(cause, f"it gave up after {outcome.iterations:,} iterations")
 
 
-def backward_error(
-    system: System, b: Floats, x: Floats, now: ResidualNorms | None = None
-) -> float:
+def backward_error(system: System, b: Floats, x: Floats) -> float:
     """b - A x, over the most that rounding explains, in norm or in the worst row."""
-    if now and is_backward_stable(now):
-        return 0.0
     stored, sizes = system.stored, np.abs(x)
     starts, neighbours, weights, _ = stored.graph.arrays()
     residual = exact_residual(stored.graph, stored.diagonal, b, x)

@@ -12,9 +12,6 @@ from .._system.reduction import as_laplacian
 from .._system.stored import StoredMatrix
 from .._system.system import Kind, System
 
-# The stiffness matrix of a diffusion has less of its weight on negative edges.
-MANY_NEGATIVES = 1 / 6
-
 
 class Problem(NamedTuple):
     """A SCALED or DIRECTED matrix is only likely to be a graph's. The search for its
@@ -33,20 +30,16 @@ def analyse(stored: StoredMatrix, threads: int, like: Problem | None = None) -> 
         return Problem(stored, Kind.GENERAL, obstacle=obstacle)
     is_weak = stored.traits & Trait.WEAK_DIAGONAL
     # A Laplacian's diagonal entry is 0 only where its row's weights cancel.
-    has_multipliers = (
-        is_weak
-        and not stored.diagonal.all()
-        and (
-            stored.sums[stored.diagonal == 0].any()
-            or (stored.sums < -DOMINANCE_SLACK * abs(stored.diagonal)).any()
-        )
-    )
-    is_likely = not (has_multipliers or (has_many_negatives(stored) and not is_weak))
+    if has_multipliers := bool(is_weak and not stored.diagonal.all()):
+        is_lacking = stored.sums < -DOMINANCE_SLACK * abs(stored.diagonal)
+        is_lacking |= (stored.diagonal == 0) & (stored.sums != 0)
+        has_multipliers = bool(is_lacking.any())
+    is_likely = not (has_multipliers or (stored.has_many_negatives and not is_weak))
     if is_likely and (system := as_laplacian(stored, threads, like and like.system)):
         return Problem(stored, Kind.LAPLACIAN, system)
     if constraints := find_constraints(stored):
         return Problem(stored, Kind.BORDERED, constraints=constraints)
-    if is_indefinite(stored) and not stored.has_wrong_signs:
+    if stored.is_indefinite and not stored.has_wrong_signs:
         obstacle = refusal("A is indefinite", "its entries outweigh the diagonal")
         return Problem(stored, Kind.GENERAL, obstacle=obstacle)
     is_directed = not stored.has_wrong_signs and asymmetry(stored)
@@ -63,26 +56,3 @@ def _obstacle(stored: StoredMatrix) -> UnsupportedMatrixError | None:
         place = f"A[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}"
         return refusal("the matrix is complex", place)
     return None
-
-
-def has_many_negatives(stored: StoredMatrix) -> bool:
-    """As elasticity has, and whatever signs the unknowns are given."""
-    if not stored.traits & (Trait.NEGATIVE_WEIGHT | Trait.WEAK_DIAGONAL):
-        return False
-    return stored.signs.is_frustrated and stored.signs.negative > MANY_NEGATIVES
-
-
-def is_indefinite(stored: StoredMatrix) -> bool:
-    """Whether A is symmetric, and a constant has negative energy."""
-    if not (stored.symmetric and stored.traits & (Trait.DEFICIT | Trait.WEAK_DIAGONAL)):
-        return False
-    energy = (stored.sums * np.sign(stored.diagonal)).sum()
-    return bool(energy < -DOMINANCE_SLACK * abs(stored.diagonal).sum())
-
-
-def has_zero_sums(stored: StoredMatrix) -> bool:
-    """Whether all its rows, or all its columns, sum to about zero."""
-    most = DOMINANCE_SLACK * np.abs(stored.diagonal)
-    return bool(
-        (abs(stored.sums) <= most).all() or (abs(stored.column_sums) <= most).all()
-    )

@@ -7,14 +7,14 @@ import scipy.sparse as sp
 
 from .._core.errors import UnsupportedMatrixError, quiet_arithmetic
 from .._core.lazy import lazy
-from .._core.threads import thread_count
+from .._core.method import Method
 from .._core.types import Matrix
 from .._directed.digraph import asymmetry
 from .._system.stored import StoredMatrix, read_matrix
 from .._system.system import Kind, System
 from .._system.validation import slabs
 from .analysis import analyse
-from .certificate import Bounds, Certificate, Prover
+from .certificate import Certificate, Prover
 from .columns import as_real
 from .graphs import undirected, without_constraints
 from .planner import Planner
@@ -26,7 +26,7 @@ def read_prover(stored: StoredMatrix, workers: int | None) -> Prover:
     """For A as a graph with no constraints. Only a directed one takes a set-up."""
     planner = Planner(DEFAULT_SETTINGS._replace(workers=workers), 1)
     system, attempt = without_constraints(analyse(stored, planner.threads), planner)
-    return attempt.prover if attempt else Prover(system, workers)
+    return attempt.prover if attempt else Prover(system, Method(), workers)
 
 
 def read_system(A: Matrix, threads: int) -> System:
@@ -37,45 +37,39 @@ def read_system(A: Matrix, threads: int) -> System:
 class ReportedBounds:
     """They are set up when they are first needed."""
 
-    def __init__(
-        self, stored: StoredMatrix, prover: Prover | None, workers: int | None
-    ) -> None:
+    def __init__(self, stored: StoredMatrix, prover: Prover | None = None) -> None:
         """Without the `prover` of an attempt, A is read as a graph for one."""
-        self.stored, self.prover, self.workers = stored, prover, workers
+        if prover and prover.system.kind is not Kind.DIRECTED:  # let its method go
+            prover = Prover(prover.system, Method(), prover.workers)
+        self.stored, self._given = stored, prover
 
     @lazy
-    @quiet_arithmetic
-    def all(self) -> list[Bounds]:
-        """Raises an error that says why, if none hold."""
-        prover, found = self.prover or read_prover(self.stored, self.workers), []
+    def _provers(self) -> list[Prover]:
+        found = [own := self._given or read_prover(self.stored, 1)]
         # If a scaling makes a directed graph symmetric, there is an energy norm too.
-        if prover.system.kind is Kind.DIRECTED and asymmetry(self.stored) != "edges":
+        if own.system.kind is Kind.DIRECTED and asymmetry(self.stored) != "edges":
             with suppress(UnsupportedMatrixError):
-                if isinstance(
-                    system := undirected(self.stored, Planner(), True), System
-                ):
-                    found.append(Prover(system, self.workers).bounds())
-        own = prover.bounds_if_any if found else prover.bounds_if_any or prover.bounds()
-        return [*found, own] if own else found
+                system = undirected(self.stored, Planner(), prefers_directed=True)
+                if isinstance(system, System):
+                    found.append(Prover(system, Method(), own.workers))
+        if all(each.obstacle for each in found):
+            raise UnsupportedMatrixError(f"no error bound holds: {own.obstacle}")
+        return [each for each in found if not each.obstacle]
 
     @quiet_arithmetic
     def require(self, x: Matrix, b: Matrix) -> Certificate:
-        """Both are dense, or both are sparse."""
-        every, threads = self.all, thread_count(self.workers)
-        dtype, energy, largest = np.result_type(x.dtype, b.dtype), 0.0, 0.0
+        """Both are dense, or both are sparse. The error says why no bound holds."""
+        provers, stored, worst = self._provers, self.stored, np.zeros(2)
+        dtype = np.result_type(x.dtype, b.dtype)
         for slab in slabs(b.shape) if sp.issparse(x) else [...]:
-            guesses, supplies = (
-                v[:, slab].toarray() if sp.issparse(v) else v for v in (x, b)
-            )
-            supplies = self.stored.without_infinite_rows(supplies)
-            blocks = (as_real(self.stored, v, dtype).T for v in (guesses, supplies))
-            for guess, supply in zip(*blocks, strict=True):
-                found = [
-                    each.in_callers_units(guess, supply, threads) for each in every
-                ]
-                energy = max(energy, min(each[0] for each in found))
-                largest = max(largest, min(each[1] for each in found))
-        return Certificate(energy, largest * (1 + (dtype.kind == "c")) ** 0.5)
+            xs, bs = (v[:, slab].toarray() if sp.issparse(v) else v for v in (x, b))
+            bs = as_real(stored, stored.without_infinite_rows(bs), dtype)
+            for pair in zip(bs.T, as_real(stored, xs, dtype).T, strict=True):
+                found = [each.in_callers_units(*pair) for each in provers]
+                worst = np.maximum(worst, np.min(found, axis=0))
+        return Certificate(
+            float(worst[0]), float(worst[1]) * (1 + (dtype.kind == "c")) ** 0.5
+        )
 
     def certify(self, x: Matrix, b: Matrix) -> Certificate | None:
         with suppress(UnsupportedMatrixError):

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.types import Array
 from .._ext.core import arena
 from .._system.stored import StoredMatrix
 
@@ -12,9 +12,7 @@ from .._system.stored import StoredMatrix
 TILE_ROWS = 4096
 
 
-def as_real(
-    stored: StoredMatrix, b: NDArray[Any], dtype: np.dtype[Any]
-) -> NDArray[Any]:
+def as_real(stored: StoredMatrix, b: Array, dtype: np.dtype[Any]) -> Array:
     """If only `dtype` is complex, a column's two parts become two columns. If A is too,
     they become the two rows of its real form."""
     block = b[:, None] if b.ndim == 1 else b
@@ -27,8 +25,8 @@ def as_real(
 
 
 def as_callers(
-    stored: StoredMatrix, x: NDArray[Any], dtype: np.dtype[Any], shape: tuple[int, ...]
-) -> NDArray[Any]:
+    stored: StoredMatrix, x: Array, dtype: np.dtype[Any], shape: tuple[int, ...]
+) -> Array:
     """Undoes `as_real` for a float64 block in Fortran order, and rounds to `dtype`."""
     if dtype.char == "d":
         return x.reshape(shape)
@@ -41,7 +39,7 @@ def as_callers(
         return x.astype(dtype, copy=False).reshape(shape)
 
 
-def gathered(block: NDArray[Any]) -> list[NDArray[Any]]:
+def gathered(block: Array) -> list[Array]:
     """Contiguous columns. Those of a C-ordered block are read together, just once."""
     if block.shape[1] == 1 or block.flags.f_contiguous:
         return list(block.T)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.container import usable_memory
 from .._direct.factorization import SHIFTS
-from .._direct.fill import Size
+from .._direct.fill import Size, of_a_plane
 from .._direct.low_degree import SMALL_SIZE, is_tree_like
 from .._direct.plan import Budget
 from .._directed.block import Block
@@ -16,8 +16,7 @@ from .._directed.digraph import FIRM_GROUND
 from .._ext.core.graph import Graph
 from .._multilevel.jacobi_first import is_expander
 from .._multilevel.w_cycle import sweep_work
-from .._system.system import Kind, System
-from .analysis import Problem, has_many_negatives, is_indefinite
+from .._system.system import System
 
 MANY_SOLVES = 100  # the number of solves that a `DualKOSZ` expects by default
 TO_A_TOLERANCE = 0.55  # the cost of a solve with rtol, over that of one without
@@ -34,16 +33,13 @@ MEMORY_BUDGET = min(2**31, MEMORY / 4)
 # CYCLE_SOLVE are per unit of a graph's `sweep_work`. CYCLE_CALLS is the fixed
 # overhead of one set-up or one solve.
 ORDERING, CYCLE_SET_UP, CYCLE_SOLVE, CYCLE_CALLS = 65, 20, 42, 300_000
-# The cycle's slowdown beside its speed on a lattice: if the largest weight is over
-# ROUGH times the smallest; ...
-ROUGH, ROUGH_SLOWDOWN = 10, 1.5
-# ... with directions, or some negative weights; with many of those, which outweigh the
-# diagonal; with mostly negative ones; if nodes have several unknowns, or A is indefinite;
+# The cycle's slowdown beside its speed on a lattice, for each kind of graph.
+ROUGH, ROUGH_SLOWDOWN = 10, 1.5  # the first is a ratio of weights
 DIRECTED_SLOWDOWN = SIGNED_SLOWDOWN = 2
-MANY_NEGATIVES_SLOWDOWN, MOSTLY_NEGATIVE_SLOWDOWN, HOPELESS = 5, 20, 30
-# ... on what elimination leaves of a tree-like graph; and if neighbours are far apart in
-# memory, which slows the ordering too.
-TREE_SLOWDOWN, SCATTERED_SLOWDOWN = 4.5, 1.8
+MANY_NEGATIVES_SLOWDOWN, MOSTLY_NEGATIVE_SLOWDOWN = 5, 20
+HOPELESS = 30  # if nodes have several unknowns, or if A is indefinite
+TREE_SLOWDOWN = 4.5  # on what elimination leaves of a tree-like graph
+SCATTERED_SLOWDOWN = 1.8  # of the ordering too, if neighbours are far apart in memory
 # With fewer edges out of each vertex, a directed graph is mostly chains and trees.
 TREE_LIKE_DEGREE = 2.5
 # Gauss-Seidel diverges where the weights' magnitudes add up to this many diagonals.
@@ -57,29 +53,27 @@ LEAST_PATIENCE = 30  # an iteration is never given up with fewer than this many 
 class Needs(NamedTuple):
     solves: float  # at default accuracy
     slowdown: float = 1.0  # of the cycle
-    is_required: bool = (
-        False  # whether no factor is an error, so that only memory counts
-    )
+    is_required: bool = False  # then only memory counts, and no factor is an error
     is_repeated: bool = False  # whether later updates will share the ordering
+    is_mesh: bool = False  # whether a factor is worth what a plane mesh's takes
     may_be_indefinite: bool = False
     shifts: tuple[float, ...] = ()  # for `despite_rounding`
 
     def on(self, system: System) -> "Needs":
         """For the undirected graph of a system."""
-        needs, system = self, system.unconstrained
+        solves = self.solves and self.solves + system.mapping.set_up_solves
+        needs, system = self._replace(solves=solves), system.unconstrained
         stored, graph = system.stored, system.graph
         if not system.may_hide_null_vectors:
             is_rough = stored.largest_weight > ROUGH * stored.smallest_weight
             return needs._replace(slowdown=ROUGH_SLOWDOWN if is_rough else 1.0)
         is_mostly = 2 * np.count_nonzero(graph.arrays()[2] < 0) > graph.entries
-        is_grid = (
-            self.solves and system.is_plain and stored.is_laplacian_with_few_negatives
-        )
-        return needs._replace(
-            slowdown=MOSTLY_NEGATIVE_SLOWDOWN if is_mostly else SIGNED_SLOWDOWN,
-            may_be_indefinite=bool(is_grid),
-            shifts=SHIFTS if is_grid else SHIFTS[:1],
-        )
+        slowdown = MOSTLY_NEGATIVE_SLOWDOWN if is_mostly else SIGNED_SLOWDOWN
+        if solves and system.is_plain and stored.is_laplacian_with_few_negatives:
+            return needs._replace(
+                slowdown=slowdown, may_be_indefinite=True, shifts=SHIFTS
+            )
+        return needs._replace(slowdown=slowdown, shifts=SHIFTS[:1])
 
     def budget(self, graph: Graph, whole_size: int = 0, sides: int = 1) -> Budget:
         """`graph` is what elimination left of so many vertices. A nonsymmetric factor
@@ -94,20 +88,14 @@ class Needs(NamedTuple):
             slowdown *= TREE_SLOWDOWN
         time = (CYCLE_SET_UP + solves * slowdown * CYCLE_SOLVE) * work
         time += (1 + solves) * CYCLE_CALLS
-        ordering = ORDERING * work / sides * (not self.is_repeated)
-        guessed = ordering if solves < SOLVES_WORTH_AN_ORDERING else None
+        is_worth = self.is_repeated or solves >= SOLVES_WORTH_AN_ORDERING
+        guessed = None if is_worth else ORDERING * work / sides
         size = Size(MEMORY_BUDGET / 8 / sides)
-        return Budget(size, time / sides, solves / sides, guessed)
-
-
-def slowdown_of_a_problem(problem: Problem) -> float:
-    """Of the cycle, behind the reduction that a matrix needs if it is no Laplacian."""
-    stored, is_whole = problem.stored, problem.kind is not Kind.BORDERED
-    if is_whole and has_many_negatives(stored):
-        return MANY_NEGATIVES_SLOWDOWN if stored.signs.load > 1 else SIGNED_SLOWDOWN
-    if is_whole and is_indefinite(stored):
-        return HOPELESS
-    return ROUGH_SLOWDOWN if stored.symmetric else DIRECTED_SLOWDOWN
+        budget = Budget(size, time / sides, solves / sides, guessed)
+        if self.is_mesh:
+            time = max(budget.time, budget.time_for(of_a_plane(graph.entries)))
+            return budget._replace(time=time, ordering_time=0)
+        return budget
 
 
 def has_few_arcs(block: Block) -> bool:
@@ -115,13 +103,11 @@ def has_few_arcs(block: Block) -> bool:
 
 
 def slowdown_of_a_component(block: Block, is_signed: bool) -> float:
-    if is_signed:
-        load = np.abs(block.graph.arrays()[2]).sum() / block.diagonal.sum()
-        is_unstable = load > UNSTABLE_WEIGHTS
-        return DIRECTED_SLOWDOWN * (
-            MOSTLY_NEGATIVE_SLOWDOWN if is_unstable else SIGNED_SLOWDOWN
-        )
-    return DIRECTED_SLOWDOWN * (TREE_SLOWDOWN if has_few_arcs(block) else 1)
+    if not is_signed:
+        return DIRECTED_SLOWDOWN * (TREE_SLOWDOWN if has_few_arcs(block) else 1)
+    if np.abs(block.graph.arrays()[2]).sum() > UNSTABLE_WEIGHTS * block.diagonal.sum():
+        return DIRECTED_SLOWDOWN * MOSTLY_NEGATIVE_SLOWDOWN
+    return DIRECTED_SLOWDOWN * SIGNED_SLOWDOWN
 
 
 def tactics(block: Block, guess: Size, budget: Budget) -> Tactics:

@@ -1,21 +1,18 @@
 """The logarithm of a determinant, from the pivots of a factor."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._core.errors import NearlySingularWarning, quiet_arithmetic, refusal, warn
 from .._core.scaling import uneven_vector
-from .._core.types import Floats
+from .._core.types import Array, Floats
 from .._directed.system import DirectedSystem
 from .._system.shift import refuse_a_hidden_shift
 from .._system.system import System
 from .acceptance import backward_error
-from .factored import ODD, FactoredMatrix, factored_matrix, odd_multiple
+from .factored import ODD, FactoredMatrix, factored_matrix, general_multiple
 from .general import GeneralAttempt
-from .request import Limits
 from .solver import Solver
 
 # One substitution must match a verified solve this closely, or the factor is not A's.
@@ -29,10 +26,10 @@ def log_determinant(solver: Solver) -> float:
     if solver.stored.infinite is not None:
         return math.inf
     refuse_a_hidden_shift(solver.system, "logdet")
-    factored = factored_matrix(solver, solver.first, "logdet")
+    factored = factored_matrix(solver, solver.first)
     if isinstance(factored, GeneralAttempt):
         return _from_general_factor(solver, factored)
-    system, inverses = factored.system, factored.method.pivot_inverses()
+    system, inverses = factored.attempt.system, factored.method.pivot_inverses()
     rank = system.size - system.null_space.dimension
     total = -_sum_of_logs(inverses[inverses != 0])
     total -= _sum_of_logs(factored.left) + _sum_of_logs(factored.right)
@@ -49,14 +46,16 @@ def _from_general_factor(solver: Solver, attempt: GeneralAttempt) -> float:
     eigenvalue leaves that open, a second factor shows it."""
     stored, factor = solver.stored, attempt.method
     own, size = -_sum_of_logs(factor.pivot_inverses()), stored.graph.size
-    turn = (
-        math.log(abs(np.linalg.det(factor.pairing.before))) / 2 if factor.pairing else 0
-    )
+    before = factor.pairing.before if factor.pairing else np.eye(2)
+    turn = math.log(abs(np.linalg.det(before))) / 2
     # A real form has the determinant squared.
     total = stored.size * (own / size - turn + stored.exponent * math.log(2))
     allowed = min(AGREEMENT * max(abs(total), 1), LOOSE_AGREEMENT)
-    if (error := attempt.trial.rate) <= allowed < size * error:
-        error = abs(own + _sum_of_logs(odd_multiple(solver).pivot_inverses() * ODD))
+    if (error := attempt.prover.rate) <= allowed < size * error:
+        error = abs(
+            own
+            + _sum_of_logs(general_multiple(solver, ODD).method.pivot_inverses() * ODD)
+        )
     if not error <= allowed:
         raise refusal(
             "logdet cannot be verified",
@@ -65,7 +64,7 @@ def _from_general_factor(solver: Solver, attempt: GeneralAttempt) -> float:
     return total
 
 
-def _sum_of_logs(values: NDArray[Any]) -> float:
+def _sum_of_logs(values: Array) -> float:
     return float(np.log(np.abs(values)).sum())
 
 
@@ -78,7 +77,7 @@ def _singular_blocks(system: System, weights: Floats) -> float:
     return _sum_of_logs(means * blocks.sizes)
 
 
-def _refuse_if_defective(totals: NDArray[Any], magnitudes: NDArray[Any]) -> None:
+def _refuse_if_defective(totals: Array, magnitudes: Array) -> None:
     """The weights cancel if a block's left and right null vectors are orthogonal."""
     if (np.abs(totals) <= AGREEMENT * magnitudes).any():
         raise refusal("logdet is not defined", "A has a defective eigenvalue 0")
@@ -90,28 +89,26 @@ def _closed_classes(factored: FactoredMatrix, system: DirectedSystem) -> float:
     if not system.null_space.dimension:
         return 0.0
     left, right, grounds = factored.left, factored.right, np.asarray(system.root_ground)
-    weights, roots = (
-        right * factored.substitute(left * grounds),
-        np.flatnonzero(grounds),
-    )
+    weights = right * factored.substitute(left * grounds)
     weights *= left * factored.substitute(right * grounds, is_transposed=True)
-    totals, magnitudes = (
-        np.bincount(system.labels, each)[system.labels[roots]]
-        for each in (weights, np.abs(weights))
-    )
-    _refuse_if_defective(totals, magnitudes)
+    roots, labels = np.flatnonzero(grounds), system.labels
+    totals = np.bincount(labels, weights)[labels[roots]]
+    _refuse_if_defective(totals, np.bincount(labels, abs(weights))[labels[roots]])
     return _sum_of_logs(totals) - _sum_of_logs(grounds[roots])
 
 
 def _verify(factored: FactoredMatrix) -> None:
     """Rounding or a scaling may have made the factor that of a nearby matrix."""
-    system, is_free = factored.system, np.ones(factored.system.size, bool)
+    system, is_free = (
+        factored.attempt.system,
+        np.ones(factored.attempt.system.size, bool),
+    )
     if system.dirichlet is not None:  # the factor may leave out their couplings
         is_free[system.dirichlet] = False
     b = is_free * uneven_vector(system.size) * system.row_scales
     system.left_null_space.remove(b)
     supply = np.ldexp(b, system.exponent)[:, None]
-    x, (outcome,) = factored.attempt.solve(supply, None, Limits(b.dtype))
+    x, (outcome,) = factored.attempt.solve(supply)
     once = factored.right * factored.substitute(factored.left * b)
     system.null_space.remove(once)
     errors, sizes = (np.abs(v[is_free]) for v in (once - x[:, 0], x[:, 0]))

@@ -5,7 +5,7 @@ import numpy as np
 from .._core.errors import UnsupportedMatrixError, bare, refusal
 from .._ext.system.matrix import NEGLIGIBLE_WEIGHT
 from .._system.border import Border
-from .._system.constraints import WIDEST_BORDER, Constraints
+from .._system.constraints import WIDEST_BORDER
 from .._system.reduction import symmetric_form
 from .._system.reduction.graph_scaling import GraphScaling, scaled_system
 from .._system.reduction.signs import flip_signs
@@ -19,28 +19,25 @@ from .rooting import directed_attempt, find_traps
 
 # A directed interior may have this condition number. Its Schur complement subtracts.
 WORST_INTERIOR = 1e14
+# With an attempt on its graph, if that is directed. It takes solves to tell whether
+# such a graph is singular, so its method comes first.
+GraphForm = tuple[System, Attempt | None]
 
 
-def graph_form(problem: Problem, planner: Planner) -> tuple[System, Attempt | None]:
-    """(the system, an attempt on its graph if that is directed). It takes solves to
-    tell whether such a graph is singular, so its method comes first."""
-    if problem.constraints:
-        return _bordered(problem.stored, problem.constraints, planner)
-    return without_constraints(problem, planner)
+def graph_form(problem: Problem, planner: Planner) -> GraphForm:
+    build = _bordered if problem.constraints else without_constraints
+    return build(problem, planner)
 
 
-def without_constraints(
-    problem: Problem, planner: Planner
-) -> tuple[System, Attempt | None]:
+def without_constraints(problem: Problem, planner: Planner) -> GraphForm:
     stored, takes_directed = problem.stored, not planner.record.build
     if problem.obstacle:
         raise bare(problem.obstacle)
     if problem.system:
         return problem.system, None
     if problem.kind is not Kind.DIRECTED or not takes_directed:
-        found = undirected(
-            stored, planner, takes_directed and not stored.has_wrong_signs
-        )
+        is_m_matrix = takes_directed and not stored.has_wrong_signs
+        found = undirected(stored, planner, is_m_matrix)
         if isinstance(found, System):
             return found, None
         if stored.symmetric:
@@ -63,9 +60,7 @@ def undirected(
     system = scaled_system(matrix, *scale_to_dominance(matrix, planner))
     assert isinstance(system.mapping, GraphScaling)
     if system.mapping.touches_a_singular_block():
-        return refusal(
-            "A is singular and not symmetric", "a pinned row meets its block"
-        )
+        return refusal("A is singular and not symmetric", "see its identity rows")
     # The mean of two unlike mirror entries bends null vectors, and slows refinement.
     is_bent = system.null_space.dimension or not matrix.is_symmetric
     if prefers_directed and is_bent and matrix.largest_gap > NEGLIGIBLE_WEIGHT:
@@ -73,25 +68,18 @@ def undirected(
     return system
 
 
-def _bordered(
-    stored: StoredMatrix,
-    constraints: Constraints,
-    planner: Planner,
-    may_widen: bool = True,
-) -> tuple[System, Attempt | None]:
+def _bordered(problem: Problem, planner: Planner, may_widen: bool = True) -> GraphForm:
     """If the equation of an unlikely state was replaced, the rest of a Markov chain is
     nearly singular. Then a likely state joins the border."""
-    border = Border(stored, constraints)
+    constraints = problem.constraints
+    assert constraints is not None
+    border = Border(problem.stored, constraints)
     inner = analyse(border.interior_matrix, planner.threads)
     interior, attempt = without_constraints(inner, planner)
-    if attempt and not attempt.prover.condition() < WORST_INTERIOR:
-        traps = (
-            border.inner[find_traps(inner.stored, planner)[:WIDEST_BORDER]]
-            if may_widen
-            else ()
-        )
-        if not len(traps):
-            raise refusal("A is too close to singular", "so is the rest of it")
-        wider = constraints._replace(border=np.union1d(constraints.border, traps))
-        return _bordered(stored, wider, planner, may_widen=False)
-    return border.system(interior), attempt
+    if not attempt or attempt.prover.condition() < WORST_INTERIOR:
+        return border.system(interior), attempt
+    if not (may_widen and len(traps := find_traps(inner.stored, planner))):
+        raise refusal("A is too close to singular", "so is the rest of it")
+    rows = np.union1d(constraints.border, border.inner[traps[:WIDEST_BORDER]])
+    wider = problem._replace(constraints=constraints._replace(border=rows))
+    return _bordered(wider, planner, may_widen=False)

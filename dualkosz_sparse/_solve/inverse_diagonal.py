@@ -1,20 +1,17 @@
 """The diagonal of the inverse or the pseudoinverse, by selected inversion."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from .._core.errors import SlowMethodWarning, quiet_arithmetic, warn
-from .._core.types import Floats, Indices
+from .._core.types import Array, Floats, Indices
 from .._direct.method import Direct
 from .._ext.direct.resistances import resistances
 from .._system.shift import refuse_a_hidden_shift
 from .._system.singularity import heaviest
-from .._system.system import Kind, System
+from .._system.system import UNDIRECTED, System
 from .._system.validation import slabs
 from .attempt import Attempt
-from .factored import ODD, FactoredMatrix, factored_matrix, odd_multiple
+from .factored import ODD, FactoredMatrix, factored_matrix, general_multiple
 from .general import GeneralAttempt
 from .plan import Plan
 from .solver import Solver
@@ -31,22 +28,19 @@ SECONDS_PER_NONZERO = 1e-7
 
 
 @quiet_arithmetic
-def inverse_diagonal(solver: Solver) -> NDArray[Any]:
+def inverse_diagonal(solver: Solver) -> Array:
     stored, attempt = solver.stored, solver.first
     if isinstance(attempt, GeneralAttempt) and not attempt.method.is_symmetric:
         graph = solver.plan.get(Plan.graph_method)  # a scaling may make it symmetric
         attempt = graph if isinstance(graph, Attempt) else attempt
     system = attempt.system
     refuse_a_hidden_shift(system, "inverse_diagonal")
-    is_symmetric = (
-        system.kind in (Kind.LAPLACIAN, Kind.SCALED)
-        and not system.mapping.has_unequal_mirrors
-    )
+    is_symmetric = system.kind in UNDIRECTED and not system.mapping.has_unequal_mirrors
     if isinstance(attempt, GeneralAttempt):
         is_symmetric = attempt.method.is_symmetric
     cause = "A is not symmetric, or has constraints"
     if is_symmetric:
-        factored = factored_matrix(solver, attempt, "inverse_diagonal")
+        factored = factored_matrix(solver, attempt)
         if isinstance(factored, GeneralAttempt):
             found, agreement = _from_general_factor(solver, factored), GENERAL_AGREEMENT
         else:
@@ -64,16 +58,14 @@ def inverse_diagonal(solver: Solver) -> NDArray[Any]:
     return _by_solves(solver, np.arange(stored.size))[0]
 
 
-def _from_general_factor(
-    solver: Solver, attempt: GeneralAttempt
-) -> NDArray[Any] | None:
+def _from_general_factor(solver: Solver, attempt: GeneralAttempt) -> Array | None:
     """Small pivots spoil some entries. A second inversion shows which, and solves
     replace those."""
     stored, factor, unit = solver.stored, attempt.method, 2.0**-solver.stored.exponent
     found = stored.without_infinite_rows(factor.inverse_diagonal() * unit)
     is_definite = not np.ptp(np.sign(factor.pivot_inverses()))
     if not (is_definite and attempt.contraction <= GENERAL_AGREEMENT):
-        again = ODD * unit * odd_multiple(solver).inverse_diagonal()
+        again = ODD * unit * general_multiple(solver, ODD).method.inverse_diagonal()
         gaps = stored.without_infinite_rows(abs(again - found))
         rows = np.flatnonzero(~(gaps <= GENERAL_AGREEMENT * abs(found)))
         if len(rows) > max(FEW_ROWS, stored.size / 10):
@@ -83,7 +75,7 @@ def _from_general_factor(
 
 
 def _by_inversion(factored: FactoredMatrix) -> Floats | None:
-    system, method = factored.system, factored.method
+    system, method = factored.attempt.system, factored.method
     assert isinstance(method, Direct)
     if system.may_hide_null_vectors and not method.growth() <= MOST_GROWTH:
         return None
@@ -99,7 +91,7 @@ def _projected(factored: FactoredMatrix) -> tuple[Floats, Floats]:
     Let X be the inverse of A with one vertex of a singular block grounded, and let u
     and v be its block's unit null vectors. The pseudoinverse is (I - uuᵀ) X (I - vvᵀ).
     """
-    system, (_, _, method, graph, left, right) = factored.system, factored
+    system, (_, _, method, graph, left, right) = factored.attempt.system, factored
     assert isinstance(method, Direct)
     parts = method.factor, method.pivots, method.position, graph
     grounded = left * right * resistances(*parts, across_edges=False)[1]
@@ -125,16 +117,15 @@ def _unit_vectors(system: System, scaling: Floats) -> Floats:
 
 def _central_ground(factored: FactoredMatrix, diagonal: Floats) -> Floats:
     """A firm ground at the vertex of each singular block that is nearest the others."""
-    system, ground = factored.system, np.zeros(factored.system.size)
+    system, ground = factored.attempt.system, np.zeros(factored.attempt.system.size)
     units = factored.left * factored.right
-    centres = heaviest(
-        -diagonal / units, system.labels, system.components.is_singular()
-    )
+    is_singular = system.components.is_singular()
+    centres = heaviest(-diagonal / units, system.labels, is_singular)
     ground[centres] = system.size * np.abs(units * system.stored.diagonal).max()
     return ground
 
 
-def _passes_a_sample(solver: Solver, diagonal: NDArray[Any], agreement: float) -> bool:
+def _passes_a_sample(solver: Solver, diagonal: Array, agreement: float) -> bool:
     if not np.isfinite(diagonal).all():
         return False
     size, sizes = len(diagonal), np.abs(diagonal)
@@ -144,7 +135,7 @@ def _passes_a_sample(solver: Solver, diagonal: NDArray[Any], agreement: float) -
     return bool((np.abs(solved - diagonal[rows]) <= agreement * largest).all())
 
 
-def _by_solves(solver: Solver, rows: Indices) -> tuple[NDArray[Any], Floats]:
+def _by_solves(solver: Solver, rows: Indices) -> tuple[Array, Floats]:
     """(those entries of the diagonal, the largest magnitude in each one's column)."""
     size, is_real = solver.stored.size, solver.stored.complex_matrix is None
     found = np.empty(len(rows), float if is_real else complex)

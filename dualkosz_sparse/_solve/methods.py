@@ -25,8 +25,8 @@ class Task(NamedTuple):
 
 
 class MethodRecord(NamedTuple):
-    # For an undirected graph; it may raise `Indefinite`. With None, the planner chooses,
-    # and takes any matrix.
+    # For an undirected graph. It may raise `Indefinite`. With None, the planner chooses
+    # a method, and takes any matrix.
     build: Callable[[Graph, Task], Method] | None
     options: tuple[str, ...] = ()
     may_hand_over: bool = True  # to a factor of ours, where it fails or cannot start

@@ -19,27 +19,28 @@ from .planner import Planner
 from .settings import DEFAULT_SETTINGS, Settings
 from .solver import Solver
 
-START, FAILED, SMALL_ENTRIES = Need.A_START, Need.ANOTHER_METHOD, Need.SMALL_ENTRIES
-STALLS = Need.CHEAP_SECOND_OPINION, Need.SECOND_OPINION
+START, SMALL_ENTRIES = (Need.A_START,), (Need.SMALL_ENTRIES,)
+FAILED = Need.A_FACTOR, Need.ANY_METHOD
+STALLED, QUICKLY_STALLED = (Need.SECOND_OPINION,), (Need.CHEAP_SECOND_OPINION,)
 
 # The set-up takes the first route that has START and can be built. A solve goes there,
 # and `accept` judges each answer. A column of b that then has a need goes on to the
 # next route that serves it. The caller may add SuperLU, as the last route.
 ROUTES = (
     # Not for a Laplacian as it stands, nor for a matrix that may be singular.
-    Route(Plan.general_factor_if_cheap, (START,)),
+    Route(Plan.general_factor_if_cheap, START),
     # A graph's factor or the cycle, whichever is cheaper, behind any scaling or Schur
     # complement that the kind of matrix needs. Not for a matrix that is no graph's.
-    Route(Plan.graph_method, (START, FAILED)),
+    Route(Plan.graph_method, START + FAILED),
     # For a singular Laplacian whose weights span over 18 decades.
-    Route(Plan.graph_factor_grounded_at_roots, (FAILED,)),
+    Route(Plan.graph_factor_grounded_at_roots, FAILED),
     # The next three follow an iteration.
-    Route(Plan.graph_factor_if_cheap, (FAILED, SMALL_ENTRIES)),
-    Route(Plan.graph_method, (SMALL_ENTRIES,), Attempt.settle_small_entries),
-    Route(Plan.graph_factor_that_fits, (FAILED,)),
+    Route(Plan.graph_factor_if_cheap, FAILED + SMALL_ENTRIES),
+    Route(Plan.graph_method, SMALL_ENTRIES, Attempt.settle),
+    Route(Plan.graph_factor_that_fits, FAILED),
     # Negative weights may be why the graph's method failed, or stalled.
-    Route(Plan.general_factor_if_affordable, STALLS),
-    Route(Plan.general_factor_that_fits, (START, FAILED, Need.SECOND_OPINION)),
+    Route(Plan.general_factor_if_affordable, STALLED + QUICKLY_STALLED),
+    Route(Plan.general_factor_that_fits, START + FAILED + STALLED),
 )
 # For callers who would rather have no solver than a general factor.
 GRAPH_ROUTES = ROUTES[1:-2]
@@ -64,10 +65,8 @@ def set_up(
     started, threads = time.perf_counter(), thread_count(settings.workers)
     stored = read_matrix(A, threads, dtype)  # the one copy, and the facts about it
     old = earlier.plan if earlier and stored.has_pattern_of(earlier.stored) else None
-    problem = analyse(stored, threads, old.problem if old else None)  # its kind
-    planner = Planner(
-        settings, solves, is_single, old.planner if old else None
-    )  # the costs
+    problem = analyse(stored, threads, old.problem if old else None)
+    planner = Planner(settings, solves, is_single, old.planner if old else None)
     solver = Solver(Plan(problem, planner, old), routes)  # takes the first route
     solver.setup_time = time.perf_counter() - started
     return solver
@@ -82,4 +81,4 @@ def updated(old: Solver, A: Matrix, dtype: np.dtype[Any] | None = None) -> Solve
 def of_a_system(system: System, settings: Settings, solves: float) -> Solver:
     """For a matrix that has already been analysed as a graph."""
     problem = Problem(system.stored, system.kind, system)
-    return Solver(Plan(problem, Planner(settings, solves)), GRAPH_ROUTES)
+    return Solver(Plan(problem, Planner(settings, solves), None), GRAPH_ROUTES)

@@ -1,4 +1,4 @@
-"""A positive v with A v >= 0: the scaling that a normalised Laplacian or an M-matrix hides.
+"""A positive v with A v >= 0, which a normalised Laplacian or an M-matrix hides.
 
 With V = diag(v), the row sums of V A V over its diagonal are the *surpluses*. The least
 of them, and their weighted mean, bracket the lowest eigenvalue. Shifted by the least,
@@ -15,19 +15,11 @@ from .._core.method import Goal
 from .._core.scaling import EPS
 from .._core.types import Floats, Mask
 from .._ext.core.graph import Graph, Indefinite
+from .._system import singularity
 from .._system.reduction.reach import require_laplacian_like
 from .._system.reduction.row_profile import REAL_DEFICIT
 from .._system.reduction.scaled import ScaledMatrix
-from .._system.singularity import (
-    GROUNDED,
-    PROBABLY_SINGULAR,
-    QUOTIENT_ROUNDING,
-    Components,
-    by_eigenvalues,
-    heaviest,
-    root_ground,
-    zero_eigenvalue,
-)
+from .._system.singularity import QUOTIENT_ROUNDING, Components, heaviest
 from .costs import SCALING_SOLVES, TO_A_TOLERANCE, Needs
 from .planner import Planner
 
@@ -38,7 +30,7 @@ STEP_ACCURACY = (1e-5, 1e-2)
 # No entry of v falls by more in a step, since the solve's error would then matter.
 DEEPEST_FALL = 1e-2
 POLISHED = 1e-10  # a step this small leaves no more than rounding
-# Exact deficits are harmless if, all together, they are under this fraction of the ground.
+# Exact deficits are harmless if their total is under this fraction of the ground.
 HARMLESS_FRACTION = 0.01
 
 
@@ -47,13 +39,13 @@ def scale_to_dominance(
 ) -> tuple[Mask, Components]:
     """Scale what can be scaled. Returns the rows that need Gremban's reduction, and
     what the search has shown of the components."""
-    (count, labels), profile = matrix.components, matrix.profile
+    (_, labels), profile = matrix.components, matrix.profile
     is_doubled = profile.signed & profile.dominant & ~profile.plain
     is_hidden = ~profile.dominant & ~profile.mesh_like
     is_hidden |= ~profile.signed & _may_cancel(matrix)
     # With negative weights, first seek a scaling that makes their magnitudes dominant.
-    search = Search(matrix, is_hidden & ~(profile.signed & profile.outweighed), True)
-    search.run(planner)
+    is_hopeless = profile.signed & profile.outweighed
+    search = Search(matrix, is_hidden & ~is_hopeless, planner, ignores_signs=True)
     for label in np.flatnonzero(search.is_indefinite & ~profile.signed)[:1]:
         raise refusal(
             "A is indefinite" if matrix.is_symmetric else not_semidefinite(False),
@@ -64,14 +56,11 @@ def scale_to_dominance(
     is_doubled |= profile.signed & search.is_found
     # Failing that, a mesh's matrix may have been scaled.
     rest = is_hidden & profile.signed & ~search.is_found & profile.many_deficits
-    search = Search(matrix, rest, False)
-    search.run(planner)
-    _, statuses, is_float32 = search.apply(np.zeros(count, bool))
+    _, statuses, is_float32 = Search(matrix, rest, planner, False).apply(False)
     require_laplacian_like(matrix, is_doubled[labels])
-    statuses = np.minimum(statuses, found.statuses)
-    return is_doubled[labels], Components(
-        labels, statuses, is_float32 or found.is_float32
-    )
+    np.minimum(statuses, found.statuses, out=statuses)
+    is_float32 |= found.is_float32
+    return is_doubled[labels], Components(labels, statuses, is_float32)
 
 
 def _may_cancel(matrix: ScaledMatrix) -> Mask:
@@ -90,11 +79,15 @@ def _may_cancel(matrix: ScaledMatrix) -> Mask:
 class Search:
     """On the chosen components. Row sums are exact, from the entries as stored."""
 
-    def __init__(self, matrix: ScaledMatrix, chosen: Mask, ignores_signs: bool) -> None:
+    def __init__(
+        self, matrix: ScaledMatrix, chosen: Mask, planner: Planner, ignores_signs: bool
+    ) -> None:
         self.matrix, self.chosen, self.is_open = matrix, chosen, chosen
         self.count, self.labels = matrix.components
         self.is_indefinite = self.is_found = self.is_flat = np.zeros_like(chosen)
         self.v, self.ignores_signs = np.ones(matrix.size), ignores_signs
+        if chosen.any():
+            self._run(planner)
 
     def _each(self, reduction: np.ufunc, values: Floats) -> Floats:
         result: Floats = reduction.reduceat(values[self._order], self._firsts)
@@ -112,9 +105,7 @@ class Search:
         v = np.ldexp(v, -np.frexp(largest)[1][self.labels])
         self.v = np.where(self.is_open[self.labels], v, self.v)
 
-    def run(self, planner: Planner) -> None:
-        if not self.chosen.any():
-            return
+    def _run(self, planner: Planner) -> None:
         matrix, labels, each = self.matrix, self.labels, self._each
         self._order = np.argsort(labels, kind="stable")
         self._firsts = np.flatnonzero(np.diff(labels[self._order], prepend=-1))
@@ -125,10 +116,9 @@ class Search:
         unit = 1 / np.sqrt(matrix.diagonal)
         guesses = [self.v, unit, unit * np.sqrt(np.diff(matrix.starts))]
         misses = [each(np.add, abs(self._surpluses(v)[1])) for v in guesses]
-        self._move_to(
-            np.choose(np.nan_to_num(misses, nan=np.inf).argmin(0)[labels], guesses)
-        )
-        zero, iterations = zero_eigenvalue(matrix.stored), 0
+        best = np.nan_to_num(misses, nan=np.inf).argmin(axis=0)
+        self._move_to(np.choose(best[labels], guesses))
+        zero, spent = singularity.zero_eigenvalue(matrix.stored), 0
         # Across a light edge, surpluses that are equal up to rounding prove little. So
         # with exact entries, Newton's steps go on until they vanish.
         is_polished = np.full(self.count, matrix.stored.precision[1])
@@ -141,14 +131,8 @@ class Search:
             self.is_flat = (high - low <= 2 * QUOTIENT_ROUNDING) & ~is_dominant
             is_done = is_dominant | (self.is_flat & (is_polished | (high == low)))
             self.is_open = self.is_open & ~(is_done | self.is_indefinite)
-            self.is_found = (
-                self.chosen & ~self.is_indefinite & (is_dominant | (mean <= zero))
-            )
-            if (
-                not self.is_open.any()
-                or step == MAX_STEPS
-                or iterations >= MAX_ITERATIONS
-            ):
+            self.is_found = self.chosen & (is_dominant | (abs(mean) <= zero))
+            if step == MAX_STEPS or spent >= MAX_ITERATIONS or not self.is_open.any():
                 return
             rows, edges = self.is_open[labels], matrix.scaled(weights, self.v, self.v)
             graph = matrix.graph(edges, np.where(rows, surplus, 1) * self.diagonal)
@@ -158,25 +142,26 @@ class Search:
                 graph = matrix.graph(edges, np.where(rows, shifted, 1) * self.diagonal)
                 supply = np.where(rows, self.diagonal * (mean[labels] - surplus), 0)
                 spread = float((high - low)[self.is_open].max())
-                factors, spent = _step(graph, supply, spread, planner)
-                iterations += spent
+                factors, iterations = _step(graph, supply, spread, planner)
+                spent += iterations
                 if factors is None:
                     return
-                is_polished |= self.is_flat & (
-                    each(np.maximum, abs(factors - 1)) < POLISHED
-                )
+                is_small = each(np.maximum, abs(factors - 1)) < POLISHED
+                is_polished |= self.is_flat & is_small
             self._move_to(self.v * factors)
 
     def _by_a_root(self, graph: Graph, planner: Planner) -> Floats | None:
         """A factor needs no dominance. With a root grounded, two solves give A⁻¹D times
-        1 - z at the root, by Sherman and Morrison. Where that is 0, z is a null vector."""
+        1 - z[root], by Sherman and Morrison. Where that is 0, z is a null vector."""
         roots = heaviest(self.diagonal, self.labels, np.ones(self.count, bool))
-        more, (y, z) = root_ground(self.diagonal, roots, 1.0), np.empty((2, graph.size))
+        more, (y, z) = (
+            singularity.root_ground(self.diagonal, roots, 1.0),
+            np.empty((2, graph.size)),
+        )
         graph = graph.with_more_ground(more)
         with suppress(Indefinite):
-            if method := planner.factor_graph(
-                graph, Needs(planner.solves + SCALING_SOLVES)
-            ):
+            needs = Needs(planner.solves + SCALING_SOLVES)
+            if method := planner.factor_graph(graph, needs):
                 with method.workspace(planner.threads) as workspace:
                     workspace.precondition([self.diagonal, more], [y, z])
                 v = (1 - z[roots]).clip(0)[self.labels] * y + y[roots][self.labels] * z
@@ -184,22 +169,24 @@ class Search:
                 return v if 0 < v.min() <= v.max() < np.inf else None
         return None
 
-    def apply(self, also_open: Mask) -> Components:
+    def apply(self, also_open: Mask | bool) -> Components:
         """Scale the matrix where a scaling was found. Without negative weights, even
         one that is not final helps the method."""
         matrix, labels = self.matrix, self.labels
         if not self.chosen.any():
-            return Components.all(GROUNDED, labels, self.count)
+            return Components.all(singularity.GROUNDED, labels, self.count)
         v = np.where((self.is_found | also_open)[labels], self.v, 1)
         matrix.scale(v, v)
         noise = self._each(np.maximum, matrix.noise)
-        is_near = self.is_found & (self.lowest <= zero_eigenvalue(matrix.stored))
+        is_near = self.is_found & (
+            self.lowest <= singularity.zero_eigenvalue(matrix.stored)
+        )
         lowest = np.where(is_near, self.lowest, np.inf)
         # Only the rounding of the scalings is left in a quotient, and that squared.
         parts = lowest, self.diagonal, noise**2, matrix.is_symmetric
-        found = by_eigenvalues(matrix.stored, labels, *parts)
+        found = singularity.by_eigenvalues(matrix.stored, labels, *parts)
         if not matrix.stored.precision[1]:
-            found.statuses[is_near & self.is_open] = PROBABLY_SINGULAR
+            found.statuses[is_near & self.is_open] = singularity.PROBABLY_SINGULAR
         return found
 
 

@@ -8,10 +8,10 @@ from .._core.errors import explain_indefinite
 from .._core.method import Method
 from .._core.threads import thread_count
 from .._direct.factorization import despite_rounding
-from .._direct.fill import Size, estimate_size, of_a_plane
+from .._direct.fill import Size, estimate_size
 from .._direct.form import Form
 from .._direct.general import GeneralFactor, factor_form
-from .._direct.low_degree import eliminate_if_large, eliminate_low_degrees
+from .._direct.low_degree import SMALL_SIZE, eliminate_if_large, eliminate_low_degrees
 from .._direct.method import Direct, Factored
 from .._direct.nodes import Nodes
 from .._direct.ordering import SHARED_ENTRIES
@@ -23,13 +23,15 @@ from .._directed.method import Directed, strong_parts
 from .._directed.system import DirectedSystem
 from .._ext.core.graph import Graph, Indefinite
 from .._ext.direct.factor import Factor
+from .._ext.system.matrix import DOMINANCE_SLACK
 from .._multilevel.coarsening import build_levels, usual_negative_fraction
 from .._multilevel.iteration import Multilevel
 from .._multilevel.jacobi_first import JacobiFirst, suits_jacobi
 from .._multilevel.sample import CoarseSample
-from .._system.system import System
+from .._system.system import Kind, System
 from . import costs
-from .costs import Needs
+from .analysis import Problem
+from .costs import SOLVES_IF_SIGNED, Needs
 from .methods import METHODS, Task
 from .settings import DEFAULT_SETTINGS, Settings
 
@@ -58,35 +60,33 @@ class Planner:
         self.solves = solves if asked is None else asked and max(asked, 1)
         self.settings, self.record = settings, METHODS[settings.method]
         self.is_single, self.threads = is_single, thread_count(settings.workers)
-        self.needs = Needs(self.solves, 1, settings.method == "direct", bool(earlier))
+        self.workers, self.may_hand_over = settings.workers, self.record.may_hand_over
+        self.is_update = bool(earlier)
+        # Updates share an ordering, which the first of them weighs anew.
+        is_repeated = bool(earlier and not earlier.is_update)
+        self.needs = Needs(self.solves, 1, settings.method == "direct", is_repeated)
         # The latest plan that fitted: for a graph, and for a general matrix.
         self.known: dict[bool, FactorPlan] = dict(earlier.known) if earlier else {}
 
     def method(self, system: System) -> Method:
         """For an undirected graph: the caller's method, or the quicker of ours."""
-        needs, threads = self.needs.on(system), self.threads
-        if system.interior and needs.solves:  # each row of a border takes a solve
-            needs = needs._replace(solves=needs.solves + system.mapping.set_up_solves)
-        is_free = not (self.record.build or needs.is_required or self.settings.options)
+        needs, (_, seed, _, options) = self.needs.on(system), self.settings
+        is_free = not (self.record.build or needs.is_required or options)
         if is_free and self.is_single and suits_jacobi(system):
-            return JacobiFirst(system, threads)
+            return JacobiFirst(system, self.threads)
 
         def build(graph: Graph) -> Method:
             if self.record.build:
-                return self.record.build(
-                    graph, Task(threads, self.settings.seed, self.settings.options)
-                )
+                return self.record.build(graph, Task(self.threads, seed, options))
             return self.factor_or_cycle(graph, needs)
 
         with explain_indefinite(system.mapping.is_symmetric):
             try:
                 return despite_rounding(build, system.graph, needs.shifts)
             except Indefinite:
-                may_factor = self.record.may_hand_over and needs.may_be_indefinite
-                if may_factor and (
-                    method := self.factor(system, costs.SOLVES_IF_SIGNED)
-                ):
-                    return method.since("A is indefinite, which the cycle cannot take")
+                may_factor = self.may_hand_over and needs.may_be_indefinite
+                if may_factor and (found := self.factor(system, SOLVES_IF_SIGNED)):
+                    return found.since("A is indefinite, which the cycle cannot take")
                 raise
 
     def factor(self, system: System, solves: float) -> Method | None:
@@ -117,13 +117,9 @@ class Planner:
             return method
         if needs.shifts and usual_negative_fraction(graph) > PERVASIVE_FRACTION:
             values = min(PLANE_FILL * graph.entries, costs.MEMORY_BUDGET / 8)
-            plane = Budget(
-                Size(values, PLANE_PRODUCTS * graph.entries), ordering_time=0
-            )
+            plane = Budget(Size(values, PLANE_PRODUCTS * graph.entries), math.inf, 0, 0)
             if method := self.factor_graph(graph, needs, plane):
-                return method.since(
-                    "negative weights in most rows would slow the cycle"
-                )
+                return method.since("its many negative weights would slow the cycle")
         if not solves:
             return Multilevel.of(graph, threads).since(_reason(solves, False))
         schur = top = eliminate_if_large(graph, threads, needs.may_be_indefinite)
@@ -149,7 +145,7 @@ class Planner:
     def directed(
         self, digraph: Digraph, needs: Needs, may_iterate: bool = True
     ) -> Directed | None:
-        """A factor or the cycle for each large strong component. None if a pivot fails."""
+        """A factor or the cycle for each strong component. None if a pivot fails."""
 
         def choose(block: Block) -> Factor | DirectedCycle | None:
             if not (needs.solves or needs.is_required):
@@ -160,16 +156,11 @@ class Planner:
             is_unsure = budget.ordering_time is None or costs.has_few_arcs(block)
             if is_unsure or not budget.refuses(guess):
                 both, whole = block.both_ways(), budget._replace(ordering_time=None)
-                plan = self._plan(
-                    both.undirected(self.threads), whole, needs.is_required
-                )
-                if plan.structure:
-                    return both.factor(plan.structure, block.by_columns, self.threads)
-            if may_iterate:
-                return DirectedCycle(
-                    block, costs.tactics(block, guess, budget), self.threads
-                )
-            return None
+                graph = both.undirected(self.threads)
+                if structure := self._plan(graph, whole, needs.is_required).structure:
+                    return both.factor(structure, block.by_columns, self.threads)
+            tactics = costs.tactics(block, guess, budget)
+            return DirectedCycle(block, tactics, self.threads) if may_iterate else None
 
         with suppress(Indefinite):
             method = Directed.of(digraph, choose, self.threads)
@@ -178,66 +169,87 @@ class Planner:
                 return method.since(_reason(needs.solves, method.is_exact) * is_chosen)
         return None
 
-    def general(self, form: Form, needs: Needs, is_mesh: bool) -> GeneralFactor | None:
-        """With `is_mesh`, a factor is always worth what a mesh of the plane takes."""
+    def general_needs(self, problem: Problem) -> Needs | None:
+        """Of a general factor in place of a graph's method, if one may be cheaper."""
+        stored, needs = problem.stored, self.needs
+        is_open = problem.kind not in (Kind.LAPLACIAN, Kind.GENERAL)
+        if (
+            not (is_open and (needs.solves or needs.is_required))
+            or stored.has_zero_sums
+        ):
+            return None
+        slowdown = costs.ROUGH_SLOWDOWN if stored.symmetric else costs.DIRECTED_SLOWDOWN
+        if problem.kind is not Kind.BORDERED and stored.is_indefinite:
+            return needs._replace(slowdown=costs.HOPELESS, is_mesh=True)
+        if problem.kind is not Kind.BORDERED and stored.has_many_negatives:
+            slowdown = (
+                costs.MANY_NEGATIVES_SLOWDOWN if stored.signs.load > 1 else slowdown
+            )
+            return needs._replace(slowdown=slowdown, is_mesh=True)
+        if (
+            problem.kind is Kind.SCALED
+            and stored.symmetric
+            and not stored.has_wrong_signs
+        ):
+            if stored.signs.load <= 1 + DOMINANCE_SLACK:  # a negated Laplacian
+                return None
+            needs = needs._replace(solves=needs.solves + costs.SCALING_SOLVES)
+        elif not stored.symmetric and needs.solves >= 1:  # to bound the cycle's error
+            needs = needs._replace(solves=needs.solves + 1)
+        needs = needs._replace(slowdown=slowdown)
+        budget = needs.budget(stored.graph, sides=2 - stored.symmetric)
+        may_guess = budget.ordering_time is not None and stored.size > SMALL_SIZE
+        # A guess saves making the matrix's form.
+        if (
+            may_guess
+            and True not in self.known
+            and budget.refuses(estimate_size(stored.graph))
+        ):
+            return None
+        return needs
 
+    def general(self, form: Form, needs: Needs) -> GeneralFactor | None:
         def factor(part: Form) -> Factor | None:
-            nodes, plan = None, self.known.get(True)
-            if not (plan and plan.graph.has_pattern_of(part.graph)):
-                nodes, graph = Nodes.of(part, self.threads), part.graph
-                own = (
-                    needs._replace(slowdown=costs.HOPELESS)
-                    if nodes.mean_size > 1
-                    else needs
-                )
+            plan, graph, own = self.known.get(True), part.graph, needs
+            if not (plan and plan.graph.has_pattern_of(graph)):
+                if (nodes := Nodes.of(part, self.threads)).mean_size > 1:
+                    own = needs._replace(slowdown=costs.HOPELESS)
                 budget = own.budget(graph, sides=1 if part.reverse is None else 2)
-                if is_mesh:
-                    time = max(budget.time, budget.time_for(of_a_plane(graph.entries)))
-                    budget = budget._replace(time=time, ordering_time=0)
-                if (
-                    nodes.mean_size > 1
-                    or graph.entries <= SHARED_ENTRIES
-                    or needs.is_required
-                ):
-                    budget = budget._replace(
-                        ordering_time=None
-                    )  # a guess would not pay
+                if nodes.mean_size > 1 or graph.entries <= SHARED_ENTRIES:
+                    budget = budget._replace(ordering_time=None)  # no guess would pay
                 plan = self._plan(nodes.graph, budget, needs.is_required, nodes)
             if not plan.structure:
                 return None
-            self.known[True] = plan._replace(graph=part.graph)
+            self.known[True] = plan._replace(graph=graph)
             return factor_form(part, plan.structure, self.threads)
 
-        found: Factor | Method | None
-        if parts := strong_parts(form, self.threads):
-            found = Directed.of(
-                parts, lambda b: factor(Form.real(b.graph)), self.threads
-            )
-        else:
-            found = factor(form)
-        if not isinstance(found, Factor | Factored):
-            return None
-        return GeneralFactor(found, form.pairing, form.reverse is None)
+        def of_block(block: Block) -> Factor | None:
+            return factor(Form.real(block.graph))
+
+        parts = strong_parts(form, self.threads)
+        found = Directed.of(parts, of_block, self.threads) if parts else factor(form)
+        if isinstance(found, Factor | Factored):
+            return GeneralFactor(found, form.pairing, form.reverse is None)
+        return None
 
     def _plan(
         self,
         graph: Graph,
         budget: Budget,
-        is_required: bool = False,
+        must: bool = False,
         nodes: Nodes | None = None,
     ) -> FactorPlan:
         known = None if nodes else self.known.get(False)
         plan = plan_factor(graph, budget, known, threads=self.threads, nodes=nodes)
         if plan.structure and not nodes:
             self.known[False] = plan
-        if is_required and not plan.structure:
-            sides = costs.MEMORY / 16 / budget.size.values
-            advice = "method='multilevel' needs far less"
-            if nodes:
-                advice = "A is no Laplacian, so no iteration can take its place"
+        if must and not plan.structure:
+            most = costs.MEMORY / 2**30
+            needed = most / 2 * plan.size.values / budget.size.values
+            advice = ". To solve, method='multilevel' needs far less" * (not nodes)
             raise MemoryError(
-                f"the factor needs over {sides * plan.size.values / 2**26:,.3g} GiB, but "
-                f"only {costs.MEMORY / 2**30:,.3g} can be had; {advice}"
+                f"A's factor needs over {needed:,.3g} GiB, and as much again to make "
+                f"it, but only {most:,.3g} can be had{advice}"
             )
         return plan
 
@@ -245,9 +257,8 @@ class Planner:
 def _reason(solves: float, is_factored: bool, size: Size | None = None) -> str:
     if not solves:
         return "an iteration was asked for"
-    if size and 8 * size.values > costs.MEMORY_BUDGET:
-        return (
-            f"a factor would exceed the budget of {costs.MEMORY_BUDGET / 2**30:g} GiB"
-        )
+    if size and 8 * size.values > (most := costs.MEMORY_BUDGET):
+        return f"a factor would exceed the budget of {most / 2**30:g} GiB"
     cheaper, dearer = ("the cycle", "a factor")[:: -1 if is_factored else 1]
-    return f"{cheaper} costs less than {dearer}, for {math.ceil(min(solves, 1e15)):,} expected solves"
+    count = math.ceil(min(solves, 1e15))
+    return f"{cheaper} costs less than {dearer}, for {count:,} expected solves"

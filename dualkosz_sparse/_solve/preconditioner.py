@@ -1,18 +1,15 @@
 """A method's fixed estimate of the inverse, made definite on a singular system."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from .._core.errors import UnsupportedMatrixError, explain_indefinite, quiet_arithmetic
+from .._core.errors import explain_indefinite, quiet_arithmetic, refusal
 from .._core.method import Method, Workspace
 from .._core.scaling import EPS
 from .._core.threads import thread_count
-from .._core.types import Floats, Matrix
+from .._core.types import Array, Floats, Matrix
 from .._direct.general import GeneralFactor
 from .._ext.core import arena
-from .._system.system import Kind, System
+from .._system.system import System
 from .._system.validation import dense_vectors
 from .columns import as_callers, as_real, gathered
 
@@ -29,17 +26,13 @@ class Preconditioner:
     @quiet_arithmetic
     def __init__(self, system: System, method: Method, workers: int | None) -> None:
         self.system, self.method, self.workers = system, method, workers
-        if system.kind is Kind.BORDERED or (
-            isinstance(method, GeneralFactor)
-            and method.pairing
-            and not method.pairing.is_complex
-        ):
-            raise UnsupportedMatrixError(
-                "A has constraints, so it is not positive semidefinite and gets no "
-                "preconditioner; dualkosz_solve and DualKOSZ.solve can solve it"
-            )
-        is_hermitian = isinstance(method, GeneralFactor) and method.is_hermitian
-        self._signs = _signs_of_blocks(system, method) if is_hermitian else None
+        general = method if isinstance(method, GeneralFactor) else None
+        if system.interior or (general and general.has_swapped_rows):
+            cause = "A has constraints, so it is not positive semidefinite"
+            raise refusal(cause, "it gets no preconditioner, but it can be solved")
+        self._signs = None
+        if general and general.is_hermitian:
+            self._signs = _signs_of_blocks(system, general)
         self.mapping, right = system.mapping, system.null_space
         # A negated matrix's left null vectors have the opposite sign.
         left = right if self.mapping.is_symmetric else system.left_null_space
@@ -75,7 +68,7 @@ class Preconditioner:
         return np.fmax(np.fmin(highest, safe), least), np.fmax(highest, least)
 
     @quiet_arithmetic
-    def __call__(self, vectors: Matrix) -> NDArray[Any]:
+    def __call__(self, vectors: Matrix) -> Array:
         stored = self.system.stored
         vectors = stored.without_infinite_rows(dense_vectors(vectors, stored.size, "b"))
         dtype = np.promote_types(stored.dtype, vectors.dtype)
@@ -93,7 +86,7 @@ class Preconditioner:
     def _apply(
         self,
         workspace: Workspace,
-        columns: list[NDArray[Any]],
+        columns: list[Array],
         outs: list[Floats],
         gains: Floats,
     ) -> None:
@@ -113,24 +106,22 @@ class Preconditioner:
                 out *= self._signs
 
 
-def _signs_of_blocks(system: System, factor: Method) -> Floats | None:
+def _signs_of_blocks(system: System, factor: GeneralFactor) -> Floats | None:
     """Those that make the inverse of a Hermitian matrix positive, unless all are 1."""
-    assert isinstance(factor, GeneralFactor)
     signs, (starts, heads, _, _) = (
         np.sign(system.stored.diagonal),
         system.graph.arrays(),
     )
     negative = np.count_nonzero(factor.pivot_inverses() < 0)
-    if negative != np.count_nonzero(signs < 0) or (
-        negative and (signs[heads] != signs.repeat(np.diff(starts))).any()
-    ):
-        raise UnsupportedMatrixError(
-            "A is indefinite, so no preconditioner is positive; asinverse applies its inverse"
+    is_mixed = negative and (signs[heads] != signs.repeat(np.diff(starts))).any()
+    if is_mixed or negative != np.count_nonzero(signs < 0):
+        raise refusal(
+            "A is indefinite, so no preconditioner is positive", "use asinverse"
         )
     return signs if negative else None
 
 
-def _copy(column: NDArray[Any]) -> Floats:
+def _copy(column: Array) -> Floats:
     """In the arena, as fresh pages would cost a tenth of a cycle."""
     result = arena.empty(len(column))
     result[:] = column

@@ -2,60 +2,53 @@
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
-
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from .._core.method import Correction, Goal, Progress, Workspace
 from .._core.scaling import EPS, ldexp, norm, rescale
-from .._core.types import Floats
+from .._core.types import Array, Floats
 from .._ext.core import arena
 from .._ext.core.graph import Indefinite
 from .._ext.core.vectors import largest_magnitude
-from .._system.supply import Supply
-from .._system.system import ResidualNorms, System
+from .._system.consistency import Supply
+from .._system.system import Kind, ResidualNorms, System
 from . import stopping
 from .certificate import Prover
-from .request import Limits
-from .stopping import LastStep, Next, Target, is_at_floor
+from .request import Request
+from .stopping import LastStep, Next, Target
 
 
 class Job(NamedTuple):
     """What all the columns of one call share."""
 
     system: System
-    limits: Limits
+    request: Request
     maxiter: int
     threads: int
     prover: Prover
     is_wary: bool  # whether a small last correction is no evidence of a small error
-    # With a factor that subtracts nothing: signs. If b times these has one sign, the
-    # first answer is right in every entry, and a correction would only add noise.
-    safe_signs: Floats | None = None
 
     def allowed(self, supply: Supply) -> float:
         """The norm of the residual, in the supply's unit."""
-        _, rtol, atol, _, _ = self.limits
+        rtol, atol = self.request[1:3]
         return max((rtol or 0) * supply.norm, ldexp(atol, -supply.exponent))
 
     def target(self, supply: Supply, cold: float) -> Target:
         """`cold` is the residual's norm at the start from zero."""
-        system, (_, rtol, atol, _, _) = self.system, self.limits
+        system, (rtol, atol) = self.system, self.request[1:3]
         allowed = tolerance = self.allowed(supply)
         if spent := supply.rounding:
             tolerance *= math.sqrt(max(0, 1 - (spent / (allowed or spent)) ** 2))
         if system.dirichlet is not None:  # their part of b must not excuse the rest
-            tolerance = min(
-                tolerance, max((rtol or 0) * cold, ldexp(atol, -supply.exponent))
-            )
+            own = max((rtol or 0) * cold, ldexp(atol, -supply.exponent))
+            tolerance = min(tolerance, own)
         may_stall = system.may_hide_null_vectors
         if (
             may_stall and self.is_wary
         ):  # on light edges, a stall may leave a large error
             may_stall = not system.may_hang_on_light_edges
-        return Target(
-            allowed, tolerance, rtol is None, may_stall * stopping.CONSISTENT * cold
-        )
+        consistent = may_stall * stopping.CONSISTENT * cold
+        return Target(allowed, tolerance, rtol is None, consistent)
 
 
 class Refinement:
@@ -64,10 +57,10 @@ class Refinement:
     measures: ResidualNorms  # of the current potentials
 
     def __init__(
-        self, job: Job, b: NDArray[Any], x0: NDArray[Any] | None, potentials: Floats
+        self, job: Job, b: Array, x0: Array | None, potentials: Floats
     ) -> None:
         self.job, self.system, self.potentials = job, job.system, potentials
-        has_rtol, system = job.limits.rtol is not None, job.system
+        has_rtol, system = job.request.rtol is not None, job.system
         self.supply = Supply(system, b, has_rtol)
         # With rtol, one step is mostly enough, and its residual is not kept.
         is_brief = has_rtol and x0 is None and system.dirichlet is None
@@ -78,9 +71,8 @@ class Refinement:
         self._start_from_zero()
         cold = self.measures.norm
         self.target = job.target(self.supply, cold)
-        self.is_one_pass = job.safe_signs is not None and _has_one_sign(
-            job.safe_signs * b
-        )
+        signs = job.prover.safe_signs()
+        self.is_one_pass = signs is not None and _has_one_sign(signs * b)
         if x0 is not None and not (self.is_one_pass and job.maxiter):
             system.null_space.remove(rescale(x0, -self.supply.unit, potentials))
             self.measure()
@@ -98,11 +90,9 @@ class Refinement:
         self.measures = ResidualNorms(size, 0.0, math.inf if size else 0.0, 0.0, 0.0)
 
     def measure(self) -> None:
-        vectors = self.supply.values, self.potentials, self.residual
-        careful = self.job.limits.rtol is None
-        self.measures = self.system.solve_dirichlet_rows(
-            *vectors, careful, self.job.threads
-        )
+        job, vectors = self.job, (self.supply.values, self.potentials, self.residual)
+        careful = job.request.rtol is None
+        self.measures = job.system.solve_dirichlet_rows(*vectors, careful, job.threads)
 
     def next_step(self) -> Correction | None:
         """The correction to find next, or None once it is over."""
@@ -119,19 +109,17 @@ class Refinement:
             residual, correction = self.residual, arena.empty(len(correction))
             self.system.left_null_space.remove(residual)
         aims = stopping.aims(now, self.next, self.target, not self.iterations)
-        observe = (
-            partial(self._report, correction) if self.job.limits.callback else None
-        )
+        observe = self.job.request.callback and partial(self._report, correction)
         goal = Goal(*aims, left, self._is_late(now))
         return Correction(residual, goal, correction, observe)
 
     def _is_late(self, measures: ResidualNorms) -> bool:
-        return measures.norm <= self.target.consistent_norm or is_at_floor(measures)
+        return measures.norm <= self.target.consistent_norm or measures.is_at_floor
 
     def _is_proved(self) -> bool:
         if not self.job.is_wary:
             return True
-        error = self.job.prover.bound_error(self.supply.values, self.potentials)
+        error = self.job.prover.bound(self.supply.values, self.potentials)[1]
         return error <= stopping.DIRECT_ERROR * self.measures.largest_potential
 
     def apply(self, correction: Floats, progress: Progress) -> None:
@@ -141,18 +129,18 @@ class Refinement:
         self.iterations += progress.iterations
         self.norms += [*progress.norms[:-1], now.whole_norm]
         has_stalled = is_level = not now.norm < stopping.STALL * before.norm
-        if self.target.is_default_accuracy or not is_at_floor(now):
+        if self.target.is_default_accuracy or not now.is_at_floor:
             # One step may uncover an error that the one before it left hidden.
             has_stalled &= not change < stopping.STALL * max(self.changes[-2:])
         self.changes.append(change)
         has_stalled |= not (before.largest_potential or now.largest_potential)
         has_stalled |= progress.has_given_up
-        self.last = LastStep(
-            change, is_level, has_stalled, self.next is Next.CORRECT_DEEPLY
-        )
+        was_deep = self.next is Next.CORRECT_DEEPLY
+        self.last = LastStep(change, is_level, has_stalled, was_deep)
         if self.is_one_pass and self.target.is_default_accuracy and change < math.inf:
             self.last = LastStep(0.0, is_level=True)
-        if progress.met_negative_energy and self.system.may_be_out_of_reach:
+        may_be_indefinite = self.system.subtracts or self.system.kind is Kind.SCALED
+        if progress.met_negative_energy and may_be_indefinite:
             # After a deep fall, or at the floor, negative energy is rounding.
             is_deep = now.norm <= stopping.DEEP_CORRECTION * before.norm
             if not (is_deep or self._is_late(before)):
@@ -163,9 +151,8 @@ class Refinement:
         nulls, before = self.system.null_space, self.measures
         is_first = correction is self.potentials
         if nulls.dimension:  # rounding leaves the potentials a drift, which goes too
-            nulls.remove(
-                correction, None if is_first else -nulls.means(self.potentials)
-            )
+            drift = None if is_first else -nulls.means(self.potentials)
+            nulls.remove(correction, drift)
         change = largest_magnitude(correction)
         if not math.isfinite(change):
             correction[:] = 0
@@ -181,10 +168,10 @@ class Refinement:
         return change
 
     def _report(self, correction: Floats) -> None:
-        assert self.job.limits.callback is not None
+        assert self.job.request.callback is not None
         current = correction + (0 if correction is self.potentials else self.potentials)
         self.system.null_space.remove(current)
-        self.job.limits.callback(rescale(current, self.supply.unit, current))
+        self.job.request.callback(rescale(current, self.supply.unit, current))
 
     def go_back_to_best(self) -> None:
         """Restore the iterate with the least residual, if a later step raised it.

@@ -17,6 +17,7 @@ from .._core.errors import (
 )
 from .._core.types import Floats, Mask, Matrix
 from .._ext.core import arena
+from .._system.consistency import Doubt
 from .acceptance import EXACTLY_SINGULAR, Outcome
 from .certificate import Certificate
 
@@ -40,8 +41,8 @@ class SolveInfo:
     method : str
         The name of the method that was asked for, or ``"superlu"`` after a fallback.
     algorithm : str
-        What gave the answer: ``"factor"``, ``"cycle"`` or ``"jacobi"`` for an undirected
-        graph, ``"directed factor"`` or ``"directed cycle"``, ``"general factor"``,
+        What really gave the answer: ``"factor"``, ``"cycle"``, ``"jacobi"``,
+        ``"directed factor"``, ``"directed cycle"``, ``"general factor"``,
         ``"small factor"``, ``"superlu"``, or the name of one of the paper's methods.
     certificate : Certificate or None
         Proved bounds on the error, or None if none hold for this matrix. They are
@@ -96,7 +97,8 @@ class Answer(NamedTuple):
         """One warning for each kind of trouble, however many columns had it."""
         for outcome in self.outcomes:
             if outcome.doubt or outcome.imbalance or outcome.shortfall:
-                _warn_of_doubt([each for each in self.outcomes if each.doubt])
+                for doubt in [each.doubt for each in self.outcomes if each.doubt][:1]:
+                    _warn_of_doubt(doubt)
                 _warn_of_imbalance([each for each in self.outcomes if each.imbalance])
                 _warn_of_shortfall([each for each in self.outcomes if each.shortfall])
                 return
@@ -131,36 +133,27 @@ def _kept(vectors: Matrix) -> Matrix:
     return copy
 
 
-def _warn_of_doubt(outcomes: list[Outcome]) -> None:
-    if outcomes and (doubt := outcomes[0].doubt) and doubt.vertex is None:
-        warn(
-            "A is singular to working precision, so x is one of many answers that meet "
-            "b up to rounding",
-            NearlySingularWarning,
-            floating=False,
-        )
-    elif outcomes and doubt and doubt.size is None:
-        warn(
+def _warn_of_doubt(doubt: Doubt) -> None:
+    if doubt.vertex is None:
+        words = "A is singular to working precision, so x is one of many answers that "
+        words += "meet b up to rounding"
+    elif doubt.size is None:
+        words = (
             "the rounding of A's diagonal entries decides the answer, because it "
             "outweighs the light edges around the cluster that holds vertex "
             f"{doubt.vertex}. A was solved as stored. Add a small constant to the "
-            "weights, or in a Markov chain fix a likelier state",
-            NearlySingularWarning,
-            floating=False,
+            "weights, or in a Markov chain fix a likelier state"
         )
-    elif outcomes and doubt:
-        taken = (
-            "to sum to zero, so the solution of least norm is returned"
-            if doubt.is_singular
-            else "as stored, so x need not have mean zero there"
-        )
-        warn(
+    else:
+        taken = "as stored, so x need not have mean zero there"
+        if doubt.is_singular:
+            taken = "to sum to zero, so the solution of least norm is returned"
+        words = (
             f"the rows of the component of size {doubt.size:,} that holds vertex "
             f"{doubt.vertex} sum to so little that it may be rounding; they were taken "
-            f"{taken}. Build A in float64, or ground a vertex, to settle it",
-            NearlySingularWarning,
-            floating=doubt.is_singular,
+            f"{taken}. Build A in float64, or ground a vertex, to settle it"
         )
+    warn(words, NearlySingularWarning, floating=doubt.is_singular)
 
 
 def _warn_of_imbalance(outcomes: list[Outcome]) -> None:

@@ -16,21 +16,12 @@ from .._directed.system import DirectedSystem
 from .._ext.directed.arcs import split_edges
 from .._ext.system.null_space import NullSpace
 from .._ext.system.residual import exact_residual
-from .._system.singularity import (
-    DOUBTFUL,
-    SINGULAR,
-    Components,
-    by_eigenvalues,
-    heaviest,
-    root_ground,
-    zero_eigenvalue,
-)
+from .._system import singularity
+from .._system.singularity import SINGULAR, Components, heaviest
 from .._system.stored import StoredMatrix
-from .acceptance import Need
 from .attempt import Attempt
 from .directed_certificate import DirectedProver
 from .planner import Planner
-from .request import Limits
 
 # A matrix that is not dominant is taken up to this condition number.
 WORST_CONDITION = 1e13
@@ -47,7 +38,7 @@ QUOTIENT_ERROR = 1e-26
 def directed_attempt(stored: StoredMatrix, planner: Planner) -> Attempt:
     digraph = read_digraph(stored, planner.threads, 0 < planner.solves < 1)
     components = find_closed_classes(stored, digraph)
-    if not components.has(SINGULAR, *DOUBTFUL):
+    if components.statuses.min() == singularity.GROUNDED:
         digraph = as_one_component(digraph)
         components = Components(digraph.labels, components.statuses[: digraph.count])
     system = DirectedSystem.of(stored, digraph, components)
@@ -56,9 +47,7 @@ def directed_attempt(stored: StoredMatrix, planner: Planner) -> Attempt:
     if may_hide and (hidden := _hidden_classes(system, planner)):
         attempt = _verified(*hidden, planner)
     if not attempt:
-        cause = (
-            "A is not symmetric, and is not an M-matrix, or is too close to singular"
-        )
+        cause = "A is not symmetric, and is no M-matrix or is too close to singular"
         raise refusal(cause, "a trial solve failed")
     return attempt
 
@@ -80,11 +69,8 @@ def _verified(system: DirectedSystem, sums: Floats, planner: Planner) -> Attempt
     assert isinstance(attempt.prover, DirectedProver)
     response = attempt.prover.response
     is_sound = response.is_close and response.condition <= WORST_CONDITION
-    return (
-        attempt
-        if is_sound and (response.is_positive or system.digraph.is_signed)
-        else None
-    )
+    is_sound &= response.is_positive or system.digraph.is_signed
+    return attempt if is_sound else None
 
 
 class Grounded:
@@ -95,31 +81,23 @@ class Grounded:
         self._take(planner.directed(system.digraph, planner.needs))
 
     def _take(self, method: Method | None) -> None:
-        workers = self.planner.settings.workers
+        workers = self.planner.workers
         self.attempt = Attempt(self.system, method, workers) if method else None
 
     def solve(self, b: Floats, is_transposed: bool) -> Floats | None:
-        if not (attempt := self.attempt):
-            return None
-        own = (
-            attempt.transposed(self.system.stored.transposed())
-            if is_transposed
-            else attempt
+        system, supplies = (
+            self.system,
+            b.reshape(len(b), -1) * 2.0**self.system.exponent,
         )
-        x, outcomes = own.solve(
-            b.reshape(len(b), -1) * 2.0**self.system.exponent, None, Limits(b.dtype)
-        )
-        if (
-            all(o.need is not Need.ANOTHER_METHOD for o in outcomes)
-            and np.isfinite(x).all()
-        ):
-            return x.reshape(b.shape)
-        self._take(
-            None
-            if attempt.method.is_exact
-            else self.planner.factor(self.system, math.inf)
-        )
-        return self.solve(b, is_transposed)
+        while attempt := self.attempt:
+            if is_transposed:
+                attempt = attempt.transposed(system.stored.transposed())
+            x, outcomes = attempt.solve(supplies)
+            if not any(each.shortfall for each in outcomes):
+                return x.reshape(b.shape)
+            is_last = attempt.method.is_exact
+            self._take(None if is_last else self.planner.factor(system, math.inf))
+        return None
 
 
 class Rooted(NamedTuple):
@@ -136,10 +114,8 @@ def root_classes(
     """Ground each singular block at a vertex that a random walk visits often. Any other
     would amplify rounding."""
     digraph, is_singular = system.digraph, system.components.is_singular()
-    roots, errors = (
-        likely_roots(digraph, is_singular),
-        sums * is_singular[digraph.labels],
-    )
+    roots = likely_roots(digraph, is_singular)
+    errors = sums * is_singular[digraph.labels]
     for _ in range(ROOTINGS):
         rooted = None  # which frees the last factor before the next is made
         rooted = _rooted_at(system, errors, roots, planner)
@@ -148,9 +124,8 @@ def root_classes(
         else:
             visits = _visits_of_a_long_walk(system, errors, planner)
         old, roots = roots, heaviest(visits, digraph.labels, is_singular)
-        if (roots == old).all() or (
-            rooted and (visits[roots] <= LIGHT_ROOT * visits[old]).all()
-        ):
+        is_heavy = rooted and (visits[roots] <= LIGHT_ROOT * visits[old]).all()
+        if is_heavy or (roots == old).all():
             break
     return rooted
 
@@ -159,7 +134,9 @@ def _rooted_at(
     system: DirectedSystem, errors: Floats, roots: Indices, planner: Planner
 ) -> Rooted | None:
     digraph = system.digraph
-    more = root_ground(digraph.inner.diagonal, roots, system.stored.largest_weight)
+    more = singularity.root_ground(
+        digraph.inner.diagonal, roots, system.stored.largest_weight
+    )
     grounded = Grounded(system.with_ground(errors, more), planner)
     supply, vectors = more / (digraph.left * digraph.right), []
     for is_left, scaling in (False, digraph.right), (True, digraph.left):
@@ -187,14 +164,9 @@ def _with_null_vectors(system: DirectedSystem, rooted: Rooted) -> Attempt | None
             return overlapping(digraph, system.constants, roots, solve)
         return system.constants.with_vectors(rooted.left if is_left else rooted.right)
 
-    system = replace(
-        system,
-        nulls=(null_space(False), null_space(True)),
-        digraph=grounded.system.digraph,
-        root_ground=supply,
-        sum_errors=grounded.system.sum_errors,
-        keeps_small_entries=False,
-    )
+    nulls, inner = (null_space(False), null_space(True)), grounded.system
+    system = replace(system, nulls=nulls, digraph=inner.digraph, root_ground=supply)
+    system.sum_errors, system.keeps_small_entries = inner.sum_errors, False
     system.mapping.is_skewed = system.components.is_float32
     last = grounded.attempt
     return Attempt(system, last.method, last.workers) if last else None
@@ -203,10 +175,10 @@ def _with_null_vectors(system: DirectedSystem, rooted: Rooted) -> Attempt | None
 def _hidden_classes(
     system: DirectedSystem, planner: Planner
 ) -> tuple[DirectedSystem, Floats] | None:
-    """Closed classes that a scaling hides, so that neither rows nor columns sum to zero.
+    """Closed classes that a scaling hides, so that no rows or columns sum to zero.
 
     Each component is taken alone. With a root grounded, two solves give nearly its
-    eigenvectors u and v. The quotient uᵀA v / uᵀD v has only the product of their errors.
+    eigenvectors u and v. Their errors reach uᵀA v / uᵀD v only as a product.
     """
     stored, digraph = system.stored, replace(system.digraph, is_rounded=True)
     labels, count, zeros = digraph.labels, digraph.count, np.zeros(system.size)
@@ -220,19 +192,19 @@ def _hidden_classes(
         return None
     u, v = rooted.left, rooted.right
     u = u * np.sign(u * stored.diagonal * v)[rooted.roots][labels]
-    pulls, visits = (
-        -u * exact_residual(graph, stored.diagonal, zeros, v),
-        u * stored.diagonal * v,
+    pulls = -u * exact_residual(graph, stored.diagonal, zeros, v)
+    totals = np.bincount(labels, visits := u * stored.diagonal * v, count)
+    lowest = np.nan_to_num(np.bincount(labels, pulls, count) / totals)
+    components = singularity.by_eigenvalues(
+        stored, labels, lowest, visits, QUOTIENT_ERROR, False
     )
-    lowest = np.nan_to_num(
-        np.bincount(labels, pulls, count) / np.bincount(labels, visits, count)
-    )
-    components = by_eigenvalues(stored, labels, lowest, visits, QUOTIENT_ERROR, False)
-    if lowest.min() < -zero_eigenvalue(stored) or not components.is_singular().any():
+    if (
+        lowest.min() < -singularity.zero_eigenvalue(stored)
+        or not components.is_singular().any()
+    ):
         return None
-    return DirectedSystem.of(stored, digraph, components), lowest[
-        labels
-    ] * digraph.inner.diagonal
+    errors = lowest[labels] * digraph.inner.diagonal
+    return DirectedSystem.of(stored, digraph, components), errors
 
 
 def _visits_of_a_long_walk(

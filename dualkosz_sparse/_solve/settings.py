@@ -59,11 +59,8 @@ def refuse_misplaced(options: dict[str, Any]) -> None:
 def expecting(solves: float, method: str, options: dict[str, Any]) -> dict[str, Any]:
     """The options, with a default for `solves` if the method has that one."""
     record = METHODS.get(method) if isinstance(method, str) else None
-    return (
-        {"solves": solves} | options
-        if record and "solves" in record.options
-        else options
-    )
+    has_it = record and "solves" in record.options
+    return {"solves": solves} | options if has_it else options
 
 
 DEFAULT_SETTINGS = check_settings("multilevel", 0, None, {})

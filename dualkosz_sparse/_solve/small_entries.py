@@ -8,16 +8,14 @@ some twelve decades, and disturbs nothing that was settled.
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 from scipy.sparse.csgraph import breadth_first_order
 
 from .._core.method import Correction, Goal, Workspace
 from .._core.scaling import TINY, exponent_of, ldexp, norm, rescale
-from .._core.types import Floats, Mask
+from .._core.types import Array, Floats, Mask
 from .._ext.core.vectors import largest_magnitude
 from .._ext.solve.unsettled import keep_unsettled
 from .._system.system import System
@@ -45,7 +43,7 @@ def has_small_entries(ended: Refinement) -> bool:
     entries to keep, since its mean is removed.
     """
     job, system, supply, x = ended.job, ended.system, ended.supply, ended.potentials
-    if job.limits.rtol is not None or job.limits.atol:
+    if job.request.rtol is not None or job.request.atol:
         return False
     if system.is_wholly_singular or not (system.keeps_small_entries and x.any()):
         return False
@@ -55,7 +53,7 @@ def has_small_entries(ended: Refinement) -> bool:
 
 
 def _widened(
-    job: Job, b: NDArray[Any], x: Floats, unit: int
+    job: Job, b: Array, x: Floats, unit: int
 ) -> tuple[Floats, Floats, Floats, int]:
     """(supply, potentials, room for the residual, their unit), from x * 2**unit.
 
@@ -80,57 +78,50 @@ def _keep_unsettled(
     system, stored = job.system, job.system.stored
     if system.null_space.dimension:
         residual[system.singular_rows] = 0
-    tiny = ldexp(max(float(np.finfo(job.limits.dtype).tiny), TINY), -unit)
+    tiny = ldexp(max(float(np.finfo(job.request.dtype).tiny), TINY), -unit)
     limits = SETTLED, UNDERFLOW_MARGIN * max(tiny, TINY)
     worst = keep_unsettled(stored.graph, stored.diagonal, supply, x, residual, *limits)
     return worst > GOOD
 
 
 def settle_small_entries(
-    job: Job, workspace: Workspace, b: NDArray[Any], x: Floats, old: Outcome
+    job: Job, workspace: Workspace, b: Array, x: Floats, old: Outcome
 ) -> Outcome:
     """Improves x in place. The outcome counts these iterations alone."""
     x[_out_of_reach(job.system, b)] = 0
     supply, potentials, residual, unit = wide = _widened(job, b, x, 0)
-    most = job.maxiter * (SCALES if job.limits.maxiter is None else 1)
+    most = job.maxiter * (SCALES if job.request.maxiter is None else 1)
     left, last_size, correction = most - old.iterations, math.inf, np.empty(len(x))
     largest_allowed = DIRECT_CORRECTION * largest_magnitude(potentials)
 
     def report(exponent: int) -> None:
-        assert job.limits.callback is not None
+        assert job.request.callback is not None
         current = potentials + rescale(correction, exponent, np.empty(len(x)))
-        job.limits.callback(rescale(current, unit, current))
+        job.request.callback(rescale(current, unit, current))
 
     while (is_unsettled := _measure(job, *wide)) and left > 0:
         size, exponent = norm(residual), exponent_of(residual)
         if not size < LEAST_GAIN * last_size:
             break
         goal = Goal(DEPTH * norm(rescale(residual, -exponent, residual)), 0.0, left)
-        observe = partial(report, exponent) if job.limits.callback else None
-        (progress,) = workspace.correct(
-            [Correction(residual, goal, correction, observe)]
-        )
-        left, last_size = left - progress.iterations, size
+        observe = partial(report, exponent) if job.request.callback else None
+        wanted = Correction(residual, goal, correction, observe)
+        left, last_size = left - workspace.correct([wanted])[0].iterations, size
         # Near singularity, the residual that was dropped mattered to all entries.
-        if (
-            not largest_magnitude(rescale(correction, exponent, correction))
-            <= largest_allowed
-        ):
+        rescale(correction, exponent, correction)
+        if not largest_magnitude(correction) <= largest_allowed:
             break
         potentials += correction
     rescale(potentials, unit, x)
     is_unsettled &= not (left > 0 and _may_cancel(job.system, supply))
     spent, cause = most - old.iterations - left, "its smallest entries did not settle"
-    return replace(
-        old,
-        iterations=spent,
-        residuals=old.residuals[-1:] * (spent + 1),
-        shortfall=cause if is_unsettled else None,
-        need=Need.ANOTHER_METHOD if is_unsettled and job.limits.must_be_right else None,
-    )
+    new = replace(old, iterations=spent, residuals=old.residuals[-1:] * (spent + 1))
+    new.shortfall = cause if is_unsettled else None
+    new.need = Need.ANY_METHOD if is_unsettled and job.request.must_be_right else None
+    return new
 
 
-def _out_of_reach(system: System, b: NDArray[Any]) -> Mask:
+def _out_of_reach(system: System, b: Array) -> Mask:
     """The unknowns that are exactly 0, since no path leads from them to a supply."""
     size, is_zero = system.size, np.full(system.size + 1, not system.interior)
     starts, heads, _, _ = system.stored.graph.arrays()

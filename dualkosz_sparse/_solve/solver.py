@@ -2,21 +2,18 @@
 
 import time
 from copy import copy
-from typing import Any
 
-from numpy.typing import NDArray
-
-from .._core.errors import FallbackWarning, UnsupportedMatrixError, also, bare, warn
+from .._core.errors import FallbackWarning, UnsupportedMatrixError, also, warn
 from .._core.lazy import lazy
-from .._core.types import Floats
+from .._core.types import Array, Floats
 from .._system.system import Kind
-from .acceptance import Need, Outcome
+from .acceptance import EXACTLY_SINGULAR, Need, Outcome, failure
 from .attempt import Attempt
 from .bounds import ReportedBounds
 from .columns import as_callers, as_real
 from .plan import Built, Plan, Route
 from .report import Answer
-from .request import DEFAULTS, Limits, Request
+from .request import DEFAULTS, Request
 
 
 class Solver:
@@ -35,9 +32,9 @@ class Solver:
                 plan.start(found)
                 self._later = routes[place + 1 :]
                 return self._begin_with(found)
-            why = also(found, why)
+            why = also(found, why) if found else why
         assert why is not None
-        raise bare(why)
+        raise why
 
     def _begin_with(self, first: Attempt) -> None:
         self.first, self.system, self.method = first, first.system, first.method
@@ -46,18 +43,15 @@ class Solver:
         self.at_once = first.at_once if is_plain else lambda b: None
 
     def _take(self, route: Route, why: UnsupportedMatrixError | None) -> Built:
-        found = self.plan.get(route.build)
-        if not isinstance(found, Attempt):
+        if not isinstance(found := self.plan.get(route.build), Attempt):
             return found
         if route.announcement and route not in self._announced and why:
             message = f"{why._cause or why}; {route.announcement}"
             warn(message, FallbackWarning, detail=str(why))
             self._announced.add(route)
-        if self._transposes is None:
-            return found
-        if found not in self._transposes:
+        if self._transposes is not None and found not in self._transposes:
             self._transposes[found] = found.transposed(self.stored)
-        return self._transposes[found]
+        return self._transposes[found] if self._transposes else found
 
     @property
     def transposed(self) -> "Solver":
@@ -74,66 +68,61 @@ class Solver:
         return twin
 
     def solve(
-        self, b: NDArray[Any], request: Request = DEFAULTS, may_refuse: bool = True
+        self, b: Array, request: Request = DEFAULTS, may_refuse: bool = True
     ) -> Answer:
         """b comes from `read_vectors`. The caller gives the answer's warnings."""
         started, stored, best = time.perf_counter(), self.stored, self.first
-        limits, x0 = request.checked(stored, b)
-        supplies = as_real(stored, stored.without_infinite_rows(b), limits.dtype)
-        x, outcomes = best.solve(supplies, x0, limits)
-        tried = {best}
+        request = request.checked(stored, b)
+        supplies = as_real(stored, stored.without_infinite_rows(b), request.dtype)
+        (x, outcomes), tried, obstacle = best.solve(supplies, request), {best}, None
         for route in self._later if any(each.need for each in outcomes) else ():
             left = [each for each in outcomes if each.need in route.serves]
-            if route.announcement:  # which needs a cause
-                left = [each for each in left if each.refusal]
-            found = self._take(route, left[0].refusal) if left else None
+            found = self._take(route, failure(left[0])) if left else None
             if isinstance(found, Attempt) and (route.step or found not in tried):
                 tried.add(found)
-                if _try_again(found, route, supplies, x, left, limits):
-                    best = found
-            elif route.announcement and isinstance(found, UnsupportedMatrixError):
-                for each in left:
-                    each.refusal = (
-                        also(each.refusal, found) if limits.must_be_right else None
-                    )
-        refused = None
-        for each in outcomes:  # a complex column was two real ones
-            parts = (
-                supplies.shape[1] // b.shape[1]
-                if b.ndim == 2 and each.column is not None
-                else 0
-            )
-            each.column = (each.column or 0) // parts if parts else None
-            refused = refused or each.refusal
-        if refused and may_refuse:
-            raise bare(refused)
+                has_changed = _try_again(found, route, supplies, x, left, request)
+                best = found if has_changed else best
+            elif isinstance(found, UnsupportedMatrixError) and route.announcement:
+                obstacle = found
+        for each in outcomes:
+            if each.column is not None:  # a complex column was two real ones
+                parts = b.ndim == 2 and supplies.shape[1] // b.shape[1]
+                each.column = each.column // parts if parts else None
+            # With a limit from the caller, a fallback ends in a warning at worst.
+            is_refused = each.need is Need.ANY_METHOD and not self.has_fallback
+            is_wrong = each.shortfall not in (None, EXACTLY_SINGULAR)
+            if may_refuse and (is_refused or (is_wrong and request.must_be_right)):
+                raise also(failure(each), obstacle)
         system, name = best.system, best.method.name or self.settings.method
-        return Answer(
-            as_callers(stored, x, limits.dtype, b.shape),
-            outcomes,
-            name if name == "superlu" else self.settings.method,
+        x = as_callers(stored, x, request.dtype, b.shape)
+        is_ours, seconds = name != "superlu", time.perf_counter() - started
+        facts = (
+            self.settings.method if is_ours else name,
             name,
             self.setup_time,
-            time.perf_counter() - started,
-            None if name == "superlu" else self._bounds.certify,
-            system.undetermined_rows if system.null_space.dimension else None,
+            seconds,
         )
+        certify = self._bounds.certify if is_ours else None
+        rows = system.undetermined_rows if system.null_space.dimension else None
+        return Answer(x, outcomes, *facts, certify, rows)
+
+    @property
+    def has_fallback(self) -> bool:
+        return bool(self.routes[-1].announcement)
 
     @lazy
     def _bounds(self) -> ReportedBounds:
-        is_graph = self.system.kind is not Kind.GENERAL
-        prover = self.first.prover if is_graph else None
-        return ReportedBounds(self.stored, prover, self.settings.workers)
+        prover = None if self.system.kind is Kind.GENERAL else self.first.prover
+        return ReportedBounds(self.stored, prover)
 
     def describe(self) -> str:
-        system, method = self.system, self.method
+        system, method, graph = self.system, self.method, self.system.graph
         if system.kind is Kind.GENERAL:
             kind = "real" if self.stored.complex_matrix is None else "complex"
             return f"{self.stored.size:,} {kind} unknowns\n{method.describe()}"
-        graph, is_directed = system.graph, system.unconstrained.kind is Kind.DIRECTED
-        edges = (
-            f"{graph.entries:,} directed" if is_directed else f"{graph.entries // 2:,}"
-        )
+        edges = f"{graph.entries // 2:,}"
+        if system.unconstrained.kind is Kind.DIRECTED:
+            edges = f"{graph.entries:,} directed"
         reason = method.reason and f"\nchosen since {method.reason}"
         return (
             f"{graph.size:,} vertices, {edges} edges, singular blocks: "
@@ -142,33 +131,25 @@ class Solver:
 
 
 def _try_again(
-    attempt: Attempt,
-    route: Route,
-    b: NDArray[Any],
-    x: Floats,
-    left: list[Outcome],
-    limits: Limits,
+    by: Attempt, route: Route, b: Array, x: Floats, left: list[Outcome], asked: Request
 ) -> bool:
     """Amends x and the outcomes that are `left`. Returns whether any answer changed."""
     columns, has_changed = [each.column or 0 for each in left], False
     if route.step:
-        new_x, new = route.step(attempt, b[:, columns], x[:, columns], left, limits)
+        new_x, new = route.step(by, b[:, columns], x[:, columns], left, asked)
     else:
-        new_x, new = attempt.solve(b[:, columns], None, limits)
+        new_x, new = by.solve(b[:, columns], asked._replace(x0=None))
     by_column = {each.column: each for each in new}
     for k, old in enumerate(left):
         outcome = by_column.get(k) or by_column[None]
+        is_worse = not (
+            outcome.residuals[-1] <= old.residuals[-1] or asked.must_be_right
+        )
         if outcome.shortfall and not (old.shortfall or route.step):
             continue  # an answer that passed is never given up for one that fails
-        is_worse = not outcome.residuals[-1] <= old.residuals[-1]
-        if (
-            outcome.shortfall
-            and old.shortfall
-            and is_worse
-            and not limits.must_be_right
-        ):
-            old.need, old.refusal = outcome.need, outcome.refusal
-            continue
-        x[:, columns[k]], has_changed = new_x[:, k], True
-        old.continue_with(outcome)
+        if outcome.shortfall and old.shortfall and is_worse:
+            old.need = outcome.need
+        else:
+            x[:, columns[k]], has_changed = new_x[:, k], True
+            old.continue_with(outcome)
     return has_changed

@@ -6,11 +6,9 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from .._core.scaling import EPS
-from .._system.system import ResidualNorms
+from .._system.system import DIRECT_RESIDUAL, ResidualNorms
 
-# With no tolerance: the backward error of a good direct solve, ...
-DIRECT_RESIDUAL = 32 * EPS
-# ... and a last correction this small, since a residual can hide a large error.
+# With no tolerance, the last correction must be this small: a residual can hide error.
 DIRECT_CORRECTION = 1e-10
 # An error that is proved this small, or a correction that stalls here, is enough too.
 DIRECT_ERROR = 1e-9
@@ -22,7 +20,7 @@ AIM = 0.95
 LOWEST_AIM = 0.06 * EPS
 # A step that does not shrink the residual, or the correction, by this has stalled.
 STALL = 0.5
-# A deep correction, which brings out an error that the residual hides, shrinks it by this.
+# A deep correction shrinks the residual by this, to bring out an error that it hides.
 DEEP_CORRECTION = 1e-5
 NEGATIVE_ENERGY = "the iteration met a direction of negative energy"
 
@@ -44,6 +42,13 @@ class LastStep(NamedTuple):
     has_stalled: bool = False  # and so did the corrections
     was_deep: bool = False
     indefinite: str | None = None  # the evidence, if it showed that A is
+
+    def looks_direct(self, now: ResidualNorms) -> bool:
+        """Whether x seems as accurate as a direct solver's. If the residual has only
+        stopped falling, `conclude` checks it row by row."""
+        fraction = DIRECT_ERROR if self.has_stalled else DIRECT_CORRECTION
+        is_settled = self.change <= fraction * now.largest_potential
+        return is_settled and (self.is_level or now.is_backward_stable)
 
 
 class Next(Enum):
@@ -69,7 +74,7 @@ def decide(
     # A norm of zero may have underflowed.
     if now.norm <= target.tolerance and (target.tolerance or not now.largest_scaled):
         return Next.CONVERGED
-    if target.is_default_accuracy and looks_direct(now, last):
+    if target.is_default_accuracy and last.looks_direct(now):
         if last.was_deep or is_trusted():
             return Next.CONVERGED
         return Next.CORRECT_DEEPLY if iterations_left else Next.OUT_OF_ITERATIONS
@@ -78,7 +83,7 @@ def decide(
     if not iterations_left:
         return Next.OUT_OF_ITERATIONS
     if last.has_stalled:
-        return Next.AT_FLOOR if is_at_floor(now) else Next.STALLED
+        return Next.AT_FLOOR if now.is_at_floor else Next.STALLED
     return Next.CORRECT
 
 
@@ -91,31 +96,6 @@ def aims(
         return max(aim, LOWEST_AIM * now.term_norm), 0.0
     if step is Next.CORRECT_DEEPLY:
         return DEEP_CORRECTION * now.norm, 0.0
-    if not is_at_floor(now):
+    if not now.is_at_floor:
         return max(aim, EPS * now.term_norm), 0.0
     return aim, DIRECT_RESIDUAL * now.largest_potential
-
-
-def is_at_floor(now: ResidualNorms) -> bool:
-    """Whether rounding the potentials to float64 could explain the residual's norm."""
-    return now.norm <= DIRECT_RESIDUAL * now.term_norm < math.inf
-
-
-def is_backward_stable(now: ResidualNorms) -> bool:
-    """Whether rounding explains the residual, both in norm and row by row.
-
-    Rows with large entries dominate the norm, so each row is also tested at its scale.
-    """
-    largest_allowed = DIRECT_RESIDUAL * now.largest_potential
-    return is_at_floor(now) and now.largest_scaled <= largest_allowed
-
-
-def looks_direct(now: ResidualNorms, last: LastStep) -> bool:
-    """Whether x seems as accurate as a direct solver's.
-
-    The last correction must be negligible. The residual must show backward stability,
-    or have stopped falling, in which case `conclude` checks it row by row.
-    """
-    fraction = DIRECT_ERROR if last.has_stalled else DIRECT_CORRECTION
-    is_settled = last.change <= fraction * now.largest_potential
-    return is_settled and (last.is_level or is_backward_stable(now))

@@ -13,18 +13,18 @@ N and M be its right and left null vectors. Then x = L⁺f - L⁺B y + N z, and
 """
 
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._core.errors import explain_indefinite, refusal
-from .._core.method import Correction, Goal, Method, Progress, Workspace
+from .._core.method import Correction, Goal, Method, Workspace
 from .._core.scaling import EPS, ldexp, norm, rescale
 from .._core.types import Floats
 from .._ext.system.rows import split_off
 from .constraints import Constraints
-from .mapping import Mapping
+from .mapping import MappedWorkspace, Mapping, Restricted
 from .singularity import GROUNDED, Components
 from .stored import StoredMatrix, read_matrix
 from .system import Kind, System
@@ -62,14 +62,10 @@ class Border(Mapping):
     def system(self, interior: System) -> System:
         self.interior, width = interior, len(self.constraints.border)
         if interior.null_space.dimension > width:
-            raise refusal(
-                "A is singular",
-                f"its constraints leave some of {interior.null_space.dimension:,} "
-                "singular blocks free",
-            )
+            raise refusal("A is singular", "its constraints leave some blocks free")
         whole = Components.all(GROUNDED, np.zeros(self.stored.size, np.int32))
         parts = self.stored, Kind.BORDERED, interior.graph, self, whole, True
-        return System(*parts, interior=interior, keeps_small_entries=not width)
+        return System(*parts, keeps_small_entries=not width)
 
     def transposed(self, stored: StoredMatrix) -> "Border":
         other = Border(stored, self.constraints)
@@ -80,16 +76,14 @@ class Border(Mapping):
         adapt = self.interior.mapping.adapter(method, threads)
         with method.workspace(threads) as workspace, explain_indefinite():
             schur = SchurComplement(self, adapt(workspace), method.default_maxiter)
-        return lambda workspace: BorderWorkspace(self, schur, adapt(workspace))
+        return lambda workspace: MappedWorkspace(schur.restrict, adapt(workspace))
 
     def interior_correction(self, f: Floats, goal: Goal) -> tuple[Correction, Floats]:
         """(the request for L⁺f, Mᵀf). `finish_interior` completes its answer."""
         interior, residual = self.interior, f.copy()
         imbalance = interior.left_null_space.remove(residual)
         if interior.dirichlet is not None:
-            interior.solve_dirichlet_rows(
-                residual.copy(), np.zeros(len(f)), residual, True, 1
-            )
+            interior.solve_dirichlet_rows(residual.copy(), 0 * f, residual, True, 1)
         goal = goal._replace(move=ldexp(goal.move, interior.exponent))
         return Correction(residual, goal, np.zeros(len(f)), None), imbalance
 
@@ -107,7 +101,7 @@ class SchurComplement:
         nulls, count = border.interior.null_space, len(border.columns)
         B, rows = border.columns.take(border.inner, axis=1), border.rows.toarray()
         C, D = rows.take(border.inner, axis=1), rows[:, border.constraints.border]
-        self.responses = np.empty_like(B)
+        self.border, self.responses = border, np.empty_like(B)
         matrix, sizes = np.zeros((2, count + nulls.dimension, count + nulls.dimension))
         for k, column in enumerate(B):
             goal = Goal(RESPONSE_DEPTH * norm(column), 0.0, maxiter)
@@ -128,77 +122,35 @@ class SchurComplement:
         pulls = abs(border.pinned_rows) @ np.ones(rows.shape[1])
         self.gain = np.r_[1, gains, pulls / np.abs(border.multiplier_entries)].max()
 
+    def restrict(self, wanted: Correction) -> Restricted:
+        border, (b, goal, out, _) = self.border, wanted
+        dense, multipliers, pinned = border.constraints
+        pins = b[multipliers] / border.pin_entries
+        f = (b - border.pinned_columns @ pins)[border.inner]
+        goal = goal._replace(move=goal.move / self.gain)
+        inner, imbalance = border.interior_correction(f, goal)
+
+        def prolong() -> None:
+            x, out[:] = border.finish_interior(f, inner.out), 0
+            out[pinned], out[border.inner] = pins, x
+            small = np.r_[b[dense] - border.rows @ out, imbalance]
+            y, z = np.split(np.einsum("ij,j", self.inverse, small), [len(dense)])
+            x -= np.einsum("k,kj", y, self.responses)
+            border.interior.null_space.remove(x, z)
+            out[dense], out[border.inner] = y, x
+            pulls = b[pinned] - border.pinned_rows @ out
+            out[multipliers] = pulls / border.multiplier_entries
+
+        return inner, prolong
+
 
 def _inverse(matrix: Floats, errors: Floats) -> Floats:
     """Refuses a matrix that `errors` could make singular, whatever its rows' units."""
-    try:
+    with suppress(np.linalg.LinAlgError):
         inverse = np.linalg.inv(matrix).astype(np.float64)
         growth = np.einsum("ik,kj->ij", np.abs(inverse), errors)
         # Rounding in the inversion can hide that the matrix is singular as it stands.
         misses = np.einsum("ik,kj->ij", inverse, matrix) - np.eye(len(matrix))
         if np.abs(np.linalg.eigvals(growth + 2 * abs(misses))).max(initial=0) < 1:
             return inverse
-    except np.linalg.LinAlgError:
-        pass
     raise refusal("A is singular", "its constraints do not fix the solution")
-
-
-class BorderWorkspace(Workspace):
-    """The interior's workspace, seen from all of the caller's rows."""
-
-    def __init__(
-        self, border: Border, schur: SchurComplement, inner: Workspace
-    ) -> None:
-        self.border, self.schur = border, schur
-        self.inner, self.width = inner, inner.width
-
-    def restart(self) -> None:
-        self.inner.restart()
-
-    def correct(self, asked: list[Correction]) -> list[Progress]:
-        inner, finishers = zip(*map(self._restrict, asked), strict=True)
-        needed = [each for each in inner if each.residual.any()]
-        found = iter(self.inner.correct(needed) if needed else [])
-        for finish, wanted, each in zip(finishers, asked, inner, strict=True):
-            finish()
-            if wanted.observe and not each.residual.any():
-                wanted.observe()
-        nothing = Progress(1, [0.0])
-        return [next(found) if each.residual.any() else nothing for each in inner]
-
-    def _restrict(self, wanted: Correction) -> tuple[Correction, Callable[[], None]]:
-        """(the interior's request, a function that fills in `wanted.out` from it)."""
-        border = self.border
-        pins = wanted.residual[border.constraints.multipliers] / border.pin_entries
-        f = (wanted.residual - border.pinned_columns @ pins)[border.inner]
-        goal = wanted.goal._replace(move=wanted.goal.move / self.schur.gain)
-        inner, imbalance = border.interior_correction(f, goal)
-        finish = partial(self._prolong, wanted, pins, f, inner.out, imbalance)
-
-        def finish_and_observe() -> None:
-            finish()
-            assert wanted.observe is not None
-            wanted.observe()
-
-        return inner._replace(observe=wanted.observe and finish_and_observe), finish
-
-    def _prolong(
-        self,
-        wanted: Correction,
-        pins: Floats,
-        f: Floats,
-        found: Floats,
-        imbalance: Floats,
-    ) -> None:
-        border, b, out = self.border, wanted.residual, wanted.out
-        dense, multipliers, pinned = border.constraints
-        x = border.finish_interior(f, found)
-        out[:] = 0
-        out[pinned], out[border.inner] = pins, x
-        small = np.r_[b[dense] - border.rows @ out, imbalance]
-        y, z = np.split(np.einsum("ij,j", self.schur.inverse, small), [len(dense)])
-        x -= np.einsum("k,kj", y, self.schur.responses)
-        border.interior.null_space.remove(x, z)
-        out[dense], out[border.inner] = y, x
-        pulls = b[pinned] - border.pinned_rows @ out
-        out[multipliers] = pulls / border.multiplier_entries

@@ -1,19 +1,25 @@
-"""Supplies that are inconsistent on a singular block, or on a doubtful one."""
+"""A column of b, made consistent on the singular blocks, and doubts about those."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.scaling import EPS, ldexp, norm, rescale
-from .._core.types import Floats
+from .._core.types import Array, Floats
+from .._ext.core import arena
 from .singularity import PROBABLY_GROUNDED, PROBABLY_SINGULAR
-from .system import Kind, System
+from .system import Kind, ResidualNorms, System
 
 # Roundings that each entry of b may carry before an imbalance counts as meant.
 BALANCE_ROUNDINGS = 8
 # A doubt is harmless if its two answers differ by this fraction at most.
 SAME_ANSWER = 1e-5
 SINGLE_EPS = float(np.finfo(np.float32).eps)
+# A supply within this many binary orders of 1 is left in its own unit.
+PLAIN_EXPONENT = 32
+# The rows of a general matrix may have any sizes, so b keeps more room below.
+GENERAL_EXPONENT = 200
 
 
 class Unbalanced(NamedTuple):
@@ -39,7 +45,54 @@ class Imbalance(NamedTuple):
     complaint: Unbalanced | None  # if that is more than rounding
 
 
-def remove_imbalance(
+class Supply:
+    """b over 2**exponent, so that nothing overflows, and without its imbalance.
+
+    The potentials that meet it are x over 2**unit.
+    """
+
+    def __init__(self, system: System, b: Array, has_rtol: bool) -> None:
+        self.system, self.b = system, b
+        self.exponent = system.supply_exponent(b)
+        if not system.exponent and abs(self.exponent) < PLAIN_EXPONENT:
+            self.exponent = 0  # which saves a pass, and changes no bit
+        elif system.kind is Kind.GENERAL:
+            self.exponent -= GENERAL_EXPONENT
+            self.exponent *= not system.stored.is_too_wide
+        self.unit = self.exponent - system.exponent
+        # Residuals are taken against `values`. A method is only given `consistent`.
+        self.values = self.consistent = self.whole()
+        self.norm = norm(self.values)
+        eps = max(float(np.finfo(b.dtype).eps), EPS) if b.dtype.kind == "f" else EPS
+        self.imbalance = _remove_imbalance(system, self.consistent, eps, self.exponent)
+        # So small an imbalance may be the rounding of our own sum. Taking it from a b
+        # that is consistent would load light rows with the rounding of heavy ones.
+        if not has_rtol and 0 < self.imbalance.norm <= EPS * self.norm:
+            self.keep_imbalance()
+
+    def whole(self) -> Floats:
+        return rescale(self.b, -self.exponent, arena.empty(len(self.b)))
+
+    def keep_imbalance(self) -> None:
+        self.values, self.imbalance = self.whole(), Imbalance(0.0, None)
+
+    @property
+    def rounding(self) -> float:
+        """The norm of an imbalance that gives no warning. It counts as residual."""
+        return 0.0 if self.imbalance.complaint else self.imbalance.norm
+
+    def relative(self, residual: float) -> float:
+        """What the caller's b - A x comes to, from the norm of ours."""
+        return math.hypot(residual, self.imbalance.norm) / (self.norm or 1.0)
+
+    def may_be_consistent(self, found: ResidualNorms) -> bool:
+        """Despite a complaint. A b that was formed as A @ x carries the rounding of
+        terms far larger than itself, and asymmetry bends the null vectors."""
+        is_rounding = self.imbalance.norm <= BALANCE_ROUNDINGS * EPS * found.term_norm
+        return is_rounding or self.system.mapping.is_skewed
+
+
+def _remove_imbalance(
     system: System, supply: Floats, precision: float, exponent: int
 ) -> Imbalance:
     """`supply` is b / 2**exponent, and each entry of b was rounded to `precision`."""
@@ -56,9 +109,8 @@ def remove_imbalance(
     if not is_unbalanced.any():
         return Imbalance(unreachable, None)
     nulls.remove(supply)  # what rounding left of a large mean
-    if (system.kind is Kind.DIRECTED) and norm(
-        supply
-    ) <= BALANCE_ROUNDINGS * EPS * unreachable:
+    is_rounding = norm(supply) <= BALANCE_ROUNDINGS * EPS * unreachable
+    if is_rounding and system.kind is Kind.DIRECTED:
         supply[:] = 0  # b was a null vector, and only the projection's rounding is left
     if _is_all_rounding(system, means, supply, exponent):
         return Imbalance(unreachable, None)
@@ -105,14 +157,10 @@ def find_doubt(system: System, supply: Floats, potentials: Floats) -> Doubt | No
     drift = total(right * potentials) ** 2 / total(right**2)
     in_doubt = (statuses == PROBABLY_SINGULAR) & (allowed > 0)
     # A directed graph's left null vector is known only on a singular block.
-    may_balance = (np.abs(total(left * supply)) <= allowed) | (
-        system.kind is Kind.DIRECTED
-    )
-    in_doubt |= (
-        (statuses == PROBABLY_GROUNDED)
-        & may_balance
-        & (drift > SAME_ANSWER**2 * total(potentials**2))
-    )
+    is_consistent = np.abs(total(left * supply)) <= allowed
+    is_consistent |= system.kind is Kind.DIRECTED
+    has_moved = drift > SAME_ANSWER**2 * total(potentials**2)
+    in_doubt |= (statuses == PROBABLY_GROUNDED) & is_consistent & has_moved
     for label in np.flatnonzero(in_doubt)[:1]:
         members = np.flatnonzero(labels == label)
         is_singular = bool(statuses[label] == PROBABLY_SINGULAR)

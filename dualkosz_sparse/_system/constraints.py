@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.types import Indices, Mask
+from .._core.types import Indices
+from .._ext.core.graph import Graph
 from .._ext.system.matrix import NEGLIGIBLE_WEIGHT, Trait
+from .._ext.system.signs import count_lines
 from .stored import StoredMatrix
 
 # Each row of the border costs a solve and a vector at set-up. Pins cost neither.
@@ -35,12 +37,17 @@ def find_constraints(stored: StoredMatrix) -> Constraints | None:
         return None
     (starts, heads, _, _), diagonal = stored.graph.arrays(), stored.diagonal
     rows = np.diff(starts)
-    columns = rows if stored.symmetric else np.bincount(heads, minlength=len(rows))
+    oriented = Graph(starts, heads, stored.oriented()[2], diagonal)
+    columns, in_rows, in_columns = count_lines(oriented, NEGLIGIBLE_WEIGHT)
     longer, shorter = np.maximum(rows, columns), np.minimum(rows, columns)
     is_constraint = diagonal == 0
     if is_replaced:
         is_dense = longer >= min(DENSE_ROOTS * len(rows) ** 0.5, len(rows) / 2)
-        lines = _wrongly_signed_lines(stored, rows, columns)
+        # The entries with the diagonal's sign may all lie in rows, or else in columns,
+        # that hold no others.
+        lines = np.zeros(len(rows), bool)
+        for wrong, lengths in (in_columns, columns), (in_rows, rows):
+            lines = wrong > 0 if ((wrong == 0) | (wrong == lengths)).all() else lines
         if diagonal[lines].any():  # a zero on the diagonal is then an absorbing state's
             is_constraint = lines
         else:
@@ -64,21 +71,6 @@ def find_constraints(stored: StoredMatrix) -> Constraints | None:
     if not (are_few and len(border) + len(pinned)):
         return None
     return Constraints(border, lone[first], pinned.astype(np.intp))
-
-
-def _wrongly_signed_lines(
-    stored: StoredMatrix, rows: Indices, columns: Indices
-) -> Mask:
-    """Rows, or else columns, that hold all the entries with the diagonal's sign, and
-    no others. `rows` and `columns` are their lengths."""
-    tails = np.arange(len(rows), dtype=np.int32).repeat(rows)
-    least = -NEGLIGIBLE_WEIGHT * np.abs(stored.diagonal)
-    is_wrong = stored.oriented()[2] < least[tails]
-    for ends, lengths in (tails, rows), (stored.graph.arrays()[1], columns):
-        counts = np.bincount(ends[is_wrong], minlength=len(rows))
-        if ((counts == 0) | (counts == lengths)).all():
-            return counts > 0
-    return np.zeros(len(rows), bool)
 
 
 def rows_to_swap(stored: StoredMatrix, constraints: Constraints) -> Indices:

@@ -28,7 +28,7 @@ def has_extreme_contrast(system: System) -> bool:
 
 
 def _grounded(system: System) -> tuple[Graph, Floats]:
-    """(the graph with each singular block grounded at its heaviest vertex, that ground)."""
+    """(the graph, grounded at each singular block's heaviest vertex; that ground)."""
     left, right = system.mapping.scalings(system.size)
     diagonal = np.abs(left * system.stored.diagonal * right)
     roots = heaviest(diagonal, system.labels, system.components.is_singular())
@@ -52,8 +52,7 @@ class ErrorGauge:
 def grounded_at_roots(system: System) -> System:
     """For a Laplacian as it stands. What rounding leaves of a consistent supply then
     goes to a heavy vertex, and is not spread over the light ones."""
-    (graph, more), old = _grounded(system), system.stored
-    rows, diagonal = old.graph.with_more_ground(more), old.diagonal + more
-    stored = replace(old, graph=rows, sums=rows.arrays()[3], diagonal=diagonal)
+    graph, more = _grounded(system)
+    stored = system.stored.with_more_ground(more)
     components = Components.all(GROUNDED, system.labels, len(system.statuses))
     return replace(system, stored=stored, graph=graph, components=components)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from copy import copy
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,9 @@ from .._core.scaling import norm
 from .._core.types import Floats, Indices
 from .._ext.system.null_space import NullSpace
 from .stored import StoredMatrix
+
+# A request on the graph, and what fills in the caller's answer from its own.
+Restricted = tuple[Correction, Callable[[], None]]
 
 
 class GraphProblem(NamedTuple):
@@ -28,9 +32,7 @@ class Mapping:
     """The identity, for a matrix that is solved as it stands."""
 
     is_identity = True
-    is_diagonal = (
-        True  # whether the graph is left * A * right, with no rows cut or added
-    )
+    is_diagonal = True  # whether the graph is left * A * right, with the same rows
     has_unequal_mirrors = False  # whether an edge has the mean of two unlike entries
     is_skewed = False  # whether asymmetry bends the null vectors that are known
     twins: Indices = np.empty(0, np.intp)  # vertex size + k mirrors twins[k]
@@ -96,7 +98,7 @@ class Scaling(Mapping):
     def adapter(self, method: Method, threads: int) -> Callable[[Workspace], Workspace]:
         if self.is_identity:
             return super().adapter(method, threads)
-        return partial(ScaledWorkspace, self)
+        return partial(MappedWorkspace, self._restrict)
 
     def precondition(
         self, workspace: Workspace, supplies: list[Floats], outs: list[Floats]
@@ -114,39 +116,45 @@ class Scaling(Mapping):
         other.left, other.right = self.right, self.left
         return other
 
+    def _restrict(self, wanted: Correction) -> Restricted:
+        (residual, goal, out, _), left, right = wanted, self.left, self.right
+        # Whichever rows the residual ends up in, these meet the caller's goal.
+        least, most = goal.norm * abs(left).min(), goal.move / abs(right).max()
+        supply = self.with_twins(left * residual)
+        own = Correction(supply, goal._replace(norm=least, move=most), 0 * supply, None)
+        return own, partial(self.from_graph, own.out, out)
 
-class ScaledWorkspace(Workspace):
+
+class MappedWorkspace(Workspace):
     """A method's workspace, seen from the caller's rows."""
 
-    def __init__(self, scaling: Scaling, inner: Workspace) -> None:
-        self.scaling, self.inner, self.width = scaling, inner, inner.width
+    def __init__(
+        self, restrict: Callable[[Correction], Restricted], inner: Workspace
+    ) -> None:
+        self.restrict, self.inner, self.width = restrict, inner, inner.width
 
     def restart(self) -> None:
         self.inner.restart()
 
     def correct(self, asked: list[Correction]) -> list[Progress]:
-        on_graph, results = [self._on_graph(wanted) for wanted in asked], []
-        for wanted, own, progress in zip(
-            asked, on_graph, self.inner.correct(on_graph), strict=True
-        ):
-            self.scaling.from_graph(own.out, wanted.out)
-            ratio = norm(wanted.residual) / (norm(own.residual) or 1.0)
+        own, prolongs = zip(*map(self.restrict, asked), strict=True)
+
+        def observe() -> None:  # only a single column is ever observed
+            prolongs[0]()
+            assert asked[0].observe is not None
+            asked[0].observe()
+
+        sizes, watch = (
+            [norm(each.residual) for each in own],
+            asked[0].observe and observe,
+        )
+        needed = [each._replace(observe=watch) for each in compress(own, sizes)]
+        found, results = iter(self.inner.correct(needed) if needed else []), []
+        if watch and not needed:
+            watch()
+        for wanted, prolong, size in zip(asked, prolongs, sizes, strict=True):
+            prolong()
+            progress = next(found) if size else Progress(1, [0.0])
+            ratio = norm(wanted.residual) / (size or 1.0)
             results.append(progress._replace(norms=[ratio * n for n in progress.norms]))
         return results
-
-    def _on_graph(self, wanted: Correction) -> Correction:
-        scaling, (residual, goal, out, observe) = self.scaling, wanted
-        supply = scaling.with_twins(scaling.left * residual)
-        potentials = np.empty_like(supply)
-
-        def show() -> None:
-            scaling.from_graph(potentials, out)
-            assert observe is not None
-            observe()
-
-        # Whichever rows the residual ends up in, these meet the caller's goal.
-        goal = goal._replace(
-            norm=goal.norm * np.abs(scaling.left).min(),
-            move=goal.move / np.abs(scaling.right).max(),
-        )
-        return Correction(supply, goal, potentials, show if observe else None)

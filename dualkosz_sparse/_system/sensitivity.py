@@ -27,38 +27,36 @@ DECISIVE = 1e-2
 LEAST_RANGE = 1e-5
 # The solves here need only find an order of magnitude.
 LOOSE_DEPTH, LOOSE_EFFORT = 1e-3, 0.03
-OTHERWISE_JUDGED = Kind.BORDERED, Kind.GENERAL
+Condition = Callable[[], float]
 
 
 class Sensitivity:
     """To first order, rounding errors e in the diagonal move x by A⁻¹(e x)."""
 
     def __init__(
-        self,
-        system: System,
-        method: Method,
-        condition: Callable[[], float],
-        workers: int | None,
+        self, system: System, method: Method, condition: Condition, workers: int | None
     ) -> None:
         self.system, self.method, self.workers = system, method, workers
-        self._condition, self.eps = (
-            condition,
-            EPS if system.stored.dtype.char in "dD" else 2**-23,
+        self.eps = EPS if system.stored.dtype.char in "dD" else 2**-23
+        self._condition = condition
+
+    @lazy
+    def gain(self) -> float:
+        """If x times this exceeds b, and rounding `can_decide`, x needs a look."""
+        system, is_other = (
+            self.system,
+            self.system.kind in (Kind.BORDERED, Kind.GENERAL),
         )
-        # An answer for which x * gain > b calls for a look, if rounding `can_decide`.
-        self.gain = system.stored.largest_weight * self.eps / LEAST_RANGE
-        if (
-            system.is_wholly_singular
-            or system.has_doubts
-            or system.kind in OTHERWISE_JUDGED
-        ):
-            self.gain = 0.0
-        elif (
-            system.kind is Kind.DIRECTED
-        ):  # a drift can be as bad as any range of weights
-            self.gain = np.inf
-        elif system.weight_range[0] * self.eps > LEAST_RANGE * system.weight_range[1]:
-            self.gain = np.inf
+        if is_other or system.is_wholly_singular or system.has_doubts:
+            return 0.0  # they are judged in other ways
+        if system.kind is Kind.DIRECTED:  # a drift is as bad as any range of weights
+            return np.inf
+        is_wide = (
+            system.weight_range[0] * self.eps > LEAST_RANGE * system.weight_range[1]
+        )
+        return (
+            np.inf if is_wide else system.stored.largest_weight * self.eps / LEAST_RANGE
+        )
 
     def find_doubt(self, x: Floats) -> Doubt | None:
         """It names the unknown that rounding moves most."""

@@ -4,13 +4,13 @@ Where the rows or the columns sum to zero, that eigenvector is constant, and the
 decide. Where a scaling hides it, a search finds it, and its Rayleigh quotient decides.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._core.scaling import EPS
-from .._core.types import Floats, Indices, Mask, Vertices
+from .._core.types import Array, Floats, Indices, Mask, Vertices
 from .._ext.core.graph import Graph
 from .._ext.system.singularity import Status, classify_row_sums
 from .stored import StoredMatrix
@@ -73,9 +73,8 @@ def by_eigenvalues(
     zero = zero_eigenvalue(stored) if is_rounded else error
     statuses = np.where(lowest <= zero, SINGULAR, GROUNDED).astype(np.uint8)
     if not is_rounded:
-        statuses[(abs(lowest) > zero) & (lowest <= LEAST_EIGENVALUE)] = (
-            PROBABLY_SINGULAR
-        )
+        is_close = (abs(lowest) > zero) & (lowest <= LEAST_EIGENVALUE)
+        statuses[is_close] = PROBABLY_SINGULAR
     elif eps > EPS:
         likely = spread_of_totals(shares, stored.diagonal, labels, count) / totals
         is_unlikely = (lowest > LIKELY_ROUNDINGS * eps * likely) & (lowest <= zero)
@@ -111,7 +110,7 @@ def root_ground(diagonal: Floats, roots: Indices, if_empty: float) -> Floats:
 
 
 def spread_of_totals(
-    values: Floats, kinds: NDArray[Any], labels: Vertices, count: int
+    values: Floats, kinds: Array, labels: Vertices, count: int
 ) -> Floats:
     """The standard deviation of each component's total, if `values` are the sizes of
     errors that are equal within one kind, and otherwise independent."""

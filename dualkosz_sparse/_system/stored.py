@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from .._core.errors import quiet_arithmetic
 from .._core.lazy import lazy
 from .._core.scaling import TINY
-from .._core.types import Floats, Indices, Mask, Matrix, Vertices
+from .._core.types import Array, Floats, Indices, Mask, Matrix, Vertices
 from .._ext.core import arena
 from .._ext.core.graph import Graph
 from .._ext.core.reverse import transpose
@@ -30,6 +29,8 @@ HEADROOM = 1000
 PENALTY = 1e5
 # Fractions of the weights that may be negative, and of the row sums, in a power grid.
 FEW_NEGATIVE, FEW_LACKING = 0.05, 0.01
+# The stiffness matrix of a diffusion has less of its weight on negative edges.
+MANY = 1 / 6
 
 
 class Signs(NamedTuple):
@@ -67,6 +68,10 @@ class StoredMatrix:
     def has_pattern_of(self, other: "StoredMatrix") -> bool:
         return self.size == other.size and self.graph.has_pattern_of(other.graph)
 
+    def with_more_ground(self, more: Floats) -> "StoredMatrix":
+        graph, diagonal = self.graph.with_more_ground(more), self.diagonal + more
+        return replace(self, graph=graph, sums=graph.arrays()[3], diagonal=diagonal)
+
     def with_diagonal(self) -> Graph:
         """The graph, with the diagonal in the place of its ground."""
         return self.graph.with_ground(self.diagonal)
@@ -100,6 +105,24 @@ class StoredMatrix:
         if self.traits & Trait.WEAK_DIAGONAL:
             return bool(self.oriented()[2].min(initial=0) < 0)
         return bool(self.traits & Trait.NEGATIVE_WEIGHT)
+
+    @property
+    def has_many_negatives(self) -> bool:
+        """As elasticity has, whatever signs the unknowns are given."""
+        may = self.traits & (Trait.NEGATIVE_WEIGHT | Trait.WEAK_DIAGONAL)
+        return bool(may) and self.signs.is_frustrated and self.signs.negative > MANY
+
+    @lazy
+    def is_indefinite(self) -> bool:
+        """Whether A is symmetric, and a constant has negative energy."""
+        least = -DOMINANCE_SLACK * abs(self.diagonal).sum()
+        return self.symmetric and (self.sums * np.sign(self.diagonal)).sum() < least
+
+    @lazy
+    def has_zero_sums(self) -> bool:
+        """Whether all its rows, or all its columns, sum to about zero."""
+        most = DOMINANCE_SLACK * np.abs(self.diagonal)
+        return any((abs(sums) <= most).all() for sums in (self.sums, self.column_sums))
 
     def oriented(self) -> tuple[Floats, Floats, Floats]:
         """(left, right, the weights), with signs that make the diagonal positive."""
@@ -144,9 +167,7 @@ class StoredMatrix:
     def matrix(self) -> sp.csr_array:
         """One of doubles, from which `read_matrix` makes exactly this again."""
         matrix = self.in_own_unit()
-        matrix.data = np.ldexp(matrix.data.view(float), self.exponent).view(
-            matrix.dtype
-        )
+        np.ldexp(parts := matrix.data.view(float), self.exponent, out=parts)
         if self.infinite is not None:
             matrix.data[matrix.indptr[self.infinite]] = math.inf
         matrix.eliminate_zeros()
@@ -155,12 +176,11 @@ class StoredMatrix:
     def transposed(self) -> "StoredMatrix":
         if self.complex_matrix is not None:
             return read_matrix(self.matrix().T, 1, self.dtype)
-        sums, traits = self.column_sums, self.traits | Trait.LONE_DIAGONAL
-        return replace(
-            self, graph=transpose(self.graph, sums), sums=sums, traits=traits
-        )
+        graph = transpose(self.graph, self.column_sums)
+        traits = self.traits | Trait.LONE_DIAGONAL  # which a column may have been
+        return replace(self, graph=graph, sums=self.column_sums, traits=traits)
 
-    def without_infinite_rows(self, vectors: NDArray[Any]) -> NDArray[Any]:
+    def without_infinite_rows(self, vectors: Array) -> Array:
         """Over an infinite diagonal entry, any supply is as good as none."""
         if self.infinite is not None:
             vectors = vectors.copy()
@@ -207,20 +227,10 @@ def read_matrix(
     starts, neighbours, weights, sums, diagonal, traits = read_edges(
         rows.indptr, rows.indices, rows.data, found, scale, PENALTY * largest, threads
     )
-    return StoredMatrix(
-        Graph(starts, neighbours, weights, sums),
-        sums,
-        diagonal,
-        exponent,
-        floating_dtype(A.dtype) if dtype is None else dtype,
-        found.symmetric,
-        traits,
-        largest,
-        smallest,
-        infinite,
-        unit is None,
-        matrix,
-    )
+    graph = Graph(starts, neighbours, weights, sums)
+    dtype = floating_dtype(A.dtype) if dtype is None else dtype
+    facts = found.symmetric, traits, largest, smallest, infinite, unit is None
+    return StoredMatrix(graph, sums, diagonal, exponent, dtype, *facts, matrix)
 
 
 def _isolate_infinite(matrix: sp.csr_array) -> Indices:

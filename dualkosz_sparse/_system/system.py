@@ -4,15 +4,14 @@ import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._core.errors import UnsupportedMatrixError
 from .._core.lazy import lazy
-from .._core.scaling import exponent_of, uneven_vector
-from .._core.types import Floats, Mask, Vertices
+from .._core.scaling import EPS, exponent_of, uneven_vector
+from .._core.types import Array, Floats, Mask, Vertices
 from .._ext.core import arena
 from .._ext.core.forest import MaxSpanningForest
 from .._ext.core.graph import Graph
@@ -24,6 +23,7 @@ from .mapping import Mapping
 from .singularity import DOUBTFUL, Components
 from .stored import HEADROOM, StoredMatrix
 
+DIRECT_RESIDUAL = 32 * EPS  # the backward error of a good direct solve
 # Plain sums give a residual that is over this fraction of its terms to a few digits.
 CLEAR_OF_ROUNDING = 1e-12
 # An edge is light if the largest weight is over this many times its own.
@@ -38,6 +38,9 @@ class Kind(Enum):
     GENERAL = auto()  # no graph's, or solved without asking whether it is
 
 
+UNDIRECTED = Kind.LAPLACIAN, Kind.SCALED
+
+
 class ResidualNorms(NamedTuple):
     """What a residual says. The first three leave the Dirichlet rows out."""
 
@@ -50,6 +53,17 @@ class ResidualNorms(NamedTuple):
     @property
     def whole_norm(self) -> float:
         return math.hypot(self.norm, self.dirichlet_norm)
+
+    @property
+    def is_at_floor(self) -> bool:
+        """Whether rounding the potentials to float64 could explain the norm."""
+        return self.norm <= DIRECT_RESIDUAL * self.term_norm < math.inf
+
+    @property
+    def is_backward_stable(self) -> bool:
+        """The same for each row too, since those with large entries dominate a norm."""
+        allowed = DIRECT_RESIDUAL * self.largest_potential
+        return self.is_at_floor and self.largest_scaled <= allowed
 
 
 @dataclass(eq=False)
@@ -71,12 +85,17 @@ class System:
     nulls: tuple[NullSpace, NullSpace] | None = None
     # What the method's matrix has on its diagonal beyond A, if it grounds each root.
     root_ground: Floats | float = 0.0
-    interior: "System | None" = None  # what is left of A without its constraints
     keeps_small_entries: bool = True  # whether no subtraction stands before x
 
     def __post_init__(self) -> None:
         self.size, self.exponent = self.stored.graph.size, self.stored.exponent
+        # What is left of A without its constraints, if it has any.
+        self.interior: System | None = getattr(self.mapping, "interior", None)
         self.labels, self.statuses, _ = self.components
+        # Whether a nonsymmetric A stands as an undirected graph.
+        self.is_symmetrised = self.kind is Kind.SCALED and not self.stored.symmetric
+        # Whether A is the Laplacian of `graph`, up to rounding.
+        self.is_plain = self.kind in UNDIRECTED and self.mapping.is_identity
         self.has_doubts = self.components.has(*DOUBTFUL)
         is_singular = self.components.is_singular()
         self.constants = self.graph_nulls = NullSpace(self.labels, is_singular)
@@ -85,45 +104,25 @@ class System:
             is_singular[self.labels[self.size :]] = False
             self.labels = self.labels[: self.size]
             self.constants = NullSpace(self.labels, is_singular)
-        nulls = self.nulls or (self.constants, self.constants)
-        if self.constants.dimension and not (self.nulls or self.mapping.is_identity):
+        constants = self.constants
+        nulls = self.nulls or (constants, constants)
+        if constants.dimension and not (self.nulls or self.mapping.is_identity):
             left, right = self.mapping.scalings(self.size)
-            nulls = (
-                self.constants.with_vectors(right),
-                self.constants.with_vectors(left),
-            )
-        # x is determined only up to the first. A consistent b is orthogonal to the other.
+            nulls = constants.with_vectors(right), constants.with_vectors(left)
+        # x is determined up to the first. A consistent b is orthogonal to the second.
         self.null_space, self.left_null_space = nulls
+        self.is_wholly_singular = constants.dimension == len(self.statuses)
 
     def transposed(self, stored: StoredMatrix) -> "System":
         """For `stored`, which is the transpose of A. It shares the graph."""
         mapping = self.mapping.transposed(stored)
-        return replace(
-            self,
-            stored=stored,
-            mapping=mapping,
-            nulls=(self.left_null_space, self.null_space),
-            interior=getattr(mapping, "interior", None),
-        )
+        nulls = self.left_null_space, self.null_space
+        return replace(self, stored=stored, mapping=mapping, nulls=nulls)
 
     @property
     def unconstrained(self) -> "System":
         """The system that `graph` was made from."""
         return self.interior or self
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether A is the Laplacian of `graph`, up to rounding."""
-        return self.kind in (Kind.LAPLACIAN, Kind.SCALED) and self.mapping.is_identity
-
-    @property
-    def is_symmetrised(self) -> bool:
-        """Whether a nonsymmetric A stands as an undirected graph."""
-        return self.kind is Kind.SCALED and not self.stored.symmetric
-
-    @property
-    def is_wholly_singular(self) -> bool:
-        return self.null_space.dimension == len(self.statuses)
 
     @lazy
     def subtracts(self) -> bool:
@@ -132,20 +131,19 @@ class System:
         is_other = self.kind is Kind.GENERAL or self.is_symmetrised
         return bool(is_other or is_lacking or self.may_hide_null_vectors)
 
-    @lazy
-    def may_be_out_of_reach(self) -> bool:
-        """Whether a failure to converge can be the matrix's fault."""
-        return self.subtracts or self.kind is Kind.SCALED
+    @property
+    def may_suit_another_solver(self) -> bool:
+        """Whether a failure can be the method's fault, and A is not known singular."""
+        is_unusual = self.subtracts or self.kind is Kind.SCALED
+        return is_unusual and not self.null_space.dimension
 
     @lazy
     def dirichlet(self) -> Vertices | None:
         """Identity rows, penalties and the like, which are solved on their own."""
-        rows = None if self.kind is Kind.GENERAL else self.stored.dirichlet_rows
-        if len(self.mapping.pinned):
-            return np.union1d(self.mapping.pinned, [] if rows is None else rows).astype(
-                "i4"
-            )
-        return rows
+        if len(pinned := self.mapping.pinned):
+            alone = np.flatnonzero(self.stored.is_dirichlet())
+            return np.union1d(pinned, alone).astype(np.int32)
+        return None if self.kind is Kind.GENERAL else self.stored.dirichlet_rows
 
     @lazy
     def row_scales(self) -> Floats:
@@ -197,7 +195,7 @@ class System:
         vector = self.null_space.combination(self.size, means)
         return np.not_equal(vector[:: self.size // self.stored.size], 0)
 
-    def supply_exponent(self, b: NDArray[Any]) -> int:
+    def supply_exponent(self, b: Array) -> int:
         """A Dirichlet row counts by the supply that it passes on, which may be less."""
         if self.dirichlet is None:
             return exponent_of(b)
@@ -261,11 +259,14 @@ class System:
 
 
 def require_positive_weights(graph: Graph, consequence: str) -> None:
+    if why := negative_edge(graph):
+        raise UnsupportedMatrixError(f"{consequence}: {why}")
+
+
+def negative_edge(graph: Graph) -> str | None:
     if graph.arrays()[2].min(initial=0) < 0:
-        raise UnsupportedMatrixError(
-            f"{consequence}: the edge at A{list(most_negative(graph))} has a negative "
-            "weight"
-        )
+        return f"the edge at A{list(most_negative(graph))} has a negative weight"
+    return None
 
 
 def most_negative(graph: Graph) -> tuple[int, int]:

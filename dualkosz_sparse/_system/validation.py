@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from .._core.errors import refusal
-from .._core.types import Floats, Matrix, Offsets, Vertices
+from .._core.types import Array, Floats, Matrix, Offsets, Vertices
 from .._ext.core.vectors import largest_magnitude
 from .._ext.system.matrix import Survey, survey
 from .._ext.system.rows import mirror_weights
@@ -29,8 +28,8 @@ SLAB_VALUES, SLAB_BLOCK = 2**19, 16
 class Rows:
     """A square matrix in canonical CSR form. The arrays may be the caller's own."""
 
-    indptr: NDArray[Any]
-    indices: NDArray[Any]
+    indptr: Array
+    indices: Array
     data: Floats
     survey: Survey
 
@@ -194,9 +193,9 @@ def check_indices(matrix: Matrix, name: str) -> None:
 
 
 def _surveyed(
-    indptr: NDArray[Any],
-    indices: NDArray[Any],
-    data: NDArray[Any],
+    indptr: Array,
+    indices: Array,
+    data: Array,
     size: int,
     threads: int,
 ) -> Rows:
@@ -238,7 +237,7 @@ def _describe_bad_index(rows: Rows, layout: str) -> str:
     return f"A has corrupt index arrays: {cause}"
 
 
-def _require_finite(rows: Rows, data: NDArray[Any], layout: str) -> None:
+def _require_finite(rows: Rows, data: Array, layout: str) -> None:
     entries = np.flatnonzero(~(np.isfinite(rows.data) & np.isfinite(data.imag)))
     lines = np.searchsorted(rows.indptr, entries, side="right") - 1
     is_infinite = np.isinf(rows.data[entries]) & np.isfinite(data.imag[entries])
@@ -248,7 +247,7 @@ def _require_finite(rows: Rows, data: NDArray[Any], layout: str) -> None:
         raise ValueError(f"A[{row}, {column}] is {value}; it must be finite")
 
 
-def dense_vectors(vectors: Matrix, size: int, name: str) -> NDArray[Any]:
+def dense_vectors(vectors: Matrix, size: int, name: str) -> Array:
     """An array of numbers, of shape (size,) or (size, k). It may be the caller's."""
     if type(vectors) is not np.ndarray and is_pydata_sparse(vectors):
         vectors = from_pydata_sparse(vectors)
@@ -266,7 +265,7 @@ def dense_vectors(vectors: Matrix, size: int, name: str) -> NDArray[Any]:
     return array
 
 
-def read_vectors(vectors: Matrix, size: int, name: str) -> NDArray[Any]:
+def read_vectors(vectors: Matrix, size: int, name: str) -> Array:
     """The same, checked to be finite."""
     array = dense_vectors(vectors, size, name)
     is_simple = array.ndim == 1 and array.dtype == np.float64 and array.flags.contiguous
@@ -280,7 +279,7 @@ def read_vectors(vectors: Matrix, size: int, name: str) -> NDArray[Any]:
     return array
 
 
-def read_guess(x: Matrix, b: NDArray[Any], name: str) -> NDArray[Any]:
+def read_guess(x: Matrix, b: Array, name: str) -> Array:
     """Potentials in the shape of b. A single vector may come as (n,) or (n, 1)."""
     guess = read_vectors(x, len(b), name)
     if guess.size != b.size:

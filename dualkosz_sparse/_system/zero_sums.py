@@ -26,27 +26,21 @@ class ZeroSums(NamedTuple):
             return None
         count, labels = connected_components(matrix != 0, directed=False)
         parts, is_zero = [stored], []
-        if matrix.dtype.kind == "c":
+        if matrix.dtype.kind == "c":  # a block counts only if its null vectors are real
             parts = [
-                read_matrix(each, 1, stored.dtype)
-                for each in (matrix.real, matrix.imag)
+                read_matrix(v, 1, stored.dtype) for v in (matrix.real, matrix.imag)
             ]
-        for part in parts:
-            for side in (part, part.transposed()):
-                statuses = by_sums(
-                    side, side.graph, side.diagonal, count, labels
-                ).statuses
-                is_zero.append(statuses == SINGULAR)
+        for side in parts + [part.transposed() for part in parts]:
+            found = by_sums(side, side.graph, side.diagonal, count, labels)
+            is_zero.append(found.statuses == SINGULAR)
         by_rows, by_columns = is_zero if len(parts) == 1 else [np.all(is_zero, 0)] * 2
-        if not (by_rows.any() or by_columns.any()):
-            return None
-        own = parts[0]  # a complex block counts only if its null vectors are real
+        own, unit = parts[0], parts[0].exponent * (parts[0] is not stored)
         errors = np.where(
             by_rows[labels], own.sums, own.column_sums * by_columns[labels]
         )
-        return cls(
-            labels,
-            by_rows,
-            by_columns,
-            np.ldexp(errors, own.exponent - stored.exponent * (own is stored)),
+        is_found = by_rows.any() or by_columns.any()
+        return (
+            cls(labels, by_rows, by_columns, np.ldexp(errors, unit))
+            if is_found
+            else None
         )

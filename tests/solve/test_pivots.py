@@ -145,7 +145,7 @@ def test_constraints(solves):
 def test_a_factor_that_cannot_fit_is_refused_with_its_size(name, monkeypatch):
     solver = DualKOSZ(gallery.generate("grid3d", 8000), solves=0)
     monkeypatch.setattr(costs, "MEMORY", 2**20)
-    with pytest.raises(MemoryError, match=rf"{name} needs a factor.* over [\d.]+ GiB"):
+    with pytest.raises(MemoryError, match=r"factor needs over [\d.]+ GiB"):
         getattr(solver, name)()
 
 

@@ -1,5 +1,6 @@
 """With no rtol, atol or maxiter, a call returns a right answer or raises."""
 
+import gc
 import sys
 
 import numpy as np
@@ -168,7 +169,7 @@ def test_an_inconsistent_b_converges_only_within_rtol(
 
 
 @pytest.mark.parametrize("method", ["multilevel", "direct", "recursive", "batched"])
-def test_ctrl_c_in_any_python_function_stays_a_keyboard_interrupt(method):
+def test_ctrl_c_in_any_python_function_stays_a_keyboard_interrupt(method, request):
     """Compiled code that calls Python can turn it into another error."""
     A, entered = (
         problem("grid2d-random", 400 if method == "batched" else 5000)[0],
@@ -182,6 +183,8 @@ def test_ctrl_c_in_any_python_function_stays_a_keyboard_interrupt(method):
             entered.add(frame.f_code)
             raise KeyboardInterrupt
 
+    gc.disable()  # Python would swallow an interrupt in a callback of the collector
+    request.addfinalizer(gc.enable)
     dk.DualKOSZ(A, method=method)  # so that nothing is left to import
     for _ in range(2000):
         previous = sys.gettrace()

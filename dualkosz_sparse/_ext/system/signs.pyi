@@ -1,4 +1,4 @@
-from ..._core.types import Floats
+from ..._core.types import Floats, Vertices
 from ..core.graph import Graph
 
 def sample_signs(
@@ -7,3 +7,4 @@ def sample_signs(
 def compare_mirrors(
     graph: Graph, diagonal: Floats, slack: float, by_entry: bool
 ) -> tuple[bool, bool]: ...
+def count_lines(graph: Graph, negligible: float) -> Vertices: ...

@@ -1,4 +1,4 @@
-"""From the caller's matrix to an undirected graph: the reduction that all methods share.
+"""From the caller's matrix to an undirected graph, for all methods alike.
 
 It finds diagonal scalings for which left * A * right is a graph's matrix. They need
 only be close, since every answer is refined against A itself.
@@ -59,11 +59,9 @@ def as_laplacian(
 def symmetric_form(
     stored: StoredMatrix, threads: int, may_scale: bool = True
 ) -> ScaledMatrix | UnsupportedMatrixError:
-    """A with a positive diagonal and equal mirror entries, or why it has no such form."""
+    """A with a positive diagonal and equal mirror entries, or why there is none."""
     matrix = ScaledMatrix(stored, threads)
     if may_scale:
         detach_pinned_rows(matrix)
-    obstacle = make_diagonal_positive(matrix, may_scale) or symmetrise(
-        matrix, may_scale
-    )
-    return obstacle or matrix
+    obstacle = make_diagonal_positive(matrix, may_scale)
+    return obstacle or symmetrise(matrix, may_scale) or matrix

@@ -76,8 +76,8 @@ class GraphScaling(Scaling):
         is_unscaled = bool((self.left == 1).all() and (self.right == 1).all())
         self.is_identity = self.is_symmetric and is_unscaled and not len(twins)
         # Beside negative weights, they are the noise of an assembly.
-        self.has_unequal_mirrors = bool(
-            matrix.largest_gap and matrix.weights.min() >= 0
+        self.has_unequal_mirrors = (
+            bool(matrix.largest_gap) and matrix.weights.min() >= 0
         )
 
         # Blocks that are singular up to float64 rounding are corrected as if they were
@@ -133,9 +133,8 @@ class GraphScaling(Scaling):
         if not self.is_identity:
             left_nulls.remove(consistent)
         flows = residual(self.graph, np.zeros_like(y), y, careful=True)
-        made_up = np.where(
-            self._is_singular, on_graph(consistent), on_graph(unmet) - flows
-        )
+        made_up = on_graph(unmet) - flows
+        np.copyto(made_up, on_graph(consistent), where=self._is_singular)
         errors = 4 * EPS * (np.abs(made_up) + np.abs(on_graph(sizes)))
         if left_nulls.dimension:  # the bound holds for the stored rows as well
             pulled = exact_residual(graph, diagonal, np.zeros_like(b), x)

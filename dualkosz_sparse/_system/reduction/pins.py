@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from ..._ext.system.matrix import Trait
 from .scaled import ScaledMatrix
 
-# Edges that outweigh a diagonal entry by more would amplify a pinned unknown's rounding.
+# Edges that outweigh a diagonal by more would amplify a pinned unknown's rounding.
 STRONGEST_PULL = 1e6
 
 
@@ -19,9 +19,8 @@ def detach_pinned_rows(matrix: ScaledMatrix) -> None:
     if stored.traits & Trait.WEAK_DIAGONAL and stored.dirichlet_rows is not None:
         # A negated matrix often gets positive penalties. All others can stay in place.
         is_negative = matrix.diagonal < 0
-        is_pinned[
-            matrix.tails[is_negative[matrix.tails] != is_negative[matrix.heads]]
-        ] = True
+        clashes = is_negative[matrix.tails] != is_negative[matrix.heads]
+        is_pinned[matrix.tails[clashes]] = True
         is_pinned &= stored.is_dirichlet()
     if not stored.symmetric:
         has_column = np.zeros(matrix.size, bool)

@@ -25,7 +25,7 @@ def require_laplacian_like(matrix: ScaledMatrix, is_doubled: Mask) -> None:
     if (profile := matrix.profile).heaviest_load > MOST_LOAD:
         raise refusal(
             "A is far from a Laplacian",
-            f"in some row, positive entries are over {MOST_LOAD:,.0f} times the diagonal",
+            "positive entries dwarf some row's diagonal",
         )
     suspects = profile.many_negatives[matrix.components[1]] & ~is_doubled
     if suspects.sum() <= HARMLESS_ROWS:
@@ -33,13 +33,11 @@ def require_laplacian_like(matrix: ScaledMatrix, is_doubled: Mask) -> None:
     if (fraction := _fraction_of_energy(matrix, suspects)) < LEAST_FRACTION:
         is_indefinite = fraction < 0 and matrix.is_symmetric
         kind = "indefinite" if is_indefinite else "far from a Laplacian"
-        worst = most_negative(
-            matrix.graph(matrix.weights * suspects[matrix.tails], matrix.diagonal)
-        )
+        among = matrix.graph(matrix.weights * suspects[matrix.tails], matrix.diagonal)
         raise refusal(
             f"A is {kind}: too many entries have the sign of the diagonal, as in a "
             "biharmonic operator",
-            matrix.stored.describe(*worst),
+            matrix.stored.describe(*most_negative(among)),
         )
 
 

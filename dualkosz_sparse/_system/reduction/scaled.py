@@ -94,7 +94,7 @@ class ScaledMatrix:
         vars(self).pop("profile", None)
 
     def spread(self, strengths: Floats, ratios: Floats) -> Floats:
-        """Values with value[i] / value[j] = ratio, on a forest of the strongest edges."""
+        """Values with value[i] / value[j] = ratio, on a forest of strong edges."""
         forest = MaxSpanningForest(self.graph(strengths, np.zeros(self.size)))
         to_parent = np.flatnonzero(forest.arrays()[0][self.tails] == self.heads)
         factors = np.ones(self.size)

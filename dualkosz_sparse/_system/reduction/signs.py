@@ -26,9 +26,8 @@ def make_diagonal_positive(
     if stored.symmetric and (diagonal > 0).any():
         for edge in np.flatnonzero(signs[matrix.tails] != signs[matrix.heads])[:1]:
             ends = matrix.tails[edge], matrix.heads[edge]
-            return refusal(
-                "A is indefinite", ", but ".join(map(stored.describe, ends, ends))
-            )
+            first, second = map(stored.describe, ends, ends)
+            return refusal("A is indefinite", f"{first}, but {second}")
     matrix.scale(signs, np.ones(matrix.size))
     return None
 

@@ -75,7 +75,7 @@ def symmetrise(matrix: ScaledMatrix, may_scale: bool) -> UnsupportedMatrixError 
 def _hanging_cluster(
     matrix: ScaledMatrix, edges: Indices, needed: Floats
 ) -> UnsupportedMatrixError | None:
-    """One that hangs on such an edge, since no edges of the needed weight join its ends.
+    """One that hangs on such an edge: none of the needed weight join its ends.
 
     However light that edge is, its direction decides the cluster's potential, and the
     residual need not show the error.
