@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from extended import exact_sum, product, two_product
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import cg
+from scipy.sparse.linalg import cg, spsolve
 from scipy.spatial import Delaunay
 
 from dualkosz_sparse import (
@@ -300,11 +300,9 @@ def one_way(seed, largest=12_000):
 
 
 def tiny(seed):
-    """What the one-call path takes, or must decline: small, float64 and symmetric."""
+    """What the routine for small systems takes or declines. Half are Laplacians."""
     rng, case = np.random.default_rng([seed, 5]), None
-    while not (
-        case and case.is_semidefinite and "plain" in case.kind and case.b.ndim == 1
-    ):
+    while not (case and case.b.ndim == 1 and (seed % 2 or "plain" in case.kind)):
         case = attempt(rng, int(rng.integers(4, 480)))
     return case._replace(kind=f"{case.kind}, one call", A=case.A.astype(float))
 
@@ -340,13 +338,26 @@ def energy(case, vectors):
     return np.maximum(terms.sum(0) - slack, 0), slack
 
 
+def solve_in_a_patched_loop(A, b, rng):
+    """After other matrices with A's pattern. None if SciPy would have answered."""
+    grounded, unlike = A + diagonal(A.diagonal() * 2.0**-8), A.copy()
+    unlike.data *= rng.uniform(0.5, 1, A.nnz).astype(A.dtype)
+    with patch_scipy() as patch, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for _ in range(3):
+            spsolve(pick(rng, A, 3 * A, grounded, unlike), b)
+        before, x = patch.solved, spsolve(A, b)
+    return x.reshape(b.shape) if patch.solved > before else None
+
+
 def solve(case, rng, **options):
     """By one of the ways in which a program may get there."""
     A, b, way = case.A, case.b, pick(rng, "once", "once", "x0", "solver", "update")
     if "one call" in case.kind or (way == "once" and len(b) <= 512):
-        return dualkosz_solve(
-            A, b, **options
-        ), None  # a report rules out the tiny kernel
+        return dualkosz_solve(A, b, full_output=True, **options)
+    is_looped = way == "update" and options.get("rtol") is None and rng.random() < 0.5
+    if is_looped and (x := solve_in_a_patched_loop(A, b, rng)) is not None:
+        return x, None
     if way == "solver" and "one-way" in case.kind and options.get("rtol") is None:
         return splu(A.T).solve(b, "T"), None
     method = {"solves": 0} if rng.random() < 0.3 else {}

@@ -12,8 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-import scipy.sparse.linalg as sla
-from exact_systems import SINGULAR, TOLERANCE, exact_product, pattern, pick
+from exact_systems import (
+    SINGULAR,
+    TOLERANCE,
+    exact_product,
+    pattern,
+    pick,
+    solve_in_a_patched_loop,
+)
 from extended import product
 
 import dualkosz_sparse as dk
@@ -149,9 +155,7 @@ def solve(case, rng, rtol):
     if way in "TH":
         return dk.splu(A.T if way == "T" else A.conj().T).solve(b, way)
     if way == "patch" and not rtol:
-        with dk.patch_scipy() as patch:
-            x = sla.spsolve(A, b) if A.diagonal().all() else None
-        return x if patch.solved else None
+        return solve_in_a_patched_loop(A, b, rng) if A.diagonal().all() else None
     if way == "once":
         return dk.dualkosz_solve(A, b, rtol=rtol, **pick(rng, {}, {}, {"solves": 0}))
     first = A + sp.diags(A.diagonal()) if way == "update" else A

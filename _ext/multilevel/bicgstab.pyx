@@ -95,7 +95,8 @@ cdef class UnderCycle(Preconditioned):
     cdef Cycle cycle
 
     def __init__(self, Cycle cycle):
-        self.cycle, self.length, self.work = cycle, cycle.sliced.length, cycle.sliced.stored
+        self.cycle = cycle
+        self.length, self.work = cycle.sliced.length, cycle.sliced.stored
         self.chunks, self.bounds = cycle.sliced.chunks, cycle.sliced.bounds
         self.supply, self.estimate = &cycle.supply[0], cycle.swept
         self.team = cycle.team

@@ -1,4 +1,4 @@
-"""Conjugate gradients on the top level's Schur complement, preconditioned by the cycle."""
+"""Conjugate gradients on the top level's Schur complement, with the cycle as M."""
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals

@@ -32,8 +32,8 @@ cdef class Cycle(LevelVectors):
         self.steps, self.width, self.team = steps, steps.width, 1
         self.pivots, self.position = level.pivots, level.position
         self.base, self.sliced, self.transfer = level.base, level.sliced, level.transfer
-        cdef Py_ssize_t rows = 0 if self.sliced is None else self.sliced.rows * self.width
-        self.supply = aligned_vector(length * self.width, rows)
+        cdef Py_ssize_t rows = 0 if self.sliced is None else self.sliced.rows
+        self.supply = aligned_vector(length * self.width, rows * self.width)
         self.potentials = aligned_vector(length * self.width, rows)
         if self.sliced is None:
             self.scratch = arena.empty(self.base.room_for(self.width, 1))

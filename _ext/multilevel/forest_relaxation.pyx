@@ -1,4 +1,4 @@
-"""Keep a matrix's diagonal and the edges of a maximum-weight spanning forest, and solve that exactly.
+"""Solve exactly with a matrix's diagonal and its maximum-weight spanning forest.
 
 It is line relaxation for any graph: vertices that heavy edges tie move together.
 """

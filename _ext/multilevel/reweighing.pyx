@@ -75,7 +75,9 @@ cdef class Reweighing:
         )
 
 
-def edge_places(Graph graph, SlicedGraph sliced, const vertex_t[::1] row_of, int workers):
+def edge_places(
+    Graph graph, SlicedGraph sliced, const vertex_t[::1] row_of, int workers
+):
     """Where `sliced` stores each edge, and then each vertex's damping loop or -1."""
     result = arena.empty(graph.entries + graph.size, np.int32)
     cdef int team = graph.team(workers)

@@ -44,7 +44,7 @@ cdef class Trust:
     cdef public double rounding  # of a row's residual, if not `rounding_of_a_factor`
     cdef public double reach  # the largest entry of A⁻¹ 1, if nothing is subtracted
     cdef public double condition  # by which a residual grows into an error
-    # What one step of refinement leaves of an error. If set, each solve makes that step.
+    # What one step of refinement leaves of an error. If set, each solve makes one.
     cdef public double contraction
     # An answer over b's largest entry, times this, may be decided by the rounding of A.
     cdef public double suspicion
@@ -117,7 +117,7 @@ cdef class CheckedSolve:
         bint by_drops,
         int workers,
     ):
-        """`rows` is from `describe_rows`. Without `by_drops`, it has the diagonal in the
+        """`rows` is from `describe_rows`. Without `by_drops`, it has the diagonal in
         place of the sums. `scalings`, unless None, and `nulls` are (left, right)."""
         self.exact, self.trust, self.graph = exact, trust, graph
         self.left_nulls, self.right_nulls = nulls
@@ -152,7 +152,9 @@ cdef class CheckedSolve:
         cdef Evidence found[WIDTH]
         for first in range(0, b.shape[1], width):
             count = min(width, b.shape[1] - first)
-            self.source = Columns(<char*>&b[0, first], b.strides[0], b.strides[1], count)
+            self.source = Columns(
+                <char*>&b[0, first], b.strides[0], b.strides[1], count
+            )
             self.target = Columns(<char*>&x[0, first], 8, x.strides[1], count)
             with nogil:
                 self.run()
@@ -212,7 +214,8 @@ cdef class CheckedSolve:
         cdef Findings whole
         cdef Findings* found
         cdef Py_ssize_t chunk
-        cdef double size = 0, squares = 0, supply = 0, scaled = 0, potential = 0, step = 0
+        cdef double size = 0, squares = 0, supply = 0, scaled = 0
+        cdef double potential = 0, step = 0
         for chunk in range(self.graph.chunks):
             found = &self.findings[chunk]
             size, squares = size + found.supply_squares[k], squares + found.squares[k]
@@ -229,7 +232,8 @@ cdef class CheckedSolve:
         """Its error is infinite wherever a closer look is needed."""
         cdef Findings whole = self.total(k)
         cdef double b_norm = sqrt(whole.supply_squares[0]), least = INFINITY
-        cdef double imbalance = sqrt(self.imbalances[k]), supply = whole.largest_supply[0]
+        cdef double imbalance = sqrt(self.imbalances[k])
+        cdef double supply = whole.largest_supply[0]
         cdef double largest = whole.largest_potential[0]
         if b_norm == 0 and supply == 0:
             return Evidence(0, 0, 0, 0, False)
@@ -244,7 +248,8 @@ cdef class CheckedSolve:
             for row in range(self.graph.size):
                 least = min(least, fabs(self.potentials[self.exact.width * row + k]))
         if (
-            not (is_safe(b_norm) and is_safe(largest) and is_consistent(imbalance, b_norm))
+            not (is_safe(b_norm) and is_safe(largest))
+            or not is_consistent(imbalance, b_norm)
             or may_have_underflowed(least, largest)
             or self.trust.suspicion * largest > supply
         ):

@@ -100,8 +100,8 @@ def solve_small(
     for row in range(size):
         if indptr[0] or not indptr[row] <= indptr[row + 1] <= length:
             return None
-    cdef Py_ssize_t each = sizeof(Vertex) + min(size, DENSE_DEGREE) * sizeof(Multipliers)
-    cdef double[::1] room = arena.empty(size * (size + each // 8))
+    cdef Py_ssize_t each = min(size, DENSE_DEGREE) * sizeof(Multipliers)
+    cdef double[::1] room = arena.empty(size * (size + (sizeof(Vertex) + each) // 8))
     cdef Small system
     system.size, system.by_columns, system.weights = size, by_columns, &room[0]
     system.indptr, system.indices, system.data = &indptr[0], &indices[0], &data[0]
@@ -171,7 +171,8 @@ cdef bint solve(
         least = min(least, fabs(x[row]))
     found.residual, found.largest = sqrt(squares) / b_norm, largest
     found.backward_error = scaled / largest / rounding_of_a_factor(size)
-    found.error, found.may_be_singular = error_without_subtraction(reach / largest), True
+    found.error = error_without_subtraction(reach / largest)
+    found.may_be_singular = True
     if not system.is_laplacian:
         found.error = condition * (scaled / largest + DBL_EPSILON)
     return is_safe(largest) and not may_have_underflowed(least, largest)

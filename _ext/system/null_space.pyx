@@ -62,7 +62,7 @@ cdef class NullSpace:
         self.runs = np.asarray(runs)[:run].copy()
 
     def with_vectors(self, values, runs=None):
-        """The same blocks with other vectors, which lie on `runs` if those are given."""
+        """The same blocks with other vectors, which lie on any given `runs`."""
         cdef NullSpace other = NullSpace.__new__(NullSpace)
         other.dimension, other.components = self.dimension, self.components
         other.counts = other.sizes = self.sizes
@@ -72,10 +72,12 @@ cdef class NullSpace:
         cdef double[::1] squares = np.zeros(self.dimension)
         cdef Py_ssize_t step, run, k, place
         other.values = &own[0] if self.dimension else NULL
-        for step in range(3):  # through the largest entries, so that no square overflows
+        for step in range(3):  # by way of the largest entries, lest a square overflow
             for run in range(other.runs.shape[0]):
                 k, place = other.runs[run, 2], other.runs[run, 3]
-                for place in range(place + other.runs[run, 0], place + other.runs[run, 1]):
+                for place in range(
+                    place + other.runs[run, 0], place + other.runs[run, 1]
+                ):
                     if step == 0:
                         tops[k] = max(tops[k], fabs(own[place]))
                     elif step == 1:

@@ -19,7 +19,7 @@ cpdef enum Summation:
     PLAIN = 3  # from the diagonal, as the caller would
 
 cdef enum:
-    # Held rows pull on each other by at most 1e-5, so this many passes settle them.
+    # Dirichlet rows pull on each other by at most 1e-5, so these passes settle them.
     SETTLING_PASSES = 4
 
 
@@ -106,8 +106,8 @@ cdef class Equations:
     """The caller's matrix, which need not be symmetric, for taking residuals.
 
     `sum_errors` are row sums that the graph leaves out; they count in the norm alone.
-    `dirichlet` rows follow from the others at once, being identity rows, penalties or the
-    like. They are measured apart, as their size would swamp the rest. A residual counts
+    `dirichlet` rows are identity rows or penalties, which follow from the others at
+    once. They are measured apart, as their size would swamp the rest. A residual counts
     against its row's entry of `scales`, which is positive unless the row is empty.
     """
 
@@ -119,7 +119,8 @@ cdef class Equations:
 
     def __init__(self, Graph graph, diagonal, scales, sum_errors=None, dirichlet=None):
         self.graph, self.diagonal, self.scales = graph, diagonal, scales
-        self.has_sum_errors, self.has_dirichlet = sum_errors is not None, dirichlet is not None
+        self.has_sum_errors = sum_errors is not None
+        self.has_dirichlet = dirichlet is not None
         if self.has_sum_errors:
             self.sum_errors = sum_errors
         if self.has_dirichlet:
@@ -172,7 +173,9 @@ cdef class Equations:
         for chunk in range(self.graph.chunks):
             whole.squares += reports[chunk].squares
             whole.term_squares += reports[chunk].term_squares
-            whole.dirichlet_norm = hypot(whole.dirichlet_norm, reports[chunk].dirichlet_norm)
+            whole.dirichlet_norm = hypot(
+                whole.dirichlet_norm, reports[chunk].dirichlet_norm
+            )
             whole.largest_scaled = max(
                 whole.largest_scaled, reports[chunk].largest_scaled
             )

@@ -61,9 +61,11 @@ def sample_signs(Graph graph, const double[::1] diagonal):
     return negative / count, load, growth, is_frustrated
 
 
-def compare_mirrors(Graph graph, const double[::1] diagonal, double slack, bint by_entry):
+def compare_mirrors(
+    Graph graph, const double[::1] diagonal, double slack, bint by_entry
+):
     """(whether each entry is within `slack` of its mirror image, relative to itself
-    or else to the mean of their diagonal entries; and if so, whether all are stored)."""
+    or to the mean of their diagonal entries; and if so, whether all are stored)."""
     cdef offset_t[::1] cursors = np.array(graph.starts)
     cdef double[::1] units = np.sqrt(slack * (not by_entry) * np.abs(diagonal))
     cdef Py_ssize_t row, other
@@ -86,7 +88,9 @@ def compare_mirrors(Graph graph, const double[::1] diagonal, double slack, bint 
             else:
                 are_stored = False
             cursors[other] = mirror
-            if fabs(gap) > max(units[row] * units[other], slack * fabs(graph.weights[edge])):
+            if fabs(gap) > max(
+                units[row] * units[other], slack * fabs(graph.weights[edge])
+            ):
                 return False, False
     return True, are_stored
 

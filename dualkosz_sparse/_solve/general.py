@@ -114,6 +114,17 @@ class Trial(Prover):
         first, second = islice(self._errors(), 2)
         return first and second / first
 
+    @quiet_arithmetic
+    def lowest_eigenvalue(self) -> float:
+        """In magnitude, and relative to the diagonal, if it is far below the others. A
+        factor that rounds nothing by luck has a `rate` of 0, whatever this is."""
+        vector, size = uneven_vector(self.system.size), math.inf
+        weights = self.system.stored.diagonal * (1 + vector / 4)
+        for _ in range(3):
+            vector = self._solve(weights * vector)
+            vector /= (size := abs(vector).max())
+        return float(1 / size)
+
     @lazy
     @quiet_arithmetic
     def steps(self) -> float:
@@ -186,6 +197,8 @@ class GeneralAttempt(Attempt):
         if self.condition * 2.0**-23 <= SAFE_CONTRACTION:
             return True
         eps = self.system.stored.precision[0]
-        is_far = self.condition * eps <= SAFE_CONTRACTION
-        # The estimate grows with the range of the unknowns' units too.
-        return is_far or self.prover.rate * eps <= SAFE_RATE * EPS
+        if self.condition * eps <= SAFE_CONTRACTION:
+            return True
+        # The estimate grows with the range of the unknowns' units too, unlike these.
+        is_quick = self.prover.rate * eps <= SAFE_RATE * EPS
+        return is_quick and not self.prover.lowest_eigenvalue() < eps / SAFE_CONTRACTION

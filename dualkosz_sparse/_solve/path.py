@@ -1,4 +1,20 @@
-"""The whole way from A and b to x: read, analyse, plan, solve, accept."""
+"""The whole way from A and b to x. `set_up` does steps 1 to 3, and a `Solver` 4 to 6.
+
+1. `read_matrix` copies A, and finds its signs, its row sums and its precision.
+2. `analyse` gives A the first of these kinds that fits, and solves nothing:
+   LAPLACIAN  symmetric, with no row sum under zero; a few weights may be negative
+   BORDERED   has Lagrange multipliers, or rows that were replaced by constraints
+   GENERAL    is complex, or has a graph's signs and is plainly indefinite
+   DIRECTED   has a graph's signs, but no mild scaling makes it symmetric
+   SCALED     is any other: it may be a Laplacian once it is scaled or negated
+3. `Plan` builds the first of `ROUTES` that can start. `Planner` weighs each factor.
+4. `Attempt.solve` substitutes once, or refines with corrections from its method.
+5. `accept` judges each column's answer, against the caller's own A and b.
+6. `Solver.solve` takes a column that then has a `Need` to the next route that serves
+   it, and so back to step 4. After the last route, a failure is an error.
+
+For one solve of a few hundred unknowns, small.py does steps 1 to 5 in one call.
+"""
 
 import time
 from typing import Any
@@ -23,14 +39,13 @@ START, SMALL_ENTRIES = (Need.A_START,), (Need.SMALL_ENTRIES,)
 FAILED = Need.A_FACTOR, Need.ANY_METHOD
 STALLED, QUICKLY_STALLED = (Need.SECOND_OPINION,), (Need.CHEAP_SECOND_OPINION,)
 
-# The set-up takes the first route that has START and can be built. A solve goes there,
-# and `accept` judges each answer. A column of b that then has a need goes on to the
-# next route that serves it. The caller may add SuperLU, as the last route.
+# Each with the needs that it serves. The caller may add SuperLU, as the last route.
 ROUTES = (
-    # Not for a Laplacian as it stands, nor for a matrix that may be singular.
+    # For SCALED, DIRECTED or BORDERED, unless all its rows or all its columns sum to
+    # zero, or it proves nearly singular. A multiplier swaps rows with a vertex.
     Route(Plan.general_factor_if_cheap, START),
-    # A graph's factor or the cycle, whichever is cheaper, behind any scaling or Schur
-    # complement that the kind of matrix needs. Not for a matrix that is no graph's.
+    # The graph's own factor or the cycle, whichever is cheaper. It knows null vectors.
+    # SCALED is first scaled, BORDERED gets a Schur complement, and GENERAL is refused.
     Route(Plan.graph_method, START + FAILED),
     # For a singular Laplacian whose weights span over 18 decades.
     Route(Plan.graph_factor_grounded_at_roots, FAILED),
@@ -63,11 +78,11 @@ def set_up(
     `earlier` solver lends its ordering or its levels, if A has the same pattern.
     """
     started, threads = time.perf_counter(), thread_count(settings.workers)
-    stored = read_matrix(A, threads, dtype)  # the one copy, and the facts about it
+    stored = read_matrix(A, threads, dtype)
     old = earlier.plan if earlier and stored.has_pattern_of(earlier.stored) else None
     problem = analyse(stored, threads, old.problem if old else None)
     planner = Planner(settings, solves, is_single, old.planner if old else None)
-    solver = Solver(Plan(problem, planner, old), routes)  # takes the first route
+    solver = Solver(Plan(problem, planner, old), routes)
     solver.setup_time = time.perf_counter() - started
     return solver
 

@@ -191,7 +191,7 @@ def test_a_site_that_gains_nothing_is_seldom_read_again(monkeypatch):
     with patch_scipy() as patch:
         for matrix in [SWAPPED] * 40 + [A] * 30:
             sla.spsolve(matrix, B)
-    assert (len(looks), patch.solved, patch.passed_on) == (12 + 20, 20, 50)
+    assert (len(looks), patch.solved, patch.passed_on) == (12 + 1, 20, 50)
 
 
 def test_small_systems_go_back_to_scipy_if_they_need_a_set_up():

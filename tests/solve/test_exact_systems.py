@@ -118,9 +118,10 @@ def test_a_warning_excuses_no_wrong_answer(monkeypatch, category):
 
 
 def test_systems_for_the_one_call_path_reach_it_and_are_right():
-    cases = [exact_systems.tiny(seed) for seed in range(100)]
-    assert [judge(case, 0)[0] for case in cases] == [[]] * 100
-    assert sum(small_answer(case.A, case.b) is not None for case in cases) >= 25
+    cases = [exact_systems.tiny(seed) for seed in range(200)]
+    assert [judge(case, 0)[0] for case in cases] == [[]] * 200
+    taken = [small_answer(case.A, case.b) is not None for case in cases]
+    assert min(sum(taken[::2]), sum(taken[1::2])) >= 10
 
 
 def test_symmetric_parts_with_weak_one_way_edges_are_solved_quietly():
