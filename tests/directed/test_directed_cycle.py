@@ -120,7 +120,7 @@ def test_jacobi_gives_way_to_the_cycle_on_a_slowly_mixing_expander():
 def test_counts_choose_between_factor_and_cycle():
     plane, solid = (gallery.generate(name, 60_000) for name in ("vortex2d", "vortex3d"))
     assert "factored" in repr(DualKOSZ(plane))
-    assert "visited" in repr(DualKOSZ(plane, solves=1))
+    assert "factored" in repr(DualKOSZ(gallery.generate("vortex2d", 250_000), solves=1))
     assert "visited" in repr(DualKOSZ(solid, solves=10))
 
 
