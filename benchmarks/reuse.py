@@ -37,19 +37,15 @@ def with_weights_changed(A, step):
     edges, wave = sp.coo_array(A), np.cos(step + np.arange(A.shape[0]) / 50)
     change = edges.data * (wave[edges.row] + wave[edges.col]) / 20
     change = sp.csr_array((change, (edges.row, edges.col)), A.shape)
-    if (
-        A.diagonal().min() > 0 < sp.triu(A, 1).max()
-    ):  # no Laplacian, so keep it definite
+    if sp.triu(A, 1).max() > 0:  # no Laplacian, so keep it definite
         return sp.csr_array(A + sp.diags(A.diagonal() * (2 + wave) / 1e3))
     return sp.csr_array(A + change - sp.diags(change @ np.ones(A.shape[0])))
 
 
 def loop_ratios(name, size):
     A = gallery.generate(name, size)
-    b, changing = (
-        gallery.right_hand_side(A),
-        [with_weights_changed(A, k) for k in range(CALLS)],
-    )
+    b = gallery.right_hand_side(A)
+    changing = [with_weights_changed(A, k) for k in range(CALLS)]
 
     def patched(matrices):
         with dk.patch_scipy() as patch:

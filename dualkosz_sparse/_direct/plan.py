@@ -82,7 +82,7 @@ def plan_factor(
         fronts = Fronts.counted(graph, fronts.front_of, fronts.parents, sizes)
     structure = Structure(graph, *fronts, is_threaded, node_of)
     size = Size(structure.values, structure.products)
-    # Now with its stored zeros, and with each node's own size. The ordering is paid for.
+    # Now with its stored zeros, and each node's own size. The ordering is paid for.
     fits = budget.time_for(size) <= budget.time
     fits &= not (nodes and size.exceeds(budget.size))
     return FactorPlan(graph, structure if fits else None, size)

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 
 from .._core.types import Matrix
 from .._ext.core.vectors import have_same_bits
+from .._solve.costs import MANY_SOLVES
 from .._solve.path import set_up
 from .._solve.plan import Route
 from .._solve.settings import Settings
@@ -16,8 +17,9 @@ from . import call_sites
 KEPT = 3  # matrices, since a time step often solves with several in turn
 # What they may take together, at about so much for each entry beside their factors.
 MOST_BYTES, ENTRY_BYTES = 2**30, 100
-# Whenever a matrix's uses have doubled, it is planned for this many times as many.
-FORESIGHT = 4
+# After so many uses of one matrix, it is planned for so many solves. Up to five may be
+# the coordinates or colours of one problem, but more are a loop.
+EXPECTED_SOLVES = {2: 8, 6: MANY_SOLVES, 200: 2000}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +27,6 @@ class SetUp:
     matrix: Matrix  # a copy, since the caller may change theirs in place
     solver: Solver
     uses: int
-
     size_in_bytes: int
 
     @classmethod
@@ -66,26 +67,18 @@ class RecentSetUps:
         A = _compressed(as_matrix(A))
         same, like = self._alike(A, routes)
         if same is None:
-            earlier = like.solver if like else None
-            solver = set_up(
-                A,
-                settings,
-                solves,
-                routes,
-                is_single=is_single and not like,
-                earlier=earlier,
-            )
+            old = like.solver if like else None
+            is_one = is_single and not like
+            solver = set_up(A, settings, solves, routes, is_single=is_one, earlier=old)
             # In a loop that changes the weights, each set-up replaces the last.
             is_spent = like and like.uses == 1 and like.solver.plan.planner.is_update
             new, same = SetUp.of(A.copy(), solver, 1), like if is_spent else None
         else:
             new, planned = replace(same, uses=same.uses + 1), same.solver.plan.planner
-            if new.uses.bit_count() == 1 or planned.is_single:
-                solves = max(solves, FORESIGHT * new.uses)
+            solves = max(solves, EXPECTED_SOLVES.get(new.uses, 0))
             if solves > planned.solves and not same.solver.method.is_exact:
-                new = SetUp.of(
-                    new.matrix, set_up(A, settings, solves, routes), new.uses
-                )
+                solver = set_up(A, settings, solves, routes)
+                new = SetUp.of(new.matrix, solver, new.uses)
         self.renew(new, same)
         return new.solver
 

@@ -1,17 +1,19 @@
 """The whole way from A and b to x. `set_up` does steps 1 to 3, and a `Solver` 4 to 6.
 
 1. `read_matrix` copies A, and finds its signs, its row sums and its precision.
-2. `analyse` gives A the first of these kinds that fits, and solves nothing:
-   LAPLACIAN  symmetric, with no row sum under zero; a few weights may be negative
+2. `analyse` gives A the first of these kinds that fits, and solves nothing. A matrix
+   has *a graph's signs* if no entry has the sign of its row's diagonal entry.
+   LAPLACIAN  symmetric, with no row sum under zero; some weights may be negative
    BORDERED   has Lagrange multipliers, or rows that were replaced by constraints
-   GENERAL    is complex, or has a graph's signs and is plainly indefinite
-   DIRECTED   has a graph's signs, but no mild scaling makes it symmetric
+   GENERAL    is complex; or symmetric, with a graph's signs and a negative total
+   DIRECTED   has a graph's signs, and a sample shows one-way edges or a steep drift
    SCALED     is any other: it may be a Laplacian once it is scaled or negated
-3. `Plan` builds the first of `ROUTES` that can start. `Planner` weighs each factor.
+3. `Plan` builds the first of `ROUTES` that serves START, and that applies to A.
 4. `Attempt.solve` substitutes once, or refines with corrections from its method.
 5. `accept` judges each column's answer, against the caller's own A and b.
 6. `Solver.solve` takes a column that then has a `Need` to the next route that serves
-   it, and so back to step 4. After the last route, a failure is an error.
+   it, and so back to step 4. A failure that is left at the end is an error, or a
+   warning if the caller set a tolerance or a limit.
 
 For one solve of a few hundred unknowns, small.py does steps 1 to 5 in one call.
 """
@@ -35,26 +37,30 @@ from .planner import Planner
 from .settings import DEFAULT_SETTINGS, Settings
 from .solver import Solver
 
-START, SMALL_ENTRIES = (Need.A_START,), (Need.SMALL_ENTRIES,)
-FAILED = Need.A_FACTOR, Need.ANY_METHOD
+START = (Need.A_START,)
+FAILED = Need.A_FACTOR, Need.ANY_METHOD  # `accept` refused the answer
+SMALL_ENTRIES = (Need.SMALL_ENTRIES,)  # it passed, but x's small entries lack digits
+# It passed, but with negative weights, and refinement had stalled: late, or early.
 STALLED, QUICKLY_STALLED = (Need.SECOND_OPINION,), (Need.CHEAP_SECOND_OPINION,)
 
-# Each with the needs that it serves. The caller may add SuperLU, as the last route.
+# A factor is *cheap* if multigrid would take longer, *affordable* if it takes a few
+# times that at most, and *fits* if memory allows. The caller may append SuperLU.
 ROUTES = (
     # For SCALED, DIRECTED or BORDERED, unless all its rows or all its columns sum to
-    # zero, or it proves nearly singular. A multiplier swaps rows with a vertex.
+    # zero, or the factor shows A to be nearly singular.
     Route(Plan.general_factor_if_cheap, START),
-    # The graph's own factor or the cycle, whichever is cheaper. It knows null vectors.
+    # The graph's own factor if it is cheap, or else multigrid. Both know null vectors.
     # SCALED is first scaled, BORDERED gets a Schur complement, and GENERAL is refused.
     Route(Plan.graph_method, START + FAILED),
     # For a singular Laplacian whose weights span over 18 decades.
     Route(Plan.graph_factor_grounded_at_roots, FAILED),
-    # The next three follow an iteration.
+    # These three follow multigrid. `settle` solves again for the small entries alone.
     Route(Plan.graph_factor_if_cheap, FAILED + SMALL_ENTRIES),
     Route(Plan.graph_method, SMALL_ENTRIES, Attempt.settle),
     Route(Plan.graph_factor_that_fits, FAILED),
-    # Negative weights may be why the graph's method failed, or stalled.
+    # Negative weights may be why the graph's method stalled, or failed.
     Route(Plan.general_factor_if_affordable, STALLED + QUICKLY_STALLED),
+    # It also starts whatever is no graph's, such as GENERAL.
     Route(Plan.general_factor_that_fits, START + FAILED + STALLED),
 )
 # For callers who would rather have no solver than a general factor.

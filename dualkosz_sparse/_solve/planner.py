@@ -173,24 +173,18 @@ class Planner:
         """Of a general factor in place of a graph's method, if one may be cheaper."""
         stored, needs = problem.stored, self.needs
         is_open = problem.kind not in (Kind.LAPLACIAN, Kind.GENERAL)
-        if (
-            not (is_open and (needs.solves or needs.is_required))
-            or stored.has_zero_sums
-        ):
+        is_open = is_open and bool(problem.constraints or stored.diagonal.all())
+        is_open = is_open and not stored.has_zero_sums
+        if not (is_open and (needs.solves or needs.is_required)):
             return None
         slowdown = costs.ROUGH_SLOWDOWN if stored.symmetric else costs.DIRECTED_SLOWDOWN
-        if problem.kind is not Kind.BORDERED and stored.is_indefinite:
+        if not problem.constraints and stored.is_indefinite:
             return needs._replace(slowdown=costs.HOPELESS, is_mesh=True)
-        if problem.kind is not Kind.BORDERED and stored.has_many_negatives:
-            slowdown = (
-                costs.MANY_NEGATIVES_SLOWDOWN if stored.signs.load > 1 else slowdown
-            )
+        if not problem.constraints and stored.has_many_negatives:
+            if stored.signs.load > 1:
+                slowdown = costs.MANY_NEGATIVES_SLOWDOWN
             return needs._replace(slowdown=slowdown, is_mesh=True)
-        if (
-            problem.kind is Kind.SCALED
-            and stored.symmetric
-            and not stored.has_wrong_signs
-        ):
+        if stored.symmetric and not (problem.constraints or stored.has_wrong_signs):
             if stored.signs.load <= 1 + DOMINANCE_SLACK:  # a negated Laplacian
                 return None
             needs = needs._replace(solves=needs.solves + costs.SCALING_SOLVES)
@@ -200,12 +194,8 @@ class Planner:
         budget = needs.budget(stored.graph, sides=2 - stored.symmetric)
         may_guess = budget.ordering_time is not None and stored.size > SMALL_SIZE
         # A guess saves making the matrix's form.
-        if (
-            may_guess
-            and True not in self.known
-            and budget.refuses(estimate_size(stored.graph))
-        ):
-            return None
+        if may_guess and True not in self.known:
+            return None if budget.refuses(estimate_size(stored.graph)) else needs
         return needs
 
     def general(self, form: Form, needs: Needs) -> GeneralFactor | None:

@@ -94,7 +94,7 @@ def test_a_repeated_matrix_moves_from_the_cycle_to_a_factor(solvers):
     with patch_scipy():
         answers = [sla.spsolve(matrix, b) for _ in range(40)]
     assert [solvers[0].method.name, solvers[-1].method.name] == ["cycle", "factor"]
-    assert len(solvers) <= 5
+    assert len(solvers) <= 3
     assert_close(matrix @ answers[-1], b, 1e-11)
 
 
