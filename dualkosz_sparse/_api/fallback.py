@@ -71,11 +71,9 @@ def _with_null_vectors(
     statuses = np.where(by_rows | by_columns, SINGULAR, GROUNDED).astype(np.uint8)
     if stored.complex_matrix is not None:  # each part has a constant of its own
         labels = np.add.outer(2 * labels, np.arange(2, dtype=np.int32)).ravel()
-        statuses, errors, ground = (
-            statuses.repeat(2),
-            errors.repeat(2),
-            ground.repeat(2),
-        )
+        statuses = statuses.repeat(2)
+        errors = errors.repeat(2)
+        ground = ground.repeat(2)
     components = Components(labels, statuses)
     system = replace(
         system, components=components, sum_errors=errors, root_ground=ground
@@ -108,11 +106,8 @@ def _may_be_singular(plan: Plan) -> bool:
             return False
         if not graph.prover.may_be_singular():
             return False
-    if (
-        stored.symmetric
-        or stored.complex_matrix is not None
-        or not stored.diagonal.all()
-    ):
+    is_directed = not stored.symmetric and stored.complex_matrix is None
+    if not (is_directed and stored.diagonal.all()):
         return True
     return stored.has_wrong_signs and plan.problem.kind is not Kind.BORDERED
 
@@ -134,21 +129,14 @@ class SuperLUAttempt(Attempt):
     def _conclude(self, ended: Refinement) -> Outcome:
         outcome, now, size = super()._conclude(ended), ended.measures, ended.supply.norm
         outcome.need = None
-        if (
-            self.prover.steps == math.inf
-            and size
-            and not now.norm < ended.target.allowed
-        ):
+        is_unmet = size and not now.norm < ended.target.allowed
+        if is_unmet and self.prover.steps == math.inf:
             # The rounding of a huge x can hide the residual, or cancel it by chance.
             rounding = BALANCE_ROUNDINGS * np.finfo(ended.job.request.dtype).eps
-            is_met = (
-                max(now.norm, EPS * now.term_norm) <= max(CONSISTENT, rounding) * size
-            )
-            if (
-                is_met
-                and ended.target.is_default_accuracy
-                and self.may_have_many_answers
-            ):
+            left = max(now.norm, EPS * now.term_norm)
+            is_met = left <= max(CONSISTENT, rounding) * size
+            is_met &= ended.target.is_default_accuracy
+            if is_met and self.may_have_many_answers:
                 outcome.shortfall, outcome.doubt = None, Doubt(None, None, False)
             else:
                 outcome.shortfall = "A is singular to working precision"
@@ -163,6 +151,5 @@ class NoAnswer(Attempt):
         method.name = SuperLU.name
 
     def solve(self, b: Array, request: Request = DEFAULTS) -> Found:
-        return np.full(b.shape, np.nan, order="F"), [
-            Outcome(0, [math.nan], EXACTLY_SINGULAR)
-        ]
+        outcome = Outcome(0, [math.nan], EXACTLY_SINGULAR)
+        return np.full(b.shape, np.nan, order="F"), [outcome]

@@ -66,11 +66,9 @@ class FixedSystem:
         ground. A trial shows its effect: where rows sum to zero, potentials that are
         fixed at 1 must spread to every vertex that they reach.
         """
-        A, ones, eps = (
-            self.A.tocsr(),
-            np.ones(self.A.shape[0]),
-            np.finfo(self.A.dtype).eps,
-        )
+        A = self.A.tocsr()
+        ones = np.ones(self.A.shape[0])
+        eps = np.finfo(self.A.dtype).eps
         diagonal = np.abs(A.diagonal())
         lightest = min(
             np.abs(m.data[m.data != 0]).min(initial=np.inf)
@@ -162,10 +160,8 @@ def _read_fixed(fixed: Any, shape: tuple[int, ...]) -> tuple[Indices, NDArray[An
     is_pair = isinstance(fixed, tuple | list) and len(fixed) == 2
     if not is_pair or (isinstance(fixed, list) and np.isscalar(fixed[0])):
         raise TypeError("fixed must be a pair: (vertices, values)")
-    vertices, values = (
-        _read_vertices(fixed[0], shape[0]),
-        np.asarray(fixed[1].toarray() if sp.issparse(fixed[1]) else fixed[1]),
-    )
+    vertices = _read_vertices(fixed[0], shape[0])
+    values = np.asarray(fixed[1].toarray() if sp.issparse(fixed[1]) else fixed[1])
     if values.dtype.kind not in "biufc":
         raise TypeError(f"fixed values must be numbers, but have dtype {values.dtype}")
     wanted = (len(vertices), *shape[1:])

@@ -141,11 +141,8 @@ def solve_once(
     in_slabs = sp.issparse(b) and b.ndim == 2 and len(slabs(b.shape)) > 1
     size = A.shape[0]
     supplies = read_sparse_columns(b, size) if in_slabs else read_vectors(b, size, "b")
-    is_plain = (
-        settings.method == "multilevel"
-        and not settings.options
-        and request.is_default()
-    )
+    is_plain = settings.method == "multilevel" and not settings.options
+    is_plain = is_plain and request.is_default()
     if is_plain and (answer := small_answer(A, supplies, is_reported)):
         return answer.x, answer, supplies
     columns = math.prod(supplies.shape[1:]) * (1 + (supplies.dtype.kind == "c"))

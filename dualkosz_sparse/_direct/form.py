@@ -68,10 +68,8 @@ class Form(NamedTuple):
             turned = read_matrix(
                 real_form(matrix, np.ldexp(left, -stored.exponent)), threads
             )
-            form, left = (
-                cls.real(turned.with_diagonal()),
-                np.ldexp(left, -turned.exponent),
-            )
+            form = cls.real(turned.with_diagonal())
+            left = np.ldexp(left, -turned.exponent)
         pairs = np.arange(graph.size, dtype=np.int32).reshape(-1, 2)
         return form._replace(pairing=Pairing(pairs, left, SAME, True))
 

@@ -95,10 +95,8 @@ def electrical_flow(A: Matrix, b: Matrix, **solve_options: Any) -> ElectricalFlo
     supply = np.ldexp(b.ravel().astype(np.float64), -exponent)
     system.null_space.remove(supply)
     potentials = np.ldexp(x, system.exponent - exponent)
-    (tails, heads, weights), ground = (
-        EdgeList.of(system.graph),
-        system.graph.arrays()[3],
-    )
+    tails, heads, weights = EdgeList.of(system.graph)
+    ground = system.graph.arrays()[3]
     flows = weights * (potentials[tails] - potentials[heads])
     ground_flow, (parent, link) = ground * potentials, system.forest.arrays()
     unmet = residual(system.graph, supply, potentials)

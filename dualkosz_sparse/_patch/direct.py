@@ -47,13 +47,10 @@ class PatchedFactorization(Factorization):
     __class__ = property(lambda _: scipy.sparse.linalg.SuperLU)  # for isinstance
 
     def __init__(self, call: Call, A: Matrix, arguments: tuple[Any, ...]) -> None:
-        super().__init__(
-            call.set_ups.solver(A, call.settings, MANY_SOLVES, ROUTES), arguments
-        )
-        self._call, self._is_singular = (
-            call,
-            bool(self._solver.system.null_space.dimension),
-        )
+        solver = call.set_ups.solver(A, call.settings, MANY_SOLVES, ROUTES)
+        super().__init__(solver, arguments)
+        self._call = call
+        self._is_singular = bool(self._solver.system.null_space.dimension)
         is_small = self.shape[0] < SMALL_SIZE and not self._is_singular
         self._solves_left = PATIENCE if is_small else sys.maxsize
 
@@ -72,9 +69,8 @@ class PatchedFactorization(Factorization):
     def _try_ours(self, rhs: Matrix, trans: str) -> Any:
         """None for what SciPy must answer. It keeps the class of a matrix or a masked
         array, and refuses a wider type."""
-        if type(rhs) is not np.ndarray or not np.can_cast(
-            rhs.dtype, self._solver.stored.dtype
-        ):
+        dtype = self._solver.stored.dtype
+        if type(rhs) is not np.ndarray or not np.can_cast(rhs.dtype, dtype):
             return None
         self._solves_left -= 1
         try:

@@ -112,11 +112,9 @@ class Prover:
         return relative, ldexp(largest, unit)
 
     def _bound(self, b: Floats, x: Floats) -> tuple[float, float]:
-        system, graph, threads = (
-            self.system,
-            self.system.graph,
-            thread_count(self.workers),
-        )
+        system = self.system
+        graph = self.system.graph
+        threads = thread_count(self.workers)
         b, x, errors, rounding, gain = system.mapping.restate(
             b, x, system.left_null_space
         )

@@ -99,10 +99,8 @@ def _closed_classes(factored: FactoredMatrix, system: DirectedSystem) -> float:
 
 def _verify(factored: FactoredMatrix) -> None:
     """Rounding or a scaling may have made the factor that of a nearby matrix."""
-    system, is_free = (
-        factored.attempt.system,
-        np.ones(factored.attempt.system.size, bool),
-    )
+    system = factored.attempt.system
+    is_free = np.ones(factored.attempt.system.size, bool)
     if system.dirichlet is not None:  # the factor may leave out their couplings
         is_free[system.dirichlet] = False
     b = is_free * uneven_vector(system.size) * system.row_scales

@@ -66,14 +66,10 @@ def general_attempt(
         return refusal(f"{NEEDS_PIVOTING}, or is singular", str(finding))
     if factor is None:
         return None
-    found = GeneralAttempt(
-        general_system(stored, factor.is_hermitian), factor, planner.workers
-    )
-    if (
-        multiple != 1
-        or found.contraction <= SAFE_CONTRACTION
-        or found.prover.steps < math.inf
-    ):
+    system = general_system(stored, factor.is_hermitian)
+    found = GeneralAttempt(system, factor, planner.workers)
+    is_safe = multiple != 1 or found.contraction <= SAFE_CONTRACTION
+    if is_safe or found.prover.steps < math.inf:
         return found
     is_unstable = found.residual > STABLE_RESIDUAL
     cause = NEEDS_PIVOTING if is_unstable else "A is singular to working precision"
@@ -141,12 +137,10 @@ class Trial(Prover):
         if self.steps in (1, math.inf):
             return self.steps - 1
         starts, heads, weights, _ = self.system.stored.graph.arrays()
-        sizes = Graph(
-            starts, heads, abs(weights), own := abs(self.system.stored.diagonal)
-        )
-        errors = EPS * (
-            abs(residual) + EPS * exact_residual(sizes, -own, 0 * x, abs(x))
-        )
+        own = abs(self.system.stored.diagonal)
+        sizes = Graph(starts, heads, abs(weights), own)
+        terms = exact_residual(sizes, -own, 0 * x, abs(x))
+        errors = EPS * (abs(residual) + EPS * terms)
         # With signs alone, the errors of two rows could cancel exactly.
         errors *= np.sign(uneven := uneven_vector(len(x))) + uneven / 2
         return 10 * float(abs(self._solve(errors)).max())
@@ -164,10 +158,8 @@ class GeneralAttempt(Attempt):
         transposed solve finds the worst signs."""
         super().__init__(system, factor, workers)
         self.prover = Trial(system, factor, workers)
-        checked, signs = (
-            CheckedSolver(system, factor, workers),
-            uneven_vector(system.size),
-        )
+        checked = CheckedSolver(system, factor, workers)
+        signs = uneven_vector(system.size)
         kernel, threads = checked.take()
         if factor.is_hermitian:
             kernel.exact.apply([signs], [signs])

@@ -154,10 +154,8 @@ class Search:
         """A factor needs no dominance. With a root grounded, two solves give A⁻¹D times
         1 - z[root], by Sherman and Morrison. Where that is 0, z is a null vector."""
         roots = heaviest(self.diagonal, self.labels, np.ones(self.count, bool))
-        more, (y, z) = (
-            singularity.root_ground(self.diagonal, roots, 1.0),
-            np.empty((2, graph.size)),
-        )
+        more = singularity.root_ground(self.diagonal, roots, 1.0)
+        y, z = np.empty((2, graph.size))
         graph = graph.with_more_ground(more)
         with suppress(Indefinite):
             needs = Needs(planner.solves + SCALING_SOLVES)

@@ -108,10 +108,8 @@ class Preconditioner:
 
 def _signs_of_blocks(system: System, factor: GeneralFactor) -> Floats | None:
     """Those that make the inverse of a Hermitian matrix positive, unless all are 1."""
-    signs, (starts, heads, _, _) = (
-        np.sign(system.stored.diagonal),
-        system.graph.arrays(),
-    )
+    signs = np.sign(system.stored.diagonal)
+    starts, heads, _, _ = system.graph.arrays()
     negative = np.count_nonzero(factor.pivot_inverses() < 0)
     is_mixed = negative and (signs[heads] != signs.repeat(np.diff(starts))).any()
     if is_mixed or negative != np.count_nonzero(signs < 0):

@@ -85,10 +85,8 @@ class Grounded:
         self.attempt = Attempt(self.system, method, workers) if method else None
 
     def solve(self, b: Floats, is_transposed: bool) -> Floats | None:
-        system, supplies = (
-            self.system,
-            b.reshape(len(b), -1) * 2.0**self.system.exponent,
-        )
+        system = self.system
+        supplies = b.reshape(len(b), -1) * 2.0**self.system.exponent
         while attempt := self.attempt:
             if is_transposed:
                 attempt = attempt.transposed(system.stored.transposed())
@@ -198,10 +196,8 @@ def _hidden_classes(
     components = singularity.by_eigenvalues(
         stored, labels, lowest, visits, QUOTIENT_ERROR, False
     )
-    if (
-        lowest.min() < -singularity.zero_eigenvalue(stored)
-        or not components.is_singular().any()
-    ):
+    is_indefinite = lowest.min() < -singularity.zero_eigenvalue(stored)
+    if is_indefinite or not components.is_singular().any():
         return None
     errors = lowest[labels] * digraph.inner.diagonal
     return DirectedSystem.of(stored, digraph, components), errors

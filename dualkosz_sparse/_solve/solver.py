@@ -96,15 +96,10 @@ class Solver:
         system, name = best.system, best.method.name or self.settings.method
         x = as_callers(stored, x, request.dtype, b.shape)
         is_ours, seconds = name != "superlu", time.perf_counter() - started
-        facts = (
-            self.settings.method if is_ours else name,
-            name,
-            self.setup_time,
-            seconds,
-        )
+        asked = self.settings.method if is_ours else name
         certify = self._bounds.certify if is_ours else None
         rows = system.undetermined_rows if system.null_space.dimension else None
-        return Answer(x, outcomes, *facts, certify, rows)
+        return Answer(x, outcomes, asked, name, self.setup_time, seconds, certify, rows)
 
     @property
     def has_fallback(self) -> bool:
@@ -142,12 +137,10 @@ def _try_again(
     by_column = {each.column: each for each in new}
     for k, old in enumerate(left):
         outcome = by_column.get(k) or by_column[None]
-        is_worse = not (
-            outcome.residuals[-1] <= old.residuals[-1] or asked.must_be_right
-        )
+        is_taken = asked.must_be_right or outcome.residuals[-1] <= old.residuals[-1]
         if outcome.shortfall and not (old.shortfall or route.step):
             continue  # an answer that passed is never given up for one that fails
-        if outcome.shortfall and old.shortfall and is_worse:
+        if outcome.shortfall and old.shortfall and not is_taken:
             old.need = outcome.need
         else:
             x[:, columns[k]], has_changed = new_x[:, k], True

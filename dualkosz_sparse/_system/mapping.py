@@ -144,10 +144,8 @@ class MappedWorkspace(Workspace):
             assert asked[0].observe is not None
             asked[0].observe()
 
-        sizes, watch = (
-            [norm(each.residual) for each in own],
-            asked[0].observe and observe,
-        )
+        sizes = [norm(each.residual) for each in own]
+        watch = asked[0].observe and observe
         needed = [each._replace(observe=watch) for each in compress(own, sizes)]
         found, results = iter(self.inner.correct(needed) if needed else []), []
         if watch and not needed:

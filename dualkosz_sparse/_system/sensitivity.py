@@ -43,10 +43,8 @@ class Sensitivity:
     @lazy
     def gain(self) -> float:
         """If x times this exceeds b, and rounding `can_decide`, x needs a look."""
-        system, is_other = (
-            self.system,
-            self.system.kind in (Kind.BORDERED, Kind.GENERAL),
-        )
+        system = self.system
+        is_other = self.system.kind in (Kind.BORDERED, Kind.GENERAL)
         if is_other or system.is_wholly_singular or system.has_doubts:
             return 0.0  # they are judged in other ways
         if system.kind is Kind.DIRECTED:  # a drift is as bad as any range of weights

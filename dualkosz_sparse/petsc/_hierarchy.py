@@ -103,10 +103,8 @@ class Hierarchy:
         ranks = 1 if is_last else ranks_for(shape, self.shapes[0])
         if ranks < shape.ranks:
             return Move(team, part, _regrouped(shape.rows, ranks))
-        halo, least = (
-            Halo(team, part.size, part.ghosts),
-            FIRST_ROUND_FRACTION * shape.size,
-        )
+        halo = Halo(team, part.size, part.ghosts)
+        least = FIRST_ROUND_FRACTION * shape.size
         was_peeled = any(isinstance(above, Peeling) for above in self.stages[-2:])
         if not was_peeled and is_worth_peeling(team, part, least):
             return Peeling(halo)

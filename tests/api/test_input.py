@@ -51,10 +51,8 @@ def test_dense_lists_and_wide_indices(system):
 
 def test_duplicates_zeros_and_unsorted_indices_are_read_but_not_tidied(system):
     A, b = system
-    rows, columns = (
-        np.r_[A.nonzero()[0], A.nonzero()[0], 0],
-        np.r_[A.indices, A.indices, 99],
-    )
+    rows = np.r_[A.nonzero()[0], A.nonzero()[0], 0]
+    columns = np.r_[A.indices, A.indices, 99]
     data = np.r_[0.25 * A.data, 0.75 * A.data, 0]
     order = np.lexsort((np.random.default_rng(0).random(len(rows)), rows))
     indptr = np.r_[0, np.cumsum(np.bincount(rows))]

@@ -74,10 +74,8 @@ def test_a_fallback_keeps_scipys_errors():
 
 def power_grid(size, name="percolation"):
     """Some series capacitors outweigh the rest of their rows. One bus is the slack."""
-    edges, rng = (
-        sp.triu(gallery.generate(name, size), 1).tocoo(),
-        np.random.default_rng(0),
-    )
+    edges = sp.triu(gallery.generate(name, size), 1).tocoo()
+    rng = np.random.default_rng(0)
     weights = 10 ** rng.uniform(0, 2, edges.nnz)
     weights[rng.choice(edges.nnz, 1 + edges.nnz // 300, replace=False)] = -500
     return laplacian(edges.shape[0], edges.row, edges.col, weights)[1:][:, 1:]

@@ -63,10 +63,8 @@ def test_any_small_graph_is_solved(seed, size, degree, by_columns, trans):
 @pytest.mark.parametrize("name", ["vortex2d", "channel3d", "pagerank", "drifting-walk"])
 def test_wide_fronts_serve_both_ways_with_the_same_bits(name, insistent_pool):
     A = gallery.generate(name, 4000)
-    b, solvers = (
-        gaussian(A, 8),
-        [DualKOSZ(A, method="direct", workers=k) for k in (1, 3)],
-    )
+    b = gaussian(A, 8)
+    solvers = [DualKOSZ(A, method="direct", workers=k) for k in (1, 3)]
     x, info = solvers[0].solve(b, full_output=True)
     assert_close(x, by_superlu(A, b), 1e-11)
     assert info.iterations <= 2

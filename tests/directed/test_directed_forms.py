@@ -19,10 +19,8 @@ SIZE = 1600
 RATES = grid_rates(SIZE)
 G = laplacian_of(RATES, np.arange(SIZE) % 50 == 0)
 RNG = np.random.default_rng(0)
-SCALE, WILD = (
-    diagonal(RNG.uniform(0.2, 5, SIZE)),
-    diagonal(10 ** RNG.uniform(-6, 6, SIZE)),
-)
+SCALE = diagonal(RNG.uniform(0.2, 5, SIZE))
+WILD = diagonal(10 ** RNG.uniform(-6, 6, SIZE))
 SIGNS, HELD = diagonal(RNG.choice([-1, 1], SIZE)), np.arange(SIZE) % 37 == 0
 RADIUS = abs(sla.eigs(RATES, 1, which="LR", v0=np.ones(SIZE))[0][0])
 
@@ -144,10 +142,8 @@ def test_the_rounding_of_the_diagonal_is_announced_where_it_decides():
 @pytest.mark.parametrize("solves", [0, 100])
 def test_update_pickle_and_other_types(solves):
     A, b = G.T, gaussian(G)
-    exact, solver = (
-        by_superlu(A, b),
-        DualKOSZ(laplacian_of(RATES + RATES.T, 1.0), solves=solves),
-    )
+    exact = by_superlu(A, b)
+    solver = DualKOSZ(laplacian_of(RATES + RATES.T, 1.0), solves=solves)
     for matrix in (laplacian_of(grid_rates(SIZE, seed=1), 1.0), A):
         solver.update(matrix)
     x = solver.solve(b)

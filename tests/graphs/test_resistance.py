@@ -136,10 +136,8 @@ def test_all_pairs_take_a_solve_for_each_vertex(monkeypatch, grounded):
 
 def test_close_pairs_far_from_the_others_keep_their_digits(monkeypatch):
     weights = 2.0 ** (33 * (np.arange(59) % 10 != 9))
-    A, counts = (
-        laplacian(60, np.arange(59), np.arange(1, 60), weights),
-        count_columns(monkeypatch),
-    )
+    A = laplacian(60, np.arange(59), np.arange(1, 60), weights)
+    counts = count_columns(monkeypatch)
     pairs = np.argwhere(np.triu(np.ones(A.shape), 1))
     expected = [(1 / weights[i:j]).sum() for i, j in pairs]
     assert effective_resistance(A, pairs) == pytest.approx(expected, rel=1e-10, abs=0)

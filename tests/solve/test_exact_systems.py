@@ -17,10 +17,8 @@ from dualkosz_sparse._solve.small import small_answer
 
 def test_the_judges_sums_are_those_of_rational_arithmetic():
     rng, exactly = np.random.default_rng(0), directed_systems.exactly
-    A, x = (
-        rng.standard_normal((30, 30)) * 2.0 ** rng.integers(40, size=30),
-        rng.random(30),
-    )
+    A = rng.standard_normal((30, 30)) * 2.0 ** rng.integers(40, size=30)
+    x = rng.random(30)
     expected = (exactly(A) @ exactly(x) - exactly(A @ x)).astype(float)
     assert extended.product(A, x, -(A @ x)) == pytest.approx(expected, rel=1e-15, abs=0)
     assert extended.exact_sum(A, x) is None

@@ -171,10 +171,8 @@ def test_an_inconsistent_b_converges_only_within_rtol(
 @pytest.mark.parametrize("method", ["multilevel", "direct", "recursive", "batched"])
 def test_ctrl_c_in_any_python_function_stays_a_keyboard_interrupt(method, request):
     """Compiled code that calls Python can turn it into another error."""
-    A, entered = (
-        problem("grid2d-random", 400 if method == "batched" else 5000)[0],
-        set(),
-    )
+    A = problem("grid2d-random", 400 if method == "batched" else 5000)[0]
+    entered = set()
 
     def interrupt_once_in_each(frame, *_):
         if (
