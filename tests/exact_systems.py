@@ -340,7 +340,7 @@ def energy(case, vectors):
 
 def solve_in_a_patched_loop(A, b, rng):
     """After other matrices with A's pattern. None if SciPy would have answered."""
-    grounded, unlike = A + diagonal(A.diagonal() * 2.0**-8), A.copy()
+    grounded, unlike = A + sp.diags(A.diagonal() * 2.0**-8), A.copy()
     unlike.data *= rng.uniform(0.5, 1, A.nnz).astype(A.dtype)
     with patch_scipy() as patch, warnings.catch_warnings():
         warnings.simplefilter("ignore")

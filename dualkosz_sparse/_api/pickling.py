@@ -11,12 +11,18 @@ import scipy.sparse as sp
 from .._core.errors import quiet_arithmetic
 from .._core.types import Matrix
 from .._solve.path import set_up, updated
+from .._solve.plan import Plan
 from .._solve.settings import Settings
 from .._solve.solver import Solver
 from .._system.stored import StoredMatrix
 from .._system.validation import as_matrix
 
 FORMAT_VERSION = 1
+ORDERINGS = {
+    "factor": Plan.graph_factor_that_fits,
+    "directed factor": Plan.graph_factor_that_fits,
+    "general factor": Plan.general_factor_that_fits,
+}
 
 
 @quiet_arithmetic
@@ -26,6 +32,7 @@ def pack(solver: Solver) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "matrix": _pack_matrix(solver.stored),
         "basis": solver.plan.basis and _pack_matrix(solver.plan.basis),
+        "algorithm": solver.method.name,
         **solver.settings._asdict(),
     }
 
@@ -40,9 +47,14 @@ def unpack(state: dict[str, Any]) -> Solver:
     settings = Settings(*(state[field] for field in Settings._fields))
     matrix, dtype = _unpack_matrix(state["basis"] or state["matrix"])
     solver = set_up(matrix, settings, dtype=dtype)
-    return (
-        updated(solver, *_unpack_matrix(state["matrix"])) if state["basis"] else solver
-    )
+    if not state["basis"]:
+        return solver
+    # An update keeps any ordering that an earlier matrix or solve has needed.
+    if (
+        build := ORDERINGS.get(state.get("algorithm", ""))
+    ) and not solver.method.is_exact:
+        solver.plan.get(build)
+    return updated(solver, *_unpack_matrix(state["matrix"]))
 
 
 def _pack_matrix(stored: StoredMatrix) -> dict[str, Any]:

@@ -18,6 +18,7 @@ import scipy.sparse.linalg
 from .._api.functions import solve_once
 from .._api.splu import Factorization, splu
 from .._core.errors import UnsupportedMatrixError
+from .._core.lazy import lazy
 from .._core.scaling import uneven_vector
 from .._core.types import Matrix
 from .._solve.costs import MANY_SOLVES
@@ -47,9 +48,9 @@ class PatchedFactorization(Factorization):
     __class__ = property(lambda _: scipy.sparse.linalg.SuperLU)  # for isinstance
 
     def __init__(self, call: Call, A: Matrix, arguments: tuple[Any, ...]) -> None:
-        solver = call.set_ups.solver(A, call.settings, MANY_SOLVES, ROUTES)
-        super().__init__(solver, arguments)
-        self._call = call
+        found = call.set_ups.get(A, call.settings, MANY_SOLVES, ROUTES)
+        super().__init__(found.solver, arguments)
+        self._call, self._given = call, found.matrix
         self._is_singular = bool(self._solver.system.null_space.dimension)
         is_small = self.shape[0] < SMALL_SIZE and not self._is_singular
         self._solves_left = PATIENCE if is_small else sys.maxsize
@@ -84,6 +85,12 @@ class PatchedFactorization(Factorization):
         if not self._solves_left:
             self._hand_over(SMALL)
         return x
+
+    @lazy
+    def _scipys_factors(self) -> Any:
+        """With the stored zeros, which change SciPy's ordering, and so its errors."""
+        matrix = sp.csc_array(self._given, copy=True)
+        return scipy.sparse.linalg.splu(matrix, *self._arguments)
 
     def _from_scipy(self, name: str) -> Any:
         started = time.perf_counter()
@@ -163,7 +170,7 @@ def _spsolve(
         return x
 
     def build(A: Matrix, solves: float, is_single: bool) -> Solver:
-        return call.set_ups.solver(A, call.settings, solves, ROUTES, is_single)
+        return call.set_ups.get(A, call.settings, solves, ROUTES, is_single).solver
 
     x, answer, _ = solve_once(A, b, call.settings, DEFAULTS, build)
     _require_no_trouble(answer)

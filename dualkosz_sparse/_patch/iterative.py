@@ -79,9 +79,8 @@ class Takeover:
         self.why = self.call.reason_not_to_look()
         if not self.why:
             try:
-                return self.call.set_ups.solver(
-                    self.A, self.call.settings, solves, GRAPH_ROUTES
-                )
+                set_ups, settings = self.call.set_ups, self.call.settings
+                return set_ups.get(self.A, settings, solves, GRAPH_ROUTES).solver
             except (TypeError, ValueError, MemoryError) as error:
                 self.why = reason_of(error)
         return None

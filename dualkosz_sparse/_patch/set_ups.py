@@ -55,14 +55,14 @@ class RecentSetUps:
         same = (each for each in alike if have_same_bits(each.matrix.data, A.data))
         return next(same, None), next(iter(alike), None)
 
-    def solver(
+    def get(
         self,
         A: Matrix,
         settings: Settings,
         solves: float,
         routes: tuple[Route, ...],
         is_single: bool = False,
-    ) -> Solver:
+    ) -> SetUp:
         """The same entries reuse a solver, and the same pattern its structure."""
         A = _compressed(as_matrix(A))
         same, like = self._alike(A, routes)
@@ -80,7 +80,7 @@ class RecentSetUps:
                 solver = set_up(A, settings, solves, routes)
                 new = SetUp.of(new.matrix, solver, new.uses)
         self.renew(new, same)
-        return new.solver
+        return new
 
     def renew(self, new: SetUp, old: SetUp | None = None) -> None:
         """Put it first, in the place of `old`, and drop what no longer fits."""

@@ -13,6 +13,7 @@ from .._core.threads import thread_count
 from .._core.types import Array, Floats
 from .._ext.solve.certificate import tree_sums
 from .._ext.system.rows import row_sums
+from .._system.border import Border
 from .._system.extreme_contrast import ErrorGauge, has_extreme_contrast
 from .._system.singularity import PROBABLY_SINGULAR
 from .._system.system import System, negative_edge
@@ -64,6 +65,8 @@ class Prover:
 
     def hidden_error(self, residual: Floats, x: Floats) -> float:
         """An estimate of what the last correction may have missed."""
+        if isinstance(self.system.mapping, Border):
+            return self.system.mapping.multiplier_error(x)
         return self._gauge(residual) / 10 if self._gauge else 0.0  # which overstates it
 
     @lazy

@@ -133,7 +133,8 @@ class Trial(Prover):
         return len(sizes) if size <= DIRECT_ERROR else math.inf
 
     def hidden_error(self, residual: Floats, x: Floats) -> float:
-        """What the rounding of the residual itself does to a correction."""
+        """What the rounding of the residual does to a correction, or what that of x
+        hides from an unstable factor. Refining x's low-order part reveals the last."""
         if self.steps in (1, math.inf):
             return self.steps - 1
         starts, heads, weights, _ = self.system.stored.graph.arrays()
@@ -143,7 +144,11 @@ class Trial(Prover):
         errors = EPS * (abs(residual) + EPS * terms)
         # With signs alone, the errors of two rows could cancel exactly.
         errors *= np.sign(uneven := uneven_vector(len(x))) + uneven / 2
-        return 10 * float(abs(self._solve(errors)).max())
+        low, left = np.zeros(len(x)), residual.copy()
+        for _ in range(0 if self.system.null_space.dimension else int(self.steps)):
+            low += self._solve(left)
+            self.system.measure(residual, low, left, True, 1)
+        return float(np.abs([10 * self._solve(errors), low]).max())
 
 
 class GeneralAttempt(Attempt):

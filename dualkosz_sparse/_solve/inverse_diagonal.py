@@ -8,7 +8,7 @@ from .._direct.method import Direct
 from .._ext.direct.resistances import resistances
 from .._system.shift import refuse_a_hidden_shift
 from .._system.singularity import heaviest
-from .._system.system import UNDIRECTED, System
+from .._system.system import UNDIRECTED, Kind, System
 from .._system.validation import slabs
 from .attempt import Attempt
 from .factored import ODD, FactoredMatrix, factored_matrix, general_multiple
@@ -78,6 +78,11 @@ def _by_inversion(factored: FactoredMatrix) -> Floats | None:
     system, method = factored.attempt.system, factored.method
     assert isinstance(method, Direct)
     if system.may_hide_null_vectors and not method.growth() <= MOST_GROWTH:
+        return None
+    # A scaling rounds the weights, which matters if they nearly cancel.
+    is_rounded = system.may_hide_null_vectors and system.kind is Kind.SCALED
+    checked = factored.attempt.checked if is_rounded else None
+    if checked and checked.trust.reach == np.inf:
         return None
     found, terms = _projected(factored)
     if (terms > MOST_CANCELLATION * np.abs(found)).any():

@@ -42,7 +42,7 @@ class Job(NamedTuple):
         if system.dirichlet is not None:  # their part of b must not excuse the rest
             own = max((rtol or 0) * cold, ldexp(atol, -supply.exponent))
             tolerance = min(tolerance, own)
-        may_stall = system.may_hide_null_vectors
+        may_stall = system.unconstrained.may_hide_null_vectors
         if may_stall and self.is_wary:  # a stall may leave a large error
             may_stall = not system.may_hang_on_light_edges
         consistent = may_stall * stopping.CONSISTENT * cold

@@ -67,6 +67,17 @@ class Border(Mapping):
         parts = self.stored, Kind.BORDERED, interior.graph, self, whole, True
         return System(*parts, keeps_small_entries=not width)
 
+    def multiplier_error(self, x: Floats) -> float:
+        """From the rounding of the Dirichlet unknowns, which no correction sees."""
+        if (rows := self.interior.dirichlet) is None:
+            return 0.0
+        entries = np.r_[abs(self.columns).max(axis=1), abs(self.multiplier_entries)]
+        _, heads, weights, _ = self.interior_matrix.graph.arrays()
+        sizes = np.zeros(len(self.inner))
+        sizes[rows] = x[self.inner[rows]]
+        pull = abs(weights * sizes[heads]).max(initial=0)
+        return EPS * ldexp(float(pull / entries.min()), self.interior.exponent)
+
     def transposed(self, stored: StoredMatrix) -> "Border":
         other = Border(stored, self.constraints)
         other.interior = self.interior.transposed(other.interior_matrix)

@@ -56,9 +56,10 @@ class Supply:
         self.exponent = system.supply_exponent(b)
         if not system.exponent and abs(self.exponent) < PLAIN_EXPONENT:
             self.exponent = 0  # which saves a pass, and changes no bit
+        elif system.kind is Kind.GENERAL and system.stored.is_too_wide:
+            self.exponent = min(self.exponent + 500, 0)  # x may need all the range
         elif system.kind is Kind.GENERAL:
             self.exponent -= GENERAL_EXPONENT
-            self.exponent *= not system.stored.is_too_wide
         self.unit = self.exponent - system.exponent
         # Residuals are taken against `values`. A method is only given `consistent`.
         self.values = self.consistent = self.whole()

@@ -246,7 +246,7 @@ def test_a_singular_mesh_is_ours_and_no_error_comes_later(monkeypatch):
     def fail(*_):
         raise RuntimeError("Factor is exactly singular")
 
-    monkeypatch.setattr(sys.modules["dualkosz_sparse._api.splu"], "scipys_splu", fail)
+    monkeypatch.setattr(direct.PatchedFactorization, "_scipys_factors", property(fail))
     L, b = problem("delaunay", 3000)
     with patch_scipy() as patch:
         factors = sla.splu(sp.csc_matrix(L))

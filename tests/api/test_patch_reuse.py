@@ -133,3 +133,14 @@ def test_the_report_counts_scipys_time_for_the_factors(monkeypatch):
         monkeypatch.setattr(time, "perf_counter", itertools.count(0, 100).__next__)
         assert factors.U.shape == A.shape
     assert seconds() >= 100
+
+
+def test_scipys_factors_see_the_stored_zeros():
+    matrix = A.copy()
+    rows, columns = matrix.nonzero()
+    matrix.data[(rows != columns) & ((rows + columns) % 3 == 0)] = 0
+    with patch_scipy() as patch:
+        ours = sla.splu(matrix)
+    theirs = sla.splu(matrix)
+    assert (patch.solved, ours.nnz) == (1, theirs.nnz)
+    assert np.array_equal(ours.perm_c, theirs.perm_c)

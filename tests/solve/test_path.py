@@ -1,8 +1,11 @@
 """Each kind of matrix takes the route that docs/architecture.md gives it."""
 
 import pickle
+from fractions import Fraction
 
 import directed_systems
+import exact_systems
+import general_systems
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -13,6 +16,7 @@ from relatives import (
     precise_solution,
     random_walk,
     refined_solution,
+    scaled,
     with_identity_rows,
 )
 from support import assert_close, diagonal, problem, residual, with_halves_swapped
@@ -152,6 +156,84 @@ def test_a_factor_that_rounds_nothing_does_not_hide_a_null_vector():
     assert case.kind == "directed queue 7, coupling 2^-40, rounded, singular"
     with pytest.raises(UnsupportedMatrixError, match="open whether A is singular"):
         dualkosz_solve(case.A, case.b, fallback=False)
+
+
+BADLY_SCALED = [
+    ([[0, -3], [8e28, 7]], [-1, -6e28]),
+    ([[0, -4], [9e40, 5]], [-2, 6e40]),
+    (
+        [
+            [1e30, -1.5, 0, 0],
+            [-1.5, 2.75, -1.25, 0],
+            [0, -1.25, 1.3, 7e-35],
+            [0, 0, 1, 0],
+        ],
+        [1.1e30, 2.75 * 0.3 - 1.65 - 1.25 * 0.7, 1.3 * 0.7 - 1.25 * 0.3, 0.7],
+    ),
+    (
+        [
+            [1.069898388213336e19, 3.76054715029465e19, 0, 0, 0, 0],
+            [1.333801289569886e-11, 0, 0, 86549.33167922773, 0, -4.404720591833062e-17],
+            [0, 0, 1.1709685727598028e-12, 0, 0, -0.0018280044813223503],
+            [0, 0, 0, 0, 3129877322960502.5, 772616841465198.0],
+            [6.3426265553000726e-12, 0, 0, 0, 0, 4.574489198743986e-21],
+            [0, 20042027937343.99, 0, 0, 1033.8759285603508, 0],
+        ],
+        [
+            -4.079592192228567e19,
+            44466.03032748395,
+            -0.00011691091385251375,
+            -2605063887105461.0,
+            -1.1722039118068956e-11,
+            -11204176659061.445,
+        ],
+    ),
+    (
+        [
+            [-4.5e-56, 1.8e-141, 3.4e14],
+            [-2.4e79, -4.1e-24, -7.5e145],
+            [-6.2e197, 1.2e95, -1.7e249],
+        ],
+        [1.5e-304, -1.3e-304, 1.8e-303],
+    ),
+]
+
+
+@pytest.mark.filterwarnings("ignore::dualkosz_sparse.FallbackWarning")
+@pytest.mark.parametrize(("A", "b"), BADLY_SCALED)
+def test_a_badly_scaled_matrix_is_right_or_refused(A, b):
+    table = np.vectorize(Fraction, [object])(np.c_[A, b])
+    for k in range(len(b)):
+        other = k + np.flatnonzero(table[k:, k])[0]
+        table[[k, other]] = table[[other, k]]
+        row = table[k] / table[k, k]
+        table -= np.outer(table[:, k], row)
+        table[k] = row
+    try:
+        x = dualkosz_solve(sp.csr_array(A), np.array(b))
+    except UnsupportedMatrixError as error:
+        assert "no accurate answer" in str(error)
+    else:
+        assert_close(x, table[:, -1].astype(float), 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [(general_systems.generate, 202601), (directed_systems.large, 60246)],
+)
+def test_systems_that_rounding_nearly_decides(family, seed):
+    is_general = family is general_systems.generate
+    judge = general_systems.judge if is_general else exact_systems.judge
+    assert judge(family(seed), seed)[0] == []
+
+
+def test_a_pickle_keeps_the_ordering_that_an_earlier_matrix_needed():
+    A, b = problem("grid3d-dirichlet", 3375)
+    scales = 10 ** np.random.default_rng(0).uniform(-1, 1, len(b))
+    solver = DualKOSZ(A, solves=1)
+    solver.update(scaled(scales, A, scales))
+    solver.update(A)
+    assert np.array_equal(pickle.loads(pickle.dumps(solver)).solve(b), solver.solve(b))
 
 
 def test_updates_share_the_cost_of_an_ordering():
