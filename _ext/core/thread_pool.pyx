@@ -24,6 +24,10 @@ cdef extern from "thread_support.h" nogil:
     void spin_once()
     void yield_core()
     int64_t time_queued()
+    int this_core()
+    ctypedef struct Cores:
+        pass
+    void keep_off(Cores* cores, int core)
     ctypedef struct SignalMask:
         pass
     void block_signals(SignalMask* before)
@@ -53,6 +57,11 @@ cdef enum:  # in nanoseconds
     # outlasts the Python between two kernels.
     MOST_EARNED = 300_000
     PATIENT = 1_000_000
+    # An offer that is taken for this long shows a thread that never gives way, such as
+    # an idle one of BLAS. For a while the worker then sleeps between jobs, since the
+    # system favours a thread that wakes. It also keeps off the caller's core, where it
+    # would else be woken.
+    LONG_YIELD = 500_000
     # The caller spins for a chunk's time and the first, but at most the second. Then it
     # sleeps, so that a worker that has lost its core can have this one.
     SLACK = 30_000
@@ -89,6 +98,7 @@ cdef struct Pool:
     void* job
     int range_count
     int64_t retiring
+    int64_t core  # the caller's
     char apart[128]
     int64_t taken  # by a caller, who owns what follows
     int64_t workers
@@ -194,6 +204,7 @@ cdef void lead(
         pool.ranges[k].next = chunks * k // ranges
         pool.ranges[k].end = chunks * (k + 1) // ranges
     pool.jobs += 1
+    word_exchange(&pool.core, this_core())
     word_exchange(&pool.door, pool.jobs << JOB_SHIFT | team << TEAM_SHIFT | OPEN)
     wake(team - 1)
     cdef int64_t own = claim_chunks(0), done = now()
@@ -245,6 +256,10 @@ cdef int64_t wait_for_workers(int64_t bedtime) noexcept nogil:
 cdef void serve(void* number) noexcept nogil:
     cdef int member = <Py_ssize_t>number
     cdef int64_t door, last_job = 0, start, idle_since = now(), idle, earned = 0
+    cdef int64_t crowded_until = 0, core, shunned = -1
+    cdef bint is_crowded
+    cdef Cores cores
+    memset(&cores, 0, sizeof(cores))
     pool.seats[member].task = this_task()
     while not word_load(&pool.retiring):
         door = word_load(&pool.door)
@@ -260,11 +275,18 @@ cdef void serve(void* number) noexcept nogil:
             last_job, idle_since = door >> JOB_SHIFT, now()
             earned = min(earned + (idle_since - start) // 4, MOST_EARNED)
         idle = now() - idle_since
-        if idle < earned:
+        is_crowded = idle_since < crowded_until
+        if idle < (SLACK if is_crowded else earned):
             spin_once()
-        elif idle < PATIENT:
+        elif idle < PATIENT and not is_crowded:
             yield_core()
+            if now() - idle_since - idle > LONG_YIELD:
+                crowded_until = now() + LONGEST_ALONE
         else:
+            core = word_load(&pool.core) if is_crowded else -1
+            if core != shunned:
+                keep_off(&cores, core)
+                shunned = core
             word_exchange(&pool.seats[member].asleep, True)
             PyThread_acquire_lock(pool.seats[member].bell, WAIT_LOCK)
             idle_since = now()

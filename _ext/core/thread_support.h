@@ -90,7 +90,19 @@ static inline int64_t time_queued(void) {
     }
     return queued;
 }
+typedef cpu_set_t Cores; /* empty until it is first needed */
+#define this_core sched_getcpu
+/* Let the calling thread run on all of `cores` but this one, which may be -1. */
+static inline void keep_off(Cores *cores, int core) {
+    if (!CPU_COUNT(cores) && sched_getaffinity(0, sizeof *cores, cores)) return;
+    Cores allowed = *cores;
+    if (core >= 0) CPU_CLR(core, &allowed);
+    sched_setaffinity(0, sizeof allowed, &allowed); /* which refuses an empty set */
+}
 #else
+#define this_core() -1
+typedef int Cores;
+#define keep_off(cores, core) ((void)0)
 #define time_queued() 0
 #endif
 
