@@ -3,7 +3,7 @@
 from libc.math cimport fabs
 
 from ..core.graph cimport Graph
-from ..core.types cimport offset_t, two_sum, vertex_t
+from ..core.types cimport offset_t, prefetch, two_sum, vertex_t
 
 import numpy as np
 
@@ -40,6 +40,7 @@ def column_sums(Graph graph, const double[::1] diagonal):
         for vertex in range(graph.size):
             parts[vertex, 0], parts[vertex, 1] = diagonal[vertex], 0
         for edge in range(graph.entries):
+            prefetch(&parts[graph.neighbours[min(edge + 32, graph.entries - 1)], 0])
             part = &parts[graph.neighbours[edge], 0]
             part[0] = two_sum(part[0], -graph.weights[edge], &part[1])
         for vertex in range(graph.size):

@@ -108,7 +108,9 @@ cdef inline void weigh_row(
     """Note how far the row is from a Laplacian's with `added` on the diagonal."""
     cdef double eps = FLT_EPSILON if single else DBL_EPSILON
     cdef double miss = graph.ground[vertex] - added, slack
-    if whole.is_rounded and fabs(miss) <= eps * fabs(diagonal):
+    # In float64 only a miss beyond the slack counts.
+    cdef double harmless = eps * (1 if single else ROUNDED_SLACK)
+    if whole.is_rounded and fabs(miss) <= harmless * fabs(diagonal):
         return
     cdef Row row = inspect_row(graph, vertex, diagonal, single)
     if rounded(row.total + added, single) == diagonal:
@@ -145,19 +147,22 @@ cdef bint screen(
     uint8_t[::1] statuses,
 ) noexcept nogil:
     """Mark as probably singular what needs a closer look, and say if anything does."""
-    cdef Py_ssize_t vertex, label
-    cdef double miss
+    cdef Py_ssize_t vertex, label, degree
+    cdef double miss, near
     cdef bint found = False
-    for vertex in range(graph.size):
+    cdef Py_ssize_t first = 0
+    while first < graph.size and graph.ground[first] == 0:
+        first += 1
+    for vertex in range(first, graph.size):
         miss, label = fabs(graph.ground[vertex]), labels[vertex]
-        if miss == 0 or statuses[label] == GROUNDED:
-            continue
         # No rounding that is allowed below comes near this.
-        if miss > FLT_EPSILON * (
-            2 + 16 * (ROUNDED_SLACK + degree_of(graph, vertex)) * fabs(diagonal[vertex])
-        ) or not degree_of(graph, vertex):
+        degree = degree_of(graph, vertex)
+        near = 2 + 16 * (ROUNDED_SLACK + degree) * fabs(diagonal[vertex])
+        if miss > (FLT_EPSILON * near if degree else 0):
             statuses[label] = GROUNDED
-        else:
+            if statuses.shape[0] == 1:
+                break
+        elif not statuses[label] and miss:
             statuses[label] = PROBABLY_SINGULAR
     for label in range(statuses.shape[0]):
         found |= statuses[label] == PROBABLY_SINGULAR
@@ -202,6 +207,8 @@ def classify_row_sums(
                 whole.is_rounded = not row.adds_exactly or (
                     shows_rounding and uses_last_bits(row.bits, single)
                 )
+            elif count == 1:
+                break
         for adds_eps in range(2):
             for vertex in range(graph.size if needs_look else 0):
                 whole = &components[labels[vertex]]
