@@ -12,7 +12,8 @@ CORE_TESTS := "$(CURDIR)/tests" \
 	$(patsubst %,--ignore "$(CURDIR)/tests/%",mpi test_docs.py api/test_pipelines.py)
 POOL_TESTS := "$(CURDIR)/tests/core/test_threads.py"
 QUICK_TESTS := $(patsubst %,"$(CURDIR)/tests/%",core/test_variants.py api/test_solve.py \
-	multilevel/test_kernels.py solve/test_certificate.py solve/test_small.py)
+	multilevel/test_kernels.py multilevel/test_float32.py \
+	solve/test_certificate.py solve/test_small.py)
 # QEMU is up to a hundred times slower, so it runs only the tests of the compiled code,
 # without the largest. It ignores limits on memory, and has threads of its own.
 EMULATED_TESTS := $(QUICK_TESTS) $(POOL_TESTS) $(patsubst %,"$(CURDIR)/tests/%",direct \
@@ -101,7 +102,7 @@ test-packages: $(VENV)/.packages
 lint: $(VENV)/.built $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(BIN):$$PATH" $(BIN)/cython-lint _ext/*/*.pyx _ext/*/*.pxd
+	PATH="$(BIN):$$PATH" $(BIN)/cython-lint _ext/*/*.pyx _ext/*/*.pxd _ext/*/*.pxi
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 

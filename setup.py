@@ -28,9 +28,13 @@ KERNELS = {
     f"{PACKAGE}.{source.parent.name}.{source.stem}": source
     for source in sorted(Path("_ext").glob("*/*.pyx"))
 }
-# The steps of a level are built for blocks of columns too.
-BLOCK_STEPS = f"{PACKAGE}.multilevel.block_steps"
-KERNELS[BLOCK_STEPS] = Path("_ext/multilevel/steps.pyx")
+# The steps of a level are built for blocks of columns too, and both for float32.
+STEPS_MACROS = {
+    f"{PACKAGE}.multilevel.block_steps": ["DUALKOSZ_BLOCKS"],
+    f"{PACKAGE}.multilevel.steps32": ["DUALKOSZ_FLOAT32"],
+    f"{PACKAGE}.multilevel.block_steps32": ["DUALKOSZ_BLOCKS", "DUALKOSZ_FLOAT32"],
+}
+KERNELS |= dict.fromkeys(STEPS_MACROS, Path("_ext/multilevel/steps.pyx"))
 BOUNDSCHECK = os.environ.get("DUALKOSZ_BOUNDSCHECK") == "1"
 SANITIZERS = {"address": "address,undefined", "thread": "thread"}
 SANITIZER = SANITIZERS.get(os.environ.get("DUALKOSZ_SANITIZE", ""))
@@ -48,6 +52,8 @@ OUT_OF_LINE = {
     r"static CYTHON_INLINE (?=[^\n(]*__Pyx_+(Py|Get|Set|\w+_MEMVIEW))": (
         "static NEVER_INLINE "
     ),
+    # A tile stays in registers only if the steps' own helpers are inlined too.
+    r"static CYTHON_INLINE (?=[\w ]+\*?__pyx_f_\w+steps(32)?_)": "ALWAYS_INLINE ",
     r"(#define __Pyx_X?DECREF\(r\)) Py_X?DECREF\(r\)": r"\1 Py_DecRef((PyObject *)(r))",
 }
 # Most of a module is code that imports it, unpacks arguments or supports types. GCC
@@ -89,7 +95,7 @@ VECTOR_KERNELS = (
     "direct.substitution",
     "solve.checked",
     "multilevel.steps",
-    "multilevel.block_steps",
+    *(name.removeprefix(f"{PACKAGE}.") for name in STEPS_MACROS),
 )
 
 DIRECTIVES = {
@@ -143,8 +149,7 @@ class BuildKernels(build_ext):
             extension.sources = [write_edited(generated[module], variant, edits)]
             extension.depends = [header.as_posix() for header in headers]
             extension.include_dirs = sorted({h.parent.as_posix() for h in headers})
-            if module == BLOCK_STEPS:
-                extension.define_macros.append(("DUALKOSZ_BLOCKS", None))
+            extension.define_macros += [(m, None) for m in STEPS_MACROS.get(module, [])]
 
     def precompile_python_header(self, flags: list[str]) -> list[str]:
         """GCC then reads Python.h once. Returns the flags that use the result."""

@@ -46,7 +46,12 @@ DIRECTED = [
     (directed_systems.near_underflow, directed_systems.judge_chain),
 ]
 GENERAL = [(general_systems.generate, general_systems.judge)]
-FAMILIES = {"undirected": UNDIRECTED, "directed": DIRECTED, "general": GENERAL}
+FAMILIES = {
+    "undirected": UNDIRECTED,
+    "directed": DIRECTED,
+    "general": GENERAL,
+    "cycle": [(exact_systems.for_the_cycle, exact_systems.judge)],
+}
 
 
 def draw(group: str, seed: int) -> tuple:
@@ -71,6 +76,7 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=50_000, help="undirected")
     parser.add_argument("--directed", type=int, default=20_000, metavar="COUNT")
     parser.add_argument("--general", type=int, default=20_000, metavar="COUNT")
+    parser.add_argument("--cycle", type=int, default=2000, metavar="COUNT")
     parser.add_argument("--first", type=int, default=0, help="seed, for fresh systems")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--log", type=Path, default=Path("build/never-wrong.jsonl"))
@@ -78,7 +84,7 @@ def main() -> int:
     options.log.parent.mkdir(exist_ok=True)
     options.log.touch()
     rows = [json.loads(line) for line in options.log.read_text().splitlines()]
-    counts = options.count, options.directed, options.general
+    counts = options.count, options.directed, options.general, options.cycle
     wanted = {
         (group, options.first + k)
         for group, count in zip(FAMILIES, counts, strict=True)

@@ -6,6 +6,7 @@ are added to it.
 """
 
 import warnings
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -68,11 +69,11 @@ def pattern(rng, size):
     return shape, tails[kept], heads[kept], np.linspace(0, 1, index.size)
 
 
-def weighted(rng, tails, heads, size):
+def weighted(rng, tails, heads, size, contrasts=(0, 0, 0, 6, 12, 18, 24, 30, 34)):
     upper = sp.csr_array((tails != heads, (tails, heads)), (size, size), float)
     upper = sp.triu(upper + upper.T, 1, "csr")
     upper.eliminate_zeros()
-    contrast, count = pick(rng, 0, 0, 0, 6, 12, 18, 24, 30, 34), upper.nnz
+    contrast, count = pick(rng, *contrasts), upper.nnz
     upper.data = rng.integers(1, pick(rng, 2, 8), count) * 1.0
     if rng.random() < 0.7:
         upper.data *= 2.0 ** (contrast * (rng.random(count) < rng.uniform(0.2, 0.7)))
@@ -143,7 +144,19 @@ def diagonal(values):
     return sp.csr_array(sp.diags(np.asarray(values, float)))
 
 
-def attempt(rng, size):
+def in_patches(rng, tails, heads, size):
+    """Heavy clusters of many vertices, on which float32 loses most."""
+    W, contrast = (
+        sp.coo_array(weighted(rng, tails, heads, size, [0])[0]),
+        rng.integers(41),
+    )
+    side, count = round(size**0.5), rng.integers(2, 12)
+    is_heavy = (np.array(divmod(np.arange(size), side)) * count // side).sum(0) % 2 == 1
+    W.data *= 2.0 ** (contrast * (is_heavy[W.row] & is_heavy[W.col]))
+    return sp.csr_array(W), contrast
+
+
+def attempt(rng, size, weighted=weighted):
     """A case, or None if it would need too many bits."""
     shape, tails, heads, place = pattern(rng, size)
     size, depth = len(place), int(rng.integers(2, 51))
@@ -195,6 +208,16 @@ def has_ground_within_rounding(A, ground, diagonal, labels):
     return bool(
         ((totals != 0) & (totals <= 8 * eps * np.bincount(labels, diagonal))).any()
     )
+
+
+def for_the_cycle(seed):
+    """Of many chunks and levels, at contrasts up to 1e12."""
+    rng = np.random.default_rng([seed, 32])
+    size = int(10_000 * 8 ** rng.random())
+    weigh = pick(rng, in_patches, partial(weighted, contrasts=[rng.integers(41)]))
+    while (case := attempt(rng, size, weigh)) is None:
+        weigh = pick(rng, weigh, weigh, weigh, in_patches)
+    return case._replace(kind=f"{case.kind}, by the cycle")
 
 
 def generate(seed, largest=12_000):
@@ -363,6 +386,8 @@ def solve(case, rng, **options):
     method = {"solves": 0} if rng.random() < 0.3 else {}
     if rng.random() < 0.2 and "directed" not in case.kind:
         method = {"method": "recursive"}
+    if "by the cycle" in case.kind and way != "once":  # a single solve may take Jacobi
+        method = {"solves": 0}
     if way == "x0":
         options["x0"] = case.x + rng.standard_normal(b.shape) * pick(rng, 1e-9, 1e-3, 1)
     if way in ("once", "x0"):

@@ -81,7 +81,7 @@ def sweep_matrix(A, chunk_of):
     """The lower-triangular matrix of a forward sweep, for A in sweep order."""
     entries = sp.coo_array(A)
     row, column, value = entries.row, entries.col, entries.data
-    ordered = (chunk_of[row] == chunk_of[column]) & (row // 4 != column // 4)
+    ordered = (chunk_of[row] == chunk_of[column]) & (row // 8 != column // 8)
     across = np.bincount(row, np.abs(value) * (~ordered & (row != column)), A.shape[0])
     damped = A.diagonal() + np.maximum(0, across - A.diagonal() / 2) / 2
     lower = ordered & (column < row)

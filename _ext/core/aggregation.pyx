@@ -116,8 +116,10 @@ cdef class Cutter:
     ) noexcept nogil:
         return aggregate.first <= vertex < aggregate.last and self.state[vertex] <= FREE
 
-    cdef inline bint holds(self, vertex_t vertex, offset_t edge) noexcept nogil:
-        return self.weights[edge] >= strong_fraction * self.strongest[vertex]
+    cdef inline bint may_join(self, vertex_t vertex, offset_t edge) noexcept nogil:
+        """Both tests make one branch, which is more often predicted than either."""
+        cdef bint holds = self.weights[edge] >= strong_fraction * self.strongest[vertex]
+        return holds & (self.state[vertex] <= FREE)
 
     cdef inline void attach(self, Aggregate* aggregate, vertex_t vertex) noexcept nogil:
         self.state[vertex] = aggregate.root
@@ -136,8 +138,9 @@ cdef class Cutter:
         aggregate.first, aggregate.last = first, last
         for edge in range(self.starts[root], self.starts[root + 1]):
             neighbour = self.neighbours[edge]
-            crosses |= (neighbour < first) | (neighbour >= last)
-            if self.is_free(&aggregate, neighbour) and self.holds(neighbour, edge):
+            if not first <= neighbour < last:
+                crosses = True
+            elif self.may_join(neighbour, edge):
                 self.attach(&aggregate, neighbour)
                 link = self.weights[edge]
         if aggregate.size == 1:
@@ -159,8 +162,8 @@ cdef class Cutter:
         for edge in range(self.starts[partner], self.starts[partner + 1]):
             neighbour = self.neighbours[edge]
             if (
-                self.is_free(aggregate, neighbour)
-                and self.holds(neighbour, edge)
+                aggregate.first <= neighbour < aggregate.last
+                and self.may_join(neighbour, edge)
                 and self.degree(neighbour) <= RING_DEGREE
             ):
                 volume = self.volume(neighbour)

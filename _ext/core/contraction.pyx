@@ -2,19 +2,15 @@
 
 cimport cython
 
-from .graph cimport Graph, GraphBuilder, degree_of, merge_edge, prefetch_along
+from .graph cimport (
+    Graph, GraphBuilder, Rows, degree_of, merge_edge, prefetch_along, rows_of
+)
 from .thread_pool cimport Work, share_in_order
 from .types cimport offset_t, vertex_t
 
 import numpy as np
 
 from . import arena
-
-cdef enum:
-    # Places at the end of a chunk's region: one that `merge_edge` may clear, and
-    # two that collect the edges inside an aggregate and those to no aggregate.
-    SPARE_PLACES = 3
-
 
 cdef void group_members(
     const vertex_t[::1] aggregate_of, vertex_t[::1] offsets, vertex_t[::1] members
@@ -39,64 +35,62 @@ def sort_by_label(Py_ssize_t count, const vertex_t[::1] labels):
 
 
 cdef GraphBuilder plan_chunks(
-    Graph graph, const vertex_t[::1] offsets, const vertex_t[::1] members, int team
+    Graph graph, const vertex_t[::1] aggregate_of, Py_ssize_t count, int team
 ):
-    """Split the aggregates into chunks whose members have equally many edges."""
+    """Split the aggregates into chunks that are nearly the graph's own."""
     cdef vertex_t[::1] bounds = np.zeros(graph.chunks + 1, np.int32)
     cdef offset_t[::1] regions = np.zeros(graph.chunks + 1, np.int64)
-    cdef Py_ssize_t count = offsets.shape[0] - 3, chunk, aggregate = 0, member
-    cdef offset_t edges = 0, goal
+    cdef offset_t[::1] edges = arena.zeros(count + 1, np.int64)
+    cdef Py_ssize_t chunk, vertex, aggregate = 0
+    cdef offset_t total = 0
     with nogil:
-        member = offsets[1]
+        for vertex in range(graph.size):
+            edges[aggregate_of[vertex] + 1] += degree_of(graph, vertex)
         for chunk in range(1, graph.chunks + 1):
-            goal = graph.entries * chunk // graph.chunks + 1
-            while member < offsets[count + 1] and edges < goal:
-                edges += degree_of(graph, members[member])
-                member += 1
-            while offsets[aggregate + 1] < member:
+            while aggregate < count and total <= graph.starts[graph.bounds[chunk]]:
                 aggregate += 1
-            while member < offsets[aggregate + 1]:
-                edges += degree_of(graph, members[member])
-                member += 1
-            bounds[chunk], regions[chunk] = aggregate, edges + SPARE_PLACES * chunk
-        bounds[graph.chunks] = count
+                total += edges[aggregate]
+            bounds[chunk], regions[chunk] = aggregate, total + chunk
     return GraphBuilder(bounds, regions, team)
 
 
 cdef void contract_chunk(
     Graph graph,
-    const vertex_t[::1] aggregate_of,
-    const vertex_t[::1] offsets,
-    const vertex_t[::1] members,
+    const vertex_t* aggregate_of,
+    const vertex_t* offsets,
+    const vertex_t* members,
     GraphBuilder built,
     vertex_t[::1] neighbours,
     double[::1] weights,
     offset_t[::1] place_of,
     Py_ssize_t chunk,
 ) noexcept nogil:
-    cdef offset_t inside = built.regions[chunk + 1] - 1, outside = inside - 1
-    cdef offset_t start, end = built.regions[chunk], edge
-    cdef vertex_t aggregate, target, no_aggregate = place_of.shape[0] - 1
+    """The edges that leave an aggregate are first listed where its row will be, since
+    adding each of the others to a dummy would keep the next one waiting."""
+    cdef Rows rows = rows_of(graph)
+    cdef offset_t start, end = built.regions[chunk], listed, edge
+    cdef vertex_t aggregate, target
     cdef Py_ssize_t member, vertex
-    cdef double ground
-    place_of[no_aggregate] = outside
+    cdef double ground, weight
     for aggregate in range(built.bounds[chunk], built.bounds[chunk + 1]):
-        start, ground = end, 0
-        place_of[aggregate] = inside
-        weights[inside] = weights[outside] = 0
+        start, listed, ground = end, end, 0
         for member in range(offsets[aggregate + 1], offsets[aggregate + 2]):
             vertex = members[member]
-            prefetch_along(graph, &members[0], member)
+            prefetch_along(graph, members, member)
             ground += graph.ground[vertex]
-            for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                target = aggregate_of[graph.neighbours[edge]]
+            for edge in range(rows.starts[vertex], rows.starts[vertex + 1]):
+                target = aggregate_of[rows.neighbours[edge]]
+                neighbours[listed], weights[listed] = target, rows.weights[edge]
+                listed += target != aggregate
+        for edge in range(start, listed):
+            target, weight = neighbours[edge], weights[edge]
+            if target < 0:
+                ground += weight
+            else:
                 end = merge_edge(
-                    neighbours, weights, place_of, start, end,
-                    no_aggregate if target < 0 else target, graph.weights[edge],
+                    neighbours, weights, place_of, start, end, target, weight
                 )
-        place_of[aggregate] = -1
-        built.ground[aggregate] = ground + weights[outside]
-        built.starts[aggregate + 1] = end
+        built.ground[aggregate], built.starts[aggregate + 1] = ground, end
 
 
 @cython.final
@@ -116,8 +110,9 @@ cdef class Contraction:
 
     cdef void merge(self, Py_ssize_t chunk, int member) noexcept nogil:
         contract_chunk(
-            self.graph, self.aggregate_of, self.offsets, self.members, self.built,
-            self.built.neighbours, self.built.weights, self.built.places[member], chunk,
+            self.graph, &self.aggregate_of[0], &self.offsets[0], &self.members[0],
+            self.built, self.built.neighbours, self.built.weights,
+            self.built.places[member], chunk,
         )
 
     cdef void find_targets(self, Py_ssize_t chunk, int own) noexcept nogil:
@@ -150,10 +145,12 @@ def contract(
     """The graph of the aggregates. Vertices of aggregate -1 merge with the ground."""
     cdef Contraction job = Contraction(graph, count, aggregate_of)
     cdef int team = graph.team(workers)
-    job.built = plan_chunks(graph, job.offsets, job.members, team)
+    job.built = plan_chunks(graph, aggregate_of, count, team)
     with nogil:
         share_in_order(<Work>Contraction.merge, <void*>job, graph.chunks, team)
-    return job.built.finish()
+    cdef Graph coarse = job.built.finish()
+    coarse.seams = np.asarray(job.built.bounds)
+    return coarse
 
 
 def edge_targets(

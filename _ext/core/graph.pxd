@@ -3,6 +3,8 @@ from .types cimport offset_t, prefetch, vertex_t
 cdef enum:
     MAX_CHUNKS = 128
     LOOKAHEAD = 8  # rows; in a scattered graph, each would be a cache miss
+    EDGES_AHEAD = 64
+    CACHED_SIZE = 120000  # a vector with more entries leaves the second cache
 
 
 cdef class Graph:
@@ -12,9 +14,25 @@ cdef class Graph:
     cdef const double[::1] weights
     cdef const double[::1] ground
     cdef const vertex_t[::1] bounds
+    # If it was contracted, where the chunks of the finer graph meet in it.
+    cdef readonly object seams
     cdef object search  # kept from labelling the components, for relabelling
 
     cdef int team(self, int workers) noexcept nogil
+
+
+# A graph's arrays, copied to locals so that they stay in registers.
+cdef struct Rows:
+    const offset_t* starts
+    const vertex_t* neighbours
+    const double* weights
+
+
+cdef inline Rows rows_of(Graph graph) noexcept nogil:
+    cdef Rows rows = Rows(&graph.starts[0], NULL, NULL)
+    if graph.entries:
+        rows.neighbours, rows.weights = &graph.neighbours[0], &graph.weights[0]
+    return rows
 
 
 cdef inline offset_t degree_of(Graph graph, Py_ssize_t vertex) noexcept nogil:
@@ -39,6 +57,22 @@ cdef inline void prefetch_rows(
         if weights:
             prefetch(&graph.weights[start])
             prefetch(&graph.weights[start] + 7)  # most rows reach the next cache line
+
+
+cdef inline void prefetch_row(Rows rows, vertex_t soon, vertex_t later) noexcept nogil:
+    prefetch(&rows.starts[later])
+    prefetch(rows.neighbours + rows.starts[soon])
+    prefetch(rows.weights + rows.starts[soon])
+    prefetch(rows.weights + rows.starts[soon] + 7)
+
+
+cdef inline void prefetch_gathers(
+    Graph graph, Py_ssize_t vertex, const void* vector, size_t itemsize
+) noexcept nogil:
+    """For a walk in the graph's own order, which reads the neighbours' entries."""
+    cdef offset_t edge, end = min(graph.starts[vertex + 1] + EDGES_AHEAD, graph.entries)
+    for edge in range(graph.starts[vertex] + EDGES_AHEAD, end):
+        prefetch(<char*>vector + itemsize * graph.neighbours[edge])
 
 
 cdef inline void prefetch_along(

@@ -19,6 +19,8 @@ cdef enum:
     # Chunks start on whole cache lines of a float64 vector.
     CHUNK_ALIGNMENT = 8
     TASKS_PER_CHUNK = 8
+    SAMPLES = 512  # runs of edges
+    SAMPLE_LENGTH = 8
 
 # With this fraction of the edges between chunks, the numbering is not local.
 cdef double SCATTERED_FRACTION = 0.15
@@ -120,19 +122,18 @@ cdef class Graph:
         ))
 
     def is_scattered(self):
-        """Whether many edges join two chunks, judged on a sample of the rows."""
-        cdef Py_ssize_t chunk, vertex, first, last
-        cdef Py_ssize_t stride = (self.size // 2048) | 1  # odd, to miss no parity
-        cdef offset_t edge, seen = 0, crossing = 0
+        """Whether many edges join two chunks, judged on a sample."""
+        cdef size_t chunk, first, last  # a neighbour before the first wraps round
+        cdef offset_t stride = max(self.entries // SAMPLES | 1, <offset_t>SAMPLE_LENGTH)
+        cdef offset_t start, edge, end, seen = 0, crossing = 0
         with nogil:
             for chunk in range(self.chunks):
                 first, last = self.bounds[chunk], self.bounds[chunk + 1]
-                vertex = first
-                while vertex < last:
-                    for edge in range(self.starts[vertex], self.starts[vertex + 1]):
-                        crossing += not first <= self.neighbours[edge] < last
+                end = self.starts[last]
+                for start from self.starts[first] <= start < end by stride:
+                    for edge in range(start, min(start + SAMPLE_LENGTH, end)):
+                        crossing += self.neighbours[edge] - first >= last - first
                         seen += 1
-                    vertex += stride
         return crossing > SCATTERED_FRACTION * seen
 
 

@@ -25,9 +25,10 @@ ALWAYS_INLINE __m256i lanes_extend(const uint32_t *halves) {
 ALWAYS_INLINE Lanes lanes_widen(const uint32_t *heads) {
     return _mm256_castsi256_pd(_mm256_slli_epi64(lanes_extend(heads), 32));
 }
-ALWAYS_INLINE Lanes lanes_join(const uint32_t *heads, const uint32_t *tails) {
-    return _mm256_or_pd(lanes_widen(heads), _mm256_castsi256_pd(lanes_extend(tails)));
+ALWAYS_INLINE Lanes lanes_join(Lanes heads, const uint32_t *tails) {
+    return _mm256_or_pd(heads, _mm256_castsi256_pd(lanes_extend(tails)));
 }
+#define lanes_of_floats(from) _mm256_cvtps_pd(_mm_loadu_ps(from))
 #define LANES_OPERATION(name, x86, arm, expression) \
     ALWAYS_INLINE Lanes name(Lanes x, Lanes y) { return _mm256##x86(x, y); }
 
@@ -72,9 +73,13 @@ ALWAYS_INLINE Lanes lanes_interleave(__m128i heads, __m128i tails) {
 ALWAYS_INLINE Lanes lanes_widen(const uint32_t *heads) {
     return lanes_interleave(_mm_loadu_si128((const __m128i *)heads), _mm_setzero_si128());
 }
-ALWAYS_INLINE Lanes lanes_join(const uint32_t *heads, const uint32_t *tails) {
-    return lanes_interleave(_mm_loadu_si128((const __m128i *)heads),
-                            _mm_loadu_si128((const __m128i *)tails));
+ALWAYS_INLINE Lanes lanes_join(Lanes heads, const uint32_t *tails) {
+    Lanes rest = lanes_interleave(_mm_setzero_si128(), _mm_loadu_si128((const __m128i *)tails));
+    return (Lanes){_mm_or_pd(heads.low, rest.low), _mm_or_pd(heads.high, rest.high)};
+}
+ALWAYS_INLINE Lanes lanes_of_floats(const float *from) {
+    __m128 values = _mm_loadu_ps(from);
+    return (Lanes){_mm_cvtps_pd(values), _mm_cvtps_pd(_mm_movehl_ps(values, values))};
 }
 #define LANES_OPERATION(name, x86, arm, expression) \
     ALWAYS_INLINE Lanes name(Lanes x, Lanes y) { \
@@ -105,8 +110,13 @@ ALWAYS_INLINE Lanes lanes_interleave(uint32x4_t heads, uint32x4_t tails) {
 ALWAYS_INLINE Lanes lanes_widen(const uint32_t *heads) {
     return lanes_interleave(vld1q_u32(heads), vdupq_n_u32(0));
 }
-ALWAYS_INLINE Lanes lanes_join(const uint32_t *heads, const uint32_t *tails) {
-    return lanes_interleave(vld1q_u32(heads), vld1q_u32(tails));
+ALWAYS_INLINE Lanes lanes_join(Lanes heads, const uint32_t *tails) {
+    uint32x4_t halves = vuzp2q_u32(vreinterpretq_u32_f64(heads.low), vreinterpretq_u32_f64(heads.high));
+    return lanes_interleave(halves, vld1q_u32(tails));
+}
+ALWAYS_INLINE Lanes lanes_of_floats(const float *from) {
+    float32x4_t values = vld1q_f32(from);
+    return (Lanes){vcvt_f64_f32(vget_low_f32(values)), vcvt_high_f64_f32(values)};
 }
 /* NEON's own maximum would keep a NaN from either side. This one keeps y's, as x86 does. */
 ALWAYS_INLINE float64x2_t neon_maximum(float64x2_t x, float64x2_t y) {
@@ -142,18 +152,16 @@ ALWAYS_INLINE Lanes lanes_load(const double *from) {
 ALWAYS_INLINE void lanes_store(double *to, Lanes value) {
     memcpy(to, value.lane, sizeof value.lane);
 }
-ALWAYS_INLINE Lanes lanes_join(const uint32_t *heads, const uint32_t *tails) {
-    Lanes result;
-    for (int k = 0; k < 4; k++) {
-        uint64_t bits = (uint64_t)heads[k] << 32 | tails[k];
-        memcpy(&result.lane[k], &bits, sizeof bits);
-    }
-    return result;
+ALWAYS_INLINE Lanes lanes_with_bits(Lanes value, const uint32_t *halves, int shift) {
+    uint64_t bits[4];
+    memcpy(bits, &value, sizeof bits);
+    for (int k = 0; k < 4; k++) bits[k] |= (uint64_t)halves[k] << shift;
+    memcpy(&value, bits, sizeof bits);
+    return value;
 }
-ALWAYS_INLINE Lanes lanes_widen(const uint32_t *heads) {
-    const uint32_t zeros[4] = {0, 0, 0, 0};
-    return lanes_join(heads, zeros);
-}
+#define lanes_widen(heads) lanes_with_bits(lanes_of(0, 0, 0, 0), heads, 32)
+#define lanes_join(heads, tails) lanes_with_bits(heads, tails, 0)
+#define lanes_of_floats(from) lanes_of((from)[0], (from)[1], (from)[2], (from)[3])
 #define LANES_OPERATION(name, x86, arm, expression) \
     ALWAYS_INLINE Lanes name(Lanes x, Lanes y) { \
         for (int k = 0; k < 4; k++) { \

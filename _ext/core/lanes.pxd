@@ -1,5 +1,3 @@
-from libc.stdint cimport uint32_t
-
 from .types cimport vertex_t
 
 
@@ -11,9 +9,6 @@ cdef extern from "lanes.h" nogil:
     Lanes lanes "lanes_of" (double a, double b, double c, double d)
     Lanes load "lanes_load" (const double* source)
     void store "lanes_store" (double* target, Lanes value)
-    # A float64 from its leading 32 bits alone, or from both halves.
-    Lanes widen "lanes_widen" (const uint32_t* heads)
-    Lanes join "lanes_join" (const uint32_t* heads, const uint32_t* tails)
     Lanes add "lanes_add" (Lanes x, Lanes y)
     Lanes subtract "lanes_subtract" (Lanes x, Lanes y)
     Lanes multiply "lanes_multiply" (Lanes x, Lanes y)

@@ -2,7 +2,7 @@
 
 cimport cython
 
-from .graph cimport LOOKAHEAD, Graph, degree_of, prefetch_rows
+from .graph cimport LOOKAHEAD, Graph, Rows, degree_of, prefetch_rows, rows_of
 from .thread_pool cimport Work, share
 from .types cimport offset_t, prefetch, vertex_t
 
@@ -14,18 +14,49 @@ from . import arena
 cdef double WIDEST_FRONTIER = 0.25
 
 
+cdef Py_ssize_t sweep_up(
+    Graph graph, unsigned char* seen, vertex_t* queue, Py_ssize_t tail
+) noexcept nogil:
+    """Queue each vertex that has a seen neighbour. Beside a wide frontier, its first
+    few edges show one. Only these vertices can then have any that are unseen."""
+    cdef Rows rows = rows_of(graph)
+    cdef Py_ssize_t vertex
+    cdef offset_t edge, last
+    cdef unsigned char is_reached
+    for vertex in range(graph.size):
+        edge, last = rows.starts[vertex], rows.starts[vertex + 1] - 1
+        is_reached = False
+        while edge <= last and not seen[vertex]:
+            is_reached = (
+                seen[rows.neighbours[edge]]
+                | seen[rows.neighbours[min(edge + 1, last)]]
+                | seen[rows.neighbours[min(edge + 2, last)]]
+                | seen[rows.neighbours[min(edge + 3, last)]]
+            )
+            if is_reached:
+                break
+            edge += 4
+        queue[tail] = vertex
+        tail, seen[vertex] = tail + is_reached, seen[vertex] | is_reached
+    return tail
+
+
 def search_breadth_first(Graph graph):
     """(order, first place of each component in it, whether the order is local).
 
-    Components come in order of their first vertex.
+    Components come in order of their first vertex. An order that is not local is not
+    breadth-first to its end.
     """
     order = arena.empty(graph.size + 1, np.int32)
     firsts = arena.empty(graph.size, np.int32)
     cdef vertex_t[::1] queue = order, first_of = firsts
     cdef unsigned char[::1] seen = arena.zeros(graph.size, np.uint8)
-    cdef Py_ssize_t head = 0, tail = 0, seed = 0, count = 0, widest = 0
+    cdef Py_ssize_t head = 0, tail = 0, seed = 0, count = 0
+    cdef Py_ssize_t widest = <Py_ssize_t>(WIDEST_FRONTIER * graph.size)
+    cdef bint is_local = True
     cdef Py_ssize_t vertex, neighbour
     cdef offset_t edge
+    cdef Rows rows = rows_of(graph)
     with nogil:
         while tail < graph.size:
             if head == tail:
@@ -39,13 +70,15 @@ def search_breadth_first(Graph graph):
                 )
             vertex = queue[head]
             head += 1
-            for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                neighbour = graph.neighbours[edge]
+            for edge in range(rows.starts[vertex], rows.starts[vertex + 1]):
+                neighbour = rows.neighbours[edge]
                 queue[tail] = neighbour
                 tail += not seen[neighbour]
                 seen[neighbour] = True
-            widest = max(widest, tail - head)
-    is_local = widest <= WIDEST_FRONTIER * graph.size
+            if tail - head > widest and is_local:
+                is_local = False
+                while tail - head > graph.size // 64:
+                    head, tail = tail, sweep_up(graph, &seen[0], &queue[0], tail)
     return order[:graph.size], firsts[:count].copy(), is_local
 
 

@@ -8,6 +8,10 @@ ctypedef int64_t offset_t  # a place in an array of edges
 cdef enum:
     WIDTH = 8  # columns in a block: one cache line for each vertex
 
+ctypedef fused real_t:
+    float
+    double
+
 # One row of a vector or of a block. Code for `width_t` is compiled once for each.
 cdef struct One:
     double values[1]
@@ -66,16 +70,16 @@ cdef inline double inverse_pivot(double pivot) noexcept nogil:
 
 
 cdef inline void scale_row(
-    double* row, double factor, const double* values, Py_ssize_t width
+    real_t* row, double factor, const real_t* values, Py_ssize_t width
 ) noexcept nogil:
     cdef Py_ssize_t column
     for column in range(width):
-        row[column] = factor * values[column]
+        row[column] = <real_t>factor * values[column]
 
 
 cdef inline void add_row(
-    double* row, double factor, const double* values, Py_ssize_t width
+    real_t* row, double factor, const real_t* values, Py_ssize_t width
 ) noexcept nogil:
     cdef Py_ssize_t column
     for column in range(width):
-        row[column] += factor * values[column]
+        row[column] += <real_t>factor * values[column]

@@ -10,7 +10,9 @@ cdef class Pivots:
     cdef const vertex_t[:, ::1] neighbours
     cdef const double[:, ::1] factors
 
-    cdef void push_supply(self, double[::1] supply, Py_ssize_t width) noexcept nogil
+    cdef void push_supply(
+        self, void* supply, Py_ssize_t width, bint is_float32
+    ) noexcept nogil
     cdef void back_substitute(
-        self, const double[::1] supply, double[::1] potentials, Py_ssize_t width
+        self, const void* supply, void* potentials, Py_ssize_t width, bint is_float32
     ) noexcept nogil

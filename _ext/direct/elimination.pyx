@@ -5,7 +5,9 @@ from libc.stdint cimport int64_t
 
 from ..core.graph cimport Graph, GraphBuilder, count_chunks, degree_of, merge_edge
 from ..core.thread_pool cimport Work, set_flags, share, share_in_order
-from ..core.types cimport WIDTH, add_row, inverse_pivot, offset_t, scale_row, vertex_t
+from ..core.types cimport (
+    WIDTH, add_row, inverse_pivot, offset_t, real_t, scale_row, vertex_t
+)
 
 import numpy as np
 
@@ -211,39 +213,51 @@ cdef class Pivots:
         return float(np.abs(self.factors[:, :MAX_DEGREE]).max(initial=0))
 
     def push(self, double[::1] supply):
-        self.push_supply(supply, 1)
+        if self.count:
+            self.push_supply(&supply[0], 1, False)
 
     def pull(self, const double[::1] supply, double[::1] potentials):
-        self.back_substitute(supply, potentials, 1)
+        if self.count:
+            self.back_substitute(&supply[0], &potentials[0], 1, False)
 
-    cdef void push_supply(self, double[::1] supply, Py_ssize_t width) noexcept nogil:
+    cdef void push_supply(
+        self, void* supply, Py_ssize_t width, bint is_float32
+    ) noexcept nogil:
         """Hand each vertex's supply to its neighbours, in order of elimination."""
-        if self.count and width == 1:
-            push(self, &supply[0], 1)
+        if self.count and is_float32:
+            push(self, <float*>supply, width)
         elif self.count:
-            push(self, &supply[0], WIDTH)
+            push(self, <double*>supply, width)
 
     cdef void back_substitute(
-        self, const double[::1] supply, double[::1] potentials, Py_ssize_t width
+        self, const void* supply, void* potentials, Py_ssize_t width, bint is_float32
     ) noexcept nogil:
-        if self.count and width == 1:
-            pull(self, &supply[0], &potentials[0], 1)
+        if self.count and is_float32:
+            pull(self, <float*>supply, <float*>potentials, width)
         elif self.count:
-            pull(self, &supply[0], &potentials[0], WIDTH)
+            pull(self, <double*>supply, <double*>potentials, width)
 
 
-# These are inlined for each width and degree, so that their inner loops vanish.
-cdef inline void push(Pivots pivots, double* supply, Py_ssize_t width) noexcept nogil:
-    push_rows(pivots, 0, pivots.leaves, 1, supply, width)
-    push_rows(pivots, pivots.leaves, pivots.count, MAX_DEGREE, supply, width)
+# The rows are inlined for each width and degree, so that their inner loops vanish.
+cdef void push(Pivots pivots, real_t* supply, Py_ssize_t width) noexcept nogil:
+    if width == 1:
+        push_rows(pivots, 0, pivots.leaves, 1, supply, 1)
+        push_rows(pivots, pivots.leaves, pivots.count, MAX_DEGREE, supply, 1)
+    else:
+        push_rows(pivots, 0, pivots.leaves, 1, supply, WIDTH)
+        push_rows(pivots, pivots.leaves, pivots.count, MAX_DEGREE, supply, WIDTH)
 
 
-cdef inline void pull(
-    Pivots pivots, const double* supply, double* potentials, Py_ssize_t width
+cdef void pull(
+    Pivots pivots, real_t* supply, real_t* potentials, Py_ssize_t width
 ) noexcept nogil:
     cdef Py_ssize_t leaves = pivots.leaves
-    pull_rows(pivots, leaves, pivots.count, MAX_DEGREE, supply, potentials, width)
-    pull_rows(pivots, 0, leaves, 1, supply, potentials, width)
+    if width == 1:
+        pull_rows(pivots, leaves, pivots.count, MAX_DEGREE, supply, potentials, 1)
+        pull_rows(pivots, 0, leaves, 1, supply, potentials, 1)
+    else:
+        pull_rows(pivots, leaves, pivots.count, MAX_DEGREE, supply, potentials, WIDTH)
+        pull_rows(pivots, 0, leaves, 1, supply, potentials, WIDTH)
 
 
 cdef inline void push_rows(
@@ -251,20 +265,20 @@ cdef inline void push_rows(
     Py_ssize_t first,
     Py_ssize_t last,
     Py_ssize_t degree,
-    double* supply,
+    real_t* supply,
     Py_ssize_t width,
 ) noexcept nogil:
     cdef const vertex_t* neighbours = &pivots.neighbours[0, 0]
     cdef const double* factors = &pivots.factors[0, 0]
-    cdef const double* own = &supply[width * pivots.first]
+    cdef const real_t* own = &supply[width * pivots.first]
     cdef Py_ssize_t row, k
-    cdef double amount[WIDTH]
+    cdef real_t amount[WIDTH]
     for row in range(first, last):
-        scale_row(amount, 1, &own[width * row], width)
+        scale_row(&amount[0], 1, &own[width * row], width)
         for k in range(degree):
             add_row(
                 &supply[width * neighbours[MAX_DEGREE * row + k]],
-                factors[(MAX_DEGREE + 1) * row + k], amount, width,
+                factors[(MAX_DEGREE + 1) * row + k], &amount[0], width,
             )
 
 
@@ -273,23 +287,23 @@ cdef inline void pull_rows(
     Py_ssize_t first,
     Py_ssize_t last,
     Py_ssize_t degree,
-    const double* supply,
-    double* potentials,
+    real_t* supply,
+    real_t* potentials,
     Py_ssize_t width,
 ) noexcept nogil:
     cdef const vertex_t* neighbours = &pivots.neighbours[0, 0]
     cdef const double* factors
     cdef const double* table = &pivots.factors[0, 0]
     cdef Py_ssize_t row, k, place, offset = pivots.first
-    cdef double own[WIDTH]
+    cdef real_t own[WIDTH]
     for row in range(last - 1, first - 1, -1):
         place, factors = width * (offset + row), &table[(MAX_DEGREE + 1) * row]
-        scale_row(own, factors[MAX_DEGREE], &supply[place], width)
+        scale_row(&own[0], factors[MAX_DEGREE], &supply[place], width)
         for k in range(width):
             potentials[place + k] = 0  # read through the padding
         for k in range(degree):
             add_row(
-                own, factors[k], &potentials[width * neighbours[MAX_DEGREE * row + k]],
-                width,
+                &own[0], factors[k],
+                &potentials[width * neighbours[MAX_DEGREE * row + k]], width,
             )
-        scale_row(&potentials[place], 1, own, width)
+        scale_row(&potentials[place], 1, &own[0], width)

@@ -64,9 +64,9 @@ cdef class ExactSolve(Substitution):
         self.room = self.vector[length:]
 
     cdef void substitute(self) noexcept nogil:
-        self.pivots.push_supply(self.vector, self.width)
+        self.pivots.push_supply(&self.vector[0], self.width, False)
         self.factor.solve(&self.vector[0], &self.room[0], self.width, self.team)
-        self.pivots.back_substitute(self.vector, self.vector, self.width)
+        self.pivots.back_substitute(&self.vector[0], &self.vector[0], self.width, False)
 
 
 @cython.final

@@ -4,31 +4,20 @@ Each *iteration* here is one cycle and one product, and so half of van der Vorst
 """
 
 cimport cython
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
-from ..core.graph cimport MAX_CHUNKS, Graph, count_tasks, split_rows
-from ..core.lanes cimport (
-    Lanes, add_product, largest_lane, load, maximum, multiply, repeat, store,
-    subtract, sum_lanes,
-)
-from ..core.thread_pool cimport Work, share
-from ..core.types cimport offset_t, vertex_t
-from .cg_state cimport WORK_BETWEEN_SIGNALS
-from .cycle cimport Cycle, aligned_vector
-from .level cimport Search
+from ..core.types cimport WIDTH
+from .cycle cimport Cycle
+from .krylov cimport Krylov
+from .level cimport INNER, LARGEST, PERIOD, SECOND, SQUARES, Steps
 
 import numpy as np
-
-from ..core import arena
 
 cdef enum:
     # It has stalled after this many iterations in which its best residual has not
     # halved.
     PATIENCE = 40
-    # The shadow vector repeats after so many rows, and so stays in the cache.
-    PERIOD = 4096
 
 # Past this fall, the recurred residual is mostly rounding, and the caller must restart
 # from the true one. So it must after a rise by the same factor.
@@ -37,13 +26,9 @@ cdef double DEEPEST_FALL = 1e-12
 cdef double LEAST_COSINE = 0.7
 # A smaller cosine with the shadow vector is a breakdown, after which it starts afresh.
 cdef double BREAKDOWN = 1e-12
-
-
-cdef struct Sums:  # of one chunk
-    double first
-    double second
-    double squares  # of the residual, in the caller's rows
-    double largest  # entry of a step
+# In float32, the true residual replaces one that has fallen by the first, unless the
+# goal is within the second of its highest. It has slipped if they differ by the third.
+cdef double REPLACED_FALL = 1e-2, TRUSTED_FALL = 1e-4, MOST_DRIFT = 2
 
 
 cdef inline double shadow_at(uint32_t row, uint32_t seed) noexcept nogil:
@@ -54,212 +39,89 @@ cdef inline double shadow_at(uint32_t row, uint32_t seed) noexcept nogil:
     return <int32_t>(bits ^ bits >> 13) * 2.0**-31
 
 
-cdef class Preconditioned:
-    """A matrix and a preconditioner, on vectors in a layout of their own.
-
-    The `bounds` of the chunks are multiples of four. Rows that pad them stay zero.
-    """
-
-    cdef readonly Py_ssize_t length
-    cdef Py_ssize_t chunks, work
-    cdef int team
-    cdef const vertex_t[::1] bounds
-    cdef double* supply
-    cdef double* estimate
-
-    def load(self, supply):
-        """Copy a vector in the graph's order to `supply`."""
-        raise NotImplementedError
-
-    def store(self, vector, result):
-        """Copy a vector in this layout to `result`, in the graph's order."""
-        raise NotImplementedError
-
-    def apply(self, supply, result):
-        self.load(supply)
-        with nogil:
-            self.precondition()
-        self.store(<double[:self.length]>self.estimate, result)
-
-    cdef void precondition(self) noexcept nogil:
-        """Set `estimate` from `supply`."""
-
-    cdef void times_matrix(self, Py_ssize_t chunk, double* product) noexcept nogil:
-        """One chunk of the matrix times `estimate`. It may overwrite `supply`."""
-
-
 @cython.final
-cdef class UnderCycle(Preconditioned):
-    """The top level must have no eliminated vertices."""
-
-    cdef Cycle cycle
-
-    def __init__(self, Cycle cycle):
-        self.cycle = cycle
-        self.length, self.work = cycle.sliced.length, cycle.sliced.stored
-        self.chunks, self.bounds = cycle.sliced.chunks, cycle.sliced.bounds
-        self.supply, self.estimate = &cycle.supply[0], cycle.swept
-        self.team = cycle.team
-
-    def load(self, supply):
-        self.cycle.load([supply])
-
-    def store(self, vector, result):
-        self.cycle.store(vector, [result])
-
-    cdef void precondition(self) noexcept nogil:
-        self.cycle.solve()
-
-    cdef void times_matrix(self, Py_ssize_t chunk, double* product) noexcept nogil:
-        cdef Search search
-        search.direction, search.product = self.estimate, product
-        self.cycle.steps.multiply_direction(self.cycle, &search, chunk)
-
-
-@cython.final
-cdef class UnderJacobi(Preconditioned):
-    """A graph as it is, which must have edges, with the inverse of its diagonal."""
-
-    cdef Graph graph
-    cdef const double[::1] diagonal
-    cdef double[::1] supplies, estimates
-
-    def __init__(self, Graph graph, diagonal, int workers):
-        self.graph, self.diagonal, self.team = graph, diagonal, graph.team(workers)
-        self.length, self.work = (graph.size + 3) // 4 * 4, graph.entries
-        self.chunks = count_tasks(graph.entries, graph.size)
-        cdef vertex_t[::1] bounds = split_rows(graph.starts, self.chunks)
-        bounds[self.chunks] = self.length
-        self.bounds = bounds
-        self.supplies = arena.empty(self.length)
-        self.estimates = arena.zeros(self.length)
-        self.supply, self.estimate = &self.supplies[0], &self.estimates[0]
-
-    def load(self, const double[::1] supply):
-        self.supplies[:self.graph.size] = supply
-        self.supplies[self.graph.size:] = 0
-
-    def store(self, const double[::1] vector, double[::1] result):
-        result[:] = vector[:self.graph.size]
-
-    cdef void precondition(self) noexcept nogil:
-        share(<Work>UnderJacobi.divide, <void*>self, self.chunks, self.team)
-
-    cdef void divide(self, Py_ssize_t chunk, int _member) noexcept nogil:
-        cdef const double* diagonal = &self.diagonal[0]
-        cdef Py_ssize_t row, last = min(self.bounds[chunk + 1], self.graph.size)
-        for row in range(self.bounds[chunk], last):
-            self.estimate[row] = self.supply[row] / diagonal[row]
-
-    cdef void times_matrix(self, Py_ssize_t chunk, double* product) noexcept nogil:
-        cdef const offset_t* starts = &self.graph.starts[0]
-        cdef const vertex_t* heads = &self.graph.neighbours[0]
-        cdef const double* weights = &self.graph.weights[0]
-        cdef const double* estimate = self.estimate
-        cdef Py_ssize_t row, last = min(self.bounds[chunk + 1], self.graph.size)
-        cdef offset_t edge
-        cdef double total
-        for row in range(self.bounds[chunk], last):
-            total = self.supply[row]  # the diagonal's term
-            for edge in range(starts[row], starts[row + 1]):
-                total -= weights[edge] * estimate[heads[edge]]
-            product[row] = total
-        for row in range(last, self.bounds[chunk + 1]):
-            product[row] = 0
-
-
-@cython.final
-cdef class BiCGStab:
+cdef class BiCGStab(Krylov):
     """Finds a correction for one residual.
 
-    The system's supply holds the direction and then the residual, in turn.
+    The cycle's supply is the direction and then the residual, in turn. Its top level
+    has no eliminated vertices.
     """
 
-    cdef readonly Preconditioned system
-    cdef double* product  # `along`, or in the second half step the supply
-    cdef double[::1] solution, residual, direction, along
-    cdef double shadow[PERIOD]
-    cdef const double[::1] units  # from the system's rows back to the caller's
-    cdef Sums sums[MAX_CHUNKS]
-    cdef double step, kept, rho, alpha, omega, scaled_squares
+    cdef void* products[2]  # of each half step
+    cdef object units
+    cdef double rho, alpha, omega, scaled_squares, highest_squares
     cdef double norm, first_norm, halved_norm, last_move, norm_goal, move_goal
-    cdef int64_t most_iterations, halved_at
+    cdef int64_t iterations, most_iterations, halved_at
     cdef uint32_t seed
     cdef bint is_second_half, is_fresh
-    cdef readonly int64_t iterations
-    cdef readonly bint finished, has_stalled
+    cdef readonly bint has_stalled
 
-    def __init__(self, Preconditioned system, scaling=None):
-        """The system's rows are the caller's times `scaling`, which is positive."""
-        cdef Py_ssize_t length = system.length, rows = system.bounds[system.chunks]
-        self.system, self.units = system, None
+    def __init__(self, Cycle cycle, Steps wide, scaling=None):
+        """The graph's rows are the caller's times `scaling`, which is positive."""
+        cdef Py_ssize_t rows = cycle.sliced.rows
+        cdef unsigned char[::1] units
+        Krylov.__init__(self, cycle, wide)
+        self.search.shadow = cycle.new_vector(PERIOD, PERIOD)
+        # The copies in `spare` are of no use once a visit has ended.
+        self.products = [cycle.new_vector(rows, rows), cycle.spare]
         if scaling is not None:
-            system.load(scaling)
-            units = np.array(<double[:length]>system.supply)
-            self.units = np.reciprocal(units, out=units, where=units != 0)
-        self.solution = aligned_vector(length, rows)
-        self.residual = aligned_vector(length, rows)
-        self.direction = aligned_vector(length, rows)
-        self.along = aligned_vector(length, rows)
+            self.units = np.zeros(rows, f"f{cycle.steps.itemsize}")
+            self.units[cycle.position] = 1 / scaling
+            units = self.units.view(np.uint8)
+            self.search.units = &units[0]
 
-    def start(self, residual, goal):
-        """The residual and the `Goal` are in the caller's rows."""
+    def start(self, residual, goal, double first_norm, guess=None):
+        """The residual is in the graph's rows, and its norm and the `Goal` in the
+        caller's."""
+        cdef double norms[WIDTH]
         self.norm_goal, self.move_goal, self.most_iterations = goal[:3]
+        self.norm_goal = max(self.norm_goal, DEEPEST_FALL * first_norm)
+        self.norm = self.halved_norm = self.first_norm = first_norm
         self.iterations = self.halved_at = self.seed = 0
-        self.finished = self.has_stalled = False
-        self.last_move = INFINITY
-        self.system.load(residual)
+        self.has_stalled, self.last_move = False, INFINITY
+        self.load([residual], None if guess is None else [guess], norms)
+        self.highest_squares = (norms[0] * self.search.scale[0]) ** 2
         with nogil:
-            self.first_norm = sqrt(self.each_chunk(<Work>BiCGStab.begin).squares)
-            self.norm = self.halved_norm = self.first_norm
             self.restart()
-
-    def advance(self, double[::1] norms):
-        """Iterate until `finished`, or until `norms` is full. Returns their count."""
-        cdef Py_ssize_t count = 0
-        cdef double work = 0
-        with nogil:
-            while count < norms.shape[0] and not self.finished:
-                self.iterate()
-                norms[count], count = self.norm, count + 1
-                work += self.system.work
-                if work > WORK_BETWEEN_SIGNALS:
-                    work = 0
-                    with gil:
-                        PyErr_CheckSignals()
-        return count
-
-    def correction(self, result):
-        """Write what has been found so far."""
-        self.system.store(self.solution, result)
 
     cdef void restart(self) noexcept nogil:
         cdef int row
         self.seed += 0x3C6EF372U
-        for row in range(PERIOD):
-            self.shadow[row] = shadow_at(row, self.seed)
-        self.rho = self.each_chunk(<Work>BiCGStab.go_straight).first
+        for row in range(min(<Py_ssize_t>PERIOD, self.cycle.sliced.rows)):
+            if self.cycle.is_float32:
+                (<float*>self.search.shadow)[row] = shadow_at(row, self.seed)
+            else:
+                (<double*>self.search.shadow)[row] = shadow_at(row, self.seed)
+        self.turn(0)
         self.is_second_half, self.is_fresh = False, True
 
-    cdef void iterate(self) noexcept nogil:
-        cdef Sums found
-        cdef double cosine
-        self.system.precondition()
-        self.product = self.system.supply
+    cdef void turn(self, double kept) noexcept nogil:
+        self.search.kept[0], self.search.step[0] = kept, self.omega
+        self.search.product = self.products[0]
+        self.cycle.each_chunk(self.cycle.steps.turn_stabilised, False)
+        self.rho = self.cycle.total(INNER, 0)
+
+    cdef bint iterate(self, double* norms) noexcept nogil:
+        cdef double mixed, squares, cosine, step
         if not self.is_second_half:
-            self.product = &self.along[0]
-        found = self.each_chunk(<Work>BiCGStab.form_product)
+            self.cycle.supply = self.search.direction
+        self.search.product = NULL
+        self.cycle.solve()
+        self.search.product = self.products[self.is_second_half]
+        self.cycle.each_chunk(self.cycle.steps.multiply_estimate, False)
+        self.cycle.supply = self.search.residual
+        mixed, squares = self.cycle.total(INNER, 0), self.cycle.total(SECOND, 0)
+        cosine = mixed / sqrt(squares)
         if self.is_second_half:
-            cosine = found.first / sqrt(found.second) / sqrt(self.scaled_squares)
-            self.omega = self.step = copysign(
+            cosine /= sqrt(self.scaled_squares)
+            self.omega = step = copysign(
                 max(fabs(cosine), LEAST_COSINE), cosine
-            ) * sqrt(self.scaled_squares / found.second)
+            ) * sqrt(self.scaled_squares / squares)
         else:
-            cosine = found.first / sqrt(found.second)
-            self.alpha = self.step = self.rho / found.first
+            self.alpha = step = self.rho / mixed
         self.iterations += 1
-        if isfinite(self.step) and (self.is_second_half or fabs(cosine) > BREAKDOWN):
-            self.take_step()
+        if isfinite(step) and (self.is_second_half or fabs(cosine) > BREAKDOWN):
+            self.take_step(step)
         elif self.is_fresh:
             self.finished = self.has_stalled = True
         else:
@@ -267,108 +129,41 @@ cdef class BiCGStab:
         if self.iterations - self.halved_at >= PATIENCE:
             self.finished = self.has_stalled = True
         self.finished |= self.iterations >= self.most_iterations
+        norms[0] = self.norm
+        return True
 
-    cdef void take_step(self) noexcept nogil:
-        cdef Sums found = self.each_chunk(<Work>BiCGStab.move)
-        cdef double move = fabs(self.step) * found.largest
-        self.norm, self.scaled_squares = sqrt(found.squares), found.second
+    cdef void take_step(self, double step) noexcept nogil:
+        cdef double scale = self.search.scale[0], move, mixed
+        self.search.step[0], self.search.stride[0] = step, step / scale
+        self.cycle.each_chunk(self.cycle.steps.move_stabilised, False)
+        self.search.stride[0] = 0
+        move = fabs(step) / scale * self.cycle.total(LARGEST, 0)
+        mixed = self.cycle.total(INNER, 0)
+        self.scaled_squares = self.cycle.total(SECOND, 0)
+        self.highest_squares = max(self.highest_squares, self.scaled_squares)
+        self.norm = sqrt(self.cycle.total(SQUARES, 0)) / scale
         if 2 * self.norm <= self.halved_norm:
             self.halved_norm, self.halved_at = self.norm, self.iterations
         self.has_stalled = not DEEPEST_FALL * self.norm < self.first_norm
         self.finished = self.has_stalled or not (
-            self.norm > max(self.norm_goal, DEEPEST_FALL * self.first_norm)
-            and max(move, self.last_move) > self.move_goal
+            self.norm > self.norm_goal and max(move, self.last_move) > self.move_goal
         )
         self.last_move, self.is_fresh = move, False
         self.is_second_half = not self.is_second_half
         if self.finished or self.is_second_half:
             return
-        if fabs(found.first) <= BREAKDOWN * sqrt(found.second):
+        if self.cycle.is_float32 and self.has_drifted():
+            self.finished = self.has_stalled = True
+        elif fabs(mixed) <= BREAKDOWN * sqrt(self.scaled_squares):
             self.restart()
         else:
-            self.kept = found.first / self.rho * self.alpha / self.omega
-            self.rho = found.first
-            self.each_chunk(<Work>BiCGStab.turn)
+            self.turn(mixed / self.rho * self.alpha / self.omega)
 
-    cdef Sums each_chunk(self, Work work) noexcept nogil:
-        """Adds the chunks' sums in a fixed order, whatever threads made them."""
-        cdef Sums total = Sums(0, 0, 0, 0)
-        cdef Py_ssize_t chunk
-        share(work, <void*>self, self.system.chunks, self.system.team)
-        for chunk in range(self.system.chunks):
-            total.first += self.sums[chunk].first
-            total.second += self.sums[chunk].second
-            total.squares += self.sums[chunk].squares
-            total.largest = max(total.largest, self.sums[chunk].largest)
-        return total
-
-    cdef void begin(self, Py_ssize_t chunk, int _member) noexcept nogil:
-        cdef Py_ssize_t row
-        cdef double own, squares = 0
-        for row in range(self.system.bounds[chunk], self.system.bounds[chunk + 1]):
-            own = self.system.supply[row]
-            squares += own * own
-            if self.units is not None and own != 0:
-                own /= self.units[row]
-            self.residual[row], self.solution[row] = own, 0
-        self.sums[chunk] = Sums(0, 0, squares, 0)
-
-    cdef void go_straight(self, Py_ssize_t chunk, int _member) noexcept nogil:
-        """The residual becomes the direction. Sums shadow . residual."""
-        cdef Py_ssize_t row
-        cdef double total = 0
-        for row in range(self.system.bounds[chunk], self.system.bounds[chunk + 1]):
-            self.system.supply[row] = self.direction[row] = self.residual[row]
-            total += self.shadow[row % PERIOD] * self.residual[row]
-        self.sums[chunk] = Sums(total, 0, 0, 0)
-
-    cdef void turn(self, Py_ssize_t chunk, int _member) noexcept nogil:
-        """direction = residual + kept * (direction - omega * A M direction)."""
-        cdef Lanes kept = repeat(self.kept), back = repeat(-self.omega), new
-        cdef Py_ssize_t row, first = self.system.bounds[chunk]
-        for row from first <= row < self.system.bounds[chunk + 1] by 4:
-            new = add_product(load(&self.direction[row]), back, load(&self.along[row]))
-            new = add_product(load(&self.residual[row]), kept, new)
-            store(&self.direction[row], new)
-            store(&self.system.supply[row], new)
-
-    cdef void form_product(self, Py_ssize_t chunk, int _member) noexcept nogil:
-        """Sums the product times the shadow, or the residual, and times itself."""
-        cdef Lanes mixed = repeat(0), squares = repeat(0), product
-        cdef Py_ssize_t row, first = self.system.bounds[chunk]
-        self.system.times_matrix(chunk, self.product)
-        for row from first <= row < self.system.bounds[chunk + 1] by 4:
-            product = load(&self.product[row])
-            if self.is_second_half:
-                mixed = add_product(mixed, product, load(&self.residual[row]))
-            else:
-                mixed = add_product(mixed, product, load(&self.shadow[row % PERIOD]))
-            squares = add_product(squares, product, product)
-        self.sums[chunk] = Sums(sum_lanes(mixed), sum_lanes(squares), 0, 0)
-
-    cdef void move(self, Py_ssize_t chunk, int _member) noexcept nogil:
-        """Go `step` along the cycle's result. Sums the new residual times the shadow,
-        and times itself."""
-        cdef Lanes step = repeat(self.step), back = repeat(-self.step), zero = repeat(0)
-        cdef Lanes mixed = zero, scaled = zero, squares = zero, largest = zero, own
-        cdef Py_ssize_t row, first = self.system.bounds[chunk]
-        for row from first <= row < self.system.bounds[chunk + 1] by 4:
-            own = load(&self.system.estimate[row])
-            largest = maximum(largest, maximum(own, subtract(zero, own)))
-            own = add_product(load(&self.solution[row]), step, own)
-            store(&self.solution[row], own)
-            own = load(&self.product[row])
-            own = add_product(load(&self.residual[row]), back, own)
-            store(&self.residual[row], own)
-            store(&self.system.supply[row], own)
-            mixed = add_product(mixed, own, load(&self.shadow[row % PERIOD]))
-            scaled = add_product(scaled, own, own)
-            if self.units is not None:
-                own = multiply(own, load(&self.units[row]))
-            squares = add_product(squares, own, own)
-        self.sums[chunk] = Sums(
-            first=sum_lanes(mixed),
-            second=sum_lanes(scaled),
-            squares=sum_lanes(squares),
-            largest=largest_lane(largest),
-        )
+    cdef bint has_drifted(self) noexcept nogil:
+        """Replaces the residual, if that is due."""
+        cdef double fall = sqrt(self.scaled_squares / self.highest_squares)
+        if fall > REPLACED_FALL or self.norm_goal * fall > TRUSTED_FALL * self.norm:
+            return False
+        self.replace_residual()
+        self.highest_squares = self.cycle.total(SQUARES, 0) * self.search.scale[0] ** 2
+        return not self.highest_squares < MOST_DRIFT**2 * self.scaled_squares

@@ -13,16 +13,14 @@ cdef class Cycle(LevelVectors):
     cdef Transfer transfer
     cdef Cycle below
     cdef const vertex_t[::1] position
+    cdef Py_ssize_t length
     cdef double* columns[WIDTH]  # the caller's
     cdef Py_ssize_t column_count
-    cdef const double* stored
+    cdef double* copied  # the vector that they are loaded into, or stored from
 
-    cdef load(self, list supplies)
-    cdef store(self, const double[::1] potentials, list results)
+    cdef load(self, list supplies, void* target)
+    cdef store(self, void* potentials, list results)
     cdef void solve(self) noexcept nogil
     cdef void solve_base(self) noexcept nogil
     cdef void swap_potentials(self) noexcept nogil
     cdef void finish_visit(self) noexcept nogil
-
-
-cdef double[::1] aligned_vector(Py_ssize_t length, Py_ssize_t first_zero)

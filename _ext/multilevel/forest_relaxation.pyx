@@ -6,7 +6,9 @@ It is line relaxation for any graph: vertices that heavy edges tie move together
 cimport cython
 
 from ..core.forest cimport MaxSpanningForest
-from ..core.types cimport inverse_pivot
+from ..core.types cimport inverse_pivot, real_t, vertex_t
+from .level cimport LevelVectors
+from .smoother cimport Jacobi
 
 from ..core import arena
 
@@ -15,25 +17,33 @@ cdef double LEAST_PIVOT = 1e-14
 
 
 @cython.final
-cdef class ForestRelaxation:
-    """For positive weights. It serves one caller at a time."""
+cdef class ForestRelaxation(Jacobi):
+    """For positive weights."""
 
-    def __init__(self, MaxSpanningForest forest, const double[::1] diagonal):
+    # All in the forest's order, where parents come first. A root is its own parent.
+    cdef vertex_t[::1] rows, parent
+    cdef double[::1] multipliers, inverse_pivots
+
+    def __init__(
+        self,
+        MaxSpanningForest forest,
+        const double[::1] diagonal,
+        const vertex_t[::1] row_of,
+    ):
         cdef Py_ssize_t size = diagonal.shape[0], index, vertex
         cdef vertex_t[::1] rank = arena.empty(size, "i4")
         cdef double[::1] pivots = arena.empty(size)
         cdef double link
-        self.order, self.parent = forest.order, arena.empty(size, "i4")
+        self.rows, self.parent = arena.empty(size, "i4"), arena.empty(size, "i4")
         self.multipliers, self.inverse_pivots = arena.zeros(size), arena.zeros(size)
-        self.room = pivots
         with nogil:
             for index in range(size):
-                vertex = self.order[index]
+                vertex = forest.order[index]
                 rank[vertex], pivots[index] = index, diagonal[vertex]
-                vertex = forest.parent[vertex]
+                self.rows[index], vertex = row_of[vertex], forest.parent[vertex]
                 self.parent[index] = rank[vertex] if vertex >= 0 else index
             for index in range(size - 1, -1, -1):
-                vertex = self.order[index]
+                vertex = forest.order[index]
                 if pivots[index] > LEAST_PIVOT * diagonal[vertex]:
                     self.inverse_pivots[index] = inverse_pivot(pivots[index])
                 if self.parent[index] != index:
@@ -41,20 +51,33 @@ cdef class ForestRelaxation:
                     self.multipliers[index] = link * self.inverse_pivots[index]
                     pivots[self.parent[index]] -= link * self.multipliers[index]
 
-    cdef double solve(self, const double* residual, double* potentials) noexcept nogil:
-        """Returns residual . potentials."""
-        cdef Py_ssize_t size = self.order.shape[0], index
-        cdef const vertex_t* parent = &self.parent[0]
-        cdef const double* multipliers = &self.multipliers[0]
-        cdef double* values = &self.room[0]
-        cdef double own, energy = 0
-        for index in range(size):
-            values[index] = residual[self.order[index]]
-        for index in range(size - 1, -1, -1):
-            values[parent[index]] += multipliers[index] * values[index]
-        for index in range(size):
-            own = values[index] * self.inverse_pivots[index]
-            energy += own * values[index]
-            values[index] = own + multipliers[index] * values[parent[index]]
-            potentials[self.order[index]] = values[index]
-        return energy
+    cdef Py_ssize_t room_for(self, Py_ssize_t width) noexcept nogil:
+        return self.rows.shape[0]
+
+    cdef void post_smooth(self, LevelVectors level) noexcept nogil:
+        """For one right-hand side."""
+        if level.is_float32:
+            solve(self, <float*>level.supply, <float*>level.swept, level)
+        else:
+            solve(self, <double*>level.supply, <double*>level.swept, level)
+        level.each_chunk(level.steps.find_energy, False)
+
+
+cdef void solve(
+    ForestRelaxation forest, real_t* supply, real_t* potentials, LevelVectors level
+) noexcept nogil:
+    cdef Py_ssize_t size = forest.rows.shape[0], index
+    cdef const vertex_t* parent = &forest.parent[0]
+    cdef const double* multipliers = &forest.multipliers[0]
+    cdef real_t* values = <real_t*>&level.room[0]
+    cdef real_t own
+    for index in range(size):
+        values[index] = supply[forest.rows[index]]
+    for index in range(size - 1, -1, -1):
+        values[parent[index]] += <real_t>multipliers[index] * values[index]
+    for index in range(size):
+        own = values[index] * <real_t>forest.inverse_pivots[index]
+        values[index] = own + <real_t>multipliers[index] * values[parent[index]]
+        potentials[forest.rows[index]] = values[index]
+    for index in range(size, level.sliced.rows):
+        potentials[index] = 0

@@ -2,20 +2,24 @@
 
 cimport cython
 from libc.math cimport fabs
-from libc.stdint cimport int32_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint64_t
+from libc.string cimport memcpy
 
 from ..core.graph cimport MAX_CHUNKS, Graph, degree_of
 from .slices cimport (
     ACROSS,
     KINDS,
     LANES,
+    LINE,
     SlicedGraph,
     damping_of,
     head_of,
-    snapped_bits,
+    tail_of,
+    tail_place,
+    word_of,
 )
 from ..core.thread_pool cimport Work, share
-from ..core.types cimport bits_of, from_bits, inverse_pivot, offset_t, vertex_t
+from ..core.types cimport from_bits, inverse_pivot, offset_t, vertex_t
 
 import numpy as np
 
@@ -38,7 +42,6 @@ cdef struct Findings:
     bint broken
     bint negative
     bint has_ground
-    bint has_tails
 
 
 @cython.final
@@ -62,8 +65,8 @@ cdef class Reweighing:
             for kind in range(KINDS):
                 place = starts[KINDS * (row // LANES) + kind] + row % LANES
                 while place < starts[KINDS * (row // LANES + 1) + kind]:
-                    place_of[self.basis.columns[place]] = place
-                    place += LANES
+                    place_of[self.basis.words[place]] = place
+                    place += LINE
             for edge in range(self.graph.starts[vertex], self.graph.starts[vertex + 1]):
                 self.places[edge] = place_of[self.row_of[self.graph.neighbours[edge]]]
             self.places[self.graph.entries + vertex] = place_of[row]
@@ -89,6 +92,14 @@ def edge_places(
     return result
 
 
+cdef inline double weight_at(SlicedGraph sliced, offset_t place) noexcept nogil:
+    cdef float weight
+    if not sliced.fits_float32:
+        return from_bits(<uint64_t>sliced.words[place + LANES] << 32)
+    memcpy(&weight, &sliced.words[place + LANES], sizeof(weight))
+    return weight
+
+
 cdef Findings reweigh_chunk(
     Graph graph,
     SlicedGraph basis,
@@ -99,25 +110,23 @@ cdef Findings reweigh_chunk(
     const int32_t[::1] targets,
     Py_ssize_t chunk,
 ) noexcept nogil:
-    cdef Findings found = Findings(0, False, False, False, False)
+    cdef Findings found = Findings(0, False, False, False)
     cdef Py_ssize_t vertex, row
     cdef offset_t edge, place, loop, first_across = basis.starts[ACROSS]
     cdef double weight, diagonal, across, damping, old, bearing, least_kept
-    cdef uint32_t tails = 0
-    cdef bint exact = fresh.tails.shape[0] > 0
+    cdef bint exact = fresh.tails.shape[0] > 0, as_float32 = fresh.fits_float32
     for vertex in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
         row, diagonal, across = row_of[vertex], graph.ground[vertex], 0
         found.has_ground |= diagonal != 0
         bearing, least_kept = BEARING / max(1, degree_of(graph, vertex)), 1e300
         for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
             place, weight = places[edge], graph.weights[edge]
-            fresh.heads[place] = snapped_bits(weight) >> 32
-            tails |= <uint32_t>bits_of(weight)
+            fresh.words[place + LANES] = word_of(head_of(weight), as_float32)
             if exact:
-                fresh.tails[place] = <uint32_t>snapped_bits(weight)
+                fresh.tails[tail_place(place)] = tail_of(weight)
             diagonal += head_of(weight)
             across += fabs(weight) * (place >= first_across)
-            old = from_bits(<uint64_t>basis.heads[place] << 32)
+            old = weight_at(basis, place)
             old *= basis.inverse_diagonal[row] * (targets[edge] < 0)
             least_kept = min(least_kept, weight / old if old >= bearing else 1e300)
         if aggregate_of[vertex] < 0:
@@ -126,13 +135,12 @@ cdef Findings reweigh_chunk(
         found.broken |= BROKEN * least_kept < diagonal
         found.negative |= diagonal < 0
         loop, damping = places[graph.entries + vertex], 0
-        if loop >= 0 and diagonal > 0:
+        if loop >= 0:
             damping = damping_of(across, diagonal)
-            fresh.heads[loop] = bits_of(damping) >> 32
+            fresh.words[loop + LANES] = word_of(damping, as_float32)
         found.broken |= loop < 0 and across > MOST_ACROSS * diagonal
         fresh.ground[row] = graph.ground[vertex]
         fresh.inverse_diagonal[row] = inverse_pivot(diagonal + damping)
-    found.has_tails = tails != 0
     return found
 
 
@@ -151,9 +159,9 @@ def reweigh(
     fresh.rows, fresh.length, fresh.chunks = basis.rows, basis.length, basis.chunks
     fresh.entries, fresh.stored = basis.entries, basis.stored
     fresh.bounds = basis.bounds
-    fresh.starts, fresh.columns, fresh.runs = basis.starts, basis.columns, basis.runs
-    fresh.heads = arena.zeros(basis.stored, np.uint32)
-    fresh.tails = arena.zeros(basis.stored * exact, np.uint32)
+    fresh.starts, fresh.runs = basis.starts, basis.runs
+    fresh.allocate_edges(graph, exact, workers)
+    fresh.words[:], fresh.tails[:] = basis.words, 0
     fresh.ground = arena.empty(basis.rows)
     fresh.inverse_diagonal = arena.empty(basis.rows)
     fresh.ground[graph.size:] = 0
@@ -170,13 +178,10 @@ def reweigh(
         found[0].broken |= found[chunk].broken
         found[0].negative |= found[chunk].negative
         found[0].has_ground |= found[chunk].has_ground
-        found[0].has_tails |= found[chunk].has_tails
     if found[0].negative:
         raise Indefinite("a set of vertices has negative energy")
     if not found[0].has_ground:
         fresh.ground = np.empty(0)
-    if not found[0].has_tails:
-        fresh.tails = np.empty(0, np.uint32)
     return None if found[0].broken else (fresh, found[0].weakened)
 
 

@@ -1,14 +1,13 @@
-from .level cimport LevelVectors, Search
+from .level cimport LevelVectors
 
 
 cdef class Smoother:
+    cpdef bint stores_residual(self) noexcept
     cdef Py_ssize_t room_for(self, Py_ssize_t width) noexcept nogil
     cdef void relax(self, LevelVectors level, bint is_transposed) noexcept nogil
     cdef void pre_smooth(self, LevelVectors level) noexcept nogil
     cdef void blend_and_pre_smooth(self, LevelVectors level) noexcept nogil
-    cdef void move_and_pre_smooth(
-        self, LevelVectors level, const Search* search
-    ) noexcept nogil
+    cdef void move_and_pre_smooth(self, LevelVectors level) noexcept nogil
     cdef void restrict_residual(self, LevelVectors level) noexcept nogil
     cdef void prolong(self, LevelVectors level) noexcept nogil
     cdef void post_smooth(self, LevelVectors level) noexcept nogil
@@ -19,6 +18,10 @@ cdef class GaussSeidel(Smoother):
 
 
 cdef class DirectedGaussSeidel(GaussSeidel):
+    pass
+
+
+cdef class Jacobi(Smoother):
     pass
 
 

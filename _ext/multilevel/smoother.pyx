@@ -22,17 +22,22 @@ cdef class Smoother:
         """This smoother for new weights, or None if the level should be made anew."""
         return type(self)(graph, row_of)
 
+    cpdef bint stores_residual(self) noexcept:
+        """Whether it needs `level.residual`, which limits the cycle to float64."""
+        return True
+
     cdef Py_ssize_t room_for(self, Py_ssize_t width) noexcept nogil:
-        """The size of `level.room`. With -1, there is no `level.residual` either."""
+        """The size of `level.room`."""
         return 0
 
     cdef void relax(self, LevelVectors level, bint is_transposed) noexcept nogil:
         """Add S, or Sᵀ, times `level.residual` to `level.swept`."""
         cdef Py_ssize_t count = level.sliced.rows * level.width
+        cdef double* swept = <double*>level.swept
         with gil:
             self.correct(
                 np.reshape(level.residual[:count], (-1, level.width)),
-                np.asarray(<double[:count]>level.swept).reshape(-1, level.width),
+                np.asarray(<double[:count]>swept).reshape(-1, level.width),
                 is_transposed,
             )
 
@@ -46,14 +51,12 @@ cdef class Smoother:
         level.each_chunk(level.steps.blend, False)
         self.pre_smooth(level)
 
-    cdef void move_and_pre_smooth(
-        self, LevelVectors level, const Search* search
-    ) noexcept nogil:
+    cdef void move_and_pre_smooth(self, LevelVectors level) noexcept nogil:
         """Update a Krylov method's residual, and begin the next visit.
 
-        The level's sums then hold that residual's squares.
+        The level's reports then have that residual's squares.
         """
-        level.search_each_chunk(level.steps.move, search, False)
+        level.each_chunk(level.steps.move, False)
         self.pre_smooth(level)
 
     cdef void restrict_residual(self, LevelVectors level) noexcept nogil:
@@ -63,7 +66,7 @@ cdef class Smoother:
         level.each_chunk(level.steps.prolong, False)
 
     cdef void post_smooth(self, LevelVectors level) noexcept nogil:
-        """The level's sums then hold supply . potentials."""
+        """The level's reports then have supply . potentials."""
         level.each_chunk(level.steps.find_residual, False)
         self.relax(level, True)
         level.each_chunk(level.steps.find_energy, False)
@@ -78,8 +81,8 @@ cdef class GaussSeidel(Smoother):
     def reweighed(self, graph, row_of):
         return self
 
-    cdef Py_ssize_t room_for(self, Py_ssize_t width) noexcept nogil:
-        return -1
+    cpdef bint stores_residual(self) noexcept:
+        return False
 
     cdef void pre_smooth(self, LevelVectors level) noexcept nogil:
         level.each_chunk(level.steps.sweep_forward, True)
@@ -87,10 +90,8 @@ cdef class GaussSeidel(Smoother):
     cdef void blend_and_pre_smooth(self, LevelVectors level) noexcept nogil:
         level.each_chunk(level.steps.blend_and_sweep, True)
 
-    cdef void move_and_pre_smooth(
-        self, LevelVectors level, const Search* search
-    ) noexcept nogil:
-        level.search_each_chunk(level.steps.move_and_sweep, search, True)
+    cdef void move_and_pre_smooth(self, LevelVectors level) noexcept nogil:
+        level.each_chunk(level.steps.move_and_sweep, True)
 
     cdef void restrict_residual(self, LevelVectors level) noexcept nogil:
         level.each_chunk(level.steps.restrict_after_sweep, False)
@@ -115,15 +116,41 @@ cdef class DirectedGaussSeidel(GaussSeidel):
         level.each_chunk(level.steps.sweep_backward, False)
 
 
+cdef class Jacobi(Smoother):
+    """Division by the diagonal, for a level with none below it."""
+
+    cpdef bint stores_residual(self) noexcept:
+        return False
+
+    cdef void pre_smooth(self, LevelVectors level) noexcept nogil:
+        pass
+
+    cdef void post_smooth(self, LevelVectors level) noexcept nogil:
+        level.each_chunk(level.steps.relax_all, False)
+
+
+cdef class FoldedJacobi(Jacobi):
+    """Two steps, which halve the iterations and so the passes over vectors."""
+
+    cdef void pre_smooth(self, LevelVectors level) noexcept nogil:
+        level.each_chunk(level.steps.relax_first, False)
+
+    cdef void move_and_pre_smooth(self, LevelVectors level) noexcept nogil:
+        level.each_chunk(level.steps.move_and_relax, False)
+
+    cdef void post_smooth(self, LevelVectors level) noexcept nogil:
+        level.each_chunk(level.steps.relax_again, False)
+
+
 cdef void start_from_zero(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
-    cdef Py_ssize_t first = level.width * level.sliced.bounds[chunk]
-    cdef Py_ssize_t count = level.width * level.sliced.bounds[chunk + 1] - first
-    memset(&level.swept[first], 0, count * sizeof(double))
-    memcpy(&level.residual[first], &level.supply[first], count * sizeof(double))
+    cdef Py_ssize_t first = level.row_bytes * level.sliced.bounds[chunk]
+    cdef Py_ssize_t count = level.row_bytes * level.sliced.bounds[chunk + 1] - first
+    memset(<char*>level.swept + first, 0, count)
+    memcpy(<char*>&level.residual[0] + first, <char*>level.supply + first, count)
 
 
 cdef void copy_swept(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
     """A backward sweep reads the other chunks' potentials from this copy."""
-    cdef Py_ssize_t first = level.width * level.sliced.bounds[chunk]
-    cdef Py_ssize_t count = level.width * level.sliced.bounds[chunk + 1] - first
-    memcpy(&level.spare[first], &level.swept[first], count * sizeof(double))
+    cdef Py_ssize_t first = level.row_bytes * level.sliced.bounds[chunk]
+    cdef Py_ssize_t count = level.row_bytes * level.sliced.bounds[chunk + 1] - first
+    memcpy(<char*>level.spare + first, <char*>level.swept + first, count)

@@ -3,27 +3,32 @@
 A sweep sees other chunks' potentials as they were before it began, so the result does
 not depend on which thread takes which chunk, or when.
 
-The steps work on the four rows of a slice at once. This file is also compiled as
-`block_steps`, in which one pass over the graph serves eight right-hand sides.
+The steps work on the eight rows of a slice at once. This file is also compiled as
+`block_steps`, in which one pass over the graph serves eight right-hand sides, and both
+again for float32 vectors. The steps of the Krylov methods are in krylov_steps.pxi.
 """
 
-from ..core.lanes cimport INSTRUCTIONS, join, load, widen
+from libc.stdint cimport uint32_t
+
+from ..core.lanes cimport INSTRUCTIONS
 from .slices cimport (
     ACROSS,
     EARLIER,
     KINDS,
     LANES,
     LATER,
+    LINE,
     Edges,
     edges_of,
     first_slice,
     has_edges,
     is_ahead,
 )
-from .level cimport LevelVectors, Search, Steps
+from .level cimport INNER, LARGEST, PERIOD, SECOND, SQUARES, LevelVectors, Search, Steps
 from .tile cimport (
     TILE_WIDTH,
     Tile,
+    accumulate,
     add,
     by_column,
     by_row,
@@ -31,109 +36,160 @@ from .tile cimport (
     gather,
     maximum,
     multiply,
+    narrow,
+    of_halves,
+    of_heads,
     read,
+    real,
     repeat,
     scatter_add,
     subtract,
     write,
 )
-from ..core.types cimport WIDTH, offset_t, prefetch, vertex_t
+from ..core.types cimport WIDTH, prefetch
 
 cdef enum:
     AHEAD = 32  # rows by which a block's vectors are fetched early
+
+# Two Jacobi steps turn an eigenvalue t of (A / diagonal) into t (FOLD - t), which
+# halves the iterations. Since t <= 2, the result stays positive. The margin keeps a
+# bipartite graph's t = 2 from becoming an outlier.
+cdef double FOLD = 2.1
 
 
 cdef inline Tile add_product(Tile total, Tile x, Tile y) noexcept nogil:
     return add(total, multiply(x, y))
 
 
-cdef inline Tile read_on(const double* vector, Py_ssize_t row) noexcept nogil:
+cdef inline Tile read_on(const real* vector, Py_ssize_t row) noexcept nogil:
     fetch(vector, row + AHEAD)
     return read(vector, row)
 
 
-cdef inline void report_sums(
-    LevelVectors level, Py_ssize_t chunk, Tile tile
+cdef inline void report(
+    LevelVectors level, Py_ssize_t chunk, int kind, Tile tile
 ) noexcept nogil:
-    cdef double rows[LANES * WIDTH]
-    cdef Py_ssize_t column
+    cdef real rows[LANES * WIDTH]
+    cdef Py_ssize_t column, row
+    cdef double result, own
     write(rows, 0, tile)
     for column in range(TILE_WIDTH):
-        level.sums[chunk, column] = (rows[column] + rows[TILE_WIDTH + column]) + (
-            rows[2 * TILE_WIDTH + column] + rows[3 * TILE_WIDTH + column]
-        )
+        result = 0
+        for row in range(LANES):
+            own = rows[TILE_WIDTH * row + column]
+            result = max(result, own) if kind == LARGEST else result + own
+        level.reports[chunk, kind, column] = result
 
 
-cdef inline void report_maxima(double* maxima, Tile tile) noexcept nogil:
-    cdef double rows[LANES * WIDTH]
-    cdef Py_ssize_t column
-    write(rows, 0, tile)
-    for column in range(TILE_WIDTH):
-        maxima[column] = max(
-            max(rows[column], rows[TILE_WIDTH + column]),
-            max(rows[2 * TILE_WIDTH + column], rows[3 * TILE_WIDTH + column]),
-        )
+cdef struct Energies:  # what a visit's last step reports of its potentials z
+    const real* product  # of a flexible Krylov method, or NULL
+    Tile energy  # supply . z
+    Tile overlap  # product . z
+
+
+cdef inline Energies no_energies(LevelVectors level) noexcept nogil:
+    cdef const real* product = <real*>level.search.product if sizeof(real) < 8 else NULL
+    return Energies(product, repeat(0), repeat(0))
+
+
+cdef inline void add_energies(
+    Energies* sums, Py_ssize_t row, Tile supply, Tile potentials
+) noexcept nogil:
+    sums.energy = add_product(sums.energy, potentials, supply)
+    if sums.product:
+        sums.overlap = add_product(sums.overlap, potentials, read(sums.product, row))
+
+
+cdef inline void report_energies(
+    LevelVectors level, Py_ssize_t chunk, Energies sums
+) noexcept nogil:
+    report(level, chunk, INNER, sums.energy)
+    report(level, chunk, SECOND, sums.overlap)
+
+
+cdef inline const uint32_t* first_line(
+    Edges edges, int kind, Py_ssize_t index
+) noexcept nogil:
+    return edges.words + edges.starts[KINDS * index + kind]
 
 
 cdef inline Tile neighbours_of(
-    Edges edges, offset_t place, const double* potentials, bint in_runs
+    Edges edges, const uint32_t* line, const real* potentials, bint in_runs
 ) noexcept nogil:
-    prefetch(&edges.columns[place + edges.ahead])
-    prefetch(&edges.heads[place + edges.ahead])
-    if TILE_WIDTH == 1 and in_runs:
-        return read(potentials, edges.columns[place])
-    return gather(potentials, &edges.columns[place])
+    prefetch(line + edges.ahead)
+    return read(potentials, line[0]) if in_runs else gather(potentials, line)
 
 
 cdef inline Tile add_pull(
-    Tile total, Edges edges, int kind, Py_ssize_t index, const double* potentials
+    Tile total, Edges edges, int kind, Py_ssize_t index, const real* potentials
 ) noexcept nogil:
     """Add weight * neighbour's potential over one kind of edge of a slice."""
-    cdef offset_t place = edges.starts[KINDS * index + kind]
-    cdef offset_t end = edges.starts[KINDS * (index + 1) + kind]
-    cdef bint in_runs = edges.runs[index]
-    while place < end:
+    cdef const uint32_t* line = first_line(edges, kind, index)
+    cdef const uint32_t* end = first_line(edges, kind, index + 1)
+    cdef bint in_runs = TILE_WIDTH == 1 and edges.runs[index]
+    while line < end:
         total = add_product(
             total,
-            by_row(widen(&edges.heads[place])),
-            neighbours_of(edges, place, potentials, in_runs),
+            of_heads(line + LANES, edges.in_float32),
+            neighbours_of(edges, line, potentials, in_runs),
         )
-        place += LANES
+        line += LINE
+    return total
+
+
+cdef inline Tile add_flow(
+    Tile total,
+    Edges edges,
+    int kind,
+    Py_ssize_t index,
+    const real* potentials,
+    bint exact,
+) noexcept nogil:
+    """Add weight * drop in potential over one kind of edge of a slice."""
+    cdef const uint32_t* line = first_line(edges, kind, index)
+    cdef const uint32_t* end = first_line(edges, kind, index + 1)
+    cdef const uint32_t* tails
+    cdef bint in_runs = TILE_WIDTH == 1 and edges.runs[index]
+    cdef Tile own = read(potentials, LANES * index), weights, drops
+    while line < end:
+        if exact:
+            tails = edges.tails + (line - edges.words >> 1)
+            prefetch(tails + edges.ahead)
+            weights = of_halves(line + LANES, edges.in_float32, tails)
+        else:
+            weights = of_heads(line + LANES, edges.in_float32)
+        drops = subtract(own, neighbours_of(edges, line, potentials, in_runs))
+        total, line = add_product(total, weights, drops), line + LINE
     return total
 
 
 cdef inline Tile product_of(
-    Edges edges, Py_ssize_t index, const double* potentials, bint exact
+    Edges edges, Py_ssize_t index, const real* potentials, bint exact
 ) noexcept nogil:
     """A slice of A x, edge by edge: a large shared potential then cancels exactly."""
-    cdef Tile own = read(potentials, LANES * index), total = repeat(0), weights, drops
-    cdef bint in_runs = edges.runs[index]
-    cdef offset_t place, end
-    cdef Py_ssize_t kind
+    cdef Tile own = read(potentials, LANES * index), total = repeat(0), drops
+    cdef const uint32_t* line = first_line(edges, ACROSS, index)
     fetch(potentials, LANES * index + AHEAD)
+    if edges.uniform_weight:
+        while line < first_line(edges, ACROSS, index + 1):
+            drops = subtract(own, neighbours_of(edges, line, potentials, False))
+            total, line = add(total, drops), line + LANES
+        total = multiply(total, repeat(edges.uniform_weight))
+    else:
+        total = add_flow(total, edges, EARLIER, index, potentials, exact)
+        total = add_flow(total, edges, LATER, index, potentials, exact)
+        total = add_flow(total, edges, ACROSS, index, potentials, exact)
     if edges.ground:
-        total = multiply(own, by_row(load(&edges.ground[LANES * index])))
-    for kind in range(KINDS):
-        place = edges.starts[KINDS * index + kind]
-        end = edges.starts[KINDS * (index + 1) + kind]
-        while place < end:
-            if exact:
-                prefetch(&edges.tails[place + edges.ahead])
-                weights = by_row(join(&edges.heads[place], &edges.tails[place]))
-            else:
-                weights = by_row(widen(&edges.heads[place]))
-            drops = subtract(own, neighbours_of(edges, place, potentials, in_runs))
-            total = add_product(total, weights, drops)
-            place += LANES
+        total = add_product(total, own, by_row(&edges.ground[LANES * index]))
     return total
 
 
 cdef inline Tile over_diagonal(Tile pull, Edges edges, Py_ssize_t index) noexcept nogil:
-    return multiply(pull, by_row(load(&edges.inverse_diagonal[LANES * index])))
+    return multiply(pull, by_row(&edges.inverse_diagonal[LANES * index]))
 
 
 cdef inline void sweep_from_zero(
-    Edges edges, Py_ssize_t index, Tile supply, double* swept
+    Edges edges, Py_ssize_t index, Tile supply, real* swept
 ) noexcept nogil:
     """Only earlier neighbours pull, as the others are still at zero."""
     fetch(swept, LANES * index + AHEAD)
@@ -143,8 +199,8 @@ cdef inline void sweep_from_zero(
 
 cdef void sweep_forward(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
     cdef Edges edges = edges_of(level.sliced)
-    cdef const double* supply = &level.supply[0]
-    cdef double* swept = level.swept
+    cdef const real* supply = <real*>level.supply
+    cdef real* swept = <real*>level.swept
     cdef Py_ssize_t index, first = first_slice(level.sliced, chunk)
     for index in range(first, first_slice(level.sliced, chunk + 1)):
         sweep_from_zero(edges, index, read_on(supply, LANES * index), swept)
@@ -156,9 +212,9 @@ cdef void restrict_after_sweep(LevelVectors level, Py_ssize_t chunk) noexcept no
     That residual is the pull of the neighbours that the sweep had not yet reached.
     """
     cdef Edges edges = edges_of(level.sliced)
-    cdef const double* swept = level.swept
-    cdef const vertex_t* slots = &level.slots[0]
-    cdef double* totals = &level.supply_below[0]
+    cdef const real* swept = <real*>level.swept
+    cdef const uint32_t* slots = <uint32_t*>&level.slots[0]
+    cdef real* totals = <real*>level.supply_below
     cdef Tile pull
     cdef Py_ssize_t index, first = first_slice(level.sliced, chunk)
     for index in range(first, first_slice(level.sliced, chunk + 1)):
@@ -175,9 +231,9 @@ cdef void prolong_for_sweep(LevelVectors level, Py_ssize_t chunk) noexcept nogil
     Other chunks will read a copy, as the backward sweep overwrites them.
     """
     cdef Edges edges = edges_of(level.sliced)
-    cdef const double* shifts = &level.shifts[0]
-    cdef const vertex_t* slots = &level.slots[0]
-    cdef double* swept = level.swept
+    cdef const real* shifts = <real*>level.shifts
+    cdef const uint32_t* slots = <uint32_t*>&level.slots[0]
+    cdef real* swept = <real*>level.swept
     cdef Tile gain = repeat(level.gain_below), shifted
     cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
     for index in range(first, first_slice(level.sliced, chunk + 1)):
@@ -187,16 +243,17 @@ cdef void prolong_for_sweep(LevelVectors level, Py_ssize_t chunk) noexcept nogil
         shifted = add_product(read_on(swept, row), gain, gather(shifts, &slots[row]))
         write(swept, row, shifted)
         if has_edges(edges, ACROSS, index):
-            write(level.spare, row, shifted)
+            write(<real*>level.spare, row, shifted)
 
 
 cdef void sweep_backward(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
-    """The mirror image of the forward sweep. Reports supply . potentials."""
+    """The mirror image of the forward sweep. Reports its energies."""
     cdef Edges edges = edges_of(level.sliced)
-    cdef const double* supply = &level.supply[0]
-    cdef const double* copies = level.spare
-    cdef double* swept = level.swept
-    cdef Tile pull, potentials, products = repeat(0)
+    cdef const real* supply = <real*>level.supply
+    cdef const real* copies = <real*>level.spare
+    cdef real* swept = <real*>level.swept
+    cdef Tile pull, potentials
+    cdef Energies sums = no_energies(level)
     cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
     edges.ahead = -edges.ahead
     for index in range(first_slice(level.sliced, chunk + 1) - 1, first - 1, -1):
@@ -207,17 +264,17 @@ cdef void sweep_backward(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
         pull = add_pull(pull, edges, ACROSS, index, copies)
         pull = add_pull(pull, edges, LATER, index, swept)
         potentials = over_diagonal(pull, edges, index)
-        products = add_product(products, potentials, read(supply, row))
+        add_energies(&sums, row, read(supply, row), potentials)
         write(swept, row, potentials)
-    report_sums(level, chunk, products)
+    report_energies(level, chunk, sums)
 
 
 cdef void find_residual(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
     """residual = supply - A swept."""
     cdef Edges edges = edges_of(level.sliced)
-    cdef const double* supply = &level.supply[0]
-    cdef const double* swept = level.swept
-    cdef double* residual = &level.residual[0]
+    cdef const real* supply = <real*>level.supply
+    cdef const real* swept = <real*>level.swept
+    cdef real* residual = <real*>&level.residual[0]
     cdef Tile product
     cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
     for index in range(first, first_slice(level.sliced, chunk + 1)):
@@ -228,10 +285,10 @@ cdef void find_residual(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
 cdef void restrict_residual(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
     """Add supply - A swept to the supplies of the rows' aggregates."""
     cdef Edges edges = edges_of(level.sliced)
-    cdef const double* supply = &level.supply[0]
-    cdef const double* swept = level.swept
-    cdef const vertex_t* slots = &level.slots[0]
-    cdef double* totals = &level.supply_below[0]
+    cdef const real* supply = <real*>level.supply
+    cdef const real* swept = <real*>level.swept
+    cdef const uint32_t* slots = <uint32_t*>&level.slots[0]
+    cdef real* totals = <real*>level.supply_below
     cdef Tile product
     cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
     for index in range(first, first_slice(level.sliced, chunk + 1)):
@@ -241,9 +298,9 @@ cdef void restrict_residual(LevelVectors level, Py_ssize_t chunk) noexcept nogil
 
 cdef void prolong(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
     """Add each aggregate's shift to the potentials of its rows."""
-    cdef const double* shifts = &level.shifts[0]
-    cdef const vertex_t* slots = &level.slots[0]
-    cdef double* swept = level.swept
+    cdef const real* shifts = <real*>level.shifts
+    cdef const uint32_t* slots = <uint32_t*>&level.slots[0]
+    cdef real* swept = <real*>level.swept
     cdef Tile gain = repeat(level.gain_below), shift
     cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
     for index in range(first, first_slice(level.sliced, chunk + 1)):
@@ -253,14 +310,13 @@ cdef void prolong(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
 
 
 cdef void find_energy(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
-    """Reports supply . swept."""
-    cdef const double* supply = &level.supply[0]
-    cdef Tile products = repeat(0)
+    cdef const real* supply = <real*>level.supply
+    cdef Energies sums = no_energies(level)
     cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
     for index in range(first, first_slice(level.sliced, chunk + 1)):
         row = LANES * index
-        products = add_product(products, read(supply, row), read(level.swept, row))
-    report_sums(level, chunk, products)
+        add_energies(&sums, row, read(supply, row), read(<real*>level.swept, row))
+    report_energies(level, chunk, sums)
 
 
 cdef inline void blend_chunk(
@@ -268,9 +324,9 @@ cdef inline void blend_chunk(
 ) noexcept nogil:
     """supply = step_sum * supply - step_product * A spare."""
     cdef Edges edges = edges_of(level.sliced)
-    cdef const double* potentials = level.spare
-    cdef double* supply = &level.supply[0]
-    cdef double* swept = level.swept
+    cdef const real* potentials = <real*>level.spare
+    cdef real* supply = <real*>level.supply
+    cdef real* swept = <real*>level.swept
     cdef Tile kept = repeat(level.step_sum), taken = repeat(-level.step_product), mixed
     cdef Py_ssize_t index, first = first_slice(level.sliced, chunk)
     for index in range(first, first_slice(level.sliced, chunk + 1)):
@@ -289,91 +345,68 @@ cdef void blend_and_sweep(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
     blend_chunk(level, chunk, True)
 
 
-cdef void turn_direction(
-    LevelVectors level, const Search* search, Py_ssize_t chunk
+cdef inline void relax_chunk(
+    LevelVectors level, Py_ssize_t chunk, real* relaxed
 ) noexcept nogil:
-    """Go `step` along the old direction. The new one is swept + kept * the old.
-
-    Reports its largest entry.
-    """
-    cdef const double* swept = level.swept
-    cdef double* direction = search.direction
-    cdef double* solution = search.solution
-    cdef Tile kept = by_column(search.kept), step = by_column(search.step)
-    cdef Tile largest = repeat(0), along
-    cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
-    for index in range(first, first_slice(level.sliced, chunk + 1)):
-        row = LANES * index
-        along = read_on(direction, row)
-        write(solution, row, add_product(read_on(solution, row), step, along))
-        along = add_product(read_on(swept, row), kept, along)
-        write(direction, row, along)
-        largest = maximum(largest, maximum(along, subtract(repeat(0), along)))
-    report_maxima(&search.maxima[WIDTH * chunk], largest)
-
-
-cdef void multiply_direction(
-    LevelVectors level, const Search* search, Py_ssize_t chunk
-) noexcept nogil:
-    """product = A direction. Reports direction . product."""
+    """Jacobi's step from zero. Reports its energies."""
     cdef Edges edges = edges_of(level.sliced)
-    cdef const double* direction = search.direction
-    cdef double* product = search.product
-    cdef Tile flow, products = repeat(0)
+    cdef const real* supply = <real*>level.supply
+    cdef Energies sums = no_energies(level)
+    cdef Tile potentials
     cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
     for index in range(first, first_slice(level.sliced, chunk + 1)):
         row = LANES * index
-        fetch(product, row + AHEAD)
-        if edges.tails:
-            flow = product_of(edges, index, direction, True)
-        else:
-            flow = product_of(edges, index, direction, False)
-        products = add_product(products, read(direction, row), flow)
-        write(product, row, flow)
-    report_sums(level, chunk, products)
+        potentials = over_diagonal(read_on(supply, row), edges, index)
+        add_energies(&sums, row, read(supply, row), potentials)
+        write(relaxed, row, potentials)
+    report_energies(level, chunk, sums)
 
 
-cdef inline void move_chunk(
-    LevelVectors level, const Search* search, Py_ssize_t chunk, bint sweeps
-) noexcept nogil:
-    """supply -= step * product. Reports the new supply's squares."""
+cdef void relax_all(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
+    relax_chunk(level, chunk, <real*>level.swept)
+
+
+cdef void relax_first(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
+    relax_chunk(level, chunk, <real*>level.spare)
+
+
+cdef void relax_again(LevelVectors level, Py_ssize_t chunk) noexcept nogil:
+    """swept = FOLD * spare - A spare / diagonal. Reports its energies."""
     cdef Edges edges = edges_of(level.sliced)
-    cdef const double* product = search.product
-    cdef double* supply = &level.supply[0]
-    cdef double* swept = level.swept
-    cdef Tile squares = repeat(0), step = by_column(search.step), rest
+    cdef const real* supply = <real*>level.supply
+    cdef const real* relaxed = <real*>level.spare
+    cdef real* swept = <real*>level.swept
+    cdef Energies sums = no_energies(level)
+    cdef Tile kept = repeat(FOLD), taken, potentials
     cdef Py_ssize_t index, row, first = first_slice(level.sliced, chunk)
     for index in range(first, first_slice(level.sliced, chunk + 1)):
         row = LANES * index
-        rest = subtract(read_on(supply, row), multiply(step, read(product, row)))
-        write(supply, row, rest)
-        squares = add_product(squares, rest, rest)
-        if sweeps:
-            sweep_from_zero(edges, index, rest, swept)
-    report_sums(level, chunk, squares)
+        taken = over_diagonal(product_of(edges, index, relaxed, False), edges, index)
+        potentials = subtract(multiply(kept, read(relaxed, row)), taken)
+        add_energies(&sums, row, read_on(supply, row), potentials)
+        write(swept, row, potentials)
+    report_energies(level, chunk, sums)
 
 
-cdef void move(
-    LevelVectors level, const Search* search, Py_ssize_t chunk
-) noexcept nogil:
-    move_chunk(level, search, chunk, False)
-
-
-cdef void move_and_sweep(
-    LevelVectors level, const Search* search, Py_ssize_t chunk
-) noexcept nogil:
-    move_chunk(level, search, chunk, True)
+include "krylov_steps.pxi"
 
 
 def steps():
     cdef Steps table = Steps()
-    table.width, table.instructions = TILE_WIDTH, INSTRUCTIONS.decode()
+    table.width, table.itemsize = TILE_WIDTH, sizeof(real)
+    table.instructions = INSTRUCTIONS.decode()
     table.find_residual, table.restrict_residual = find_residual, restrict_residual
     table.prolong, table.blend, table.find_energy = prolong, blend, find_energy
     table.sweep_forward, table.sweep_backward = sweep_forward, sweep_backward
     table.restrict_after_sweep = restrict_after_sweep
     table.prolong_for_sweep = prolong_for_sweep
     table.blend_and_sweep, table.move_and_sweep = blend_and_sweep, move_and_sweep
-    table.turn_direction, table.move = turn_direction, move
+    table.relax_all, table.relax_first = relax_all, relax_first
+    table.relax_again, table.move_and_relax = relax_again, move_and_relax
+    table.begin, table.replace_residual = begin, replace_residual
+    table.take_step, table.turn_direction, table.move = take_step, turn_direction, move
     table.multiply_direction = multiply_direction
+    if TILE_WIDTH == 1:
+        table.turn_stabilised, table.move_stabilised = turn_stabilised, move_stabilised
+        table.multiply_estimate = multiply_estimate
     return table

@@ -40,22 +40,25 @@ cdef class Sweeper:
         by_row[np.asarray(cycle.position)] = slots[:self.size]
         self.ghost_slots = slots[self.size:].copy()
         self.first_ghost = cycle.sliced.length - self.ghost_slots.shape[0]
-        cycle.slots, cycle.supply_below, cycle.shifts = by_row, below, below
+        cycle.slots, cycle.supply_below, cycle.shifts = by_row, &below[0], &below[0]
+
+    cdef inline double* swept(self) noexcept nogil:
+        return <double*>self.cycle.swept
 
     cdef void publish(self) noexcept nogil:
         cdef Py_ssize_t index, vertex
         for index in range(self.border.shape[0]):
             vertex = self.border[index]
-            self.shared[vertex] = self.cycle.swept[self.cycle.position[vertex]]
+            self.shared[vertex] = self.swept()[self.cycle.position[vertex]]
 
     cdef void receive(self) noexcept nogil:
         cdef Py_ssize_t ghost
         for ghost in range(self.ghost_slots.shape[0]):
-            self.cycle.swept[self.first_ghost + ghost] = self.shared[self.size + ghost]
+            self.swept()[self.first_ghost + ghost] = self.shared[self.size + ghost]
 
     def start(self, supply):
         """The first half of the smoother, from zero."""
-        self.cycle.load([supply])
+        self.cycle.load([supply], self.cycle.supply)
         with nogil:
             self.cycle.smoother.pre_smooth(self.cycle)
             self.publish()
@@ -76,8 +79,8 @@ cdef class Sweeper:
             cycle.smoother.prolong(cycle)
             for ghost in range(self.ghost_slots.shape[0]):
                 place = self.first_ghost + ghost
-                cycle.spare[place] = (
-                    cycle.swept[place] + gain * self.below[self.ghost_slots[ghost]]
+                (<double*>cycle.spare)[place] = (
+                    self.swept()[place] + gain * self.below[self.ghost_slots[ghost]]
                 )
             cycle.smoother.post_smooth(cycle)
             self.publish()
@@ -93,6 +96,4 @@ cdef class Sweeper:
             self.publish()
 
     def finish(self, potentials):
-        cdef Cycle cycle = self.cycle
-        is_swapped = cycle.swept != &cycle.potentials[0]
-        cycle.store(cycle.scratch if is_swapped else cycle.potentials, [potentials])
+        self.cycle.store(self.cycle.swept, [potentials])

@@ -1,3 +1,4 @@
+from .level cimport LevelVectors
 from ..core.types cimport vertex_t
 
 
@@ -7,5 +8,5 @@ cdef class Transfer:
     cdef vertex_t[::1] slots
     cdef vertex_t[::1] spill_targets
 
-    cdef void gather_spills(self, double[::1] supply, Py_ssize_t width) noexcept nogil
-    cdef void scatter_spills(self, double[::1] shifts, Py_ssize_t width) noexcept nogil
+    cdef void gather_spills(self, LevelVectors level) noexcept nogil
+    cdef void scatter_spills(self, LevelVectors level) noexcept nogil

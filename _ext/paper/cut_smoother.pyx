@@ -1,7 +1,7 @@
 """The smoother that toggles all single vertices, and then all fundamental cuts."""
 
 from ..core.types cimport vertex_t
-from ..multilevel.level cimport LevelVectors, Search
+from ..multilevel.level cimport LevelVectors
 from ..multilevel.smoother cimport GaussSeidel, Smoother, copy_swept
 from .cut_sweep cimport CutSweep
 
@@ -33,13 +33,16 @@ cdef class CutToggling(GaussSeidel):
             return None
         return CutToggling(sweep, self.parent, self.row_at, stretches.sum())
 
+    cpdef bint stores_residual(self) noexcept:
+        return True
+
     cdef Py_ssize_t room_for(self, Py_ssize_t width) noexcept nogil:
         return (self.sweep.size + 1) * width
 
     cdef void relax(self, LevelVectors level, bint is_transposed) noexcept nogil:
         level.each_chunk(level.steps.find_residual, False)
         self.sweep.apply(
-            &level.residual[0], level.swept, &self.row_at[0], &level.room[0],
+            &level.residual[0], <double*>level.swept, &self.row_at[0], &level.room[0],
             level.width, is_transposed,
         )
 
@@ -51,10 +54,8 @@ cdef class CutToggling(GaussSeidel):
         GaussSeidel.blend_and_pre_smooth(self, level)
         self.relax(level, False)
 
-    cdef void move_and_pre_smooth(
-        self, LevelVectors level, const Search* search
-    ) noexcept nogil:
-        GaussSeidel.move_and_pre_smooth(self, level, search)
+    cdef void move_and_pre_smooth(self, LevelVectors level) noexcept nogil:
+        GaussSeidel.move_and_pre_smooth(self, level)
         self.relax(level, False)
 
     cdef void restrict_residual(self, LevelVectors level) noexcept nogil:

@@ -12,6 +12,8 @@ import numpy as np
 from ..core import arena
 from ..core.relabel import search_breadth_first
 
+DENSE_DEGREE = 100
+
 
 cdef inline bint join_row(
     Graph graph,
@@ -76,8 +78,10 @@ def label_components(Graph graph, int workers, double least_weight=0):
     """
     result = arena.empty(graph.size, np.int32)
     cdef vertex_t[::1] labels = result
-    # In a scattered graph, most joins would wait for the serial pass.
-    if graph.is_scattered() and not least_weight:
+    # In a scattered graph, most joins would wait for the serial pass. In a dense one,
+    # a search reaches every vertex long before it has read every edge.
+    is_dense = graph.entries > DENSE_DEGREE * graph.size
+    if (is_dense or graph.is_scattered()) and not least_weight:
         return label_by_search(graph, labels), result
     cdef uint8_t[::1] reaches_back = arena.empty(graph.size, np.uint8)
     cdef Py_ssize_t chunk

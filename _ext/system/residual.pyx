@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport fabs, hypot, sqrt
 from libc.stdint cimport uint8_t
 
-from ..core.graph cimport MAX_CHUNKS, Graph, residual_at
+from ..core.graph cimport CACHED_SIZE, MAX_CHUNKS, Graph, prefetch_gathers, residual_at
 from ..core.thread_pool cimport Work, share
 from ..core.types cimport offset_t, two_product, two_sum, vertex_t
 
@@ -115,10 +115,11 @@ cdef class Equations:
     cdef const double[::1] diagonal, scales, sum_errors
     cdef const vertex_t[::1] dirichlet
     cdef const uint8_t[::1] is_dirichlet
-    cdef bint has_sum_errors, has_dirichlet
+    cdef bint has_sum_errors, has_dirichlet, is_scattered
 
     def __init__(self, Graph graph, diagonal, scales, sum_errors=None, dirichlet=None):
         self.graph, self.diagonal, self.scales = graph, diagonal, scales
+        self.is_scattered = graph.size > CACHED_SIZE and graph.is_scattered()
         self.has_sum_errors = sum_errors is not None
         self.has_dirichlet = dirichlet is not None
         if self.has_sum_errors:
@@ -201,6 +202,8 @@ cdef class Equations:
         cdef offset_t edge
         cdef double own, rest, diagonal, scale, term
         for row in range(graph.bounds[chunk], graph.bounds[chunk + 1]):
+            if self.is_scattered:
+                prefetch_gathers(graph, row, &potentials[0], sizeof(double))
             own, diagonal = potentials[row], self.diagonal[row]
             if summation == QUICK:
                 rest = residual_at(graph, row, supply[row], potentials)

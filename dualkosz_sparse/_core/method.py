@@ -1,5 +1,6 @@
 """What the solver asks of a method."""
 
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import NamedTuple, TypeVar
@@ -10,6 +11,8 @@ from .._ext.core.graph import Graph
 from .types import Floats
 
 Chosen = TypeVar("Chosen", bound="Method")
+# No correction is carried further than this fall in the residual.
+DEEPEST_FALL = 1e-12
 
 
 class Goal(NamedTuple):
@@ -19,6 +22,16 @@ class Goal(NamedTuple):
     move: float  # the most that the last iteration changed a potential
     iterations: int
     is_late: bool = False  # whether the residual may be mostly rounding already
+    needs_float64: bool = False  # since an earlier search slipped in float32
+
+
+def iterations_left(first: float, norms: list[float], goal: Goal) -> float:
+    """From the residual's norms, at the rate of the later half of them."""
+    earlier, best = min([first, *norms[: len(norms) // 2]]), min(first, *norms)
+    target = max(goal.norm, DEEPEST_FALL * first)
+    if not target < best < earlier:
+        return 0 if best <= target else 1e300
+    return len(norms) / 2 * math.log(best / target) / math.log(earlier / best)
 
 
 class Correction(NamedTuple):
@@ -38,6 +51,7 @@ class Progress(NamedTuple):
     norms: list[float]  # the method's own estimates of the residual, on the way
     met_negative_energy: bool = False  # which ended it: rounding, or an indefinite A
     has_given_up: bool = False  # since a factor would be quicker
+    has_slipped: bool = False  # in float32, and gone on in float64
 
 
 class Workspace:
@@ -74,6 +88,7 @@ class Method:
     # Whether a small last correction implies a small error, unless a cluster hangs
     # on light edges. If not, a bound or a deep correction must confirm x.
     is_steady = False
+    iterates_cheaply = False  # so that a deep correction costs less than a bound
     is_exact = False  # whether each correction is a direct solve
     has_positive_pivots = True  # in a directed graph's factors
     # Whether entries far below the largest are then made right relative to themselves.

@@ -7,20 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.lazy import lazy
-from .._core.method import Correction, Progress
+from .._core.method import Correction, Progress, iterations_left
 from .._core.scaling import norm
 from .._core.types import Floats
-from .._ext.core.graph import Graph, Indefinite
-from .._ext.multilevel.bicgstab import BiCGStab, UnderCycle, UnderJacobi
+from .._ext.core import arena
+from .._ext.core.graph import Indefinite
+from .._ext.multilevel.bicgstab import BiCGStab
 from .._ext.multilevel.cycle import Cycle
-from .._multilevel.iteration import SINGLE, describe_levels
+from .._ext.multilevel.level import Steps
+from .._ext.multilevel.smoother import FoldedJacobi
+from .._multilevel.iteration import SINGLE, SINGLE32, describe_levels
+from .._multilevel.levels import network_level
 from .block import Block
 from .levels import Hierarchy, build_hierarchy
 
 # The rate of convergence is judged after each so many iterations.
 WINDOW = 32
-# No correction is carried further than this fall in the residual.
-DEEPEST_FALL = 1e-12
 
 
 class Tactics(NamedTuple):
@@ -58,8 +60,12 @@ class DirectedCycle:
         return None
 
     @lazy
-    def graph(self) -> Graph:
-        return self.block.transposed() if self.is_transposed else self.block.graph
+    def network(self) -> Hierarchy:
+        graph = self.block.transposed() if self.is_transposed else self.block.graph
+        level = network_level(graph, self.block.diagonal, 0, self.threads)
+        if self.tactics.tries_jacobi:
+            level.smoother = FoldedJacobi()
+        return Hierarchy([level], None, None)
 
     def describe(self) -> str:
         if self.tactics.tries_jacobi or self.hierarchy is None:
@@ -69,49 +75,66 @@ class DirectedCycle:
         return describe_levels(self.hierarchy.levels, ends_per_edge=1)
 
 
-class Search(NamedTuple):
-    """BiCGStab on left * A * right. A scaling of None is one."""
+class Search:
+    """BiCGStab on a hierarchy's left * A * right, in float32 while that holds."""
 
-    krylov: BiCGStab
-    left: Floats | None = None
-    right: Floats | None = None
+    def __init__(self, hierarchy: Hierarchy, threads: int) -> None:
+        (self.top, *_), self.left, self.right = hierarchy
+        self.threads = threads
+        self._iterations: dict[Steps, BiCGStab] = {}
+
+    def _cycle(self, steps: Steps) -> Cycle:
+        return Cycle(self.top, self.top.length, steps, self.threads)
+
+    @lazy
+    def _fixed(self) -> Cycle:
+        return self._cycle(SINGLE)
 
     def precondition(self, vector: Floats) -> None:
         if self.left is not None:
             vector *= self.left
-        self.krylov.system.apply(vector, vector)
+        self._fixed.apply([vector], [vector])
         self._unscale(vector)
 
-    def correct(self, wanted: Correction, patience: float) -> tuple[list[float], bool]:
-        """(the residual's norms, whether it gave up as too slow)."""
-        (residual, goal, out, observe), krylov = wanted, self.krylov
+    def correct(self, wanted: Correction, patience: float) -> Progress:
+        """It gives up if it is too slow. The residual is kept."""
+        residual, goal, out, observe = wanted
         if self.right is not None:
             goal = goal._replace(move=goal.move / self.right.max())
         first, norms, is_slow = norm(residual), list[float](), False
-        target, room = max(goal.norm, DEEPEST_FALL * first), np.empty(WINDOW)
-        krylov.start(residual, goal)
-        while not (krylov.finished or is_slow):
-            norms += room[: krylov.advance(room[: 1 if observe else None])].tolist()
-            if not (krylov.finished or len(norms) % WINDOW):
-                is_slow = _iterations_left(first, norms, target) > patience
-            if observe or krylov.finished or is_slow:
-                krylov.correction(out)
-                self._unscale(out)
-            if observe:
-                observe()
-        return norms, is_slow or (krylov.has_stalled and patience < math.inf)
+        room = np.empty((WINDOW, 1))
+        if self.left is not None:
+            residual = np.multiply(residual, self.left, out=arena.empty(len(out)))
+        tries_float32 = self.top.fits_float32 and not goal.needs_float64
+        guess = None
+        for steps in (SINGLE32, SINGLE)[not tries_float32 :]:
+            if steps not in self._iterations:
+                self._iterations[steps] = BiCGStab(
+                    self._cycle(steps), SINGLE, self.left
+                )
+            krylov = self._iterations[steps]
+            left = goal._replace(iterations=goal.iterations - len(norms))
+            krylov.start(residual, left, first, guess)
+            while not (krylov.finished or is_slow):
+                rows = room[: 1 if observe else WINDOW - len(norms) % WINDOW]
+                norms += rows[: krylov.advance(rows), 0].tolist()
+                if not (krylov.finished or len(norms) % WINDOW):
+                    is_slow = iterations_left(first, norms, goal) > patience
+                if observe:
+                    krylov.store([out])
+                    self._unscale(out)
+                    observe()
+            krylov.store([out])
+            if not krylov.has_stalled or len(norms) == goal.iterations:
+                break
+            guess = out if norms[-1] < first and np.isfinite(out).all() else None
+        self._unscale(out)
+        is_slow |= krylov.has_stalled and patience < math.inf
+        return Progress(len(norms), norms, False, is_slow, steps is SINGLE)
 
     def _unscale(self, potentials: Floats) -> None:
         if self.right is not None:
             potentials *= self.right
-
-
-def _iterations_left(first: float, norms: list[float], target: float) -> float:
-    """At the rate of the later half of those so far."""
-    earlier, best = min(first, *norms[: len(norms) // 2]), min(first, *norms)
-    if not best < earlier:
-        return 1e300
-    return len(norms) / 2 * math.log(best / target) / math.log(earlier / best)
 
 
 class CycleWorkspace:
@@ -126,16 +149,11 @@ class CycleWorkspace:
 
     @lazy
     def _jacobi(self) -> Search:
-        graph, diagonal = self.cycle.graph, self.cycle.block.diagonal
-        return Search(BiCGStab(UnderJacobi(graph, diagonal, self.threads)))
+        return Search(self.cycle.network, self.threads)
 
     @lazy
     def _multilevel(self) -> Search:
-        if self.cycle.hierarchy is None:
-            return self._jacobi
-        (top, *_), left, right = self.cycle.hierarchy
-        system = UnderCycle(Cycle(top, top.length, SINGLE, self.threads))
-        return Search(BiCGStab(system, left), left, right)
+        return Search(self.cycle.hierarchy or self.cycle.network, self.threads)
 
     def precondition(self, vector: Floats) -> None:
         """In place."""
@@ -144,14 +162,17 @@ class CycleWorkspace:
     def correct(self, wanted: Correction) -> Progress:
         """In place. After a slow start, the cycle begins again from zero."""
         spent, tactics = list[float](), self.cycle.tactics
+        kept = np.positive(wanted.residual, out=arena.empty(len(wanted.out)))
+        wanted = wanted._replace(residual=kept)
         if self.tries_jacobi:
-            wanted = wanted._replace(residual=wanted.residual.copy())
-            spent, is_slow = self._jacobi.correct(wanted, tactics.jacobi_patience)
-            if not is_slow or len(spent) == wanted.goal.iterations:
-                return Progress(len(spent), spent)
+            progress = self._jacobi.correct(wanted, tactics.jacobi_patience)
+            spent = progress.norms
+            if not progress.has_given_up or len(spent) == wanted.goal.iterations:
+                return progress._replace(has_given_up=False)
             self.tries_jacobi = False
             del self._jacobi  # to make room
             goal = wanted.goal._replace(iterations=wanted.goal.iterations - len(spent))
             wanted = wanted._replace(goal=goal)
-        norms, is_slow = self._multilevel.correct(wanted, tactics.cycle_patience)
-        return Progress(len(spent) + len(norms), spent + norms, has_given_up=is_slow)
+        progress = self._multilevel.correct(wanted, tactics.cycle_patience)
+        norms = spent + progress.norms
+        return progress._replace(iterations=len(norms), norms=norms)

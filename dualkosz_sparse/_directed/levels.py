@@ -36,6 +36,8 @@ from .._multilevel.w_cycle import sweep_work, visited_twice
 from .block import Block, BothWays
 
 SMOOTHER = DirectedGaussSeidel()
+# Vertices that are coloured together. With more, a sweep follows a flow less closely.
+WINDOW = 4096
 EULERIAN_SWEEPS = 2
 # No scaling is sought if the columns lack this little of the diagonal, on average.
 NEARLY_EULERIAN = 1e-3
@@ -108,19 +110,22 @@ class Builder:
         # A matrix and its transpose are swept in one order, and in the same chunks.
         own = reverse if self.block.by_columns else dominant
         graph = Graph(*self.both[self.is_reversed].arrays(), own)
-        order, row_of = sweep_order(own, threads)
+        order, row_of, keys = sweep_order(own, threads, None, WINDOW)
+        own_keys = keys if self.both[self.is_reversed] is own else None
         del self.both, own, reverse
         goes_on, diagonal = 0 < count < graph.size, sweep_diagonal(dominant)
         coarse = contract(dominant, count, aggregate_of, threads) if goes_on else None
         del dominant
         if self.is_reversed and not is_top:
             graph = _grounded_to_match(graph, diagonal)
-        sliced = SlicedGraph(graph, order, row_of, is_top, threads, diagonal)
+        sliced = SlicedGraph(graph, order, row_of, own_keys, is_top, threads, diagonal)
         schur = untouched(graph)._replace(names=self.names if is_top else None)
         level = smoothed_level(graph, schur, row_of, sliced, SMOOTHER, threads)
         if coarse is None:
             return level, None
-        return level, Descent(coarse, partial(transfer_to, sliced, order, aggregate_of))
+        return level, Descent(
+            coarse, partial(transfer_to, sliced, row_of, aggregate_of)
+        )
 
 
 def _eulerian(block: Block) -> tuple[BothWays, Floats | None]:

@@ -142,7 +142,7 @@ class StagedWorkspace(Workspace):
     def correct(self, asked: list[Correction]) -> list[Progress]:
         """The components take their iterations in turn, and each a part of the goal."""
         ((residual, goal, out, observe),) = asked
-        norms, has_given_up = list[float](), False
+        norms, has_given_up, has_slipped = list[float](), False, False
         norm = goal.norm / math.sqrt(len(self.parts))
         self.staged.load([residual])
         for index, (_, window, workspace) in enumerate(self.parts):
@@ -155,11 +155,13 @@ class StagedWorkspace(Workspace):
                 own = goal._replace(norm=norm, iterations=left)
                 progress = workspace.correct(Correction(window, own, window, watch))
                 norms, has_given_up = norms + progress.norms, progress.has_given_up
+                has_slipped |= progress.has_slipped
         self._run_up_to(len(self.parts))
         self.staged.store([out])
         if observe and not norms:
             observe()
-        return [Progress(len(norms) or 1, norms or [0.0], has_given_up=has_given_up)]
+        norms = norms or [0.0]
+        return [Progress(len(norms), norms, False, has_given_up, has_slipped)]
 
     def _observe(self, index: int, out: Floats, observe: Callable[[], None]) -> None:
         """Show the iterate, with zeros on the later components that need iterations."""

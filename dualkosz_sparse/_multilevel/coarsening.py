@@ -97,13 +97,15 @@ def build_levels(
     schur: SchurComplement | None = None,
     slivers: Slivers | None = None,
     coarsening: Coarsening = AGGREGATION,
+    is_signed: bool = True,
 ) -> list[Level]:
     """Build the multigrid hierarchy, finest level first, and plan its W-cycle.
 
     A caller that passes `schur`, the graph after low-degree elimination, has already
-    found it too costly to factor. It is then factored only if it is tiny.
+    found it too costly to factor. It is then factored only if it is tiny. Without
+    `is_signed`, no negative weights are looked for.
     """
-    builder = Builder(coarsening, graph.entries, schur, slivers, threads)
+    builder = Builder(coarsening, graph.entries, schur, slivers, is_signed, threads)
     levels = stack_levels(graph, builder.level)
     assert levels is not None
     # Two visits are safe only where all levels below are exact contractions.
@@ -133,13 +135,14 @@ class Builder:
         top_entries: int,
         top: SchurComplement | None,
         slivers: Slivers | None,
+        is_signed: bool,
         threads: int,
     ) -> None:
         self.coarsening, self.threads = coarsening, threads
         self.top_entries, self.top = top_entries, top
         self.corners = slivers.corners if slivers else None  # in the next graph
         self.signed = slivers.limit if slivers else signed_limit(top_entries)
-        self.deepest_sparsified = 0
+        self.is_signed, self.deepest_sparsified = is_signed, 0
         self.kept_fraction = 0.0  # of the vertices, by the last contraction
 
     def level(self, whole: Graph, depth: int) -> tuple[Level, Descent | None]:
@@ -170,7 +173,8 @@ class Builder:
             return Budget(self.signed)
         if budget := budget_of_last(graph, self.top_entries):
             return budget
-        if depth == 1 and usual_negative_fraction(graph) > LASTING_NEGATIVE_FRACTION:
+        may_fail = depth == 1 and self.is_signed
+        if may_fail and usual_negative_fraction(graph) > LASTING_NEGATIVE_FRACTION:
             return Budget(self.signed, ordering_time=0)
         return None
 
@@ -179,7 +183,7 @@ class Builder:
     ) -> tuple[Level, Descent | None]:
         graph, threads = schur.graph, self.threads
         if self.corners is None:
-            corners = sliver_corners(graph)
+            corners = sliver_corners(graph) if self.is_signed else np.empty(0, np.int32)
         else:
             corners = _still_there(self.corners, schur)
         count, aggregate_of, make_smoother = self.coarsening.split(
@@ -187,8 +191,11 @@ class Builder:
         )
         # Contraction's spare room is given back before the slices take theirs.
         coarse = contract(graph, count, aggregate_of, threads) if count else None
-        order, row_of = sweep_order(graph, threads)
-        sliced = SlicedGraph(graph, order, row_of, not depth, threads)
+        seams = whole.seams[1:-1] if depth and whole.seams is not None else None
+        if seams is not None and schur.names is not None:
+            seams = np.searchsorted(schur.names, seams).astype(np.int32)
+        order, row_of, keys = sweep_order(graph, threads, seams)
+        sliced = SlicedGraph(graph, order, row_of, keys, not depth, threads)
         smoother = make_smoother(graph, row_of)
         level = smoothed_level(whole, schur, row_of, sliced, smoother, threads)
         level.corners, self.corners = corners, aggregate_of[corners]
@@ -197,7 +204,7 @@ class Builder:
             return level, None
         if (below := self.coarsening.sparsified(coarse, threads)) is not coarse:
             level.is_above_sample, self.deepest_sparsified = True, depth + 1
-        return level, Descent(below, partial(transfer_to, sliced, order, aggregate_of))
+        return level, Descent(below, partial(transfer_to, sliced, row_of, aggregate_of))
 
 
 def budget_of_last(graph: Graph, top_entries: int) -> Budget | None:

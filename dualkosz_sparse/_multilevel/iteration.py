@@ -5,23 +5,79 @@ from functools import partial
 
 import numpy as np
 
-from .._core.method import Correction, Method, Progress, Workspace
+from .._core.method import Correction, Method, Progress, Workspace, iterations_left
 from .._core.pool import Pool
+from .._core.scaling import norm
 from .._core.types import Floats
 from .._core.variants import chosen_variant
 from .._ext.core.graph import Graph
-from .._ext.multilevel import block_steps, steps
+from .._ext.multilevel import block_steps, block_steps32, steps, steps32
 from .._ext.multilevel.cg import ConjugateGradients
 from .._ext.multilevel.cycle import Cycle
+from .._ext.multilevel.level import Steps
 from .coarsening import AGGREGATION, Coarsening, build_levels
 from .levels import Level
 from .reweighing import Reweigher
 
-SINGLE, BLOCK = chosen_variant(steps.steps)(), chosen_variant(block_steps.steps)()
+SINGLE, BLOCK, SINGLE32, BLOCK32 = (
+    chosen_variant(module.steps)()
+    for module in (steps, block_steps, steps32, block_steps32)
+)
 # Fewer columns than this are faster one by one than in a block with spare places.
 SMALLEST_BLOCK = 4
-# Residual norms that one call into the compiled iteration can record.
-HISTORY_ROWS = 64
+# Iterations in one call into the compiled code, and between looks at their rate.
+WINDOW = 12
+
+
+class Search:
+    """The corrections of one call, which one iteration may hand to the next."""
+
+    def __init__(self, asked: list[Correction]) -> None:
+        self.residuals, self.goals, self.outs, _ = map(list, zip(*asked, strict=True))
+        self.observe = asked[0].observe
+        self.norms: list[list[float]] = [[] for _ in asked]
+        self.slips = [False] * len(asked)
+        self.last: ConjugateGradients | None = None
+
+    def run(self, iteration: ConjugateGradients, patience: float = 0) -> bool:
+        """Returns whether every column has come to its end. A single one is given up if
+        it is on course to take more iterations than `patience`."""
+        guesses = self.outs if self.last else None
+        for k, (_, has_slipped) in enumerate(self.last.reports() if self.last else []):
+            if has_slipped and not self._has_gained(k):
+                self.outs[k][:] = 0
+        iteration.start(self.residuals, self.goals, self.last, guesses)
+        self.last, first = iteration, norm(self.residuals[0]) if patience else 0
+        room = np.empty((1 if self.observe else WINDOW, len(self.outs)))
+        while not iteration.finished:
+            found = room[: iteration.advance(room)]
+            for norms, column in zip(self.norms, found.T.tolist(), strict=True):
+                norms += [value for value in column if value != -1]
+            if self.observe and len(found):
+                iteration.store(self.outs)
+                self.observe()
+            is_judged = patience and len(found) and not len(self.norms[0]) % WINDOW
+            if (
+                is_judged
+                and iterations_left(first, self.norms[0], self.goals[0]) > patience
+            ):
+                iteration.give_up()
+        iteration.store(self.outs)
+        return not any(has_slipped for _, has_slipped in iteration.reports())
+
+    def _has_gained(self, column: int) -> bool:
+        """Whether its solution so far is a better start than zero."""
+        last = self.norms[column][-1] if self.norms[column] else np.inf
+        is_finite = np.isfinite(self.outs[column]).all()
+        return bool(is_finite and last < norm(self.residuals[column]))
+
+    def progress(self) -> list[Progress]:
+        assert self.last is not None
+        found = zip(self.norms, self.last.reports(), self.slips, strict=True)
+        return [
+            Progress(len(norms), norms, report[0], has_slipped=slip)
+            for norms, report, slip in found
+        ]
 
 
 class MultilevelWorkspace(Workspace):
@@ -31,43 +87,42 @@ class MultilevelWorkspace(Workspace):
 
     def __init__(self, top: Level, threads: int) -> None:
         self.top, self.threads = top, threads
-        self._cycles: dict[bool, Cycle] = {}
-        self._iterations: dict[bool, ConjugateGradients] = {}
+        self.tries_float32 = top.sliced is not None and top.fits_float32
+        self._cycles: dict[Steps, Cycle] = {}
+        self._iterations: dict[Steps, ConjugateGradients] = {}
 
-    def _cycle(self, is_block: bool) -> Cycle:
-        if is_block not in self._cycles:
-            self._cycles[is_block] = Cycle(
-                self.top, self.top.length, BLOCK if is_block else SINGLE, self.threads
-            )
-        return self._cycles[is_block]
+    def _cycle(self, steps: Steps) -> Cycle:
+        if steps not in self._cycles:
+            self._cycles[steps] = Cycle(self.top, self.top.length, steps, self.threads)
+        return self._cycles[steps]
+
+    def _iteration(self, steps: Steps, wide: Steps) -> ConjugateGradients:
+        if steps not in self._iterations:
+            self._iterations[steps] = ConjugateGradients(self._cycle(steps), wide)
+        return self._iterations[steps]
 
     def correct(self, asked: list[Correction]) -> list[Progress]:
         if 1 < len(asked) < SMALLEST_BLOCK:
             return [self.correct([each])[0] for each in asked]
-        is_block = len(asked) > 1
-        if is_block not in self._iterations:
-            self._iterations[is_block] = ConjugateGradients(self._cycle(is_block))
-        iteration, observe = self._iterations[is_block], asked[0].observe
-        residuals, goals, outs, _ = map(list, zip(*asked, strict=True))
-        iteration.start(residuals, goals)
-        norms = np.empty((1 if observe else HISTORY_ROWS, len(asked)))
-        history: list[list[float]] = []
-        while not iteration.finished:
-            history += norms[: iteration.advance(norms)].tolist()
-            if observe:
-                iteration.corrections(outs)
-                observe()
-        return [
-            Progress(count, [row[column] for row in history[:count]], is_negative)
-            for column, (count, is_negative) in enumerate(iteration.corrections(outs))
-        ]
+        return self.finish(Search(asked))
+
+    def finish(self, search: Search) -> list[Progress]:
+        """In float32, for as long as that holds."""
+        wide, narrow = (BLOCK, BLOCK32) if search.outs[1:] else (SINGLE, SINGLE32)
+        if self.tries_float32 and not all(g.needs_float64 for g in search.goals):
+            if search.run(iteration := self._iteration(narrow, wide)):
+                return search.progress()
+            search.slips = [has_slipped for _, has_slipped in iteration.reports()]
+        search.run(self._iteration(wide, wide))
+        return search.progress()
 
     def precondition(self, supplies: list[Floats], outs: list[Floats]) -> None:
+        """In float64, since no true residual would show a slip."""
         if len(supplies) >= SMALLEST_BLOCK:
-            self._cycle(True).apply(supplies, outs)
+            self._cycle(BLOCK).apply(supplies, outs)
         else:
             for supply, out in zip(supplies, outs, strict=True):
-                self._cycle(False).apply([supply], [out])
+                self._cycle(SINGLE).apply([supply], [out])
 
 
 class Multilevel(Method):

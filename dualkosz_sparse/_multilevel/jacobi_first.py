@@ -11,16 +11,18 @@ from contextlib import contextmanager
 import numpy as np
 
 from .._core.method import Correction, Method, Progress, Workspace
-from .._core.scaling import norm
-from .._core.types import Floats
-from .._ext.core import arena
 from .._ext.core.graph import Graph
+from .._ext.multilevel.cg import ConjugateGradients
+from .._ext.multilevel.cycle import Cycle
 from .._ext.multilevel.forest_relaxation import ForestRelaxation
-from .._ext.multilevel.jacobi import JacobiIteration, ball_radius
+from .._ext.multilevel.network import ball_radius
+from .._ext.multilevel.smoother import FoldedJacobi
 from .._ext.system.matrix import Trait
 from .._system.stored import StoredMatrix
 from .._system.system import Kind, System
-from .iteration import Multilevel
+from .coarsening import build_levels
+from .iteration import SINGLE, SINGLE32, Multilevel, Search
+from .levels import network_level
 
 # Smaller graphs may be eliminated exactly.
 SMALLEST_SIZE = 400
@@ -41,12 +43,9 @@ SEEDS = 5
 LEAST_DEGREE = 4.5
 # With a larger one the eigenvalues gather at 1, and a second sweep gains nothing.
 DENSE_DEGREE = 64
-# At a slower rate, in digits for each iteration, a hierarchy repays its cost. That is
-# below break-even, since conjugate gradients speeds up after a slow start.
-SLOWEST_RATE = 0.1
-# The rate is taken over this many iterations. A slow one is borne if it will reach the
-# goal in twice as many.
-RATE_WINDOW = 6
+# A hierarchy and its solve cost about 160 iterations. More are borne, since conjugate
+# gradients speeds up after a slow start.
+PATIENCE = 250
 
 
 def suits_jacobi(system: System) -> bool:
@@ -105,14 +104,18 @@ class JacobiFirst(Method, Workspace):
         self.threads = threads
         self.hierarchy: Multilevel | None = None
         is_uniform = stored.largest_weight == stored.smallest_weight
-        is_rough = _is_rough(stored)
-        self._iteration: JacobiIteration | None = JacobiIteration(
-            graph,
-            stored.diagonal,
-            stored.largest_weight if is_uniform else 0.0,
-            graph.entries < DENSE_DEGREE * graph.size and not is_rough,
-            ForestRelaxation(system.forest, stored.diagonal) if is_rough else None,
-            threads,
+        weight = stored.largest_weight if is_uniform else 0.0
+        level = network_level(graph, stored.diagonal, weight, threads)
+        is_dense = graph.entries >= DENSE_DEGREE * graph.size
+        if _is_rough(stored):
+            forest = system.forest
+            level.smoother = ForestRelaxation(forest, stored.diagonal, level.position)
+        elif not is_dense:
+            level.smoother = FoldedJacobi()
+        self.iterates_cheaply = not _is_rough(stored)
+        steps = SINGLE32 if level.fits_float32 and not is_dense else SINGLE
+        self._iteration: ConjugateGradients | None = ConjugateGradients(
+            Cycle(level, level.length, steps, threads), SINGLE
         )
 
     @contextmanager
@@ -120,54 +123,15 @@ class JacobiFirst(Method, Workspace):
         yield self
 
     def correct(self, asked: list[Correction]) -> list[Progress]:
-        (wanted,), norms = asked, []
+        search = Search(asked)
         if self._iteration is not None:
-            norms = _iterate_while_fast(self._iteration, wanted)
-            # Negative energy may be mere rounding here. The hierarchy can tell.
-            is_suspect = (
-                self._iteration.indefinite and len(norms) < wanted.goal.iterations
+            if search.run(self._iteration, PATIENCE):
+                return search.progress()
+            self._iteration = None
+            self.hierarchy = Multilevel(
+                build_levels(self.graph, self.threads, is_signed=False)
             )
-            if self._iteration.finished and not is_suspect:
-                return [Progress(len(norms), norms)]
-            left, self._iteration = self._iteration.left, None
-            self.hierarchy = Multilevel.of(self.graph, self.threads)
             self.name = self.hierarchy.name
-            wanted = _continued(wanted, left, len(norms))
         assert self.hierarchy is not None
         with self.hierarchy.workspace(self.threads) as workspace:
-            (progress,) = workspace.correct([wanted])
-        norms += progress.norms
-        if wanted is not asked[0] and not wanted.observe:
-            asked[0].out[:] += wanted.out
-        return [Progress(len(norms), norms, progress.met_negative_energy)]
-
-
-def _iterate_while_fast(iteration: JacobiIteration, wanted: Correction) -> list[float]:
-    norms, best = [], [norm(wanted.residual)]
-    iteration.start(wanted.residual, wanted.goal, wanted.out)
-    while not iteration.finished:
-        norms.append(iteration.step())
-        best.append(min(best[-1], norms[-1]))
-        if wanted.observe:
-            wanted.observe()
-        if len(norms) >= RATE_WINDOW and best[-1]:
-            gain = best[-1 - RATE_WINDOW] / best[-1]
-            is_near = best[-1] <= wanted.goal.norm * gain**2
-            if gain < 10 ** (SLOWEST_RATE * RATE_WINDOW) and not is_near:
-                break
-    return norms
-
-
-def _continued(wanted: Correction, left: Floats, spent: int) -> Correction:
-    """The correction for what is left. Its observer sees the sum of the two."""
-    further = arena.empty(len(left))
-    goal = wanted.goal._replace(iterations=wanted.goal.iterations - spent)
-    if wanted.observe is None:
-        return Correction(left, goal, further, None)
-    found, observe = wanted.out.copy(), wanted.observe
-
-    def observe_sum() -> None:
-        np.add(found, further, out=wanted.out)
-        observe()
-
-    return Correction(left, goal, further, observe_sum)
+            return workspace.finish(search)

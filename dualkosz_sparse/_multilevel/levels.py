@@ -5,15 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._core.types import Vertices
+from .._core.types import Floats, Vertices
 from .._direct.factorization import factor
-from .._direct.low_degree import SchurComplement
+from .._direct.low_degree import SchurComplement, untouched
 from .._ext.core.graph import Graph
 from .._ext.direct.elimination import Pivots
 from .._ext.direct.factor import Factor
 from .._ext.direct.structure import Structure
+from .._ext.multilevel.network import slice_network
 from .._ext.multilevel.slices import SlicedGraph
-from .._ext.multilevel.smoother import GaussSeidel, Smoother
+from .._ext.multilevel.smoother import GaussSeidel, Jacobi, Smoother
 from .._ext.multilevel.transfer import Transfer
 from .w_cycle import sweep_work
 
@@ -52,6 +53,14 @@ class Level:
     corners: Vertices | tuple[()] = ()  # of slivers, in the Schur complement
 
     @property
+    def fits_float32(self) -> bool:
+        """Whether the cycle from here down can run in it."""
+        if self.sliced is None:
+            return True
+        is_fit = self.sliced.fits_float32 and not self.smoother.stores_residual()
+        return is_fit and (self.below is None or self.below.fits_float32)
+
+    @property
     def work(self) -> float:
         return (
             sweep_work(self.sliced.rows, self.sliced.entries)
@@ -68,9 +77,9 @@ class Descent(NamedTuple):
 
 
 def transfer_to(
-    sliced: SlicedGraph, order: Vertices, aggregate_of: Vertices, below: Level
+    sliced: SlicedGraph, row_of: Vertices, aggregate_of: Vertices, below: Level
 ) -> Transfer:
-    return Transfer(sliced, order, aggregate_of, below.position, below.length)
+    return Transfer(sliced, row_of, aggregate_of, below.position, below.length)
 
 
 def stack_levels(
@@ -109,6 +118,14 @@ def smoothed_level(
     level = placed(whole, schur, row_of, sliced.length, threads)
     level.sliced, level.smoother = sliced, smoother
     return level
+
+
+def network_level(
+    graph: Graph, diagonal: Floats, uniform_weight: float, threads: int
+) -> Level:
+    """A lone level, for Jacobi's steps. The weight is 0 if the weights differ."""
+    sliced, row_of = slice_network(graph, diagonal, uniform_weight, threads)
+    return smoothed_level(graph, untouched(graph), row_of, sliced, Jacobi(), threads)
 
 
 def placed(

@@ -12,7 +12,14 @@ from .._ext.core.graph import Graph
 from .._ext.multilevel.reweighing import edge_places, recontract, reweigh
 from .._ext.multilevel.slivers import sliver_corners
 from .._ext.multilevel.transfer import Transfer
-from .levels import Descent, Level, factored_level, smoothed_level, stack_levels
+from .levels import (
+    Descent,
+    Level,
+    factored_level,
+    smoothed_level,
+    stack_levels,
+    transfer_to,
+)
 
 # With more of a level's vertices hanging on weakened edges, iterations would rise.
 MOST_WEAKENED = 0.05
@@ -42,7 +49,7 @@ class Reweigher:
     def levels(self, graph: Graph, threads: int) -> list[Level] | None:
         """None if the old structure is not worth keeping."""
         top = self.basis[0].sliced
-        if top is None or top.stored + top.rows > MOST_PLACES:
+        if top is None or 2 * top.stored + top.rows > MOST_PLACES:
             return None
         if any(level.is_above_sample for level in self.basis):
             return None  # the sample was drawn for the old weights
@@ -88,11 +95,7 @@ class Reweigher:
         maps, sliced = self._maps[depth], self.basis[depth].sliced
         assert sliced is not None
         if maps.transfer is None:
-            order = np.empty_like(maps.row_of)
-            order[maps.row_of] = np.arange(len(order), dtype=np.int32)
-            maps.transfer = Transfer(
-                sliced, order, maps.aggregate_of, below.position, below.length
-            )
+            maps.transfer = transfer_to(sliced, maps.row_of, maps.aggregate_of, below)
         return maps.transfer
 
 

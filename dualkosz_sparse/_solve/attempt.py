@@ -91,7 +91,8 @@ class Attempt:
             is_wary = not method.is_steady or self.system.may_hang_on_light_edges
         maxiter = method.default_maxiter if maxiter is None else maxiter
         threads = thread_count(self.workers)
-        return Job(self.system, request, maxiter, threads, self.prover, is_wary)
+        wariness = is_wary, is_wary and method.iterates_cheaply
+        return Job(self.system, request, maxiter, threads, self.prover, *wariness)
 
     @quiet_arithmetic
     def _refine(self, b: Array, x0: Array | None, request: Request) -> Found:

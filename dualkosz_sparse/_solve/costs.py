@@ -32,7 +32,7 @@ MEMORY_BUDGET = min(2**31, MEMORY / 4)
 # Estimated times, in the unit of _direct/plan.py. ORDERING, CYCLE_SET_UP and
 # CYCLE_SOLVE are per unit of a graph's `sweep_work`. CYCLE_CALLS is the fixed
 # overhead of one set-up or one solve.
-ORDERING, CYCLE_SET_UP, CYCLE_SOLVE, CYCLE_CALLS = 65, 20, 42, 300_000
+ORDERING, CYCLE_SET_UP, CYCLE_SOLVE, CYCLE_CALLS = 65, 17, 32, 450_000
 # The cycle's slowdown beside its speed on a lattice, for each kind of graph.
 ROUGH, ROUGH_SLOWDOWN = 10, 1.5  # the first is a ratio of weights
 DIRECTED_SLOWDOWN = SIGNED_SLOWDOWN = 2

@@ -112,7 +112,7 @@ class Planner:
 
     def factor_or_cycle(self, graph: Graph, needs: Needs) -> Method:
         """The method that does the expected solves sooner."""
-        threads, solves = self.threads, needs.solves
+        threads, solves, is_signed = self.threads, needs.solves, bool(needs.shifts)
         if needs.is_required and (method := self.factor_graph(graph, needs)):
             return method
         if needs.shifts and usual_negative_fraction(graph) > PERVASIVE_FRACTION:
@@ -121,7 +121,8 @@ class Planner:
             if method := self.factor_graph(graph, needs, plane):
                 return method.since("its many negative weights would slow the cycle")
         if not solves:
-            return Multilevel.of(graph, threads).since(_reason(solves, False))
+            levels = build_levels(graph, threads, is_signed=is_signed)
+            return Multilevel(levels).since(_reason(solves, False))
         schur = top = eliminate_if_large(graph, threads, needs.may_be_indefinite)
         budget = needs.budget(schur.graph, graph.size)
         plan = self._plan(schur.graph, budget)
@@ -131,11 +132,13 @@ class Planner:
             if plan.is_guess and solves >= SOLVES_WORTH_A_SAMPLE:
                 sample = CoarseSample(schur.graph)
                 # A factor may yet need the tables that the levels use up.
-                levels = build_levels(graph, threads, top.copy(), coarsening=sample)
+                levels = build_levels(
+                    graph, threads, top.copy(), None, sample, is_signed
+                )
                 if sample.suggests_a_factor(budget):
                     plan = self._plan(schur.graph, budget._replace(ordering_time=None))
             else:
-                levels = build_levels(graph, threads, top)
+                levels = build_levels(graph, threads, top, is_signed=is_signed)
             if not plan.structure:
                 return Multilevel(levels).since(_reason(solves, False, plan.size))
             del levels

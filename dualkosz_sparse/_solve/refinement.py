@@ -27,6 +27,7 @@ class Job(NamedTuple):
     threads: int
     prover: Prover
     is_wary: bool  # whether a small last correction is no evidence of a small error
+    goes_deep: bool = False  # after the first correction, rather than try for a bound
 
     def allowed(self, supply: Supply) -> float:
         """The norm of the residual, in the supply's unit."""
@@ -53,6 +54,7 @@ class Refinement:
     """The state of one right-hand side. `refine` takes several to their end."""
 
     measures: ResidualNorms  # of the current potentials
+    has_slipped = False
 
     def __init__(
         self, job: Job, b: Array, x0: Array | None, potentials: Floats
@@ -98,6 +100,8 @@ class Refinement:
         self.next = stopping.decide(now, self.last, self.target, left, self._is_proved)
         if self.next not in (Next.CORRECT, Next.CORRECT_DEEPLY):
             return None
+        if self.job.goes_deep and self.iterations:
+            self.next = Next.CORRECT_DEEPLY
         # From zero, the residual is the supply and the correction is the answer.
         residual, correction = self.supply.consistent, self.potentials
         if now.largest_potential:
@@ -108,7 +112,7 @@ class Refinement:
             self.system.left_null_space.remove(residual)
         aims = stopping.aims(now, self.next, self.target, not self.iterations)
         observe = self.job.request.callback and partial(self._report, correction)
-        goal = Goal(*aims, left, self._is_late(now))
+        goal = Goal(*aims, left, self._is_late(now), self.has_slipped)
         return Correction(residual, goal, correction, observe)
 
     def _is_late(self, measures: ResidualNorms) -> bool:
@@ -125,6 +129,7 @@ class Refinement:
         before, change = self.measures, self._add(correction)
         now = self.measures
         self.iterations += progress.iterations
+        self.has_slipped |= progress.has_slipped
         self.norms += [*progress.norms[:-1], now.whole_norm]
         has_stalled = is_level = not now.norm < stopping.STALL * before.norm
         if self.target.is_default_accuracy or not now.is_at_floor:

@@ -53,17 +53,17 @@ class Sweep(CycleStep):
 
     def _sliced(self, part: Part) -> SlicedGraph:
         graph = part.own_graph()
-        order, position = sweep_order(graph, 1)
+        order, position, keys = sweep_order(graph, 1)
         ghosts = length_of(part.size) + np.arange(len(part.ghosts), dtype=np.int32)
         self.position = np.append(position, ghosts)
-        self.basis = SlicedGraph(graph, order, self.position, False, 1)
+        self.basis = SlicedGraph(graph, order, self.position, keys, False, 1)
         return self.basis
 
     def _reweighed(self, part: Part) -> SlicedGraph | None:
         """By the rule of the serial solver's `update`."""
         graph, basis, slots = part.own_graph(), self.basis, self.aggregates.slots
         assert basis is not None
-        if basis.stored + basis.rows > MOST_PLACES:
+        if 2 * basis.stored + basis.rows > MOST_PLACES:
             return None
         if self._maps is None:
             own = slots[: part.size].repeat(part.degrees)

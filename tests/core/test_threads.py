@@ -302,13 +302,14 @@ forked.set()
 @needs_posix
 def test_ctrl_c_stops_the_compiled_iteration():
     script = """
+from dualkosz_sparse._core.method import Goal
 from dualkosz_sparse._ext.multilevel.cg import ConjugateGradients
 from dualkosz_sparse._ext.multilevel.cycle import Cycle
 from dualkosz_sparse._multilevel.iteration import SINGLE
 top = DualKOSZ(A, solves=0)._solver.method.levels[0]
 top.transfer = None  # sweeps alone need hundreds of iterations
-iteration = ConjugateGradients(Cycle(top, top.length, SINGLE, 1))
-iteration.start([b], [(0, 0, 10_000, False)])
+iteration = ConjugateGradients(Cycle(top, top.length, SINGLE, 1), SINGLE)
+iteration.start([b], [Goal(0, 0, 10_000)])
 norms = np.zeros((10_000, 1))
 
 def interrupt():

@@ -67,7 +67,7 @@ def test_a_variant_is_right_and_its_cycle_is_the_baselines(variant, baseline):
         assert np.array_equal(found["factor", "once"], run("avx2")["factor", "once"])
     elif variant != variants.BASELINE:
         assert found["instructions"] == {variant}
-        assert sum(name.endswith(f"_{variant}") for name in found["modules"]) == 5
+        assert sum(name.endswith(f"_{variant}") for name in found["modules"]) == 7
     for alone, together in (found["cycle"], found["factor"]):
         assert_close(together, exact, 1e-9)
         assert np.array_equal(alone, together[:, 0])

@@ -20,6 +20,7 @@ from support import (
 )
 
 from dualkosz_sparse import gallery
+from dualkosz_sparse._core.method import Goal
 from dualkosz_sparse._direct.low_degree import eliminate_low_degrees
 from dualkosz_sparse._ext.core.aggregation import find_aggregates
 from dualkosz_sparse._ext.core.contraction import contract
@@ -142,7 +143,7 @@ def check_contraction(A):
 
 def check_orders(A):
     graph = twins.to_graph(A)
-    order, position = sweep_order(graph, THREADS)
+    order, position, _ = sweep_order(graph, THREADS)
     assert np.array_equal(order[position], np.arange(graph.size))
     assert_same_matrix(
         twins.to_matrix(relabel(graph, order, THREADS)), A[order][:, order]
@@ -285,11 +286,13 @@ def test_conjugate_gradients(name):
     A = grounded(gallery.generate(name, 10_000))
     levels = build_levels(twins.to_graph(A), THREADS)
     b = np.random.default_rng(0).standard_normal(A.shape[0])
-    iteration = ConjugateGradients(Cycle(levels[0], levels[0].length, SINGLE, THREADS))
+    cycle = Cycle(levels[0], levels[0].length, SINGLE, THREADS)
+    iteration = ConjugateGradients(cycle, SINGLE)
     norms, x = np.empty((9, 1)), np.empty_like(b)
-    iteration.start([b], [(0, 0, 6, False)])
+    iteration.start([b], [Goal(0, 0, 6)])
     assert iteration.advance(norms) == 6
-    assert iteration.corrections([x]) == [(6, False)]
+    assert iteration.reports() == [(False, False)]
+    iteration.store([x])
     expected = twins.conjugate_gradients(A, lambda r: run_cycle(levels, r), b, 6)
     assert_close(x, expected[0], 1e-10)
     assert norms[:6, 0] == pytest.approx(expected[1], rel=1e-8)

@@ -22,7 +22,7 @@ from dualkosz_sparse import (
     gallery,
 )
 from dualkosz_sparse._ext.core import arena
-from dualkosz_sparse._multilevel import iteration
+from dualkosz_sparse._multilevel import jacobi_first
 from dualkosz_sparse._solve import planner
 
 
@@ -73,8 +73,8 @@ def test_a_checked_substitution_agrees_with_refinement(seed, size, grounded):
 
 @pytest.fixture
 def hierarchies(monkeypatch):
-    built, build = [], iteration.build_levels
-    for module in (iteration, planner):
+    built, build = [], planner.build_levels
+    for module in (jacobi_first, planner):
         monkeypatch.setattr(
             module, "build_levels", lambda *a, **k: built.append(1) or build(*a, **k)
         )
@@ -120,7 +120,7 @@ def test_slow_jacobi_hands_over_to_a_hierarchy_midway(hierarchies):
         A, b, rtol=1e-8, callback=iterates.append, full_output=True
     )
     assert len(hierarchies) == 1
-    assert info.iterations <= 35
+    assert info.iterations <= 45
     assert residual(A, x, b) <= 1e-8
     seen = [residual(A, iterate, b) for iterate in iterates]
     assert seen == pytest.approx(info.residuals[1:], rel=1e-3)

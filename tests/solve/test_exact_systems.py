@@ -35,6 +35,11 @@ def test_answers_and_certificates_hold_for_the_stored_matrix(first):
     assert loud <= 2  # warning about everything would pass too
 
 
+def test_systems_for_the_float32_cycle_are_right():
+    found = [judge(exact_systems.for_the_cycle(seed), seed) for seed in range(8)]
+    assert [faults for faults, _ in found] == [[]] * 8
+
+
 def test_constrained_systems_are_right():
     found = [judge(constrained(seed, largest=4000), seed) for seed in range(40)]
     assert [faults for faults, _ in found] == [[]] * 40

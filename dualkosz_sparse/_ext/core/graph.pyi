@@ -6,6 +6,7 @@ class Graph:
     size: int
     entries: int
     chunks: int
+    seams: Vertices | None
     def __init__(
         self,
         starts: Offsets,

@@ -2,4 +2,5 @@ class LevelVectors: ...
 
 class Steps:
     width: int
+    itemsize: int
     instructions: str

@@ -1,4 +1,4 @@
-from ..._core.types import Floats, Vertices
+from ..._core.types import Array, Floats, Vertices
 from ..core.graph import Graph
 
 class SlicedGraph:
@@ -7,11 +7,13 @@ class SlicedGraph:
     chunks: int
     entries: int
     stored: int
+    fits_float32: bool
     def __init__(
         self,
         graph: Graph,
         order: Vertices,
         position: Vertices,
+        keys: Array | None,
         exact: bool,
         workers: int,
         diagonal: Floats | None = None,

@@ -6,7 +6,7 @@ class Transfer:
     def __init__(
         self,
         graph: SlicedGraph,
-        order: Vertices,
+        row_of: Vertices,
         aggregate_of: Vertices,
         position_below: Vertices,
         length_below: int,

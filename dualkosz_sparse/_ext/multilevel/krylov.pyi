@@ -1,0 +1,6 @@
+from ..._core.types import Floats
+
+class Krylov:
+    finished: bool
+    def advance(self, norms: Floats) -> int: ...
+    def store(self, results: list[Floats]) -> None: ...

@@ -1,0 +1,3 @@
+from .level import Steps
+
+def steps() -> Steps: ...
