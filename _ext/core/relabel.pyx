@@ -13,11 +13,15 @@ from . import arena
 # A frontier this wide, as a fraction of the vertices, shows that no order is local.
 cdef double WIDEST_FRONTIER = 0.25
 
+cdef enum:  # a vertex that has been seen, by its component
+    OPEN = 1
+    CLOSED = 2  # an edge may still lead there, if the graph lacks its mirror image
+
 
 cdef Py_ssize_t sweep_up(
     Graph graph, unsigned char* seen, vertex_t* queue, Py_ssize_t tail
 ) noexcept nogil:
-    """Queue each vertex that has a seen neighbour. Beside a wide frontier, its first
+    """Queue each vertex that has an open neighbour. Beside a wide frontier, its first
     few edges show one. Only these vertices can then have any that are unseen."""
     cdef Rows rows = rows_of(graph)
     cdef Py_ssize_t vertex
@@ -27,7 +31,7 @@ cdef Py_ssize_t sweep_up(
         edge, last = rows.starts[vertex], rows.starts[vertex + 1] - 1
         is_reached = False
         while edge <= last and not seen[vertex]:
-            is_reached = (
+            is_reached = OPEN & (
                 seen[rows.neighbours[edge]]
                 | seen[rows.neighbours[min(edge + 1, last)]]
                 | seen[rows.neighbours[min(edge + 2, last)]]
@@ -60,9 +64,11 @@ def search_breadth_first(Graph graph):
     with nogil:
         while tail < graph.size:
             if head == tail:
+                for vertex in range(first_of[count - 1] if count else 0, tail):
+                    seen[queue[vertex]] = CLOSED
                 while seen[seed]:
                     seed += 1
-                queue[tail], seen[seed], first_of[count] = seed, True, tail
+                queue[tail], seen[seed], first_of[count] = seed, OPEN, tail
                 tail, count = tail + 1, count + 1
             if head + 2 * LOOKAHEAD < tail:
                 prefetch_rows(
@@ -74,7 +80,7 @@ def search_breadth_first(Graph graph):
                 neighbour = rows.neighbours[edge]
                 queue[tail] = neighbour
                 tail += not seen[neighbour]
-                seen[neighbour] = True
+                seen[neighbour] = OPEN
             if tail - head > widest and is_local:
                 is_local = False
                 while tail - head > graph.size // 64:

@@ -75,6 +75,12 @@ cdef inline bint is_diverging(State* state) noexcept nogil:
     return state.energy > most_rise * state.least_energy
 
 
+cdef inline bint is_open(State* state) noexcept nogil:
+    """Whether another search could take it further."""
+    cdef bint is_suspect = state.indefinite and state.iterations < state.most_iterations
+    return state.has_slipped or is_suspect or not state.finished
+
+
 cdef inline bint is_due(State* state) noexcept nogil:
     """Whether the true residual should replace the next one."""
     cdef double fall_left = sqrt(DEEPEST_FALL * state.first_energy / state.energy)
@@ -131,7 +137,7 @@ cdef class ConjugateGradients(Krylov):
         ConjugateGradients earlier=None,
         list guesses=None,
     ):
-        """Each goal is a `Goal`. Those columns that slipped in an `earlier` search go
+        """Each goal is a `Goal`. Those columns that an `earlier` search left open go
         on from their `guesses`, and the others keep them."""
         cdef double norms[WIDTH]
         cdef State* state
@@ -143,7 +149,7 @@ cdef class ConjugateGradients(Krylov):
                 memset(state, 0, sizeof(State))
             else:
                 state[0] = earlier.states[k]
-                state.finished = not state.has_slipped
+                state.finished = not is_open(state)
             state.norm_goal, state.move_goal, state.most_iterations = goal[:3]
             state.most_rise = 1e5 if goal.is_late else 1e12
             state.most_leap = INFINITY
@@ -161,16 +167,10 @@ cdef class ConjugateGradients(Krylov):
                 self.cycle.each_chunk(forget, False)
                 self.cycle.smoother.pre_smooth(self.cycle)
 
-    def give_up(self):
-        """Count each column that is not finished as having slipped."""
-        for k in range(self.count):
-            self.states[k].has_slipped |= not self.states[k].finished
-        self.finished = True
-
     def reports(self):
-        """For each column, (whether it met negative energy, whether it slipped)."""
+        """For each column, (whether it met negative energy, whether it is open)."""
         return [
-            (self.states[k].indefinite, self.states[k].has_slipped)
+            (self.states[k].indefinite, is_open(&self.states[k]))
             for k in range(self.count)
         ]
 

@@ -36,34 +36,32 @@ class Search:
         self.residuals, self.goals, self.outs, _ = map(list, zip(*asked, strict=True))
         self.observe = asked[0].observe
         self.norms: list[list[float]] = [[] for _ in asked]
-        self.slips = [False] * len(asked)
+        self.slips, self.is_slow = [False] * len(asked), False
         self.last: ConjugateGradients | None = None
 
-    def run(self, iteration: ConjugateGradients, patience: float = 0) -> bool:
-        """Returns whether every column has come to its end. A single one is given up if
-        it is on course to take more iterations than `patience`."""
+    def run(self, iteration: ConjugateGradients, patience: float) -> list[bool]:
+        """Returns whether each column is left open. With any `patience`, a single
+        column ends as `is_slow` if it is on course for more iterations than that."""
         guesses = self.outs if self.last else None
-        for k, (_, has_slipped) in enumerate(self.last.reports() if self.last else []):
-            if has_slipped and not self._has_gained(k):
+        for k, (_, is_open) in enumerate(self.last.reports() if self.last else []):
+            if is_open and not self._has_gained(k):
                 self.outs[k][:] = 0
         iteration.start(self.residuals, self.goals, self.last, guesses)
-        self.last, first = iteration, norm(self.residuals[0]) if patience else 0
-        room = np.empty((1 if self.observe else WINDOW, len(self.outs)))
-        while not iteration.finished:
-            found = room[: iteration.advance(room)]
+        self.last, self.is_slow, own = iteration, False, self.norms[0]
+        first = norm(self.residuals[0]) if patience else 0
+        while not (iteration.finished or self.is_slow):
+            count = 1 if self.observe else WINDOW - len(own) % WINDOW
+            found = np.empty((count, len(self.outs)))
+            found = found[: iteration.advance(found)]
             for norms, column in zip(self.norms, found.T.tolist(), strict=True):
                 norms += [value for value in column if value != -1]
             if self.observe and len(found):
                 iteration.store(self.outs)
                 self.observe()
-            is_judged = patience and len(found) and not len(self.norms[0]) % WINDOW
-            if (
-                is_judged
-                and iterations_left(first, self.norms[0], self.goals[0]) > patience
-            ):
-                iteration.give_up()
+            if patience and not (iteration.finished or len(own) % WINDOW):
+                self.is_slow = iterations_left(first, own, self.goals[0]) > patience
         iteration.store(self.outs)
-        return not any(has_slipped for _, has_slipped in iteration.reports())
+        return [is_open for _, is_open in iteration.reports()]
 
     def _has_gained(self, column: int) -> bool:
         """Whether its solution so far is a better start than zero."""
@@ -106,14 +104,15 @@ class MultilevelWorkspace(Workspace):
             return [self.correct([each])[0] for each in asked]
         return self.finish(Search(asked))
 
-    def finish(self, search: Search) -> list[Progress]:
+    def finish(self, search: Search, patience: float = 0) -> list[Progress]:
         """In float32, for as long as that holds."""
         wide, narrow = (BLOCK, BLOCK32) if search.outs[1:] else (SINGLE, SINGLE32)
         if self.tries_float32 and not all(g.needs_float64 for g in search.goals):
-            if search.run(iteration := self._iteration(narrow, wide)):
+            slips = search.run(self._iteration(narrow, wide), patience)
+            if search.is_slow or not any(slips):
                 return search.progress()
-            search.slips = [has_slipped for _, has_slipped in iteration.reports()]
-        search.run(self._iteration(wide, wide))
+            search.slips = slips
+        search.run(self._iteration(wide, wide), patience)
         return search.progress()
 
     def precondition(self, supplies: list[Floats], outs: list[Floats]) -> None:

@@ -12,8 +12,6 @@ import numpy as np
 
 from .._core.method import Correction, Method, Progress, Workspace
 from .._ext.core.graph import Graph
-from .._ext.multilevel.cg import ConjugateGradients
-from .._ext.multilevel.cycle import Cycle
 from .._ext.multilevel.forest_relaxation import ForestRelaxation
 from .._ext.multilevel.network import ball_radius
 from .._ext.multilevel.smoother import FoldedJacobi
@@ -21,7 +19,7 @@ from .._ext.system.matrix import Trait
 from .._system.stored import StoredMatrix
 from .._system.system import Kind, System
 from .coarsening import build_levels
-from .iteration import SINGLE, SINGLE32, Multilevel, Search
+from .iteration import Multilevel, MultilevelWorkspace, Search
 from .levels import network_level
 
 # Smaller graphs may be eliminated exactly.
@@ -42,6 +40,7 @@ SEEDS = 5
 # With a smaller mean degree the graph is mostly trees, which are eliminated for less.
 LEAST_DEGREE = 4.5
 # With a larger one the eigenvalues gather at 1, and a second sweep gains nothing.
+# Nor does float32, as the vectors are small beside the edges.
 DENSE_DEGREE = 64
 # A hierarchy and its solve cost about 160 iterations. More are borne, since conjugate
 # gradients speeds up after a slow start.
@@ -113,10 +112,8 @@ class JacobiFirst(Method, Workspace):
         elif not is_dense:
             level.smoother = FoldedJacobi()
         self.iterates_cheaply = not _is_rough(stored)
-        steps = SINGLE32 if level.fits_float32 and not is_dense else SINGLE
-        self._iteration: ConjugateGradients | None = ConjugateGradients(
-            Cycle(level, level.length, steps, threads), SINGLE
-        )
+        self._network: MultilevelWorkspace | None = MultilevelWorkspace(level, threads)
+        self._network.tries_float32 &= not is_dense
 
     @contextmanager
     def workspace(self, threads: int) -> Iterator["JacobiFirst"]:
@@ -124,10 +121,13 @@ class JacobiFirst(Method, Workspace):
 
     def correct(self, asked: list[Correction]) -> list[Progress]:
         search = Search(asked)
-        if self._iteration is not None:
-            if search.run(self._iteration, PATIENCE):
-                return search.progress()
-            self._iteration = None
+        if self._network is not None:
+            progress = self._network.finish(search, PATIENCE)
+            # Negative energy may be mere rounding here. The hierarchy can tell.
+            may_go_on = progress[0].iterations < asked[0].goal.iterations
+            if not (may_go_on and (search.is_slow or progress[0].met_negative_energy)):
+                return progress
+            self._network = None
             self.hierarchy = Multilevel(
                 build_levels(self.graph, self.threads, is_signed=False)
             )

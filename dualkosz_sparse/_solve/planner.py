@@ -78,7 +78,8 @@ class Planner:
         def build(graph: Graph) -> Method:
             if self.record.build:
                 return self.record.build(graph, Task(self.threads, seed, options))
-            return self.factor_or_cycle(graph, needs)
+            is_signed = bool(needs.shifts) or system.kind is not Kind.LAPLACIAN
+            return self.factor_or_cycle(graph, needs, is_signed)
 
         with explain_indefinite(system.mapping.is_symmetric):
             try:
@@ -110,9 +111,11 @@ class Planner:
             return None
         return Direct(schur, plan, self.threads, needs.may_be_indefinite)
 
-    def factor_or_cycle(self, graph: Graph, needs: Needs) -> Method:
+    def factor_or_cycle(
+        self, graph: Graph, needs: Needs, is_signed: bool = True
+    ) -> Method:
         """The method that does the expected solves sooner."""
-        threads, solves, is_signed = self.threads, needs.solves, bool(needs.shifts)
+        threads, solves = self.threads, needs.solves
         if needs.is_required and (method := self.factor_graph(graph, needs)):
             return method
         if needs.shifts and usual_negative_fraction(graph) > PERVASIVE_FRACTION:

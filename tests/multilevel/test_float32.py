@@ -154,6 +154,14 @@ def test_the_network_engine_against_its_matrix_form(steps, is_folded, weight):
     assert_close(x, expected, 1e-5 if is_folded or steps is SINGLE32 else 1e-12)
 
 
+def test_a_network_that_slips_builds_no_hierarchy():
+    A = problem("power-law", 20_000)[0]
+    A, b = sp.csr_array(A + diagonal(1e-7 * A.diagonal())), np.ones(20_000)
+    x, info = dualkosz_solve(A, b, rtol=1e-6, full_output=True)
+    assert info.algorithm == "jacobi"
+    assert residual(A, x, b) <= 1e-6
+
+
 @pytest.mark.parametrize("name", ["vortex2d", "pore-network", "pagerank", "katz"])
 def test_a_directed_graph_gets_the_answer_of_float64(name, monkeypatch):
     A, b = problem(name, 6000)

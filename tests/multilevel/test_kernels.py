@@ -230,6 +230,16 @@ def test_the_symmetry_checksum_sees_any_one_bit(A, entry, bit):
         assert symmetric == (rows[entry] == A.indices[entry])
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_components_beside_a_wide_frontier(seed):
+    """The search sweeps over the expander, and must then still follow its long tail."""
+    sizes = {"path": 900, "expander": 9000, "grid2d": 400, "power-law": 700}
+    A = sp.block_diag([gallery.generate(*each) for each in sizes.items()], "lil")
+    A[899, 900] = A[900, 899] = -1
+    order = np.random.default_rng(seed).permutation(A.shape[0])
+    check_components(sp.csr_array(A)[order][:, order])
+
+
 def test_breadth_first_order_and_its_refusal_of_expanders():
     A = sp.csr_array(sp.block_diag([gallery.generate("delaunay", 2000)] * 2))
     graph = twins.to_graph(A)
