@@ -74,7 +74,7 @@ cdef class Filling:
     cdef SlicedGraph sliced
     cdef Graph graph
     cdef const vertex_t[::1] order, position
-    cdef const double[::1] diagonal
+    cdef const double[::1] diagonal, ground
     cdef int64_t has_ground
 
     cdef void fill(self, Py_ssize_t chunk, int _member) noexcept nogil:
@@ -86,7 +86,7 @@ cdef class Filling:
                 prefetch_gathers(self.graph, vertex, &self.position[0], 4)
             row = self.position[vertex]
             self.fill_row(rows, row, rows.starts[vertex], rows.starts[vertex + 1])
-            self.sliced.ground[row] = self.graph.ground[vertex]
+            self.sliced.ground[row] = self.ground[vertex]
             self.sliced.inverse_diagonal[row] = inverse_pivot(self.diagonal[vertex])
             has_ground |= self.sliced.ground[row] != 0
         set_flags(&self.has_ground, has_ground)
@@ -116,12 +116,16 @@ cdef class Filling:
 
 
 def slice_network(
-    Graph graph, const double[::1] diagonal, double uniform_weight, int workers
+    Graph graph,
+    const double[::1] diagonal,
+    double uniform_weight,
+    bint is_directed,
+    int workers,
 ):
     """(a `SlicedGraph` whose edges all count as across, each vertex's row).
 
     It is for products alone. No weights are stored if all are the `uniform_weight`,
-    which is otherwise 0.
+    which is otherwise 0, as it must be for a directed graph.
     """
     cdef Filling job = Filling()
     cdef SlicedGraph sliced = SlicedGraph.__new__(SlicedGraph)
@@ -130,6 +134,8 @@ def slice_network(
     order, position = degree_order(graph)
     job.sliced, job.graph, job.order, job.position = sliced, graph, order, position
     job.diagonal, sliced.uniform_weight = diagonal, uniform_weight
+    job.ground = diagonal if is_directed else graph.ground
+    sliced.has_diagonal = is_directed
     sliced.allocate_rows(graph, graph.size)
     starts = np.asarray(sliced.starts).reshape(-1, KINDS)
     starts[:], sliced.runs[:] = 0, False

@@ -31,6 +31,9 @@ cdef class SlicedGraph:
     cdef double[::1] inverse_diagonal
     cdef double uniform_weight  # unless it is 0, the words are columns alone
     cdef readonly bint fits_float32
+    # Whether `ground` holds the diagonal. A directed row's weights may far exceed that,
+    # and would cancel against its sum.
+    cdef bint has_diagonal
 
     cdef allocate_rows(self, Graph graph, Py_ssize_t positions)
     cdef allocate_edges(self, Graph graph, bint exact, int workers)
@@ -83,6 +86,7 @@ cdef struct Edges:
     const double* inverse_diagonal
     double uniform_weight
     bint in_float32
+    bint has_diagonal
     Py_ssize_t ahead  # words by which a pass fetches edges early; negative backwards
 
 
@@ -90,6 +94,7 @@ cdef inline Edges edges_of(SlicedGraph graph) noexcept nogil:
     cdef Edges edges
     edges.starts, edges.runs = &graph.starts[0], &graph.runs[0]
     edges.words, edges.in_float32 = &graph.words[0], graph.fits_float32
+    edges.has_diagonal = graph.has_diagonal
     edges.tails = &graph.tails[0] if graph.tails.shape[0] else NULL
     edges.ground = &graph.ground[0] if graph.ground.shape[0] else NULL
     edges.inverse_diagonal = &graph.inverse_diagonal[0]

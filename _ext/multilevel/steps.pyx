@@ -143,14 +143,15 @@ cdef inline Tile add_flow(
     int kind,
     Py_ssize_t index,
     const real* potentials,
+    Tile own,
     bint exact,
 ) noexcept nogil:
-    """Add weight * drop in potential over one kind of edge of a slice."""
+    """Add weight * (own - neighbour's potential) over one kind of edge of a slice."""
     cdef const uint32_t* line = first_line(edges, kind, index)
     cdef const uint32_t* end = first_line(edges, kind, index + 1)
     cdef const uint32_t* tails
     cdef bint in_runs = TILE_WIDTH == 1 and edges.runs[index]
-    cdef Tile own = read(potentials, LANES * index), weights, drops
+    cdef Tile weights, drops
     while line < end:
         if exact:
             tails = edges.tails + (line - edges.words >> 1)
@@ -169,6 +170,7 @@ cdef inline Tile product_of(
     """A slice of A x, edge by edge: a large shared potential then cancels exactly."""
     cdef Tile own = read(potentials, LANES * index), total = repeat(0), drops
     cdef const uint32_t* line = first_line(edges, ACROSS, index)
+    cdef Tile datum = total if edges.has_diagonal else own
     fetch(potentials, LANES * index + AHEAD)
     if edges.uniform_weight:
         while line < first_line(edges, ACROSS, index + 1):
@@ -176,9 +178,9 @@ cdef inline Tile product_of(
             total, line = add(total, drops), line + LANES
         total = multiply(total, repeat(edges.uniform_weight))
     else:
-        total = add_flow(total, edges, EARLIER, index, potentials, exact)
-        total = add_flow(total, edges, LATER, index, potentials, exact)
-        total = add_flow(total, edges, ACROSS, index, potentials, exact)
+        total = add_flow(total, edges, EARLIER, index, potentials, datum, exact)
+        total = add_flow(total, edges, LATER, index, potentials, datum, exact)
+        total = add_flow(total, edges, ACROSS, index, potentials, datum, exact)
     if edges.ground:
         total = add_product(total, own, by_row(&edges.ground[LANES * index]))
     return total

@@ -23,6 +23,9 @@ from .levels import Hierarchy, build_hierarchy
 
 # The rate of convergence is judged after each so many iterations.
 WINDOW = 32
+# BiCGStab shows no early sign of a slip, so float32 is tried only up to this ratio of
+# diagonal entries.
+FLOAT32_CONTRAST = 1e4
 
 
 class Tactics(NamedTuple):
@@ -62,7 +65,7 @@ class DirectedCycle:
     @lazy
     def network(self) -> Hierarchy:
         graph = self.block.transposed() if self.is_transposed else self.block.graph
-        level = network_level(graph, self.block.diagonal, 0, self.threads)
+        level = network_level(graph, self.block.diagonal, 0, self.threads, True)
         if self.tactics.tries_jacobi:
             level.smoother = FoldedJacobi()
         return Hierarchy([level], None, None)
@@ -78,9 +81,10 @@ class DirectedCycle:
 class Search:
     """BiCGStab on a hierarchy's left * A * right, in float32 while that holds."""
 
-    def __init__(self, hierarchy: Hierarchy, threads: int) -> None:
+    def __init__(self, hierarchy: Hierarchy, block: Block, threads: int) -> None:
         (self.top, *_), self.left, self.right = hierarchy
-        self.threads = threads
+        is_even = block.diagonal.max() <= FLOAT32_CONTRAST * block.diagonal.min()
+        self.threads, self.may_narrow = threads, is_even and self.top.fits_float32
         self._iterations: dict[Steps, BiCGStab] = {}
 
     def _cycle(self, steps: Steps) -> Cycle:
@@ -105,7 +109,7 @@ class Search:
         room = np.empty((WINDOW, 1))
         if self.left is not None:
             residual = np.multiply(residual, self.left, out=arena.empty(len(out)))
-        tries_float32 = self.top.fits_float32 and not goal.needs_float64
+        tries_float32 = self.may_narrow and not goal.needs_float64
         guess = None
         for steps in (SINGLE32, SINGLE)[not tries_float32 :]:
             if steps not in self._iterations:
@@ -149,11 +153,12 @@ class CycleWorkspace:
 
     @lazy
     def _jacobi(self) -> Search:
-        return Search(self.cycle.network, self.threads)
+        return Search(self.cycle.network, self.cycle.block, self.threads)
 
     @lazy
     def _multilevel(self) -> Search:
-        return Search(self.cycle.hierarchy or self.cycle.network, self.threads)
+        hierarchy = self.cycle.hierarchy or self.cycle.network
+        return Search(hierarchy, self.cycle.block, self.threads)
 
     def precondition(self, vector: Floats) -> None:
         """In place."""

@@ -41,7 +41,8 @@ class Search:
 
     def run(self, iteration: ConjugateGradients, patience: float) -> list[bool]:
         """Returns whether each column is left open. With any `patience`, a single
-        column ends as `is_slow` if it is on course for more iterations than that."""
+        column ends as `is_slow` if it is on course for more iterations than that, or
+        than half of those that it has left."""
         guesses = self.outs if self.last else None
         for k, (_, is_open) in enumerate(self.last.reports() if self.last else []):
             if is_open and not self._has_gained(k):
@@ -59,7 +60,8 @@ class Search:
                 iteration.store(self.outs)
                 self.observe()
             if patience and not (iteration.finished or len(own) % WINDOW):
-                self.is_slow = iterations_left(first, own, self.goals[0]) > patience
+                most = min(patience, (self.goals[0].iterations - len(own)) / 2)
+                self.is_slow = iterations_left(first, own, self.goals[0]) > most
         iteration.store(self.outs)
         return [is_open for _, is_open in iteration.reports()]
 

@@ -44,7 +44,7 @@ LEAST_DEGREE = 4.5
 DENSE_DEGREE = 64
 # A hierarchy and its solve cost about 160 iterations. More are borne, since conjugate
 # gradients speeds up after a slow start.
-PATIENCE = 250
+PATIENCE = 200
 
 
 def suits_jacobi(system: System) -> bool:

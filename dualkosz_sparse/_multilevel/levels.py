@@ -121,10 +121,16 @@ def smoothed_level(
 
 
 def network_level(
-    graph: Graph, diagonal: Floats, uniform_weight: float, threads: int
+    graph: Graph,
+    diagonal: Floats,
+    uniform_weight: float,
+    threads: int,
+    is_directed: bool = False,
 ) -> Level:
     """A lone level, for Jacobi's steps. The weight is 0 if the weights differ."""
-    sliced, row_of = slice_network(graph, diagonal, uniform_weight, threads)
+    sliced, row_of = slice_network(
+        graph, diagonal, uniform_weight, is_directed, threads
+    )
     return smoothed_level(graph, untouched(graph), row_of, sliced, Jacobi(), threads)
 
 

@@ -162,6 +162,13 @@ def test_a_network_that_slips_builds_no_hierarchy():
     assert residual(A, x, b) <= 1e-6
 
 
+def test_pagerank_takes_the_iterations_of_float64_despite_its_hubs(monkeypatch):
+    A, b = problem("pagerank", 60_000)
+    narrow = dualkosz_solve(A, b, rtol=1e-8, full_output=True)[1].iterations
+    in_float64(monkeypatch)
+    assert narrow <= dualkosz_solve(A, b, rtol=1e-8, full_output=True)[1].iterations + 3
+
+
 @pytest.mark.parametrize("name", ["vortex2d", "pore-network", "pagerank", "katz"])
 def test_a_directed_graph_gets_the_answer_of_float64(name, monkeypatch):
     A, b = problem(name, 6000)

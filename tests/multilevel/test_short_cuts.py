@@ -129,6 +129,12 @@ def test_slow_jacobi_hands_over_to_a_hierarchy_midway(hierarchies):
         assert dualkosz_solve(A, b, maxiter=9, full_output=True)[1].iterations == 9
 
 
+def test_jacobi_leaves_the_hierarchy_enough_of_maxiter():
+    A = problem("communities", 21_001)[0]
+    b = A[:, [5]].toarray().ravel()
+    assert residual(A, dualkosz_solve(A, b, rtol=1e-8, maxiter=70), b) <= 1e-8
+
+
 @pytest.mark.parametrize("kind", ["floating", "barely grounded", "hidden lattice"])
 def test_a_single_solve_on_an_expander_reaches_the_default_accuracy(kind):
     A = (

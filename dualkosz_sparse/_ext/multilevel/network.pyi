@@ -4,5 +4,9 @@ from .slices import SlicedGraph
 
 def ball_radius(graph: Graph, seed: int, count: int) -> int: ...
 def slice_network(
-    graph: Graph, diagonal: Floats, uniform_weight: float, workers: int
+    graph: Graph,
+    diagonal: Floats,
+    uniform_weight: float,
+    is_directed: bool,
+    workers: int,
 ) -> tuple[SlicedGraph, Vertices]: ...
