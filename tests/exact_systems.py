@@ -215,7 +215,9 @@ def for_the_cycle(seed):
     rng = np.random.default_rng([seed, 32])
     size = int(10_000 * 8 ** rng.random())
     weigh = pick(rng, in_patches, partial(weighted, contrasts=[rng.integers(41)]))
-    while (case := attempt(rng, size, weigh)) is None:
+    while (case := attempt(rng, size, weigh)) is None or (
+        "expander" in case.kind and size > 14_000  # a fallback would take hours
+    ):
         weigh = pick(rng, weigh, weigh, weigh, in_patches)
     return case._replace(kind=f"{case.kind}, by the cycle")
 
