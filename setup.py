@@ -189,6 +189,9 @@ def generate_c() -> dict[str, Path]:
     root = BUILD / "cython"
     staged = root.joinpath(*PACKAGE.split("."))
     shutil.copytree("_ext", staged, dirs_exist_ok=True)
+    for header in staged.glob("*/*.pxd"):  # one that was deleted would still be read
+        if not Path("_ext", header.relative_to(staged)).exists():
+            header.unlink()
     for folder in (staged.parent, staged, *(f.parent for f in staged.glob("*/*.pyx"))):
         if not (folder / "__init__.py").exists():
             (folder / "__init__.py").touch()

@@ -8,6 +8,7 @@ Times that are compared alternate in one process, and the best of each counts.
 """
 
 import argparse
+import os
 import statistics
 import time
 from collections.abc import Callable
@@ -17,6 +18,7 @@ import numpy as np
 import scipy.sparse as sp
 from race import RTOL
 from scipy.sparse.linalg import cg, spsolve
+from threadpoolctl import threadpool_limits
 
 from dualkosz_sparse import (
     DualKOSZ,
@@ -83,7 +85,18 @@ def under_cg(name: str) -> dict[str, float]:
         partial(dualkosz_solve, A, b, rtol=RTOL),
         lambda: cg(A, b, rtol=RTOL, M=dualkosz_preconditioner(A)),
     )
-    return {"SciPy's cg with our M / dualkosz_solve": scipys / ours}
+    M = dualkosz_preconditioner(A)
+
+    def with_blas_on(threads: int | None) -> float:
+        with threadpool_limits(threads):
+            time.sleep(0.5)  # for its idle threads to stop spinning, and ours to notice
+            return best(4, lambda: cg(A, b, rtol=RTOL, M=M))[0]
+
+    cores = os.cpu_count()
+    return {
+        "SciPy's cg with our M / dualkosz_solve": scipys / ours,
+        "that cg, BLAS on every core / on one": with_blas_on(cores) / with_blas_on(1),
+    }
 
 
 def growth(name: str) -> dict[str, float]:

@@ -7,7 +7,7 @@ cdef enum:
 
 
 cdef class Krylov:
-    cdef readonly Cycle cycle
+    cdef Cycle cycle
     cdef Steps wide
     cdef Search* search
     cdef Py_ssize_t count

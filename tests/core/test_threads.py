@@ -299,6 +299,21 @@ forked.set()
     assert run_script(script, "", **environment) == "000"
 
 
+@needs_linux
+def test_beside_blas_a_worker_changes_no_bits_and_no_other_threads_cores():
+    script = """
+from scipy.sparse.linalg import cg
+others = {int(k): os.sched_getaffinity(int(k)) for k in os.listdir("/proc/self/task")}
+found = [
+    cg(A, b, M=DualKOSZ(A, solves=0, workers=workers).aspreconditioner(), maxiter=12)[0]
+    for workers in (1, 2, 2)
+]
+print(np.array_equal(found[0], found[2]))
+print(all(os.sched_getaffinity(task) == cores for task, cores in others.items()))
+"""
+    assert run_script(script, OPENBLAS_NUM_THREADS="2").split() == ["True", "True"]
+
+
 @needs_posix
 def test_ctrl_c_stops_the_compiled_iteration():
     script = """
