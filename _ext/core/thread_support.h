@@ -90,7 +90,7 @@ static inline int64_t time_queued(void) {
     }
     return queued;
 }
-typedef cpu_set_t Cores; /* empty until it is first needed */
+typedef cpu_set_t Cores; /* empty while no core is left out */
 #define this_core sched_getcpu
 /* Let the calling thread run on all of `cores` but this one, which may be -1. */
 static inline void keep_off(Cores *cores, int core) {
@@ -98,6 +98,7 @@ static inline void keep_off(Cores *cores, int core) {
     Cores allowed = *cores;
     if (core >= 0) CPU_CLR(core, &allowed);
     sched_setaffinity(0, sizeof allowed, &allowed); /* which refuses an empty set */
+    if (core < 0) CPU_ZERO(cores);
 }
 #else
 #define this_core() -1

@@ -149,7 +149,8 @@ def resistances(
                 b = pivots.neighbours[row, (k + 1) % MAX_DEGREE]
                 if a != b and a != pivots.first + row != b:
                     pairs.add(MAX_DEGREE * row + k, a, b)
-        pivots.push_supply(&ground[0], 1, False)  # as it was at each one's elimination
+        if pivots.count:  # the ground becomes what it was at each one's elimination
+            pivots.push_supply(&ground[0], 1, False)
     invert_fronts(factor, pairs)
     with nogil:
         for row in range(pivots.count - 1, -1, -1):
